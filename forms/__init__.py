@@ -1,0 +1,1 @@
+"""The mathematics in UFL: flux laws, residual, inner products, indicators, error bound."""

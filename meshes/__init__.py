@@ -1,0 +1,1 @@
+"""Domains: built-in geometry, readers, tags, refinement and transfer."""

@@ -1,0 +1,49 @@
+"""An initial mesh as plain arrays, before it is spread over the ranks."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+
+class MeshError(ValueError):
+    """A mesh cannot be used. The message names the cause and the remedy."""
+
+
+@dataclass(frozen=True)
+class Group:
+    """A region or a boundary. Groups may overlap.
+
+    Attributes:
+        name: None if the file gives only a number.
+        tag: The file's number, or None if it gives only a name.
+        members: Cell numbers for a region; for a boundary, a row of vertex numbers per facet.
+    """
+
+    name: str | None
+    tag: int | None
+    members: np.ndarray
+
+    @property
+    def key(self) -> str:
+        """What results call this group. Unique among a mesh's regions, and its boundaries."""
+        return self.name if self.name is not None else str(self.tag)
+
+
+@dataclass(frozen=True)
+class MeshData:
+    """Straight triangles in the plane or tetrahedra in space, with no unused point.
+
+    Attributes:
+        points: float64, of shape (points, dimension).
+        cells: int64, of shape (cells, dimension + 1).
+    """
+
+    points: np.ndarray
+    cells: np.ndarray
+    regions: tuple[Group, ...] = ()
+    boundaries: tuple[Group, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def dimension(self) -> int:
+        return self.points.shape[1]
