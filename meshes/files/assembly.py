@@ -1,0 +1,167 @@
+"""From a file's blocks of elements to one checked mesh with its regions and boundaries."""
+
+from collections import Counter, defaultdict
+
+import numpy as np
+
+from meshes.data import Group, MeshData, MeshError
+from meshes.files.checks import check_coordinates, check_facets, check_planar, check_shapes
+from meshes.files.cracks import crack_warnings
+from meshes.files.raw import Block, Label, RawMesh, damaged
+from meshes.files.simplices import (
+    Facets,
+    curved_measures,
+    facets_of,
+    location,
+    signed_measures,
+    vertex_set_keys,
+)
+
+type Members = dict[Label, np.ndarray]
+
+
+def assemble(raw: RawMesh) -> MeshData:
+    """Repairs what has one right repair, warns of what is doubtful and refuses the rest."""
+    blocks = [block for block in raw.blocks if len(block.nodes)]
+    dim = max((block.dimension for block in blocks), default=0)
+    if dim < 2:
+        raise MeshError(
+            f"the mesh has no triangles or tetrahedra{', only lines or points' if blocks else ''}. "
+            "Once there are physical groups, Gmsh saves only their elements: add a Physical "
+            "Surface or Physical Volume, and mesh with gmsh -2 or -3."
+        )
+    solids = [block for block in blocks if block.dimension == dim]
+    sides = [block for block in blocks if block.dimension == dim - 1]
+    coordinates = _coordinates(raw.points, solids, sides)
+
+    listed = np.concatenate([block.corners for block in solids])
+    first, cell_of_row = _distinct(listed)
+    used = np.unique(listed)
+    vertex_of_node = np.full(len(coordinates), len(used))  # no facet has this vertex
+    vertex_of_node[used] = np.arange(len(used))
+    points, cells = coordinates[used], vertex_of_node[listed[first]]
+
+    warnings = [*raw.warnings, *check_shapes(points[cells])]
+    facets = facets_of(cells)
+    check_facets(points, facets)
+    warnings += _straightening_warnings(coordinates, solids, first)
+    warnings += crack_warnings(points, cells, facets)
+
+    regions = {label: np.unique(cell_of_row[rows]) for label, rows in _rows(solids).items()}
+    boundaries = _tagged_facets(sides, facets, vertex_of_node, raw.points, warnings)
+    exterior = facets.vertices[facets.counts == 1]
+    for name, nodes in raw.node_sets.items():
+        chosen = np.zeros(len(used) + 1, dtype=bool)
+        chosen[vertex_of_node[nodes]] = True
+        members = exterior[chosen[exterior].all(axis=1)]
+        if len(members):
+            boundaries.setdefault(Label(name, None), members)
+    return MeshData(
+        points, cells, _groups(regions, warnings), _groups(boundaries, warnings), tuple(warnings)
+    )
+
+
+def _coordinates(points: np.ndarray, solids: list[Block], sides: list[Block]) -> np.ndarray:
+    """All nodes, with as many coordinates as the cells have dimensions."""
+    dim = solids[0].dimension
+    if points.ndim != 2 or not dim <= points.shape[1] <= 3:
+        raise damaged(f"its nodes do not have {dim} coordinates each")
+    for block in solids + sides:
+        if block.nodes.ndim != 2 or block.nodes.shape[1] <= block.dimension:
+            raise damaged("an element has too few nodes")
+        if block.nodes.min() < 0 or block.nodes.max() >= len(points):
+            raise damaged("an element uses a node that is not defined")
+    points = points.astype(np.float64, copy=False)
+    used = np.zeros(len(points), dtype=bool)
+    for block in solids:
+        used[block.nodes] = True
+    check_coordinates(points[used])
+    if dim == 2:
+        check_planar(points[used])
+    return points[:, :dim]
+
+
+def _distinct(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The first listing of each element, in the file's order, and each row's place among them."""
+    _, first, inverse = np.unique(vertex_set_keys(rows), return_index=True, return_inverse=True)
+    order = np.argsort(first)
+    return first[order], np.argsort(order)[inverse]
+
+
+def _rows(blocks: list[Block]) -> Members:
+    """Each group's rows, counted through all the blocks."""
+    parts = defaultdict(list)
+    offset = 0
+    for block in blocks:
+        for label, rows in block.groups.items():
+            if len(rows):
+                parts[label].append(offset + rows)
+        offset += len(block.nodes)
+    return {label: np.concatenate(rows) for label, rows in parts.items()}
+
+
+def _tagged_facets(
+    sides: list[Block],
+    facets: Facets,
+    vertex_of_node: np.ndarray,
+    nodes: np.ndarray,
+    warnings: list[str],
+) -> Members:
+    if not sides:
+        return {}
+    listed = np.concatenate([block.corners for block in sides])
+    (found,) = facets.find([vertex_of_node[listed]])
+    boundaries = {}
+    for label, rows in _rows(sides).items():
+        stray = rows[found[rows] < 0]
+        if stray.size:
+            raise MeshError(
+                f"boundary {label} has elements that are no facet of any cell: {len(stray)} of "
+                f"{len(rows)}, the first at {location(nodes[listed[stray[0]]])}. In Gmsh, put "
+                "the part that they bound in a physical group, or embed them "
+                "(Curve In Surface, Surface In Volume, or BooleanFragments)."
+            )
+        boundaries[label] = facets.vertices[np.unique(found[rows])]
+    # Loose lines are mostly construction lines, but loose triangles may be a part left unmeshed.
+    if listed.shape[1] == 3 and (found < 0).any():
+        warnings.append(
+            f"Triangles that are no face of a tetrahedron are left out: {(found < 0).sum()} in "
+            f"all, the first at {location(nodes[listed[found.argmin()]])}."
+        )
+    return boundaries
+
+
+def _straightening_warnings(nodes: np.ndarray, solids: list[Block], first: np.ndarray) -> list[str]:
+    dim = solids[0].dimension
+    widths = {block.nodes.shape[1] for block in solids} - {dim + 1}
+    if not widths:
+        return []
+    if widths != {(dim + 1) * (dim + 2) // 2}:
+        return [
+            "Cells of higher order were straightened: only their corners are kept. "
+            "Refinement does not restore curved boundaries."
+        ]
+    straight = [np.abs(signed_measures(nodes[block.corners])) for block in solids]
+    curved = [
+        curved_measures(nodes[block.nodes]) if block.nodes.shape[1] in widths else measures
+        for block, measures in zip(solids, straight, strict=True)
+    ]
+    before, after = (np.concatenate(parts)[first].sum() for parts in (curved, straight))
+    return [
+        f"Second-order cells were straightened, which changes the measure from {before:.8g} to "
+        f"{after:.8g} ({round(100 * (after / before - 1), 10) + 0.0:+.3g} %). "
+        "Refinement does not restore curved boundaries."
+    ]
+
+
+def _groups(members: Members, warnings: list[str]) -> tuple[Group, ...]:
+    """Sorted by tag, and with distinct keys."""
+    keys = Counter(str(tag) if name is None else name for name, tag in members)
+    groups = []
+    for label in sorted(members, key=lambda label: (label.tag is None, label.tag or 0)):
+        name, tag = label
+        if name is not None and keys[name] > 1:
+            name = f"{name} ({'set' if tag is None else tag})"
+            warnings.append(f"Several groups are called {label}, so one is renamed '{name}'.")
+        groups.append(Group(name, tag, members[label]))
+    return tuple(groups)

@@ -1,0 +1,76 @@
+"""Groups from formats that store tags as arrays of cell data, among other arrays."""
+
+import re
+from collections import defaultdict
+
+import numpy as np
+
+from meshes.files.raw import Block, Label, integers, is_whole, rows_by_value
+
+# Names that meshers and converters give to tags, the most specific first.
+_TAGS = (
+    "gmsh:physical",
+    "medit:ref",
+    "netgen:index",
+    "nastran:ref",
+    "su2:tag",
+    "tetgen:ref",
+    "ugrid:ref",
+    "avsucd:material",
+    "name_to_read",
+    "cellentityids",
+)
+_LIKELY = re.compile(r"tag|region|material|mat_?id|domain|physical|marker|boundar|label|attribute")
+_BOOKKEEPING = re.compile(
+    r"gmsh:|vtk|obj:|partition|rank|proc|ghost|(global|original|cell|element)\w*ids?$"
+)
+
+type Arrays = dict[str, np.ndarray]
+
+
+def tag_blocks(
+    blocks: list[tuple[Block, Arrays]], names: dict[tuple[int, int], str], warnings: list[str]
+) -> list[Block]:
+    """Adds the groups that the arrays define. `names` is indexed by dimension and tag."""
+    candidates: dict[int, dict[str, bool]] = defaultdict(dict)
+    for block, arrays in blocks:
+        usable = candidates[block.dimension]
+        for key, values in arrays.items():
+            usable[key] = usable.get(key, True) and _may_be_tags(key, values, len(block.nodes))
+    chosen = {
+        dim: _choose([key for key, ok in usable.items() if ok])
+        for dim, usable in candidates.items()
+    }
+    for keys in sorted({tuple(keys) for keys in chosen.values() if len(keys) > 1}):
+        warnings.append(
+            f"Several arrays could be the tags ({', '.join(keys)}), so all are kept, "
+            f"and groups are named like '{keys[0]}:1'."
+        )
+
+    tagged = []
+    for block, arrays in blocks:
+        groups = dict(block.groups)
+        keys = tuple(chosen[block.dimension])
+        for key in (key for key in keys if key in arrays):
+            for tag, rows in rows_by_value(integers(arrays[key].ravel())).items():
+                if len(keys) > 1:
+                    groups[Label(f"{key}:{tag}", None)] = rows
+                elif tag or key not in ("gmsh:physical", "su2:tag"):  # there, 0 means none
+                    groups[Label(names.get((block.dimension, tag)), tag)] = rows
+        tagged.append(Block(block.dimension, block.nodes, groups))
+    return tagged
+
+
+def _may_be_tags(key: str, values: np.ndarray, count: int) -> bool:
+    key = key.lower()
+    if values.size != count or not is_whole(values):
+        return False
+    if key in _TAGS:
+        return True
+    # A field of floats may be whole by chance, so it needs a telling name.
+    return not _BOOKKEEPING.match(key) and (values.dtype.kind != "f" or bool(_LIKELY.search(key)))
+
+
+def _choose(keys: list[str]) -> list[str]:
+    known = [key for name in _TAGS for key in keys if key.lower() == name]
+    return known[:1] or keys

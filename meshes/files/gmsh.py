@@ -1,0 +1,210 @@
+"""Gmsh 2.2 and 4.1, ASCII and binary.
+
+meshio's reader keeps one group per name and one unnamed group per entity, fails when only some
+entities have groups, and allocates whatever a header or a node number asks for.
+"""
+
+import re
+from collections import defaultdict
+
+import numpy as np
+
+from meshes.data import MeshError
+from meshes.files.gmsh_sections import Section, Sections
+from meshes.files.raw import (
+    Block,
+    Label,
+    Numbering,
+    RawMesh,
+    damaged,
+    integers,
+    leading_run,
+    rows_by_value,
+    simplex_dimension,
+)
+from meshes.files.text import decode
+
+# Gmsh's element type: number of nodes.
+_TYPES = {
+    "vertex": {15: 1},
+    "line": {1: 2, 8: 3, 26: 4, 27: 5, 28: 6},
+    "triangle": {2: 3, 9: 6, 20: 9, 21: 10, 22: 12, 23: 15, 24: 15, 25: 21},
+    "tetra": {4: 4, 11: 10, 29: 20, 30: 35, 31: 56},
+    "quad": {3: 4, 10: 9, 16: 8, 36: 16, 37: 25, 38: 36},
+    "hexahedron": {5: 8, 12: 27, 17: 20, 92: 64, 93: 125},
+    "wedge": {6: 6, 13: 18, 18: 15, 90: 40},
+    "pyramid": {7: 5, 14: 14, 19: 13, 118: 30},
+}
+
+# Dimension, node numbers, and the rows of each physical tag.
+type Elements = tuple[int, np.ndarray, dict[int, np.ndarray]]
+# The physical tags of each (dimension, entity).
+type Physicals = dict[tuple[int, int], list[int]]
+
+
+def read(data: bytes) -> RawMesh:
+    """Reads the contents of a .msh file."""
+    sections = Sections(data)
+    modern = sections.version == "4.1"
+    names: dict[tuple[int, int], str] = {}
+    physicals: Physicals = {}
+    nodes: list[tuple[np.ndarray, np.ndarray]] = []
+    elements: list[Elements] = []
+    for section in sections:
+        match section.name:
+            case "PhysicalNames":
+                names |= _names(section.text())
+            case "Entities" | "PartitionedEntities" if modern:
+                physicals |= _entities(section)
+            case "Nodes":
+                nodes += _nodes_41(section) if modern else _nodes_22(section)
+            case "ParametricNodes":
+                raise MeshError("its nodes are parametric. Save it with Mesh.SaveParametric = 0.")
+            case "Elements":
+                elements += _elements_41(section, physicals) if modern else _elements_22(section)
+    if not nodes or not elements:
+        raise MeshError(
+            f"the file has no {'elements' if nodes else 'nodes'}: it is truncated, or was saved "
+            "before meshing. Generate the mesh (gmsh -2 or -3) and save it again."
+        )
+
+    numbering = Numbering(np.concatenate([numbers for numbers, _ in nodes]), "node")
+    blocks = []
+    for dim, numbers, tags in elements:
+        if (dim, numbers.shape[1]) == (3, 10):
+            numbers = numbers[:, [0, 1, 2, 3, 4, 5, 6, 7, 9, 8]]
+        groups = {Label(names.get((dim, tag)), tag): rows for tag, rows in tags.items()}
+        blocks.append(Block(dim, numbering.rows(numbers), groups))
+    points = np.concatenate([points for _, points in nodes])
+    return RawMesh(points, blocks, warnings=_empty_groups(names, elements))
+
+
+def _empty_groups(names: dict[tuple[int, int], str], elements: list[Elements]) -> list[str]:
+    used = {(dim, tag) for dim, _, tags in elements for tag in tags}
+    top = max(dim for dim, _, _ in elements)
+    empty = [f"'{name}'" for key, name in names.items() if key not in used and key[0] >= top - 1]
+    if not empty:
+        return []
+    return [
+        f"These groups have no elements and are left out: {', '.join(empty)}. "
+        "In format 2.2, Mesh.SaveAll empties all groups; format 4.1 keeps them."
+    ]
+
+
+def _names(text: bytes) -> dict[tuple[int, int], str]:
+    names = {}
+    for line in text.strip().splitlines()[1:]:
+        if entry := re.fullmatch(rb"(\d)\s+-?(\d+)\s+(.*)", line.strip()):
+            if name := decode(entry[3]).strip('"').strip():
+                names[int(entry[1]), int(entry[2])] = name
+        elif line.strip():
+            raise damaged(f"$PhysicalNames has the line {decode(line[:60])!r}")
+    return names
+
+
+def _shape(element_type: int) -> tuple[int, int]:
+    """Dimension and number of nodes."""
+    for kind, sizes in _TYPES.items():
+        if element_type in sizes:
+            return simplex_dimension(kind), sizes[element_type]
+    raise MeshError(
+        f"Gmsh's element type {element_type} is not supported. "
+        "Mesh it again with triangles or tetrahedra of order 1 or 2."
+    )
+
+
+def _entities(section: Section) -> Physicals:
+    partitioned = section.name == "PartitionedEntities"
+    if partitioned:
+        section.size()
+        section.ints(2 * section.size())  # ghost entities
+    physicals = {}
+    for dim, count in enumerate(section.sizes(4).tolist()):
+        for _ in range(count):
+            entity, parent_dim = int(section.ints(1)[0]), dim
+            if partitioned:
+                parent_dim = section.ints(2)[0]
+                section.ints(section.size())
+            section.floats(6 if dim else 3)
+            # A sign only records orientation.
+            tags = np.abs(section.ints(section.size())).tolist()
+            # A cut between partitions inherits the tags of the region that it runs through.
+            physicals[dim, entity] = tags if parent_dim == dim else []
+            if dim:
+                section.ints(section.size())
+    return physicals
+
+
+def _nodes_41(section: Section) -> list[tuple[np.ndarray, np.ndarray]]:
+    blocks, total, _, _ = section.sizes(4).tolist()
+    nodes = []
+    for _ in range(blocks):
+        dim, _, parametric = section.ints(3).tolist()
+        count = section.size()
+        numbers = section.sizes(count)
+        width = 3 + (dim if parametric else 0)
+        nodes.append((numbers, section.floats(count * width).reshape(count, width)[:, :3]))
+    _check_count(section, total, sum(len(numbers) for numbers, _ in nodes))
+    return nodes
+
+
+def _elements_41(section: Section, physicals: Physicals) -> list[Elements]:
+    blocks, total, _, _ = section.sizes(4).tolist()
+    elements = []
+    for _ in range(blocks):
+        entity_dim, entity, element_type = section.ints(3).tolist()
+        count = section.size()
+        if count:
+            dim, size = _shape(element_type)
+            table = section.sizes(count * (1 + size)).reshape(count, 1 + size)
+            tags = [tag for tag in physicals.get((entity_dim, entity), []) if tag]
+            elements.append((dim, table[:, 1:], dict.fromkeys(tags, np.arange(count))))
+    _check_count(section, total, sum(len(numbers) for _, numbers, _ in elements))
+    return elements
+
+
+def _check_count(section: Section, claimed: int, found: int) -> None:
+    if claimed != found:
+        raise damaged(f"${section.name} announces {claimed} entries but holds {found}")
+
+
+def _nodes_22(section: Section) -> list[tuple[np.ndarray, np.ndarray]]:
+    count = section.count_line()
+    if section.binary:
+        records = section.take(count, [("number", "i4"), ("x", "f8", 3)])
+        return [(integers(records["number"]), records["x"])]
+    table = section.floats(4 * count).reshape(count, 4)
+    return [(integers(table[:, 0]), table[:, 1:])]
+
+
+def _elements_22(section: Section) -> list[Elements]:
+    total = section.count_line()
+    stream = section.peek_ints()
+    runs = defaultdict(list)
+    at = found = 0
+    while found < total and at + 3 <= len(stream):
+        # Binary: type, count, number of tags, then `count` times: number, tags, nodes.
+        # ASCII: number, type, number of tags, tags, nodes.
+        first, second, tags = stream[at : at + 3].tolist()
+        element_type, count = (first, second) if section.binary else (second, 1)
+        dim, size = _shape(element_type)
+        row = 1 + tags + size if section.binary else tags + size
+        width = 3 + count * row
+        if tags < 0 or count < 1 or at + width > len(stream):
+            break
+        header = slice(0 if section.binary else 1, 3)
+        records = leading_run(stream[at:], width, header, -((found - total) // count))
+        table = records[:, 3:].reshape(-1, row)[:, -(tags + size) :]
+        physical = np.abs(table[:, 0]) if tags else np.zeros(len(table), dtype=int)
+        runs[dim, size].append((table[:, tags:], physical))
+        at += records.size
+        found += len(table)
+    _check_count(section, total, found)
+    section.ints(at)
+
+    elements = []
+    for (dim, _), parts in runs.items():
+        numbers, physical = (np.concatenate(arrays) for arrays in zip(*parts, strict=True))
+        groups = {tag: rows for tag, rows in rows_by_value(physical).items() if tag}
+        elements.append((dim, integers(numbers), groups))
+    return elements

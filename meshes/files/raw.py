@@ -1,0 +1,130 @@
+"""What a file holds, in a form common to all formats and not yet checked."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from meshes.data import MeshError
+
+SIMPLICES = ("vertex", "line", "triangle", "tetra")
+
+
+class Label(NamedTuple):
+    """What a file calls a group."""
+
+    name: str | None
+    tag: int | None
+
+    def __str__(self) -> str:
+        return f"'{self.name}'" if self.name is not None else str(self.tag)
+
+
+@dataclass(frozen=True)
+class Block:
+    """Simplices of one dimension and order.
+
+    Attributes:
+        nodes: Rows of point indices, corners first. Second-order nodes are in VTK's order.
+        groups: The rows that belong to each group.
+    """
+
+    dimension: int
+    nodes: np.ndarray
+    groups: dict[Label, np.ndarray] = field(default_factory=dict)
+
+    @property
+    def corners(self) -> np.ndarray:
+        return self.nodes[:, : self.dimension + 1]
+
+
+@dataclass(frozen=True)
+class RawMesh:
+    """Blocks may repeat an element, and points may be unused."""
+
+    points: np.ndarray
+    blocks: list[Block]
+    node_sets: dict[str, np.ndarray] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+
+
+def damaged(cause: str) -> MeshError:
+    """The error for a file that breaks its format's rules."""
+    return MeshError(f"the file is truncated or damaged: {cause}. Export or copy it again.")
+
+
+def simplex_dimension(kind: str) -> int:
+    """The dimension of an element type, named as in meshio. Refuses all but simplices."""
+    stem = kind.lower().removeprefix("vtk_lagrange_").rstrip("0123456789_")
+    stem = {"curve": "line", "tetrahedron": "tetra"}.get(stem, stem)
+    if stem in SIMPLICES:
+        return SIMPLICES.index(stem)
+    plurals = {
+        "quad": "quadrilaterals",
+        "pixel": "quadrilaterals",
+        "hexa": "hexahedra",
+        "wedge": "prisms",
+        "pyramid": "pyramids",
+    }
+    what = next((v for k, v in plurals.items() if stem.startswith(k)), f"elements of type {kind}")
+    raise MeshError(
+        f"the mesh has {what}, and only triangles and tetrahedra are supported. "
+        "Mesh it again with those alone (in Gmsh, without Recombine)."
+    )
+
+
+def is_whole(values: np.ndarray) -> bool:
+    """Whether the values are integers, even if stored as floats."""
+    if values.dtype.kind != "f":
+        return values.dtype.kind in "iu"
+    return bool(np.all((np.abs(values) <= 2.0**53) & (values == np.rint(values))))
+
+
+def integers(values: np.ndarray) -> np.ndarray:
+    """Counts, tags or node numbers as int64."""
+    if not is_whole(values):
+        raise damaged("a count, tag or node number is not a whole number")
+    return values.astype(np.int64, copy=False)
+
+
+class Numbering:
+    """Finds rows by the numbers a file gives them, which may be sparse and huge."""
+
+    def __init__(self, numbers: np.ndarray, noun: str) -> None:
+        self.noun = noun
+        self.order = np.argsort(numbers, kind="stable")
+        self.sorted = numbers[self.order]
+        repeated = self.sorted[1:][self.sorted[1:] == self.sorted[:-1]]
+        if repeated.size:
+            raise damaged(f"{noun} {repeated[0]} is defined twice")
+
+    def rows(self, numbers: np.ndarray) -> np.ndarray:
+        at = np.searchsorted(self.sorted, numbers)
+        found = at < len(self.sorted)
+        found[found] = self.sorted[at[found]] == numbers[found]
+        if not found.all():
+            raise damaged(f"{self.noun} {numbers[~found][0]} is used but not defined")
+        return self.order[at]
+
+
+def rows_by_value(values: np.ndarray) -> dict[int, np.ndarray]:
+    """Where each distinct integer occurs."""
+    order = np.argsort(values, kind="stable")
+    distinct, starts = np.unique(values[order], return_index=True)
+    return dict(zip(distinct.tolist(), np.split(order, starts)[1:], strict=True))
+
+
+def leading_run(stream: np.ndarray, width: int, header: slice, most: int) -> np.ndarray:
+    """The leading records of a stream whose header is that of the first, `most` at most."""
+    most = min(most, len(stream) // width)
+    if most < 1:
+        raise damaged("its last element is incomplete")
+    records = stream[: most * width].reshape(most, width)
+    window = 16  # grows, so that many short runs cost no more than one long one
+    while True:
+        differs = (records[:window, header] != records[0, header]).any(axis=1)
+        if differs.any():
+            return records[: differs.argmax()]
+        if window >= most:
+            return records
+        window *= 8

@@ -1,0 +1,59 @@
+"""Chooses a reader, and turns every failure into one message."""
+
+from pathlib import Path
+
+import numpy as np
+
+from meshes.data import MeshData, MeshError
+from meshes.files import abaqus, gmsh, medit, other_formats, xdmf
+from meshes.files.assembly import assemble
+from meshes.files.raw import RawMesh, damaged
+from meshes.files.text import check_file, contents
+
+
+def read_mesh(path: Path) -> MeshData:
+    """Reads and checks a mesh of triangles or tetrahedra. Prints nothing.
+
+    Raises:
+        MeshError: With the file, the cause and the remedy.
+    """
+    try:
+        with np.errstate(all="ignore"):  # what is not finite is refused, not printed
+            return assemble(_read(Path(path)))
+    except MeshError as error:
+        raise MeshError(f"{path}: {error}") from error
+    except MemoryError as error:
+        raise MeshError(
+            f"{path}: the mesh does not fit in memory. Start from a coarser one."
+        ) from error
+
+
+def _read(path: Path) -> RawMesh:
+    try:
+        check_file(path)
+        with path.open("rb") as file:
+            start = file.read(64).lstrip()
+        if start.startswith(b"version https://git-lfs"):
+            raise MeshError("this is a Git LFS pointer, not the mesh. Run 'git lfs pull'.")
+        suffix = path.suffix.lower()
+        is_fluent = start.startswith(b"(")  # which also uses .msh
+        if b"$MeshFormat" in start or (suffix in (".msh", ".msh2", ".msh4") and not is_fluent):
+            return gmsh.read(contents(path))
+        match suffix:
+            case ".xdmf" | ".xmf":
+                return xdmf.read(path)
+            case ".inp":
+                return abaqus.read(path)
+            case ".mesh":
+                return medit.read(contents(path))
+            case ".geo" | ".step" | ".stp" | ".iges" | ".igs" | ".brep" | ".dxf":
+                raise MeshError("this is a geometry, not a mesh. Mesh it first: gmsh -2 or -3.")
+        return other_formats.read(path)
+    except (MeshError, MemoryError):
+        raise
+    except OSError as error:
+        raise MeshError(
+            f"it cannot be read ({error.strerror or error}). Check the file and its permissions."
+        ) from error
+    except Exception as error:  # parsers, ours and others', fail on bad input in many ways
+        raise damaged(f"reading it failed with {type(error).__name__}: {error}"[:200]) from error

@@ -1,0 +1,113 @@
+"""Geometry and topology of triangles and tetrahedra, on arrays."""
+
+from dataclasses import dataclass
+from itertools import combinations
+from math import factorial, sqrt
+
+import numpy as np
+
+# The edges that carry second-order nodes, in VTK's order. A triangle has the first three.
+_EDGES = ((0, 1), (1, 2), (0, 2), (0, 3), (1, 3), (2, 3))
+
+
+def signed_measures(corners: np.ndarray) -> np.ndarray:
+    """Areas or volumes, from coordinates of shape (cells, d + 1, d)."""
+    e = corners[:, 1:] - corners[:, :1]
+    if e.shape[1] == 2:
+        return (e[:, 0, 0] * e[:, 1, 1] - e[:, 0, 1] * e[:, 1, 0]) / 2
+    return np.einsum("ij,ij->i", e[:, 0], np.cross(e[:, 1], e[:, 2])) / 6
+
+
+def facet_normals(corners: np.ndarray) -> np.ndarray:
+    """Normals of either sign, as long as the facets are large; from shape (facets, d, d)."""
+    e = corners[:, 1:] - corners[:, :1]
+    if e.shape[1] == 1:
+        return e[:, 0, ::-1] * [1, -1]
+    return np.cross(e[:, 0], e[:, 1]) / 2
+
+
+def edge_lengths(corners: np.ndarray) -> np.ndarray:
+    """The root mean square of each simplex's edge lengths."""
+    pairs = list(combinations(range(corners.shape[1]), 2))
+    squares = sum(((corners[:, i] - corners[:, j]) ** 2).sum(axis=1) for i, j in pairs)
+    return np.sqrt(squares / len(pairs))
+
+
+def qualities(corners: np.ndarray) -> np.ndarray:
+    """Each cell's measure over that of the regular simplex with the same `edge_lengths`."""
+    d = corners.shape[2]
+    regular = sqrt((d + 1) / 2**d) / factorial(d) * edge_lengths(corners) ** d
+    measures = np.abs(signed_measures(corners))
+    return np.divide(measures, regular, out=np.zeros_like(measures), where=regular > 0)
+
+
+def curved_measures(nodes: np.ndarray) -> np.ndarray:
+    """Measures of second-order cells, by a rule of degree 3 that is exact for their Jacobian."""
+    d = nodes.shape[2]
+    nodes = nodes - nodes[:, :1]
+    rule = [(np.full(d + 1, 1 / (d + 1)), -((d + 1) ** 2) / (4 * (d + 2)))]
+    rule += [((1 + 2 * e) / (d + 3), (d + 3) ** 2 / (4 * (d + 1) * (d + 2))) for e in np.eye(d + 1)]
+    total = np.zeros(len(nodes))
+    for barycentric, weight in rule:
+        derivatives = np.zeros((d + 1, nodes.shape[1]))
+        derivatives[:, : d + 1] = np.diag(4 * barycentric - 1)
+        for node, (i, j) in zip(range(d + 1, nodes.shape[1]), _EDGES, strict=False):
+            derivatives[[i, j], node] = 4 * barycentric[[j, i]]
+        total += weight * signed_measures(derivatives @ nodes)
+    return np.abs(total)
+
+
+def vertex_set_keys(rows: np.ndarray) -> np.ndarray:
+    """An integer per row, equal for rows with the same vertices. Comparable within one call."""
+    base = int(rows.max(initial=0)) + 1
+    keys = np.zeros(len(rows), dtype=np.int64)
+    for column in np.sort(rows, axis=1).T:
+        if (int(keys.max(initial=0)) + 1) * base >= 2**63:
+            keys = np.unique(keys, return_inverse=True)[1]
+        keys = keys * base + column
+    return keys
+
+
+@dataclass(frozen=True)
+class Facets:
+    """The distinct facets of a mesh.
+
+    Attributes:
+        vertices: A row of vertex numbers per facet, ascending.
+        counts: How many cells share each facet.
+        cells: The first and the last of those cells, of shape (facets, 2).
+        apexes: Their vertices opposite the facet, of the same shape.
+    """
+
+    vertices: np.ndarray
+    counts: np.ndarray
+    cells: np.ndarray
+    apexes: np.ndarray
+
+    def find(self, groups: list[np.ndarray]) -> list[np.ndarray]:
+        """For each array of rows of vertices, the facet numbers; -1 where a row is no facet."""
+        if not groups:
+            return []
+        keys = vertex_set_keys(np.concatenate([self.vertices, *groups]))
+        own, wanted = np.split(keys, [len(self.vertices)])
+        at = np.searchsorted(own, wanted).clip(max=len(own) - 1)
+        found = np.where(own[at] == wanted, at, -1)
+        return np.split(found, np.cumsum([len(group) for group in groups])[:-1])
+
+
+def facets_of(cells: np.ndarray) -> Facets:
+    """Finds the facets, in lexicographic order."""
+    n = cells.shape[1]
+    cells = np.sort(cells, axis=1)
+    sides = cells[:, [[j for j in range(n) if j != i] for i in range(n)]].reshape(-1, n - 1)
+    keys = vertex_set_keys(sides)
+    order = np.argsort(keys, kind="stable")
+    starts = np.flatnonzero(np.diff(keys[order], prepend=-1))
+    counts = np.diff(starts, append=len(keys))
+    ends = order[np.column_stack([starts, starts + counts - 1])]
+    return Facets(sides[ends[:, 0]], counts, ends // n, cells.ravel()[ends])
+
+
+def location(corners: np.ndarray) -> str:
+    """The centre of one simplex, for a message."""
+    return "(" + ", ".join(f"{x:.6g}" for x in corners.mean(axis=0)) + ")"

@@ -1,0 +1,56 @@
+"""What a mesh holds, as plain values."""
+
+from typing import Any
+
+import numpy as np
+
+from meshes.data import MeshData
+from meshes.files.simplices import facet_normals, facets_of, qualities, signed_measures
+
+
+def describe(data: MeshData) -> dict[str, Any]:
+    """Counts, measures, groups, quality and warnings, ready for strict JSON.
+
+    `bounds` is the lowest and the highest corner of the bounding box.
+    """
+    corners = data.points[data.cells]
+    measures = np.abs(signed_measures(corners))
+    quality = qualities(corners).clip(max=1)
+    facets = facets_of(data.cells)
+
+    untagged_cells = np.ones(len(data.cells), dtype=bool)
+    regions = {}
+    for group in data.regions:
+        untagged_cells[group.members] = False
+        regions[group.key] = {
+            "tag": group.tag,
+            "cells": len(group.members),
+            "measure": float(measures[group.members].sum()),
+        }
+
+    untagged_facets = facets.counts == 1
+    boundaries = {}
+    found = facets.find([group.members for group in data.boundaries])
+    for group, numbers in zip(data.boundaries, found, strict=True):
+        untagged_facets[numbers] = False
+        normals = facet_normals(data.points[group.members])
+        boundaries[group.key] = {
+            "tag": group.tag,
+            "facets": len(numbers),
+            "measure": float(np.linalg.norm(normals, axis=1).sum()),
+            "interior_facets": int((facets.counts[numbers] == 2).sum()),
+        }
+
+    return {
+        "dimension": data.dimension,
+        "cells": len(data.cells),
+        "vertices": len(data.points),
+        "measure": float(measures.sum()),
+        "bounds": [data.points.min(axis=0).tolist(), data.points.max(axis=0).tolist()],
+        "regions": regions,
+        "boundaries": boundaries,
+        "untagged_cells": int(untagged_cells.sum()),
+        "untagged_boundary_facets": int(untagged_facets.sum()),
+        "quality": {"worst": float(quality.min()), "mean": float(quality.mean())},
+        "warnings": list(data.warnings),
+    }

@@ -1,0 +1,63 @@
+"""The bytes of a file, and the names and numbers in them."""
+
+import codecs
+import re
+import warnings
+from pathlib import Path
+
+import numpy as np
+
+from meshes.data import MeshError
+from meshes.files.raw import damaged
+
+MAX_BYTES = 2 * 10**9
+
+
+def check_file(path: Path) -> None:
+    """Refuses what is missing, no regular file, empty or too large."""
+    if not path.exists():
+        missing = "file" if path.parent.is_dir() else f"folder as {path.parent}"
+        raise MeshError(f"there is no such {missing}. Check the path.")
+    if not path.is_file():
+        what = "a folder" if path.is_dir() else "not a regular file"
+        raise MeshError(f"this is {what}. Give the path of a mesh file.")
+    size = path.stat().st_size
+    if size == 0:
+        raise MeshError("the file is empty. Export the mesh again.")
+    if size > MAX_BYTES:
+        raise MeshError(
+            f"the file has {size / 1e9:.3g} GB, and the limit is {MAX_BYTES / 1e9:g} GB. "
+            "Start from a coarser mesh: the solver refines it."
+        )
+
+
+def contents(path: Path) -> bytes:
+    """A file's bytes, without a byte-order mark and with UTF-16 turned into UTF-8."""
+    data = path.read_bytes()
+    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return data.decode("utf-16").encode()
+    return data.removeprefix(codecs.BOM_UTF8)
+
+
+def decode(name: bytes) -> str:
+    """A name in UTF-8 or, failing that, in the code page of Western Windows."""
+    try:
+        return name.decode()
+    except UnicodeDecodeError:
+        return name.decode("cp1252", errors="replace")
+
+
+def numbers(text: bytes, where: str) -> np.ndarray:
+    """Numbers separated by white space, as float64."""
+    if not text or text.isspace():  # NumPy would return [-1]
+        return np.empty(0)
+    try:
+        with warnings.catch_warnings():
+            # Older NumPy only warns, and returns the numbers before the fault.
+            warnings.simplefilter("error", DeprecationWarning)
+            return np.fromstring(text, sep=" ")
+    except (ValueError, DeprecationWarning):
+        number = rb"[-+]?(?:\d++\.?\d*+|\.\d++)(?:[eE][-+]?\d++)?(?!\S)"
+        word = re.search(rb"(?<!\S)(?!" + number + rb")\S{1,40}", text)
+        found = repr(decode(word[0])) if word else "something else"
+        raise damaged(f"{where} has {found} where a number belongs") from None
