@@ -13,6 +13,7 @@ from pathlib import Path
 import numpy as np
 
 from meshes.data import MeshError
+from meshes.files.completeness import check_last_line, unused_node_warnings
 from meshes.files.raw import Block, Label, Numbering, RawMesh, damaged, integers, simplex_dimension
 from meshes.files.text import check_file, contents, decode, numbers
 
@@ -125,13 +126,9 @@ def read(path: Path) -> RawMesh:
                 blocks.append(Block(dim - 1, sides[:, _FACES[dim][face]], group))
         start = end
 
-    warnings = []
     used = np.unique(np.concatenate([block.nodes.ravel() for block in blocks]))
-    if cards[-1].keyword == "ELEMENT" and len(used) < len(node_table):
-        warnings.append(
-            f"The file ends among its elements, and {len(node_table) - len(used)} nodes are "
-            "unused. The format has no end mark: check that the file is not truncated."
-        )
+    ends_among_elements = cards[-1].keyword == "ELEMENT"
+    warnings = unused_node_warnings(len(node_table) - len(used)) if ends_among_elements else []
     point_sets = {name: node_numbering.rows(n) for name, n in node_sets.named().items()}
     return RawMesh(node_table[:, 1:], blocks, point_sets, warnings)
 
@@ -142,12 +139,6 @@ def _expanded(path: Path, seen: list[Path]) -> bytes:
     if len(seen) > _MAX_FILES:
         raise MeshError(f"it includes itself, or more than {_MAX_FILES} files. {_EXPORT_FLAT}")
     text = contents(path)
-    # The format has no counts and no end mark, so this is the only sign of a cut.
-    if re.fullmatch(rb"\s*[\d,].*", text[text.rfind(b"\n") + 1 :]):
-        raise MeshError(
-            f"the last line of {path.name} has no line break, so the file may be truncated. "
-            "Export it again or, if it is complete, add the line break."
-        )
 
     def include(match: re.Match[bytes]) -> bytes:
         included = path.parent / decode(match[1]).strip().strip('"')
@@ -158,6 +149,8 @@ def _expanded(path: Path, seen: list[Path]) -> bytes:
         return _expanded(included, seen)
 
     text = re.sub(rb"(?m)^[ \t]*\*\*.*\n?", b"", text)
+    if not text[text.rfind(b"\n") + 1 :].lstrip().startswith(b"*"):
+        check_last_line(path, text.rstrip(b" "))
     return re.sub(rb"(?mi)^[ \t]*\*INCLUDE *, *INPUT *=(.*)", include, text)
 
 
@@ -212,7 +205,9 @@ def _elements(card: _Card) -> tuple[int, np.ndarray]:
             f"the element type '{kind}' is not supported. "
             "Use triangles or tetrahedra, such as CPS3 or C3D4."
         )
-    return simplex_dimension(name), integers(card.table(1 + size))
+    dim, table = simplex_dimension(name), integers(card.table(1 + size))
+    # A line lists its middle node between its ends.
+    return dim, table[:, [0, 1, 3, 2]] if (dim, size) == (1, 3) else table
 
 
 def _surfaces(cards: list[_Card], sets: _Sets) -> Iterator[tuple[str, int, np.ndarray]]:

@@ -5,10 +5,12 @@ its keyword, and accepts a file that stops between two sections.
 """
 
 import re
+from pathlib import Path
 
 import numpy as np
 
 from meshes.data import MeshError
+from meshes.files.completeness import check_last_line
 from meshes.files.raw import (
     Block,
     Label,
@@ -18,7 +20,7 @@ from meshes.files.raw import (
     rows_by_value,
     simplex_dimension,
 )
-from meshes.files.text import numbers
+from meshes.files.text import contents, numbers
 
 _SIMPLICES = {
     "edges": (1, 2),
@@ -34,8 +36,9 @@ _OTHER_CELLS = re.compile(
 )
 
 
-def read(data: bytes) -> RawMesh:
-    """Reads the contents of a .mesh file."""
+def read(path: Path) -> RawMesh:
+    """Reads a .mesh file."""
+    data = contents(path)
     if data.startswith(b"MFEM"):
         raise MeshError("this is MFEM's format, not Medit's. Export it as Gmsh or VTK.")
     data = re.sub(rb'#[^\n]*|"[^"\n]*"', b"", data)
@@ -58,12 +61,14 @@ def read(data: bytes) -> RawMesh:
             blocks.append(Block(dim, table[:, :-1] - 1, groups))
         elif _OTHER_CELLS.fullmatch(key) and body.split(maxsplit=1)[:1] != [b"0"]:
             simplex_dimension("wedge" if key.startswith(("prism", "penta")) else key)
-    if "end" not in bodies:
-        raise MeshError(
-            "the closing keyword End is missing, so the file may be truncated. "
-            "Export it again or, if it is complete, add a last line End."
-        )
-    return RawMesh(points, blocks)
+    if "end" in bodies:
+        return RawMesh(points, blocks)
+    # Some programs, such as SfePy, omit End. A cut inside a section has failed its count.
+    if sections[-1][0] not in _SIMPLICES:
+        raise damaged("the closing keyword End is missing")
+    check_last_line(path, data)
+    warning = "The closing keyword End is missing. If the file is complete, add it as a last line."
+    return RawMesh(points, blocks, warnings=[warning])
 
 
 def _table(key: str, body: bytes, width: int) -> np.ndarray:

@@ -1,37 +1,98 @@
-"""The formats that are left to meshio, with checks where it would drop something silently."""
+"""The formats that are left to meshio."""
 
+import gzip
 import re
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
 
 from meshes.data import MeshError
 from meshes.files.cell_data import tag_blocks
+from meshes.files.completeness import check_result, check_source
 from meshes.files.guards import guarded
 from meshes.files.raw import Block, Label, RawMesh, damaged, integers, simplex_dimension
+from meshes.files.text import MAX_BYTES, contents, decode
 
-_DROPPED = re.compile(r"cannot handle|know Gmf(Tri|Tet|Quad|Hex|Pri|Pyr|Pol)")
+_MAX_EXPANSION = 200
 
 
 def read(path: Path) -> RawMesh:
     """Reads a file in the format that its extension names."""
-    import meshio
+    kind = _format(path)
+    with TemporaryDirectory() as folder:
+        source = _plain(path, kind, Path(folder))
+        announced = check_source(source, kind)
+        mesh, printed = _call_meshio(source, kind)
+        warnings = check_result(mesh, kind, announced, printed)
+    if kind == "dolfin-xml" and path.with_stem(path.stem + "_facet_region").exists():
+        warnings.append(
+            f"The boundary tags in {path.stem}_facet_region.xml are not read, because they rely "
+            "on legacy DOLFIN's facet numbers. Use the Gmsh file that they were made from."
+        )
+    names = _su2_names(path) if kind == "su2" else _field_names(mesh)
+
+    blocks = []
+    offset = 0
+    for i, cells in enumerate(mesh.cells):
+        if not len(cells):
+            continue
+        dim = simplex_dimension(cells.type)
+        arrays = {key: np.asarray(values[i]) for key, values in mesh.cell_data.items()}
+        groups = {}
+        if kind == "flac3d":  # its sets count through all blocks
+            groups = {Label(name, None): rows[i] - offset for name, rows in mesh.cell_sets.items()}
+        elif kind == "med" and mesh.cell_tags and "cell_tags" in arrays:
+            groups = _med_groups(mesh.cell_tags, arrays.pop("cell_tags"))
+        blocks.append((Block(dim, integers(cells.data), groups), arrays))
+        offset += len(cells)
+    return RawMesh(mesh.points, tag_blocks(blocks, names, warnings), warnings=warnings)
+
+
+def _format(path: Path) -> str:
+    from meshio import extension_to_filetypes
+
+    for extension, kinds in extension_to_filetypes.items():
+        # SVG has no reader, and that of WKT takes exponential time on a damaged file.
+        if path.name.lower().endswith(extension) and kinds[0] not in ("svg", "wkt"):
+            return kinds[0]
+    raise MeshError(
+        f"the extension '{path.suffix}' names no supported mesh format. "
+        "Use, for example, .msh, .xdmf, .mesh, .inp, .vtu or .vtk."
+    )
+
+
+def _plain(path: Path, kind: str, folder: Path) -> Path:
+    """The file, or a stand-in that is unpacked, in lower case and away from misleading others."""
+    plain = folder / path.name.lower().removesuffix(".gz")
+    if path.suffix.lower() == ".gz":
+        limit = min(MAX_BYTES, _MAX_EXPANSION * path.stat().st_size)
+        with gzip.open(path) as packed, plain.open("wb") as file:
+            while chunk := packed.read(2**20):
+                file.write(chunk)
+                if file.tell() > limit:
+                    raise damaged(f"it unpacks to more than {limit} bytes")
+    elif kind == "dolfin-xml":
+        # meshio would take every NAME_*.xml for cell data, facet tags included.
+        plain = folder / "mesh.xml"
+        plain.symlink_to(path.resolve())
+        if (regions := path.with_stem(path.stem + "_physical_region")).is_file():
+            (folder / "mesh_physical_region.xml").symlink_to(regions.resolve())
+    elif path.suffix.islower() or kind == "tetgen":
+        return path
+    else:
+        plain.symlink_to(path.resolve())
+    return plain
+
+
+def _call_meshio(path: Path, kind: str) -> tuple[Any, str]:
+    """The mesh, and what was printed."""
     from meshio._helpers import reader_map  # meshio.read exits on failure
 
-    name = path.name.lower()
-    kinds = [
-        k for ext, ks in meshio.extension_to_filetypes.items() if name.endswith(ext) for k in ks
-    ]
-    if not kinds or kinds[0] not in reader_map:
-        raise MeshError(
-            f"the extension '{path.suffix}' names no known mesh format. "
-            "Use .msh, .xdmf, .mesh, .inp, .vtu, .vtk or another format of meshio."
-        )
-    kind = kinds[0]
     try:
         with guarded(path.stat().st_size) as output:
-            mesh = reader_map[kind](str(path))
+            return reader_map[kind](str(path)), output.getvalue()
     except ImportError as error:
         raise MeshError(
             f"the {kind} format needs the package {error.name}. Install it, or export as Gmsh."
@@ -44,37 +105,33 @@ def read(path: Path) -> RawMesh:
             f"it cannot be read as {kind} ({detail}). It is truncated or damaged, or in a "
             "variant that meshio lacks. Export it again, if possible in Gmsh's format."
         ) from error
-    printed = " ".join(output.getvalue().split())
-    if _DROPPED.search(printed):
-        simplex_dimension("unknown to meshio")
-    if "End-of-file" in printed:
-        raise damaged("its end mark is missing")
-    return _convert(mesh)
 
 
-def _convert(mesh: Any) -> RawMesh:
-    blocks = []
-    for i, cells in enumerate(mesh.cells):
-        if not len(cells):
-            continue
-        dim = simplex_dimension(cells.type)
-        arrays = {key: np.asarray(values[i]) for key, values in mesh.cell_data.items()}
-        groups = {
-            Label(name, None): integers(np.asarray(rows[i]))
-            for name, rows in mesh.cell_sets.items()
-            if rows[i] is not None
-        }
-        # In MED, a tag stands for a family, which lists the groups of its elements.
-        if (families := getattr(mesh, "cell_tags", None)) and "cell_tags" in arrays:
-            tags = arrays.pop("cell_tags")
-            for name in dict.fromkeys(name for names in families.values() for name in names):
-                numbers = [number for number, names in families.items() if name in names]
-                groups[Label(name, None)] = np.flatnonzero(np.isin(tags, numbers))
-        blocks.append((Block(dim, integers(cells.data), groups), arrays))
-    names = {
+def _field_names(mesh: Any) -> dict[tuple[int, int], str]:
+    """meshio stores a group's name as field data that holds its tag and dimension."""
+    fields = {name: np.asarray(value) for name, value in mesh.field_data.items()}
+    return {
         (int(value[1]), int(value[0])): name
-        for name, value in mesh.field_data.items()
-        if isinstance(value, np.ndarray) and value.shape == (2,) and value.dtype.kind in "iu"
+        for name, value in fields.items()
+        if value.shape == (2,) and value.dtype.kind in "iu"
     }
-    warnings: list[str] = []
-    return RawMesh(mesh.points, tag_blocks(blocks, names, warnings), warnings=warnings)
+
+
+def _su2_names(path: Path) -> dict[tuple[int, int], str]:
+    """meshio replaces a marker's name by the number after that of the marker before it."""
+    names: dict[int, str | None] = {}
+    tag = 0
+    for word in re.findall(rb"(?m)^\s*MARKER_TAG\s*=\s*(.*\S)", contents(path)):
+        tag, name = (int(word), None) if word.isdigit() else (tag + 1, decode(word))
+        if names.setdefault(tag, name) != name:
+            raise MeshError("it mixes named and numbered markers. Give all of them names.")
+    return {(dim, tag): name for tag, name in names.items() if name for dim in (1, 2)}
+
+
+def _med_groups(families: dict[int, list[str]], tags: np.ndarray) -> dict[Label, np.ndarray]:
+    """In MED, a tag stands for a family, which lists the groups that its elements are in."""
+    groups = {}
+    for name in dict.fromkeys(name for names in families.values() for name in names):
+        numbers = [number for number, names in families.items() if name in names]
+        groups[Label(name, None)] = np.flatnonzero(np.isin(tags, numbers))
+    return groups

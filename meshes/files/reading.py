@@ -45,7 +45,7 @@ def _read(path: Path) -> RawMesh:
             case ".inp":
                 return abaqus.read(path)
             case ".mesh":
-                return medit.read(contents(path))
+                return medit.read(path)
             case ".geo" | ".step" | ".stp" | ".iges" | ".igs" | ".brep" | ".dxf":
                 raise MeshError("this is a geometry, not a mesh. Mesh it first: gmsh -2 or -3.")
         return other_formats.read(path)
@@ -53,7 +53,8 @@ def _read(path: Path) -> RawMesh:
         raise
     except OSError as error:
         raise MeshError(
-            f"it cannot be read ({error.strerror or error}). Check the file and its permissions."
+            f"{error.filename or 'it'} cannot be read ({error.strerror or error}). "
+            "Check the file and its permissions."
         ) from error
     except Exception as error:  # parsers, ours and others', fail on bad input in many ways
         raise damaged(f"reading it failed with {type(error).__name__}: {error}"[:200]) from error
