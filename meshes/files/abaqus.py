@@ -87,6 +87,11 @@ def read(path: Path) -> RawMesh:
     """Element sets become regions or boundaries; surfaces and node sets become boundaries."""
     cards = list(_cards(_expanded(path, [])))
     _check_flat(cards)
+    warnings = []
+    if cards and cards[-1].keyword in ("NODE", "ELEMENT"):
+        check_last_line(path, cards[-1].body)
+    elif cards and cards[-1].keyword in ("NSET", "ELSET") and not cards[-1].body.endswith(b"\n"):
+        warnings.append("The last set ends without a line break. Check that it is not truncated.")
     nodes = [(card, _nodes(card)) for card in cards if card.keyword == "NODE" and card.body.strip()]
     elements = [(card, *_elements(card)) for card in cards if card.keyword == "ELEMENT"]
     if not nodes or not elements:
@@ -127,8 +132,8 @@ def read(path: Path) -> RawMesh:
         start = end
 
     used = np.unique(np.concatenate([block.nodes.ravel() for block in blocks]))
-    ends_among_elements = cards[-1].keyword == "ELEMENT"
-    warnings = unused_node_warnings(len(node_table) - len(used)) if ends_among_elements else []
+    if cards[-1].keyword == "ELEMENT":
+        warnings += unused_node_warnings(len(node_table) - len(used))
     point_sets = {name: node_numbering.rows(n) for name, n in node_sets.named().items()}
     return RawMesh(node_table[:, 1:], blocks, point_sets, warnings)
 
@@ -146,11 +151,9 @@ def _expanded(path: Path, seen: list[Path]) -> bytes:
             check_file(included)
         except MeshError as error:
             raise MeshError(f"it includes {included}, but {error}") from error
-        return _expanded(included, seen)
+        return _expanded(included, seen) + b"\n"
 
     text = re.sub(rb"(?m)^[ \t]*\*\*.*\n?", b"", text)
-    if not text[text.rfind(b"\n") + 1 :].lstrip().startswith(b"*"):
-        check_last_line(path, text.rstrip(b" "))
     return re.sub(rb"(?mi)^[ \t]*\*INCLUDE *, *INPUT *=(.*)", include, text)
 
 

@@ -32,11 +32,12 @@ def check_file(path: Path) -> None:
 
 
 def contents(path: Path) -> bytes:
-    """A file's bytes, without a byte-order mark and with UTF-16 turned into UTF-8."""
+    """A file's bytes with no byte-order mark, UTF-16 as UTF-8 and lone CRs as line breaks."""
     data = path.read_bytes()
     if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return data.decode("utf-16").encode()
-    return data.removeprefix(codecs.BOM_UTF8)
+        data = data.decode("utf-16").encode()
+    data = data.removeprefix(codecs.BOM_UTF8)
+    return data if b"\n" in data else data.replace(b"\r", b"\n")
 
 
 def decode(name: bytes) -> str:

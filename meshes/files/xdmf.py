@@ -41,7 +41,7 @@ def read(path: Path) -> RawMesh:
     companion = path.with_stem(path.stem + "_facets")
     points = None
     blocks: list[tuple[Block, Arrays]] = []
-    names = {}
+    names: dict[tuple[int, int], str] = {}
     for source in [path, companion] if companion.is_file() else [path]:
         file = _File(source)
         names |= file.names()
@@ -146,12 +146,12 @@ class _File:
             target = (item.text or "") if reference == "XML" else reference
             item = self.root.find("." + target.strip().removeprefix("/Xdmf"))
         if item is None:
-            raise damaged(f"a {parent.tag} has no data")
+            raise damaged(f"<{parent.tag}> has no data")
         text, storage = (item.text or "").strip(), item.get("Format", "XML")
         shape = [int(n) for n in item.get("Dimensions", "").split()]
         kind = item.get("NumberType") or item.get("DataType") or "Float"
         if item.get("ItemType", "Uniform") != "Uniform":
-            raise MeshError(f"a {parent.tag} is computed from other arrays. Write it plainly.")
+            raise MeshError(f"<{parent.tag}> is computed from other arrays. Write it plainly.")
         if storage == "HDF":
             name, _, dataset = text.rpartition(":")
             values = _dataset(self._beside(name), dataset)
@@ -160,10 +160,10 @@ class _File:
             dtype = order + kind[0].lower() + item.get("Precision", "4")
             values = np.fromfile(self._beside(text), dtype, offset=int(item.get("Seek", 0)))
         else:
-            values = numbers(text.encode(), f"a {parent.tag}")
+            values = numbers(text.encode(), f"<{parent.tag}>")
             values = values if kind == "Float" else integers(values)
         if shape and values.size != prod(shape):
-            raise damaged(f"a {parent.tag} announces {prod(shape)} values but has {values.size}")
+            raise damaged(f"<{parent.tag}> announces {prod(shape)} values but has {values.size}")
         return values.reshape(shape) if shape else values
 
     def _beside(self, name: str) -> Path:
