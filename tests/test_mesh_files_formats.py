@@ -17,11 +17,11 @@ TAGS = [np.array([25]), np.array([11, 12])]
 GROUPS = ({"11": 1, "12": 0.5}, {"25": 2})
 
 
-def groups(path):
+def groups(path, by=None):
     summary = describe(read_mesh(path))
     assert summary["measure"] == pytest.approx(1.5)
     return tuple(
-        {key: round(group["measure"], 12) for key, group in summary[kind].items()}
+        {str(g.get(by, key)): round(g["measure"], 12) for key, g in summary[kind].items()}
         for kind in ("regions", "boundaries")
     )
 
@@ -54,8 +54,8 @@ def saved(path, text):
 def test_tags_survive_and_nothing_is_printed(tmp_path, capfd, name, key):
     path = written(tmp_path / name, data={key: TAGS})
     capfd.readouterr()
-    assert groups(path) == GROUPS
-    assert groups(path.rename(tmp_path / name.upper())) == GROUPS
+    assert groups(path, by="tag") == GROUPS
+    assert groups(path.rename(tmp_path / name.upper()), by="tag") == GROUPS
     assert capfd.readouterr() == ("", "")
 
 
@@ -68,22 +68,8 @@ def test_tags_survive_and_nothing_is_printed(tmp_path, capfd, name, key):
         ("a.xdmf", {"data_format": "XML"}),
         ("a.msh", {"binary": False, "file_format": "ansys"}),
         ("a.ply", {}),
-        *(
-            (f"a.{e}", {})
-            for e in [
-                "mesh",
-                "meshb",
-                "stl",
-                "off",
-                "vol",
-                "bdf",
-                "post",
-                "mdpa",
-                "dat",
-                "avs",
-                "xml",
-            ]
-        ),
+        *((f"a.{e}", {}) for e in ["mesh", "meshb", "stl", "off", "vol", "bdf"]),
+        *((f"a.{e}", {}) for e in ["post", "mdpa", "dat", "avs", "xml"]),
     ],
 )
 def test_no_truncation_gives_another_mesh(tmp_path, name, options):
@@ -258,3 +244,17 @@ def test_su2_markers_keep_their_names(tmp_path):
     text = """NDIME= 2\nNELEM= 2\n5 0 1 2 0\n5 0 2 3 1\nNPOIN= 4\n0 0 0\n2 0 1\n1 1 2\n0 1 3
 NMARK= 2\nMARKER_TAG= base\nMARKER_ELEMS= 1\n3 0 1\nMARKER_TAG= top\nMARKER_ELEMS= 1\n3 2 3\n"""
     assert groups(saved(tmp_path / "a.su2", text)) == ({}, {"base": 2, "top": 1})
+
+
+def test_nastran_may_hold_bulk_data_alone(tmp_path):
+    path = written(tmp_path / "a.bdf", data={"nastran:ref": TAGS})
+    assert groups(saved(path, path.read_text().replace("BEGIN BULK\n", ""))) == GROUPS
+
+
+@pytest.mark.parametrize(
+    ("name", "options"),
+    [("a.vtk", {"binary": False}), ("a.vtu", {}), ("a.xdmf", {}), ("a.mesh", {}), ("a.avs", {})],
+)
+def test_files_saved_on_windows(tmp_path, name, options):
+    path = written(tmp_path / name, data={"tags": TAGS}, **options)
+    assert groups(saved(path, "\ufeff" + path.read_text().replace("\n", "\r\n"))) == GROUPS

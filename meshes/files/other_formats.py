@@ -64,7 +64,7 @@ def _format(path: Path) -> str:
 
 
 def _plain(path: Path, kind: str, folder: Path) -> Path:
-    """The file, or a stand-in that is unpacked, in lower case and away from misleading others."""
+    """The file, or a stand-in for it in `folder` that meshio can read."""
     plain = folder / path.name.lower().removesuffix(".gz")
     if path.suffix.lower() == ".gz":
         limit = min(MAX_BYTES, _MAX_EXPANSION * path.stat().st_size)
@@ -73,6 +73,8 @@ def _plain(path: Path, kind: str, folder: Path) -> Path:
                 file.write(chunk)
                 if file.tell() > limit:
                     raise damaged(f"it unpacks to more than {limit} bytes")
+    elif kind == "nastran" and b"BEGIN BULK" not in (bulk := contents(path)):
+        plain.write_bytes(b"BEGIN BULK\n" + bulk)  # Gmsh leaves this line out
     elif kind == "dolfin-xml":
         # meshio would take every NAME_*.xml for cell data, facet tags included.
         plain = folder / "mesh.xml"
