@@ -1,0 +1,46 @@
+"""A B-H curve through tabulated points, as a law mu(t) = H / B with t = B^2."""
+
+import numpy as np
+
+MU0 = 4e-7 * np.pi
+
+
+class Curve:
+    """A monotone cubic H(B) whose slope is continuous, positive and finite.
+
+    Past the last point the slope tends exponentially to 1 / mu0.
+    """
+
+    def __init__(self, b: np.ndarray, h: np.ndarray) -> None:
+        """Both start at zero and increase strictly."""
+        from scipy.interpolate import CubicHermiteSpline, PchipInterpolator  # slow to import
+
+        # PCHIP's slopes are positive between the ends; at the ends they can be zero.
+        slopes, secants = PchipInterpolator(b, h)(b, 1), np.diff(h) / np.diff(b)
+        slopes[0] = secants[0]
+        slopes[-1] = np.clip(slopes[-1], secants[-1], np.clip(1 / MU0, secants[-1], 2 * secants[-1]))
+        self._h = CubicHermiteSpline(b, h, slopes)
+        self._slope, self._w = self._h.derivative(), self._h.antiderivative()
+        self._last, self._width = b[-1], 0.1 * b[-1]
+        self._excess = slopes[-1] - 1 / MU0
+        turning = self._h.derivative(2).roots(discontinuity=False, extrapolate=False)
+        extremes = [*slopes, *self._slope(turning[np.isfinite(turning)]), 1 / MU0]
+        self.slopes = float(min(extremes)), float(max(extremes))
+        self.end = float(b[-1] ** 2)
+
+    def segment(self, t: np.ndarray) -> np.ndarray:
+        b = np.sqrt(t)
+        inside, past, decayed = self._split(b)
+        h = self._h(inside) + past / MU0 + self._excess * self._width * decayed
+        slope = self._slope(inside) - self._excess * decayed
+        return np.column_stack([h / b, (slope - h / b) / (2 * t), t])
+
+    def density(self, t: np.ndarray) -> np.ndarray:
+        inside, past, decayed = self._split(np.sqrt(t))
+        tail = past**2 / (2 * MU0) + self._excess * self._width * (past - self._width * decayed)
+        return self._w(inside) + self._h(self._last) * past + tail
+
+    def _split(self, b: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """B within the table, B past it, and how far the slope has gone towards its limit."""
+        inside = np.minimum(b, self._last)
+        return inside, b - inside, -np.expm1((inside - b) / self._width)

@@ -1,0 +1,139 @@
+"""A distributed simplex mesh with its labels."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from math import factorial
+from typing import Any
+
+from mpi4py import MPI
+
+import basix.ufl
+import numpy as np
+from dolfinx import graph, mesh
+
+from meshes.exchange import fetch
+
+
+@dataclass(frozen=True, eq=False)
+class Domain:
+    """A mesh without ghost cells. "Node" means a vertex, in the geometry's numbering.
+
+    Attributes:
+        cell_labels: One per local cell.
+        facet_labels: Shape (cells, dimension + 1), for the facet opposite each vertex; 0 for
+            none. Both cells at an interior facet carry its label.
+    """
+
+    mesh: mesh.Mesh
+    cell_labels: np.ndarray
+    facet_labels: np.ndarray
+
+    @cached_property
+    def comm(self) -> MPI.Intracomm:
+        return self.mesh.comm
+
+    @property
+    def dimension(self) -> int:
+        return self.facet_labels.shape[1] - 1
+
+    @property
+    def local_cells(self) -> int:
+        return len(self.cell_labels)
+
+    @property
+    def total_cells(self) -> int:
+        return self.mesh.topology.index_map(self.dimension).size_global
+
+    @cached_property
+    def nodes(self) -> np.ndarray:
+        """Each cell's nodes."""
+        return self.mesh.geometry.dofmaps[0].reshape(-1, self.dimension + 1)
+
+    @property
+    def points(self) -> np.ndarray:
+        return self.mesh.geometry.x[:, : self.dimension]
+
+    @property
+    def node_map(self) -> Any:
+        return self.mesh.geometry.index_map()
+
+    def corners(self, cells: Any = slice(None)) -> np.ndarray:
+        """Shape (cells, dimension + 1, dimension)."""
+        return self.mesh.geometry.x.take(self.nodes[cells], axis=0)[..., : self.dimension]
+
+    def entities(self, dimension: int) -> np.ndarray:
+        """Each cell's edges or facets. Collective the first time."""
+        topology = self.mesh.topology
+        topology.create_entities(dimension)
+        count = len(basix.topology(self.mesh.basix_cell())[dimension])
+        return topology.connectivity(self.dimension, dimension).array.reshape(-1, count)
+
+    @cached_property
+    def labelled(self) -> np.ndarray:
+        """Rows of (cell, local facet, label) for the facets that have a label."""
+        where = np.flatnonzero(self.facet_labels.ravel() != 0)
+        columns = [*np.divmod(where, self.dimension + 1), self.facet_labels.ravel()[where]]
+        return np.column_stack(columns).astype(np.int32)
+
+    def facet_corners(self, pairs: np.ndarray) -> np.ndarray:
+        """The corners of facets, given as rows of (cell, local facet), in local vertex order."""
+        others = np.arange(self.dimension) + (np.arange(self.dimension) >= pairs[:, 1:2])
+        return self.points[self.nodes[pairs[:, :1], others]]
+
+    def normals(self, pairs: np.ndarray) -> np.ndarray:
+        """The outward unit normals of facets, given as rows of (cell, local facet)."""
+        corners = self.facet_corners(pairs)
+        edges = corners[:, 1:] - corners[:, :1]
+        n = edges[:, 0, ::-1] * (1, -1) if self.dimension == 2 else np.cross(*edges.swapaxes(0, 1))
+        away = corners[:, 0] - self.points[self.nodes[pairs[:, 0], pairs[:, 1]]]
+        return n * (np.sign((n * away).sum(axis=1)) / np.linalg.norm(n, axis=1))[:, None]
+
+
+def measures(corners: np.ndarray) -> np.ndarray:
+    """Lengths, areas or volumes of simplices, also of facets."""
+    edges = corners[:, 1:] - corners[:, :1]
+    order, dimension = edges.shape[1:]
+    if order == 1:
+        return np.linalg.norm(edges[:, 0], axis=1)
+    if order < dimension:
+        return np.linalg.norm(np.cross(edges[:, 0], edges[:, 1]), axis=1) / 2
+    return abs(determinants(corners)) / factorial(dimension)
+
+
+def determinants(corners: np.ndarray) -> np.ndarray:
+    a, b, *c = (corners[:, i] - corners[:, 0] for i in range(1, corners.shape[1]))
+    return (np.cross(a, b) * c[0]).sum(axis=1) if c else a[:, 0] * b[:, 1] - a[:, 1] * b[:, 0]
+
+
+def edge_lengths(corners: np.ndarray) -> np.ndarray:
+    """In DOLFINx's order of a cell's edges."""
+    first, second = np.triu_indices(corners.shape[1], 1)
+    return np.linalg.norm(corners[:, first[::-1]] - corners[:, second[::-1]], axis=2)
+
+
+def build(
+    comm: MPI.Comm,
+    points: np.ndarray,
+    cells: np.ndarray,
+    cell_labels: np.ndarray,
+    facet_labels: np.ndarray,
+    ranks: np.ndarray | None = None,
+) -> Domain:
+    """Make a domain of each rank's share of the arrays. Collective.
+
+    `cells` counts through all ranks' `points` in rank order. Each cell goes to its entry of
+    `ranks`, or stays where it is, and keeps its vertex order.
+    """
+    dimension = points.shape[1]
+    shape = "triangle" if dimension == 2 else "tetrahedron"
+    element = basix.ufl.element("Lagrange", shape, 1, shape=(dimension,))
+    targets = np.full(len(cells), comm.rank) if ranks is None else ranks
+
+    def partitioner(*_: object) -> Any:
+        count = np.arange(len(cells) + 1, dtype=np.int32)
+        return graph.adjacencylist(targets.astype(np.int32), count)._cpp_object
+
+    msh = mesh.create_mesh(comm, cells, element, points, partitioner if comm.size > 1 else None)
+    origin = msh.topology.original_cell_index
+    labels = (fetch(comm, a.astype(np.int32), origin) for a in (cell_labels, facet_labels))
+    return Domain(msh, *labels)

@@ -1,0 +1,56 @@
+"""Values at points on facets, numbered so that the two cells at a facet agree."""
+
+import itertools
+
+import numpy as np
+
+from meshes.domain import Domain
+from meshes.exchange import SharedSum, global_numbers
+
+
+class FacetSpace:
+    """Creation and `sum` are collective.
+
+    Attributes:
+        dofs: [cell, local facet, point] gives facet * points + the point's place on the facet.
+    """
+
+    def __init__(self, domain: Domain, points: np.ndarray) -> None:
+        """`points` are barycentric, and any permutation of the vertices maps them to themselves."""
+        d = domain.dimension
+        facets = domain.entities(d - 1)
+        self.index_map = domain.mesh.topology.index_map(d - 1)
+        self.block = len(points)
+        self.size = (self.index_map.size_local + self.index_map.num_ghosts) * self.block
+        self.dofs = facets[:, :, None].astype(np.intp)
+        if self.block > 1:
+            self.dofs = self.dofs * self.block + _places(domain, points)
+        self._shared = SharedSum(self.index_map, self.block)
+
+    def sum(self, values: np.ndarray) -> np.ndarray:
+        """Add the values of both sides. They are shaped like `dofs`; the result is flat."""
+        sums = np.bincount(self.dofs.ravel(), values.ravel(), self.size)
+        return self._shared(sums.astype(float, copy=False))
+
+
+def _places(domain: Domain, points: np.ndarray) -> np.ndarray:
+    """Where each point lands when a facet's vertices are put in the order of their numbers."""
+    d = domain.dimension
+    pairs = list(itertools.combinations(range(d), 2))
+    table = np.zeros((2 ** len(pairs), len(points)), np.int16)
+    for numbers in itertools.permutations(range(d)):
+        code = sum((numbers[i] > numbers[j]) << k for k, (i, j) in enumerate(pairs))
+        reordered = points[:, np.argsort(numbers)]
+        table[code] = abs(reordered[:, None] - points).sum(axis=2).argmin(axis=1)
+    vertices = global_numbers(domain.node_map).take(domain.nodes).T
+    codes = np.zeros((domain.local_cells, d + 1), np.intp)
+    for facet in range(d + 1):
+        own = [vertices[i] for i in range(d + 1) if i != facet]
+        codes[:, facet] = sum((own[i] > own[j]) << k for k, (i, j) in enumerate(pairs))
+    return table.take(codes, axis=0)
+
+
+def exterior(domain: Domain) -> np.ndarray:
+    """[cell, local facet] tells whether it is on the boundary. Collective."""
+    space = FacetSpace(domain, np.full((1, domain.dimension), 1 / domain.dimension))
+    return space.sum(np.ones(space.dofs.shape))[space.dofs[:, :, 0]] == 1

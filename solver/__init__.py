@@ -1,0 +1,20 @@
+"""Adaptive finite elements for -div(mu(x, |grad u|^2) grad u) = f."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from solver.errors import InputError, SolverError
+
+if TYPE_CHECKING:
+    from solver.api import Problem, iterate, load, solve
+
+__version__ = "1.0.0"
+__all__ = ["InputError", "Problem", "SolverError", "iterate", "load", "solve"]
+
+
+def __getattr__(name: str) -> Any:
+    # Loaded on first use: the command line must set up threads and check for DOLFINx before it.
+    if name not in __all__:
+        raise AttributeError(f"module 'solver' has no attribute '{name}'")
+    import_module("solver.environment").prepare()
+    return getattr(import_module("solver.api"), name)

@@ -1,0 +1,1 @@
+"""The adaptive algorithm. It knows nothing of files or the command line."""

@@ -1,0 +1,80 @@
+"""What all levels of one run share."""
+
+import time
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+
+from solver.algorithm.compiled import Forms
+from solver.algorithm.model import Model
+from solver.algorithm.monotonicity import Laws
+from solver.algorithm.settings import BUDGETS, DEFAULT_MAX_DOFS, Settings
+from solver.errors import InputError
+
+
+@dataclass
+class Memory:
+    """What one level hands to the next, besides mesh and solution. Checkpoints store it.
+
+    Attributes:
+        estimator: The last level's.
+        reach: The t up to which alpha and L are sampled, for a law that has none for all t.
+        overshoots: How many Picard steps in a row went too far.
+        missed: Whether finer sampling last found data that the quadrature misses.
+        sharpness: The relative bound over the relative estimator. It starts well below any
+            value seen, so that the first bound is computed early and cheaply.
+    """
+
+    estimator: float = 0.0
+    reach: float = 0.0
+    overshoots: int = 0
+    missed: bool = False
+    sharpness: float = 0.02
+
+
+class Context:
+    """Creation is collective."""
+
+    def __init__(self, model: Model, settings: Settings) -> None:
+        self.model, self.settings = model, _completed(model, settings)
+        self.memory = Memory()
+        self.timings: dict[str, float] = defaultdict(float)
+        self._phases: list[str] = []
+        self._since = 0.0
+        with self.timer("setup"):
+            self.forms = Forms(model, settings.degree, self.settings.method)
+            self.laws = Laws(self.forms)
+
+    @contextmanager
+    def timer(self, phase: str) -> Iterator[None]:
+        """Time spent in a nested phase counts for that phase alone."""
+        self._book()
+        self._phases.append(phase)
+        try:
+            yield
+        finally:
+            self._book()
+            self._phases.pop()
+
+    def _book(self) -> None:
+        now = time.perf_counter()
+        if self._phases:
+            self.timings[self._phases[-1]] += now - self._since
+        self._since = now
+
+
+def _completed(model: Model, settings: Settings) -> Settings:
+    """Fill in the defaults that depend on the problem."""
+    laws = [material.law for material in model.materials]
+    known = all(law.alpha and law.lipschitz for law in laws)
+    method = settings.method or ("picard" if known else "newton")
+    if method == "kacanov" and not all(law.isotropic for law in laws):
+        raise InputError("kacanov needs a law mu(x, t). For a general flux, use newton or picard.")
+    stops = settings.has_tolerance or any(getattr(settings, name) for name in BUDGETS)
+    return replace(
+        settings,
+        method=method,
+        split=settings.split or ("all" if model.dimension == 2 else "longest"),
+        max_dofs=settings.max_dofs if stops else DEFAULT_MAX_DOFS,
+    )

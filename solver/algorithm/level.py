@@ -1,0 +1,193 @@
+"""One mesh of the adaptive sequence: step, estimate, mark, refine. Everything is collective."""
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+from dolfinx import fem
+from petsc4py import PETSc
+
+from meshes import partition, refinement, transfer
+from meshes.domain import Domain
+from solver.algorithm import marking, sampling
+from solver.algorithm.context import Context
+from solver.algorithm.discrete import DiscreteProblem
+from solver.algorithm.estimator import Estimator, Indicators
+from solver.algorithm.multigrid import Hierarchy
+from solver.algorithm.progress import Progress
+from solver.algorithm.step import Stepper, Update
+from solver.collective import together
+from solver.errors import SolverError
+
+
+class Level:
+    """`update` and `indicators` are those of the latest step."""
+
+    update: Update
+    indicators: Indicators
+
+    def __init__(
+        self, context: Context, number: int, domain: Domain, u: fem.Function, hierarchy: Hierarchy
+    ) -> None:
+        self.context, self.number, self.domain, self.u = context, number, domain, u
+        self.hierarchy = hierarchy
+        self.problem = DiscreteProblem(context.forms, domain, u)
+        self.progress = Progress(context.settings.degree)
+        self._latest = (context.memory.estimator, 0.0)  # estimator and noise
+
+    @classmethod
+    def first(cls, context: Context) -> "Level":
+        domain = context.model.domain
+        u = fem.Function(transfer.lagrange(domain, context.settings.degree), name="u")
+        level = cls(context, 0, domain, u, Hierarchy(context.model.comm))
+        level.problem.impose_dirichlet_data()
+        return level
+
+    @cached_property
+    def stepper(self) -> Stepper:
+        return Stepper(self.context, self.problem, self.hierarchy)
+
+    @cached_property
+    def estimator(self) -> Estimator:
+        with self.context.timer("edges"):
+            self.domain.entities(self.domain.dimension - 1)
+        return Estimator(self.problem)
+
+    def step(self) -> Update:
+        try:
+            with np.errstate(all="ignore"):
+                self.update = self.stepper.step(*self._latest)
+        except SolverError:
+            self.context.laws.check(self.problem, everywhere=True)  # a better message, perhaps
+            raise
+        return self.update
+
+    def estimate(self) -> Indicators:
+        with self.context.timer("estimate"), np.errstate(all="ignore"):
+            self.indicators = indicators = self.estimator()
+        if not np.isfinite(indicators.total + indicators.flux):
+            self.context.laws.check(self.problem, everywhere=True)
+            with together(self.problem.comm):
+                if np.isfinite(indicators.flux):
+                    cells = np.arange(self.domain.local_cells)
+                    self.problem.require_finite(indicators.squares, cells, "Some data are")
+            raise SolverError("The iteration diverged: the estimator is no longer finite.")
+        self._latest = indicators.total, indicators.noise
+        self.progress.record(self.update.residual, indicators.noise)
+        return indicators
+
+    @property
+    def vanished(self) -> bool:
+        """Whether the estimator is nothing but round-off."""
+        return self.indicators.total <= self.progress.floor
+
+    def finished(self, settled: bool) -> bool:
+        """Amend the lambda rule for the paper's lucky breakdowns, which round-off would hide."""
+        if self.progress.rounded_off or self.vanished:
+            return True
+        return settled and not (self.number == 0 and self._holds_solution)
+
+    @cached_property
+    def _holds_solution(self) -> bool:
+        """Whether further steps would take the estimator down to round-off.
+
+        A damped iteration can meet the lambda rule although all its error is that of
+        linearisation. It would then refine for ever. So try a few steps on a copy.
+        """
+        estimator, residual = self.indicators.total, self.update.residual
+        if residual < 1e-3 * estimator:
+            return False
+        memory = replace(self.context.memory)
+        trial = Level(self.context, 0, self.domain, self.u.copy(), self.hierarchy)
+        try:
+            while True:
+                fallen = trial.step().residual / residual
+                left = trial.estimate().total / estimator
+                steps = trial.progress.steps
+                hopeless = left > 10 * fallen or (steps > 10 and fallen > 0.99 ** (steps - 10))
+                if trial.vanished or trial.progress.rounded_off or hopeless:
+                    return trial.vanished
+        except SolverError:
+            return False  # the real steps will report it, if they get there
+        finally:
+            self.context.memory = memory
+
+    @property
+    def error_estimate(self) -> float:
+        return self.indicators.total + self.update.residual
+
+    def tolerance_met(self) -> str | None:
+        settings = self.context.settings
+        if settings.atol and self.error_estimate <= settings.atol:
+            return "atol"
+        if settings.rtol and self.error_estimate <= settings.rtol * self.indicators.flux:
+            return "rtol"
+        return None
+
+    def audit(self) -> Indicators:
+        """Add what finer sampling of the data finds to the indicators.
+
+        All of it counts where the level would end the run. Otherwise only a few early levels are
+        sampled, and only gross misses count, so that resolved data get the paper's indicators.
+        """
+        context, comm, memory = self.context, self.problem.comm, self.context.memory
+        if not context.forms.any_data_varies:
+            return self.indicators
+        with context.timer("sampling"), np.errstate(all="ignore"):
+            context.laws.check(self.problem)
+            decisive = self.vanished or self.tolerance_met()
+            early = self.number & (self.number - 1) == 0 and self.domain.total_cells < 20_000
+            if decisive or early or memory.missed:
+                missed, squares = sampling.missed(self.problem), self.indicators.squares
+                gross = missed > squares + self.indicators.total**2 / self.domain.total_cells
+                squares = squares + (missed if decisive else missed * gross)
+                total = comm.allreduce(squares.sum()) ** 0.5
+                memory.missed = total > 1.01 * self.indicators.total
+                self.indicators = replace(self.indicators, squares=squares, total=float(total))
+        return self.indicators
+
+    def mark(self, squares: np.ndarray) -> np.ndarray:
+        with self.context.timer("mark"):
+            theta = self.context.settings.theta
+            return marking.mark(self.problem.comm, squares, theta, self.domain.corners)
+
+    def release(self) -> None:
+        """Keep only what is needed to report this level."""
+        self.__dict__.pop("stepper", None)
+        self.__dict__.pop("estimator", None)
+        self.problem.release()
+        PETSc.garbage_cleanup(self.problem.comm)
+
+    def refined(self, marked: np.ndarray) -> "Level":
+        context, settings, timer = self.context, self.context.settings, self.context.timer
+        context.memory.estimator = self.indicators.total
+        with timer("transfer"):
+            self.release()
+        with timer("edges"):
+            self.domain.entities(1)
+        with timer("mark"):
+            edges = refinement.edges_of(self.domain, marked, settings.split)
+        with timer("refine"):
+            fine_mesh, parents = refinement.bisect(self.domain, edges)
+        with timer("transfer"):
+            traced = refinement.trace(self.domain, fine_mesh, parents)
+            domain, hierarchy = traced.fine, self.hierarchy
+            u = transfer.prolonged(self.u, traced, self._space(domain))
+        if settings.linear_solver in ("auto", "multigrid"):
+            with timer("linear_solver"):
+                hierarchy = hierarchy.refined(traced, self.problem.free_nodes)
+        with timer("balance"):
+            domain = partition.balanced(domain)
+            if domain is not traced.fine:
+                u = transfer.moved(u, domain, self._space(domain))
+                hierarchy = hierarchy.moved(traced.fine, domain)
+        with timer("transfer"):
+            if settings.initial_guess == "zero":
+                u.x.array[:] = 0
+            level = Level(context, self.number + 1, domain, u, hierarchy)
+            level.problem.impose_dirichlet_data()
+        return level
+
+    def _space(self, domain: Domain) -> fem.FunctionSpace:
+        with self.context.timer("dofmap"):
+            return transfer.lagrange(domain, self.context.settings.degree)

@@ -1,0 +1,213 @@
+"""What sampling tells of each law: alpha and L, and from which t on it is of no use."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+from mpi4py import MPI
+
+import numpy as np
+
+from forms.kernels import flat
+from forms.potential import dot
+from forms.quadrature import barycentric, composite
+from solver.algorithm.compiled import Forms, MaterialForms
+from solver.algorithm.discrete import DiscreteProblem
+from solver.collective import together
+from solver.errors import InputError, SolverError, place
+
+PLACES = 400  # at which a law that depends on x is sampled
+REMOTE = 1e12  # faults past this t are round-off in the formula, more often than not
+
+
+class Spectrum:
+    """The extreme slopes of one law at given points."""
+
+    def __init__(self, material: MaterialForms) -> None:
+        self.name, self.law = material.name, material.law
+        g = self.law.symbols.g
+        self._kernel = self.law.at_points(flat(self.law.weight(g), self.law.tangent(g)))
+
+    def __call__(self, x: np.ndarray, g: np.ndarray) -> tuple[np.ndarray, ...]:
+        """mu, the least and greatest slope of the flux, and whether its tangent is symmetric."""
+        d = self.law.dimension
+        values = self._kernel(x, g)
+        mu, tangent = values[..., 0], values[..., 1:].reshape(*g.shape, d)
+        finite = np.isfinite(values).all(axis=-1)
+        mu, tangent = np.where(finite, mu, np.nan), np.where(finite[..., None, None], tangent, 0)
+        if self.law.isotropic:
+            radial = np.trace(tangent, axis1=-2, axis2=-1) - (d - 1) * mu
+            return mu, np.minimum(mu, radial), np.maximum(mu, radial), np.ones_like(finite)
+        skew = (tangent - tangent.swapaxes(-1, -2)) / 2
+        low = np.linalg.eigvalsh(tangent - skew)[..., 0]
+        high = np.linalg.norm(tangent, 2, axis=(-2, -1))
+        return mu, low, high, abs(skew).max(axis=(-2, -1)) <= 1e-10 * high
+
+    def fault(self, mu: float, t: float, x: np.ndarray) -> str:
+        if not np.isfinite(mu):
+            kind = "finite"
+        else:
+            kind = "positive" if mu <= 0 and self.law.isotropic else "monotone"
+        why = " (the flux must grow with |grad u|)" * (kind == "monotone")
+        where = f", x = {place(x)}" if self.law.varies else ""
+        return f"The law of region '{self.name}' is not {kind} at t = {t:.4g}{where}{why}."
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    """One law, sampled.
+
+    Attributes:
+        t: Ascending, as far as the law is sound.
+        low, high: The extreme slopes from 0 up to each t.
+        fault: What is wrong past the last t, if anything.
+    """
+
+    t: np.ndarray
+    low: np.ndarray
+    high: np.ndarray
+    symmetric: bool = True
+    fault: str = ""
+
+    @property
+    def limit(self) -> float:
+        return self.t[-1] if self.fault else np.inf
+
+    def slopes(self, reach: float = np.inf) -> tuple[float, float]:
+        """alpha and L for t up to `reach`."""
+        index = min(np.searchsorted(self.t, reach), len(self.t) - 1)
+        return float(self.low[index]), float(self.high[index])
+
+    @property
+    def bounded(self) -> bool:
+        """Whether alpha and L have settled, so that they hold for every t."""
+        return not self.fault and np.allclose(self.slopes(REMOTE), self.slopes(), 0.01, 0)
+
+
+def _survey(spectrum: Spectrum, x: np.ndarray) -> Survey:
+    law = spectrum.law
+    if law.table:
+        return Survey(np.zeros(1), *np.array(law.table.slopes)[:, None])
+    directions = np.eye(law.dimension)[:1]
+    if not law.isotropic:
+        directions = np.random.default_rng(0).normal(size=(6, law.dimension))
+        directions = np.vstack([np.eye(law.dimension), directions, -directions])
+        directions /= np.linalg.norm(directions, axis=1)[:, None]
+        x = x[: PLACES // 8]
+    per_decade = 6 if law.varies else 40
+    t = np.append(0, [] if law.linear else np.logspace(-16, 16, 32 * per_decade + 1))
+    rays = np.sqrt(t)[:, None, None, None] * directions
+    g, x = (a.reshape(len(t), -1, law.dimension) for a in np.broadcast_arrays(rays, x[:, None]))
+    mu, low, high, symmetric = spectrum(x, g + law.origin)
+    bad = ~((mu > 0) & (low > 0))
+    if law.isotropic:  # a jump of mu in t has no slope to give it away
+        flux = mu * np.sqrt(t)[:, None]
+        bad[1:] |= flux[1:] < flux[:-1] * (1 - 1e-9)
+    end, fault = len(t), ""
+    if bad.any():
+        end, column = np.argwhere(bad)[0]
+        fault = spectrum.fault(mu[end, column], t[end], x[end, column])
+        if end <= 1:
+            raise InputError(fault)
+    extremes = np.minimum.accumulate(low.min(axis=1)), np.maximum.accumulate(high.max(axis=1))
+    return Survey(t[:end], extremes[0][:end], extremes[1][:end], symmetric[:end].all(), fault)
+
+
+class Laws:
+    """The surveys of all materials. Creation and the methods that take a problem are collective."""
+
+    def __init__(self, forms: Forms) -> None:
+        self._materials = forms.materials
+        self._spectra = [Spectrum(material) for material in forms.materials]
+        with np.errstate(all="ignore"):
+            self.surveys = [_survey(s, _places(forms, i)) for i, s in enumerate(self._spectra)]
+        self.symmetric = all(survey.symmetric for survey in self.surveys)
+        self.linear = all(material.law.linear for material in forms.materials)
+
+    def constants(self, reach: float = np.inf, trust: bool = True) -> tuple[float, float]:
+        """alpha and L over all regions: as given if trusted, else sampled for t up to `reach`."""
+        pairs = []
+        for material, survey in zip(self._materials, self.surveys, strict=True):
+            law, (low, high) = material.law, survey.slopes(np.inf if survey.bounded else reach)
+            pairs.append((law.alpha or low, law.lipschitz or high) if trust else (low, high))
+        return min(low for low, _ in pairs), max(high for _, high in pairs)
+
+    @cached_property
+    def needs_reach(self) -> bool:
+        """Whether some sampled constant holds only for bounded t."""
+        return any(
+            not (survey.bounded or (material.law.alpha and material.law.lipschitz))
+            for material, survey in zip(self._materials, self.surveys, strict=True)
+        )
+
+    def warnings(self) -> list[str]:
+        found = []
+        for material, survey in zip(self._materials, self.surveys, strict=True):
+            law, (low, high) = material.law, survey.slopes()
+            if survey.limit < REMOTE:
+                found.append(f"{survey.fault} The run fails if the solution gets there.")
+            for key, given, sampled, sign in (
+                ("alpha", law.alpha, low, 1),
+                ("lipschitz", law.lipschitz, high, -1),
+            ):
+                if given and sign * (given - sampled) > 1e-3 * given:
+                    found.append(
+                        f"Region '{material.name}' gives {key} = {given:.6g}, but its law's slope "
+                        f"reaches {sampled:.6g}. Correct {key}, or leave it out to have it sampled."
+                    )
+        return found
+
+    def exceeded(self, problem: DiscreteProblem) -> str:
+        """The fault of a law whose sound range of t the iterate has left, if there is one."""
+        limited = [i for i, survey in enumerate(self.surveys) if survey.fault]
+        for index, t in zip(limited, largest_t(problem, limited), strict=True):
+            if t > self.surveys[index].limit:
+                return self.surveys[index].fault
+        return ""
+
+    def check(self, problem: DiscreteProblem, everywhere: bool = False) -> None:
+        """Try the laws at the iterate itself: a survey can miss a small patch of x."""
+        spectra = dict(zip(self._materials, self._spectra, strict=True))
+        d = problem.forms.dimension
+        with together(problem.comm):
+            for material, cells in problem.parts:
+                if len(cells) and (everywhere or material.law.varies):
+                    cells = cells[:: 1 + len(cells) // 50_000]
+                    state = material.state(problem.domain.mesh, cells, problem.values(cells))
+                    state = state.reshape(-1, state.shape[-1])
+                    state = state[np.isfinite(state).all(axis=1)]
+                    g, x = state[:, :d], state[:, -d:]
+                    mu, low, *_ = spectra[material](x, g)
+                    t = dot(g - material.law.origin, g - material.law.origin)
+                    if len(bad := np.flatnonzero(~((mu > 0) & (low > 0)) & (t < REMOTE))):
+                        first = bad[t[bad].argmin()]
+                        raise SolverError(spectra[material].fault(mu[first], t[first], x[first]))
+
+
+def largest_t(problem: DiscreteProblem, materials: list[int]) -> np.ndarray:
+    """The iterate's greatest t in each of these materials. Collective."""
+    largest = np.zeros(len(materials))
+    if materials:
+        slots = {problem.forms.materials[index]: k for k, index in enumerate(materials)}
+        for material, cells, values in problem.blocks():
+            if material in slots:
+                state = material.state(problem.domain.mesh, cells, values)
+                g = state[..., : material.dimension] - material.law.origin
+                largest[slots[material]] = np.fmax(largest[slots[material]], dot(g, g).max())
+        problem.comm.Allreduce(MPI.IN_PLACE, largest, MPI.MAX)
+    return largest
+
+
+def _places(forms: Forms, index: int) -> np.ndarray:
+    """Points spread over a material, the same on any number of ranks. Collective."""
+    domain, d = forms.model.domain, forms.dimension
+    if not forms.materials[index].law.varies:
+        return np.zeros((1, d))
+    cells = np.flatnonzero(forms.material_of[domain.cell_labels] == index)
+    parts = int((PLACES / max(1, domain.comm.allreduce(len(cells)))) ** (1 / d)) + 1
+    points = (barycentric(composite(d, 1, parts).points) @ domain.corners(cells)).reshape(-1, d)
+
+    def pick(x: np.ndarray) -> np.ndarray:
+        scrambled = (x.astype(np.float32).view(np.uint32) * np.uint32(2654435761)).sum(axis=1)
+        return x[np.lexsort([*x.T, scrambled * 40503 % 65521])[:PLACES]]
+
+    return pick(np.concatenate(domain.comm.allgather(pick(points))))

@@ -1,0 +1,90 @@
+"""Numbers derived from a level's solution. Everything is collective."""
+
+from typing import Any
+
+import numpy as np
+
+from forms.quadrature import rule
+from meshes.domain import measures
+from meshes.search import locate
+from solver.algorithm.discrete import DiscreteProblem
+from solver.algorithm.monotonicity import largest_t
+
+
+def stored_energy(problem: DiscreteProblem, volumes: np.ndarray) -> np.ndarray:
+    """The integral of W(grad u) over each local cell."""
+    d, means = problem.forms.dimension, np.empty(len(volumes))
+    for material, cells, values in problem.blocks():
+        state = material.state(problem.domain.mesh, cells, values)
+        rows = state.reshape(-1, state.shape[-1])
+        density = material.potential.density(rows[:, -d:], rows[:, :d])
+        means[cells] = density.reshape(len(cells), -1).dot(material.energy_rule.weights)
+    return means * volumes
+
+
+def energy(problem: DiscreteProblem, volumes: np.ndarray) -> float:
+    stored = stored_energy(problem, volumes).sum()
+    return problem.comm.allreduce(float(stored - problem.loads[1] @ problem.iterate))
+
+
+def error(problem: DiscreteProblem, volumes: np.ndarray) -> float:
+    """The L2 norm of grad(u_exact - u)."""
+    forms, total = problem.forms, 0.0
+    for _, cells, values in problem.blocks():
+        squares = forms.error(problem.domain.mesh, cells, values)[..., 0]
+        total += volumes[cells] @ squares @ forms.error_rule.weights
+    return float(problem.comm.allreduce(total) ** 0.5)
+
+
+def regions(problem: DiscreteProblem, has_energy: bool) -> dict[str, dict[str, float | None]]:
+    forms, domain = problem.forms, problem.domain
+    volumes = measures(domain.corners())
+    points, weights = rule(forms.dimension, forms.degree)
+    basis = problem.u.function_space.element.basix_element.tabulate(0, points)[0, :, :, 0]
+    means = problem.values(np.arange(len(volumes))) @ (weights @ basis)
+    columns = {"measure": volumes, "integral_u": volumes * means}
+    if has_energy:
+        columns["stored_energy"] = stored_energy(problem, volumes)
+    count = len(forms.model.materials)
+    sums = {
+        key: problem.comm.allreduce(np.bincount(domain.cell_labels, values, count))
+        for key, values in columns.items()
+    }
+    return {
+        name: {key: float(values[labels].sum()) for key, values in sums.items()}
+        | ({} if has_energy else {"stored_energy": None})
+        for name, labels in forms.model.regions.items()
+    }
+
+
+def probes(problem: DiscreteProblem) -> dict[str, dict[str, Any]]:
+    domain, found = problem.domain, {}
+    element = problem.u.function_space.element.basix_element
+    for name, point in problem.forms.model.probes.items():
+        location = locate(domain, point)
+        assert location, "the model has checked its probes"
+        rank, cell, reference = location
+        values: Any = None
+        if problem.comm.rank == rank:
+            cells = np.array([cell])
+            u, *slopes = element.tabulate(1, reference[None])[:, 0, :, 0] @ problem.values(cells)[0]
+            corners = domain.corners(cells)[0]
+            gradient = np.linalg.solve(corners[1:] - corners[0], slopes).tolist()
+            values = {"u": float(u), "gradient": gradient}
+            if problem.forms.model.magnetic:
+                values["B"] = [gradient[1], -gradient[0]]
+        found[name] = problem.comm.bcast(values, rank)
+    return found
+
+
+def beyond_tables(problem: DiscreteProblem) -> list[str]:
+    """A warning for each region whose field lies past the end of its table."""
+    materials = problem.forms.materials
+    tabulated = [i for i, material in enumerate(materials) if material.law.table]
+    return [
+        f"In region '{materials[i].name}', B reaches {t**0.5:.4g} T, past the last point of its "
+        f"B-H table at {table.end**0.5:.4g} T. The curve is extrapolated there, towards the "
+        "slope mu0."
+        for i, t in zip(tabulated, largest_t(problem, tabulated), strict=True)
+        if (table := materials[i].law.table) and t > table.end
+    ]

@@ -1,0 +1,69 @@
+"""What a run reports: its steps, its levels and its result."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Step:
+    """One nonlinear step: a row of steps.csv."""
+
+    step: int
+    level: int
+    iteration: int
+    cells: int
+    estimator: float
+    increment: float
+    residual: float
+    damping: float
+    linear_iterations: int
+    work: int
+    seconds: float
+
+
+@dataclass(frozen=True)
+class LevelRecord:
+    """One mesh: a row of levels.csv."""
+
+    level: int
+    cells: int
+    dofs: int
+    steps: int
+    estimator: float
+    increment: float
+    residual: float
+    energy: float | None
+    error: float | None
+    marked: int
+    work: int
+    seconds: float
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """A finished run. `u` is a DOLFINx function; `summary` is the content of summary.json."""
+
+    u: Any
+    levels: list[LevelRecord]
+    steps: list[Step]
+    summary: dict[str, Any]
+
+    @property
+    def status(self) -> str:
+        return self.summary["status"]
+
+    @property
+    def stopped_by(self) -> str:
+        return self.summary["stopped_by"]
+
+
+def fitted_slope(x: Sequence[float], y: Sequence[float | None], span: float = 30) -> float | None:
+    """The slope of log y against log x, over the last factor `span` of x."""
+    pairs = [(a, b) for a, b in zip(x, y, strict=True) if b and b > 0]
+    pairs = [pair for pair in pairs if pair[0] * span >= pairs[-1][0]]
+    if len({a for a, _ in pairs}) < 2:
+        return None
+    return float(np.polyfit(*np.log(pairs).T, 1)[0])

@@ -1,0 +1,66 @@
+"""A run's summary, as plain data."""
+
+import math
+import platform
+from typing import Any
+
+from mpi4py import MPI
+
+import dolfinx
+import numpy as np
+from petsc4py import PETSc
+
+from solver import __version__
+from solver.algorithm import quantities
+from solver.algorithm.records import fitted_slope
+from solver.algorithm.run import Run
+
+FORMAT_VERSION = 1
+
+
+def summarise(run: Run) -> dict[str, Any]:
+    """Collective."""
+    last = run.levels[-1] if run.levels else None
+    columns = ("cells", "dofs", "estimator", "residual", "energy", "error")
+    summary = {
+        "format_version": FORMAT_VERSION,
+        "status": run.status,
+        "stopped_by": None if run.status == "interrupted" else run.stopped_by,
+        "settings": run.settings.as_dict(),
+        "dimension": run.model.dimension,
+        "ranks": run.comm.size,
+        "levels": len(run.levels),
+        **{column: getattr(last, column, None) for column in columns},
+        "rate": fitted_slope([r.cells for r in run.levels], [r.estimator for r in run.levels]),
+        "source_integral": None,
+        "regions": {},
+        "probes": {},
+        "cells_per_rank": [],
+    }
+    if run.last:
+        problem = run.last.problem
+        with run.context.timer("summary"):
+            summary["source_integral"] = problem.dot(problem.loads[0], problem.iterate)
+            summary["regions"] = quantities.regions(problem, run.context.laws.symmetric)
+            summary["probes"] = quantities.probes(problem)
+            summary["cells_per_rank"] = run.comm.allgather(problem.domain.local_cells)
+    summary["warnings"] = list(run.warnings)
+    summary["timings"] = {**run.context.timings, "total": run.seconds}
+    summary["versions"] = {
+        "picard-afem": __version__,
+        "python": platform.python_version(),
+        "dolfinx": dolfinx.__version__,
+        "petsc": ".".join(map(str, PETSc.Sys.getVersion())),
+        "mpi": " ".join(MPI.Get_library_version().splitlines()[0].split()).strip("\0"),
+        "numpy": np.__version__,
+    }
+    return _strict(summary)
+
+
+def _strict(value: Any) -> Any:
+    """JSON has no infinity and no NaN."""
+    if isinstance(value, dict):
+        return {key: _strict(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_strict(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -1,0 +1,85 @@
+"""The Python interface. Every call is collective over the problem's communicator."""
+
+from collections.abc import Iterator, Mapping
+from os import PathLike, fspath
+from typing import Any
+
+from mpi4py import MPI
+
+from solver.algorithm.records import Result, Step
+from solver.algorithm.run import Run
+from solver.algorithm.settings import Settings
+from solver.algorithm.summary import summarise
+from solver.input import from_code, from_file
+from solver.input.source import read_source
+
+
+class Problem:
+    """-div sigma(x, grad u) = f on a DOLFINx mesh of triangles or tetrahedra.
+
+    Laws and data are numbers, `dolfinx.fem.Constant`s, or callables that return UFL. All but
+    `exact` may also be a dict from tags to such values, in which "*" stands for the rest.
+
+    Args:
+        mu: `mu(x, t)` with t = |grad u|^2, for sigma = mu grad u.
+        flux: `flux(x, grad_u)`, any strongly monotone sigma, in place of `mu`.
+        source: `f(x)`, or "exact".
+        dirichlet: `u(x)`, or "exact".
+        neumann: `g(x, n)` for sigma . n, or "exact". Where nothing is given, g = 0.
+        exact: The solution `u(x)`, if it is known.
+        alpha, lipschitz: Bounds on the flux's slope, for `picard`.
+        probes: Named points at which the summary reports the solution.
+    """
+
+    def __init__(
+        self,
+        mesh: Any,
+        *,
+        mu: Any = None,
+        flux: Any = None,
+        source: Any = None,
+        dirichlet: Any = None,
+        neumann: Any = None,
+        exact: Any = None,
+        alpha: Any = None,
+        lipschitz: Any = None,
+        cell_tags: Any = None,
+        facet_tags: Any = None,
+        probes: Mapping[str, Any] | None = None,
+    ) -> None:
+        regional = {"mu": mu, "flux": flux, "source": source, "alpha": alpha, "lipschitz": lipschitz}
+        boundary = {"dirichlet": dirichlet, "neumann": neumann}
+        self._mesh = mesh  # it owns the communicator
+        self._settings = Settings()
+        self._model = from_code.model_of(
+            mesh, cell_tags, facet_tags, regional, boundary, exact, probes or {}
+        )
+
+
+def load(
+    problem: str | PathLike[str],
+    parameters: Mapping[str, float] | None = None,
+    *,
+    comm: MPI.Intracomm = MPI.COMM_WORLD,
+) -> Problem:
+    """A built-in example by its name, or a problem file. `parameters` override the file's."""
+    loaded = Problem.__new__(Problem)
+    source = read_source(fspath(problem), parameters or {}, comm)
+    loaded._model, loaded._settings = from_file.model_of(source, comm)
+    return loaded
+
+
+def solve(problem: Problem, **settings: Any) -> Result:
+    """Run until a stop rule is met. The settings override those of the problem's file."""
+    run = Run(problem._model, problem._settings.overridden(settings))
+    for _ in run:
+        pass
+    assert run.last, "only an interrupted run ends without a level"
+    return Result(run.last.u, run.levels, run.steps, summarise(run))
+
+
+def iterate(problem: Problem, **settings: Any) -> Iterator[Step]:
+    """The same run as `solve`, one nonlinear step at a time."""
+    for record in Run(problem._model, problem._settings.overridden(settings)):
+        if isinstance(record, Step):
+            yield record

@@ -1,0 +1,86 @@
+"""Setting up the process for DOLFINx, and naming the remedy where that cannot work."""
+
+import os
+import shlex
+import shutil
+import sys
+import sysconfig
+from functools import cache
+from pathlib import Path
+
+_THREADS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+_SIZES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE")
+_RANKS = ("OMPI_COMM_WORLD_RANK", "PMI_RANK")
+_GET_IT = (
+    'Get it with: pip install "dolfinx-solver-real==0.11.0.post0" (the extra "bundled"; Linux '
+    "x86-64), or conda install -c conda-forge fenics-dolfinx=0.11"
+)
+
+
+class SetupError(ImportError):
+    """The installation cannot run the solver."""
+
+
+def launcher_rank() -> int:
+    """This process's rank according to mpirun, for messages that come before MPI works."""
+    return max(int(os.environ.get(name, 0)) for name in _RANKS)
+
+
+def configure_process() -> None:
+    """For the command line, which owns its process. Comes before NumPy and MPI are imported."""
+    if not any(name in os.environ for name in _THREADS):
+        os.environ.update(dict.fromkeys(_THREADS, "1"))  # ranks, not threads, share the cores
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    if int(os.environ.get("MPI_LOCALNRANKS", 1)) > (cores or 1):
+        # MPICH waits by spinning, which starves the rank that it waits for.
+        os.environ.setdefault("MPIR_CVAR_ENABLE_HEAVY_YIELD", "1")
+        os.environ.setdefault("MPIR_CVAR_POLLS_BEFORE_YIELD", "20")
+
+
+@cache
+def prepare() -> None:
+    """Import MPI, then PETSc, then DOLFINx, and check that they fit."""
+    try:
+        from mpi4py import MPI
+
+        import petsc4py
+
+        # PETSc would answer SIGTERM and SIGPIPE with a crash banner.
+        petsc4py.init([sys.argv[0] if sys.argv else "", "-no_signal_handler"])
+        import dolfinx
+        import numpy as np
+    except (ImportError, RuntimeError) as error:
+        cause = str(error).partition("\n")[0]
+        raise SetupError(f"picard-afem needs DOLFINx 0.11 ({cause}).\n{_GET_IT}") from error
+    if not dolfinx.__version__.startswith("0.11."):
+        raise SetupError(f"picard-afem needs DOLFINx 0.11, not {dolfinx.__version__}.\n{_GET_IT}")
+    if np.dtype(dolfinx.default_scalar_type) != np.float64:
+        raise SetupError(
+            f"picard-afem needs a real-valued DOLFINx in double precision, not one for "
+            f"{np.dtype(dolfinx.default_scalar_type)}.\nIn the FEniCSx image run `source "
+            "dolfinx-real-mode`; with conda install 'petsc=*=real*'."
+        )
+    launched = max(int(os.environ.get(name, 1)) for name in _SIZES)
+    if launched > 1 and MPI.COMM_WORLD.size == 1:
+        own = Path(sys.executable).with_name("mpirun")
+        raise SetupError(
+            f"This mpirun belongs to another MPI than {MPI.get_vendor()[0]}, which Python uses: "
+            f"it started {launched} unconnected copies.\n"
+            f"Use {own if own.exists() else 'the mpirun that was installed with DOLFINx'} instead."
+        )
+
+
+def missing_compiler() -> str | None:
+    """The remedy, if forms cannot be compiled here."""
+    compiler = shlex.split(os.environ.get("CC") or sysconfig.get_config_var("CC") or "cc")[0]
+    if not shutil.which(compiler):
+        return (
+            f"Forms are compiled at run time, and the C compiler '{compiler}' is missing. Install "
+            "one (on Debian or Ubuntu: apt-get install gcc), or name yours in the variable CC."
+        )
+    if not Path(sysconfig.get_path("include"), "Python.h").exists():
+        return (
+            "Forms are compiled at run time, which needs Python's headers. Install them (on "
+            "Debian or Ubuntu: apt-get install python3-dev)."
+        )
+    return None

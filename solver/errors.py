@@ -1,0 +1,27 @@
+"""The two ways in which a run goes wrong. Both are raised on all ranks."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class InputError(ValueError):
+    """The problem or a setting is at fault. The message names the cause and the remedy."""
+
+
+class SolverError(RuntimeError):
+    """The iteration stalled or diverged, or met a law or data that it cannot go on with."""
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """A sentence with the nearest known word, or else the choices."""
+    names = list(known)
+    lowered = {name.lower(): name for name in names}
+    if nearest := get_close_matches(word.lower()[:200], lowered, n=1):
+        return f"Did you mean '{lowered[nearest[0]]}'?"
+    if not names:
+        return "There are none."
+    return f"Choose from: {', '.join(names[:30])}{', ...' * (len(names) > 30)}."
+
+
+def place(point: Iterable[float]) -> str:
+    return f"({', '.join(f'{value:.6g}' for value in point)})"

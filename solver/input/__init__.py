@@ -1,0 +1,1 @@
+"""From files to a model: problem files, formulas and B-H tables."""

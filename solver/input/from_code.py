@@ -1,0 +1,159 @@
+"""The model that DOLFINx objects and UFL callables describe."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from dolfinx import mesh
+
+from forms.laws import Law
+from forms.operator import manufactured_source
+from forms.symbols import Expr, adopt, symbols
+from meshes.domain import Domain, build
+from meshes.exchange import SharedSum, global_numbers
+from meshes.facets import exterior
+from meshes.partition import balanced
+from solver.algorithm.model import Condition, Material, Model
+from solver.errors import InputError
+
+
+def model_of(
+    msh: mesh.Mesh,
+    cell_tags: Any,
+    facet_tags: Any,
+    regional: Mapping[str, Any],
+    boundary: Mapping[str, Any],
+    exact: Any,
+    probes: Mapping[str, Any],
+) -> Model:
+    """`regional` and `boundary` hold the arguments of `Problem` that may be given by tag."""
+    comm, d = msh.comm, msh.topology.dim
+    if msh.topology.cell_name() not in ("triangle", "tetrahedron") or msh.geometry.dim != d:
+        raise InputError("The mesh must be of triangles in the plane or of tetrahedra in space.")
+    x = symbols(d).x
+    solution = None if exact is None else _expression("exact", exact, d, x)
+
+    tags = np.zeros(msh.topology.index_map(d).size_local, int)
+    if _checked(cell_tags, "cell_tags", d):
+        owned = cell_tags.indices < len(tags)
+        tags[cell_tags.indices[owned]] = cell_tags.values[owned]
+    present = _occurring(msh, tags)
+    tables = {name: _by_tag(name, value, present) for name, value in regional.items()}
+    materials = tuple(_material(tag, tables, d, solution) for tag in present)
+
+    if _checked(facet_tags, "facet_tags", d - 1):
+        on_facets = _occurring(msh, facet_tags.values)
+    else:
+        on_facets = []
+    given = [
+        (tag, kind, value)
+        for kind, values in boundary.items()
+        for tag, value in _by_tag(kind, values, on_facets).items()
+    ]
+    given.sort(key=lambda entry: entry[0] != "*")
+    keys = [tag for tag, _, _ in given]
+    if repeated := [tag for tag in keys if keys.count(tag) > 1]:
+        raise InputError(f"Boundary '{repeated[0]}' has both dirichlet and neumann. Keep one.")
+
+    domain = _copy(msh, np.searchsorted(present, tags), _facet_labels(msh, facet_tags, keys))
+    if "*" in keys:
+        domain.facet_labels[exterior(domain) & (domain.facet_labels == 0)] = 1
+    curved = msh.geometry.cmaps[0].degree > 1
+    return Model(
+        comm,
+        balanced(domain),
+        materials,
+        tuple(_condition(*entry, d, solution) for entry in given),
+        regions={str(tag): [label] for label, tag in enumerate(present)},
+        tags=tuple(present),
+        exact=solution,
+        probes={name: np.array(point, float) for name, point in probes.items()},
+        warnings=("The mesh's curved cells were straightened.",) * curved,
+    )
+
+
+def _checked(tags: Any, name: str, dimension: int) -> bool:
+    if tags is not None and tags.dim != dimension:
+        raise InputError(f"{name} must mark entities of dimension {dimension}, not {tags.dim}.")
+    return tags is not None
+
+
+def _occurring(msh: mesh.Mesh, tags: np.ndarray) -> list[int]:
+    return np.unique(np.concatenate(msh.comm.allgather(np.unique(tags)))).tolist()
+
+
+def _by_tag(name: str, value: Any, present: list[int]) -> dict[Any, Any]:
+    if not isinstance(value, Mapping):
+        return {} if value is None else {"*": value}
+    for tag in value:
+        if tag != "*" and tag not in present:
+            raise InputError(f"{name} names the tag {tag!r}, but the tags given are {present}.")
+    return dict(value)
+
+
+def _expression(name: str, value: Any, d: int, *arguments: Expr, shape: tuple = ()) -> Expr:
+    is_function = callable(value) and not hasattr(value, "ufl_shape")
+    try:
+        expression = adopt(value(*arguments) if is_function else value, d)
+    except (ValueError, TypeError) as error:
+        raise InputError(f"{name} cannot be used: {error}") from error
+    if expression.ufl_shape != shape:
+        raise InputError(f"{name} must have shape {shape}, not {expression.ufl_shape}.")
+    return expression
+
+
+def _means_exact(name: str, value: Any, solution: Expr) -> bool:
+    if isinstance(value, str) and (value != "exact" or solution is None):
+        raise InputError(f'{name} takes no text but "exact", and that needs the argument exact.')
+    return isinstance(value, str)
+
+
+def _material(tag: int, tables: dict[str, dict[Any, Any]], d: int, solution: Expr) -> Material:
+    s = symbols(d)
+    own = {name: table.get(tag, table.get("*")) for name, table in tables.items()}
+    kinds = [k for k in ("mu", "flux") if tag in tables[k]]
+    kinds = kinds or [k for k in ("mu", "flux") if "*" in tables[k]]
+    if len(kinds) != 1:
+        raise InputError(f"Region '{tag}' needs one law: either mu or flux.")
+    if kinds == ["mu"]:
+        form = {"mu": _expression("mu", own["mu"], d, s.x, s.t)}
+    else:
+        form = {"general": _expression("flux", own["flux"], d, s.x, s.g, shape=(d,))}
+    law = Law(d, **form, alpha=own["alpha"], lipschitz=own["lipschitz"])
+    source = 0.0 if own["source"] is None else own["source"]
+    if _means_exact("source", source, solution):
+        return Material(str(tag), law, manufactured_source(law, solution))
+    return Material(str(tag), law, _expression("source", source, d, s.x))
+
+
+def _condition(tag: Any, kind: str, value: Any, d: int, solution: Expr) -> Condition:
+    s, dirichlet = symbols(d), kind == "dirichlet"
+    if _means_exact(kind, value, solution):
+        return Condition(str(tag), dirichlet, solution if dirichlet else None)
+    arguments = (s.x,) if dirichlet else (s.x, s.n)
+    return Condition(str(tag), dirichlet, _expression(kind, value, d, *arguments))
+
+
+def _facet_labels(msh: mesh.Mesh, facet_tags: Any, keys: list[Any]) -> np.ndarray:
+    """For each owned cell's facets, one more than the position of its tag among the keys."""
+    topology, d = msh.topology, msh.topology.dim
+    topology.create_entities(d - 1)
+    index_map = topology.index_map(d - 1)
+    labels = np.zeros(index_map.size_local + index_map.num_ghosts)
+    for label, tag in enumerate(keys, 1):
+        if tag != "*":
+            labels[facet_tags.indices[facet_tags.values == tag]] = label
+    # A shared facet may be tagged on only some of its ranks.
+    shared = SharedSum(index_map)
+    counts = shared((labels > 0).astype(float))
+    labels = np.rint(shared(labels) / np.maximum(counts, 1))
+    facets = topology.connectivity(d, d - 1).array.reshape(-1, d + 1)
+    return labels[facets[: topology.index_map(d).size_local]]
+
+
+def _copy(msh: mesh.Mesh, cell_labels: np.ndarray, facet_labels: np.ndarray) -> Domain:
+    """Without ghost cells or second-order nodes, which corrupt memory in `refine`."""
+    d, node_map = msh.topology.dim, msh.geometry.index_map()
+    cells = global_numbers(node_map)[msh.geometry.dofmaps[0][: len(cell_labels), : d + 1]]
+    points = msh.geometry.x[: node_map.size_local, :d].astype(float)
+    return build(msh.comm, points, cells, cell_labels, facet_labels)

@@ -1,0 +1,96 @@
+"""The model that a problem file describes."""
+
+from dataclasses import replace
+
+from mpi4py import MPI
+
+import numpy as np
+
+from forms.symbols import Expr
+from meshes.data import MeshData
+from meshes.domain import Domain, build
+from meshes.facets import exterior
+from meshes.partition import balanced
+from solver.algorithm.model import Condition, Model
+from solver.algorithm.settings import Settings
+from solver.collective import together
+from solver.errors import InputError
+from solver.input.document import Document, at, formula, heading, read_document
+from solver.input.evaluation import check_names, evaluate
+from solver.input.materials import expression, materials_of, means_exact
+from solver.input.selection import facets_of, label_cells, matching, no_match
+from solver.input.source import Source
+
+
+def model_of(source: Source, comm: MPI.Intracomm) -> tuple[Model, Settings]:
+    """The model and the file's settings. Collective."""
+    with at(source.name):
+        document = read_document(source.text, source.parameters)
+        mesh = source.mesh
+        labels, regions = label_cells(mesh) if mesh else (np.zeros(0, int), None)
+        regions, d, warnings = comm.bcast(mesh and (regions, mesh.dimension, mesh.warnings))
+        assert regions
+        if document.magnetic and d != 2:
+            raise InputError("Magnetostatics is planar: it needs a mesh of triangles.")
+        with at("[exact] u"):
+            exact = None if document.exact is None else expression(document, document.exact, d)
+        materials = materials_of(document, regions, source.tables, d, exact)
+        conditions = tuple(_condition(document, name, d, exact) for name in document.boundaries)
+
+        # The mesh starts on rank 0, where the file's vertex numbers are at hand.
+        held = mesh or MeshData(np.zeros((0, d)), np.zeros((0, d + 1), np.int64))
+        domain = build(comm, held.points, held.cells, labels, np.zeros_like(held.cells))
+        outside, facet_labels = np.argwhere(exterior(domain)), domain.facet_labels.copy()
+        with together(comm):
+            for label, name in enumerate(document.boundaries if mesh else (), 1):
+                with at(heading("boundary", name)):
+                    facet_labels[*_facets(document, name, held, domain, outside).T] = label
+
+        tables = [(f"B-H table of '{name}'", table) for name, table in source.tables.items()]
+        model = Model(
+            comm,
+            balanced(replace(domain, facet_labels=facet_labels)),
+            materials,
+            conditions,
+            regions={group.key: group.members.tolist() for group in regions.groups},
+            tags=tuple(regions.number(regions.innermost(i)) for i in range(len(materials))),
+            exact=exact,
+            probes={name: np.array(point) for name, point in document.probes.items()},
+            magnetic=document.magnetic,
+            warnings=(*warnings, *(f"{who}: {w}" for who, t in tables for w in t.warnings)),
+            notes=tuple(f"{who}: {table.reading}" for who, table in tables),
+        )
+    return model, document.settings
+
+
+def _condition(document: Document, name: str, dimension: int, exact: Expr) -> Condition:
+    table = document.boundaries[name]
+    dirichlet = "dirichlet" in table
+    key = "dirichlet" if dirichlet else "neumann"
+    with at(f"{heading('boundary', name)} {key}"):
+        if means_exact(document, table[key]):
+            return Condition(name, dirichlet, exact if dirichlet else None)
+        return Condition(name, dirichlet, expression(document, table[key], dimension))
+
+
+def _facets(
+    document: Document, name: str, mesh: MeshData, domain: Domain, outside: np.ndarray
+) -> np.ndarray:
+    """Rows of (cell, local facet) that a boundary table means."""
+    where = document.boundaries[name].get("where")
+    groups = [] if name == "*" else matching(name, mesh.boundaries)
+    if not groups and name != "*" and where is None:
+        raise no_match(name, mesh.boundaries, "boundary")
+    pairs = facets_of(domain, groups) if groups else outside
+    if where is None:
+        return pairs
+    with at("where"):
+        corners = domain.facet_corners(pairs)
+        values = document.parameters | dict(zip("xyz", corners.T, strict=False))
+        check_names(test := formula(where), values)
+        slack = 1e-10 * min(1.0, np.ptp(mesh.points, axis=0).max())  # of a mesher's coordinates
+        holds = np.broadcast_to(evaluate(test, values, slack), corners.T.shape[1:])
+        if not (chosen := (np.nan_to_num(holds) != 0).all(axis=0)).any():
+            among = f"facet of '{name}'" if groups else "boundary facet"
+            raise InputError(f"No {among} has all its vertices there. x, y and z are in metres.")
+    return pairs[chosen]

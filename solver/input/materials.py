@@ -1,0 +1,100 @@
+"""The materials that the region tables of a problem file describe."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from forms.curve import MU0, Curve
+from forms.laws import Law, tabulated_mu
+from forms.operator import manufactured_source
+from forms.symbols import Expr, Parameter, symbols
+from meshes.data import Group
+from solver.algorithm.model import Material
+from solver.errors import InputError
+from solver.input.bh_table import BHTable
+from solver.input.document import LAWS, SOURCES, Document, at, formula, heading
+from solver.input.evaluation import to_ufl
+from solver.input.selection import Regions, matching, no_match
+
+
+def expression(document: Document, value: Any, dimension: int, law: bool = False) -> Expr:
+    """A formula in x, y and z, and in t if it is a law."""
+    s = symbols(dimension)
+    variables = {"xyz"[i]: s.x[i] for i in range(dimension)} | ({"t": s.t} if law else {})
+    return to_ufl(formula(value), variables, document.parameters, dimension)
+
+
+def means_exact(document: Document, value: Any) -> bool:
+    if value == "exact" and document.exact is None:
+        raise InputError('"exact" needs the solution, as u in a table [exact].')
+    return value == "exact"
+
+
+def materials_of(
+    document: Document, regions: Regions, tables: Mapping[str, BHTable], dimension: int, exact: Expr
+) -> tuple[Material, ...]:
+    """By cell label. Labels with the same entries share one material, and so its kernels."""
+    entries: list[dict[str, Any]] = [{} for _ in regions.measures]
+    for name, table in document.regions.items():
+        everything = [Group("*", None, np.arange(len(entries)))]
+        groups = everything if name == "*" else matching(name, regions.groups)
+        if not groups:
+            with at(heading("region", name)):
+                raise no_match(name, regions.groups, "region")
+        for key, value in table.items():
+            with at(f"{heading('region', name)} {key}"):
+                slot, entry = _entry(document, key, value, tables.get(name), dimension)
+            for group in groups:
+                own = Parameter(dimension, entry / regions.measure(group)) if key == "current" else entry
+                for label in group.members:
+                    entries[label][slot] = own
+
+    sharing: dict[tuple[Any, ...], list[int]] = {}
+    for label, entry in enumerate(entries):
+        sharing.setdefault(tuple(sorted((k, id(v)) for k, v in entry.items())), []).append(label)
+    materials = {}
+    for labels in sharing.values():
+        name = ", ".join(dict.fromkeys(regions.innermost(label).key for label in labels))
+        material = _material(name, entries[labels[0]], document, dimension, exact)
+        materials.update(dict.fromkeys(labels, material))
+    return tuple(materials[label] for label in range(len(entries)))
+
+
+def _entry(
+    document: Document, key: str, value: Any, table: BHTable | None, dimension: int
+) -> tuple[str, Any]:
+    """What a key sets, and to what. Alternatives set the same thing."""
+    if key == "bh_curve" and table:
+        return "law", {"mu": tabulated_mu(dimension), "table": Curve(table.b, table.h)}
+    if key in ("mu", "reluctivity"):
+        return "law", {"mu": expression(document, value, dimension, law=True)}
+    if key == "current":
+        return "source", document.number(value)
+    if key in SOURCES[document.magnetic]:
+        manufactured = means_exact(document, value)
+        return "source", None if manufactured else expression(document, value, dimension)
+    if key == "remanence":
+        if not isinstance(value, list) or len(value) != 2:
+            raise InputError("This needs the two components [Bx, By], in T.")
+        bx, by = map(document.number, value)
+        return "shift", Parameter(dimension, [-by, bx])  # as B = (du/dy, -du/dx)
+    if (number := document.number(value)) <= 0:
+        raise InputError(f"This must be positive, not {number:g}.")
+    if key == "relative_permeability":
+        return "law", {"mu": Parameter(dimension, 1 / (MU0 * number))}
+    return key, number
+
+
+def _material(
+    name: str, entries: dict[str, Any], document: Document, dimension: int, exact: Expr
+) -> Material:
+    if "law" not in entries:
+        keys = " or ".join(LAWS[document.magnetic])
+        raise InputError(f"Region '{name}' has no law. Give {keys} in its table or [region.\"*\"].")
+    more = {key: entries.get(key) for key in ("shift", "alpha", "lipschitz")}
+    law = Law(dimension, **entries["law"], **more)
+    source = entries.get("source", Parameter(dimension, 0.0))
+    if source is None and law.table:
+        raise InputError(f"Region '{name}': \"exact\" data cannot be derived from a B-H table.")
+    return Material(name, law, manufactured_source(law, exact) if source is None else source)

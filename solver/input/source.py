@@ -1,0 +1,94 @@
+"""Everything that a problem file refers to, read once and then independent of the disk."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from numbers import Real
+from pathlib import Path
+from typing import Any
+
+from mpi4py import MPI
+
+from meshes.builtin import BUILTIN
+from meshes.data import MeshData, MeshError
+from solver import examples
+from solver.collective import on_root
+from solver.errors import InputError, suggestion
+from solver.input.bh_table import BHTable, read_table
+from solver.input.document import UNITS, at, heading, read_document
+from solver.input.text import read_text
+
+MAX_MEGABYTES = 1
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """What a checkpoint needs to set a problem up again.
+
+    Attributes:
+        mesh: In metres. On rank 0 only.
+        tables: By the name of the region table that refers to each.
+    """
+
+    name: str
+    text: str
+    parameters: dict[str, float | str]
+    mesh: MeshData | None
+    tables: dict[str, BHTable]
+
+
+def read_source(problem: str | Path, parameters: Mapping[str, Any], comm: MPI.Comm) -> Source:
+    """`problem` is a built-in's name or a path. Collective; only rank 0 reads."""
+    values = {
+        name: float(v) if isinstance(v, Real) and not isinstance(v, bool) else v
+        for name, v in parameters.items()
+    }
+    whole = []
+
+    def read() -> Source:
+        whole.append(_read(str(problem), values))
+        return replace(whole[0], mesh=None)
+
+    shared = on_root(comm, read)
+    return whole[0] if whole else shared
+
+
+def read_mesh_file(path: Path) -> MeshData:
+    from meshes.files import read_mesh  # slow to import, and built-in meshes do without
+
+    try:
+        return read_mesh(path)
+    except MeshError as error:
+        raise InputError(str(error)) from None
+
+
+def _read(name: str, parameters: dict[str, Any]) -> Source:
+    path = examples.path(name) if name in examples.names() else Path(name)
+    if not path.suffix and not path.is_file():
+        advice = suggestion(name, examples.names())
+        raise InputError(f"'{name}' is neither a problem file nor a built-in example. {advice}")
+    with at(name):
+        if path.suffix.lower() in (".msh", ".xdmf", ".vtu", ".mesh", ".inp"):
+            raise InputError("This is a mesh. Name it under [mesh] in a .toml problem file.")
+        text = read_text(path, MAX_MEGABYTES)
+        document = read_document(text, parameters)
+        with at("[mesh]"):
+            if "file" in document.mesh:
+                mesh = read_mesh_file(_beside(path, document.mesh["file"]))
+            else:
+                mesh = BUILTIN[document.mesh["builtin"]]()
+        mesh = replace(mesh, points=mesh.points / UNITS[document.mesh.get("unit", "m")])
+        tables = {}
+        for region, table in document.regions.items():
+            if curve := table.get("bh_curve"):
+                with at(f"{heading('region', region)} bh_curve: {curve['file']}"):
+                    file = _beside(path, curve["file"])
+                    tables[region] = read_table(file, curve.get("columns"), curve.get("units"))
+    return Source(name, text, parameters, mesh, tables)
+
+
+def _beside(problem: Path, name: str) -> Path:
+    """A path as a problem file gives it, perhaps written on Windows."""
+    if "\0" in name:
+        raise InputError("A file's name cannot hold a null character.")
+    path = Path(name.replace("\\", "/"))
+    return problem.parent / (path.expanduser() if name.startswith("~/") else path)
