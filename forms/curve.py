@@ -18,7 +18,9 @@ class Curve:
         # PCHIP's slopes are positive between the ends; at the ends they can be zero.
         slopes, secants = PchipInterpolator(b, h)(b, 1), np.diff(h) / np.diff(b)
         slopes[0] = secants[0]
-        slopes[-1] = np.clip(slopes[-1], secants[-1], np.clip(1 / MU0, secants[-1], 2 * secants[-1]))
+        slopes[-1] = np.clip(
+            slopes[-1], secants[-1], np.clip(1 / MU0, secants[-1], 2 * secants[-1])
+        )
         self._h = CubicHermiteSpline(b, h, slopes)
         self._slope, self._w = self._h.derivative(), self._h.antiderivative()
         self._last, self._width = b[-1], 0.1 * b[-1]

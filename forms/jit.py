@@ -35,9 +35,11 @@ def compiled(source: Any) -> tuple[Any, int]:
             return _load(source, folder)
         folder.parent.mkdir(parents=True, exist_ok=True)
         with folder.with_suffix(".lock").open("w") as lock:
-            if _acquire(lock) and not _finished(folder):
-                shutil.rmtree(folder, ignore_errors=True)
-            return _load(source, folder)
+            locked = _acquire(lock)
+            try:
+                return _build(source, folder, locked)
+            except Exception:  # Ctrl-C reaches the C compiler too, and the run must end in order
+                return _build(source, folder, locked)
     except Exception as error:
         raise CompileError(
             f"Cannot compile a form into {folder.parent}: {error}. This needs a C compiler, "
@@ -55,6 +57,12 @@ def _acquire(lock: Any) -> bool:
     except OSError:  # some cluster file systems have no locks; FFCx's own must do there
         return False
     return True
+
+
+def _build(source: Any, folder: Path, locked: bool) -> tuple[Any, int]:
+    if locked and not _finished(folder):
+        shutil.rmtree(folder, ignore_errors=True)
+    return _load(source, folder)
 
 
 def _load(source: Any, folder: Path) -> tuple[Any, int]:

@@ -66,10 +66,8 @@ def _constant(dimension: int, size: int) -> Expr:
 class _Inputs:
     """An expression's inputs, in the layout that its kernel reads."""
 
-    def __init__(
-        self, expression: Expr, dimension: int, points: np.ndarray, lookup: Lookup | None
-    ) -> None:
-        s = symbols(dimension)
+    def __init__(self, expression: Expr, dimension: int, rule: Rule, lookup: Lookup | None) -> None:
+        s, (points, weights) = symbols(dimension), rule
         expression = expand_derivatives(ufl.as_ufl(expression))
         # One vector for all parameters makes equal formulas share their compiled code.
         self._parameters = [c for c in extract_constants(expression) if isinstance(c, Parameter)]
@@ -81,7 +79,7 @@ class _Inputs:
             start += p.value.size
         self._segment = None
         if lookup and depends_on(expression, s.segment):
-            weights = np.ones(len(points))
+            # In a form, FFCx takes the weights from this element and ignores the measure's.
             element = basix.ufl.quadrature_element(
                 CELLS[dimension], (3,), points=points, weights=weights
             )
@@ -118,10 +116,11 @@ class CellKernel:
     def __init__(self, expression: Expr, points: np.ndarray, lookup: Lookup | None = None) -> None:
         dimension = points.shape[1]
         points = np.ascontiguousarray(points)
-        self._inputs = _Inputs(flat(expression), dimension, points, lookup)
+        self._inputs = _Inputs(
+            flat(expression), dimension, Rule(points, np.ones(len(points))), lookup
+        )
         prepared = self._inputs.expression
         self.shape = (len(points), *prepared.ufl_shape)
-        self.width = self.shape[0] * self.shape[1]
         structure, address = compiled((prepared, points))
         self._inputs.select(structure, extract_coefficients(prepared))
         functions = [_stand_in(dimension)._cpp_object] * len(self._inputs.used)
@@ -172,14 +171,14 @@ class FormKernel:
     def __init__(
         self, integrand: Expr, dimension: int, rule: Rule, lookup: Lookup | None = None
     ) -> None:
-        points, weights = rule
+        points, weights = rule.points, rule.weights / factorial(rule.points.shape[1])
         on_cells = points.shape[1] == dimension
         self._type = fem.IntegralType.cell if on_cells else fem.IntegralType.exterior_facet
-        self._inputs = _Inputs(integrand, dimension, points, lookup)
+        self._inputs = _Inputs(integrand, dimension, Rule(points, weights), lookup)
         metadata = {
             "quadrature_rule": "custom",
             "quadrature_points": points,
-            "quadrature_weights": weights / factorial(points.shape[1]),
+            "quadrature_weights": weights,
         }
         measure = ufl.dx if on_cells else ufl.ds
         form = self._inputs.expression * measure(1, metadata, symbols(dimension).domain)

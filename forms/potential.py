@@ -57,7 +57,9 @@ class Potential:
         """Solve flux(g) = sigma by Newton's method, halving steps that do not help."""
         d = self.law.dimension
         result, solved = start.copy(), np.zeros(len(x), bool)
-        active, g, damping = np.arange(len(x)), start, np.ones((len(x), 1))
+        active: np.ndarray = np.arange(len(x))
+        damping: np.ndarray = np.ones((len(x), 1))
+        g = start
         state = self._newton(x, g, sigma)
         # The gap's relative error is the square of the relative error in the dual gradient.
         goal = 1e-10 * state[:, d] + 1e-28 * dot(sigma, sigma)
@@ -86,7 +88,9 @@ class Potential:
         correction = ufl.inv(law.tangent(s.g)) * defect
         return law.at_points(flat(correction, ufl.inner(defect, defect)), sigma)
 
-    def _work(self, x: np.ndarray, start: np.ndarray, way: np.ndarray, depth: int = 0) -> np.ndarray:
+    def _work(
+        self, x: np.ndarray, start: np.ndarray, way: np.ndarray, depth: int = 0
+    ) -> np.ndarray:
         """The integral of the flux along straight lines, by adaptive Gauss quadrature."""
         rough, fine = (
             sum(

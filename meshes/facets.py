@@ -17,7 +17,7 @@ class FacetSpace:
 
     def __init__(self, domain: Domain, points: np.ndarray) -> None:
         """`points` are barycentric, and any permutation of the vertices maps them to themselves."""
-        d = domain.dimension
+        self._domain, d = domain, domain.dimension
         facets = domain.entities(d - 1)
         self.index_map = domain.mesh.topology.index_map(d - 1)
         self.block = len(points)
@@ -25,12 +25,17 @@ class FacetSpace:
         self.dofs = facets[:, :, None].astype(np.intp)
         if self.block > 1:
             self.dofs = self.dofs * self.block + _places(domain, points)
-        self._shared = SharedSum(self.index_map, self.block)
+        self.shared = SharedSum(self.index_map, self.block)
 
     def sum(self, values: np.ndarray) -> np.ndarray:
         """Add the values of both sides. They are shaped like `dofs`; the result is flat."""
         sums = np.bincount(self.dofs.ravel(), values.ravel(), self.size)
-        return self._shared(sums.astype(float, copy=False))
+        return self.shared(sums.astype(float, copy=False))
+
+    def labelled(self, wanted: np.ndarray) -> np.ndarray:
+        """The dofs of the facets whose label is true in `wanted`."""
+        cells, facets, labels = self._domain.labelled.T
+        return self.dofs[cells[wanted[labels]], facets[wanted[labels]]]
 
 
 def _places(domain: Domain, points: np.ndarray) -> np.ndarray:

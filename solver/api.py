@@ -47,7 +47,13 @@ class Problem:
         facet_tags: Any = None,
         probes: Mapping[str, Any] | None = None,
     ) -> None:
-        regional = {"mu": mu, "flux": flux, "source": source, "alpha": alpha, "lipschitz": lipschitz}
+        regional = {
+            "mu": mu,
+            "flux": flux,
+            "source": source,
+            "alpha": alpha,
+            "lipschitz": lipschitz,
+        }
         boundary = {"dirichlet": dirichlet, "neumann": neumann}
         self._mesh = mesh  # it owns the communicator
         self._settings = Settings()

@@ -7,6 +7,7 @@ import numpy as np
 import ufl
 
 from forms import indicators, operator
+from forms.bound import Equilibration
 from forms.kernels import CellKernel, FormKernel, PointKernel, flat
 from forms.potential import Potential
 from forms.quadrature import Rule, on_facets, rule
@@ -66,7 +67,11 @@ class MaterialForms:
     def __init__(self, forms: Forms, material: Material) -> None:
         self.name, self.law, self.source = material.name, material.law, material.source
         self.degree, self.dimension = forms.degree, forms.dimension
-        self.method, self.weighted, self.data_degree = forms.method, forms.weighted, forms.data_degree
+        self.method, self.weighted, self.data_degree = (
+            forms.method,
+            forms.weighted,
+            forms.data_degree,
+        )
         self.u, self.v = forms.u, forms.v
         self.lookup = self.law.lookup(ufl.grad(self.u))
         self.potential = Potential(self.law)
@@ -118,6 +123,10 @@ class MaterialForms:
         """grad u at the energy's points, followed by x if the law depends on it."""
         parts = [ufl.grad(self.u)] + [self.law.symbols.x] * self.law.varies
         return CellKernel(flat(*parts), self.energy_rule.points)
+
+    @cached_property
+    def equilibration(self) -> Equilibration:
+        return Equilibration(self.law, self.u, self.degree)
 
     @cached_property
     def weight_at(self) -> Callable[[np.ndarray, np.ndarray], np.ndarray]:

@@ -39,6 +39,8 @@ class DiscreteProblem:
     def __init__(self, forms: Forms, domain: Domain, u: fem.Function) -> None:
         self.forms, self.domain, self.u = forms, domain, u
         self.comm = forms.model.comm
+        # Left to DOLFINx, only ranks with Neumann facets would make this collective call.
+        domain.entities(domain.dimension - 1)
         self.dof_map = u.function_space.dofmap.index_map
         self.owned = self.dof_map.size_local
         self._shared = SharedSum(self.dof_map)

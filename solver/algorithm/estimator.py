@@ -44,6 +44,7 @@ class Estimator:
         self.problem = problem
         self.rule = problem.forms.facet_rule
         self.facets = FacetSpace(problem.domain, barycentric(self.rule.points))
+        self._dirichlet = self.facets.labelled(problem.forms.model.is_dirichlet)
         self.sizes = np.empty(problem.domain.local_cells)
 
     def __call__(self) -> Indicators:
@@ -105,16 +106,13 @@ class Estimator:
     def _neumann(self) -> list[tuple[np.ndarray, np.ndarray]]:
         domain, points = self.problem.domain, barycentric(self.rule.points)
         return [
-            (p.pairs.T, p.data(domain, points) * measures(domain.facet_corners(p.pairs))[:, None] ** 0.5)
+            (
+                p.pairs.T,
+                p.data(domain, points) * measures(domain.facet_corners(p.pairs))[:, None] ** 0.5,
+            )
             for p in self.problem.pieces
             if not p.forms.dirichlet
         ]
-
-    @cached_property
-    def _dirichlet(self) -> np.ndarray:
-        cells, facets, labels = self.problem.domain.labelled.T
-        fixed = self.problem.forms.model.is_dirichlet[labels]
-        return self.facets.dofs[cells[fixed], facets[fixed]]
 
 
 def _as_slice(cells: np.ndarray) -> slice | np.ndarray:

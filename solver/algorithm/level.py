@@ -49,8 +49,6 @@ class Level:
 
     @cached_property
     def estimator(self) -> Estimator:
-        with self.context.timer("edges"):
-            self.domain.entities(self.domain.dimension - 1)
         return Estimator(self.problem)
 
     def step(self) -> Update:
@@ -141,9 +139,9 @@ class Level:
                 missed, squares = sampling.missed(self.problem), self.indicators.squares
                 gross = missed > squares + self.indicators.total**2 / self.domain.total_cells
                 squares = squares + (missed if decisive else missed * gross)
-                total = comm.allreduce(squares.sum()) ** 0.5
+                total = float(comm.allreduce(squares.sum())) ** 0.5
                 memory.missed = total > 1.01 * self.indicators.total
-                self.indicators = replace(self.indicators, squares=squares, total=float(total))
+                self.indicators = replace(self.indicators, squares=squares, total=total)
         return self.indicators
 
     def mark(self, squares: np.ndarray) -> np.ndarray:
@@ -181,6 +179,8 @@ class Level:
             if domain is not traced.fine:
                 u = transfer.moved(u, domain, self._space(domain))
                 hierarchy = hierarchy.moved(traced.fine, domain)
+        with timer("edges"):
+            domain.entities(domain.dimension - 1)
         with timer("transfer"):
             if settings.initial_guess == "zero":
                 u.x.array[:] = 0

@@ -1,13 +1,13 @@
 """The paper's adaptive algorithm, as the full sequence of its steps."""
 
-from collections.abc import Iterator
+from collections.abc import Generator
 
 import numpy as np
 
 from solver.algorithm.level import Level
 
 
-def adapt(level: Level, lam: float) -> Iterator[tuple[Level, np.ndarray | None]]:
+def adapt(level: Level, lam: float) -> Generator[tuple[Level, np.ndarray | None], None, None]:
     """Yield the level after every step, with the marked cells once it is settled. Never ends."""
     while True:
         update = level.step()

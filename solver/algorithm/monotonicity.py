@@ -74,7 +74,7 @@ class Survey:
 
     def slopes(self, reach: float = np.inf) -> tuple[float, float]:
         """alpha and L for t up to `reach`."""
-        index = min(np.searchsorted(self.t, reach), len(self.t) - 1)
+        index = min(int(np.searchsorted(self.t, reach)), len(self.t) - 1)
         return float(self.low[index]), float(self.high[index])
 
     @property
@@ -109,7 +109,7 @@ def _survey(spectrum: Spectrum, x: np.ndarray) -> Survey:
         if end <= 1:
             raise InputError(fault)
     extremes = np.minimum.accumulate(low.min(axis=1)), np.maximum.accumulate(high.max(axis=1))
-    return Survey(t[:end], extremes[0][:end], extremes[1][:end], symmetric[:end].all(), fault)
+    return Survey(t[:end], extremes[0][:end], extremes[1][:end], bool(symmetric[:end].all()), fault)
 
 
 class Laws:
@@ -130,6 +130,15 @@ class Laws:
             law, (low, high) = material.law, survey.slopes(np.inf if survey.bounded else reach)
             pairs.append((law.alpha or low, law.lipschitz or high) if trust else (low, high))
         return min(low for low, _ in pairs), max(high for _, high in pairs)
+
+    def convexity(self) -> list[float]:
+        """Each material's alpha for the error bound, with a margin where it is sampled."""
+        found = []
+        for material, survey in zip(self._materials, self.surveys, strict=True):
+            law, low = material.law, survey.slopes(REMOTE)[0]
+            known = law.table or (law.linear and not law.varies)
+            found.append(low if known else min(low, law.alpha or 0.9 * low))
+        return found
 
     @cached_property
     def needs_reach(self) -> bool:

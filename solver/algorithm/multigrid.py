@@ -1,8 +1,8 @@
 """The prolongations that PETSc's multigrid needs, from the history of refinement.
 
-Coarse spaces have degree 1 and no Dirichlet nodes. A mesh becomes a multigrid level only when it has
-RATIO times the nodes of the last one, so memory and work per cycle stay linear however little each
-refinement adds. All matrices are in global numbers, and no old mesh is kept.
+Coarse spaces have degree 1 and no Dirichlet nodes. A mesh becomes a multigrid level only when it
+has RATIO times the nodes of the last one, so memory and work per cycle stay linear however little
+each refinement adds. All matrices are in global numbers, and no old mesh is kept.
 """
 
 from dataclasses import dataclass

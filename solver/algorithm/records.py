@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+SUMMARY_VERSION = 1
+
 
 @dataclass(frozen=True)
 class Step:
@@ -66,4 +68,5 @@ def fitted_slope(x: Sequence[float], y: Sequence[float | None], span: float = 30
     pairs = [pair for pair in pairs if pair[0] * span >= pairs[-1][0]]
     if len({a for a, _ in pairs}) < 2:
         return None
-    return float(np.polyfit(*np.log(pairs).T, 1)[0])
+    log_x, log_y = np.log(pairs).T
+    return float(np.polyfit(log_x, log_y, 1)[0])

@@ -2,12 +2,15 @@
 
 import time
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from meshes.refinement import at_precision_limit
 from solver.algorithm import quantities
+from solver.algorithm.bound import Bound, compute_bound
 from solver.algorithm.context import Context
+from solver.algorithm.footprint import Footprint
 from solver.algorithm.level import Level
 from solver.algorithm.loop import adapt
 from solver.algorithm.model import Model
@@ -21,6 +24,8 @@ class Run:
     Attributes:
         last: The last finished level, which is what results describe.
         stopped_by: Set once the run has ended, unless it failed.
+        last_memory: The context's memory as that level left it.
+        bound: That level's, if it was computed.
         interrupted: Asked after each step; the run stops if it is true on any rank.
     """
 
@@ -34,7 +39,21 @@ class Run:
         self.last: Level | None = None
         self.stopped_by: str | None = None
         self.interrupted: Callable[[], bool] = lambda: False
+        self.last_memory = self.context.memory
+        self.failure: str | None = None
+        self.bound: Bound | None = None
+        self.bounds_computed = 0
         self._earlier = 0.0  # seconds before a resumption
+        self._footprint = Footprint(self.context)
+
+    def resume(self, level: Level, levels: list[LevelRecord], steps: list[Step]) -> None:
+        """Go on from a finished level, not from the start."""
+        self.last, self.levels, self.steps = level, levels, steps
+        self._earlier = levels[-1].seconds
+        self.last_memory = replace(self.context.memory)
+
+    def fail(self, message: str) -> None:
+        self.stopped_by, self.failure = None, message
 
     @property
     def seconds(self) -> float:
@@ -48,25 +67,35 @@ class Run:
 
     def __iter__(self) -> Iterator[Step | LevelRecord]:
         """Each step, and after a level's last step the level."""
-        for level, marked in adapt(Level.first(self.context), self.settings.lam):
-            seconds, interrupted = self._poll()
-            yield self._record_step(level, seconds)
-            limit = self.settings.max_seconds
-            late = bool(limit and seconds - self._earlier >= limit)
-            if marked is None and late and not self.levels:
-                marked = level.mark(level.indicators.squares)  # better unsettled than nothing
-            if marked is not None:
-                record = self._record_level(level, marked)
-                self.stopped_by = self._rule_met(level, marked)
-            self.stopped_by = self.stopped_by or (
-                "interrupted" if interrupted else "max_seconds" if late else None
-            )
-            if marked is not None:
-                yield record
-            if self.stopped_by:
-                level.release()
-                break
+        if start := self._start():
+            sequence = adapt(start, self.settings.lam)
+            del start  # it would keep the first mesh alive
+            while not self.stopped_by:
+                yield from self._advance(*next(sequence))
+            sequence.close()
         self._conclude()
+
+    def _start(self) -> Level | None:
+        if self.last is None:
+            return Level.first(self.context)
+        marked = self.last.mark(self.last.indicators.squares)
+        self.stopped_by = self._rule_met(self.last, marked)
+        return None if self.stopped_by else self.last.refined(marked)
+
+    def _advance(self, level: Level, marked: np.ndarray | None) -> list[Step | LevelRecord]:
+        seconds, interrupted = self._poll()
+        records: list[Step | LevelRecord] = [self._record_step(level, seconds)]
+        limit = self.settings.max_seconds
+        late = bool(limit and seconds - self._earlier >= limit)
+        if marked is None and late and not self.levels:
+            marked = level.mark(level.indicators.squares)  # better unsettled than nothing
+        if marked is not None:
+            records.append(self._record_level(level, marked))
+            self.stopped_by = self._rule_met(level, marked)
+            self.last_memory = replace(self.context.memory)
+        if not self.stopped_by and (interrupted or late):
+            self.stopped_by = "interrupted" if interrupted else "max_seconds"
+        return records
 
     def _poll(self) -> tuple[float, bool]:
         """Ranks must agree on the time and on signals, or some would stop and others not."""
@@ -111,7 +140,7 @@ class Run:
             work=step.work,
             seconds=self._poll()[0],
         )
-        self.last = level
+        self.last, self.bound = level, None
         self.levels.append(record)
         return record
 
@@ -125,6 +154,8 @@ class Run:
                 return "exact"
         if met := level.tolerance_met():
             return met
+        if settings.accuracy and self._accurate(level, settings.accuracy):
+            return "accuracy"
         for rule, value in (
             ("max_cells", record.cells),
             ("max_dofs", record.dofs),
@@ -135,11 +166,35 @@ class Run:
         with self.context.timer("mark"):
             if level.vanished or self.comm.allreduce(at_precision_limit(level.domain, marked)):
                 return "precision"
-        return None
+        return None if self._footprint.allows_next(self.levels) else "memory"
+
+    def _accurate(self, level: Level, accuracy: float) -> bool:
+        """Compute the bound only where the estimator predicts that it is small enough."""
+        memory, flux = self.context.memory, level.indicators.flux
+        if not flux or memory.sharpness * level.error_estimate / flux > accuracy:
+            return False
+        relative = self._bound(level).relative
+        if relative is None or relative == np.inf:
+            return False
+        memory.sharpness = relative * flux / max(level.error_estimate, 1e-300)
+        return relative <= accuracy
+
+    def _bound(self, level: Level) -> Bound:
+        if self.bound is None:
+            level.release()
+            with self.context.timer("bound"):
+                self.bound = compute_bound(level)
+            self.bounds_computed += 1
+        return self.bound
 
     def _conclude(self) -> None:
         if self.last is None:
             return
+        if (self.settings.bound or self.settings.accuracy) and self.status != "interrupted":
+            bound = self._bound(self.last)
+            if self.settings.accuracy and not bound.guaranteed:
+                self.warnings.append(f"accuracy rests on an estimate, because {bound.reason}.")
+        self.last.release()
         record = self.levels[-1]
         if record.residual > record.estimator and not self.last.vanished:
             self.warnings.append(

@@ -20,13 +20,13 @@ type Data = Callable[[np.ndarray, np.ndarray], np.ndarray]
 def fine_rules(
     problem: DiscreteProblem, corners: np.ndarray, degree: int, least: int
 ) -> Iterator[tuple[np.ndarray, Rule]]:
-    """Blocks of rows of `corners`, each with a rule that cuts its edges in `least` parts or more."""
+    """Blocks of rows of `corners`, each with a rule that cuts edges in `least` parts or more."""
     d, order = problem.forms.dimension, corners.shape[1] - 1
     spacing = (problem.forms.model.measure / SAMPLES[d]) ** (1 / d)
     wanted = (measures(corners) / len(rule(order, degree).weights)) ** (1 / order) / spacing
     parts = np.clip(np.ceil(wanted), least, 4000 ** (1 / order) * 4).astype(int)
     for count in np.flatnonzero(np.bincount(parts)):
-        rows, fine = np.flatnonzero(parts == count), composite(order, degree, count)
+        rows, fine = np.flatnonzero(parts == count), composite(order, degree, int(count))
         for block in chunks(len(rows), len(fine.weights)):
             yield rows[block], fine
 
@@ -43,7 +43,7 @@ def missed(problem: DiscreteProblem) -> np.ndarray:
         if forms.weighted:
             weights[cells] = material.weight_at(corners.mean(axis=1), g)[:, 0]
         if material.source_varies:
-            source = partial(_source, material, corners)
+            source = partial(source_data, material, corners)
             squares[cells] += sizes[cells] ** 2 * _unseen(problem, corners, source)
         if material.law.varies:
             squares[cells] += _unseen(problem, corners, partial(_flux, material, corners, g))
@@ -72,7 +72,7 @@ def _unseen(problem: DiscreteProblem, corners: np.ndarray, data: Data) -> np.nda
     return squares * measures(corners)
 
 
-def _source(
+def source_data(
     material: MaterialForms, corners: np.ndarray, rows: np.ndarray, points: np.ndarray
 ) -> np.ndarray:
     return material.source_at(points @ corners[rows])

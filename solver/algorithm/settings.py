@@ -135,7 +135,9 @@ class Settings:
         for key, value in values.items():
             name = "lam" if key == "lambda" else key
             if name not in KINDS:
-                raise InputError(f"There is no setting '{key}'. {suggestion(key, map(spelt, KINDS))}")
+                raise InputError(
+                    f"There is no setting '{key}'. {suggestion(key, map(spelt, KINDS))}"
+                )
             if value is not None:
                 given[name] = checked(name, value)
         if given.keys() & {*TOLERANCES, *BUDGETS}:

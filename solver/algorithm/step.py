@@ -106,7 +106,9 @@ class Stepper:
         while True:
             alpha, lipschitz = laws.constants(memory.reach)
             rules = {"paper": alpha / lipschitz**2, "optimal": 2 / (alpha + lipschitz)}
-            damping = rules[chosen if laws.symmetric else "paper"] if isinstance(chosen, str) else chosen
+            damping = (
+                rules[chosen if laws.symmetric else "paper"] if isinstance(chosen, str) else chosen
+            )
             problem.move_to(start - damping * w)
             # Constants that were sampled up to some t must hold at both ends of the step.
             if not sampled or not (t := largest_t(problem, everywhere).max()) > memory.reach:
@@ -168,4 +170,6 @@ class Stepper:
 
     def _shrinks(self, square: float, damping: float, estimator: float) -> bool:
         b = self.problem.residual()
-        return self.problem.dot(self._solve(b, estimator, False)[0], b) <= (1 - damping / 4) * square
+        return (
+            self.problem.dot(self._solve(b, estimator, False)[0], b) <= (1 - damping / 4) * square
+        )

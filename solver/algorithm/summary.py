@@ -12,18 +12,16 @@ from petsc4py import PETSc
 
 from solver import __version__
 from solver.algorithm import quantities
-from solver.algorithm.records import fitted_slope
+from solver.algorithm.records import SUMMARY_VERSION, fitted_slope
 from solver.algorithm.run import Run
-
-FORMAT_VERSION = 1
 
 
 def summarise(run: Run) -> dict[str, Any]:
     """Collective."""
     last = run.levels[-1] if run.levels else None
     columns = ("cells", "dofs", "estimator", "residual", "energy", "error")
-    summary = {
-        "format_version": FORMAT_VERSION,
+    summary: dict[str, Any] = {
+        "format_version": SUMMARY_VERSION,
         "status": run.status,
         "stopped_by": None if run.status == "interrupted" else run.stopped_by,
         "settings": run.settings.as_dict(),
@@ -44,6 +42,12 @@ def summarise(run: Run) -> dict[str, Any]:
             summary["regions"] = quantities.regions(problem, run.context.laws.symmetric)
             summary["probes"] = quantities.probes(problem)
             summary["cells_per_rank"] = run.comm.allgather(problem.domain.local_cells)
+    if bound := run.bound:
+        keys = ("energy", "relative", "guaranteed", "reason", "defect")
+        summary["bound"] = {key: getattr(bound, key) for key in keys}
+        summary["bound"]["evaluations"] = run.bounds_computed
+    if run.failure:
+        summary["message"] = run.failure
     summary["warnings"] = list(run.warnings)
     summary["timings"] = {**run.context.timings, "total": run.seconds}
     summary["versions"] = {

@@ -28,7 +28,7 @@ _SPELLINGS = [
     (r"kilo ?", "k"),
     (r"milli ?", "m"),
 ]
-# The first that matches names the column. Quantities that must not pass for B or H come first.
+# The first match names the column, so what must not pass for B or H comes early.
 _NAMES = [
     (r"(?:mu|μ) ?0? ?[*·]? ?h\b", "H"),
     (r"(?:mu|μ) ?0? ?[*·]? ?m\b", "J"),
@@ -61,14 +61,17 @@ class Column:
             return FLUX_UNITS.get(unit) or FIELD_UNITS[unit] * MU0
         known = FIELD_UNITS if self.quantity in ("H", "M") else FLUX_UNITS
         raise InputError(
-            f"'{unit:.40}' is no known unit of {self.quantity}. Set units, from: {', '.join(known)}."
+            f"'{unit:.40}' is no known unit of {self.quantity}. "
+            f"Set units, from: {', '.join(known)}."
         )
 
 
 def _normalised(text: str) -> str:
     text = unicodedata.normalize("NFKC", text)
     for pattern, replacement in _SPELLINGS:
-        text = re.sub(pattern, replacement, text.replace("_per_", "/").replace("_", " "), flags=re.I)
+        text = re.sub(
+            pattern, replacement, text.replace("_per_", "/").replace("_", " "), flags=re.I
+        )
     return text.strip()
 
 
@@ -103,9 +106,9 @@ def _headings(block: Block, line: str, numeric: list[int]) -> dict[int, str]:
         filled = [cell for cell in cells if cell]
         if len(filled) == len(numeric):
             return dict(zip(numeric, filled, strict=True))
-        if numeric[-1] < len(cells) <= width + 1 and cells is candidates[0] and len(filled) > 1:
-            if block.separator != " " or len(cells) == width:
-                return {index: cells[index] for index in numeric}
+        aligned = cells is candidates[0] and (block.separator != " " or len(cells) == width)
+        if aligned and numeric[-1] < len(cells) <= width + 1 and len(filled) > 1:
+            return {index: cells[index] for index in numeric}
     return {}
 
 
@@ -123,7 +126,9 @@ def from_header(block: Block) -> list[Column]:
     return columns
 
 
-def with_keys(columns: list[Column], names: list[str] | None, units: list[str] | None) -> list[Column]:
+def with_keys(
+    columns: list[Column], names: list[str] | None, units: list[str] | None
+) -> list[Column]:
     """Apply the problem file's `columns` and `units`, which go through the numeric columns."""
     for key, given in (("columns", names), ("units", units)):
         if given and len(given) > len(columns):

@@ -12,7 +12,14 @@ from solver.errors import InputError
 
 MAX_ROWS = 20_000
 MAX_LINE = 5_000
-SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", " ": "spaces", ",": "commas", ", ": "commas"}
+SEPARATORS = {
+    "\t": "tabs",
+    ";": "semicolons",
+    "|": "bars",
+    " ": "spaces",
+    ",": "commas",
+    ", ": "commas",
+}
 
 _COMMENT = re.compile(r"^\s*(#+|%+|//|!|\*|--(?!\d)|;(?=\s*[^\W\d]))")
 _PLAIN = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eEdD][-+]?[0-9]+)?")

@@ -87,7 +87,11 @@ def _choose(block: Block, columns: list[Column], warnings: list[str]) -> tuple[C
         unknown[:2] = unknown[:2] if sizes[0] > sizes[1] else unknown[1::-1]
     field = fields[0] if fields else Column(unknown.pop(0).index, "H")
     flux = fluxes[0] if fluxes else Column(unknown.pop(0).index, "B")
-    if len(fields) > 1 or [c.quantity for c in fluxes].count(flux.quantity) > 1 or (missing and unknown):
+    if (
+        len(fields) > 1
+        or [c.quantity for c in fluxes].count(flux.quantity) > 1
+        or (missing and unknown)
+    ):
         warnings.append(
             f"Several columns could be meant; {field.index + 1} and {flux.index + 1} are used. "
             "Set columns to choose."
@@ -105,10 +109,15 @@ def _table(
         h, b = _magnetisation_curve(h, b + MU0 * h * (flux.quantity != "B"), np.array(block.lines))
         permeability = b[1:] / h[1:] / MU0
     assumed = not (field.unit and flux.unit)
-    if permeability.min() < 0.9 or permeability.max() > (1e6 if assumed else 1e8) or (assumed and b[-1] > 10):
+    if (
+        permeability.min() < 0.9
+        or permeability.max() > (1e6 if assumed else 1e8)
+        or (assumed and b[-1] > 10)
+    ):
         raise InputError(
-            f"Its units are in doubt: as read, B reaches {b[-1]:.4g} T and the relative permeability "
-            f"runs from {permeability.min():.3g} to {permeability.max():.3g}. Set units, {_KEYS}."
+            f"Its units are in doubt: as read, B reaches {b[-1]:.4g} T and the relative "
+            f"permeability runs from {permeability.min():.3g} to {permeability.max():.3g}. "
+            f"Set units, {_KEYS}."
         )
     doubts = []
     if flux.quantity == "B" and b[-1] - b[-2] < 0.5 * MU0 * (h[-1] - h[-2]):

@@ -16,7 +16,16 @@ from solver.input.evaluation import CONSTANTS, constant
 from solver.input.formula import FUNCTIONS, KEYWORDS, Node, parse
 
 # Mesh units in a metre.
-UNITS = {"m": 1, "cm": 100, "mm": 1000, "um": 1e6, "µm": 1e6, "nm": 1e9, "km": 1e-3, "in": 1 / 0.0254}
+UNITS = {
+    "m": 1,
+    "cm": 100,
+    "mm": 1000,
+    "um": 1e6,
+    "µm": 1e6,
+    "nm": 1e9,
+    "km": 1e-3,
+    "in": 1 / 0.0254,
+}
 TOP = ("physics", "mesh", "parameters", "region", "boundary", "exact", "probe", "solver")
 LAWS = {False: ("mu",), True: ("relative_permeability", "reluctivity", "bh_curve")}
 SOURCES = {False: ("source",), True: ("current", "current_density")}
@@ -152,8 +161,10 @@ def _parameters(table: Any, overrides: Mapping[str, Any], magnetic: bool) -> dic
         _table(table)
         for name in overrides:
             if name not in table:
-                raise InputError(f"There is no parameter '{name}' to set. {suggestion(name, table)}")
-        for name, value in (table | dict(overrides)).items():
+                raise InputError(
+                    f"There is no parameter '{name}' to set. {suggestion(name, table)}"
+                )
+        for name, value in (table | {k: v for k, v in overrides.items() if v is not None}).items():
             if name in _RESERVED - (set() if magnetic else {"mu0"}) or not name.isidentifier():
                 raise InputError(f"'{name}' cannot be the name of a parameter. Choose another.")
             with at(name):

@@ -46,7 +46,11 @@ def materials_of(
             with at(f"{heading('region', name)} {key}"):
                 slot, entry = _entry(document, key, value, tables.get(name), dimension)
             for group in groups:
-                own = Parameter(dimension, entry / regions.measure(group)) if key == "current" else entry
+                own = (
+                    Parameter(dimension, entry / regions.measure(group))
+                    if key == "current"
+                    else entry
+                )
                 for label in group.members:
                     entries[label][slot] = own
 

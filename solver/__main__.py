@@ -1,0 +1,3 @@
+from _picard_afem import main
+
+main()

@@ -1,0 +1,116 @@
+"""The commands and their options."""
+
+import argparse
+from dataclasses import fields
+from pathlib import Path
+from typing import Any, NoReturn
+
+from solver import __version__
+from solver.algorithm.settings import FLAG, KINDS, STOP_RULES, Settings, spelt
+from solver.errors import InputError, suggestion
+
+DEFAULT_EXAMPLE = "z-shape-singular"
+COMMANDS = {
+    "run": "Solve a built-in example or a problem file",
+    "resume": "Continue a run from its checkpoint",
+    "study": "Run every combination of lists of settings and parameters",
+    "plot": "Draw a run or a study again from its files",
+    "inspect": "Show what a mesh file holds",
+    "examples": "List the built-in examples, or copy one out to edit",
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message[0].upper()}{message[1:]}. See --help.")
+
+
+def parse(words: list[str]) -> argparse.Namespace:
+    if not words or (words[0].startswith("-") and words[0] not in ("-h", "--help", "--version")):
+        words = ["run", *words]
+    if not words[0].startswith("-") and words[0] not in COMMANDS:
+        advice = suggestion(words[0], COMMANDS)
+        raise InputError(f"There is no command '{words[0]}'. {advice} To solve: run PROBLEM")
+    top, commands = build()
+    arguments, unknown = top.parse_known_args(words)
+    if unknown:
+        options = commands[arguments.command]._option_string_actions
+        advice = suggestion(unknown[0].partition("=")[0], options) * unknown[0].startswith("-")
+        raise InputError(f"{arguments.command} does not take '{unknown[0]}'. {advice}".strip())
+    return arguments
+
+
+def build() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentParser]]:
+    # Abbreviations would stop working whenever an option is added.
+    top = _Parser(
+        prog="picard-afem",
+        allow_abbrev=False,
+        description="Solve -div(mu(x, |grad u|^2) grad u) = f by adaptive finite elements. "
+        f"Without a command: run {DEFAULT_EXAMPLE}.",
+    )
+    top.add_argument("--version", action="version", version=f"picard-afem {__version__}")
+    subparsers = top.add_subparsers(dest="command", metavar="COMMAND")
+    commands: dict[str, argparse.ArgumentParser] = {
+        name: subparsers.add_parser(name, help=text, description=text, allow_abbrev=False)
+        for name, text in COMMANDS.items()
+    }
+    run, resume, study, plot, inspect, examples = commands.values()
+
+    problem = {"nargs": "?", "metavar": "PROBLEM", "help": "A built-in name or a .toml file"}
+    run.add_argument("problem", default=DEFAULT_EXAMPLE, **problem)  # type: ignore[arg-type]
+    study.add_argument("problem", **problem)  # type: ignore[arg-type]
+    study.add_argument("--paper", action="store_true", help="Reproduce the paper's experiments")
+    study.epilog = "Each setting and parameter takes a list, as in --theta 0.2,0.5 --set load=1,2"
+    for parser in (run, study):
+        _add_settings(parser, list(KINDS))
+        parser.add_argument(
+            "--set",
+            action="append",
+            default=[],
+            metavar="NAME=VALUE",
+            help="Override an entry of [parameters]",
+        )
+        parser.add_argument("--output", type=Path, metavar="DIR", help="Default: under results/")
+        parser.add_argument("--overwrite", action="store_true", help="Replace results in DIR")
+    for parser in (resume, plot):
+        parser.add_argument("folder", type=Path, metavar="DIR")
+    _add_settings(resume, [*STOP_RULES, "bound"])
+    for parser in (run, resume, study):
+        parser.add_argument("--no-plots", action="store_true", help="Draw no pictures")
+        parser.add_argument("--no-checkpoint", action="store_true", help="Write no checkpoints")
+        parser.add_argument("--quiet", action="store_true", help="Print only warnings and errors")
+
+    inspect.add_argument("mesh", type=Path, metavar="MESH")
+    inspect.add_argument("--json", action="store_true", help="Print JSON")
+    examples.add_argument("name", nargs="?", metavar="NAME")
+    examples.add_argument("folder", nargs="?", type=Path, default=Path(), metavar="DIR")
+    return top, commands
+
+
+def option(name: str) -> str:
+    return "--" + spelt(name).replace("_", "-")
+
+
+def _add_settings(parser: argparse.ArgumentParser, names: list[str]) -> None:
+    group = parser.add_argument_group("settings")
+    for field in (field for field in fields(Settings) if field.name in names):
+        kind, text = field.metadata["kind"], field.metadata["help"]
+        if kind is FLAG:
+            flag = argparse.BooleanOptionalAction
+            group.add_argument(option(field.name), dest=field.name, action=flag, help=text)
+        else:
+            default = f"; default {field.default}" * (field.default is not None)
+            text = f"{text} ({kind.wanted}{default})"
+            group.add_argument(option(field.name), dest=field.name, metavar="VALUE", help=text)
+
+
+def settings_of(arguments: argparse.Namespace) -> dict[str, Any]:
+    return {name: v for name in KINDS if (v := getattr(arguments, name, None)) is not None}
+
+
+def parameters_of(arguments: argparse.Namespace) -> dict[str, str]:
+    pairs = [entry.partition("=") for entry in arguments.set]
+    for name, _, value in pairs:
+        if not (name and value):
+            raise InputError(f"--set needs NAME=VALUE, not '{name}'.")
+    return {name.strip(): value for name, _, value in pairs}

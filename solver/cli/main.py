@@ -1,0 +1,75 @@
+"""From the words of a command to an exit status."""
+
+import contextlib
+import io
+import os
+import sys
+import time
+import traceback
+from argparse import Namespace
+
+from solver import environment
+from solver.cli import arguments, tools
+from solver.cli.console import Console
+from solver.errors import InputError, SolverError
+
+GRACE = 5  # seconds in which the other ranks may run into the same error
+
+
+def main(words: list[str]) -> int:
+    environment.configure_process()
+    console = Console(root=environment.launcher_rank() == 0)
+    try:
+        # One copy of --help is enough.
+        with contextlib.redirect_stdout(sys.stdout if console.root else io.StringIO()):
+            parsed = arguments.parse(words)
+        console.quiet = getattr(parsed, "quiet", False)
+        if parsed.command in tools.COMMANDS:
+            if console.root:
+                tools.COMMANDS[parsed.command](parsed, console)
+            return 0
+        console.catch_signals()
+        environment.prepare()
+    except KeyboardInterrupt:
+        return 130
+    except (InputError, environment.SetupError, OSError) as error:
+        # If other ranks failed, mpirun might end rank 0 before it has spoken.
+        return _report(error, console) if console.root else 0
+    return _in_parallel(parsed, console)
+
+
+def _in_parallel(parsed: Namespace, console: Console) -> int:
+    from mpi4py import MPI
+
+    from solver.cli import running, study
+    from solver.collective import meet
+
+    comm, failures = MPI.COMM_WORLD, MPI.COMM_WORLD.Dup()
+    console.root = comm.rank == 0
+    console.catch_signals()  # again: MPI's start-up may have installed its own handlers
+    command = {"run": running.run, "resume": running.resume, "study": study.study}[parsed.command]
+    try:
+        return command(parsed, console, comm)
+    except Exception as error:
+        if meet(failures, GRACE):
+            return _report(error, console)
+        # The others are waiting for this rank, or have gone on without it.
+        console.root = True
+        status = _report(error, console, f"Error on rank {comm.rank}: ")
+        time.sleep(0.2)  # for mpirun to pass the message on
+        comm.Abort(status)
+        os._exit(status)
+
+
+def _report(error: Exception, console: Console, prefix: str = "Error: ") -> int:
+    message = str(error)
+    if type(error).__name__ == "CompileError":
+        message = environment.missing_compiler() or message
+    elif isinstance(error, OSError) and error.filename:
+        message = f"Cannot write {error.filename}: {error.strerror}. What was written before stays."
+    elif isinstance(error, MemoryError):
+        message = "Out of memory. Ask for a smaller mesh, with --max-dofs for example."
+    elif not isinstance(error, InputError | SolverError | environment.SetupError):
+        message = f"{error!r}\n{''.join(traceback.format_exception(error)).rstrip()}"
+    console.warn(message, prefix)
+    return 2 if isinstance(error, InputError) else 1

@@ -1,0 +1,86 @@
+"""What a run says: a line for each level, and the closing lines."""
+
+from decimal import ROUND_CEILING, Context
+from typing import Any
+
+from solver.algorithm.records import LevelRecord
+from solver.algorithm.run import Run
+from solver.algorithm.settings import TOLERANCES
+
+_COLUMNS = {
+    "level": (5, "d"),
+    "cells": (10, ",d"),
+    "dofs": (10, ",d"),
+    "steps": (5, "d"),
+    "estimator": (10, ".3e"),
+    "residual": (10, ".3e"),
+    "energy": (17, ".10g"),
+    "error": (10, ".3e"),
+    "seconds": (7, ".1f"),
+}
+_ENDINGS = {
+    "exact": "The solution lies in the discrete space: the result is exact up to round-off.",
+    "memory": "Stopped: the next level would need more memory than is free.",
+    "precision": "Stopped: the cells or the estimator have reached the limit of floating point.",
+}
+
+
+def opening(name: str, run: Run) -> str:
+    s, ranks = run.settings, run.comm.size
+    method = f"picard with {s.damping} damping" if s.method == "picard" else s.method
+    title = f"{name}: {method}, degree {s.degree}, theta {s.theta:g}, lambda {s.lam:g}"
+    header = " ".join(f"{column:>{width}}" for column, (width, _) in _shown(run).items())
+    return "\n".join([f"{title}, on {ranks} rank{'s' * (ranks > 1)}", *run.model.notes, "", header])
+
+
+def _shown(run: Run) -> dict[str, tuple[int, str]]:
+    return {c: form for c, form in _COLUMNS.items() if c != "error" or run.model.exact is not None}
+
+
+def line(record: LevelRecord, run: Run) -> str:
+    columns = _shown(run).items()
+    return " ".join(f"{getattr(record, name):{width}{form}}" for name, (width, form) in columns)
+
+
+def closing(run: Run, summary: dict[str, Any]) -> list[str]:
+    lines, rule = [""], summary["stopped_by"]
+    if rule in _ENDINGS:
+        lines.append(_ENDINGS[rule])
+    elif rule:
+        setting = f"{rule} = {getattr(run.settings, rule):.10g}"
+        lines.append(
+            f"Converged: {setting} is met." if rule in TOLERANCES else f"Reached {setting}."
+        )
+    if run.status == "budget" and run.settings.has_tolerance:
+        lines[-1] += " The tolerance is not met."
+    if summary["rate"] is not None:
+        best = -run.settings.degree / run.model.dimension
+        lines.append(f"Fitted rate: estimator ~ cells^{summary['rate']:.2f} (optimal: {best:.2f}).")
+    for name, probe in summary["probes"].items():
+        key, unit, potential = ("B", " T", " Wb/m") if "B" in probe else ("gradient", "", "")
+        vector = ", ".join(f"{value:.6g}" for value in probe[key])
+        lines.append(f"At {name}: u = {probe['u']:.7g}{potential}, {key} = ({vector}){unit}.")
+    return lines + _bound(run)
+
+
+def _up(value: float) -> str:
+    """Three digits, rounded so that "at most" stays true."""
+    return f"{float(Context(3, ROUND_CEILING).create_decimal(value)):.2e}"
+
+
+def _bound(run: Run) -> list[str]:
+    if not (bound := run.bound):
+        return []
+    if bound.energy == float("inf"):
+        return [f"There is no finite error bound: {bound.reason}."]
+    energy = run.levels[-1].energy
+    opening, is_, lies = "Guaranteed", "is at most", "lies"
+    if not bound.guaranteed:
+        opening, is_, lies = f"Only an estimate, because {bound.reason}", "is about", "should lie"
+    relative = ""
+    if bound.relative is not None:
+        relative = f", and the relative error in the energy norm {is_} {_up(bound.relative)}"
+    lines = [f"{opening}: the error in the energy {is_} {_up(bound.energy)}{relative}."]
+    if energy is not None:
+        lines.append(f"The exact energy {lies} in [{energy - bound.energy:.15g}, {energy:.15g}].")
+    return lines

@@ -1,0 +1,131 @@
+"""The commands run and resume."""
+
+import shlex
+import signal
+from argparse import Namespace
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+from mpi4py import MPI
+
+from solver.algorithm.records import LevelRecord
+from solver.algorithm.run import Run
+from solver.algorithm.settings import Settings
+from solver.algorithm.summary import summarise
+from solver.cli import narration
+from solver.cli.arguments import parameters_of, settings_of
+from solver.cli.console import Console
+from solver.collective import on_root
+from solver.errors import InputError, SolverError
+from solver.input.document import at
+from solver.input.from_file import model_of
+from solver.input.source import Source, read_source
+from solver.output import checkpoint
+from solver.output.folder import Claim
+from solver.output.results import Results, Wanted
+
+
+def run(arguments: Namespace, console: Console, comm: MPI.Intracomm) -> int:
+    given = settings_of(arguments)
+    Settings().overridden(given)  # a mistake here need not wait for a large mesh
+    source = read_source(arguments.problem, parameters_of(arguments), comm)
+    started = start(source, given, comm)
+    with claimed(comm, arguments.output, source.name, arguments.overwrite) as folder:
+        return _narrated(started, source, folder, arguments, console)
+
+
+def resume(arguments: Namespace, console: Console, comm: MPI.Intracomm) -> int:
+    folder = arguments.folder
+    if not on_root(comm, folder.is_dir):
+        raise InputError(f"There is no folder {folder}, and so no checkpoint to resume from.")
+    with claimed(comm, folder, "", may_hold_files=True):
+        path, faults = on_root(comm, lambda: checkpoint.find(folder))
+        stored = checkpoint.Checkpoint.read(path, comm)
+        settings = Settings().overridden(stored.state["settings"])
+        resumed = Run(model_of(stored.source, comm)[0], settings.overridden(settings_of(arguments)))
+        resumed.warnings += faults
+        stored.restore(resumed)
+        return _narrated(resumed, stored.source, folder, arguments, console)
+
+
+def start(source: Source, given: dict[str, Any], comm: MPI.Intracomm) -> Run:
+    model, settings = model_of(source, comm)
+    with at(source.name):
+        return Run(model, settings.overridden(given))
+
+
+@contextmanager
+def claimed(comm: MPI.Comm, folder: Path | None, name: str, may_hold_files: bool) -> Iterator[Path]:
+    claims = []
+
+    def claim() -> Path:
+        claims.append(Claim(folder, name, may_hold_files))
+        return claims[0].folder
+
+    try:
+        yield on_root(comm, claim)
+    finally:
+        for held in claims:
+            held.release()
+
+
+def execute(
+    run: Run, results: Results, console: Console, on_level: Callable[[LevelRecord], None]
+) -> dict[str, Any]:
+    """Carry a run through and return its summary. If it fails, its finished levels are kept."""
+    run.interrupted = lambda: bool(console.signal)
+    try:
+        try:
+            for record in run:
+                results.add(record)
+                if isinstance(record, LevelRecord):
+                    on_level(record)
+        except (SolverError, InputError) as error:
+            if run.levels or isinstance(error, SolverError):
+                run.fail(str(error))
+                results.finish()
+            raise
+        return results.finish()
+    except OSError as error:
+        run.fail(f"Cannot write {error.filename}: {error.strerror}.")
+        if results.begun:
+            with suppress(OSError):
+                results.write_summary(summarise(run))
+        raise
+
+
+def exit_status(summary: dict[str, Any]) -> int:
+    """Of a run that neither failed nor was interrupted."""
+    asked = Settings().overridden(summary["settings"]).has_tolerance
+    short = summary["status"] == "budget" and asked
+    return 3 if short or summary["stopped_by"] in ("memory", "precision") else 0
+
+
+def _narrated(
+    run: Run, source: Source, folder: Path, arguments: Namespace, console: Console
+) -> int:
+    for warning in run.warnings:
+        console.warn(warning)
+    said = len(run.warnings)
+    console.say(narration.opening(source.name, run))
+    for record in run.levels[-1:]:
+        console.say(narration.line(record, run))
+    wanted = Wanted(not arguments.no_plots, not arguments.no_checkpoint)
+    results = Results(folder, run, source, wanted)
+    with at(source.name):
+        summary = execute(run, results, console, lambda r: console.say(narration.line(r, run)))
+    for text in narration.closing(run, summary):
+        console.say(text)
+    for warning in summary["warnings"][said:]:
+        console.warn(warning)
+    console.say(f"Results are in {folder}")
+    if run.status != "interrupted":
+        return exit_status(summary)
+    number = run.comm.allreduce(int(console.signal), MPI.MAX)
+    if number != signal.SIGPIPE:
+        advice = f" Continue with: python -m solver resume {shlex.quote(str(folder))}"
+        advice *= bool(run.levels) and wanted.checkpoints
+        console.warn(f"Interrupted, with {len(run.levels)} levels finished.{advice}", prefix="")
+    return 128 + number

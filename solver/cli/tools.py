@@ -1,0 +1,88 @@
+"""The commands that solve nothing, and so need neither DOLFINx nor MPI."""
+
+import json
+import shlex
+import shutil
+from argparse import Namespace
+from collections.abc import Callable
+
+from solver import examples
+from solver.cli.console import Console
+from solver.errors import InputError, place, suggestion
+
+
+def list_or_copy(arguments: Namespace, console: Console) -> None:
+    if arguments.name is None:
+        for name in examples.names():
+            console.say(f"{name:18}{examples.description(name)}")
+        return
+    if arguments.name not in examples.names():
+        advice = suggestion(arguments.name, examples.names())
+        raise InputError(f"There is no example '{arguments.name}'. {advice}")
+    copies = {file: arguments.folder / file.name for file in examples.files(arguments.name)}
+    for file, copy in copies.items():
+        if copy.exists() and (not copy.is_file() or copy.read_bytes() != file.read_bytes()):
+            raise InputError(f"{copy} exists and differs from the example. Choose another folder.")
+    arguments.folder.mkdir(parents=True, exist_ok=True)
+    for file, copy in copies.items():
+        shutil.copyfile(file, copy)
+        console.say(f"Wrote {copy}")
+    problem = shlex.quote(str(next(iter(copies.values()))))
+    console.say(f"Solve it with: python -m solver run {problem}")
+
+
+def inspect(arguments: Namespace, console: Console) -> None:
+    from meshes.data import MeshError
+    from meshes.files import describe, read_mesh
+
+    try:
+        facts = describe(read_mesh(arguments.mesh))
+    except MeshError as error:
+        raise InputError(str(error)) from None
+    if arguments.json:
+        console.say(json.dumps(facts, indent=2, allow_nan=False))
+        return
+    shape = "triangles" if facts["dimension"] == 2 else "tetrahedra"
+    low, high = map(place, facts["bounds"])
+    console.say(f"{arguments.mesh}: {facts['cells']} {shape}, {facts['vertices']} vertices")
+    console.say(f"Measure {facts['measure']:.10g}, from {low} to {high}, in the file's unit")
+    console.say(
+        "Quality: worst {worst:.3f}, mean {mean:.3f}; 1 is regular".format(**facts["quality"])
+    )
+    width = max(map(len, [*facts["regions"], *facts["boundaries"], "boundary"])) + 2
+    for kind, key, count, rest in (
+        ("region", "regions", "cells", "untagged_cells"),
+        ("boundary", "boundaries", "facets", "untagged_boundary_facets"),
+    ):
+        console.say(f"\n{kind:{width}}{'tag':>6}{count:>9}{'measure':>18}")
+        for name, group in facts[key].items():
+            tag = "" if group["tag"] is None else group["tag"]
+            inside = f"  ({n} inside)" if (n := group.get("interior_facets")) else ""
+            console.say(f"{name:{width}}{tag:>6}{group[count]:9}{group['measure']:18.10g}{inside}")
+        if facts[rest]:
+            console.say(f"{'(untagged)':{width}}{'':6}{facts[rest]:9}")
+    for warning in facts["warnings"]:
+        console.warn(warning)
+
+
+def plot(arguments: Namespace, console: Console) -> None:
+    from solver.output.pictures import draw_run
+    from solver.studies.plan import MANIFEST
+    from solver.studies.report import report
+
+    folder = arguments.folder
+    if (folder / MANIFEST).exists():
+        report(folder, plots=True)
+    elif (folder / "levels.csv").exists():
+        for warning in draw_run(folder):
+            console.warn(warning)
+    else:
+        raise InputError(f"{folder} holds neither a run (levels.csv) nor a study ({MANIFEST}).")
+    console.say(f"The pictures are in {folder}")
+
+
+COMMANDS: dict[str, Callable[[Namespace, Console], None]] = {
+    "examples": list_or_copy,
+    "inspect": inspect,
+    "plot": plot,
+}

@@ -1,0 +1,204 @@
+"""Checkpoints: all that a run needs to go on, in one HDF5 file with a checksum.
+
+Released formats must open for good. A change of content needs a new VERSION, and a reader for
+the old one.
+"""
+
+import hashlib
+import json
+import os
+import re
+from dataclasses import asdict, astuple, dataclass
+from pathlib import Path
+from typing import Any
+
+from mpi4py import MPI
+
+import numpy as np
+
+from meshes.data import Group, MeshData
+from meshes.domain import build
+from meshes.exchange import fetch, global_numbers
+from meshes.partition import balanced
+from meshes.transfer import cell_values, from_cell_values, lagrange
+from solver.algorithm.context import Memory
+from solver.algorithm.estimator import Indicators
+from solver.algorithm.level import Level
+from solver.algorithm.multigrid import Hierarchy
+from solver.algorithm.records import LevelRecord, Step
+from solver.algorithm.run import Run
+from solver.algorithm.step import Update
+from solver.collective import on_root
+from solver.errors import InputError
+from solver.input.bh_table import BHTable
+from solver.input.source import Source
+from solver.output.folder import CHECKPOINTS, naming, partial_path
+from solver.output.slabs import USER_BLOCK, write_slabs
+
+VERSION = 1
+_MAGIC = b"picard-afem checkpoint\nformat "
+
+
+def _header(path: Path) -> bytes:
+    """The text at the start of the file, with the checksum of all that follows it."""
+    with path.open("rb") as file:
+        file.seek(USER_BLOCK)
+        digest = hashlib.file_digest(file, "sha256").hexdigest()
+    return (_MAGIC + f"{VERSION}\nsha256 {digest}\n".encode()).ljust(USER_BLOCK, b"\0")
+
+
+def write(folder: Path, run: Run, source: Source) -> None:
+    """Store the last finished level, keeping the checkpoint before it. Collective."""
+    level = run.last
+    assert level
+    domain, indicators = level.domain, level.indicators
+    arrays = {
+        "level/points": domain.points[: domain.node_map.size_local],
+        "level/cells": global_numbers(domain.node_map)[domain.nodes],  # vertex order decides ties
+        "level/cell_labels": domain.cell_labels,
+        "level/facet_labels": domain.facet_labels,
+        "level/u": cell_values(level.u),
+        "level/indicators": indicators.squares,
+    }
+    whole, described = _packed(source) if source.mesh else ({}, {})
+    state = {
+        "source": described,
+        "settings": run.settings.as_dict(),
+        "levels": [astuple(record) for record in run.levels],
+        "steps": [astuple(step) for step in run.steps if step.level <= level.number],
+        "update": asdict(level.update),
+        "indicators": [indicators.total, indicators.flux, indicators.noise],
+        "floor": level.progress.floor,
+        "memory": asdict(run.last_memory),
+        "timings": run.context.timings,
+    }
+    whole["state"] = np.frombuffer(json.dumps(state).encode(), np.uint8)
+    path, previous = (folder / name for name in CHECKPOINTS)
+    scratch = partial_path(path)
+
+    def publish() -> None:
+        with scratch.open("r+b") as file:
+            file.write(_header(scratch))
+            file.flush()
+            os.fsync(file.fileno())
+        if path.exists():
+            path.replace(previous)
+        scratch.replace(path)
+
+    try:
+        with naming(path):
+            write_slabs(run.comm, scratch, arrays, whole)
+            on_root(run.comm, publish)
+    finally:
+        if run.comm.rank == 0:
+            scratch.unlink(missing_ok=True)
+
+
+def _packed(source: Source) -> tuple[dict[str, np.ndarray], dict[str, Any]]:
+    mesh = source.mesh
+    assert mesh
+    arrays = {"initial/points": mesh.points, "initial/cells": mesh.cells}
+    described: dict[str, Any] = {
+        "name": source.name,
+        "text": source.text,
+        "parameters": source.parameters,
+        "warnings": mesh.warnings,
+        "tables": {
+            name: [t.b.tolist(), t.h.tolist(), t.reading, t.warnings]
+            for name, t in source.tables.items()
+        },
+    }
+    for kind, groups in (("regions", mesh.regions), ("boundaries", mesh.boundaries)):
+        described[kind] = [[group.name, group.tag] for group in groups]
+        arrays |= {f"initial/{kind}/{i}": group.members for i, group in enumerate(groups)}
+    return arrays, described
+
+
+def find(folder: Path) -> tuple[Path, list[str]]:
+    """The latest good checkpoint, and what is wrong with any later one."""
+    faults: list[str] = []
+    for path in (folder / name for name in CHECKPOINTS if (folder / name).is_file()):
+        if not (fault := _fault(path)):
+            return path, [f"{fault} Using the earlier {path.name}." for fault in faults]
+        faults.append(fault)
+    raise InputError(
+        " ".join(faults)
+        or f"There is no checkpoint in {folder}: the run ended before its first level, or had "
+        f"--no-checkpoint. Start it again with: run PROBLEM --output {folder} --overwrite"
+    )
+
+
+def _fault(path: Path) -> str:
+    try:
+        with path.open("rb") as file:
+            header = file.read(USER_BLOCK)
+        version = re.match(re.escape(_MAGIC) + rb"(\d+)\n", header)
+        if version and int(version[1]) > VERSION:
+            return (
+                f"{path} has format {int(version[1])}, from a newer picard-afem; this one reads "
+                f"formats up to {VERSION}. Upgrade to use it."
+            )
+        return "" if header == _header(path) else f"{path} is damaged: its checksum is wrong."
+    except OSError as error:
+        return f"{path} cannot be read: {error.strerror}."
+
+
+@dataclass(frozen=True, eq=False)
+class Checkpoint:
+    """One rank's view of a checkpoint. `rows` is its share of the level's arrays."""
+
+    source: Source
+    state: dict[str, Any]
+    rows: dict[str, np.ndarray]
+
+    @classmethod
+    def read(cls, path: Path, comm: MPI.Comm) -> "Checkpoint":
+        import h5py
+
+        with h5py.File(path, locking=False) as content:
+            state = json.loads(content["state"][()].tobytes())
+            rows = {}
+            for name, values in content["level"].items():
+                start, end = (len(values) * (comm.rank + i) // comm.size for i in (0, 1))
+                rows[name] = values[start:end]
+            described = state["source"]
+            mesh = _initial_mesh(content["initial"], described) if comm.rank == 0 else None
+        tables = {
+            name: BHTable(np.array(b), np.array(h), reading, tuple(warnings))
+            for name, (b, h, reading, warnings) in described["tables"].items()
+        }
+        source = Source(described["name"], described["text"], described["parameters"], mesh, tables)
+        return cls(source, state, rows)
+
+    def restore(self, run: Run) -> None:
+        """Collective."""
+        comm, state, context, rows = run.comm, self.state, run.context, self.rows
+        parts = (rows.pop(name) for name in ("points", "cells", "cell_labels", "facet_labels"))
+        read = build(comm, *parts)  # type: ignore[arg-type]
+        domain = balanced(read)
+        origin = read.mesh.topology.original_cell_index
+        if domain is not read:
+            origin = fetch(comm, origin, domain.mesh.topology.original_cell_index)
+        values, squares = (fetch(comm, rows.pop(name), origin) for name in ("u", "indicators"))
+        u = from_cell_values(lagrange(domain, run.settings.degree), values)
+        context.memory = Memory(**state["memory"])
+        for phase, seconds in state["timings"].items():
+            context.timings[phase] += seconds
+        level = Level(context, len(state["levels"]) - 1, domain, u, Hierarchy(comm))
+        level.update = Update(**state["update"])
+        level.indicators = Indicators(squares, *state["indicators"])
+        level.progress.floor = state["floor"]
+        levels = [LevelRecord(*row) for row in state["levels"]]
+        run.resume(level, levels, [Step(*row) for row in state["steps"]])
+
+
+def _initial_mesh(stored: Any, described: dict[str, Any]) -> MeshData:
+    regions, boundaries = (
+        tuple(
+            Group(name, tag, stored[f"{kind}/{i}"][()])
+            for i, (name, tag) in enumerate(described[kind])
+        )
+        for kind in ("regions", "boundaries")
+    )
+    warnings = tuple(described["warnings"])
+    return MeshData(stored["points"][()], stored["cells"][()], regions, boundaries, warnings)

@@ -1,0 +1,116 @@
+"""HDF5 files to which every rank writes its own rows.
+
+h5py only lays the file out, in memory on rank 0. The bytes are then written with plain system
+calls, data before structure. So no MPI-enabled HDF5 is needed, nothing is gathered, a full disk is
+an ordinary error, and a failed addition leaves what was there readable.
+"""
+
+import io
+import os
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from mpi4py import MPI
+
+import numpy as np
+
+from solver.collective import on_root, together
+from solver.output.folder import naming
+
+USER_BLOCK = 512  # bytes at the start of a file that HDF5 leaves alone
+
+
+class _Draft(io.RawIOBase):
+    """Changes to a file, held in memory."""
+
+    def __init__(self, descriptor: int) -> None:
+        self._descriptor, self._position = descriptor, 0
+        self.size = self.first_size = os.fstat(descriptor).st_size
+        self.changes: list[tuple[int, bytes]] = []
+
+    def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
+        self._position = offset + (0, self._position, self.size)[whence]
+        return self._position
+
+    def readinto(self, buffer: Any) -> int:
+        start, count = self._position, len(buffer)
+        data = bytearray(os.pread(self._descriptor, count, start).ljust(count, b"\0"))
+        for at, change in self.changes:
+            if (low := max(at, start)) < (high := min(at + len(change), start + count)):
+                data[low - start : high - start] = change[low - at : high - at]
+        memoryview(buffer).cast("B")[:] = data
+        self._position += count
+        return count
+
+    def write(self, data: Any) -> int:
+        self.changes.append((self._position, bytes(data)))
+        self._position += len(data)
+        self.size = max(self.size, self._position)
+        return len(data)
+
+    def truncate(self, size: int | None = None) -> int:
+        self.size = self._position if size is None else size
+        return self.size
+
+
+def write_slabs(
+    comm: MPI.Comm,
+    path: Path,
+    arrays: Mapping[str, np.ndarray],
+    whole: Mapping[str, np.ndarray] | None = None,
+    remove: Iterable[str] = (),
+) -> dict[str, tuple[int, ...]]:
+    """Add datasets to a file, which is created if need be, and return their shapes. Collective.
+
+    Args:
+        arrays: Each rank's rows, joined in rank order.
+        whole: Further datasets, on rank 0 alone.
+        remove: Groups to delete first.
+    """
+    counts = np.array(comm.allgather([len(rows) for rows in arrays.values()]))
+    totals, before = counts.sum(axis=0).tolist(), counts[: comm.rank].sum(axis=0).tolist()
+    shapes = {name: (n, *a.shape[1:]) for (name, a), n in zip(arrays.items(), totals, strict=True)}
+    drafts = []
+
+    def lay_out() -> list[int]:
+        import h5py  # slow to import, and not every run writes HDF5
+
+        with naming(path), path.open("a+b") as file:
+            drafts.append(draft := _Draft(file.fileno()))
+            options = {"mode": "r+"} if draft.size else {"mode": "w", "userblock_size": USER_BLOCK}
+            with h5py.File(draft, **options) as content:
+                for name in remove:
+                    content.pop(name, None)
+                content.update(whole or {})
+                offsets = []
+                for name, rows in arrays.items():
+                    early = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
+                    early.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
+                    dataset = content.create_dataset(
+                        name, shapes[name], rows.dtype, dcpl=early, fill_time="never"
+                    )
+                    offsets.append(dataset.id.get_offset() or 0)
+        return offsets
+
+    offsets = on_root(comm, lay_out)
+    with together(comm):
+        pieces = zip(offsets, before, arrays.values(), strict=True)
+        _put(path, [(at + n * rows[:1].nbytes, rows) for at, n, rows in pieces if len(rows)])
+    with together(comm):
+        for draft in drafts:
+            # The new parts come first, so that no older part refers to something missing.
+            changes = sorted(draft.changes, key=lambda change: change[0] < draft.first_size)
+            _put(path, changes, draft.size)
+    return shapes
+
+
+def _put(path: Path, pieces: list[tuple[int, Any]], size: int = 0) -> None:
+    with naming(path), path.open("r+b", buffering=0) as file:
+        if os.fstat(file.fileno()).st_size < size:
+            file.truncate(size)
+        for at, data in pieces:
+            rest = memoryview(data if isinstance(data, bytes) else data.ravel()).cast("B")
+            while rest:
+                written = os.pwrite(file.fileno(), rest, at)
+                at, rest = at + written, rest[written:]

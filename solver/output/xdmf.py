@@ -1,0 +1,99 @@
+"""solution.xdmf and solution.h5: one temporal collection, with a level for each time step.
+
+DOLFINx's own XDMF crashes pyvista and one of ParaView's readers, so the XML is written here.
+"""
+
+from pathlib import Path
+from xml.etree import ElementTree as ET
+
+from mpi4py import MPI
+
+import numpy as np
+
+from solver.collective import on_root
+from solver.output.folder import naming, partial_path, write_text
+from solver.output.slabs import write_slabs
+
+_NOT_FIELDS = ("points", "topology", "cells", "dirichlet")
+
+type Shapes = dict[str, tuple[int, ...]]
+
+
+class Series:
+    """All methods are collective."""
+
+    def __init__(self, comm: MPI.Comm, folder: Path) -> None:
+        self._comm, self._data = comm, folder / "solution.h5"
+        self._levels: dict[int, Shapes] = {}
+
+    def reopen(self) -> None:
+        """Take over the levels of an earlier run, if they can be read."""
+
+        def read() -> dict[int, Shapes]:
+            import h5py
+
+            try:
+                with h5py.File(self._data, locking=False) as content:
+                    return {
+                        int(name.removeprefix("level_")): {k: v.shape for k, v in group.items()}
+                        for name, group in content.items()
+                    }
+            except Exception:  # h5py has many ways to say that a file is damaged
+                return {}
+
+        self._levels = on_root(self._comm, read)
+
+    def write(self, level: int, arrays: dict[str, np.ndarray]) -> None:
+        """Add a level, in place of any from that number on."""
+        stale = [f"level_{number}" for number in self._levels if number >= level]
+        self._levels = {number: s for number, s in self._levels.items() if number < level}
+        target = self._data if self._levels else partial_path(self._data)
+        try:
+            with naming(self._data):
+                self._levels[level] = write_level(self._comm, target, level, arrays, stale)
+            on_root(self._comm, lambda: self._publish(target))
+        finally:
+            if self._comm.rank == 0:
+                partial_path(self._data).unlink(missing_ok=True)
+
+    def _publish(self, written: Path) -> None:
+        text = _xml(self._levels, self._data.name)
+        write_text(self._data.with_suffix(".xdmf"), text)
+        written.replace(self._data)
+
+
+def write_level(
+    comm: MPI.Comm, path: Path, level: int, arrays: dict[str, np.ndarray], stale: list[str]
+) -> Shapes:
+    named = {f"level_{level}/{name}": rows for name, rows in arrays.items()}
+    return dict(zip(arrays, write_slabs(comm, path, named, remove=stale).values(), strict=True))
+
+
+def _xml(levels: dict[int, Shapes], file: str) -> str:
+    root = ET.Element("Xdmf", Version="3.0")
+    kinds = {"GridType": "Collection", "CollectionType": "Temporal"}
+    series = ET.SubElement(ET.SubElement(root, "Domain"), "Grid", kinds, Name="levels")
+    for level, shapes in sorted(levels.items()):
+        grid = ET.SubElement(series, "Grid", Name=f"level_{level}", GridType="Uniform")
+        ET.SubElement(grid, "Time", Value=str(level))
+        count, corners = shapes["topology"]
+        kind = {"TopologyType": "Triangle" if corners == 3 else "Tetrahedron"}
+        holders = {
+            "topology": ET.SubElement(grid, "Topology", kind, NumberOfElements=str(count)),
+            "points": ET.SubElement(grid, "Geometry", GeometryType="XYZ"),
+        }
+        for name in sorted(shapes.keys() - _NOT_FIELDS, key=lambda name: (name != "u", name)):
+            kind = {"AttributeType": "Vector" if len(shapes[name]) > 1 else "Scalar"}
+            centre = "Node" if name == "u" else "Cell"
+            holders[name] = ET.SubElement(grid, "Attribute", kind, Name=name, Center=centre)
+        for name, holder in holders.items():
+            ET.SubElement(
+                holder,
+                "DataItem",
+                Dimensions=" ".join(map(str, shapes[name])),
+                DataType="Int" if name in ("topology", "region") else "Float",
+                Precision="4" if name == "region" else "8",
+                Format="HDF",
+            ).text = f"{file}:/level_{level}/{name}"
+    ET.indent(root)
+    return f'<?xml version="1.0"?>\n{ET.tostring(root, encoding="unicode")}\n'

@@ -1,0 +1,1 @@
+"""Studies: many runs, and their comparison. The paper's experiments are one of them."""

@@ -1,0 +1,57 @@
+"""The plots that compare the runs of any study."""
+
+from pathlib import Path
+from typing import Any
+
+from solver.output import charts
+from solver.studies.outcomes import Outcome
+from solver.studies.plan import shown
+
+
+def draw(folder: Path, outcomes: list[Outcome], results: list[dict[str, Any]]) -> None:
+    """`results` holds the runs' rows of the combined table."""
+    fig, (by_cells, by_work, steps) = charts.figure(3)
+    by_cells.set(xscale="log", yscale="log", xlabel="cells", ylabel="estimator")
+    by_work.set(xscale="log", yscale="log", xlabel="work: cells summed over all steps")
+    steps.set(xscale="log", xlabel="cells", ylabel="steps on each mesh")
+    for index, outcome in enumerate(outcomes):
+        levels, label = outcome.levels, charts.plain(outcome.case.label)
+        charts.curve(by_cells, levels["cells"], levels["estimator"], index, label=label)
+        charts.curve(by_work, levels["work"], levels["estimator"], index)
+        charts.curve(steps, levels["cells"], levels["steps"], index)
+    steps.set_ylim(bottom=0)
+    charts.legend(by_cells)
+    charts.save(fig, folder / "convergence.png", pdf=True)
+
+    cases = [outcome.case for outcome in outcomes]
+    for name in cases[0].varied:
+        values = [case.parameters.get(name.removeprefix("set.")) for case in cases]
+        if all(isinstance(value, float) for value in values):
+            _draw_sweep(folder, name, outcomes, results)
+            break
+
+
+def _draw_sweep(
+    folder: Path, parameter: str, outcomes: list[Outcome], results: list[dict[str, Any]]
+) -> None:
+    """The results against a parameter: for a magnet and its current, the saturation curve."""
+    probed = [name for name in results[0] if name.endswith((".|B|", ".|gradient|"))][:2]
+    quantities = [*probed, "source_integral"]
+    families: dict[str, list[tuple[float, dict[str, Any]]]] = {}
+    for outcome, row in zip(outcomes, results, strict=True):
+        varied = outcome.case.varied
+        label = ", ".join(f"{k}={shown(v)}" for k, v in varied.items() if k != parameter)
+        families.setdefault(label, []).append((varied[parameter], row))
+    values = [value for family in families.values() for value, _ in family]
+    wide = min(values) > 0 and max(values) > 300 * min(values)
+    fig, axes = charts.figure(len(quantities))
+    for ax, quantity in zip(axes, quantities, strict=True):
+        probe, _, what = quantity.rpartition(".")
+        title = f"{what} at {probe}{' in T' * (what == '|B|')}" if probe else quantity
+        ax.set(xscale="log" if wide else "linear")
+        ax.set(xlabel=charts.plain(parameter), ylabel=charts.plain(title))
+        for index, (label, family) in enumerate(families.items()):
+            x, rows = zip(*sorted(family, key=lambda point: point[0]), strict=True)
+            charts.curve(ax, x, [row[quantity] for row in rows], index, label=charts.plain(label))
+    charts.legend(axes[0])
+    charts.save(fig, folder / "sweep.png", pdf=True)

@@ -1,0 +1,37 @@
+"""A study's runs, read back from their files."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from solver.algorithm.records import SUMMARY_VERSION
+from solver.output.tables import read_columns, read_json
+from solver.studies.plan import Case, Manifest
+
+COLUMNS = ("level", "cells", "steps", "estimator", "error", "work", "seconds")
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """Of a finished run. `levels` holds columns of levels.csv."""
+
+    case: Case
+    folder: Path
+    summary: dict[str, Any]
+    levels: dict[str, list[Any]]
+
+    def setting(self, name: str) -> Any:
+        return self.summary["settings"][name]
+
+
+def finished(folder: Path, manifest: Manifest) -> list[Outcome]:
+    return [
+        Outcome(
+            case,
+            folder / case.folder,
+            read_json(folder / case.folder / "summary.json", SUMMARY_VERSION),
+            read_columns(folder / case.folder / "levels.csv", COLUMNS),
+        )
+        for case in manifest.cases
+        if case.folder in manifest.finished
+    ]

@@ -1,0 +1,158 @@
+"""The paper's nine figures, and three of what it proves but does not plot."""
+
+from fractions import Fraction
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+from matplotlib.collections import LineCollection
+from matplotlib.lines import Line2D
+
+from solver.output import charts
+from solver.studies import paper
+from solver.studies.outcomes import Outcome
+from solver.studies.paper import KNOWN, UNKNOWN, select
+
+_EXPERIMENTS = {KNOWN: "Known solution", UNKNOWN: "Unknown solution"}
+_GUESSES = {
+    "zero": r"zero initial guess, $u_\ell^0 = 0$",
+    "nested": r"nested iteration, $u_\ell^0 = u_{\ell-1}$",
+}
+_CELLS, _ESTIMATOR = r"cells $N = \#\mathcal{T}_\ell$", r"estimator $\eta_\ell(u_\ell)$"
+_OPTIMAL, _UNIFORM = Fraction(-1, 2), Fraction(-2, 7)
+
+
+def draw(folder: Path, outcomes: list[Outcome]) -> None:
+    figures = {"meshes": _meshes([o for o in outcomes if "mesh" in o.case.varied])}
+    for problem, short in ((KNOWN, "known"), (UNKNOWN, "unknown")):
+        for lam in paper.SWEPT_LAMBDAS:
+            runs = select(outcomes, problem, paper.THETAS, [lam])
+            name = f"{short}-theta-at-lambda-{'1e-1' if lam == 0.1 else '1e-5'}"
+            figures[name] = _sweep(problem, runs, "theta", _label("lambda", lam))
+        runs = select(outcomes, problem, [0.2], paper.LAMBDAS[problem])
+        figures[f"{short}-lambda"] = _sweep(problem, runs, "lambda", _label("theta", 0.2))
+        figures[f"{short}-steps"] = _steps(problem, outcomes)
+    figures["work"] = _costs(outcomes, "work", r"work $W$: cells summed over all steps", "W")
+    figures["seconds"] = _costs(outcomes, "seconds", "seconds $s$", "s")
+    figures["linear-convergence"] = _decay(outcomes)
+    for number, (name, fig) in enumerate(figures.items(), 1):
+        charts.save(fig, folder / f"figure-{number:02}-{name}.png", pdf=True)
+
+
+def _label(name: str, value: float) -> str:
+    number = f"{value:g}" if value >= 0.1 else f"10^{{{round(np.log10(value))}}}"
+    return rf"$\{name} = {number}$"
+
+
+def _key(ax: Any, solid: str, dashed: str, **options: Any) -> None:
+    """The legend, with what the line styles mean."""
+    ax.add_line(Line2D([], [], color="0.3", label=solid))
+    ax.add_line(Line2D([], [], color="0.3", linestyle="--", label=dashed))
+    ax.figure.legend(
+        *ax.get_legend_handles_labels(), loc="outside right center", frameon=False, **options
+    )
+
+
+def _slope_below(ax: Any, runs: list[Outcome], column: str, symbol: str = "N") -> None:
+    ends = [(run.levels[column][-1], run.levels["estimator"][-1]) for run in runs]
+    if ends:
+        x = max(x for x, _ in ends)
+        charts.reference(ax, _OPTIMAL, x, min(b * (a / x) ** 0.5 for a, b in ends) / 1.5, symbol)
+
+
+def _meshes(runs: list[Outcome]) -> Any:
+    fig, axes = charts.figure(2)
+    for ax, run in zip(axes, runs, strict=False):
+        level = run.summary["levels"] - 1
+        with h5py.File(run.folder / "solution.h5", locking=False) as content:
+            points, cells, fixed = (
+                content[f"level_{level}/{k}"][()] for k in ("points", "cells", "dirichlet")
+            )
+        ax.triplot(points[:, 0], points[:, 1], cells, color="0.1", linewidth=0.25 if level else 0.9)
+        ax.add_collection(
+            LineCollection(
+                points[fixed, :2],
+                color="red",
+                linewidth=2.2,
+                capstyle="round",
+                zorder=3,
+                label=r"$\Gamma_D$",
+            )
+        )
+        ax.set(aspect="equal", xticks=[-1, 0, 1], yticks=[-1, 0, 1])
+        ax.set_title(rf"$\mathcal{{T}}_{{{level}}}$, {len(cells)} cells")
+        ax.grid(False)
+    charts.legend(axes[0], loc=(0.04, 0.35), frameon=False)
+    return fig
+
+
+def _sweep(problem: str, runs: list[Outcome], swept: str, fixed: str) -> Any:
+    fig, axes = charts.figure(2, sharex=True, sharey=True)
+    fig.suptitle(f"{_EXPERIMENTS[problem]}, {fixed}")
+    for ax, (guess, title) in zip(axes, _GUESSES.items(), strict=True):
+        ax.set(xscale="log", yscale="log", xlabel=_CELLS, title=title)
+        own = [run for run in runs if run.setting("initial_guess") == guess]
+        for index, run in enumerate(own):
+            levels, label = run.levels, _label(swept, run.setting(swept))
+            charts.curve(ax, levels["cells"], levels["estimator"], index, label=label)
+            charts.curve(
+                ax, levels["cells"], levels["error"], index, linestyle="--", fillstyle="none"
+            )
+            if run.setting("theta") == 1:
+                charts.reference(ax, _UNIFORM, levels["cells"][-1], 1.3 * levels["estimator"][-1])
+        _slope_below(ax, own, "cells")
+    axes[0].set_ylabel(_ESTIMATOR + " and error" * (problem == KNOWN))
+    if problem == KNOWN:
+        _key(axes[0], "estimator", r"$\|\nabla(u^\star - u_\ell)\|$")
+    else:
+        fig.legend(*axes[0].get_legend_handles_labels(), loc="outside right center", frameon=False)
+    return fig
+
+
+def _by_guess(ax: Any, runs: list[Outcome], x: str, y: str, lambdas: tuple[float, ...]) -> None:
+    for run in runs:
+        lam, nested = run.setting("lambda"), run.setting("initial_guess") == "nested"
+        style = (
+            {"label": _label("lambda", lam)} if nested else {"linestyle": "--", "fillstyle": "none"}
+        )
+        charts.curve(ax, run.levels[x], run.levels[y], lambdas.index(lam), **style)
+
+
+def _steps(problem: str, outcomes: list[Outcome]) -> Any:
+    fig, axes = charts.figure(2, sharex=True, sharey=True)
+    fig.suptitle(_EXPERIMENTS[problem])
+    lambdas = paper.COUNTED_LAMBDAS[problem]
+    for ax, theta in zip(axes, paper.COUNTED_THETAS, strict=True):
+        ax.set(xscale="log", xlabel=_CELLS, title=_label("theta", theta))
+        _by_guess(ax, select(outcomes, problem, [theta], lambdas), "cells", "steps", lambdas)
+    axes[0].set(ylabel="Picard steps on each mesh", ylim=(0, None))
+    _key(axes[0], "nested", "zero guess")
+    return fig
+
+
+def _costs(outcomes: list[Outcome], column: str, label: str, symbol: str) -> Any:
+    fig, axes = charts.figure(2)
+    lambdas = (0.1, 1e-3, 1e-5)
+    for ax, (problem, title) in zip(axes, _EXPERIMENTS.items(), strict=True):
+        ax.set(xscale="log", yscale="log", xlabel=label, title=f"{title}, {_label('theta', 0.2)}")
+        runs = select(outcomes, problem, [0.2], lambdas)
+        _by_guess(ax, runs, column, "estimator", lambdas)
+        _slope_below(ax, select(runs, problem, [0.2], [0.1], ["nested"]), column, symbol)
+    axes[0].set_ylabel(_ESTIMATOR)
+    _key(axes[0], "nested", "zero guess")
+    return fig
+
+
+def _decay(outcomes: list[Outcome]) -> Any:
+    fig, axes = charts.figure(2)
+    for ax, (problem, title) in zip(axes, _EXPERIMENTS.items(), strict=True):
+        ax.set(
+            yscale="log", xlabel=r"level $\ell$", title=f"{title}, {_label('lambda', 0.1)}, nested"
+        )
+        for index, run in enumerate(select(outcomes, problem, paper.THETAS, [0.1], ["nested"])):
+            label = _label("theta", run.setting("theta"))
+            charts.curve(ax, run.levels["level"], run.levels["estimator"], index, label=label)
+        charts.legend(ax)
+    axes[0].set_ylabel(_ESTIMATOR)
+    return fig

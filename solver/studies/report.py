@@ -1,0 +1,58 @@
+"""A study's combined table and comparison plots, made from its files."""
+
+import math
+from pathlib import Path
+from typing import Any
+
+from solver.output.tables import write_table, write_text
+from solver.studies import claims
+from solver.studies.outcomes import Outcome, finished
+from solver.studies.plan import Manifest
+
+_FROM_SUMMARY = ["status", "stopped_by", "levels", "cells", "dofs", "estimator", "residual"]
+_FROM_SUMMARY += ["energy", "error", "rate", "source_integral"]
+
+
+def report(folder: Path, plots: bool) -> None:
+    manifest = Manifest.read(folder)
+    outcomes = finished(folder, manifest)
+    results = {outcome.case.folder: _results(outcome) for outcome in outcomes}
+    results |= {name: {"status": "failed", "message": m} for name, m in manifest.failed.items()}
+    rows = [
+        {"run": case.folder, "status": "pending"} | results.get(case.folder, {})
+        for case in manifest.cases
+    ]
+    varied = list(dict.fromkeys(name for case in manifest.cases for name in case.varied))
+    columns = list(dict.fromkeys(name for row in rows for name in row))
+    write_table(
+        folder / "study.csv",
+        [*(f"set.{name}" if name in columns else name for name in varied), *columns],
+        (
+            [*map(case.varied.get, varied), *map(row.get, columns)]
+            for case, row in zip(manifest.cases, rows, strict=True)
+        ),
+    )
+    if manifest.paper:
+        write_text(folder / "claims.md", claims.table(outcomes))
+    if plots and outcomes:
+        from solver.studies import comparison, paper_figures  # matplotlib is slow to import
+
+        if manifest.paper:
+            paper_figures.draw(folder, outcomes)
+        else:
+            comparison.draw(folder, outcomes, [results[o.case.folder] for o in outcomes])
+
+
+def _results(outcome: Outcome) -> dict[str, Any]:
+    summary, levels = outcome.summary, outcome.levels
+    row = {key: summary[key] for key in _FROM_SUMMARY}
+    row |= {"steps": int(sum(levels["steps"])), "work": int(levels["work"][-1])}
+    row["seconds"] = levels["seconds"][-1]
+    if bound := summary.get("bound"):
+        row |= {f"bound.{key}": bound[key] for key in ("energy", "relative", "guaranteed")}
+    for name, probe in summary["probes"].items():
+        key = "B" if "B" in probe else "gradient"
+        row[f"{name}.u"] = probe["u"]
+        row |= {f"{name}.{key}_{axis}": v for axis, v in zip("xyz", probe[key], strict=False)}
+        row[f"{name}.|{key}|"] = math.hypot(*probe[key])
+    return row
