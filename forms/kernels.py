@@ -116,9 +116,10 @@ class CellKernel:
     def __init__(self, expression: Expr, points: np.ndarray, lookup: Lookup | None = None) -> None:
         dimension = points.shape[1]
         points = np.ascontiguousarray(points)
-        self._inputs = _Inputs(
-            flat(expression), dimension, Rule(points, np.ones(len(points))), lookup
-        )
+        expression = expand_derivatives(flat(expression))
+        if not ufl.domain.extract_domains(expression):  # FFCx must be told the kind of cell
+            expression += Parameter(dimension, np.zeros(expression.ufl_shape))
+        self._inputs = _Inputs(expression, dimension, Rule(points, np.ones(len(points))), lookup)
         prepared = self._inputs.expression
         self.shape = (len(points), *prepared.ufl_shape)
         structure, address = compiled((prepared, points))

@@ -77,8 +77,8 @@ class Law:
     def shifted(self, g: Expr) -> Expr:
         return g if self.shift is None else g - self.shift
 
-    def t(self, g: Expr) -> Expr:
-        return inner(self.shifted(g), self.shifted(g)) + TINY
+    def t(self, g: Expr, guard: float = TINY) -> Expr:
+        return inner(self.shifted(g), self.shifted(g)) + guard
 
     def flux(self, g: Expr) -> Expr:
         if self.isotropic:

@@ -5,6 +5,7 @@ import shlex
 import shutil
 import sys
 import sysconfig
+import warnings
 from functools import cache
 from pathlib import Path
 
@@ -41,7 +42,9 @@ def configure_process() -> None:
 def prepare() -> None:
     """Import MPI, then PETSc, then DOLFINx, and check that they fit."""
     try:
-        from mpi4py import MPI
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "suspicious MPI")  # it is diagnosed below
+            from mpi4py import MPI
 
         import petsc4py
 

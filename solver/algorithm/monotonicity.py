@@ -6,6 +6,7 @@ from functools import cached_property
 from mpi4py import MPI
 
 import numpy as np
+import ufl
 
 from forms.kernels import flat
 from forms.potential import dot
@@ -24,15 +25,19 @@ class Spectrum:
 
     def __init__(self, material: MaterialForms) -> None:
         self.name, self.law = material.name, material.law
-        g = self.law.symbols.g
-        self._kernel = self.law.at_points(flat(self.law.weight(g), self.law.tangent(g)))
+        law, g = self.law, self.law.symbols.g
+        # The guard that keeps t from zero would hide a mu that is zero or infinite there.
+        bare = law.isotropic and not law.table
+        unguarded = ufl.replace(law.mu, {law.symbols.t: law.t(g, guard=0)}) if bare else 1.0
+        self._kernel = law.at_points(flat(unguarded, law.weight(g), law.tangent(g)))
 
     def __call__(self, x: np.ndarray, g: np.ndarray) -> tuple[np.ndarray, ...]:
         """mu, the least and greatest slope of the flux, and whether its tangent is symmetric."""
         d = self.law.dimension
         values = self._kernel(x, g)
-        mu, tangent = values[..., 0], values[..., 1:].reshape(*g.shape, d)
-        finite = np.isfinite(values).all(axis=-1)
+        mu, tangent = values[..., 1], values[..., 2:].reshape(*g.shape, d)
+        mu = np.where(values[..., 0] <= 0, values[..., 0], mu)
+        finite = np.isfinite(values[..., 1:]).all(axis=-1) & ~np.isinf(values[..., 0])
         mu, tangent = np.where(finite, mu, np.nan), np.where(finite[..., None, None], tangent, 0)
         if self.law.isotropic:
             radial = np.trace(tangent, axis1=-2, axis2=-1) - (d - 1) * mu

@@ -17,6 +17,8 @@ from meshes.exchange import global_numbers, offset
 from meshes.refinement import Refinement
 
 RATIO = 3
+# At a strong singularity few nodes span many scales, which no smoother can bridge.
+LEAST_RATIO, DEEP = 1.25, 1 / 8
 COARSEST = 400  # nodes; coarser meshes are not worth a level
 
 
@@ -67,7 +69,7 @@ class Hierarchy:
         steps, top = self.steps, self.top
         if top is None or count <= COARSEST:
             steps, top = (), self._injection(free)
-        elif count >= RATIO * top.getSize()[1]:
+        elif self._far(top, count, RATIO):
             injection = self._injection(free)
             steps, top = (*steps, injection.transposeMatMult(top).copy()), injection
         coarse_map = refinement.coarse.node_map
@@ -93,13 +95,21 @@ class Hierarchy:
         """Coarsest first, ending in the nodes, or in the space that `into` embeds them in."""
         count = self.comm.allreduce(int(free.sum()))
         chain = [*self.steps, self.top] if self.top else []
-        if self.top and self.steps and count < 2 * self.top.getSize()[1]:
+        if self.top and self.steps and not self._far(self.top, count, 2):
             chain[-2:] = [_product(self.top, self.steps[-1])]  # too near the top to be of use
         if into is not None and count:
             injection = self._injection(free)
             chain[-1:] = [injection.transposeMatMult(top).copy() for top in chain[-1:]]
             chain.append(_product(into, injection))
         return chain
+
+    def _far(self, top: PETSc.Mat, count: int, ratio: float) -> bool:
+        """Whether a mesh with `count` free nodes is a level's worth finer than the last kept."""
+        growth = count / top.getSize()[1]
+        if growth >= ratio or growth < LEAST_RATIO:
+            return growth >= ratio
+        # A node that lies k halvings below the kept mesh has a weight of about 2^-k.
+        return self.comm.allreduce(top.getValuesCSR()[2].min(initial=1), MPI.MIN) <= DEEP
 
     def _injection(self, free: np.ndarray) -> PETSc.Mat:
         count = int(free.sum())

@@ -91,8 +91,8 @@ def _unit(text: str) -> tuple[str, str]:
 def _describe(index: int, heading: str) -> Column:
     unit, name = _unit(_normalised(heading))
     quantity = next((q for pattern, q in _NAMES if re.search(pattern, name.lower())), "")
-    if not quantity and unit:
-        quantity = "H" if unit in FIELD_UNITS else "B" if unit in FLUX_UNITS else ""
+    if quantity in ("", "other"):  # "B2 [T]" is a second B, not its square
+        quantity = "H" if unit in FIELD_UNITS else "B" if unit in FLUX_UNITS else quantity
     return Column(index, quantity, unit if quantity else "")
 
 

@@ -31,7 +31,7 @@ def number(text: str, decimal: str) -> float:
     other = "," if decimal == "." else "."
     if re.fullmatch(_GROUPED % (other, decimal), text):
         text = re.sub(f"[{other} '’]", "", text)
-    if other in text or not _PLAIN.fullmatch(text := text.replace(",", ".")):
+    if other in text or text.endswith(",") or not _PLAIN.fullmatch(text := text.replace(",", ".")):
         return math.nan
     value = float(text.lower().replace("d", "e"))
     return value if math.isfinite(value) else math.nan

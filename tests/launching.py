@@ -1,0 +1,71 @@
+"""Running the program as a user does."""
+
+import csv
+import json
+import os
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+ROOT = Path(__file__).parent.parent
+MPIRUN = str(Path(sys.executable).with_name("mpirun"))
+MPIRUN = MPIRUN if Path(MPIRUN).exists() else "mpirun"
+BARE = ("--no-plots", "--fields", "none", "--no-checkpoint")
+
+
+def start(*words, ranks=1, program=("-m", "solver"), env=None, **options):
+    launcher = [MPIRUN, "-n", str(ranks)] if ranks > 1 else []
+    # Tests run side by side, so ranks must not spin even where each has a core.
+    polite = {
+        "MPIR_CVAR_CH4_PROGRESS_THROTTLE": "1",
+        "MPIR_CVAR_CH4_PROGRESS_THROTTLE_NO_PROGRESS_COUNT": "100",
+    }
+    return subprocess.Popen(
+        [*launcher, sys.executable, *program, *map(str, words)],
+        env=os.environ | polite | {"PYTHONPATH": str(ROOT)} | (env or {}),
+        stdin=subprocess.DEVNULL,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
+        start_new_session=True,
+        **options,
+    )
+
+
+def finish(process, status=0, timeout=240):
+    try:
+        out, err = process.communicate(timeout=timeout)
+    except subprocess.TimeoutExpired:
+        os.killpg(process.pid, signal.SIGKILL)
+        raise
+    assert status is None or process.returncode == status, out + err
+    return subprocess.CompletedProcess(process.args, process.returncode, out, err)
+
+
+def cli(*words, status=0, timeout=240, **options):
+    return finish(start(*words, **options), status, timeout)
+
+
+def refusal(*words, status=2, **options):
+    """The one message of a command that is refused."""
+    lines = cli(*words, status=status, **options).stderr.splitlines()
+    errors = [line for line in lines if not line.startswith("Warning: ")]
+    assert len(errors) == 1 and errors[0].startswith("Error: "), lines
+    return errors[0]
+
+
+def summary(folder):
+    def strict(constant):
+        raise AssertionError(f"{constant} is not JSON")
+
+    return json.loads(Path(folder, "summary.json").read_text(), parse_constant=strict)
+
+
+def rows(folder, name="levels.csv"):
+    with Path(folder, name).open(encoding="utf-8") as file:
+        return list(csv.DictReader(file))
+
+
+def column(folder, key, name="levels.csv"):
+    return [float(row[key]) for row in rows(folder, name)]

@@ -1,0 +1,87 @@
+"""Checkpoints and resume."""
+
+import shutil
+from pathlib import Path
+
+import pytest
+import pyvista as pv
+from launching import BARE, cli, column, refusal, rows, summary
+
+FIXTURES = Path(__file__).parent / "fixtures"
+DIRECT = ("--linear-solver", "direct", "--no-plots")
+
+
+def assert_same_history(folder, reference):
+    for name in ("levels.csv", "steps.csv"):
+        for key in rows(reference, name)[0].keys() - {"seconds", "error"}:
+            expected = pytest.approx(column(reference, key, name), rel=1e-6, abs=1e-13)
+            assert column(folder, key, name) == expected, key
+
+
+@pytest.mark.parametrize(
+    ("name", "before", "after"),
+    [("z-shape-singular", 1, 3), ("c-core-table", 3, 2), ("kellogg", 2, 1)],
+)
+def test_a_resumed_run_equals_an_uninterrupted_one(here, name, before, after):
+    cli("run", name, *DIRECT, "--max-levels", 10, "--output", "whole")
+    cli("examples", name, "input")
+    words = "--max-levels", 6, "--fields", "all", "--output", "parts"
+    cli("run", f"input/{name}.toml", *DIRECT, *words, ranks=before)
+    shutil.rmtree("input")
+    cli("resume", "parts", "--max-levels", 10, "--no-plots", ranks=after)
+    assert_same_history("parts", "whole")
+    assert summary("parts")["source_integral"] == pytest.approx(summary("whole")["source_integral"])
+    assert pv.get_reader("parts/solution.xdmf").time_values == list(range(10))
+
+
+def test_resuming_a_finished_run_adds_no_level_but_can_add_the_bound(here):
+    cli("run", "fichera", "--degree", 3, "--max-levels", 3, "--no-plots", "--output", "o")
+    before = summary("o")
+    cli("resume", "o", "--bound", "--no-plots", ranks=2)
+    after = summary("o")
+    assert (after["levels"], after["energy"]) == (before["levels"], before["energy"])
+    assert after["source_integral"] == pytest.approx(before["source_integral"], rel=1e-12)
+    assert after["bound"]["guaranteed"]
+
+
+def flip(data):
+    return data[:-100] + bytes([data[-100] ^ 1]) + data[-99:]
+
+
+@pytest.mark.parametrize(
+    ("spoil", "message"),
+    [
+        (flip, "is damaged"),
+        (lambda data: data[:3000], "is damaged"),
+        (lambda data: b"", "is damaged"),
+        (lambda data: data.replace(b"format 1", b"format 7", 1), "from a newer picard-afem"),
+    ],
+)
+def test_a_bad_checkpoint_is_named_and_the_earlier_one_used(here, spoil, message):
+    cli("--max-levels", 5, "--no-plots", "--output", "o")
+    cells, latest = column("o", "cells"), here / "o/checkpoint.h5"
+    latest.write_bytes(spoil(latest.read_bytes()))
+    shutil.copytree("o", "alone", ignore=shutil.ignore_patterns("*previous*"))
+    assert message in refusal("resume", "alone")
+    said = cli("resume", "o", "--no-plots").stderr
+    assert message in said and "checkpoint.previous.h5" in said and column("o", "cells") == cells
+
+
+def test_no_checkpoint(here):
+    cli("--max-levels", 1, *BARE, "--output", "o")
+    assert "no checkpoint" in refusal("resume", "o") and "no checkpoint" in refusal(
+        "resume", "none"
+    )
+
+
+@pytest.mark.parametrize("ranks", [1, 2])
+def test_the_files_of_format_1_still_open(here, ranks):
+    """Never regenerate these fixtures: they stand for what users have stored."""
+    shutil.copytree(FIXTURES / "format-1", here, dirs_exist_ok=True)
+    stored = column("run", "energy")
+    cli("run", "problem.toml", "--max-levels", 5, "--no-plots", "--output", "fresh")
+    assert column("fresh", "energy")[: len(stored)] == pytest.approx(stored, rel=1e-9)
+    if ranks == 1:
+        cli("plot", "run")
+    cli("resume", "run", "--max-levels", 5, "--no-plots", ranks=ranks)
+    assert_same_history("run", "fresh")

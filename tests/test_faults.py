@@ -1,0 +1,236 @@
+"""Signals, crashes, full disks and broken installations."""
+
+import signal
+import time
+
+import psutil
+import pytest
+from launching import BARE, cli, column, finish, refusal, rows, start, summary
+
+from solver.algorithm.footprint import cgroup_room
+
+LONG = ("run", "z-shape-arctan", "--theta", 0.1, "--max-cells", 1e7, "--no-plots", "--output", "o")
+
+
+def wait_for(condition, process):
+    deadline = time.monotonic() + 120
+    while not condition():
+        assert process.poll() is None and time.monotonic() < deadline
+        time.sleep(0.02)
+
+
+def kill(process):
+    """mpirun puts each rank in a session of its own."""
+    parent = psutil.Process(process.pid)
+    for member in [*parent.children(recursive=True), parent]:
+        try:
+            member.kill()
+        except psutil.NoSuchProcess:
+            continue
+    process.communicate()
+
+
+def patched(code):
+    """The program, after some code has been run in it."""
+    prelude = "from solver import environment as e; e.configure_process(); e.prepare()"
+    return "-c", f"{prelude}\n{code}\nimport _picard_afem; _picard_afem.main()"
+
+
+@pytest.mark.parametrize(
+    ("number", "ranks"),
+    [(signal.SIGINT, 1), (signal.SIGTERM, 1), (signal.SIGINT, 2), (signal.SIGTERM, 3)],
+)
+def test_a_signal_keeps_the_finished_levels(here, number, ranks):
+    process = start(*LONG, ranks=ranks)
+    wait_for((here / "o/checkpoint.h5").exists, process)
+    process.send_signal(number)
+    assert "python -m solver resume o" in finish(process, 128 + number).stderr
+    levels = summary("o")["levels"]
+    assert summary("o")["status"] == "interrupted" and len(rows("o")) == levels
+    cli("resume", "o", "--max-levels", levels + 2, "--no-plots")
+    assert column("o", "level") == list(range(levels + 2))
+
+
+def test_a_killed_run_resumes_and_a_live_one_holds_its_folder(here):
+    process = start(*LONG)
+    wait_for((here / "o/checkpoint.previous.h5").exists, process)
+    process.send_signal(signal.SIGSTOP)
+    try:
+        assert "Another run" in refusal(*LONG, "--overwrite") and "Another run" in refusal(
+            "resume", "o"
+        )
+    finally:
+        kill(process)
+    cells = column("o", "cells")
+    cli("resume", "o", "--max-levels", len(cells) + 1, "--no-plots")
+    assert column("o", "cells")[:-1] == cells
+
+
+def test_a_kill_during_a_checkpoint_leaves_the_one_before(here):
+    cli("--max-levels", 3, "--no-plots", "--output", "o")
+    die = patched("import os; os.fsync = lambda _: os.kill(os.getpid(), 9)")
+    cli("resume", "o", "--max-levels", 6, program=die, status=-9)
+    assert list(here.glob("o/.*")) and len(rows("o")) > 3
+    assert not cli("resume", "o", "--max-levels", 6, "--no-plots").stderr
+    assert len(rows("o")) == 6 and not list(here.glob("o/.*"))
+
+
+def test_a_kill_during_compilation_leaves_no_lock(here):
+    env, words = {"XDG_CACHE_HOME": str(here)}, ("run", "z-shape-arctan", "--max-levels", 1, *BARE)
+    process = start(*words, env=env | {"CC": "sh -c 'sleep 100'"})
+    wait_for(lambda: list(here.glob("picard-afem/*/*.c")), process)
+    kill(process)
+    assert "Reached max_levels" in cli(*words, env=env, timeout=100).stdout
+
+
+@pytest.mark.parametrize("ranks", [1, 2, 3])
+def test_an_exception_on_one_rank_ends_all(here, ranks):
+    code = f"""
+from mpi4py import MPI
+from solver.algorithm.level import Level
+estimate = Level.estimate
+def faulty(self):
+    if self.number == 3 and MPI.COMM_WORLD.rank == {ranks - 1}:
+        raise ZeroDivisionError("only here")
+    return estimate(self)
+Level.estimate = faulty"""
+    done = cli(*LONG, program=patched(code), ranks=ranks, status=1, timeout=100)
+    assert "only here" in done.stderr and len(rows("o")) == 3
+
+
+@pytest.mark.parametrize("ranks", [1, 2, 3])
+def test_a_full_disk_is_reported_and_earlier_results_survive(here, ranks):
+    cli("--max-levels", 3, "--no-plots", "--output", "o")
+    code = """
+import errno, os
+write = os.pwrite
+def full(file, data, at):
+    if at + len(data) > 100_000:
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+    return write(file, data, at)
+os.pwrite = full"""
+    said = refusal("resume", "o", "--max-cells", 3000, program=patched(code), ranks=ranks, status=1)
+    assert "o/checkpoint.h5: No space left on device" in said
+    assert summary("o")["status"] == "failed" and (here / "o/solution.h5").exists()
+    cli("resume", "o", "--max-cells", 3000, "--no-plots")
+    assert summary("o")["cells"] >= 3000
+
+
+@pytest.mark.parametrize("folder", ["file", "file/below", "/proc/picard-afem", "/proc/self"])
+def test_an_unwritable_folder_is_refused_before_solving(here, folder):
+    (here / "file").touch()
+    assert "Cannot write results" in refusal("--output", folder, "--overwrite")
+
+
+@pytest.mark.parametrize("ranks", [1, 2, 3])
+def test_a_cgroup_limit_stops_the_run_with_results(here, ranks):
+    code = "from solver.algorithm import footprint; footprint.cgroup_room = lambda: 20e6"
+    words = "--rtol", 1e-9, "--theta", 0.9, "--no-plots", "--output", "o"
+    cli("run", "z-shape-arctan", *words, program=patched(code), ranks=ranks, status=3)
+    assert summary("o")["stopped_by"] == "memory" and (here / "o/solution.xdmf").exists()
+
+
+def test_an_address_space_limit_stops_the_run_too(here):
+    code = """
+import psutil, resource
+limit = psutil.Process().memory_info().vms + 500_000_000
+resource.setrlimit(resource.RLIMIT_AS, (limit, limit))"""
+    cli(
+        "run",
+        "z-shape-arctan",
+        "--rtol",
+        1e-9,
+        "--theta",
+        0.9,
+        *BARE,
+        "--output",
+        "o",
+        program=patched(code),
+        status=3,
+    )
+    assert summary("o")["stopped_by"] == "memory" and summary("o")["cells"] > 50_000
+
+
+@pytest.mark.parametrize(
+    ("line", "folder", "limit", "usage", "cached"),
+    [
+        ("0::/job/step", "job", "memory.max", "memory.current", "inactive_file"),
+        (
+            "4:memory:/docker/x",
+            "memory",
+            "memory.limit_in_bytes",
+            "memory.usage_in_bytes",
+            "total_inactive_file",
+        ),
+    ],
+)
+def test_cgroup_limits_are_read(here, line, folder, limit, usage, cached):
+    (here / "cgroup").write_text(f"7:cpu:/\n{line}\n")
+    (here / folder).mkdir()
+    for name, text in {limit: "1000", usage: "700", "memory.stat": f"anon 1\n{cached} 50"}.items():
+        (here / folder / name).write_text(text + "\n")
+    assert cgroup_room(here / "cgroup", here) == 350
+
+
+@pytest.mark.parametrize(
+    ("code", "env", "remedy"),
+    [
+        ("", {"OMPI_COMM_WORLD_SIZE": "4", "OMPI_COMM_WORLD_RANK": "0"}, "another MPI"),
+        ("", {"CC": "no-such-compiler"}, "apt-get install gcc"),
+        ("import sys; sys.modules['dolfinx'] = None", {}, "pip install"),
+        ("import mpi4py.MPI, dolfinx; dolfinx.__version__ = '0.9.0'", {}, "not 0.9.0"),
+        ("import mpi4py.MPI, dolfinx; dolfinx.default_scalar_type = complex", {}, "real-valued"),
+    ],
+)
+def test_a_broken_installation_is_answered_with_the_remedy(here, code, env, remedy):
+    program = "-c", f"{code}\nimport _picard_afem; _picard_afem.main()"
+    said = cli(program=program, env=env | {"XDG_CACHE_HOME": str(here)}, status=1).stderr
+    assert remedy in said and len(said.splitlines()) <= 2
+
+
+def test_a_closed_pipe_ends_the_run_quietly(here):
+    process = start(*LONG)
+    process.stdout.readline()
+    process.stdout.close()
+    assert process.wait(120) == 128 + signal.SIGPIPE and not process.stderr.read()
+
+
+LEAKS = """
+import gc, psutil, solver
+from mpi4py import MPI
+from solver.algorithm.level import Level
+
+def state():
+    '''Memory, and how many more communicators can be made.'''
+    MPI.COMM_WORLD.Set_errhandler(MPI.ERRORS_RETURN)
+    rss, made = psutil.Process().memory_info().rss, []
+    try:
+        while True:
+            made.append(MPI.COMM_SELF.Dup())
+    except MPI.Exception:
+        for comm in made:
+            comm.Free()
+    return rss, len(made)
+
+def solve():
+    solver.solve(solver.load("l-shape"), theta=1, max_levels=4, linear_solver="multigrid", bound=True)
+
+gc.disable()  # communicators must go by reference counting, not at the collector's whim
+state()
+marks = [state() for step in solver.iterate(solver.load("z-shape-arctan"), theta=0.01, max_levels=400, lam=10)
+         if step.level in (50, 399)]
+gc.enable()
+for count in (10, 90):
+    for _ in range(count):
+        solve()
+    gc.collect()
+    marks.append(state())
+for (rss, free), (later_rss, later_free) in (marks[:2], marks[2:]):
+    assert later_rss - rss < 15e6 and free - later_free < 10, marks
+print("no leak")
+"""
+
+
+@pytest.mark.parametrize("ranks", [1, 2])
+def test_many_levels_and_many_solves_leak_nothing(ranks):
+    assert cli(program=("-m", "mpi4py", "-c", LEAKS), ranks=ranks).stdout.count("no leak") == ranks

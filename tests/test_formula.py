@@ -1,0 +1,133 @@
+"""The formula language."""
+
+import math
+
+import numpy as np
+import pytest
+import ufl
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from problems import from_text, toml
+
+import solver
+from forms.kernels import PointKernel
+from forms.symbols import symbols
+from solver.errors import InputError
+from solver.input.evaluation import constant, evaluate, to_ufl
+from solver.input.formula import FUNCTIONS, MAX_DEPTH, parse
+
+
+@pytest.mark.parametrize(
+    ("text", "value"),
+    [
+        ("1 + 2*3^2", 19),
+        ("-2**2", -4),
+        ("2^-1", 0.5),
+        ("2^3^2", 512),
+        ("8/4/2*3", 3),
+        ("1 - 2 - 3", -4),
+        ("1 < 2 < 3", 1),
+        ("1 < 3 < 2", 0),
+        ("not 1 > 2 and 0 or 1 == 2", 0),
+        ("where(a != 3, 1/0, max(1, a, 2))", 3),
+        ("atan2(1, -1) / pi", 0.75),
+        ("−1.5e+1 × .5 + a²", 1.5),
+        ("+".join(["1"] * 5000), 5000),
+    ],
+    ids=lambda value: str(value)[:30],
+)
+def test_values(text, value):
+    assert constant(parse(text), {"a": 3}) == pytest.approx(value)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("__import__('os').system('true')", "no function"),
+        ("a.real", "needs an operator"),
+        ("[1][0]", "needs a number"),
+        ("lambda: 1", "needs an operator"),
+        ("2a", r"Products need a \*"),
+        ("1,5", "Decimals take a point"),
+        ("sqr(2)", "Did you mean 'sqrt'"),
+        ("laod", "Did you mean 'load'"),
+        ("sin(1, 2)", "takes 1"),
+        ("", "but has the end"),
+        ("9**9**9**9", "not finite"),
+        ("1e999", "not finite"),
+        ("sqrt(-1)", "not finite"),
+        ("(" * 5000 + "1" + ")" * 5000, "nested more than"),
+        ("-" * 5000 + "1", "nested more than"),
+        ("1" + "/2" * 5000, "nested more than"),
+        ("not " * 4000 + "1", "nested more than"),
+        ("1+" * 20_000 + "1", "the limit is"),
+    ],
+    ids=lambda value: value[:20],
+)
+def test_refusals(text, message):
+    with pytest.raises(InputError, match=message):
+        constant(parse(text), {"a": 3, "load": 1})
+
+
+LEAVES = st.one_of(st.floats(0.1, 9).map(repr), st.sampled_from(["a", "pi"]))
+FORMULAS = st.recursive(
+    LEAVES,
+    lambda inner: st.one_of(
+        st.tuples(inner, st.sampled_from(["+", "-", "*", "/", " - -"]), inner).map("".join),
+        st.tuples(st.sampled_from(["-({})", "({})**2", "sin({})", "abs({})"]), inner).map(
+            lambda pair: pair[0].format(pair[1])
+        ),
+    ),
+    max_leaves=10,
+)
+
+
+@given(FORMULAS)
+def test_precedence_is_pythons(text):
+    try:
+        expected = eval(text, {"a": 0.7, "pi": math.pi, "sin": math.sin})
+    except ZeroDivisionError:
+        return
+    assert evaluate(parse(text), {"a": 0.7}) == pytest.approx(expected, rel=1e-7, abs=1e-7)
+
+
+WORDS = [
+    *"0123456789.e+-*/^(),<>= xta'\"[]\\\0²π",
+    "**",
+    " and ",
+    "not ",
+    "where(",
+    "log(",
+    "1e308",
+]
+
+
+@settings(max_examples=500)
+@given(st.lists(st.sampled_from(WORDS), max_size=12).map("".join))
+def test_any_text_gives_a_scalar_or_a_message(text):
+    s = symbols(2)
+    try:
+        assert to_ufl(parse(text), {"x": s.x[0], "t": s.t}, {"a": 2}, 2).ufl_shape == ()
+    except InputError as error:
+        assert len(str(error)) > 10
+
+
+def test_every_function_compiles_to_what_numpy_gives():
+    x = symbols(2).x
+    calls = [
+        f"{name}({', '.join(['x', 'y', 'a'][:least])})" for name, (least, _) in FUNCTIONS.items()
+    ]
+    calls += ["3*(x > y) + (not x < 0.5 or y >= a)", "where(a > 1, 1/(a - 0.4), x^a)", "2^x"]
+    trees, points = list(map(parse, calls)), np.array([[0.3, 0.8], [0.9, 0.2]])
+    vector = ufl.as_vector([to_ufl(tree, {"x": x[0], "y": x[1]}, {"a": 0.4}, 2) for tree in trees])
+    values = {"x": points[:, 0], "y": points[:, 1], "a": 0.4}
+    expected = np.transpose([evaluate(tree, values) for tree in trees])
+    assert PointKernel(vector, [x])(points) == pytest.approx(expected)
+
+
+def test_the_deepest_formula_allowed_can_be_differentiated_and_solved():
+    law = "t"
+    for _ in range(MAX_DEPTH - 3):
+        law = f"atan({law})"
+    result = solver.solve(from_text(toml(region=f'mu = "1 + {law}"\nsource = 1')), max_levels=1)
+    assert -0.14 < result.levels[0].energy < -0.1

@@ -1,0 +1,38 @@
+"""The same results on any number of ranks."""
+
+import pytest
+from launching import BARE, ROOT, cli, column, refusal, summary
+from problems import toml
+
+
+@pytest.mark.parametrize("ranks", [2, 3])
+def test_the_rank_independent_tests_pass_under_mpirun(ranks):
+    # mpi4py ends all ranks when one leaves with a failure.
+    program = ("-m", "mpi4py", "-m", "pytest", "-x", "-q", "-p", "no:cacheprovider")
+    done = cli("tests/any_ranks", ranks=ranks, program=program, cwd=ROOT, timeout=380)
+    assert done.stdout.count(" passed") == ranks
+
+
+@pytest.mark.parametrize("problem", ["z-shape-arctan", "z-shape-singular", "c-core"])
+def test_meshes_are_the_same_on_1_to_4_ranks(here, problem):
+    for ranks in (1, 2, 3, 4):
+        words = "--linear-solver", "direct", "--max-cells", 1500, "--output", ranks
+        cli("run", problem, *words, *BARE, ranks=ranks)
+        assert column(str(ranks), "cells") == column("1", "cells")
+        assert column(str(ranks), "steps") == column("1", "steps")
+        assert column(str(ranks), "estimator") == pytest.approx(column("1", "estimator"), rel=1e-9)
+        assert len(summary(str(ranks))["cells_per_rank"]) == ranks
+
+
+@pytest.mark.parametrize("ranks", [1, 2, 3])
+def test_bad_input_gets_one_message(here, ranks):
+    cases = {
+        "Did you mean 'source'": toml(region="mu = 1\nsorce = 1"),
+        "Did you mean 'outer'": toml(rest="[boundary.outr]\ndirichlet = 0"),
+        "source of region 'domain' is not finite": toml(region='mu = 1\nsource = "log(x)"'),
+    }
+    for message, text in cases.items():
+        (here / "p.toml").write_text(text)
+        assert message in refusal("run", "p.toml", ranks=ranks)
+    assert "Did you mean '--theta'" in refusal("run", "--thta", "1", ranks=ranks)
+    assert not list(here.glob("results/*"))

@@ -1,0 +1,73 @@
+"""Studies, and the reproduction of the paper."""
+
+import pytest
+from launching import cli, refusal, rows, summary
+from problems import toml
+
+from solver.studies.claims import Claim, _rate
+from solver.studies.outcomes import Outcome
+
+PROBLEM = (
+    toml(region='mu = "k"\nsource = 1') + '[parameters]\nk = 1\n[probe]\n"=$p$" = [0.5, 0.5]\n'
+)
+
+
+@pytest.mark.parametrize("ranks", [1, 2, 3])
+def test_a_study_runs_every_combination_and_carries_on_past_a_failure(here, ranks):
+    (here / "p.toml").write_text(PROBLEM)
+    words = "study", "p.toml", "--theta", "0.5,1", "--set", "k=1,-1,2", "--max-levels", 2
+    done = cli(*words, "--output", "s", *["--no-plots"] * (ranks > 1), status=1, ranks=ranks)
+    table = rows("s", "study.csv")
+    assert [(row["theta"], row["k"], row["status"]) for row in table] == [
+        (theta, k, "failed" if k == "-1.0" else "budget")
+        for theta in ("0.5", "1.0")
+        for k in ("1.0", "-1.0", "2.0")
+    ]
+    assert done.stderr.count("not positive") == 2
+    assert float(table[0]["'=$p$.u"]) == pytest.approx(2 * float(table[2]["'=$p$.u"]))
+    assert (here / "s/sweep.png").exists() == (here / "s/convergence.png").exists() == (ranks == 1)
+
+
+def test_finished_runs_are_skipped_unless_their_input_changed(here):
+    (here / "p.toml").write_text(PROBLEM)
+
+    def study(values):
+        words = "--set", f"k={values}", "--max-levels", 1, "--no-plots", "--output", "s"
+        return cli("study", "p.toml", *words).stdout.count("skipped")
+
+    assert (study("1,2"), study("1,2,max(3, 4)")) == (0, 2)
+    before = summary("s/k=1")["energy"]
+    (here / "p.toml").write_text(PROBLEM.replace("source = 1", "source = 2"))
+    assert study("1,2") == 0 and summary("s/k=1")["energy"] == pytest.approx(4 * before)
+    cli("plot", "s")
+    assert (here / "s/sweep.pdf").exists()
+    assert "theta must be" in refusal("study", "p.toml", "--theta", "0.5,2")
+    assert "no parameter 'q'" in refusal("study", "p.toml", "--set", "q=1,2")
+
+
+def test_a_small_reproduction_of_the_paper(here):
+    cli("study", "--paper", "--max-cells", 100, "--output", "paper")
+    assert (
+        len(list(here.glob("paper/figure-*.png")))
+        == len(list(here.glob("paper/figure-*.pdf")))
+        == 12
+    )
+    assert {row["status"] for row in rows("paper", "study.csv")} == {"budget"}
+    claims = (here / "paper/claims.md").read_text(encoding="utf-8")
+    assert "pre-asymptotic in" in claims and "not measured" not in claims
+
+
+@pytest.mark.parametrize(
+    ("estimator", "verdict"),
+    [
+        (lambda n: n**-0.5, "confirmed in 1 of 1"),
+        (lambda n: n**-0.3, "**not confirmed**"),
+        (lambda n: (n + 1e5) ** -0.5, "pre-asymptotic"),
+    ],
+)
+def test_verdicts_follow_from_the_values(estimator, verdict):
+    cells = [2**k for k in range(3, 20)]
+    facts = {"cells": cells[-1], "settings": {"theta": 0.5, "lambda": 0.1, "initial_guess": "zero"}}
+    run = Outcome(None, None, facts, {"cells": cells, "estimator": list(map(estimator, cells))})
+    claim = Claim("", "", [run], lambda r, span: _rate("cells", "estimator", r, span), -0.55, -0.45)
+    assert claim.verdict().startswith(verdict)
