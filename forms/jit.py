@@ -15,6 +15,8 @@ from dolfinx import jit
 # Without errno, the compiler may inline sqrt and merge repeated calls.
 FLAGS = ["-O2", "-g0", "-fno-math-errno"]
 
+_loaded: dict[Path, tuple[Any, int]] = {}  # a module that is loaded again is never freed
+
 
 class CompileError(RuntimeError):
     """A form could not be compiled."""
@@ -30,6 +32,12 @@ def compiled(source: Any) -> tuple[Any, int]:
     # that dies with its process, whatever is found unfinished there is known to be stale.
     tag = repr((FLAGS, sys.version))
     folder = cache_folder() / ffcx.naming.compute_signature([source], tag)
+    if folder not in _loaded:
+        _loaded[folder] = _obtain(source, folder)
+    return _loaded[folder]
+
+
+def _obtain(source: Any, folder: Path) -> tuple[Any, int]:
     try:
         if _finished(folder):
             return _load(source, folder)

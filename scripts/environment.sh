@@ -53,6 +53,7 @@ install() {
     say "Installing DOLFINx, PETSc, MPI and the rest into .venv; this takes a minute."
     "$venv/bin/python" -m pip install --quiet --disable-pip-version-check \
         --constraint "$root/constraints.txt" --editable "$root[$1]" >&2
+    "$venv/bin/python" -m compileall -q "$root"/{forms,meshes,solver}
 }
 
 # Usage: prepare EXTRAS

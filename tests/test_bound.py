@@ -9,7 +9,6 @@ from dolfinx import mesh
 from problems import ENERGIES, finished_run, from_text, named, toml
 
 import solver
-from meshes.domain import measures
 from solver.algorithm import equilibration, quantities
 from solver.algorithm.bound import compute_bound
 from solver.algorithm.linear import Tolerance
@@ -58,7 +57,7 @@ def test_the_bound_holds_for_a_random_function():
     noise = np.random.default_rng(0).normal(size=problem.owned)
     noise[problem.fixed] = 0
     problem.move_to(noise)
-    error = quantities.energy(problem, measures(level.domain.corners())) - ENERGIES["l-shape"]
+    error = quantities.energy(problem) - ENERGIES["l-shape"]
     assert 100 < error <= compute_bound(level).energy < 1.1 * error
 
 

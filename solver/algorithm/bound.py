@@ -8,7 +8,6 @@ import numpy as np
 from petsc4py import PETSc
 
 from forms.quadrature import barycentric, on_facets
-from meshes.domain import measures
 from solver.algorithm import quantities
 from solver.algorithm.discrete import DiscreteProblem
 from solver.algorithm.equilibration import EquilibratedFlux
@@ -46,13 +45,12 @@ class Bound:
 def compute_bound(level: Level) -> Bound:
     """Collective."""
     problem, laws, comm = level.problem, level.context.laws, level.problem.comm
-    volumes = measures(level.domain.corners())
     with np.errstate(all="ignore"):
-        data = project(problem, volumes)
-        flux = EquilibratedFlux(level, data, volumes)
-        gaps = _gaps(problem, flux.coefficients, volumes, laws.symmetric)
+        data = project(problem)
+        flux = EquilibratedFlux(level, data)
+        gaps = _gaps(problem, flux.coefficients, laws.symmetric)
         outside = comm.allreduce(not _dirichlet_data_in_space(problem), MPI.LOR)
-        stored = comm.allreduce(quantities.stored_energy(problem, volumes).sum())
+        stored = comm.allreduce(quantities.stored_energy(problem).sum())
     alphas = np.array(laws.convexity())[problem.forms.material_of[level.domain.cell_labels]]
     if outside:  # the gap cannot see this error, so the estimate borrows the indicators' term
         for cells, terms in level.estimator.data_errors():
@@ -83,11 +81,9 @@ def compute_bound(level: Level) -> Bound:
     return Bound(energy, relative, reason, defect, shares)
 
 
-def _gaps(
-    problem: DiscreteProblem, coefficients: np.ndarray, volumes: np.ndarray, potential: bool
-) -> np.ndarray:
+def _gaps(problem: DiscreteProblem, coefficients: np.ndarray, potential: bool) -> np.ndarray:
     """The integral of W(grad u_h) + W*(sigma) - sigma . grad u_h over each cell."""
-    gaps = np.empty(len(volumes))
+    gaps = np.empty(len(coefficients))
     for material, cells, values in problem.blocks(64):
         local, where = material.equilibration, (problem.domain.mesh, cells, values)
         if material.law.linear or not potential:
@@ -95,7 +91,7 @@ def _gaps(
         else:
             pointwise = material.potential.gap(*local.fields(coefficients[cells], *where))
             means = pointwise.reshape(len(cells), -1) @ local.reference.rule.weights
-            gaps[cells] = volumes[cells] * means
+            gaps[cells] = problem.volumes[cells] * means
     return gaps
 
 

@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from typing import Any
 
 from solver.algorithm.compiled import Forms
 from solver.algorithm.model import Model
@@ -40,6 +41,7 @@ class Context:
         self.model, self.settings = model, _completed(model, settings)
         self.memory = Memory()
         self.timings: dict[str, float] = defaultdict(float)
+        self.coarse_matrices: dict[int, Any] = {}  # of Picard's inner product, for multigrid
         self._phases: list[str] = []
         self._since = 0.0
         with self.timer("setup"):

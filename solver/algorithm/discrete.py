@@ -9,13 +9,18 @@ import numpy as np
 from dolfinx import cpp, fem, la
 
 from forms.kernels import chunks
-from forms.quadrature import Rule, barycentric, facet_vertices
-from meshes.domain import Domain
+from forms.quadrature import barycentric, facet_vertices
+from meshes.domain import Domain, measures
 from meshes.exchange import SharedSum
 from meshes.transfer import cell_values
 from solver.algorithm.compiled import BoundaryForms, Forms, MaterialForms
 from solver.collective import together
 from solver.errors import InputError, place
+
+
+def as_slice(cells: np.ndarray) -> slice | np.ndarray:
+    """Ascending cells without gaps are far quicker to read and write as a slice."""
+    return slice(cells[0], cells[-1] + 1) if cells[-1] - cells[0] == len(cells) - 1 else cells
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +52,7 @@ class DiscreteProblem:
         self._values: np.ndarray | None = None
         self._residual: np.ndarray | None = None
 
-        everything = np.arange(domain.local_cells, dtype=np.int32)
+        self._everything = everything = np.arange(domain.local_cells, dtype=np.int32)
         self.parts = [(forms.materials[0], everything)]
         if len(forms.materials) > 1:
             index = forms.material_of.take(domain.cell_labels)
@@ -67,14 +72,18 @@ class DiscreteProblem:
             self._values = cell_values(self.u)
         return self._values.take(cells, axis=0)
 
+    @cached_property
+    def volumes(self) -> np.ndarray:
+        """The estimator, which comes by them for nothing, sets these too."""
+        return measures(self.domain.corners())
+
     def blocks(self, width: int = 16) -> Iterator[tuple[MaterialForms, np.ndarray, np.ndarray]]:
         """All local cells in cache-sized blocks of one material, with their dofs of u."""
+        if self._values is None:
+            self._values = cell_values(self.u)
         for material, cells in self.parts:
             for block in chunks(len(cells), width * self.forms.degree**2):
-                yield material, cells[block], self.values(cells[block])
-
-    def points(self, cells: np.ndarray, rule: Rule) -> np.ndarray:
-        return barycentric(rule.points) @ self.domain.corners(cells)
+                yield material, cells[block], self._values[as_slice(cells[block])]
 
     @property
     def iterate(self) -> np.ndarray:
@@ -180,8 +189,7 @@ class DiscreteProblem:
 
     @cached_property
     def _pattern(self) -> Any:
-        everything = np.arange(self.domain.local_cells, dtype=np.int32)
-        form = self.parts[0][0].inner_product.bind(self.u, everything)
+        form = self.parts[0][0].inner_product.bind(self.u, self._everything)
         pattern = fem.create_sparsity_pattern(fem.Form(form))
         pattern.finalize()
         return pattern

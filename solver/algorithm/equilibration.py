@@ -25,9 +25,9 @@ class EquilibratedFlux:
         defect: By how much the flux fails to be equilibrated, relative to its size.
     """
 
-    def __init__(self, level: Level, data: Projected, volumes: np.ndarray) -> None:
+    def __init__(self, level: Level, data: Projected) -> None:
         self._level, self._problem = level, level.problem
-        domain, d = level.domain, level.domain.dimension
+        domain, d, volumes = level.domain, level.domain.dimension, level.problem.volumes
         self._reference = ref = reference(d, self._problem.forms.degree)
         self._facets = facets = FacetSpace(domain, barycentric(ref.multiplier.points))
         self._dofs = facets.dofs.reshape(domain.local_cells, ref.fluxes.shape[1])

@@ -10,7 +10,7 @@ from forms.quadrature import barycentric
 from forms.symbols import Parameter
 from meshes.domain import measures
 from meshes.facets import FacetSpace
-from solver.algorithm.discrete import DiscreteProblem
+from solver.algorithm.discrete import DiscreteProblem, as_slice
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,23 +45,24 @@ class Estimator:
         self.rule = problem.forms.facet_rule
         self.facets = FacetSpace(problem.domain, barycentric(self.rule.points))
         self._dirichlet = self.facets.labelled(problem.forms.model.is_dirichlet)
-        self.sizes = np.empty(problem.domain.local_cells)
+        self._sizes = np.empty(problem.domain.local_cells)
 
     def __call__(self) -> Indicators:
         problem, forms = self.problem, self.problem.forms
-        squares = np.empty(len(self.sizes))
+        squares = np.empty(len(self._sizes))
         sides = np.empty((1 + forms.weighted, *self.facets.dofs.shape))
         sums = np.zeros(3)
         msh = problem.domain.mesh
         for material, cells, values in problem.blocks():
-            where = _as_slice(cells)
+            where = as_slice(cells)
             terms = material.cell_terms(msh, cells, values)
             weights = material.indicator_rule.weights
             means = terms[:, 0] if len(weights) == 1 else weights @ terms
-            squares[where], self.sizes[where] = means[:, 0], means[:, 3]
+            squares[where], self._sizes[where] = means[:, 0], means[:, 3]
             sums[1:] += means[:, 1].sum(), means[:, 2].sum()
             fluxes = material.outward_fluxes(self.rule)(msh, cells, values)
             sides[:, where] = own_facet(fluxes, forms.dimension)
+        problem.volumes = self._sizes**forms.dimension
         self._add_jumps(squares, *sides)
         for cells, terms in self.data_errors():
             np.add.at(squares, cells, terms)
@@ -85,7 +86,7 @@ class Estimator:
             terms = jumps.take(dofs)
             if mu is not None and both is not None:
                 terms /= np.maximum(mu[block], both.take(dofs) - mu[block])
-            squares[block] += self.sizes[block] * (terms.reshape(len(dofs), -1) @ weights)
+            squares[block] += self._sizes[block] * (terms.reshape(len(dofs), -1) @ weights)
 
     def data_errors(self) -> list[tuple[np.ndarray, np.ndarray]]:
         """The Dirichlet data's approximation error, as pairs of local cells and their terms."""
@@ -113,8 +114,3 @@ class Estimator:
             for p in self.problem.pieces
             if not p.forms.dirichlet
         ]
-
-
-def _as_slice(cells: np.ndarray) -> slice | np.ndarray:
-    """Ascending cells without gaps are far quicker to write to as a slice."""
-    return slice(cells[0], cells[-1] + 1) if cells[-1] - cells[0] == len(cells) - 1 else cells

@@ -13,7 +13,7 @@ from dolfinx import la
 from petsc4py import PETSc
 
 from meshes.exchange import global_numbers
-from solver.algorithm.multigrid import sparse
+from solver.algorithm.multigrid import detached, sparse
 from solver.errors import InputError, SolverError
 
 DIRECT_UP_TO = 2000  # unknowns; `auto` iterates on larger systems
@@ -51,7 +51,11 @@ class LinearSolver:
         prolongations: Callable[[], list[PETSc.Mat]],
         symmetric: bool = True,
         options: Mapping[str, str] | None = None,
+        known: dict[int, PETSc.Mat] | None = None,
     ) -> None:
+        """`known` holds coarse matrices by size, and is updated. Pass the same one from mesh to
+        mesh if the inner product never changes: on nested spaces, neither do they."""
+        self._known = {} if known is None else known
         self._matrix, self._symmetric, self._given = matrix, symmetric, dict(options or {})
         matrix.setOption(PETSc.Mat.Option.SYMMETRIC, symmetric)
         self._may_fall_back = kind == "auto" and not options
@@ -87,8 +91,15 @@ class LinearSolver:
         if chain and self._options["pc_type"] == "mg":
             ksp.pc.setType("mg")
             ksp.pc.setMGLevels(len(chain) + 1)
-            for level, prolongation in enumerate(chain, 1):
+            matrix, earlier = self._matrix, dict(self._known)
+            self._known.clear()
+            for level, prolongation in reversed(list(enumerate(chain, 1))):
+                size = prolongation.getSize()[1]
+                matrix = self._known[size] = earlier.get(size) or detached(
+                    matrix.ptap(prolongation)
+                )
                 ksp.pc.setMGInterpolation(level, prolongation)
+                ksp.pc.getMGSmoother(level - 1).setOperators(matrix)
         with self._in_force():
             ksp.setFromOptions()
 
@@ -106,7 +117,7 @@ class LinearSolver:
         options |= smoother | {"mg_levels_ksp_max_it": "1"}
         if self.kind == "amg":
             return options | {"pc_type": "gamg"}
-        options |= {"pc_type": "mg", "pc_mg_galerkin": "both"}
+        options |= {"pc_type": "mg"}
         if chain[0].getSize()[1] > DIRECT_UP_TO:  # a fine initial mesh
             return options | {"mg_coarse_pc_type": "gamg"}
         coarse = {"mg_coarse_pc_type": "redundant", "mg_coarse_redundant_pc_type": factor}

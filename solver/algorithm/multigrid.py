@@ -6,6 +6,7 @@ each refinement adds. All matrices are in global numbers, and no old mesh is kep
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 from mpi4py import MPI
 
@@ -25,9 +26,14 @@ COARSEST = 400  # nodes; coarser meshes are not worth a level
 def sparse(
     comm: MPI.Comm, columns: int, starts: np.ndarray, indices: np.ndarray, values: np.ndarray
 ) -> PETSc.Mat:
-    """A matrix from this rank's compressed rows. It owns `columns` columns. Collective."""
+    """A matrix from this rank's compressed rows, of which it owns `columns` columns. Collective.
+
+    On one rank the arrays are used in place, so each row's indices must ascend.
+    """
     rows = (starts.astype(PETSc.IntType), indices.astype(PETSc.IntType, copy=False), values)
     size = ((len(starts) - 1, None), (columns, None))
+    if comm.size == 1:
+        return PETSc.Mat().createAIJWithArrays(size, rows, comm=comm)
     return PETSc.Mat().createAIJ(size, csr=rows, comm=comm)
 
 
@@ -45,8 +51,11 @@ def embedding(
     slot = np.empty(dofs.max(initial=-1) + 1, np.intp)
     slot[dofs.ravel()] = np.arange(dofs.size)
     cells, local = np.divmod(slot[:owned], len(points))
-    nodes = global_numbers(domain.node_map).take(domain.nodes.take(cells, axis=0))
-    return _from_rows(comm, domain.node_map.size_local, nodes, points.take(local, axis=0))
+    nodes = global_numbers(domain.node_map).take(domain.nodes)
+    order = nodes.argsort(axis=1)
+    nodes = np.take_along_axis(nodes, order, axis=1).take(cells, axis=0)
+    weights = points.take(local[:, None] * points.shape[1] + order.take(cells, axis=0))
+    return _from_rows(comm, domain.node_map.size_local, nodes, weights)
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,13 +80,13 @@ class Hierarchy:
             steps, top = (), self._injection(free)
         elif self._far(top, count, RATIO):
             injection = self._injection(free)
-            steps, top = (*steps, injection.transposeMatMult(top).copy()), injection
+            steps, top = (*steps, detached(injection.transposeMatMult(top))), injection
         coarse_map = refinement.coarse.node_map
         ends = refinement.ends[:, : refinement.fine.node_map.size_local]
         new = ends[0] != ends[1]
         starts = np.concatenate([[0], np.cumsum(1 + new)])
         indices, values = np.empty(starts[-1], np.int32), np.ones(starts[-1])
-        indices[starts[:-1]], indices[starts[1:] - 1] = ends
+        indices[starts[:-1]], indices[starts[1:] - 1] = np.minimum(*ends), np.maximum(*ends)
         values[starts[:-1][new]] = values[starts[:-1][new] + 1] = 0.5
         numbers = global_numbers(coarse_map).take(indices)
         step = sparse(self.comm, coarse_map.size_local, starts, numbers, values)
@@ -99,7 +108,7 @@ class Hierarchy:
             chain[-2:] = [_product(self.top, self.steps[-1])]  # too near the top to be of use
         if into is not None and count:
             injection = self._injection(free)
-            chain[-1:] = [injection.transposeMatMult(top).copy() for top in chain[-1:]]
+            chain[-1:] = [detached(injection.transposeMatMult(top)) for top in chain[-1:]]
             chain.append(_product(into, injection))
         return chain
 
@@ -108,8 +117,13 @@ class Hierarchy:
         growth = count / top.getSize()[1]
         if growth >= ratio or growth < LEAST_RATIO:
             return growth >= ratio
-        # A node that lies k halvings below the kept mesh has a weight of about 2^-k.
-        return self.comm.allreduce(top.getValuesCSR()[2].min(initial=1), MPI.MIN) <= DEEP
+        return self._least_weight <= DEEP
+
+    @cached_property
+    def _least_weight(self) -> float:
+        """A node that lies k halvings below the last kept level has a weight of about 2^-k."""
+        assert self.top
+        return self.comm.allreduce(self.top.getValuesCSR()[2].min(initial=1), MPI.MIN)
 
     def _injection(self, free: np.ndarray) -> PETSc.Mat:
         count = int(free.sum())
@@ -118,6 +132,10 @@ class Hierarchy:
         return sparse(self.comm, count, starts, numbers, np.ones(count))
 
 
+def detached(product: PETSc.Mat) -> PETSc.Mat:
+    """Without the references to its factors, which would keep all earlier levels alive."""
+    return product.copy()
+
+
 def _product(a: PETSc.Mat, b: PETSc.Mat) -> PETSc.Mat:
-    # The copy drops the product's references to its factors, which would chain all levels.
-    return a.matMult(b).copy()
+    return detached(a.matMult(b))

@@ -30,8 +30,8 @@ class Projected:
     unbounded: list[str]
 
 
-def project(problem: DiscreteProblem, volumes: np.ndarray) -> Projected:
-    domain, d = problem.domain, problem.forms.dimension
+def project(problem: DiscreteProblem) -> Projected:
+    domain, d, volumes = problem.domain, problem.forms.dimension, problem.volumes
     count = len(orthonormal(problem.forms.degree, rule(d, 1).points))
     source, oscillation = np.zeros((len(volumes), count)), np.zeros(len(volumes))
     neumann, unbounded = [], []

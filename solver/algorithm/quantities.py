@@ -5,46 +5,45 @@ from typing import Any
 import numpy as np
 
 from forms.quadrature import rule
-from meshes.domain import measures
 from meshes.search import locate
-from solver.algorithm.discrete import DiscreteProblem
+from solver.algorithm.discrete import DiscreteProblem, as_slice
 from solver.algorithm.monotonicity import largest_t
 
 
-def stored_energy(problem: DiscreteProblem, volumes: np.ndarray) -> np.ndarray:
+def stored_energy(problem: DiscreteProblem) -> np.ndarray:
     """The integral of W(grad u) over each local cell."""
-    d, means = problem.forms.dimension, np.empty(len(volumes))
+    d, means = problem.forms.dimension, np.empty(problem.domain.local_cells)
     for material, cells, values in problem.blocks():
         state = material.state(problem.domain.mesh, cells, values)
         rows = state.reshape(-1, state.shape[-1])
         density = material.potential.density(rows[:, -d:], rows[:, :d])
-        means[cells] = density.reshape(len(cells), -1).dot(material.energy_rule.weights)
-    return means * volumes
+        means[as_slice(cells)] = density.reshape(len(cells), -1).dot(material.energy_rule.weights)
+    return means * problem.volumes
 
 
-def energy(problem: DiscreteProblem, volumes: np.ndarray) -> float:
-    stored = stored_energy(problem, volumes).sum()
+def energy(problem: DiscreteProblem) -> float:
+    stored = stored_energy(problem).sum()
     return problem.comm.allreduce(float(stored - problem.loads[1] @ problem.iterate))
 
 
-def error(problem: DiscreteProblem, volumes: np.ndarray) -> float:
+def error(problem: DiscreteProblem) -> float:
     """The L2 norm of grad(u_exact - u)."""
     forms, total = problem.forms, 0.0
     for _, cells, values in problem.blocks():
         squares = forms.error(problem.domain.mesh, cells, values)[..., 0]
-        total += volumes[cells] @ squares @ forms.error_rule.weights
+        total += problem.volumes[cells] @ squares @ forms.error_rule.weights
     return float(problem.comm.allreduce(total) ** 0.5)
 
 
 def regions(problem: DiscreteProblem, has_energy: bool) -> dict[str, dict[str, float | None]]:
     forms, domain = problem.forms, problem.domain
-    volumes = measures(domain.corners())
+    volumes = problem.volumes
     points, weights = rule(forms.dimension, forms.degree)
     basis = problem.u.function_space.element.basix_element.tabulate(0, points)[0, :, :, 0]
     means = problem.values(np.arange(len(volumes))) @ (weights @ basis)
     columns = {"measure": volumes, "integral_u": volumes * means}
     if has_energy:
-        columns["stored_energy"] = stored_energy(problem, volumes)
+        columns["stored_energy"] = stored_energy(problem)
     count = len(forms.model.materials)
     sums = {
         key: problem.comm.allreduce(np.bincount(domain.cell_labels, values, count))

@@ -123,9 +123,8 @@ class Run:
     def _record_level(self, level: Level, marked: np.ndarray) -> LevelRecord:
         problem, step = level.problem, self.steps[-1]
         with self.context.timer("energy"):
-            volumes = level.estimator.sizes**self.model.dimension
-            energy = quantities.energy(problem, volumes) if self.context.laws.symmetric else None
-            error = None if self.model.exact is None else quantities.error(problem, volumes)
+            energy = quantities.energy(problem) if self.context.laws.symmetric else None
+            error = None if self.model.exact is None else quantities.error(problem)
         record = LevelRecord(
             level=level.number,
             cells=step.cells,
@@ -194,6 +193,7 @@ class Run:
             bound = self._bound(self.last)
             if self.settings.accuracy and not bound.guaranteed:
                 self.warnings.append(f"accuracy rests on an estimate, because {bound.reason}.")
+        self.context.coarse_matrices.clear()
         self.last.release()
         record = self.levels[-1]
         if record.residual > record.estimator and not self.last.vanished:

@@ -35,7 +35,7 @@ def missed(problem: DiscreteProblem) -> np.ndarray:
     """For each local cell, the squared indicator of the data that its quadrature does not see."""
     domain, forms = problem.domain, problem.forms
     d = forms.dimension
-    sizes = measures(domain.corners()) ** (1 / d)
+    sizes = problem.volumes ** (1 / d)
     squares, weights = np.zeros(len(sizes)), np.ones(len(sizes))
     for material, cells in problem.parts:
         corners = domain.corners(cells)

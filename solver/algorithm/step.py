@@ -75,12 +75,16 @@ class Stepper:
                     lambda: self._prolongations,
                     context.laws.symmetric or settings.method == "picard",
                     settings.petsc_options,
+                    context.coarse_matrices if settings.method == "picard" else None,
                 )
         # The algebraic error need only stay well below what the lambda rule lets pass. The
         # methods that contract linearly gain nothing from more than two digits.
         exacting = settings.method == "newton" or (context.laws.linear and context.forms.weighted)
         least = 1e-8 if exacting else 0.02
-        tolerance = Tolerance(0.1 * min(settings.lam, 0.1) * estimator, least, 0.1)
+        goal = 0.1 * min(settings.lam, 0.1) * estimator
+        if settings.method == "picard":  # only the damped part of the error gets into u
+            goal /= min(1, self._damping() * context.laws.constants(context.memory.reach)[0])
+        tolerance = Tolerance(goal, least, 0.1)
         with context.timer("linear_solver"):
             w, iterations = self._solver.solve(b, tolerance)
         w[self.problem.fixed] = 0  # an iterative solve leaves these rows inexact
@@ -95,8 +99,16 @@ class Stepper:
             into = embedding(problem.comm, problem.domain, space.dofmap.list, points, problem.owned)
         return self.hierarchy.prolongations(problem.free_nodes, into)
 
+    def _damping(self) -> float:
+        chosen, laws = self.context.settings.damping, self.context.laws
+        if not isinstance(chosen, str):
+            return chosen
+        alpha, lipschitz = laws.constants(self.context.memory.reach)
+        optimal = chosen == "optimal" and laws.symmetric
+        return 2 / (alpha + lipschitz) if optimal else alpha / lipschitz**2
+
     def _damp(self, start: np.ndarray, w: np.ndarray, square: float, significant: bool) -> float:
-        """Picard's fixed damping."""
+        """Take Picard's step, and return its damping."""
         problem, laws, memory = self.problem, self.context.laws, self.context.memory
         chosen = self.context.settings.damping
         everywhere = list(range(len(laws.surveys)))
@@ -104,11 +116,7 @@ class Stepper:
         if sampled:
             memory.reach = max(memory.reach, largest_t(problem, everywhere).max())
         while True:
-            alpha, lipschitz = laws.constants(memory.reach)
-            rules = {"paper": alpha / lipschitz**2, "optimal": 2 / (alpha + lipschitz)}
-            damping = (
-                rules[chosen if laws.symmetric else "paper"] if isinstance(chosen, str) else chosen
-            )
+            damping = self._damping()
             problem.move_to(start - damping * w)
             # Constants that were sampled up to some t must hold at both ends of the step.
             if not sampled or not (t := largest_t(problem, everywhere).max()) > memory.reach:
