@@ -1,0 +1,84 @@
+"""Timing whole processes of the product and of its peers."""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Mapping
+from functools import cache
+from pathlib import Path
+from statistics import median
+from typing import Any
+
+import numpy as np
+
+from meshes.builtin import BUILTIN
+from meshes.domain import determinants
+from meshes.files import read_mesh
+from solver import examples
+
+HERE = Path(__file__).parent
+NGSOLVE = HERE.parent / ".venv-ngsolve/bin/python"
+SCRATCH = tempfile.TemporaryDirectory()
+
+type Report = dict[str, Any]
+
+
+def _timed(*command: Any) -> tuple[str, Report]:
+    one_thread = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"], "1")
+    start = time.perf_counter()
+    process = subprocess.Popen(
+        list(map(str, command)), stdout=subprocess.PIPE, env=os.environ | one_thread
+    )
+    assert process.stdout
+    output = process.stdout.read().decode()
+    _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        raise SystemExit(f"Failed: {' '.join(map(str, command))}")
+    return output, {"seconds": time.perf_counter() - start, "peak": usage.ru_maxrss * 1024}
+
+
+def product(problem: str, *words: Any, ranks: int = 1) -> Report:
+    folder = Path(SCRATCH.name, "run")
+    launcher = ["mpirun", "-n", ranks] * (ranks > 1)
+    bare = ["--no-plots", "--fields", "none", "--no-checkpoint", "--quiet", "--overwrite"]
+    command = [*launcher, sys.executable, "-m", "solver", "run", problem, *words, *bare]
+    report = _timed(*command, "--output", folder)[1]
+    steps = np.genfromtxt(folder / "steps.csv", delimiter=",", names=True)
+    return json.loads((folder / "summary.json").read_text()) | report | {"steps": steps}
+
+
+def peer(name: str, problem: str, *words: Any) -> Report:
+    python = NGSOLVE if name == "ngsolve" else sys.executable
+    output, report = _timed(python, HERE / f"{name}_peer.py", _mesh_file(problem), *words)
+    return json.loads(output.splitlines()[-1]) | report
+
+
+@cache
+def _mesh_file(problem: str) -> Path:
+    """The product's initial mesh, in a form that costs the peers nothing to read."""
+    mesh = read_mesh(examples.files(problem)[1]) if problem == "c-core" else BUILTIN["z-shape"]()
+    clockwise = determinants(mesh.points[mesh.cells]) < 0
+    arrays: dict[str, Any] = {f"region_{group.key}": group.members for group in mesh.regions}
+    arrays["cells"] = np.where(clockwise[:, None], mesh.cells[:, ::-1], mesh.cells)
+    arrays["rim"] = np.vstack([group.members for group in mesh.boundaries])
+    np.savez(path := Path(SCRATCH.name, f"{problem}.npz"), points=mesh.points, **arrays)
+    return path
+
+
+def alternating(contenders: Mapping[str, Callable[[], Report]], repeats: int) -> dict[str, Report]:
+    """For each contender the run of median time, after rounds in which all take turns."""
+    rounds = [{name: run() for name, run in contenders.items()} for _ in range(repeats)]
+    chosen = {}
+    for name in contenders:
+        middle = median(results[name]["seconds"] for results in rounds)
+        chosen[name] = min((r[name] for r in rounds), key=lambda r: abs(r["seconds"] - middle))
+        run, times = chosen[name], " ".join(f"{r[name]['seconds']:.2f}" for r in rounds)
+        print(
+            f"  {name}: {run['cells']:,} cells, {run['seconds']:.2f} s (of {times}), "
+            f"{1e6 * run['seconds'] / run['cells']:.1f} µs per cell, peak {run['peak'] / 1e6:.0f} MB",
+            flush=True,
+        )
+    return chosen
