@@ -16,7 +16,7 @@ import basix.ufl
 import numpy as np
 import ufl
 from dolfinx import cpp, fem, mesh
-from ufl.algorithms import expand_derivatives, extract_coefficients
+from ufl.algorithms import expand_derivatives, extract_coefficients, strip_variables
 from ufl.algorithms.analysis import extract_constants
 
 from forms.jit import compiled
@@ -68,7 +68,8 @@ class _Inputs:
 
     def __init__(self, expression: Expr, dimension: int, rule: Rule, lookup: Lookup | None) -> None:
         s, (points, weights) = symbols(dimension), rule
-        expression = expand_derivatives(ufl.as_ufl(expression))
+        # A variable's label would enter the signature, and compile the same kernel again.
+        expression = strip_variables(expand_derivatives(ufl.as_ufl(expression)))
         # One vector for all parameters makes equal formulas share their compiled code.
         self._parameters = [c for c in extract_constants(expression) if isinstance(c, Parameter)]
         vector = _constant(dimension, max(1, sum(p.value.size for p in self._parameters)))

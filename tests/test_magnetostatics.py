@@ -6,6 +6,7 @@ from launching import BARE, cli
 from problems import C_CORE, c_core, from_text, gmsh, strip
 
 import solver
+from forms import jit
 from forms.curve import MU0, Curve
 from forms.jit import cache_folder
 from solver import examples
@@ -30,8 +31,7 @@ def reference_values(summary):
     [("c-core", 500, 1e-4), ("c-core", 50000, 1e-4), *(("c-core-table", i, 1e-3) for i in C_CORE)],
 )
 def test_c_core_matches_ngsolve(name, current, tolerance):
-    rule = {"accuracy": 3e-3} if "table" in name else {}
-    summary = solver.solve(solver.load(name, {"current": current}), **rule).summary
+    summary = solver.solve(solver.load(name, {"current": current})).summary
     assert reference_values(summary) == pytest.approx(C_CORE[current], rel=tolerance)
 
 
@@ -131,3 +131,11 @@ def test_other_tables_and_parameters_compile_nothing(here):
     (here / "c_core_bh.csv").write_text(TABLES["toe"])
     assert "to 2.25 T" in cli(*words, "--set", "current=7", env=env).stdout
     assert compiled and compiled == sorted((here / cache_folder().name).iterdir())
+
+
+def test_solving_again_in_one_process_compiles_nothing():
+    def kernels_after(current):
+        solver.solve(solver.load("c-core", {"current": current}), max_levels=1, bound=True)
+        return len(jit._loaded)
+
+    assert kernels_after(1) == kernels_after(2) == kernels_after(3)

@@ -44,11 +44,13 @@ def curve(ax: Axes, x: Sequence[Any], y: Sequence[Any], index: int, **style: Any
         ax.plot(*zip(*points, strict=True), **(look | style))
 
 
-def reference(ax: Axes, slope: Fraction, x: float, y: float, symbol: str = "N") -> None:
-    """A labelled line of this slope that ends at (x, y)."""
-    start = x / 40
-    ax.plot([start, x], [y * 40 ** -float(slope), y], color="0.35", linestyle=":", linewidth=1.3)
-    middle = (x / 6, y * 6 ** -float(slope))
+def reference(
+    ax: Axes, slope: Fraction, x: float, y: float, symbol: str = "N", span: float = 40
+) -> None:
+    """A labelled line of this slope that ends at (x, y), and covers a factor `span` of x."""
+    start = x / span
+    ax.plot([start, x], [y * span ** -float(slope), y], color="0.35", linestyle=":", linewidth=1.3)
+    middle = (x / span**0.5, y * span ** -float(slope / 2))
     above = abs(slope) < Fraction(1, 3)
     ax.annotate(
         f"${symbol}^{{{slope}}}$",

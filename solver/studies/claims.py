@@ -15,8 +15,9 @@ SLACK = 0.05
 SMALL = 5000  # cells; a smaller run that misses a claim is taken to be pre-asymptotic
 METHOD = f"""Values are fitted over the last factor of 30 in cells, or in cost, and given as the
 range over the runs. Rates may miss by {SLACK}. A run that misses a claim is *pre-asymptotic* if it
-has under {SMALL} cells, or if its value over the last factor of 5 meets the claim or has come a
-tenth of the way nearer to it. Otherwise the claim is *not confirmed*."""
+has under {SMALL} cells, if its residual still exceeds its estimator, or if its value over the last
+factor of 5 has come at least a tenth of the way nearer to the claim. Otherwise the claim is
+*not confirmed*."""
 
 type Measure = Callable[[Outcome, float], float | None]  # of a run, over a last factor
 
@@ -54,7 +55,9 @@ class Claim:
         early = [
             run
             for run in missed
-            if run.summary["cells"] < SMALL or self.miss(run, 5) <= 0.9 * self.miss(run)
+            if run.summary["cells"] < SMALL
+            or run.summary["residual"] > run.summary["estimator"]
+            or self.miss(run, 5) <= 0.9 * self.miss(run)
         ]
         wrong = [run for run in missed if run not in early]
         parts = [f"**not confirmed** in {_names(wrong)}"] * bool(wrong)

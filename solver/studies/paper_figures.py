@@ -55,10 +55,13 @@ def _key(ax: Any, solid: str, dashed: str, **options: Any) -> None:
 
 
 def _slope_below(ax: Any, runs: list[Outcome], column: str, symbol: str = "N") -> None:
-    ends = [(run.levels[column][-1], run.levels["estimator"][-1]) for run in runs]
+    lowest = "error" if column == "cells" and runs and runs[0].summary["error"] else "estimator"
+    ends = [(run.levels[column][-1], run.levels[lowest][-1]) for run in runs]
     if ends:
-        x = max(x for x, _ in ends)
-        charts.reference(ax, _OPTIMAL, x, min(b * (a / x) ** 0.5 for a, b in ends) / 1.5, symbol)
+        x, span = max(x for x, _ in ends), 6 if column == "seconds" else 40
+        charts.reference(
+            ax, _OPTIMAL, x, min(b * (a / x) ** 0.5 for a, b in ends) / 1.3, symbol, span
+        )
 
 
 def _meshes(runs: list[Outcome]) -> Any:
