@@ -8,10 +8,11 @@ from typing import Any
 
 import solver
 from benchmark.processes import Report, alternating, peer, product
+from tests.problems import C_CORE, ENERGIES, named
 
 Z = "z-shape-arctan"
 # The reference value, and how near to it a run must come.
-TARGETS = {Z: (-0.12365087454, 1e-9), "c-core": (185.7658, 1e-5 * 185.7658)}
+TARGETS = {Z: (ENERGIES[Z], 1e-9), "c-core": (C_CORE[5000][0], 1e-5 * C_CORE[5000][0])}
 
 
 def per_cell(run: Report, less: float = 0) -> float:
@@ -49,13 +50,11 @@ def peers(repeats: int) -> None:
     print(f"Faster than DOLFINx ({best['dolfinx']}): {per_cell(runs['dolfinx']) / own:.2f}")
     print(f"Faster than NGSolve ({best['ngsolve']}): {per_cell(other) / own:.2f}")
     print(f"  without its estimator: {per_cell(other, other['estimator_seconds']) / own:.2f}")
-    print(
-        f"  on two cores: {per_cell(runs['ngsolve, 2 threads']) / per_cell(runs['product, 2 ranks']):.2f}"
-    )
+    threads, ranks = runs["ngsolve, 2 threads"], runs["product, 2 ranks"]
+    print(f"  on two cores: {per_cell(threads) / per_cell(ranks):.2f}")
     seconds, phases = runs["product"]["seconds"], runs["product"]["timings"]
-    print(
-        f"Over refine, edges and dofmaps: {seconds / sum(phases[p] for p in ('refine', 'edges', 'dofmap')):.2f}"
-    )
+    floor = phases["refine"] + phases["edges"] + phases["dofmap"]
+    print(f"Over refine, edges and dofmaps: {seconds / floor:.2f}")
     phases["start-up"] = seconds - phases.pop("total")
     print(
         "Phases:", ", ".join(f"{p} {phases[p]:.2f} s" for p in sorted(phases, key=phases.get)[::-1])
@@ -160,8 +159,20 @@ def bound(repeats: int) -> None:
         print(f"{problem}, degree {degree}, to {wanted}: {ratio:.2f} times as long, {count} bounds")
 
 
+def sharpness(_: int) -> None:
+    """sqrt(bound / true energy error), with Newton's method and 10,000 unknowns."""
+    for name, energy in ENERGIES.items():
+        problem, ratios = named(name), []
+        for degree in (1, 2, 3, 4):
+            settings = {"degree": degree, "method": "newton", "max_dofs": 10_000, "bound": True}
+            summary = solver.solve(problem, **settings).summary
+            ratio = summary["bound"]["energy"] / (summary["energy"] - energy)
+            ratios.append(f"{ratio**0.5:.2f}")
+        print(f"{name}, degrees 1 to 4: {', '.join(ratios)}")
+
+
 def main() -> None:
-    parts = {part.__name__: part for part in (peers, scaling, accuracy, fichera, bound)}
+    parts = {part.__name__: part for part in (peers, scaling, accuracy, fichera, bound, sharpness)}
     parser = argparse.ArgumentParser("scripts/benchmark", description=__doc__)
     parser.add_argument(
         "parts", nargs="*", metavar="PART", help=f"of {', '.join(parts)}; default all"

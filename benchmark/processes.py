@@ -78,7 +78,8 @@ def alternating(contenders: Mapping[str, Callable[[], Report]], repeats: int) ->
         run, times = chosen[name], " ".join(f"{r[name]['seconds']:.2f}" for r in rounds)
         print(
             f"  {name}: {run['cells']:,} cells, {run['seconds']:.2f} s (of {times}), "
-            f"{1e6 * run['seconds'] / run['cells']:.1f} µs per cell, peak {run['peak'] / 1e6:.0f} MB",
+            f"{1e6 * run['seconds'] / run['cells']:.1f} µs per cell, "
+            f"peak {run['peak'] / 1e6:.0f} MB",
             flush=True,
         )
     return chosen

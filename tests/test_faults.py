@@ -198,7 +198,6 @@ def test_a_closed_pipe_ends_the_run_quietly(here):
 LEAKS = """
 import gc, psutil, solver
 from mpi4py import MPI
-from solver.algorithm.level import Level
 
 def state():
     '''Memory, and how many more communicators can be made.'''
@@ -213,12 +212,13 @@ def state():
     return rss, len(made)
 
 def solve():
-    solver.solve(solver.load("l-shape"), theta=1, max_levels=4, linear_solver="multigrid", bound=True)
+    problem = solver.load("l-shape")
+    solver.solve(problem, theta=1, max_levels=4, linear_solver="multigrid", bound=True)
 
 gc.disable()  # communicators must go by reference counting, not at the collector's whim
 state()
-marks = [state() for step in solver.iterate(solver.load("z-shape-arctan"), theta=0.01, max_levels=400, lam=10)
-         if step.level in (50, 399)]
+steps = solver.iterate(solver.load("z-shape-arctan"), theta=0.01, max_levels=400, lam=10)
+marks = [state() for step in steps if step.level in (50, 399)]
 gc.enable()
 for count in (10, 90):
     for _ in range(count):
@@ -226,7 +226,7 @@ for count in (10, 90):
     gc.collect()
     marks.append(state())
 for (rss, free), (later_rss, later_free) in (marks[:2], marks[2:]):
-    assert later_rss - rss < 15e6 and free - later_free < 10, marks
+    assert later_rss - rss < 10e6 and free - later_free < 10, marks
 print("no leak")
 """
 

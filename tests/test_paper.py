@@ -159,7 +159,8 @@ def test_a_vanishing_estimator_ends_as_exact(value):
         ("mu = 1", '[boundary."*"]\ndirichlet = "max(0, 0.03 - abs(x - 0.3))"'),
         (
             "mu = 1",
-            '[boundary.reentrant]\ndirichlet = 0\n[boundary.outer]\nneumann = "abs(x - 0.3) < 0.02"',
+            "[boundary.reentrant]\ndirichlet = 0\n"
+            '[boundary.outer]\nneumann = "abs(x - 0.3) < 0.02"',
         ),
         ('mu = "where(hypot(x - 0.62, y - 0.36) < 0.05, 9, 1)"', '[boundary."*"]\ndirichlet = "x"'),
     ],

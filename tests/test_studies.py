@@ -67,7 +67,12 @@ def test_a_small_reproduction_of_the_paper(here):
 )
 def test_verdicts_follow_from_the_values(estimator, verdict):
     cells = [2**k for k in range(3, 20)]
-    facts = {"cells": cells[-1], "settings": {"theta": 0.5, "lambda": 0.1, "initial_guess": "zero"}}
+    facts = {
+        "cells": cells[-1],
+        "residual": 0,
+        "estimator": 1,
+        "settings": {"theta": 0.5, "lambda": 0.1, "initial_guess": "zero"},
+    }
     run = Outcome(None, None, facts, {"cells": cells, "estimator": list(map(estimator, cells))})
     claim = Claim("", "", [run], lambda r, span: _rate("cells", "estimator", r, span), -0.55, -0.45)
     assert claim.verdict().startswith(verdict)

@@ -74,7 +74,7 @@ def draw_mesh(data: dict[str, np.ndarray], level: int, path: str) -> None:
         clim=(-0.5, len(_TINTS) - 0.5),
         show_scalar_bar=False,
         lighting=not planar,
-        ambient=0.3,
+        ambient=0 if planar else 0.3,
         show_edges=True,
         edge_opacity=float(np.clip((2e4 / surface.n_cells) ** 0.5, 0.12, 1)),
     )
@@ -100,7 +100,9 @@ def draw_solution(data: dict[str, np.ndarray], level: int, path: str) -> None:
         style = {"scalars": "B in T", "cmap": "YlOrRd", "clim": (0, top or 1)}
     if not planar:
         grid = grid.clip((1, -1, 0), origin=grid.center)
-    plotter.add_mesh(grid, lighting=not planar, ambient=0.4, scalar_bar_args=_BAR, **style)
+    plotter.add_mesh(
+        grid, lighting=not planar, ambient=0 if planar else 0.4, scalar_bar_args=_BAR, **style
+    )
     if planar and np.ptp(data["u"]) > 0:
         lines = grid.contour(np.linspace(data["u"].min(), data["u"].max(), 22)[1:-1], scalars="u")
         if lines.n_points:
