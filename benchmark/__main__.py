@@ -7,6 +7,7 @@ from functools import partial
 from typing import Any
 
 import solver
+from benchmark.endurance import hangs, kills
 from benchmark.processes import Report, alternating, peer, product
 from tests.problems import C_CORE, ENERGIES, named
 
@@ -172,7 +173,10 @@ def sharpness(_: int) -> None:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (peers, scaling, accuracy, fichera, bound, sharpness)}
+    parts = {
+        part.__name__: part
+        for part in (peers, scaling, accuracy, fichera, bound, sharpness, kills, hangs)
+    }
     parser = argparse.ArgumentParser("scripts/benchmark", description=__doc__)
     parser.add_argument(
         "parts", nargs="*", metavar="PART", help=f"of {', '.join(parts)}; default all"

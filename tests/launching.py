@@ -3,10 +3,11 @@
 import csv
 import json
 import os
-import signal
 import subprocess
 import sys
 from pathlib import Path
+
+import psutil
 
 ROOT = Path(__file__).parent.parent
 MPIRUN = str(Path(sys.executable).with_name("mpirun"))
@@ -28,16 +29,26 @@ def start(*words, ranks=1, program=("-m", "solver"), env=None, **options):
         stdout=subprocess.PIPE,
         stderr=subprocess.PIPE,
         text=True,
-        start_new_session=True,
         **options,
     )
+
+
+def kill(process):
+    """mpirun puts each rank in a session of its own."""
+    parent = psutil.Process(process.pid)
+    for member in [*parent.children(recursive=True), parent]:
+        try:
+            member.kill()
+        except psutil.NoSuchProcess:
+            continue
+    process.communicate()
 
 
 def finish(process, status=0, timeout=240):
     try:
         out, err = process.communicate(timeout=timeout)
     except subprocess.TimeoutExpired:
-        os.killpg(process.pid, signal.SIGKILL)
+        kill(process)
         raise
     assert status is None or process.returncode == status, out + err
     return subprocess.CompletedProcess(process.args, process.returncode, out, err)

@@ -3,9 +3,8 @@
 import signal
 import time
 
-import psutil
 import pytest
-from launching import BARE, cli, column, finish, refusal, rows, start, summary
+from launching import BARE, cli, column, finish, kill, refusal, rows, start, summary
 
 from solver.algorithm.footprint import cgroup_room
 
@@ -17,17 +16,6 @@ def wait_for(condition, process):
     while not condition():
         assert process.poll() is None and time.monotonic() < deadline
         time.sleep(0.02)
-
-
-def kill(process):
-    """mpirun puts each rank in a session of its own."""
-    parent = psutil.Process(process.pid)
-    for member in [*parent.children(recursive=True), parent]:
-        try:
-            member.kill()
-        except psutil.NoSuchProcess:
-            continue
-    process.communicate()
 
 
 def patched(code):
@@ -211,9 +199,9 @@ def state():
             comm.Free()
     return rss, len(made)
 
-def solve():
+def solve(bound):
     problem = solver.load("l-shape")
-    solver.solve(problem, theta=1, max_levels=4, linear_solver="multigrid", bound=True)
+    solver.solve(problem, theta=1, max_levels=4, linear_solver="multigrid", bound=bound)
 
 gc.disable()  # communicators must go by reference counting, not at the collector's whim
 state()
@@ -221,8 +209,8 @@ steps = solver.iterate(solver.load("z-shape-arctan"), theta=0.01, max_levels=400
 marks = [state() for step in steps if step.level in (50, 399)]
 gc.enable()
 for count in (10, 90):
-    for _ in range(count):
-        solve()
+    for index in range(count):
+        solve(bound=index % 5 == 0)
     gc.collect()
     marks.append(state())
 for (rss, free), (later_rss, later_free) in (marks[:2], marks[2:]):

@@ -83,7 +83,7 @@ def test_the_jacobian_passes_a_taylor_test(make):
 
 
 def test_newton_converges_quadratically():
-    steps = list(solver.iterate(named("c-core"), lam=1e-10, max_levels=1))
+    steps = list(solver.iterate(named("c-core"), lam=1e-10, max_levels=1, linear_solver="direct"))
     residuals = np.array([step.residual for step in steps]) / steps[0].residual
     late = residuals[(residuals < 1e-2) & (residuals > 1e-12)]
     assert len(late) >= 3 and (late[1:] < 100 * late[:-1] ** 2).all()

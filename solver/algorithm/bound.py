@@ -48,9 +48,10 @@ def compute_bound(level: Level) -> Bound:
     with np.errstate(all="ignore"):
         data = project(problem)
         flux = EquilibratedFlux(level, data)
-        gaps = _gaps(problem, flux.coefficients, laws.symmetric)
+        energies = quantities.stored_energy(problem)
+        gaps = _gaps(problem, flux.coefficients, energies if laws.symmetric else None)
         outside = comm.allreduce(not _dirichlet_data_in_space(problem), MPI.LOR)
-        stored = comm.allreduce(quantities.stored_energy(problem).sum())
+        stored = comm.allreduce(energies.sum())
     alphas = np.array(laws.convexity())[problem.forms.material_of[level.domain.cell_labels]]
     if outside:  # the gap cannot see this error, so the estimate borrows the indicators' term
         for cells, terms in level.estimator.data_errors():
@@ -81,17 +82,25 @@ def compute_bound(level: Level) -> Bound:
     return Bound(energy, relative, reason, defect, shares)
 
 
-def _gaps(problem: DiscreteProblem, coefficients: np.ndarray, potential: bool) -> np.ndarray:
+def _gaps(
+    problem: DiscreteProblem, coefficients: np.ndarray, energies: np.ndarray | None
+) -> np.ndarray:
     """The integral of W(grad u_h) + W*(sigma) - sigma . grad u_h over each cell."""
     gaps = np.empty(len(coefficients))
     for material, cells, values in problem.blocks(64):
         local, where = material.equilibration, (problem.domain.mesh, cells, values)
-        if material.law.linear or not potential:
+        if material.law.linear or energies is None:
             gaps[cells] = local.distance(coefficients[cells], *where)
         else:
-            pointwise = material.potential.gap(*local.fields(coefficients[cells], *where))
-            means = pointwise.reshape(len(cells), -1) @ local.reference.rule.weights
-            gaps[cells] = problem.volumes[cells] * means
+            x, g, sigma = local.fields(coefficients[cells], *where)
+            weights, volumes = local.reference.rule.weights, problem.volumes[cells]
+            pointwise = material.potential.gap(x, g, sigma)
+            gaps[cells] = volumes * (pointwise.reshape(len(cells), -1) @ weights)
+            if not material.polynomial:
+                # Far from the solution the gap is tight enough for quadrature error to matter.
+                # So allow for its difference from the finer rule of the reported energy.
+                density = material.potential.density(x, g).reshape(len(cells), -1)
+                gaps[cells] += abs(volumes * (density @ weights) - energies[cells])
     return gaps
 
 

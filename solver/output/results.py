@@ -65,10 +65,15 @@ class Results:
             if run.settings.fields != "none":
                 with self._timer("output"):
                     self._series.write(run.last.number, self._arrays())
+        drawing = run.last and self._wanted.plots and run.status != "interrupted"
+        if drawing and run.stopped_by == "memory":
+            drawing = False
+            run.warnings.append(
+                f"No pictures were drawn, for lack of memory. Try the command: plot {self.folder}"
+            )
         summary = summarise(run)
         self.write_summary(summary)
         on_root(run.comm, lambda: remove(self.folder, PICTURES))
-        drawing = run.last and self._wanted.plots and run.status != "interrupted"
         if drawing and (warnings := self._draw()):
             summary["warnings"] += warnings
             self.write_summary(summary)
