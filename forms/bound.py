@@ -27,6 +27,7 @@ class Reference:
     rest have the orthonormal polynomials of degree p as their divergences.
 
     Attributes:
+        element, basis: Each basis function as a row of coefficients in the element.
         values: [basis, point, component] at the points of `rule`.
         divergences: [basis, polynomial].
         fluxes: [basis, facet and multiplier]: the outward flux against each multiplier.
@@ -35,6 +36,8 @@ class Reference:
 
     rule: Rule
     free: int
+    element: basix.finite_element.FiniteElement
+    basis: np.ndarray
     values: np.ndarray
     divergences: np.ndarray
     fluxes: np.ndarray
@@ -60,7 +63,16 @@ def reference(d: int, degree: int) -> Reference:
     tests = multiplier.tabulate(0, on_facet.points)[0, :, :, 0] * on_facet.weights[:, None]
     fluxes = np.einsum("fqki,fi,qm->kfm", traces, normals, tests).reshape(element.dim, -1)
     values = np.einsum("bk,qki->bqi", basis, table[0])
-    return Reference(inside, len(kernel), values, basis @ divergences.T, basis @ fluxes, multiplier)
+    return Reference(
+        inside,
+        len(kernel),
+        element,
+        basis,
+        values,
+        basis @ divergences.T,
+        basis @ fluxes,
+        multiplier,
+    )
 
 
 def _times(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
@@ -88,8 +100,8 @@ class Equilibration:
         lookup = law.lookup(g)
         self._metric = CellKernel(metric, points[:1] if steady else points, lookup)
         self._target = CellKernel(pullback * law.flux(g), few, lookup)
-        self._state = CellKernel(flat(g, *[law.symbols.x] * law.varies), few)
-        self._piola = CellKernel(piola, points[:1])
+        self._maps = CellKernel(flat(piola, ufl.JacobianInverse(domain).T), points[:1])
+        self._lagrange = u.ufl_element().basix_element
 
         free = ref.values[: ref.free]
         products = np.einsum("q,aqi,bqj->qijab", weights, free, free)
@@ -120,9 +132,13 @@ class Equilibration:
         weights = np.repeat(self.reference.rule.weights, rest.shape[-1])
         return squares.reshape(len(rest), -1) @ weights / 2
 
-    def fields(self, coefficients: np.ndarray, *cells: Any) -> tuple[np.ndarray, ...]:
-        """x (if the law needs it), grad u_h and the flux, each with a row per point."""
-        sigma = _times(self._piola(*cells), np.tensordot(coefficients, self.reference.values, 1))
-        d, state = sigma.shape[-1], self._state(*cells)
-        parts = (state[..., -d:], state[..., :d], sigma)
-        return tuple(np.broadcast_to(part, sigma.shape).reshape(-1, d) for part in parts)
+    def fields(
+        self, coefficients: np.ndarray, points: np.ndarray, *cells: Any
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """grad u_h and the flux at any reference points, each [cell, point, component]."""
+        ref, (_, _, values) = self.reference, cells
+        piola, inverse = np.split(self._maps(*cells), 2, axis=-1)
+        slopes = self._lagrange.tabulate(1, points)[1:, :, :, 0].transpose(2, 1, 0)
+        basis = np.tensordot(ref.basis, ref.element.tabulate(0, points)[0], (1, 1))
+        g = _times(inverse, np.tensordot(values, slopes, 1))
+        return g, _times(piola, np.tensordot(coefficients, basis, 1))

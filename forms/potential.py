@@ -137,9 +137,11 @@ class _Antiderivative:
         self._cubic = [np.append(c / 2, np.nan) for c in cubic]
 
     def __call__(self, t: np.ndarray) -> np.ndarray:
-        """NaN past the end of the table."""
-        position = (np.log(np.fmax(t, np.exp(self.LOW))) - self.LOW) / self.STEP
-        index = np.minimum(position, len(self._cubic[0]) - 1).astype(np.intp)
+        """NaN outside the table."""
+        position = (np.log(np.fmax(t, 1e-300)) - self.LOW) / self.STEP
+        index = np.clip(position, 0, len(self._cubic[0]) - 1).astype(np.intp)
         a, b, c, d = (column[index] for column in self._cubic)
         s = position - index
-        return t * (((a * s + b) * s + c) * s + d)
+        density = t * (((a * s + b) * s + c) * s + d)
+        density[(position <= 0) & (t > 0)] = np.nan
+        return density

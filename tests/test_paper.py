@@ -131,11 +131,14 @@ def test_steps_are_bounded_when_nested_and_grow_from_zero(name, nested, zero, op
 @pytest.mark.parametrize("method", ["picard", "kacanov", "newton"])
 def test_a_solution_in_the_space_ends_as_exact(method):
     """The first breakdown: the steps on one mesh would never end."""
+    msh = dolfinx_mesh(*irregular(2, 5), MPI.COMM_SELF)
     problem = solver.Problem(
-        dolfinx_mesh(*irregular(2, 5), MPI.COMM_SELF),
+        msh,
         mu=lambda x, t: 1 + ufl.atan(t),
-        exact=lambda x: 1 + x[0] - x[1] / 2,
-        dirichlet="exact",
+        exact=lambda x: x[0],
+        neumann="exact",
+        dirichlet={1: 0},
+        facet_tags=facet_tags(msh, left=lambda x: np.isclose(x[0], 0)),
     )
     result = solver.solve(problem, method=method, degree=1, damping="paper")
     assert (result.stopped_by, len(result.levels)) == ("exact", 1)

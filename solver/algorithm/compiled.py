@@ -9,23 +9,28 @@ import ufl
 from forms import indicators, operator
 from forms.bound import Equilibration
 from forms.kernels import CellKernel, FormKernel, PointKernel, flat
+from forms.laws import Law
 from forms.potential import Potential
 from forms.quadrature import Rule, on_facets, rule
-from forms.symbols import Expr, depends_on, solution, symbols
+from forms.symbols import Expr, Parameter, depends_on, solution, symbols
 from solver.algorithm.model import Condition, Material, Model
 
 
 class Forms:
-    def __init__(self, model: Model, degree: int, method: str) -> None:
+    def __init__(
+        self, model: Model, degree: int, method: str, only: Material | None = None
+    ) -> None:
+        """`only` takes the place of all the model's materials."""
+        by_label = [only or material for material in model.materials]
         self.model, self.degree, self.method = model, degree, method
         self.dimension = d = model.dimension
         self.weighted = method != "picard"
         self.x, self.u = symbols(d).x, solution(d, degree)
         self.v = ufl.TestFunction(self.u.ufl_function_space())
         self.data_degree = 2 * degree + 2  # of the quadrature for whatever depends on x
-        distinct = list(dict.fromkeys(model.materials))
+        distinct = list(dict.fromkeys(by_label))
         self.materials = [MaterialForms(self, material) for material in distinct]
-        self.material_of = np.array([distinct.index(material) for material in model.materials])
+        self.material_of = np.array([distinct.index(material) for material in by_label])
         self._boundaries: dict[tuple[int, int], BoundaryForms] = {}
 
     def boundary(self, label: int, material: int) -> "BoundaryForms":
@@ -35,6 +40,13 @@ class Forms:
                 self.materials[material], self.model.conditions[label - 1], self.model.exact
             )
         return self._boundaries[label, material]
+
+    @cached_property
+    def laplace(self) -> "Forms":
+        one, zero = (Parameter(self.dimension, value) for value in (1.0, 0.0))
+        return Forms(
+            self.model, self.degree, "picard", Material("", Law(self.dimension, one), zero)
+        )
 
     def varies(self, data: Expr) -> bool:
         return data is None or depends_on(data, self.x)

@@ -20,15 +20,13 @@ class Memory:
 
     Attributes:
         estimator: The last level's.
-        reach: The t up to which alpha and L are sampled, for a law that has none for all t.
         overshoots: How many Picard steps in a row went too far.
-        missed: Whether finer sampling last found data that the quadrature misses.
+        missed: Whether there are signs of data that the quadrature misses.
         sharpness: The relative bound over the relative estimator. It starts well below any
             value seen, so that the first bound is computed early and cheaply.
     """
 
     estimator: float = 0.0
-    reach: float = 0.0
     overshoots: int = 0
     missed: bool = False
     sharpness: float = 0.02

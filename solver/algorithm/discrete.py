@@ -9,7 +9,7 @@ import numpy as np
 from dolfinx import cpp, fem, la
 
 from forms.kernels import chunks
-from forms.quadrature import barycentric, facet_vertices
+from forms.quadrature import barycentric, facet_vertices, on_facets
 from meshes.domain import Domain, measures
 from meshes.exchange import SharedSum
 from meshes.transfer import cell_values
@@ -71,6 +71,12 @@ class DiscreteProblem:
         if self._values is None:
             self._values = cell_values(self.u)
         return self._values.take(cells, axis=0)
+
+    def trace(self, pairs: np.ndarray, points: np.ndarray) -> np.ndarray:
+        """u at reference points of facets, which are rows of (cell, local facet)."""
+        element = self.u.function_space.element.basix_element
+        traces = self.values(pairs[:, 0]) @ element.tabulate(0, on_facets(points))[0, :, :, 0].T
+        return traces.reshape(len(pairs), -1, len(points))[np.arange(len(pairs)), pairs[:, 1]]
 
     @cached_property
     def volumes(self) -> np.ndarray:
@@ -167,13 +173,17 @@ class DiscreteProblem:
                     check(piece.pairs[:, 0], f"The Neumann data of '{piece.forms.name}' are")
         return self._shared(source)[: self.owned], self._shared(b)[: self.owned]
 
+    def operator(self) -> np.ndarray:
+        """<A u, v> on the basis."""
+        b = np.zeros(len(self.u.x.array))
+        for material, cells, values in self.blocks(4):
+            material.operator.add_to(b, self.u, cells, values)
+        return self._shared(b)[: self.owned]
+
     def residual(self) -> np.ndarray:
         """<A u - F, v> on the basis, zero on Dirichlet rows."""
         if self._residual is None:
-            b = np.zeros(len(self.u.x.array))
-            for material, cells, values in self.blocks(4):
-                material.operator.add_to(b, self.u, cells, values)
-            self._residual = self._shared(b)[: self.owned] - self.loads[1]
+            self._residual = self.operator() - self.loads[1]
             self._residual[self.fixed] = 0
         return self._residual
 

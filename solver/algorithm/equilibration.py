@@ -73,6 +73,8 @@ class EquilibratedFlux:
         d, comm = problem.forms.dimension, problem.comm
         room = min((2 * d + 1) * block, self._owned), self._remote_room()
         matrix = PETSc.Mat().createAIJ(((self._owned, None),) * 2, nnz=room, comm=comm)
+        # Otherwise a rank without rows has another default, and assembly deadlocks.
+        matrix.setOption(PETSc.Mat.Option.NEW_NONZERO_ALLOCATION_ERR, True)
         matrix.setValuesRCV(fixed, fixed, np.ones(fixed.shape), True)
         responses = []
         for material, cells, values in problem.blocks(32):

@@ -13,6 +13,7 @@ from solver.algorithm import marking, sampling
 from solver.algorithm.context import Context
 from solver.algorithm.discrete import DiscreteProblem
 from solver.algorithm.estimator import Estimator, Indicators
+from solver.algorithm.lifting import lift
 from solver.algorithm.multigrid import Hierarchy
 from solver.algorithm.progress import Progress
 from solver.algorithm.step import Stepper, Update
@@ -41,6 +42,7 @@ class Level:
         u = fem.Function(transfer.lagrange(domain, context.settings.degree), name="u")
         level = cls(context, 0, domain, u, Hierarchy(context.model.comm))
         level.problem.impose_dirichlet_data()
+        lift(level.problem, level.hierarchy)
         return level
 
     @cached_property
@@ -125,17 +127,18 @@ class Level:
     def audit(self) -> Indicators:
         """Add what finer sampling of the data finds to the indicators.
 
-        All of it counts where the level would end the run. Otherwise only a few early levels are
-        sampled, and only gross misses count, so that resolved data get the paper's indicators.
+        All of it counts where the level would end the run, and after a find. Otherwise only a few
+        early levels are sampled, and only gross misses count, so that resolved data get the
+        paper's indicators.
         """
         context, comm, memory = self.context, self.problem.comm, self.context.memory
         if not context.forms.any_data_varies:
             return self.indicators
         with context.timer("sampling"), np.errstate(all="ignore"):
             context.laws.check(self.problem)
-            decisive = self.vanished or self.tolerance_met()
+            decisive = self.vanished or self.tolerance_met() or memory.missed
             early = self.number & (self.number - 1) == 0 and self.domain.total_cells < 20_000
-            if decisive or early or memory.missed:
+            if decisive or early:
                 missed, squares = sampling.missed(self.problem), self.indicators.squares
                 gross = missed > squares + self.indicators.total**2 / self.domain.total_cells
                 squares = squares + (missed if decisive else missed * gross)
@@ -186,6 +189,8 @@ class Level:
                 u.x.array[:] = 0
             level = Level(context, self.number + 1, domain, u, hierarchy)
             level.problem.impose_dirichlet_data()
+            if settings.initial_guess == "zero":
+                lift(level.problem, hierarchy)
         return level
 
     def _space(self, domain: Domain) -> fem.FunctionSpace:

@@ -17,7 +17,7 @@ from solver.collective import together
 from solver.errors import InputError, SolverError, place
 
 PLACES = 400  # at which a law that depends on x is sampled
-REMOTE = 1e12  # faults past this t are round-off in the formula, more often than not
+DECADES = 32  # t is sampled from 10^-DECADES to 10^DECADES, whatever its unit
 
 
 class Spectrum:
@@ -41,11 +41,19 @@ class Spectrum:
         mu, tangent = np.where(finite, mu, np.nan), np.where(finite[..., None, None], tangent, 0)
         if self.law.isotropic:
             radial = np.trace(tangent, axis1=-2, axis2=-1) - (d - 1) * mu
-            return mu, np.minimum(mu, radial), np.maximum(mu, radial), np.ones_like(finite)
-        skew = (tangent - tangent.swapaxes(-1, -2)) / 2
-        low = np.linalg.eigvalsh(tangent - skew)[..., 0]
-        high = np.linalg.norm(tangent, 2, axis=(-2, -1))
-        return mu, low, high, abs(skew).max(axis=(-2, -1)) <= 1e-10 * high
+            low, high, symmetric = (
+                np.minimum(mu, radial),
+                np.maximum(mu, radial),
+                np.ones_like(finite),
+            )
+        else:
+            skew = (tangent - tangent.swapaxes(-1, -2)) / 2
+            low = np.linalg.eigvalsh(tangent - skew)[..., 0]
+            high = np.linalg.norm(tangent, 2, axis=(-2, -1))
+            symmetric = abs(skew).max(axis=(-2, -1)) <= 1e-10 * high
+        # A slope that has drowned in round-off, as that of 1/sqrt(1 + t) does, has no sign.
+        drowned = (abs(low) < 1e-13 * high) & (g != self.law.origin).any(axis=-1)
+        return mu, np.where(drowned, 1e-13 * high, low), high, symmetric
 
     def fault(self, mu: float, t: float, x: np.ndarray) -> str:
         if not np.isfinite(mu):
@@ -65,6 +73,7 @@ class Survey:
         t: Ascending, as far as the law is sound.
         low, high: The extreme slopes from 0 up to each t.
         fault: What is wrong past the last t, if anything.
+        convex: Whether that is at most an overflow in evaluating a sound law.
     """
 
     t: np.ndarray
@@ -72,6 +81,7 @@ class Survey:
     high: np.ndarray
     symmetric: bool = True
     fault: str = ""
+    convex: bool = True
 
     @property
     def limit(self) -> float:
@@ -85,36 +95,40 @@ class Survey:
     @property
     def bounded(self) -> bool:
         """Whether alpha and L have settled, so that they hold for every t."""
-        return not self.fault and np.allclose(self.slopes(REMOTE), self.slopes(), 0.01, 0)
+        return self.convex and np.allclose(self.slopes(1e-4 * self.t[-1]), self.slopes(), 0.01, 0)
 
 
 def _survey(spectrum: Spectrum, x: np.ndarray) -> Survey:
     law = spectrum.law
     if law.table:
         return Survey(np.zeros(1), *np.array(law.table.slopes)[:, None])
-    directions = np.eye(law.dimension)[:1]
+    directions, symmetric = np.eye(law.dimension)[:1], True
     if not law.isotropic:
+        symmetric = all(spectrum(x, np.full_like(x, g))[3].all() for g in (0, 1))
         directions = np.random.default_rng(0).normal(size=(6, law.dimension))
         directions = np.vstack([np.eye(law.dimension), directions, -directions])
         directions /= np.linalg.norm(directions, axis=1)[:, None]
         x = x[: PLACES // 8]
-    per_decade = 6 if law.varies else 40
-    t = np.append(0, [] if law.linear else np.logspace(-16, 16, 32 * per_decade + 1))
+    count = 2 * DECADES * (3 if law.varies else 32 if law.isotropic else 12) + 1
+    t = np.append(0, [] if law.linear else np.logspace(-DECADES, DECADES, count))
     rays = np.sqrt(t)[:, None, None, None] * directions
     g, x = (a.reshape(len(t), -1, law.dimension) for a in np.broadcast_arrays(rays, x[:, None]))
-    mu, low, high, symmetric = spectrum(x, g + law.origin)
+    mu, low, high, balanced = spectrum(x, g + law.origin)
     bad = ~((mu > 0) & (low > 0))
     if law.isotropic:  # a jump of mu in t has no slope to give it away
         flux = mu * np.sqrt(t)[:, None]
         bad[1:] |= flux[1:] < flux[:-1] * (1 - 1e-9)
-    end, fault = len(t), ""
+    end, fault, convex = len(t), "", True
     if bad.any():
         end, column = np.argwhere(bad)[0]
         fault = spectrum.fault(mu[end, column], t[end], x[end, column])
         if end <= 1:
             raise InputError(fault)
+        huge = t[end] > 1e12 or high[end - 1, column] > 1e20 * high[0, column]
+        convex = bool(np.isnan(mu[end, column]) and huge)
     extremes = np.minimum.accumulate(low.min(axis=1)), np.maximum.accumulate(high.max(axis=1))
-    return Survey(t[:end], extremes[0][:end], extremes[1][:end], bool(symmetric[:end].all()), fault)
+    symmetric = symmetric and bool(balanced[:end].all())
+    return Survey(t[:end], extremes[0][:end], extremes[1][:end], symmetric, fault, convex)
 
 
 class Laws:
@@ -140,7 +154,7 @@ class Laws:
         """Each material's alpha for the error bound, with a margin where it is sampled."""
         found = []
         for material, survey in zip(self._materials, self.surveys, strict=True):
-            law, low = material.law, survey.slopes(REMOTE)[0]
+            law, low = material.law, survey.slopes()[0]
             known = law.table or (law.linear and not law.varies)
             found.append(low if known else min(low, law.alpha or 0.9 * low))
         return found
@@ -157,7 +171,7 @@ class Laws:
         found = []
         for material, survey in zip(self._materials, self.surveys, strict=True):
             law, (low, high) = material.law, survey.slopes()
-            if survey.limit < REMOTE:
+            if not survey.convex:
                 found.append(f"{survey.fault} The run fails if the solution gets there.")
             for key, given, sampled, sign in (
                 ("alpha", law.alpha, low, 1),
@@ -181,7 +195,7 @@ class Laws:
     def check(self, problem: DiscreteProblem, everywhere: bool = False) -> None:
         """Try the laws at the iterate itself: a survey can miss a small patch of x."""
         spectra = dict(zip(self._materials, self._spectra, strict=True))
-        d = problem.forms.dimension
+        d, symmetric = problem.forms.dimension, self.symmetric
         with together(problem.comm):
             for material, cells in problem.parts:
                 if len(cells) and (everywhere or material.law.varies):
@@ -190,11 +204,13 @@ class Laws:
                     state = state.reshape(-1, state.shape[-1])
                     state = state[np.isfinite(state).all(axis=1)]
                     g, x = state[:, :d], state[:, -d:]
-                    mu, low, *_ = spectra[material](x, g)
+                    mu, low, _, balanced = spectra[material](x, g)
+                    symmetric = symmetric and bool(balanced.all())
                     t = dot(g - material.law.origin, g - material.law.origin)
-                    if len(bad := np.flatnonzero(~((mu > 0) & (low > 0)) & (t < REMOTE))):
+                    if len(bad := np.flatnonzero(~((mu > 0) & (low > 0)))):
                         first = bad[t[bad].argmin()]
                         raise SolverError(spectra[material].fault(mu[first], t[first], x[first]))
+        self.symmetric = all(problem.comm.allgather(symmetric))
 
 
 def largest_t(problem: DiscreteProblem, materials: list[int]) -> np.ndarray:

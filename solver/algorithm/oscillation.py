@@ -6,7 +6,7 @@ from math import pi
 
 import numpy as np
 
-from forms.quadrature import barycentric, orthonormal, rule
+from forms.quadrature import Rule, barycentric, orthonormal, rule
 from meshes.domain import edge_lengths, measures
 from solver.algorithm.discrete import DiscreteProblem
 from solver.algorithm.sampling import Data, boundary_data, fine_rules, source_data
@@ -21,20 +21,24 @@ class Projected:
         source: [cell, polynomial].
         neumann: Rows of (cell, local facet), and [row, polynomial] times the facet's measure.
         oscillation: For each cell, c such that the data left out do at most c |grad v|_T on v.
+        doubt: By how much the usual and the fine quadrature of F(u_h) differ, simplex by simplex.
         unbounded: Which data grow without bound, and where.
     """
 
     source: np.ndarray
     neumann: list[tuple[np.ndarray, np.ndarray]]
     oscillation: np.ndarray
+    doubt: float
     unbounded: list[str]
 
 
 def project(problem: DiscreteProblem) -> Projected:
     domain, d, volumes = problem.domain, problem.forms.dimension, problem.volumes
-    count = len(orthonormal(problem.forms.degree, rule(d, 1).points))
+    degree = problem.forms.degree
+    count = len(orthonormal(degree, rule(d, 1).points))
     source, oscillation = np.zeros((len(volumes), count)), np.zeros(len(volumes))
-    neumann, unbounded = [], []
+    neumann, unbounded, doubt = [], [], 0.0
+    element = problem.u.function_space.element.basix_element
     for material, cells in problem.parts:
         if not material.source_varies:
             source[cells, 0] = material.source_at(np.zeros((1, d)))[0, 0]
@@ -42,21 +46,36 @@ def project(problem: DiscreteProblem) -> Projected:
         corners = domain.corners(cells)
         data = partial(source_data, material, corners)
         source[cells], rest, point = _project(problem, corners, data)
+        usual = material.load_rule
+        u = problem.values(cells) @ element.tabulate(0, usual.points)[0, :, :, 0].T
+        doubt += volumes[cells] @ _disagreement(data, source[cells], u, usual, degree)
         # Payne and Weinberger's constant for the Poincare inequality on a convex set.
         oscillation[cells] = edge_lengths(corners).max(axis=1) / pi * rest
         if point is not None:
             unbounded.append(f"the source is unbounded near {place(point)}")
     for piece in (piece for piece in problem.pieces if not piece.forms.dirichlet):
         cells, corners = piece.pairs[:, 0], domain.facet_corners(piece.pairs)
-        moments, rest, point = _project(problem, corners, partial(boundary_data, problem, piece))
+        data, usual = partial(boundary_data, problem, piece), piece.forms.rule
+        moments, rest, point = _project(problem, corners, data)
         areas, diameters = measures(corners), edge_lengths(domain.corners(cells)).max(axis=1)
         neumann.append((piece.pairs, moments * areas[:, None]))
+        u = problem.trace(piece.pairs, usual.points)
+        doubt += areas @ _disagreement(data, moments, u, usual, degree)
         # The trace identity on a simplex, with the same Poincare inequality.
         trace = diameters * np.sqrt(areas / volumes[cells] * (1 / pi**2 + 2 / (d * pi)))
         np.add.at(oscillation, cells, trace * rest * piece.forms.varies)
         if point is not None:
             unbounded.append(f"the Neumann data are unbounded near {place(point)}")
-    return Projected(source, neumann, oscillation, unbounded)
+    return Projected(source, neumann, oscillation, doubt, unbounded)
+
+
+def _disagreement(
+    data: Data, moments: np.ndarray, u: np.ndarray, usual: Rule, degree: int
+) -> np.ndarray:
+    """Between the mean of data * u by the usual rule, and by the finely sampled moments."""
+    rest = data(np.arange(len(u)), barycentric(usual.points))[..., 0]
+    rest -= moments @ orthonormal(degree, usual.points)
+    return abs((rest * u) @ usual.weights)
 
 
 def _project(

@@ -16,6 +16,7 @@ from solver.algorithm.loop import adapt
 from solver.algorithm.model import Model
 from solver.algorithm.records import LevelRecord, Step
 from solver.algorithm.settings import TOLERANCES, Settings
+from solver.errors import InputError
 
 
 class Run:
@@ -149,7 +150,9 @@ class Run:
             # An estimator that has crept down to round-off tells nothing about exactness.
             sudden = len(self.levels) == 1 or self.levels[-2].estimator > 1e4 * floor
             flux = level.indicators.flux
-            if sudden and (record.estimator <= 1e-8 * flux or flux <= floor):
+            load = level.problem.loads[1]
+            at_rest = flux <= floor and not level.problem.dot(load, load)
+            if sudden and (record.estimator <= 1e-8 * flux or at_rest):
                 return "exact"
         if met := level.tolerance_met():
             return met
@@ -173,6 +176,12 @@ class Run:
         if not flux or memory.sharpness * level.error_estimate / flux > accuracy:
             return False
         relative = self._bound(level).relative
+        memory.missed = True  # the bound samples finely, and may have seen more than the estimator
+        if self._bound(level).stored < 0:
+            raise InputError(
+                "accuracy is relative to the stored energy, which is negative because the flux "
+                "does not vanish with the gradient. Use rtol or atol."
+            )
         if relative is None or relative == np.inf:
             return False
         memory.sharpness = relative * flux / max(level.error_estimate, 1e-300)

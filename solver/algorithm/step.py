@@ -31,6 +31,16 @@ class Update:
         return self.damping * self.residual
 
 
+def prolongations(problem: DiscreteProblem, hierarchy: Hierarchy) -> list[PETSc.Mat]:
+    """Up to the space of u, through degree 1."""
+    into = None
+    if problem.forms.degree > 1:
+        space = problem.u.function_space
+        points = barycentric(space.element.basix_element.points)
+        into = embedding(problem.comm, problem.domain, space.dofmap.list, points, problem.owned)
+    return hierarchy.prolongations(problem.free_nodes, into)
+
+
 class Stepper:
     """Steps on one mesh. Collective."""
 
@@ -38,6 +48,7 @@ class Stepper:
         self.context, self.problem, self.hierarchy = context, problem, hierarchy
         self._solver: LinearSolver | None = None
         self._blocked = 0
+        self._reach = 0.0  # the t up to which alpha and L are sampled, if none hold for all t
 
     def step(self, estimator: float, noise: float) -> Update:
         """`estimator` and `noise` are the latest known, or zero."""
@@ -83,7 +94,7 @@ class Stepper:
         least = 1e-8 if exacting else 0.02
         goal = 0.1 * min(settings.lam, 0.1) * estimator
         if settings.method == "picard":  # only the damped part of the error gets into u
-            goal /= min(1, self._damping() * context.laws.constants(context.memory.reach)[0])
+            goal /= min(1, self._damping() * context.laws.constants(self._reach)[0])
         tolerance = Tolerance(goal, least, 0.1)
         with context.timer("linear_solver"):
             w, iterations = self._solver.solve(b, tolerance)
@@ -92,18 +103,13 @@ class Stepper:
 
     @cached_property
     def _prolongations(self) -> list[PETSc.Mat]:
-        problem, into = self.problem, None
-        if problem.forms.degree > 1:
-            space = problem.u.function_space
-            points = barycentric(space.element.basix_element.points)
-            into = embedding(problem.comm, problem.domain, space.dofmap.list, points, problem.owned)
-        return self.hierarchy.prolongations(problem.free_nodes, into)
+        return prolongations(self.problem, self.hierarchy)
 
     def _damping(self) -> float:
         chosen, laws = self.context.settings.damping, self.context.laws
         if not isinstance(chosen, str):
             return chosen
-        alpha, lipschitz = laws.constants(self.context.memory.reach)
+        alpha, lipschitz = laws.constants(self._reach)
         optimal = chosen == "optimal" and laws.symmetric
         return 2 / (alpha + lipschitz) if optimal else alpha / lipschitz**2
 
@@ -114,14 +120,14 @@ class Stepper:
         everywhere = list(range(len(laws.surveys)))
         sampled = isinstance(chosen, str) and laws.needs_reach
         if sampled:
-            memory.reach = max(memory.reach, largest_t(problem, everywhere).max())
+            self._reach = max(self._reach, largest_t(problem, everywhere).max())
         while True:
             damping = self._damping()
             problem.move_to(start - damping * w)
             # Constants that were sampled up to some t must hold at both ends of the step.
-            if not sampled or not (t := largest_t(problem, everywhere).max()) > memory.reach:
+            if not sampled or not (t := largest_t(problem, everywhere).max()) > self._reach:
                 break
-            memory.reach = max(1.5 * memory.reach, 1e-6 * t)
+            self._reach = max(1.5 * self._reach, 1e-6 * t)
         if fault := laws.exceeded(problem):
             raise SolverError(fault)
         # A step that overshoots by more than its length can pass the lambda rule, mesh after mesh.

@@ -43,7 +43,7 @@ def summarise(run: Run) -> dict[str, Any]:
             summary["probes"] = quantities.probes(problem)
             summary["cells_per_rank"] = run.comm.allgather(problem.domain.local_cells)
     if bound := run.bound:
-        keys = ("energy", "relative", "guaranteed", "reason", "defect")
+        keys = ("energy", "relative", "interval", "guaranteed", "reason", "defect")
         summary["bound"] = {key: getattr(bound, key) for key in keys}
         summary["bound"]["evaluations"] = run.bounds_computed
     if run.failure:
@@ -65,6 +65,6 @@ def _strict(value: Any) -> Any:
     """JSON has no infinity and no NaN."""
     if isinstance(value, dict):
         return {key: _strict(item) for key, item in value.items()}
-    if isinstance(value, list):
+    if isinstance(value, list | tuple):
         return [_strict(item) for item in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value

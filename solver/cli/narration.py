@@ -73,7 +73,6 @@ def _bound(run: Run) -> list[str]:
         return []
     if bound.energy == float("inf"):
         return [f"There is no finite error bound: {bound.reason}."]
-    energy = run.levels[-1].energy
     opening, is_, lies = "Guaranteed", "is at most", "lies"
     if not bound.guaranteed:
         opening, is_, lies = f"Only an estimate, because {bound.reason}", "is about", "should lie"
@@ -81,6 +80,7 @@ def _bound(run: Run) -> list[str]:
     if bound.relative is not None:
         relative = f", and the relative error in the energy norm {is_} {_up(bound.relative)}"
     lines = [f"{opening}: the error in the energy {is_} {_up(bound.energy)}{relative}."]
-    if energy is not None:
-        lines.append(f"The exact energy {lies} in [{energy - bound.energy:.15g}, {energy:.15g}].")
+    if bound.interval:
+        low, high = bound.interval
+        lines.append(f"The exact energy {lies} in [{low:.15g}, {high:.15g}].")
     return lines

@@ -94,6 +94,12 @@ def test_the_bound_is_above_the_error_and_sharp(name, degree):
     assert error <= bound["energy"] <= 1.5**2 * error
 
 
+def test_the_bound_with_ranks_that_have_no_cells():
+    summary = solver.solve(named("z-shape-arctan"), max_levels=1, bound=True).summary
+    assert summary["cells_per_rank"] == [7] + [0] * (comm.size - 1)
+    assert summary["bound"]["interval"][0] < ENERGIES["z-shape-arctan"] < summary["energy"]
+
+
 def test_dirichlet_data_on_an_interior_line():
     """-u'' = 2 with u = 0, 1, 0 at x = 0, 1/2, 1 has a kink, and is quadratic on each side."""
     text = '[mesh]\nfile = "m.msh"\n[region."*"]\nmu = 1\nsource = 2\n[probe]\np = [0.25, 0.3]\n'
