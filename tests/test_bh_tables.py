@@ -37,12 +37,24 @@ ROWS = "50.5,0.4\n120,1.1\n1500,1.55\n30000,2\n"
         "| H (A/m) | B (T) |\n|---|---|\n"
         + "".join(f"| {h} | {b} |\n" for h, b in zip(H, B, strict=True)),
         "4\n" + ROWS,
+        "H (kA/m),B (T)\nannealed,annealed\n0.0505,0.4\n0.12,1.1\n1.5,1.55\n30,2",
+        "# Units: kA/m, T\nH,B\n0.0505,0.4\n0.12,1.1\n1.5,1.55\n30,2",
+        ROWS.replace("\n", "\n# knee\n", 1),
+        "T (C),H (A/m),B (T)\n" + "".join(f"20,{row}\n" for row in ROWS.split()),
+        "Sheet 0.35 mm, 50 Hz\nDensity 7650 at 20 C\n\nH B\n"
+        + ROWS.replace(",", " ")
+        + "\nPage 1 of 2",
     ],
-    ids=range(16),
+    ids=range(21),
 )
 def test_the_same_curve_however_it_is_written(text):
     table = parse_table(text)
     assert table.h == pytest.approx(H) and table.b == pytest.approx(B) and not table.warnings
+
+
+@pytest.mark.parametrize("name", ["J", "Jpk", "J50", "Ĵ", "Bi", "I", "Intrinsic induction"])
+def test_names_of_the_polarisation(name):
+    assert parse_table(f"H (A/m),{name} (T)\n" + ROWS).b == pytest.approx(B + MU0 * np.array(H))
 
 
 def test_polarisation_and_units_by_key():
@@ -61,6 +73,7 @@ def test_polarisation_and_units_by_key():
         (ROWS + "90000,2.001", "polarisation J, say so with columns"),
         ("1,0.5\n3,1.2\n300,1.9", "say so with units"),
         ("H,B1 [T],B2 [T]\n100,1,0.5\n900,1.5,1.4", "Set columns"),
+        ("H (A/m),Q (T)\n" + ROWS, "'Q (T)' was taken to mean B"),
         ("H,B\n" + ROWS + "\nH,B\n10,0.1\n20,0.3", "Another table starts on line 8"),
     ],
 )
@@ -88,6 +101,21 @@ def test_doubts_name_the_key_that_settles_them(text, message):
         ("H,B\n50,4000\n120,11000", "units are in doubt"),
         ("H [furlong],B [T]\n" + ROWS, "no known unit"),
         ("H [10^3 A/m],B [T]\n0.1,1\n9,1.7", "no known unit"),
+        ("H (A/cm),B (T)\nn/a,0\n" + ROWS, "line 2 has 'n/a'"),
+        (ROWS.replace("1500", "approx 1500"), "line 3 has"),
+        *(
+            (ROWS + tail, "line [56] has")
+            for tail in [
+                "5e4*,2.1*",
+                "(5e4),(2.1)",
+                "~5e4,~2.1",
+                "*5e4,2.1",
+                "\n50k,2.1",
+                "#REF!,2.1",
+            ]
+        ),
+        ("H in 100 A/m,B in T\n1,0.5\n50,1.6", "no known unit"),
+        ("Field in oersted\n" + ROWS, "'Oe' stands above"),
         ("H,B\n", "holds no table"),
         ("1,1\n" * 30_000, "limit of 20000 rows"),
     ],

@@ -26,7 +26,13 @@ def patched(code):
 
 @pytest.mark.parametrize(
     ("number", "ranks"),
-    [(signal.SIGINT, 1), (signal.SIGTERM, 1), (signal.SIGINT, 2), (signal.SIGTERM, 3)],
+    [
+        (signal.SIGINT, 1),
+        (signal.SIGTERM, 1),
+        (signal.SIGHUP, 1),
+        (signal.SIGINT, 2),
+        (signal.SIGTERM, 3),
+    ],
 )
 def test_a_signal_keeps_the_finished_levels(here, number, ranks):
     process = start(*LONG, ranks=ranks)

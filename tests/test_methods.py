@@ -168,6 +168,12 @@ def test_divergence_is_a_failure(lam):
         solver.solve(named("z-shape-arctan"), damping=3, lam=lam)
 
 
+def test_a_wild_step_fails_at_once():
+    text = toml(region='mu = "1 + t"\nsource = 100\nalpha = 1\nlipschitz = 1')
+    with pytest.raises(solver.SolverError, match="diverge"):
+        solver.solve(from_text(text), max_levels=2)
+
+
 def test_stalling_is_a_failure():
     with pytest.raises(solver.SolverError, match="stalled"):
         solver.solve(named("z-shape-arctan"), damping=1e-6, lam=1e-9)

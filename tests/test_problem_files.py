@@ -66,6 +66,18 @@ def test_mistakes(text, message):
         solved(text)
 
 
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (STRIP + LAW + '[boundary.leftt]\nwhere = "x == 0"\ndirichlet = 0', "Did you mean 'left'"),
+        (MAGNETIC + 'relative_permeability = "mu0"', "factor mu0"),
+        (MAGNETIC + "reluctivity = 1", "factor mu0"),
+    ],
+)
+def test_likely_slips_are_warned_of(text, message):
+    assert message in solved(text)["warnings"][0]
+
+
 def test_an_unknown_parameter_is_refused():
     with pytest.raises(solver.InputError, match="Did you mean 'current'"):
         solver.load("c-core", {"curent": 1})

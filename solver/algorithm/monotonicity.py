@@ -8,6 +8,7 @@ from mpi4py import MPI
 import numpy as np
 import ufl
 
+from forms.curve import MU0
 from forms.kernels import flat
 from forms.potential import dot
 from forms.quadrature import barycentric, composite
@@ -37,7 +38,8 @@ class Spectrum:
         values = self._kernel(x, g)
         mu, tangent = values[..., 1], values[..., 2:].reshape(*g.shape, d)
         mu = np.where(values[..., 0] <= 0, values[..., 0], mu)
-        finite = np.isfinite(values[..., 1:]).all(axis=-1) & ~np.isinf(values[..., 0])
+        # Past this size, the squares in the estimator overflow.
+        finite = (abs(values[..., 1:]) < 1e150).all(axis=-1) & ~np.isinf(values[..., 0])
         mu, tangent = np.where(finite, mu, np.nan), np.where(finite[..., None, None], tangent, 0)
         if self.law.isotropic:
             radial = np.trace(tangent, axis1=-2, axis2=-1) - (d - 1) * mu
@@ -135,7 +137,7 @@ class Laws:
     """The surveys of all materials. Creation and the methods that take a problem are collective."""
 
     def __init__(self, forms: Forms) -> None:
-        self._materials = forms.materials
+        self._materials, self._magnetic = forms.materials, forms.model.magnetic
         self._spectra = [Spectrum(material) for material in forms.materials]
         with np.errstate(all="ignore"):
             self.surveys = [_survey(s, _places(forms, i)) for i, s in enumerate(self._spectra)]
@@ -173,6 +175,11 @@ class Laws:
             law, (low, high) = material.law, survey.slopes()
             if not survey.convex:
                 found.append(f"{survey.fault} The run fails if the solution gets there.")
+            if self._magnetic and not law.table and not 0.5 < 1 / (MU0 * survey.low[0]) < 5e5:
+                found.append(
+                    f"Region '{material.name}' has a relative permeability of "
+                    f"{1 / (MU0 * survey.low[0]):.3g}. Is a factor mu0 missing, or one too many?"
+                )
             for key, given, sampled, sign in (
                 ("alpha", law.alpha, low, 1),
                 ("lipschitz", law.lipschitz, high, -1),

@@ -205,9 +205,12 @@ class Run:
         self.context.coarse_matrices.clear()
         self.last.release()
         record = self.levels[-1]
-        if record.residual > record.estimator and not self.last.vanished:
+        if (
+            record.residual > min(record.estimator, self.last.indicators.flux)
+            and not self.last.vanished
+        ):
             self.warnings.append(
-                "The residual exceeds the estimator: linearisation, not the mesh, limits the "
-                "accuracy. Use a smaller lambda, or the method newton."
+                "The residual exceeds the estimator or the flux: linearisation, not the mesh, "
+                "limits the accuracy. Use a smaller lambda, or the method newton."
             )
         self.warnings += quantities.beyond_tables(self.last.problem)

@@ -132,9 +132,9 @@ class Stepper:
             raise SolverError(fault)
         # A step that overshoots by more than its length can pass the lambda rule, mesh after mesh.
         if significant and damping * laws.constants(trust=False)[1] > 2:
-            overshot = problem.dot(problem.residual(), w) < -square
-            memory.overshoots = memory.overshoots + 1 if overshot else 0
-            if memory.overshoots >= 5:
+            overshoot = -problem.dot(problem.residual(), w) / square
+            memory.overshoots = memory.overshoots + 1 if overshoot > 1 else 0
+            if memory.overshoots >= 5 or not overshoot < 20:
                 raise SolverError(
                     f"The Picard iteration diverges with damping {damping:.4g}. Choose a smaller "
                     "damping, correct alpha and lipschitz, or use the method newton."

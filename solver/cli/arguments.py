@@ -113,4 +113,6 @@ def parameters_of(arguments: argparse.Namespace) -> dict[str, str]:
     for name, _, value in pairs:
         if not (name and value):
             raise InputError(f"--set needs NAME=VALUE, not '{name}'.")
+        if [other for other, _, _ in pairs].count(name) > 1:
+            raise InputError(f"--set gives '{name}' twice. In a study, write {name}=1,2.")
     return {name.strip(): value for name, _, value in pairs}

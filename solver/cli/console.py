@@ -13,9 +13,12 @@ class Console:
     def __init__(self, root: bool) -> None:
         self.root, self.quiet, self.signal = root, False, 0
         self._signalled_at = 0.0
+        self._signals = [signal.SIGINT, signal.SIGTERM]
+        if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # which is what nohup asks for
+            self._signals.append(signal.SIGHUP)
 
     def catch_signals(self) -> None:
-        for number in (signal.SIGINT, signal.SIGTERM):
+        for number in self._signals:
             signal.signal(number, self._on_signal)
 
     def _on_signal(self, number: int, _: Any) -> None:

@@ -25,6 +25,7 @@ from solver.input.source import Source, read_source
 from solver.output import checkpoint
 from solver.output.folder import Claim
 from solver.output.results import Results, Wanted
+from solver.studies.plan import MANIFEST
 
 
 def run(arguments: Namespace, console: Console, comm: MPI.Intracomm) -> int:
@@ -39,7 +40,9 @@ def run(arguments: Namespace, console: Console, comm: MPI.Intracomm) -> int:
 def resume(arguments: Namespace, console: Console, comm: MPI.Intracomm) -> int:
     folder = arguments.folder
     if not on_root(comm, folder.is_dir):
-        raise InputError(f"There is no folder {folder}, and so no checkpoint to resume from.")
+        raise InputError(f"{folder} is no folder, so it has no checkpoint. Name a run's folder.")
+    if on_root(comm, (folder / MANIFEST).exists):
+        raise InputError(f"{folder} is a study. To go on, repeat its command with this --output.")
     with claimed(comm, folder, "", may_hold_files=True):
         path, faults = on_root(comm, lambda: checkpoint.find(folder))
         stored = checkpoint.Checkpoint.read(path, comm)

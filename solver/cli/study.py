@@ -94,6 +94,8 @@ def _run(
     manifest.finished.pop(case.folder, None)
     on_root(comm, lambda: manifest.write(study))
     run = running.start(source, case.settings, comm)
+    for note in run.model.notes if case is manifest.cases[0] else ():
+        console.say(note)
     with running.claimed(comm, folder, "", may_hold_files=True):
         summary = running.execute(
             run, Results(folder, run, source, wanted), console, lambda _: None
@@ -129,7 +131,9 @@ def _brief(summary: dict[str, Any]) -> str:
     if summary["status"] == "interrupted":
         return "interrupted"
     rate = "" if summary["rate"] is None else f", rate {summary['rate']:.2f}"
+    missed = " (short of its goal)" * bool(running.exit_status(summary))
     return (
-        f"{summary['status']}, {summary['cells']:,} cells, estimator {summary['estimator']:.3e}"
+        f"{summary['status']}{missed}, {summary['cells']:,} cells, "
+        f"estimator {summary['estimator']:.3e}"
         f"{rate}, {summary['timings']['total']:.1f} s"
     )

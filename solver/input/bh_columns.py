@@ -19,6 +19,7 @@ _SPELLINGS = [
     (r"amp(?:ere|ère)?s?(?:[- ]?turns?)?|\bA[- ]?t(?:urns?)?(?= ?/)", "A"),
     (r" per |_per_", "/"),
     (r" ?/ ?", "/"),
+    (r"/inch\b", "/in"),
     (r"met(?:er|re)s?\b", "m"),
     (r"A[ .·*]?m\^?[-−]1", "A/m"),
     (r"\bA m\b|\bApm\b", "A/m"),
@@ -32,10 +33,18 @@ _SPELLINGS = [
 _NAMES = [
     (r"(?:mu|μ) ?0? ?[*·]? ?h\b", "H"),
     (r"(?:mu|μ) ?0? ?[*·]? ?m\b", "J"),
-    (r"\bb ?\^? ?2(?!\d)|\bb\*|\b(?:nu|ν|mu|μ|mur|μr|ur|p|ps)\b|permeab|reluct|loss|w/kg", "other"),
-    (r"polari[sz]ation|\bj(?:max|m|p|peak)?\b|\bb ?- ?h\b(?! ?curve)|4 ?(?:pi|π) ?m", "J"),
-    (r"flux|induction|induktion|flussdichte|\bb(?:max|m|p|peak)?\b", "B"),
-    (r"strength|intensity|feldst|\bh(?:max|m|p|peak)?\b", "H"),
+    (
+        r"\bb ?\^ ?2|\bb2\b(?! ?[(\[] ?[)\]])|rms|"
+        r"\bb\*|\b(?:nu|ν|mu|μ|mur|μr|ur|p|p[sv])\b|permeab|reluct|loss|w/kg",
+        "other",
+    ),
+    (
+        r"polari[sz]ation|intrinsic|\b(?:j(?:max|m|p|pk|peak|\d+)?|bi)\b|^i\b|"
+        r"\bb ?- ?h\b(?! ?curve)|4 ?(?:pi|π) ?m",
+        "J",
+    ),
+    (r"flux|induction|induktion|flussdichte|\bb(?:max|m|p|pk|peak|\d+)?\b", "B"),
+    (r"strength|intensity|feldst|^field\b|\bh(?:max|m|p|pk|peak|\d+)?\b", "H"),
     (r"magneti[sz]ation|magnetisierung|^m\b", "M"),
 ]
 
@@ -47,6 +56,7 @@ class Column:
     index: int
     quantity: str = ""
     unit: str = ""
+    unread: str = ""  # a heading whose name was not understood
 
     @property
     def usual_unit(self) -> str:
@@ -67,7 +77,7 @@ class Column:
 
 
 def _normalised(text: str) -> str:
-    text = unicodedata.normalize("NFKC", text)
+    text = "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
     for pattern, replacement in _SPELLINGS:
         text = re.sub(
             pattern, replacement, text.replace("_per_", "/").replace("_", " "), flags=re.I
@@ -79,11 +89,11 @@ def _unit(text: str) -> tuple[str, str]:
     """The unit that a heading names, and the heading without it."""
     for unit in sorted(FIELD_UNITS | FLUX_UNITS, key=len, reverse=True):
         spelt = unit if unit == "MA/m" else f"(?i:{unit})"
-        if found := re.search(rf"(?<![^\W\d]){spelt}(?![\w/^])", text):
-            rest = text[: found.start()] + text[found.end() :]
-            if re.search(r"10 ?[\^e*]|1e|[x×*] ?10|[(\[] ?10", rest):  # a scale factor
-                return text, rest
-            return unit, rest
+        # A bracket after it makes it a name, as in "T (C)".
+        if found := re.search(rf"(?<![^\W\d]){spelt}(?![\w/^]| ?[(\[])", text):
+            before, rest = text[: found.start()], text[: found.start()] + text[found.end() :]
+            scaled = re.search(r"10 ?[\^e*]|1e|[x×*/] ?10", rest) or re.search(r"\b\d+ ?$", before)
+            return text if scaled else unit, rest
     bracket = re.search(r"[(\[]([^)\]]+)[)\]]", text)
     return (bracket[1], text[: bracket.start()]) if bracket else ("", text)
 
@@ -91,9 +101,16 @@ def _unit(text: str) -> tuple[str, str]:
 def _describe(index: int, heading: str) -> Column:
     unit, name = _unit(_normalised(heading))
     quantity = next((q for pattern, q in _NAMES if re.search(pattern, name.lower())), "")
-    if quantity in ("", "other"):  # "B2 [T]" is a second B, not its square
-        quantity = "H" if unit in FIELD_UNITS else "B" if unit in FLUX_UNITS else quantity
-    return Column(index, quantity, unit if quantity else "")
+    by_unit = "H" if unit in FIELD_UNITS else "B" if unit in FLUX_UNITS else ""
+    unread = heading if not quantity and re.search(r"[^\W\d]", name) else ""
+    return Column(index, quantity or by_unit, unit if quantity or by_unit else "", unread)
+
+
+def unusual_unit(block: Block) -> str:
+    """A word above the table that suggests other units than A/m and T."""
+    words = r"\b(k?Oe|[kM]A/m|A ?/ ?(?:cm|mm|in)\w*|A\w* ?/? ?cm|mT|kG|(?<=[(\[])G)\b"
+    found = re.search(words, _normalised(" ".join(block.above)))
+    return found[0] if found else ""
 
 
 def _headings(block: Block, line: str, numeric: list[int]) -> dict[int, str]:
@@ -115,15 +132,27 @@ def _headings(block: Block, line: str, numeric: list[int]) -> dict[int, str]:
 def from_header(block: Block) -> list[Column]:
     """The numeric columns, as far as the header, perhaps with a line of units, describes them."""
     numeric = block.numeric_columns
-    columns, text = [Column(index) for index in numeric], dict.fromkeys(numeric, "")
-    for line in reversed(block.above):
-        if not (headings := _headings(block, line, numeric)):
-            continue
-        text = {index: f"{headings[index]} {text[index]}".strip() for index in numeric}
-        columns = [_describe(index, text[index]) for index in numeric]
-        if any(re.search(r"[^\W\d]", _unit(_normalised(h))[1]) for h in headings.values()):
-            break  # names, not just units
+    columns = [Column(index) for index in numeric]
+    for line in reversed(block.above[-5:]):
+        headings = _headings(block, line, numeric)
+        found = [_describe(index, heading) for index, heading in headings.items()]
+        # The nearest line that says something counts. Lines above it only fill its gaps.
+        if found and not any(column.quantity for column in columns):
+            columns = (
+                found if any(c.quantity for c in found) or line is block.above[-1] else columns
+            )
+        elif found and all(column.quantity for column in found):
+            columns = [_merged(*pair) for pair in zip(columns, found, strict=True)]
     return columns
+
+
+def _merged(near: Column, far: Column) -> Column:
+    """Names on one line and units on another, in either order."""
+    if near.unit and far.unit:
+        return near
+    named = far if near.unit else near
+    fits = (near.quantity == "H") == (far.quantity == "H")
+    return Column(near.index, named.quantity, near.unit or far.unit) if fits else near
 
 
 def with_keys(

@@ -21,7 +21,11 @@ SEPARATORS = {
     ", ": "commas",
 }
 
-_COMMENT = re.compile(r"^\s*(#+|%+|//|!|\*|--(?!\d)|;(?=\s*[^\W\d]))")
+_SPREADSHEET_ERROR = r"#(?:REF!|N/A|VALUE!|DIV/0!|NUM!|NAME\?|#+(?=[,;\t]|$))"
+_NUMBER_LIKE = re.compile(rf"[-+(\[~<>≈*?]*[.,]?[0-9]|{_SPREADSHEET_ERROR}")
+_COMMENT = re.compile(
+    rf"^\s*(?!{_SPREADSHEET_ERROR}[,;\t].*[0-9])(#+|%+|//|!|\*(?![0-9.])|--(?!\d)|;(?=\s*[^\W\d]))"
+)
 _PLAIN = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eEdD][-+]?[0-9]+)?")
 _GROUPED = r"[-+]?[1-9][0-9]{0,2}(?:[%s '’][0-9]{3})+(?:[%s][0-9]*)?"
 
@@ -115,45 +119,45 @@ def _uncommented(line: str) -> str:
 
 
 def _scan(lines: list[str], separator: str) -> Iterator[Block]:
+    rows = [split(_uncommented(line), separator) for line in lines]
     block, above, gap = None, [], False
-    for line_number, line in enumerate(lines, 1):
-        cells = split(_uncommented(line), separator)
-        if not _is_row(cells, block, gap):
+    for index, (line, cells) in enumerate(zip(lines, rows, strict=True)):
+        if not _is_row(cells, rows[max(0, index - 1) : index] + rows[index + 1 : index + 2], block):
             gap = True
             if re.search(r"[^\W\d]", line):
                 above.append(_COMMENT.sub("", line))
             continue
         if block is None or _starts_anew(block, cells, above, gap):
-            # One line with numbers among its words is a title, not a table.
-            if block and len(block.lines) > 1:
+            if block and len(block.lines) == 1:  # a title that starts with a number
+                above = block.above + above
+            elif block:
                 yield block
-            block = Block(separator, above[-3:])
-        block.lines.append(line_number)
+            block = Block(separator, above[-20:])
+        block.lines.append(index + 1)
         block.cells.append(cells)
         above, gap = [], False
     if block:
         yield block
 
 
-def _is_row(cells: list[str], block: Block | None, gap: bool) -> bool:
+def _is_row(cells: list[str], neighbours: list[list[str]], block: Block | None) -> bool:
     """A damaged row counts too: it must be refused, never skipped or taken for the table's end."""
     filled = [cell for cell in cells if cell]
-    if sum(map(_is_number, filled)) > 1:
-        return True
-    if not filled or (gap and block is None):
+    alike = [bool(_NUMBER_LIKE.match(cell)) for cell in filled]
+    if not any(alike):
         return False
-    if any(_is_number(cell) for cell in filled[1:]):  # "Density: 7600" is a title's line
-        return block is not None and not gap and len(filled[0]) < 8 and filled[0][-1] not in ":="
-    digits = bool(re.fullmatch(r"[-+]?[.,]?[0-9][-+0-9.,;eEoOlI\s]*", filled[0]))
-    return digits and block is not None
+    if alike[0]:
+        short = len(filled) < 3 and len(re.findall(r"[^\W\d]", filled[0])) < 3
+        return sum(alike) > 1 or (block is not None and short)
+    # It starts with a word: a title or a footer, unless it lines up with a row next to it.
+    lined_up = any(len(row) == len(cells) and sum(map(_is_number, row)) > 1 for row in neighbours)
+    return lined_up and filled[0][-1] not in ":="
 
 
 def _starts_anew(block: Block, cells: list[str], above: list[str], gap: bool) -> bool:
     last, new = ([_value(c) for c in row if _is_number(c)] for row in (block.cells[-1], cells))
     if len(block.lines) == 1:
-        first = block.cells[0]
-        wordy = len(last) < sum(map(bool, first)) and not _is_number(first[0])
-        return (bool(above) and not block.above) or (wordy and (gap or _is_number(cells[0])))
+        return len(cells) != len(block.cells[0]) and len(last) < sum(map(bool, block.cells[0]))
     if not gap or len(new) < 2 or len(last) < 2:
         return False
     if new[0] >= last[0] and new[1] >= last[1]:  # the curve goes on after a remark or a page break

@@ -1,13 +1,13 @@
 """A B-H table, read as people keep them and checked to be a magnetisation curve."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
 from forms.curve import MU0
 from solver.errors import InputError
-from solver.input.bh_columns import Column, from_header, with_keys
+from solver.input.bh_columns import Column, from_header, unusual_unit, with_keys
 from solver.input.bh_layout import SEPARATORS, Block, blocks
 from solver.input.text import read_text
 
@@ -36,10 +36,13 @@ def parse_table(
 ) -> BHTable:
     found = [block for block in blocks(text) if len(block.numeric_columns) > 1]
     if not found:
-        raise InputError("It holds no table: at least two rows of two numbers are needed.")
+        raise InputError(
+            "It holds no table: two rows of two plain numbers, without units, are needed."
+        )
     headers = [{column.quantity for column in from_header(block)} for block in found]
     labelled = [b for b, q in zip(found, headers, strict=True) if "H" in q and q & {"B", "J", "M"}]
     unlabelled = [b for b, q in zip(found, headers, strict=True) if q == {""}]
+    unlabelled = [b for b in unlabelled if not b.cells[0][0][:1].isalpha()]  # not lines of a title
     # A table with no header comes first only if the file starts with it.
     block = found[0] if not labelled or found[0] in unlabelled else labelled[0]
     warnings = [
@@ -85,16 +88,23 @@ def _choose(block: Block, columns: list[Column], warnings: list[str]) -> tuple[C
                 f"not look like A/m and T. Set columns and units, {_KEYS}."
             )
         unknown[:2] = unknown[:2] if sizes[0] > sizes[1] else unknown[1::-1]
-    field = fields[0] if fields else Column(unknown.pop(0).index, "H")
-    flux = fluxes[0] if fluxes else Column(unknown.pop(0).index, "B")
+    field = fields[0] if fields else replace(unknown.pop(0), quantity="H")
+    flux = fluxes[0] if fluxes else replace(unknown.pop(0), quantity="B")
+    warnings += [
+        f"The heading {c.unread!r:.40} was taken to mean {c.quantity}. Set columns to confirm it."
+        for c in (field, flux)
+        if c.unread
+    ]
+    if not (field.unit and flux.unit) and (word := unusual_unit(block)):
+        raise InputError(f"Its units are in doubt: '{word}' stands above it. Set units, {_KEYS}.")
     if (
         len(fields) > 1
         or [c.quantity for c in fluxes].count(flux.quantity) > 1
         or (missing and unknown)
     ):
         warnings.append(
-            f"Several columns could be meant; {field.index + 1} and {flux.index + 1} are used. "
-            "Set columns to choose."
+            f"Several columns could be meant; {field.index + 1} and {flux.index + 1} are used, and "
+            "the rest ignored. Set columns to choose."
         )
     return field, flux
 

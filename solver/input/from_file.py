@@ -1,6 +1,7 @@
 """The model that a problem file describes."""
 
 from dataclasses import replace
+from difflib import get_close_matches
 
 from mpi4py import MPI
 
@@ -28,7 +29,8 @@ def model_of(source: Source, comm: MPI.Intracomm) -> tuple[Model, Settings]:
         document = read_document(source.text, source.parameters)
         mesh = source.mesh
         labels, regions = label_cells(mesh) if mesh else (np.zeros(0, int), None)
-        regions, d, warnings = comm.bcast(mesh and (regions, mesh.dimension, mesh.warnings))
+        facts = mesh and (regions, mesh.dimension, [*mesh.warnings, *_near_misses(document, mesh)])
+        regions, d, warnings = comm.bcast(facts)
         assert regions
         if document.magnetic and d != 2:
             raise InputError("Magnetostatics is planar: it needs a mesh of triangles.")
@@ -61,6 +63,17 @@ def model_of(source: Source, comm: MPI.Intracomm) -> tuple[Model, Settings]:
             notes=tuple(f"{who}: {table.reading}" for who, table in tables),
         )
     return model, document.settings
+
+
+def _near_misses(document: Document, mesh: MeshData) -> list[str]:
+    """With `where`, any name is allowed, so a misspelt one would pass in silence."""
+    names = [group.name for group in mesh.boundaries if group.name]
+    return [
+        f"{heading('boundary', name)} names no group, so where searches the whole boundary. "
+        f"Did you mean '{near[0]}'?"
+        for name in document.boundaries
+        if not matching(name, mesh.boundaries) and (near := get_close_matches(name, names, 1, 0.8))
+    ]
 
 
 def _condition(document: Document, name: str, dimension: int, exact: Expr) -> Condition:

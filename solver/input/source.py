@@ -88,7 +88,7 @@ def _read(name: str, parameters: dict[str, Any]) -> Source:
 
 def _beside(problem: Path, name: str) -> Path:
     """A path as a problem file gives it, perhaps written on Windows."""
-    if "\0" in name:
-        raise InputError("A file's name cannot hold a null character.")
+    if any(character < " " for character in name):
+        raise InputError("The path holds an escape such as \\t. Write paths with /.")
     path = Path(name.replace("\\", "/"))
     return problem.parent / (path.expanduser() if name.startswith("~/") else path)

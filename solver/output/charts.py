@@ -21,6 +21,7 @@ def figure(columns: int = 1, rows: int = 1, **sharing: Any) -> tuple[Figure, lis
     for ax in axes:
         ax.grid(color="0.9", linewidth=0.6)
         ax.set_axisbelow(True)
+        ax.tick_params(which="minor", labelsize=6)  # labelled only on short logarithmic axes
     return fig, axes
 
 
