@@ -88,7 +88,7 @@ def _levels_needed(problem: str, values: Iterable[float]) -> int | None:
 def _own_values(problem: str, **settings: Any) -> Iterable[float]:
     loaded = solver.load(problem)
     if problem == Z:
-        return [level.energy for level in solver.solve(loaded, max_dofs=8e4, **settings).levels]
+        return [level.energy for level in solver.solve(loaded, max_dofs=4e4, **settings).levels]
     runs = (solver.solve(loaded, max_levels=count, **settings) for count in range(1, 25))
     return (run.summary["source_integral"] for run in runs)
 
@@ -97,13 +97,13 @@ def accuracy(repeats: int) -> None:
     """Time to a given accuracy, with the best degree, theta and method for each."""
     for problem, methods in {Z: ["optimal", "newton"], "c-core": ["newton"]}.items():
         candidates: dict[str, dict[str, Callable[[], Report]]] = {"product": {}, "ngsolve": {}}
-        for degree, theta, method in itertools.product([3, 4, 5, 6], [0.6, 0.8, 0.9], methods):
+        for degree, theta, method in itertools.product([3, 4, 5, 6], [0.6, 0.8], methods):
             name, words = (
                 f"degree {degree}, theta {theta}, {method}",
                 ["--degree", degree, "--theta", theta],
             )
             run = partial(peer, "ngsolve", problem, *words, "--method", method)
-            history = run("--history", "--max-cells", 1e5 / degree**2)["history"]
+            history = run("--history", "--max-cells", 4e4 / degree**2)["history"]
             if levels := _levels_needed(problem, history):
                 candidates["ngsolve"][name] = partial(run, "--max-levels", levels)
             own = {"method": method.replace("optimal", "picard"), "damping": "optimal"}
@@ -140,10 +140,10 @@ def fichera(_: int) -> None:
 def bound(repeats: int) -> None:
     """--accuracy against a plain run to the same mesh."""
     for problem, degree, wanted in [
-        (Z, 1, 5e-3),
+        (Z, 1, 2e-2),
         (Z, 2, 1e-4),
         (Z, 4, 1e-6),
-        ("c-core", 1, 1e-2),
+        ("c-core", 1, 2e-2),
         ("c-core", 2, 1e-3),
         ("c-core", 3, 1e-4),
     ]:

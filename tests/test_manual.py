@@ -13,6 +13,7 @@ from solver.algorithm.settings import KINDS, Settings, spelt
 from solver.cli import arguments
 from solver.input.document import LAWS, SOURCES, UNITS
 from solver.input.formula import ALIASES, FUNCTIONS
+from solver.studies.plan import combinations
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
@@ -37,7 +38,8 @@ def commands(text):
 def test_commands_parse_and_references_exist(path):
     text = path.read_text(encoding="utf-8")
     for _, words in commands(text):
-        Settings().overridden(arguments.settings_of(arguments.parse(words)))
+        parsed = arguments.parse(words)
+        combinations("", arguments.settings_of(parsed), {})  # checks each value
     for link in re.findall(r"\]\(([^)#]+)", text):
         assert (path.parent / link).exists(), link
     for names, file in re.findall(r"((?:`\w+`(?:, )?)+) in `(\S+\.py)`", text):

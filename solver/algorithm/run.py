@@ -173,7 +173,8 @@ class Run:
     def _accurate(self, level: Level, accuracy: float) -> bool:
         """Compute the bound only where the estimator predicts that it is small enough."""
         memory, flux = self.context.memory, level.indicators.flux
-        if not flux or memory.sharpness * level.error_estimate / flux > accuracy:
+        # A bound that just misses is paid for in vain, hence the margin.
+        if not flux or 1.05 * memory.sharpness * level.error_estimate / flux > accuracy:
             return False
         relative = self._bound(level).relative
         memory.missed = True  # the bound samples finely, and may have seen more than the estimator
