@@ -22,20 +22,17 @@ def per_cell(run: Report, less: float = 0) -> float:
 
 def peers(repeats: int) -> None:
     """Against the DOLFINx and NGSolve scripts, each with its best linear solver."""
-    best = {}
+    best, size = {}, ("--max-cells", 5e5)
     for name, kinds in {
         "dolfinx": ["gamg", "mumps"],
         "ngsolve": ["sparsecholesky", "multigrid", "h1amg"],
     }.items():
         peer(name, Z, "--max-cells", 100)  # compiles
-        trials = {
-            f"{name} {k}": partial(peer, name, Z, "--max-cells", 1e5, "--solver", k) for k in kinds
-        }
+        trials = {f"{name} {k}": partial(peer, name, Z, *size, "--solver", k) for k in kinds}
         runs = alternating(trials, 1)
         best[name] = min(
             runs, key=lambda k: per_cell(runs[k], runs[k].get("estimator_seconds", 0))
         ).split()[1]
-    size = ("--max-cells", 5e5)
     ngsolve = partial(peer, "ngsolve", Z, *size, "--solver", best["ngsolve"])
     runs = alternating(
         {
@@ -93,36 +90,43 @@ def _own_values(problem: str, **settings: Any) -> Iterable[float]:
     return (run.summary["source_integral"] for run in runs)
 
 
-def accuracy(repeats: int) -> None:
-    """Time to a given accuracy, with the best degree, theta and method for each."""
-    for problem, methods in {Z: ["optimal", "newton"], "c-core": ["newton"]}.items():
-        candidates: dict[str, dict[str, Callable[[], Report]]] = {"product": {}, "ngsolve": {}}
-        for degree, theta, method in itertools.product([3, 4, 5, 6], [0.6, 0.8], methods):
-            name, words = (
-                f"degree {degree}, theta {theta}, {method}",
-                ["--degree", degree, "--theta", theta],
+def _race(problem: str, methods: list[str], repeats: int) -> None:
+    """Time to the target, with the best degree, theta and method for each."""
+    candidates: dict[str, dict[str, Callable[[], Report]]] = {"product": {}, "ngsolve": {}}
+    for degree, theta, method in itertools.product([3, 4, 5, 6], [0.6, 0.8], methods):
+        name, words = (
+            f"degree {degree}, theta {theta}, {method}",
+            ["--degree", degree, "--theta", theta],
+        )
+        run = partial(peer, "ngsolve", problem, *words, "--method", method)
+        history = run("--history", "--max-cells", 4e4 / degree**2)["history"]
+        if levels := _levels_needed(problem, history):
+            candidates["ngsolve"][name] = partial(run, "--max-levels", levels)
+        own = {"method": method.replace("optimal", "picard"), "damping": "optimal"}
+        if degree <= 4 and (
+            levels := _levels_needed(
+                problem, _own_values(problem, degree=degree, theta=theta, **own)
             )
-            run = partial(peer, "ngsolve", problem, *words, "--method", method)
-            history = run("--history", "--max-cells", 4e4 / degree**2)["history"]
-            if levels := _levels_needed(problem, history):
-                candidates["ngsolve"][name] = partial(run, "--max-levels", levels)
-            own = {"method": method.replace("optimal", "picard"), "damping": "optimal"}
-            if degree <= 4 and (
-                levels := _levels_needed(
-                    problem, _own_values(problem, degree=degree, theta=theta, **own)
-                )
-            ):
-                words += [word for key, value in own.items() for word in (f"--{key}", value)]
-                candidates["product"][name] = partial(
-                    product, problem, *words, "--max-levels", levels
-                )
-        finalists = {}
-        for who, runs in candidates.items():
-            times = {name: min(run()["seconds"] for _ in range(2)) for name, run in runs.items()}
-            name = min(times, key=times.__getitem__)
-            finalists[f"{who} ({name})"] = runs[name]
-        ours, theirs = alternating(finalists, 2 * repeats + 1).values()
-        print(f"{problem}: {theirs['seconds'] / ours['seconds']:.2f} times faster than NGSolve")
+        ):
+            words += [word for key, value in own.items() for word in (f"--{key}", value)]
+            candidates["product"][name] = partial(product, problem, *words, "--max-levels", levels)
+    finalists = {}
+    for who, runs in candidates.items():
+        times = {name: min(run()["seconds"] for _ in range(2)) for name, run in runs.items()}
+        name = min(times, key=times.__getitem__)
+        finalists[f"{who} ({name})"] = runs[name]
+    ours, theirs = alternating(finalists, 2 * repeats + 1).values()
+    print(f"{problem}: {theirs['seconds'] / ours['seconds']:.2f} times faster than NGSolve")
+
+
+def energy(repeats: int) -> None:
+    """z-shape-arctan to an energy error of 1e-9, against NGSolve."""
+    _race(Z, ["optimal", "newton"], repeats)
+
+
+def magnet(repeats: int) -> None:
+    """c-core to 1e-5 in source_integral, against NGSolve."""
+    _race("c-core", ["newton"], repeats)
 
 
 def fichera(_: int) -> None:
@@ -175,7 +179,7 @@ def sharpness(_: int) -> None:
 def main() -> None:
     parts = {
         part.__name__: part
-        for part in (peers, scaling, accuracy, fichera, bound, sharpness, kills, hangs)
+        for part in (peers, scaling, energy, magnet, fichera, bound, sharpness, kills, hangs)
     }
     parser = argparse.ArgumentParser("scripts/benchmark", description=__doc__)
     parser.add_argument(

@@ -128,6 +128,12 @@ def test_without_a_guarantee_it_is_an_estimate(make, reason):
     assert reason in summary["bound"]["reason"] and reason in summary["warnings"][-1]
 
 
+def test_accuracy_that_is_just_met_on_the_last_level_allowed_counts():
+    relative = solver.solve(named("l-shape"), max_levels=9, bound=True).summary["bound"]["relative"]
+    result = solver.solve(named("l-shape"), max_levels=9, accuracy=1.001 * relative)
+    assert (result.status, len(result.levels)) == ("converged", 9)
+
+
 def test_a_flux_out_of_equilibrium_is_noticed(monkeypatch):
     monkeypatch.setattr(equilibration, "TOLERANCE", Tolerance(0, 0.5, 0.5))
     bound = solver.solve(named("l-shape"), degree=1, max_cells=2000, bound=True).summary["bound"]

@@ -45,6 +45,9 @@ class Bound:
     def guaranteed(self) -> bool:
         return self.reason is None
 
+    def meets(self, accuracy: float | None) -> bool:
+        return accuracy is not None and self.relative is not None and self.relative <= accuracy
+
 
 def compute_bound(level: Level) -> Bound:
     """Collective."""

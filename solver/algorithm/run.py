@@ -176,17 +176,16 @@ class Run:
         # A bound that just misses is paid for in vain, hence the margin.
         if not flux or 1.05 * memory.sharpness * level.error_estimate / flux > accuracy:
             return False
-        relative = self._bound(level).relative
+        bound = self._bound(level)
         memory.missed = True  # the bound samples finely, and may have seen more than the estimator
-        if self._bound(level).stored < 0:
+        if bound.stored < 0:
             raise InputError(
                 "accuracy is relative to the stored energy, which is negative because the flux "
                 "does not vanish with the gradient. Use rtol or atol."
             )
-        if relative is None or relative == np.inf:
-            return False
-        memory.sharpness = relative * flux / max(level.error_estimate, 1e-300)
-        return relative <= accuracy
+        if bound.relative is not None and bound.relative < np.inf:
+            memory.sharpness = bound.relative * flux / max(level.error_estimate, 1e-300)
+        return bound.meets(accuracy)
 
     def _bound(self, level: Level) -> Bound:
         if self.bound is None:
@@ -201,6 +200,8 @@ class Run:
             return
         if (self.settings.bound or self.settings.accuracy) and self.status != "interrupted":
             bound = self._bound(self.last)
+            if self.status == "budget" and bound.meets(self.settings.accuracy):
+                self.stopped_by = "accuracy"  # although the estimator had not predicted it
             if self.settings.accuracy and not bound.guaranteed:
                 self.warnings.append(f"accuracy rests on an estimate, because {bound.reason}.")
         self.context.coarse_matrices.clear()
