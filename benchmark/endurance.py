@@ -16,7 +16,7 @@ def kills(_: int) -> None:
         Path(SCRATCH.name, "whole"),
         Path(SCRATCH.name, "killed"),
     )
-    words = ["run", "l-shape", "--linear-solver", "direct", "--max-dofs", 60_000, "--no-plots"]
+    words = ["run", "l-shape", "--linear-solver", "direct", "--max-dofs", 25_000, "--no-plots"]
     words += ["--fields", "all", "--overwrite", "--output"]
     cli(*words, whole)
     begun = time.perf_counter()
