@@ -22,7 +22,7 @@ def kills(_: int) -> None:
     begun = time.perf_counter()
     cli(*words, whole)
     duration, restarted = time.perf_counter() - begun, 0
-    for _ in range(30):
+    for count in range(1, 31):
         shutil.rmtree(folder, ignore_errors=True)
         process = start(*words, folder, ranks=chance.randint(1, 3))
         time.sleep(chance.uniform(0.1, 1) * duration)
@@ -37,6 +37,7 @@ def kills(_: int) -> None:
         assert column(folder, "cells") == column(whole, "cells")
         assert column(folder, "level", "steps.csv") == column(whole, "level", "steps.csv")
         assert abs(summary(folder)["energy"] / summary(whole)["energy"] - 1) < 1e-12
+        print(count, end=" ", flush=True)
     print(f"All reached the unbroken result; {restarted} had no checkpoint yet and started again.")
 
 

@@ -58,6 +58,7 @@ class LinearSolver:
         self._known = {} if known is None else known
         self._matrix, self._symmetric, self._given = matrix, symmetric, dict(options or {})
         matrix.setOption(PETSc.Mat.Option.SYMMETRIC, symmetric)
+        self._room = 60  # per cent over MUMPS's estimate of its workspace
         self._may_fall_back = kind == "auto" and not options
         if matrix.getSize()[0] <= (DIRECT_UP_TO if kind == "auto" else TOO_SMALL):
             kind = "direct"
@@ -73,6 +74,11 @@ class LinearSolver:
         with self._in_force():
             self._ksp.solve(right, x)
         reason = self._ksp.getConvergedReason()
+        if reason < 0 and self.kind == "direct" and self._room < 1000:
+            # MUMPS shares out work by the ranks' load, and can outgrow the space that it guessed.
+            self._room *= 8
+            self._configure("direct", [])
+            return self.solve(b, tolerance)
         if reason < 0 and self._may_fall_back and self.kind != "direct":
             self._configure("direct", [])
             return self.solve(b, tolerance)
@@ -109,6 +115,7 @@ class LinearSolver:
             # PETSc's own factorisation is serial, and quicker only on small systems.
             small = self._matrix.comm.size == 1 and self._matrix.getSize()[0] <= DIRECT_UP_TO
             package = {"pc_factor_mat_solver_type": "petsc" if small else "mumps"}
+            package["mat_mumps_icntl_14"] = str(self._room)
             return {"ksp_type": "preonly", "pc_type": factor} | package | _ordering("", small)
         # With a good preconditioner, CG's natural norm is the error in the inner product.
         krylov = {"ksp_type": "cg", "ksp_norm_type": "natural"}
