@@ -119,6 +119,9 @@ def _narrated(
     results = Results(folder, run, source, wanted)
     with at(source.name):
         summary = execute(run, results, console, lambda r: console.say(narration.line(r, run)))
+    number = run.comm.allreduce(int(console.signal), MPI.MAX)
+    if run.status == "interrupted" and number == signal.SIGPIPE:
+        return 128 + number  # the reader has gone; the summary keeps the warnings
     for text in narration.closing(run, summary):
         console.say(text)
     for warning in summary["warnings"][said:]:
@@ -126,9 +129,7 @@ def _narrated(
     console.say(f"Results are in {folder}")
     if run.status != "interrupted":
         return exit_status(summary)
-    number = run.comm.allreduce(int(console.signal), MPI.MAX)
-    if number != signal.SIGPIPE:
-        advice = f" Continue with: python -m solver resume {shlex.quote(str(folder))}"
-        advice *= bool(run.levels) and wanted.checkpoints
-        console.warn(f"Interrupted, with {len(run.levels)} levels finished.{advice}", prefix="")
+    advice = f" Continue with: python -m solver resume {shlex.quote(str(folder))}"
+    advice *= bool(run.levels) and wanted.checkpoints
+    console.warn(f"Interrupted, with {len(run.levels)} levels finished.{advice}", prefix="")
     return 128 + number
