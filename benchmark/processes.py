@@ -15,8 +15,8 @@ from typing import Any
 import numpy as np
 
 from meshes.builtin import BUILTIN
-from meshes.domain import determinants
 from meshes.files import read_mesh
+from meshes.geometry import signed_measures
 from solver import examples
 
 HERE = Path(__file__).parent
@@ -60,7 +60,7 @@ def peer(name: str, problem: str, *words: Any) -> Report:
 def _mesh_file(problem: str) -> Path:
     """The product's initial mesh, in a form that costs the peers nothing to read."""
     mesh = read_mesh(examples.files(problem)[1]) if problem == "c-core" else BUILTIN["z-shape"]()
-    clockwise = determinants(mesh.points[mesh.cells]) < 0
+    clockwise = signed_measures(mesh.points[mesh.cells]) < 0
     arrays: dict[str, Any] = {f"region_{group.key}": group.members for group in mesh.regions}
     arrays["cells"] = np.where(clockwise[:, None], mesh.cells[:, ::-1], mesh.cells)
     arrays["rim"] = np.vstack([group.members for group in mesh.boundaries])

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from math import factorial
 from typing import Any
 
 from mpi4py import MPI
@@ -12,6 +11,7 @@ import numpy as np
 from dolfinx import graph, mesh
 
 from meshes.exchange import fetch
+from meshes.geometry import facet_vertices, outward_normals
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,40 +75,17 @@ class Domain:
         columns = [*np.divmod(where, self.dimension + 1), self.facet_labels.ravel()[where]]
         return np.column_stack(columns).astype(np.int32)
 
+    def facet_nodes(self, pairs: np.ndarray) -> np.ndarray:
+        """The nodes of facets, given as rows of (cell, local facet), in local vertex order."""
+        return self.nodes[pairs[:, :1], facet_vertices(pairs[:, 1], self.dimension)]
+
     def facet_corners(self, pairs: np.ndarray) -> np.ndarray:
-        """The corners of facets, given as rows of (cell, local facet), in local vertex order."""
-        others = np.arange(self.dimension) + (np.arange(self.dimension) >= pairs[:, 1:2])
-        return self.points[self.nodes[pairs[:, :1], others]]
+        return self.points[self.facet_nodes(pairs)]
 
     def normals(self, pairs: np.ndarray) -> np.ndarray:
-        """The outward unit normals of facets, given as rows of (cell, local facet)."""
-        corners = self.facet_corners(pairs)
-        edges = corners[:, 1:] - corners[:, :1]
-        n = edges[:, 0, ::-1] * (1, -1) if self.dimension == 2 else np.cross(*edges.swapaxes(0, 1))
-        away = corners[:, 0] - self.points[self.nodes[pairs[:, 0], pairs[:, 1]]]
-        return n * (np.sign((n * away).sum(axis=1)) / np.linalg.norm(n, axis=1))[:, None]
-
-
-def measures(corners: np.ndarray) -> np.ndarray:
-    """Lengths, areas or volumes of simplices, also of facets."""
-    edges = corners[:, 1:] - corners[:, :1]
-    order, dimension = edges.shape[1:]
-    if order == 1:
-        return np.linalg.norm(edges[:, 0], axis=1)
-    if order < dimension:
-        return np.linalg.norm(np.cross(edges[:, 0], edges[:, 1]), axis=1) / 2
-    return abs(determinants(corners)) / factorial(dimension)
-
-
-def determinants(corners: np.ndarray) -> np.ndarray:
-    a, b, *c = (corners[:, i] - corners[:, 0] for i in range(1, corners.shape[1]))
-    return (np.cross(a, b) * c[0]).sum(axis=1) if c else a[:, 0] * b[:, 1] - a[:, 1] * b[:, 0]
-
-
-def edge_lengths(corners: np.ndarray) -> np.ndarray:
-    """In DOLFINx's order of a cell's edges."""
-    first, second = np.triu_indices(corners.shape[1], 1)
-    return np.linalg.norm(corners[:, first[::-1]] - corners[:, second[::-1]], axis=2)
+        """The facets' outward unit normals."""
+        apexes = self.points[self.nodes[pairs[:, 0], pairs[:, 1]]]
+        return outward_normals(self.facet_corners(pairs), apexes)
 
 
 def build(

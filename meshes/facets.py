@@ -6,6 +6,7 @@ import numpy as np
 
 from meshes.domain import Domain
 from meshes.exchange import SharedSum, global_numbers
+from meshes.geometry import facet_vertices
 
 
 class FacetSpace:
@@ -49,8 +50,8 @@ def _places(domain: Domain, points: np.ndarray) -> np.ndarray:
         table[code] = abs(reordered[:, None] - points).sum(axis=2).argmin(axis=1)
     vertices = global_numbers(domain.node_map).take(domain.nodes).T
     codes = np.zeros((domain.local_cells, d + 1), np.intp)
-    for facet in range(d + 1):
-        own = [vertices[i] for i in range(d + 1) if i != facet]
+    for facet, local in enumerate(facet_vertices(np.arange(d + 1), d)):
+        own = [vertices[i] for i in local]
         codes[:, facet] = sum((own[i] > own[j]) << k for k, (i, j) in enumerate(pairs))
     return table.take(codes, axis=0)
 

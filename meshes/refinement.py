@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 from dolfinx import mesh
 
-from meshes.domain import Domain, edge_lengths
+from meshes.domain import Domain
 from meshes.exchange import offset
+from meshes.geometry import edge_lengths
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,6 +4,7 @@ import numpy as np
 
 from meshes.domain import Domain
 from meshes.exchange import global_numbers
+from meshes.geometry import in_reference_cell, reference_points
 
 
 def locate(domain: Domain, point: np.ndarray) -> tuple[int, int, np.ndarray] | None:
@@ -18,9 +19,8 @@ def locate(domain: Domain, point: np.ndarray) -> tuple[int, int, np.ndarray] | N
         slack = 1e-9 * (high - low) + 1e-15 * abs(point[axis])
         near = near[(low <= slack) & (high >= -slack)]
     corners = domain.corners(near)
-    edges = (corners[:, 1:] - corners[:, :1]).swapaxes(1, 2)
-    reference = np.linalg.solve(edges, (point - corners[:, 0])[:, :, None])[:, :, 0]
-    inside = np.flatnonzero((reference.min(axis=1) >= -1e-8) & (reference.sum(axis=1) <= 1 + 1e-8))
+    reference = reference_points(corners, point)
+    inside = np.flatnonzero(in_reference_cell(reference, 1e-8))
     centres = np.sort(corners, axis=1).sum(axis=1)
     own = [(tuple(centres[i]), domain.comm.rank, int(near[i]), reference[i]) for i in inside]
     found = [entry for entries in domain.comm.allgather(own) for entry in entries]

@@ -9,7 +9,7 @@ from dolfinx import mesh
 from problems import ENERGIES, c_core, finished_run, from_text, named, toml
 
 import solver
-from meshes.domain import edge_lengths, measures
+from meshes.geometry import edge_lengths, measures
 from solver import examples
 
 STEEL = "H [A/m],B [T]\n4000,1.413\n8010,1.594\n24020,1.839\n96080,2.073\n"

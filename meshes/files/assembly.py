@@ -8,14 +8,8 @@ from meshes.data import Group, MeshData, MeshError
 from meshes.files.checks import check_coordinates, check_facets, check_planar, check_shapes
 from meshes.files.cracks import crack_warnings
 from meshes.files.raw import Block, Label, RawMesh, damaged
-from meshes.files.simplices import (
-    Facets,
-    curved_measures,
-    facets_of,
-    location,
-    signed_measures,
-    vertex_set_keys,
-)
+from meshes.files.simplices import Facets, curved_measures, facets_of, location, vertex_set_keys
+from meshes.geometry import measures
 
 type Members = dict[Label, np.ndarray]
 
@@ -141,10 +135,10 @@ def _straightening_warnings(nodes: np.ndarray, solids: list[Block], first: np.nd
             "Cells of higher order were straightened: only their corners are kept. "
             "Refinement does not restore curved boundaries."
         ]
-    straight = [np.abs(signed_measures(nodes[block.corners])) for block in solids]
+    straight = [measures(nodes[block.corners]) for block in solids]
     curved = [
-        curved_measures(nodes[block.nodes]) if block.nodes.shape[1] in widths else measures
-        for block, measures in zip(solids, straight, strict=True)
+        curved_measures(nodes[block.nodes]) if block.nodes.shape[1] in widths else plain
+        for block, plain in zip(solids, straight, strict=True)
     ]
     before, after = (np.concatenate(parts)[first].sum() for parts in (curved, straight))
     return [

@@ -3,7 +3,8 @@
 import numpy as np
 
 from meshes.data import MeshError
-from meshes.files.simplices import Facets, edge_lengths, facet_normals, location, qualities
+from meshes.files.simplices import Facets, location, mean_edges, qualities
+from meshes.geometry import facet_normals
 
 FLATNESS = 1e-6  # of the mesh's extent; it changes areas by about its square
 DEGENERATE = 1e-12
@@ -47,7 +48,7 @@ def check_shapes(corners: np.ndarray) -> list[str]:
     quality = qualities(corners)
     # Far from the origin, rounding alone gives a flat cell some height.
     rounding = 8 * np.finfo(float).eps * np.abs(corners[:, 0]).max(axis=1)
-    flat = (quality < DEGENERATE) | (quality * edge_lengths(corners) <= rounding)
+    flat = (quality < DEGENERATE) | (quality * mean_edges(corners) <= rounding)
     if flat.any():
         raise MeshError(
             f"the mesh has degenerate cells, with no {('area', 'volume')[corners.shape[2] - 2]}: "

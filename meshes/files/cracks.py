@@ -8,7 +8,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from meshes.files.simplices import Facets, edge_lengths, facet_normals, location
+from meshes.files.simplices import Facets, location, mean_edges
+from meshes.geometry import in_reference_cell, outward_normals, reference_points
 
 GAP = 1e-4  # of a facet's size: a narrower gap counts as touching
 _PAIRS_WITHOUT_TREE = 10**7  # fewer are compared faster than SciPy is imported
@@ -20,12 +21,9 @@ def crack_warnings(points: np.ndarray, cells: np.ndarray, facets: Facets) -> lis
     exterior = facets.counts == 1
     corners = points[facets.vertices[exterior]]
     centres = corners.mean(axis=1)
-    inward = points[facets.apexes[exterior, 0]] - centres
-    normals = facet_normals(corners)
-    normals /= np.linalg.norm(normals, axis=1, keepdims=True)
-    normals *= -np.sign((normals * inward).sum(axis=1, keepdims=True))
-    outside = centres + GAP * edge_lengths(corners)[:, None] * normals
-    probes = np.concatenate([outside, centres + GAP * inward])
+    apexes = points[facets.apexes[exterior, 0]]
+    outside = centres + GAP * mean_edges(corners)[:, None] * outward_normals(corners, apexes)
+    probes = np.concatenate([outside, centres + GAP * (apexes - centres)])
     owners = np.tile(facets.cells[exterior, 0], 2)
     touching, overlapping = _in_another_cell(probes, owners, points[cells]).reshape(2, -1)
     faulty = touching | overlapping
@@ -45,10 +43,7 @@ def _in_another_cell(probes: np.ndarray, owners: np.ndarray, corners: np.ndarray
     for probe, cell in _candidates(probes, corners):
         foreign = owners[probe] != cell
         probe, near = probe[foreign], corners[cell[foreign]]
-        edges = (near[:, 1:] - near[:, :1]).transpose(0, 2, 1)
-        barycentric = np.linalg.solve(edges, (probes[probe] - near[:, 0])[..., None])[..., 0]
-        within = (barycentric.min(axis=1) > -1e-9) & (barycentric.sum(axis=1) < 1 + 1e-9)
-        inside[probe[within]] = True
+        inside[probe[in_reference_cell(reference_points(near, probes[probe]), 1e-9)]] = True
     return inside
 
 

@@ -1,44 +1,26 @@
-"""Geometry and topology of triangles and tetrahedra, on arrays."""
+"""What checking a file's mesh needs to know of its cells: their shapes and their facets."""
 
 from dataclasses import dataclass
-from itertools import combinations
 from math import factorial, sqrt
 
 import numpy as np
+
+from meshes.geometry import edge_lengths, facet_vertices, measures, signed_measures
 
 # The edges that carry second-order nodes, in VTK's order. A triangle has the first three.
 _EDGES = ((0, 1), (1, 2), (0, 2), (0, 3), (1, 3), (2, 3))
 
 
-def signed_measures(corners: np.ndarray) -> np.ndarray:
-    """Areas or volumes, from coordinates of shape (cells, d + 1, d)."""
-    e = corners[:, 1:] - corners[:, :1]
-    if e.shape[1] == 2:
-        return (e[:, 0, 0] * e[:, 1, 1] - e[:, 0, 1] * e[:, 1, 0]) / 2
-    return np.einsum("ij,ij->i", e[:, 0], np.cross(e[:, 1], e[:, 2])) / 6
-
-
-def facet_normals(corners: np.ndarray) -> np.ndarray:
-    """Normals of either sign, as long as the facets are large; from shape (facets, d, d)."""
-    e = corners[:, 1:] - corners[:, :1]
-    if e.shape[1] == 1:
-        return e[:, 0, ::-1] * [1, -1]
-    return np.cross(e[:, 0], e[:, 1]) / 2
-
-
-def edge_lengths(corners: np.ndarray) -> np.ndarray:
+def mean_edges(corners: np.ndarray) -> np.ndarray:
     """The root mean square of each simplex's edge lengths."""
-    pairs = list(combinations(range(corners.shape[1]), 2))
-    squares = sum(((corners[:, i] - corners[:, j]) ** 2).sum(axis=1) for i, j in pairs)
-    return np.sqrt(squares / len(pairs))
+    return np.sqrt((edge_lengths(corners) ** 2).mean(axis=1))
 
 
 def qualities(corners: np.ndarray) -> np.ndarray:
-    """Each cell's measure over that of the regular simplex with the same `edge_lengths`."""
+    """Each cell's measure over that of the regular simplex with the same `mean_edges`."""
     d = corners.shape[2]
-    regular = sqrt((d + 1) / 2**d) / factorial(d) * edge_lengths(corners) ** d
-    measures = np.abs(signed_measures(corners))
-    return np.divide(measures, regular, out=np.zeros_like(measures), where=regular > 0)
+    regular = sqrt((d + 1) / 2**d) / factorial(d) * mean_edges(corners) ** d
+    return np.divide(measures(corners), regular, out=np.zeros_like(regular), where=regular > 0)
 
 
 def curved_measures(nodes: np.ndarray) -> np.ndarray:
@@ -99,7 +81,7 @@ def facets_of(cells: np.ndarray) -> Facets:
     """Finds the facets, in lexicographic order."""
     n = cells.shape[1]
     cells = np.sort(cells, axis=1)
-    sides = cells[:, [[j for j in range(n) if j != i] for i in range(n)]].reshape(-1, n - 1)
+    sides = cells[:, facet_vertices(np.arange(n), n - 1)].reshape(-1, n - 1)
     keys = vertex_set_keys(sides)
     order = np.argsort(keys, kind="stable")
     starts = np.flatnonzero(np.diff(keys[order], prepend=-1))

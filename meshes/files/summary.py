@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 
 from meshes.data import MeshData
-from meshes.files.simplices import facet_normals, facets_of, qualities, signed_measures
+from meshes.files.simplices import facets_of, qualities
+from meshes.geometry import measures
 
 
 def describe(data: MeshData) -> dict[str, Any]:
@@ -14,7 +15,7 @@ def describe(data: MeshData) -> dict[str, Any]:
     `bounds` is the lowest and the highest corner of the bounding box.
     """
     corners = data.points[data.cells]
-    measures = np.abs(signed_measures(corners))
+    sizes = measures(corners)
     quality = qualities(corners).clip(max=1)
     facets = facets_of(data.cells)
 
@@ -25,7 +26,7 @@ def describe(data: MeshData) -> dict[str, Any]:
         regions[group.key] = {
             "tag": group.tag,
             "cells": len(group.members),
-            "measure": float(measures[group.members].sum()),
+            "measure": float(sizes[group.members].sum()),
         }
 
     untagged_facets = facets.counts == 1
@@ -33,11 +34,10 @@ def describe(data: MeshData) -> dict[str, Any]:
     found = facets.find([group.members for group in data.boundaries])
     for group, numbers in zip(data.boundaries, found, strict=True):
         untagged_facets[numbers] = False
-        normals = facet_normals(data.points[group.members])
         boundaries[group.key] = {
             "tag": group.tag,
             "facets": len(numbers),
-            "measure": float(np.linalg.norm(normals, axis=1).sum()),
+            "measure": float(measures(data.points[group.members]).sum()),
             "interior_facets": int((facets.counts[numbers] == 2).sum()),
         }
 
@@ -45,7 +45,7 @@ def describe(data: MeshData) -> dict[str, Any]:
         "dimension": data.dimension,
         "cells": len(data.cells),
         "vertices": len(data.points),
-        "measure": float(measures.sum()),
+        "measure": float(sizes.sum()),
         "bounds": [data.points.min(axis=0).tolist(), data.points.max(axis=0).tolist()],
         "regions": regions,
         "boundaries": boundaries,

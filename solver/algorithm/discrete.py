@@ -10,8 +10,9 @@ from dolfinx import cpp, fem, la
 
 from forms.kernels import chunks
 from forms.quadrature import barycentric, facet_vertices, on_facets
-from meshes.domain import Domain, measures
+from meshes.domain import Domain
 from meshes.exchange import SharedSum
+from meshes.geometry import measures
 from meshes.transfer import cell_values
 from solver.algorithm.compiled import BoundaryForms, Forms, MaterialForms
 from solver.collective import together

@@ -8,8 +8,8 @@ import numpy as np
 from forms.kernels import chunks
 from forms.quadrature import barycentric
 from forms.symbols import Parameter
-from meshes.domain import measures
 from meshes.facets import FacetSpace
+from meshes.geometry import measures
 from solver.algorithm.discrete import DiscreteProblem, as_slice
 
 

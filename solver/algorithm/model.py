@@ -10,8 +10,9 @@ import numpy as np
 
 from forms.laws import Law
 from forms.symbols import Expr
-from meshes.domain import Domain, measures
+from meshes.domain import Domain
 from meshes.facets import exterior
+from meshes.geometry import measures
 from meshes.search import locate, unanchored_point
 from solver.errors import InputError, place
 

@@ -7,7 +7,7 @@ from math import pi
 import numpy as np
 
 from forms.quadrature import Rule, barycentric, orthonormal, rule
-from meshes.domain import edge_lengths, measures
+from meshes.geometry import edge_lengths, measures
 from solver.algorithm.discrete import DiscreteProblem
 from solver.algorithm.sampling import Data, boundary_data, fine_rules, source_data
 from solver.errors import place

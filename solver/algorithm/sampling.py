@@ -7,7 +7,7 @@ import numpy as np
 
 from forms.kernels import chunks
 from forms.quadrature import Rule, barycentric, composite, orthonormal, rule
-from meshes.domain import measures
+from meshes.geometry import measures
 from solver.algorithm.compiled import MaterialForms
 from solver.algorithm.discrete import DiscreteProblem, Piece
 

@@ -7,7 +7,8 @@ from fnmatch import fnmatchcase
 import numpy as np
 
 from meshes.data import Group, MeshData
-from meshes.domain import Domain, measures
+from meshes.domain import Domain
+from meshes.geometry import measures
 from solver.errors import InputError, suggestion
 
 
@@ -73,10 +74,9 @@ def facets_of(domain: Domain, groups: Sequence[Group]) -> np.ndarray:
     """Rows of (cell, local facet) for the groups' facets, on a domain built from their mesh."""
     d = domain.dimension
     wanted = np.sort(np.concatenate([group.members for group in groups]), axis=1)
-    vertices = domain.mesh.geometry.input_global_indices[domain.nodes]
-    known = np.isin(vertices, wanted)
+    vertices = domain.mesh.geometry.input_global_indices
+    known = np.isin(vertices, wanted)[domain.nodes]
     pairs = np.argwhere(known.sum(axis=1, keepdims=True) - known == d)
-    others = np.arange(d) + (np.arange(d) >= pairs[:, 1:])
-    candidates = np.sort(vertices[pairs[:, :1], others], axis=1)
+    candidates = np.sort(vertices[domain.facet_nodes(pairs)], axis=1)
     numbers = np.unique(np.vstack([candidates, wanted]), axis=0, return_inverse=True)[1].ravel()
     return pairs[np.isin(numbers[: len(pairs)], numbers[len(pairs) :])]

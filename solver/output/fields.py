@@ -13,8 +13,8 @@ import ufl
 from forms.curve import MU0
 from forms.kernels import CellKernel, flat
 from forms.quadrature import barycentric, cell_type, subdivision
-from meshes.domain import determinants
 from meshes.exchange import global_numbers
+from meshes.geometry import facet_vertices, signed_measures
 from solver.algorithm.compiled import MaterialForms
 from solver.algorithm.level import Level
 
@@ -44,7 +44,7 @@ class Fields:
         points[dofs, :d] = barycentric(nodes) @ corners
 
         topology = numbers[dofs[:, pieces]]
-        flipped = determinants(corners) < 0  # ParaView gives such tetrahedra negative volumes
+        flipped = signed_measures(corners) < 0  # ParaView gives such tetrahedra negative volumes
         topology[flipped, :, :2] = topology[flipped, :, 1::-1]
 
         state: np.ndarray = np.empty((domain.local_cells, len(pieces), 2 * d + 1))
@@ -68,7 +68,6 @@ class Fields:
         if bound is not None:
             by_cell["bound"] = bound / len(pieces)  # so that the field still sums to the bound
         fixed = domain.labelled[model.is_dirichlet[domain.labelled[:, 2]]]
-        others = np.arange(d) + (np.arange(d) >= fixed[:, 1:2])
         return {
             "points": points[: problem.owned],
             "topology": topology.reshape(-1, d + 1),
@@ -77,5 +76,5 @@ class Fields:
             **{name: np.repeat(values, len(pieces)) for name, values in by_cell.items()},
             # For the picture of the mesh: the undivided cells, and the Dirichlet facets.
             "cells": numbers[dofs[:, : d + 1]],
-            "dirichlet": numbers[dofs[fixed[:, :1], others]],
+            "dirichlet": numbers[dofs[fixed[:, :1], facet_vertices(fixed[:, 1], d)]],
         }

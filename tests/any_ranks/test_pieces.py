@@ -10,9 +10,9 @@ from problems import dolfinx_mesh, facet_tags, irregular
 
 import solver
 from meshes import partition, refinement, transfer
-from meshes.domain import measures
 from meshes.exchange import fetch
 from meshes.facets import exterior
+from meshes.geometry import measures
 from solver.algorithm.marking import mark
 
 comm = MPI.COMM_WORLD
