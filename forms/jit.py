@@ -4,6 +4,7 @@ import fcntl
 import os
 import shutil
 import sys
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -40,14 +41,15 @@ def compiled(source: Any) -> tuple[Any, int]:
 def _obtain(source: Any, folder: Path) -> tuple[Any, int]:
     try:
         if _finished(folder):
-            return _load(source, folder)
+            with suppress(Exception):  # a power cut can leave an empty module
+                return _load(source, folder)
         folder.parent.mkdir(parents=True, exist_ok=True)
         with folder.with_suffix(".lock").open("w") as lock:
             locked = _acquire(lock)
             try:
-                return _build(source, folder, locked)
+                return _build(source, folder, afresh=locked and not _finished(folder))
             except Exception:  # Ctrl-C reaches the C compiler too, and the run must end in order
-                return _build(source, folder, locked)
+                return _build(source, folder, afresh=locked)
     except Exception as error:
         raise CompileError(
             f"Cannot compile a form into {folder.parent}: {error}. This needs a C compiler, "
@@ -67,8 +69,8 @@ def _acquire(lock: Any) -> bool:
     return True
 
 
-def _build(source: Any, folder: Path, locked: bool) -> tuple[Any, int]:
-    if locked and not _finished(folder):
+def _build(source: Any, folder: Path, afresh: bool) -> tuple[Any, int]:
+    if afresh:
         shutil.rmtree(folder, ignore_errors=True)
     return _load(source, folder)
 

@@ -64,12 +64,12 @@ def _constant(dimension: int, size: int) -> Expr:
 
 
 class _Inputs:
-    """An expression's inputs, in the layout that its kernel reads."""
+    """The inputs of an expression with expanded derivatives, as its kernel reads them."""
 
     def __init__(self, expression: Expr, dimension: int, rule: Rule, lookup: Lookup | None) -> None:
         s, (points, weights) = symbols(dimension), rule
         # A variable's label would enter the signature, and compile the same kernel again.
-        expression = strip_variables(expand_derivatives(ufl.as_ufl(expression)))
+        expression = strip_variables(expression)
         # One vector for all parameters makes equal formulas share their compiled code.
         self._parameters = [c for c in extract_constants(expression) if isinstance(c, Parameter)]
         vector = _constant(dimension, max(1, sum(p.value.size for p in self._parameters)))
@@ -176,7 +176,9 @@ class FormKernel:
         points, weights = rule.points, rule.weights / factorial(rule.points.shape[1])
         on_cells = points.shape[1] == dimension
         self._type = fem.IntegralType.cell if on_cells else fem.IntegralType.exterior_facet
-        self._inputs = _Inputs(integrand, dimension, Rule(points, weights), lookup)
+        self._inputs = _Inputs(
+            expand_derivatives(integrand), dimension, Rule(points, weights), lookup
+        )
         metadata = {
             "quadrature_rule": "custom",
             "quadrature_points": points,

@@ -44,6 +44,29 @@ def test_resuming_a_finished_run_adds_no_level_but_can_add_the_bound(here):
     assert after["bound"]["guaranteed"]
 
 
+def test_a_run_that_met_its_accuracy_resumes_to_the_same_level(here):
+    cli("run", "l-shape", "--max-levels", 6, "--bound", *DIRECT, "--output", "probe")
+    barely = 1.01 * summary("probe")["bound"]["relative"]
+    words = "--accuracy", barely, "--max-levels", 6, "--fields", "all", "--output", "o"
+    cli("run", "l-shape", *words, *DIRECT)
+    cli("run", "l-shape", "--accuracy", barely, *DIRECT, "--output", "free")
+    for folder in ("o", "free"):
+        before = summary(folder)
+        cli("resume", folder, "--no-plots")
+        after = summary(folder)
+        assert (after["levels"], after["stopped_by"]) == (before["levels"], "accuracy")
+    reader = pv.get_reader("o/solution.xdmf")
+    reader.set_active_time_value(5)
+    assert reader.read()["bound"].sum() == pytest.approx(summary("o")["bound"]["energy"])
+
+
+def test_lost_fields_are_reported(here):
+    cli("--max-levels", 2, "--fields", "all", "--no-plots", "--output", "o")
+    (here / "o/solution.h5").write_bytes(b"cut")
+    assert "earlier levels" in cli("resume", "o", "--max-levels", 4, "--no-plots").stderr
+    assert pv.get_reader("o/solution.xdmf").time_values == [2, 3]
+
+
 def flip(data):
     return data[:-100] + bytes([data[-100] ^ 1]) + data[-99:]
 
@@ -60,11 +83,14 @@ def flip(data):
 def test_a_bad_checkpoint_is_named_and_the_earlier_one_used(here, spoil, message):
     cli("--max-levels", 5, "--no-plots", "--output", "o")
     cells, latest = column("o", "cells"), here / "o/checkpoint.h5"
-    latest.write_bytes(spoil(latest.read_bytes()))
+    latest.write_bytes(spoilt := spoil(latest.read_bytes()))
     shutil.copytree("o", "alone", ignore=shutil.ignore_patterns("*previous*"))
     assert message in refusal("resume", "alone")
     said = cli("resume", "o", "--no-plots").stderr
     assert message in said and "checkpoint.previous.h5" in said and column("o", "cells") == cells
+    assert (here / "o/checkpoint.rejected.h5").read_bytes() == spoilt
+    latest.unlink()  # the bad one must not have displaced the good one
+    assert not cli("resume", "o", "--no-plots").stderr and column("o", "cells") == cells
 
 
 def test_no_checkpoint(here):

@@ -145,6 +145,20 @@ def test_overwrite_replaces_only_the_programs_files(here):
     }
 
 
+def test_runs_and_studies_keep_out_of_each_others_folders(here):
+    words = "l-shape", "--max-levels", 1, *BARE, "--overwrite", "--output"
+    cli("run", *words, "one")
+    cli("study", *words, "many")
+    assert "holds a study" in refusal("run", *words, "many")
+    assert "holds a single run" in refusal("study", *words, "one")
+
+
+def test_a_damping_that_the_default_method_ignores_is_pointed_out(here):
+    words = "run", "kellogg", "--damping", "paper", "--max-levels", 1, *BARE
+    assert "damping has no effect" in cli(*words).stderr
+    assert not cli(*words, "--method", "newton").stderr
+
+
 def test_runs_started_together_get_separate_folders(here):
     for process in [start("--max-levels", 1, *BARE) for _ in range(3)]:
         finish(process)

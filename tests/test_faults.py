@@ -45,6 +45,45 @@ def test_a_signal_keeps_the_finished_levels(here, number, ranks):
     assert column("o", "level") == list(range(levels + 2))
 
 
+@pytest.mark.parametrize("ranks", [1, 2, 3])
+@pytest.mark.parametrize("during", ["meshes.refinement.bisect", "solver.algorithm.bound.project"])
+def test_a_signal_is_heeded_within_a_level(here, ranks, during):
+    """The signal reaches one rank alone, in the middle of a long phase."""
+    module, name = during.rsplit(".", 1)
+    code = f"""
+import signal, {module} as module
+from mpi4py import MPI
+work = module.{name}
+def signalled(*arguments):
+    if MPI.COMM_WORLD.rank == {ranks - 1}:
+        signal.raise_signal(signal.SIGTERM)
+    return work(*arguments)
+module.{name} = signalled"""
+    words = "run", "l-shape", "--max-levels", 2, "--bound", "--no-plots", "--output", "o"
+    cli(*words, program=patched(code), ranks=ranks, status=128 + signal.SIGTERM, timeout=100)
+    assert set(column("o", "level", "steps.csv")) == ({0} if name == "bisect" else {0, 1})
+    assert "bound" not in summary("o")
+    cli("resume", "o", "--no-plots")
+    assert summary("o")["levels"] == 2 and summary("o")["bound"]["guaranteed"]
+
+
+@pytest.mark.parametrize(
+    ("action", "status"),
+    [("signal.raise_signal(signal.SIGINT)", 130), ("raise solver.SolverError('stalled')", 1)],
+)
+def test_a_run_that_ends_before_its_first_level_overwrites_nothing(here, action, status):
+    cli("--max-levels", 3, "--no-plots", "--output", "o")
+    before = {file: file.read_bytes() for file in here.glob("o/*")}
+    code = f"""
+import signal, solver
+from solver.algorithm import level
+def lift(*_):
+    {action}
+level.lift = lift"""
+    cli("--output", "o", "--overwrite", program=patched(code), status=status)
+    assert {file: file.read_bytes() for file in here.glob("o/*")} == before
+
+
 def test_a_killed_run_resumes_and_a_live_one_holds_its_folder(here):
     process = start(*LONG)
     wait_for((here / "o/checkpoint.previous.h5").exists, process)
@@ -69,11 +108,28 @@ def test_a_kill_during_a_checkpoint_leaves_the_one_before(here):
     assert len(rows("o")) == 6 and not list(here.glob("o/.*"))
 
 
+def test_there_is_a_checkpoint_at_every_moment(here):
+    """Job scripts look for checkpoint.h5 to choose between run and resume."""
+    code = """
+import os
+replace = os.replace
+def watched(source, target):
+    existed = os.path.exists("o/checkpoint.h5")
+    replace(source, target)
+    assert os.path.exists("o/checkpoint.h5") or not existed
+os.replace = watched"""
+    cli("--max-levels", 3, "--no-plots", "--output", "o", program=patched(code))
+    latest, previous = (here / f"o/checkpoint{part}.h5" for part in ("", ".previous"))
+    assert latest.read_bytes() != previous.read_bytes()
+
+
 def test_a_kill_during_compilation_leaves_no_lock(here):
     env, words = {"XDG_CACHE_HOME": str(here)}, ("run", "z-shape-arctan", "--max-levels", 1, *BARE)
     process = start(*words, env=env | {"CC": "sh -c 'sleep 100'"})
     wait_for(lambda: list(here.glob("picard-afem/*/*.c")), process)
     kill(process)
+    assert "Reached max_levels" in cli(*words, env=env, timeout=100).stdout
+    next(here.glob("picard-afem/*/*.so")).write_bytes(b"")  # as a power cut can leave it
     assert "Reached max_levels" in cli(*words, env=env, timeout=100).stdout
 
 

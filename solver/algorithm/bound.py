@@ -53,8 +53,10 @@ def compute_bound(level: Level) -> Bound:
     """Collective."""
     problem, laws, comm = level.problem, level.context.laws, level.problem.comm
     with np.errstate(all="ignore"):
+        level.context.heed_signals()
         data = project(problem)
         flux = EquilibratedFlux(level, data)
+        level.context.heed_signals()
         energies = quantities.stored_energy(problem)
         gaps, doubts = _gaps(problem, flux.coefficients, energies if laws.symmetric else None)
         outside = comm.allreduce(not _dirichlet_data_in_space(problem), MPI.LOR)

@@ -2,7 +2,7 @@
 
 import time
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Any
@@ -32,19 +32,29 @@ class Memory:
     sharpness: float = 0.02
 
 
+class Interrupted(Exception):
+    """Raised on all ranks, to leave a level unfinished."""
+
+
 class Context:
-    """Creation is collective."""
+    """Creation is collective. `signalled` tells whether this rank has been asked to stop."""
 
     def __init__(self, model: Model, settings: Settings) -> None:
         self.model, self.settings = model, _completed(model, settings)
         self.memory = Memory()
         self.timings: dict[str, float] = defaultdict(float)
         self.coarse_matrices: dict[int, Any] = {}  # of Picard's inner product, for multigrid
+        self.signalled: Callable[[], bool] | None = None
         self._phases: list[str] = []
         self._since = 0.0
         with self.timer("setup"):
             self.forms = Forms(model, settings.degree, self.settings.method)
             self.laws = Laws(self.forms)
+
+    def heed_signals(self) -> None:
+        """Collective. It stands between long phases: a batch system waits only so long."""
+        if self.signalled and self.model.comm.allreduce(int(self.signalled())):
+            raise Interrupted
 
     @contextmanager
     def timer(self, phase: str) -> Iterator[None]:

@@ -38,7 +38,9 @@ class EquilibratedFlux:
 
         divergence = -factorial(d) * volumes[:, None] * data.source
         self.coefficients = np.hstack([np.empty((len(volumes), ref.free)), divergence])
+        level.context.heed_signals()
         matrix, responses = self._condense()
+        level.context.heed_signals()
         multipliers = self._solve(matrix, self._mismatch())
         for cells, response in responses:
             own = multipliers.take(self._dofs[cells])

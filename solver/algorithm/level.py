@@ -161,6 +161,7 @@ class Level:
 
     def refined(self, marked: np.ndarray) -> "Level":
         context, settings, timer = self.context, self.context.settings, self.context.timer
+        context.heed_signals()
         context.memory.estimator = self.indicators.total
         with timer("transfer"):
             self.release()
@@ -170,6 +171,7 @@ class Level:
             edges = refinement.edges_of(self.domain, marked, settings.split)
         with timer("refine"):
             fine_mesh, parents = refinement.bisect(self.domain, edges)
+        context.heed_signals()
         with timer("transfer"):
             traced = refinement.trace(self.domain, fine_mesh, parents)
             domain, hierarchy = traced.fine, self.hierarchy

@@ -50,6 +50,7 @@ class Stepper:
     def step(self, estimator: float, noise: float) -> Update:
         """`estimator` and `noise` are the latest known, or zero."""
         problem, context = self.problem, self.context
+        context.heed_signals()
         with context.timer("residual"):
             b = problem.residual()
         if not np.isfinite(size := problem.dot(b, b)):
@@ -60,6 +61,7 @@ class Stepper:
         if not (square := problem.dot(w, b)) >= 0:
             raise SolverError("The step's inner product is not positive definite.")
         residual = square**0.5
+        context.heed_signals()
         with context.timer("residual"):
             if context.settings.method == "picard":
                 damping = self._fixed.move(w, square, significant=residual > 1e4 * noise)
@@ -79,6 +81,7 @@ class Stepper:
             PETSc.garbage_cleanup(self.problem.comm)
             with context.timer("matrix"):
                 matrix = to_petsc(self.problem.comm, self.problem.matrix())
+            context.heed_signals()
             with context.timer("linear_solver"):
                 self._solver = LinearSolver(
                     matrix,

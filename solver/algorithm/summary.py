@@ -45,7 +45,7 @@ def summarise(run: Run) -> dict[str, Any]:
     if bound := run.bound:
         keys = ("energy", "relative", "interval", "guaranteed", "reason", "defect")
         summary["bound"] = {key: getattr(bound, key) for key in keys}
-        summary["bound"]["evaluations"] = run.bounds_computed
+        summary["bound"]["evaluations"] = run.rules.bounds_computed
     if run.failure:
         summary["message"] = run.failure
     summary["warnings"] = list(run.warnings)

@@ -22,7 +22,7 @@ from solver.errors import InputError, SolverError
 from solver.input.document import at
 from solver.input.from_file import model_of
 from solver.input.source import Source, read_source
-from solver.output import checkpoint
+from solver.output import checkpoint, checkpoint_files
 from solver.output.folder import Claim
 from solver.output.results import Results, Wanted
 from solver.studies.plan import MANIFEST
@@ -31,6 +31,8 @@ from solver.studies.plan import MANIFEST
 def run(arguments: Namespace, console: Console, comm: MPI.Intracomm) -> int:
     given = settings_of(arguments)
     Settings().overridden(given)  # a mistake here need not wait for a large mesh
+    if arguments.output and on_root(comm, (arguments.output / MANIFEST).exists):
+        raise InputError(f"{arguments.output} holds a study. Give this run a folder of its own.")
     source = read_source(arguments.problem, parameters_of(arguments), comm)
     started = start(source, given, comm)
     with claimed(comm, arguments.output, source.name, arguments.overwrite) as folder:
@@ -44,7 +46,7 @@ def resume(arguments: Namespace, console: Console, comm: MPI.Intracomm) -> int:
     if on_root(comm, (folder / MANIFEST).exists):
         raise InputError(f"{folder} is a study. To go on, repeat its command with this --output.")
     with claimed(comm, folder, "", may_hold_files=True):
-        path, faults = on_root(comm, lambda: checkpoint.find(folder))
+        path, faults = on_root(comm, lambda: checkpoint_files.recover(folder))
         stored = checkpoint.Checkpoint.read(path, comm)
         settings = Settings().overridden(stored.state["settings"])
         resumed = Run(model_of(stored.source, comm)[0], settings.overridden(settings_of(arguments)))
@@ -78,7 +80,7 @@ def execute(
     run: Run, results: Results, console: Console, on_level: Callable[[LevelRecord], None]
 ) -> dict[str, Any]:
     """Carry a run through and return its summary. If it fails, its finished levels are kept."""
-    run.interrupted = lambda: bool(console.signal)
+    run.context.signalled = lambda: bool(console.signal)
     try:
         try:
             for record in run:
@@ -109,14 +111,14 @@ def exit_status(summary: dict[str, Any]) -> int:
 def _narrated(
     run: Run, source: Source, folder: Path, arguments: Namespace, console: Console
 ) -> int:
+    wanted = Wanted(not arguments.no_plots, not arguments.no_checkpoint)
+    results = Results(folder, run, source, wanted)
     for warning in run.warnings:
         console.warn(warning)
     said = len(run.warnings)
     console.say(narration.opening(source.name, run))
     for record in run.levels[-1:]:
         console.say(narration.line(record, run))
-    wanted = Wanted(not arguments.no_plots, not arguments.no_checkpoint)
-    results = Results(folder, run, source, wanted)
     with at(source.name):
         summary = execute(run, results, console, lambda r: console.say(narration.line(r, run)))
     number = run.comm.allreduce(int(console.signal), MPI.MAX)
@@ -126,10 +128,11 @@ def _narrated(
         console.say(text)
     for warning in summary["warnings"][said:]:
         console.warn(warning)
-    console.say(f"Results are in {folder}")
+    console.say(f"Results are in {folder}" if results.begun else f"{folder} is unchanged.")
     if run.status != "interrupted":
         return exit_status(summary)
-    advice = f" Continue with: python -m solver resume {shlex.quote(str(folder))}"
+    launcher = f"mpirun -n {run.comm.size} " * (run.comm.size > 1)
+    advice = f" Continue with: {launcher}python -m solver resume {shlex.quote(str(folder))}"
     advice *= bool(run.levels) and wanted.checkpoints
     console.warn(f"Interrupted, with {len(run.levels)} levels finished.{advice}", prefix="")
     return 128 + number

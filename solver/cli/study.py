@@ -28,6 +28,8 @@ def study(arguments: Namespace, console: Console, comm: MPI.Intracomm) -> int:
     manifest = Manifest(_cases(arguments, comm), arguments.paper)
     output = arguments.output
     continued = bool(output) and on_root(comm, (output / MANIFEST).exists)
+    if output and not continued and on_root(comm, (output / "levels.csv").exists):
+        raise InputError(f"{output} holds a single run. Give this study a folder of its own.")
     name = "paper" if arguments.paper else f"{Path(arguments.problem).stem}-study"
     wanted = Wanted(plots=False, checkpoints=not (arguments.no_checkpoint or arguments.paper))
     statuses = []

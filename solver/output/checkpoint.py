@@ -1,13 +1,10 @@
-"""Checkpoints: all that a run needs to go on, in one HDF5 file with a checksum.
+"""What a checkpoint holds: all that a run needs to go on.
 
-Released formats must open for good. A change of content needs a new VERSION, and a reader for
-the old one.
+Released formats must open for good. A change of content needs a new `checkpoint_files.VERSION`, and
+a reader for the old one.
 """
 
-import hashlib
 import json
-import os
-import re
 from dataclasses import asdict, astuple, dataclass
 from pathlib import Path
 from typing import Any
@@ -28,27 +25,13 @@ from solver.algorithm.multigrid import Hierarchy
 from solver.algorithm.records import LevelRecord, Step
 from solver.algorithm.run import Run
 from solver.algorithm.step import Update
-from solver.collective import on_root
-from solver.errors import InputError
 from solver.input.bh_table import BHTable
 from solver.input.source import Source
-from solver.output.folder import CHECKPOINTS, naming, partial_path
-from solver.output.slabs import USER_BLOCK, write_slabs
-
-VERSION = 1
-_MAGIC = b"picard-afem checkpoint\nformat "
-
-
-def _header(path: Path) -> bytes:
-    """The text at the start of the file, with the checksum of all that follows it."""
-    with path.open("rb") as file:
-        file.seek(USER_BLOCK)
-        digest = hashlib.file_digest(file, "sha256").hexdigest()
-    return (_MAGIC + f"{VERSION}\nsha256 {digest}\n".encode()).ljust(USER_BLOCK, b"\0")
+from solver.output import checkpoint_files
 
 
 def write(folder: Path, run: Run, source: Source) -> None:
-    """Store the last finished level, keeping the checkpoint before it. Collective."""
+    """Store the last finished level. Collective."""
     level = run.last
     assert level
     domain, indicators = level.domain, level.indicators
@@ -60,7 +43,7 @@ def write(folder: Path, run: Run, source: Source) -> None:
         "level/u": cell_values(level.u),
         "level/indicators": indicators.squares,
     }
-    whole, described = _packed(source) if source.mesh else ({}, {})
+    whole, described = _packed(source, source.mesh) if source.mesh else ({}, {})
     state = {
         "source": described,
         "settings": run.settings.as_dict(),
@@ -73,30 +56,10 @@ def write(folder: Path, run: Run, source: Source) -> None:
         "timings": run.context.timings,
     }
     whole["state"] = np.frombuffer(json.dumps(state).encode(), np.uint8)
-    path, previous = (folder / name for name in CHECKPOINTS)
-    scratch = partial_path(path)
-
-    def publish() -> None:
-        with scratch.open("r+b") as file:
-            file.write(_header(scratch))
-            file.flush()
-            os.fsync(file.fileno())
-        if path.exists():
-            path.replace(previous)
-        scratch.replace(path)
-
-    try:
-        with naming(path):
-            write_slabs(run.comm, scratch, arrays, whole)
-            on_root(run.comm, publish)
-    finally:
-        if run.comm.rank == 0:
-            scratch.unlink(missing_ok=True)
+    checkpoint_files.store(run.comm, folder, arrays, whole)
 
 
-def _packed(source: Source) -> tuple[dict[str, np.ndarray], dict[str, Any]]:
-    mesh = source.mesh
-    assert mesh
+def _packed(source: Source, mesh: MeshData) -> tuple[dict[str, np.ndarray], dict[str, Any]]:
     arrays = {"initial/points": mesh.points, "initial/cells": mesh.cells}
     described: dict[str, Any] = {
         "name": source.name,
@@ -112,35 +75,6 @@ def _packed(source: Source) -> tuple[dict[str, np.ndarray], dict[str, Any]]:
         described[kind] = [[group.name, group.tag] for group in groups]
         arrays |= {f"initial/{kind}/{i}": group.members for i, group in enumerate(groups)}
     return arrays, described
-
-
-def find(folder: Path) -> tuple[Path, list[str]]:
-    """The latest good checkpoint, and what is wrong with any later one."""
-    faults: list[str] = []
-    for path in (folder / name for name in CHECKPOINTS if (folder / name).is_file()):
-        if not (fault := _fault(path)):
-            return path, [f"{fault} Using the earlier {path.name}." for fault in faults]
-        faults.append(fault)
-    raise InputError(
-        " ".join(faults)
-        or f"There is no checkpoint in {folder}: the run ended before its first level, or had "
-        f"--no-checkpoint. Start it again with: run PROBLEM --output {folder} --overwrite"
-    )
-
-
-def _fault(path: Path) -> str:
-    try:
-        with path.open("rb") as file:
-            header = file.read(USER_BLOCK)
-        version = re.match(re.escape(_MAGIC) + rb"(\d+)\n", header)
-        if version and int(version[1]) > VERSION:
-            return (
-                f"{path} has format {int(version[1])}, from a newer picard-afem; this one reads "
-                f"formats up to {VERSION}. Upgrade to use it."
-            )
-        return "" if header == _header(path) else f"{path} is damaged: its checksum is wrong."
-    except OSError as error:
-        return f"{path} cannot be read: {error.strerror}."
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,5 +1,6 @@
 """The pictures of one run, drawn from its files."""
 
+import signal
 import subprocess
 import sys
 from fractions import Fraction
@@ -33,6 +34,9 @@ def draw_run(folder: Path, fields: Path | None = None) -> list[str]:
         source.unlink(missing_ok=True)
     if outcome.returncode == 0:
         return []
+    if -outcome.returncode in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGKILL):
+        name = signal.Signals(-outcome.returncode).name
+        return [f"Drawing was ended by {name}. To draw again: python -m solver plot DIR"]
     said = outcome.stderr.decode(errors="replace").strip().splitlines()
     return [CANNOT_RENDER.format(f" ({said[-1]:.200})" if outcome.returncode == 1 and said else "")]
 

@@ -16,8 +16,7 @@ from solver.output.folder import PICTURES, RUN_FILES, partial_path, remove
 from solver.output.xdmf import Series, write_level
 
 _TABLES = {Step: "steps.csv", LevelRecord: "levels.csv"}
-PAUSE = 0.5  # least seconds between checkpoints
-PATIENCE = 25  # least time between checkpoints, over the time that one takes
+PATIENCE = 20  # least time between checkpoints, over the time that one takes
 
 
 @dataclass(frozen=True)
@@ -33,10 +32,13 @@ class Results:
         self.folder, self._run, self._source, self._wanted = folder, run, source, wanted
         self._resumed, self.begun = bool(run.levels), False
         self._fields, self._series = Fields(), Series(run.comm, folder)
-        self._saved_at, self._saved_levels, self._cost_per_cell = -PAUSE, 0, 0.0
+        self._saved_at, self._saved_levels, self._saved_cells, self._cost = 0.0, 0, 0, 0.0
         self._timer = run.context.timer
-        if self._resumed and run.settings.fields == "all":
-            self._series.reopen()
+        if self._resumed and run.settings.fields == "all" and not self._series.reopen():
+            run.warnings.append(
+                f"{folder / 'solution.h5'} is missing or damaged. The new one will lack the "
+                "earlier levels."
+            )
 
     def add(self, record: Step | LevelRecord) -> None:
         run = self._run
@@ -46,25 +48,26 @@ class Results:
                 on_root(run.comm, lambda: tables.append_row(path, astuple(record)))
             elif isinstance(record, LevelRecord):
                 self._begin()
-        if isinstance(record, Step) or run.stopped_by:
+        if isinstance(record, Step):
             return
         if run.settings.fields == "all":
-            with self._timer("output"):
-                self._series.write(record.level, self._arrays())
-        waited = record.seconds - self._saved_at
-        if waited >= max(PAUSE, PATIENCE * self._cost_per_cell * record.cells):
+            self._write_fields()
+        # On small meshes the cost is mostly fixed, and on large ones it grows with the cells.
+        cost = self._cost * max(1, record.cells / max(self._saved_cells, 100_000))
+        if record.seconds - self._saved_at >= PATIENCE * cost:
             self._checkpoint()
 
     def finish(self) -> dict[str, Any]:
         """Write all that remains, the most valuable first, and return the summary."""
         run = self._run
         if not self.begun:
+            if not run.levels and on_root(run.comm, (self.folder / "levels.csv").exists):
+                return summarise(run)  # there is nothing to put in place of the earlier results
             self._begin()
         if run.last:
             self._checkpoint()
             if run.settings.fields != "none":
-                with self._timer("output"):
-                    self._series.write(run.last.number, self._arrays())
+                self._write_fields()
         drawing = run.last and self._wanted.plots and run.status != "interrupted"
         if drawing and run.stopped_by == "memory":
             drawing = False
@@ -93,6 +96,10 @@ class Results:
         on_root(self._run.comm, start)
         self.begun = True
 
+    def _write_fields(self) -> None:
+        with self._timer("output"):
+            self._series.write(len(self._run.levels) - 1, self._arrays())
+
     def _arrays(self) -> dict[str, Any]:
         run = self._run
         assert run.last
@@ -104,10 +111,8 @@ class Results:
             start = time.perf_counter()
             with self._timer("checkpoint"):
                 checkpoint.write(self.folder, run, self._source)
-            cost = run.comm.bcast(time.perf_counter() - start)
-            self._saved_at, self._saved_levels = run.levels[-1].seconds + cost, len(run.levels)
-            # On small meshes the cost is mostly fixed, and says nothing of larger ones.
-            self._cost_per_cell = cost / max(run.levels[-1].cells, 100_000)
+            self._cost, self._saved_at = run.comm.bcast((time.perf_counter() - start, run.seconds))
+            self._saved_levels, self._saved_cells = len(run.levels), run.levels[-1].cells
 
     def _draw(self) -> list[str]:
         run, scratch = self._run, None

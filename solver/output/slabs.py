@@ -66,7 +66,7 @@ def write_slabs(
     Args:
         arrays: Each rank's rows, joined in rank order.
         whole: Further datasets, on rank 0 alone.
-        remove: Groups to delete first.
+        remove: Groups to delete. Their names may be used again.
     """
     counts = np.array(comm.allgather([len(rows) for rows in arrays.values()]))
     totals, before = counts.sum(axis=0).tolist(), counts[: comm.rank].sum(axis=0).tolist()
@@ -80,8 +80,10 @@ def write_slabs(
             drafts.append(draft := _Draft(file.fileno()))
             options = {"mode": "r+"} if draft.size else {"mode": "w", "userblock_size": USER_BLOCK}
             with h5py.File(draft, **options) as content:
-                for name in remove:
-                    content.pop(name, None)
+                # Deleted last, or new data would overwrite them while the file still lists them.
+                removed = [name for name in remove if name in content]
+                for name in removed:
+                    content.move(name, f"{name}.old")
                 content.update(whole or {})
                 offsets = []
                 for name, rows in arrays.items():
@@ -91,6 +93,8 @@ def write_slabs(
                         name, shapes[name], rows.dtype, dcpl=early, fill_time="never"
                     )
                     offsets.append(dataset.id.get_offset() or 0)
+                for name in removed:
+                    del content[f"{name}.old"]
         return offsets
 
     offsets = on_root(comm, lay_out)

@@ -25,9 +25,10 @@ class Series:
     def __init__(self, comm: MPI.Comm, folder: Path) -> None:
         self._comm, self._data = comm, folder / "solution.h5"
         self._levels: dict[int, Shapes] = {}
+        self._latest: int | None = None
 
-    def reopen(self) -> None:
-        """Take over the levels of an earlier run, if they can be read."""
+    def reopen(self) -> bool:
+        """Take over the levels of an earlier run, and tell whether they could be read."""
 
         def read() -> dict[int, Shapes]:
             import h5py
@@ -42,15 +43,20 @@ class Series:
                 return {}
 
         self._levels = on_root(self._comm, read)
+        return bool(self._levels)
 
     def write(self, level: int, arrays: dict[str, np.ndarray]) -> None:
-        """Add a level, in place of any from that number on."""
-        stale = [f"level_{number}" for number in self._levels if number >= level]
-        self._levels = {number: s for number, s in self._levels.items() if number < level}
+        """Add a level in place of any from that number on; or add new fields to the latest."""
+        present = self._levels[level] if level == self._latest else {}
+        if not (arrays := {name: rows for name, rows in arrays.items() if name not in present}):
+            return
+        stale = [number for number in self._levels if number >= level and not present]
+        self._levels = {number: s for number, s in self._levels.items() if number not in stale}
         target = self._data if self._levels else partial_path(self._data)
         try:
             with naming(self._data):
-                self._levels[level] = write_level(self._comm, target, level, arrays, stale)
+                shapes = write_level(self._comm, target, level, arrays, stale)
+            self._levels[level], self._latest = present | shapes, level
             on_root(self._comm, lambda: self._publish(target))
         finally:
             if self._comm.rank == 0:
@@ -63,10 +69,11 @@ class Series:
 
 
 def write_level(
-    comm: MPI.Comm, path: Path, level: int, arrays: dict[str, np.ndarray], stale: list[str]
+    comm: MPI.Comm, path: Path, level: int, arrays: dict[str, np.ndarray], stale: list[int]
 ) -> Shapes:
     named = {f"level_{level}/{name}": rows for name, rows in arrays.items()}
-    return dict(zip(arrays, write_slabs(comm, path, named, remove=stale).values(), strict=True))
+    shapes = write_slabs(comm, path, named, remove=[f"level_{number}" for number in stale])
+    return dict(zip(arrays, shapes.values(), strict=True))
 
 
 def _xml(levels: dict[int, Shapes], file: str) -> str:

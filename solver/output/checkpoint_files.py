@@ -1,0 +1,97 @@
+"""A folder's checkpoints as files: versioned, checksummed and replaced in one move."""
+
+import hashlib
+import os
+import re
+from collections.abc import Mapping
+from pathlib import Path
+
+from mpi4py import MPI
+
+import numpy as np
+
+from solver.collective import on_root
+from solver.errors import InputError
+from solver.output.folder import CHECKPOINTS, naming, partial_path, replacing
+from solver.output.slabs import USER_BLOCK, write_slabs
+
+LATEST, PREVIOUS, REJECTED = CHECKPOINTS
+VERSION = 1
+_MAGIC = b"picard-afem checkpoint\nformat "
+
+
+def _header(path: Path) -> bytes:
+    """The text at the start of the file, with the checksum of all that follows it."""
+    with path.open("rb") as file:
+        file.seek(USER_BLOCK)
+        digest = hashlib.file_digest(file, "sha256").hexdigest()
+    return (_MAGIC + f"{VERSION}\nsha256 {digest}\n".encode()).ljust(USER_BLOCK, b"\0")
+
+
+def store(
+    comm: MPI.Comm, folder: Path, arrays: Mapping[str, np.ndarray], whole: Mapping[str, np.ndarray]
+) -> None:
+    """Write a checkpoint, and keep the one before it. Collective; see `write_slabs`."""
+    path = folder / LATEST
+    scratch = partial_path(path)
+
+    def publish() -> None:
+        with scratch.open("r+b") as file:
+            file.write(_header(scratch))
+            file.flush()
+            os.fsync(file.fileno())
+        if path.exists():
+            _keep_as(path, folder / PREVIOUS)
+        scratch.replace(path)
+
+    try:
+        with naming(path):
+            write_slabs(comm, scratch, arrays, whole)
+            on_root(comm, publish)
+    finally:
+        if comm.rank == 0:
+            scratch.unlink(missing_ok=True)
+
+
+def _keep_as(path: Path, other: Path) -> None:
+    """By a link: a job script that finds no checkpoint.h5 after a kill would start afresh."""
+    try:
+        with replacing(other) as scratch:
+            scratch.hardlink_to(path)
+    except OSError:  # some file systems have no links
+        path.replace(other)
+
+
+def recover(folder: Path) -> tuple[Path, list[str]]:
+    """The latest good checkpoint, and a warning if a bad one had to be set aside."""
+    faults: list[str] = []
+    for path in (folder / name for name in (LATEST, PREVIOUS) if (folder / name).is_file()):
+        if fault := _fault(path):
+            faults.append(fault)
+        elif not faults:
+            return path, []
+        else:
+            # Left in place, it would displace the good one; and a newer release may want it back.
+            _keep_as(folder / LATEST, folder / REJECTED)
+            warning = f"{faults[0]} It is kept as {REJECTED}. Using the earlier {PREVIOUS}."
+            return path.replace(folder / LATEST), [warning]
+    raise InputError(
+        " ".join(faults)
+        or f"There is no checkpoint in {folder}: the run ended before its first level, or had "
+        f"--no-checkpoint. Start it again with: run PROBLEM --output {folder} --overwrite"
+    )
+
+
+def _fault(path: Path) -> str:
+    try:
+        with path.open("rb") as file:
+            header = file.read(USER_BLOCK)
+        version = re.match(re.escape(_MAGIC) + rb"(\d+)\n", header)
+        if version and int(version[1]) > VERSION:
+            return (
+                f"{path} has format {int(version[1])}, from a newer picard-afem; this one reads "
+                f"formats up to {VERSION}. Upgrade to use it."
+            )
+        return "" if header == _header(path) else f"{path} is damaged: its checksum is wrong."
+    except OSError as error:
+        return f"{path} cannot be read: {error.strerror}."
