@@ -148,10 +148,7 @@ Level.estimate = faulty"""
     assert "only here" in done.stderr and len(rows("o")) == 3
 
 
-@pytest.mark.parametrize("ranks", [1, 2, 3])
-def test_a_full_disk_is_reported_and_earlier_results_survive(here, ranks):
-    cli("--max-levels", 3, "--no-plots", "--output", "o")
-    code = """
+FULL_DISK = """
 import errno, os
 write = os.pwrite
 def full(file, data, at):
@@ -159,7 +156,22 @@ def full(file, data, at):
         raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
     return write(file, data, at)
 os.pwrite = full"""
-    said = refusal("resume", "o", "--max-cells", 3000, program=patched(code), ranks=ranks, status=1)
+
+
+@pytest.mark.parametrize("ranks", [1, 2, 3])
+def test_fields_that_do_not_fit_leave_no_remains(here, ranks):
+    words = "--fields", "all", "--no-plots", "--no-checkpoint", "--output"
+    said = refusal(*words, "o", program=patched(FULL_DISK), ranks=ranks, status=1)
+    assert "o/solution.h5: No space left on device" in said
+    cli("--max-levels", summary("o")["levels"] - 1, *words, "fitting", ranks=ranks)
+    assert (here / "o/solution.h5").read_bytes() == (here / "fitting/solution.h5").read_bytes()
+
+
+@pytest.mark.parametrize("ranks", [1, 2, 3])
+def test_a_full_disk_is_reported_and_earlier_results_survive(here, ranks):
+    cli("--max-levels", 3, "--no-plots", "--output", "o")
+    words = "resume", "o", "--max-cells", 3000
+    said = refusal(*words, program=patched(FULL_DISK), ranks=ranks, status=1)
     assert "o/checkpoint.h5: No space left on device" in said
     assert summary("o")["status"] == "failed" and (here / "o/solution.h5").exists()
     cli("resume", "o", "--max-cells", 3000, "--no-plots")

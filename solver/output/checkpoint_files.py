@@ -77,7 +77,7 @@ def recover(folder: Path) -> tuple[Path, list[str]]:
             return path.replace(folder / LATEST), [warning]
     raise InputError(
         " ".join(faults)
-        or f"There is no checkpoint in {folder}: the run ended before its first level, or had "
+        or f"There is no checkpoint in {folder}: the run ended before it wrote one, or had "
         f"--no-checkpoint. Start it again with: run PROBLEM --output {folder} --overwrite"
     )
 

@@ -98,14 +98,20 @@ def write_slabs(
         return offsets
 
     offsets = on_root(comm, lay_out)
-    with together(comm):
-        pieces = zip(offsets, before, arrays.values(), strict=True)
-        _put(path, [(at + n * rows[:1].nbytes, rows) for at, n, rows in pieces if len(rows)])
+    pieces = zip(offsets, before, arrays.values(), strict=True)
+    try:
+        with together(comm):
+            _put(path, [(at + n * rows[:1].nbytes, rows) for at, n, rows in pieces if len(rows)])
+            for draft in drafts:
+                _put(path, [c for c in draft.changes if c[0] >= draft.first_size], draft.size)
+    except OSError:
+        for draft in drafts:
+            os.truncate(path, draft.first_size)  # a full disk needs the room for the summary
+        raise
+    # The older parts change last, so that they never refer to something missing.
     with together(comm):
         for draft in drafts:
-            # The new parts come first, so that no older part refers to something missing.
-            changes = sorted(draft.changes, key=lambda change: change[0] < draft.first_size)
-            _put(path, changes, draft.size)
+            _put(path, [c for c in draft.changes if c[0] < draft.first_size])
     return shapes
 
 
