@@ -10,6 +10,7 @@ from solver.algorithm.context import Context
 from solver.algorithm.records import LevelRecord
 
 SMALL = 30e6  # bytes; a level that needs less is not worth the question
+RESERVE = 40e6  # on each rank, for libraries and kernels that are loaded later
 
 
 class Footprint:
@@ -21,13 +22,16 @@ class Footprint:
     def bytes_needed(self, cells: float) -> float:
         settings, d = self._context.settings, self._context.model.dimension
         p = settings.degree
-        per_cell = 300 * d + (20 if d == 2 else 14) * comb(p + d, d) ** 2 * (2 if p > 1 else 1)
+        per_cell = 300.0 * d + (20 if d == 2 else 14) * comb(p + d, d) ** 2 * (2 if p > 1 else 1)
+        if settings.linear_solver == "amg":
+            per_cell *= 1.5
         if settings.linear_solver == "direct":
             dofs = cells * p**d / (2 if d == 2 else 6)
             per_cell += dofs * (900 if d == 2 else 120 * dofs ** (1 / 3)) / cells
         if settings.bound or settings.accuracy:
             per_cell += 40 * ((d + 1) * comb(p + d - 1, d - 1)) ** 2
-        return cells * per_cell
+        # In parallel, matrices are copied once more, and repartitioning holds the mesh twice.
+        return cells * per_cell * (1.6 if self._context.model.comm.size > 1 else 1)
 
     def allows_next(self, levels: Sequence[LevelRecord]) -> bool:
         """Collective."""
@@ -39,7 +43,9 @@ class Footprint:
             return True
         import psutil
 
-        more = needed / comm.size - (_resident() - self._base)
+        held = _resident() - self._base
+        # What this level holds covers solvers of which the factors know nothing.
+        more = max(needed / comm.size, held * cells / levels[-1].cells) + RESERVE - held
         free = min(psutil.virtual_memory().available, cgroup_room())
         host = os.uname().nodename
         on_host = sum(extra for name, extra in comm.allgather((host, more)) if name == host)
