@@ -59,11 +59,15 @@ class LinearSolver:
         self._matrix, self._symmetric, self._given = matrix, symmetric, dict(options or {})
         matrix.setOption(PETSc.Mat.Option.SYMMETRIC, symmetric)
         self._room = 60  # per cent over MUMPS's estimate of its workspace
+        # Each rank sweeps its rows alone. Where k ranks meet, that can overshoot k-fold, and the
+        # preconditioner is sure to be definite only with a relaxation up to 2 / k.
+        self._relaxation = 2 / min(max(matrix.comm.size, 2), 3)
         self._may_fall_back = kind == "auto" and not options
         if matrix.getSize()[0] <= (DIRECT_UP_TO if kind == "auto" else TOO_SMALL):
             kind = "direct"
-        chain = prolongations() if kind in ("auto", "multigrid") else []
-        self._configure("multigrid" if chain else "direct" if kind == "direct" else "amg", chain)
+        self._chain = prolongations() if kind in ("auto", "multigrid") else []
+        self.kind = "multigrid" if self._chain else "direct" if kind == "direct" else "amg"
+        self._configure()
 
     def solve(self, b: np.ndarray, tolerance: Tolerance) -> tuple[np.ndarray, int]:
         """The solution, from a zero start, and the number of iterations."""
@@ -74,13 +78,8 @@ class LinearSolver:
         with self._in_force():
             self._ksp.solve(right, x)
         reason = self._ksp.getConvergedReason()
-        if reason < 0 and self.kind == "direct" and self._room < 1000:
-            # MUMPS shares out work by the ranks' load, and can outgrow the space that it guessed.
-            self._room *= 8
-            self._configure("direct", [])
-            return self.solve(b, tolerance)
-        if reason < 0 and self._may_fall_back and self.kind != "direct":
-            self._configure("direct", [])
+        if reason < 0 and self._remedied(reason):
+            self._configure()
             return self.solve(b, tolerance)
         if reason < 0:
             name = next(k for k, v in vars(PETSc.KSP.ConvergedReason).items() if v == reason)
@@ -88,8 +87,22 @@ class LinearSolver:
             raise SolverError(f"The linear solver ({self.kind}) failed with {name}.{advice}")
         return x.array.copy(), self._ksp.getIterationNumber()
 
-    def _configure(self, kind: str, chain: list[PETSc.Mat]) -> None:
-        self.kind = kind
+    def _remedied(self, reason: int) -> bool:
+        """After a failure, change what may help the next try, if anything."""
+        if self.kind == "direct":
+            # MUMPS shares out work by the ranks' load, and can outgrow the space that it guessed.
+            self._room *= 8
+            return self._room < 5000
+        indefinite = reason == PETSc.KSP.ConvergedReason.DIVERGED_INDEFINITE_PC
+        if indefinite and self._relaxation > 2 / self._matrix.comm.size:
+            self._relaxation /= 2
+            return True
+        if self._may_fall_back:
+            self.kind, self._chain = "direct", []
+        return self._may_fall_back
+
+    def _configure(self) -> None:
+        chain = self._chain
         self._ksp = ksp = PETSc.KSP().create(self._matrix.comm)
         ksp.setOptionsPrefix(f"picard_afem_{next(_serial)}_")
         ksp.setOperators(self._matrix)
@@ -122,6 +135,7 @@ class LinearSolver:
         options = krylov if self._symmetric and "ksp_type" not in self._given else {}
         smoother = {"mg_levels_ksp_type": "richardson", "mg_levels_pc_type": "sor"}
         options |= smoother | {"mg_levels_ksp_max_it": "1"}
+        options["mg_levels_ksp_richardson_scale"] = str(self._relaxation)
         if self.kind == "amg":
             return options | {"pc_type": "gamg"}
         options |= {"pc_type": "mg"}
