@@ -19,18 +19,17 @@ class Domain:
     """A mesh without ghost cells. "Node" means a vertex, in the geometry's numbering.
 
     Attributes:
+        comm: The one that the mesh was built on. Never send Python objects over `mesh.comm`:
+            mpi4py then deadlocks if the mesh is freed while an exception is on its way.
         cell_labels: One per local cell.
         facet_labels: Shape (cells, dimension + 1), for the facet opposite each vertex; 0 for
             none. Both cells at an interior facet carry its label.
     """
 
+    comm: MPI.Intracomm
     mesh: mesh.Mesh
     cell_labels: np.ndarray
     facet_labels: np.ndarray
-
-    @cached_property
-    def comm(self) -> MPI.Intracomm:
-        return self.mesh.comm
 
     @property
     def dimension(self) -> int:
@@ -89,7 +88,7 @@ class Domain:
 
 
 def build(
-    comm: MPI.Comm,
+    comm: MPI.Intracomm,
     points: np.ndarray,
     cells: np.ndarray,
     cell_labels: np.ndarray,
@@ -113,4 +112,4 @@ def build(
     msh = mesh.create_mesh(comm, cells, element, points, partitioner if comm.size > 1 else None)
     origin = msh.topology.original_cell_index
     labels = (fetch(comm, a.astype(np.int32), origin) for a in (cell_labels, facet_labels))
-    return Domain(msh, *labels)
+    return Domain(comm, msh, *labels)

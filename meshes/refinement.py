@@ -53,7 +53,7 @@ def bisect(domain: Domain, edges: np.ndarray) -> tuple[mesh.Mesh, np.ndarray]:
 def trace(coarse: Domain, fine_mesh: mesh.Mesh, parents: np.ndarray) -> Refinement:
     """Find where each new node came from, and hand the labels down."""
     labels = np.zeros((len(parents), coarse.dimension + 1), np.int32)
-    fine = Domain(fine_mesh, coarse.cell_labels.take(parents), labels)
+    fine = Domain(coarse.comm, fine_mesh, coarse.cell_labels.take(parents), labels)
     refinement = Refinement(coarse, fine, parents, _ends(coarse, fine, parents))
 
     touching = np.zeros(coarse.local_cells, bool)

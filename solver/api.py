@@ -55,7 +55,6 @@ class Problem:
             "lipschitz": lipschitz,
         }
         boundary = {"dirichlet": dirichlet, "neumann": neumann}
-        self._mesh = mesh  # it owns the communicator
         self._settings = Settings()
         self._model = from_code.model_of(
             mesh, cell_tags, facet_tags, regional, boundary, exact, probes or {}

@@ -9,6 +9,7 @@ from mpi4py import MPI
 from solver.errors import InputError, SolverError
 
 _SHARED = (InputError, SolverError, OSError)
+_lasting: list[MPI.Intracomm] = []
 
 
 @contextmanager
@@ -35,6 +36,18 @@ def on_root[T](comm: MPI.Comm, work: Callable[[], T]) -> T:
         if comm.rank == 0:
             result = work()
     return comm.bcast(result) if comm.size > 1 else result  # type: ignore[return-value]
+
+
+def lasting(comm: MPI.Intracomm) -> MPI.Intracomm:
+    """A communicator of the same ranks that is never freed. Collective.
+
+    A mesh's own is unsafe (see `Domain`), and PETSc's last objects on it would never be collected.
+    """
+    for known in _lasting:
+        if known.Compare(comm) == MPI.CONGRUENT:
+            return known
+    _lasting.append(comm.Dup())
+    return _lasting[-1]
 
 
 def meet(comm: MPI.Comm, seconds: float = float("inf")) -> bool:

@@ -49,7 +49,7 @@ def prepare() -> None:
         import petsc4py
 
         # PETSc would answer SIGTERM and SIGPIPE with a crash banner.
-        petsc4py.init([sys.argv[0] if sys.argv else "", "-no_signal_handler"])
+        petsc4py.init(["picard-afem", "-no_signal_handler"])
         import dolfinx
         import numpy as np
     except (ImportError, RuntimeError) as error:

@@ -257,9 +257,36 @@ def test_a_closed_pipe_ends_the_run_quietly(here):
     assert process.wait(120) == 128 + signal.SIGPIPE and not process.stderr.read()
 
 
+DROPPED = """
+import solver
+from mpi4py import MPI
+from dolfinx import mesh
+
+def made(theta):
+    square = mesh.create_unit_square(MPI.COMM_WORLD, 8, 8)
+    problem = solver.Problem(square, mu=1, source=1, dirichlet=0, probes={"p": (0.5, 0.5)})
+    return problem, solver.solve(problem, theta=theta, max_levels=6)
+
+def attempt():
+    first, second, third = (made(theta) for theta in (0.5, 0.6, -1))
+
+try:
+    attempt()
+except solver.InputError:
+    print(made(0.5)[1].status)
+"""
+
+
+@pytest.mark.parametrize("ranks", [1, 2, 3])
+def test_results_that_an_exception_drops_cause_no_deadlock(ranks):
+    done = cli(program=("-m", "mpi4py", "-c", DROPPED), ranks=ranks, timeout=60)
+    assert done.stdout.count("budget") == ranks and not done.stderr
+
+
 LEAKS = """
 import gc, psutil, solver
 from mpi4py import MPI
+from dolfinx import mesh
 
 def state():
     '''Memory, and how many more communicators can be made.'''
@@ -275,6 +302,9 @@ def state():
 
 def solve(bound):
     problem = solver.load("l-shape")
+    if bound:
+        square = mesh.create_unit_square(MPI.COMM_WORLD, 2, 2)
+        solver.solve(solver.Problem(square, mu=1, source=1, dirichlet=0), max_levels=2)
     solver.solve(problem, theta=1, max_levels=4, linear_solver="multigrid", bound=bound)
 
 gc.disable()  # communicators must go by reference counting, not at the collector's whim

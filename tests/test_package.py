@@ -8,7 +8,7 @@ import sys
 from pathlib import Path
 
 import pytest
-from launching import BARE, ROOT, summary
+from launching import BARE, ROOT, cli, summary
 
 import solver
 
@@ -55,6 +55,11 @@ def test_layering(package, forbidden):
             if isinstance(node, ast.Import | ast.ImportFrom):
                 prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
                 assert not any((prefix + a.name).startswith(forbidden) for a in node.names), file
+
+
+def test_a_one_line_program_prints_nothing():
+    done = cli(program=("-c", "import solver; solver.load('l-shape')"))
+    assert (done.stdout, done.stderr) == ("", "")
 
 
 def test_the_library_is_small_and_silent(here, capfd):

@@ -43,7 +43,6 @@ class Model:
     """Creation is collective, and checks that the problem has one solution.
 
     Attributes:
-        comm: The caller's communicator, which outlives every mesh.
         materials: By cell label. Labels may share a material.
         conditions: Facet label k has `conditions[k - 1]`. Where Dirichlet data meet, the later win.
         regions: The cell labels of each region that results report.
@@ -51,7 +50,6 @@ class Model:
         notes: How the input was understood.
     """
 
-    comm: MPI.Intracomm
     domain: Domain
     materials: tuple[Material, ...]
     conditions: tuple[Condition, ...]
@@ -89,6 +87,10 @@ class Model:
                     f"Probe '{name}' at {place(point)} lies outside the mesh. Probes are in "
                     "metres, whatever the unit of the mesh file."
                 )
+
+    @property
+    def comm(self) -> MPI.Intracomm:
+        return self.domain.comm
 
     @property
     def dimension(self) -> int:

@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
+from mpi4py import MPI
+
 import numpy as np
 from dolfinx import mesh
 
@@ -14,6 +16,7 @@ from meshes.exchange import SharedSum, global_numbers
 from meshes.facets import exterior
 from meshes.partition import balanced
 from solver.algorithm.model import Condition, Material, Model
+from solver.collective import lasting
 from solver.errors import InputError
 
 
@@ -27,7 +30,7 @@ def model_of(
     probes: Mapping[str, Any],
 ) -> Model:
     """`regional` and `boundary` hold the arguments of `Problem` that may be given by tag."""
-    comm, d = msh.comm, msh.topology.dim
+    comm, d = lasting(msh.comm), msh.topology.dim
     if msh.topology.cell_name() not in ("triangle", "tetrahedron") or msh.geometry.dim != d:
         raise InputError("The mesh must be of triangles in the plane or of tetrahedra in space.")
     x = symbols(d).x
@@ -37,12 +40,12 @@ def model_of(
     if _checked(cell_tags, "cell_tags", d):
         owned = cell_tags.indices < len(tags)
         tags[cell_tags.indices[owned]] = cell_tags.values[owned]
-    present = _occurring(msh, tags)
+    present = _occurring(comm, tags)
     tables = {name: _by_tag(name, value, present) for name, value in regional.items()}
     materials = tuple(_material(tag, tables, d, solution) for tag in present)
 
     if _checked(facet_tags, "facet_tags", d - 1):
-        on_facets = _occurring(msh, facet_tags.values)
+        on_facets = _occurring(comm, facet_tags.values)
     else:
         on_facets = []
     given = [
@@ -55,12 +58,11 @@ def model_of(
     if repeated := [tag for tag in keys if keys.count(tag) > 1]:
         raise InputError(f"Boundary '{repeated[0]}' has both dirichlet and neumann. Keep one.")
 
-    domain = _copy(msh, np.searchsorted(present, tags), _facet_labels(msh, facet_tags, keys))
+    domain = _copy(comm, msh, np.searchsorted(present, tags), _facet_labels(msh, facet_tags, keys))
     if "*" in keys:
         domain.facet_labels[exterior(domain) & (domain.facet_labels == 0)] = 1
     curved = msh.geometry.cmaps[0].degree > 1
     return Model(
-        comm,
         balanced(domain),
         materials,
         tuple(_condition(*entry, d, solution) for entry in given),
@@ -78,8 +80,8 @@ def _checked(tags: Any, name: str, dimension: int) -> bool:
     return tags is not None
 
 
-def _occurring(msh: mesh.Mesh, tags: np.ndarray) -> list[int]:
-    return np.unique(np.concatenate(msh.comm.allgather(np.unique(tags)))).tolist()
+def _occurring(comm: MPI.Comm, tags: np.ndarray) -> list[int]:
+    return np.unique(np.concatenate(comm.allgather(np.unique(tags)))).tolist()
 
 
 def _by_tag(name: str, value: Any, present: list[int]) -> dict[Any, Any]:
@@ -151,9 +153,11 @@ def _facet_labels(msh: mesh.Mesh, facet_tags: Any, keys: list[Any]) -> np.ndarra
     return labels[facets[: topology.index_map(d).size_local]]
 
 
-def _copy(msh: mesh.Mesh, cell_labels: np.ndarray, facet_labels: np.ndarray) -> Domain:
+def _copy(
+    comm: MPI.Intracomm, msh: mesh.Mesh, cell_labels: np.ndarray, facet_labels: np.ndarray
+) -> Domain:
     """Without ghost cells or second-order nodes, which corrupt memory in `refine`."""
     d, node_map = msh.topology.dim, msh.geometry.index_map()
     cells = global_numbers(node_map)[msh.geometry.dofmaps[0][: len(cell_labels), : d + 1]]
     points = msh.geometry.x[: node_map.size_local, :d].astype(float)
-    return build(msh.comm, points, cells, cell_labels, facet_labels)
+    return build(comm, points, cells, cell_labels, facet_labels)

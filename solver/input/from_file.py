@@ -50,7 +50,6 @@ def model_of(source: Source, comm: MPI.Intracomm) -> tuple[Model, Settings]:
 
         tables = [(f"B-H table of '{name}'", table) for name, table in source.tables.items()]
         model = Model(
-            comm,
             balanced(replace(domain, facet_labels=facet_labels)),
             materials,
             conditions,
