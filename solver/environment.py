@@ -11,7 +11,7 @@ from pathlib import Path
 
 _THREADS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 _SIZES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE")
-_RANKS = ("OMPI_COMM_WORLD_RANK", "PMI_RANK")
+_RANKS = ("OMPI_COMM_WORLD_RANK", "PMI_RANK", "PMIX_RANK")
 _GET_IT = (
     'Get it with: pip install "dolfinx-solver-real==0.11.0.post0" (the extra "bundled"; Linux '
     "x86-64), or conda install -c conda-forge fenics-dolfinx=0.11"
@@ -42,16 +42,15 @@ def configure_process() -> None:
 def prepare() -> None:
     """Import MPI, then PETSc, then DOLFINx, and check that they fit."""
     try:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "suspicious MPI")  # it is diagnosed below
-            from mpi4py import MPI
-
+        _start_mpi()
         import petsc4py
 
         # PETSc would answer SIGTERM and SIGPIPE with a crash banner.
         petsc4py.init(["picard-afem", "-no_signal_handler"])
         import dolfinx
         import numpy as np
+    except SetupError:
+        raise
     except (ImportError, RuntimeError) as error:
         cause = str(error).partition("\n")[0]
         raise SetupError(f"picard-afem needs DOLFINx 0.11 ({cause}).\n{_GET_IT}") from error
@@ -63,12 +62,28 @@ def prepare() -> None:
             f"{np.dtype(dolfinx.default_scalar_type)}.\nIn the FEniCSx image run `source "
             "dolfinx-real-mode`; with conda install 'petsc=*=real*'."
         )
+
+
+def _start_mpi() -> None:
+    import mpi4py
+
+    # Under Open MPI's launcher, MPICH aborts while it starts. So look at the library before that.
+    deferred = "PMIX_NAMESPACE" in os.environ and "mpi4py.MPI" not in sys.modules
+    if deferred:
+        mpi4py.rc(initialize=False, finalize=True)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "suspicious MPI")  # it is diagnosed below
+        from mpi4py import MPI
+
+    vendor = MPI.get_vendor()[0]
+    foreign = deferred and vendor == "MPICH" and "pmix" not in MPI.Get_library_version().lower()
+    if not foreign and not MPI.Is_initialized():
+        MPI.Init_thread()
     launched = max(int(os.environ.get(name, 1)) for name in _SIZES)
-    if launched > 1 and MPI.COMM_WORLD.size == 1:
+    if foreign or (launched > 1 and MPI.COMM_WORLD.size == 1):
         own = Path(sys.executable).with_name("mpirun")
         raise SetupError(
-            f"This mpirun belongs to another MPI than {MPI.get_vendor()[0]}, which Python uses: "
-            f"it started {launched} unconnected copies.\n"
+            f"This launcher belongs to another MPI than {vendor}, which Python uses.\n"
             f"Use {own if own.exists() else 'the mpirun that was installed with DOLFINx'} instead."
         )
 

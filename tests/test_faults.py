@@ -238,6 +238,7 @@ def test_cgroup_limits_are_read(here, line, folder, limit, usage, cached):
     ("code", "env", "remedy"),
     [
         ("", {"OMPI_COMM_WORLD_SIZE": "4", "OMPI_COMM_WORLD_RANK": "0"}, "another MPI"),
+        ("", {"PMIX_NAMESPACE": "1", "PMIX_RANK": "0"}, "another MPI"),
         ("", {"CC": "no-such-compiler"}, "apt-get install gcc"),
         ("import sys; sys.modules['dolfinx'] = None", {}, "pip install"),
         ("import mpi4py.MPI, dolfinx; dolfinx.__version__ = '0.9.0'", {}, "not 0.9.0"),
