@@ -3,6 +3,7 @@
 import random
 import shutil
 import signal
+import subprocess
 import time
 from pathlib import Path
 
@@ -23,17 +24,22 @@ def kills(_: int) -> None:
     """30 runs on 1 to 3 ranks, killed at random moments and resumed on 1 to 3."""
     chance, durations, restarted = random.Random(0), {}, 0
     whole, folder = Path(SCRATCH.name, "whole"), Path(SCRATCH.name, "killed")
-    words = ["run", "l-shape", "--linear-solver", "direct", "--max-dofs", 80_000, "--no-plots"]
+    words = ["run", "l-shape", "--linear-solver", "direct", "--max-dofs", 50_000, "--no-plots"]
     words += ["--fields", "all", "--overwrite", "--output"]
     for ranks in (1, 3, 2, 1):  # the first compiles
         begun = time.perf_counter()
         cli(*words, whole, ranks=ranks)
         durations[ranks] = time.perf_counter() - begun
     for count in range(1, 31):
-        shutil.rmtree(folder, ignore_errors=True)
-        process = start(*words, folder, ranks=(ranks := chance.randint(1, 3)))
-        time.sleep(chance.random() * durations[ranks])
-        kill(process)
+        while True:  # a run that ends before its moment has come does not count
+            shutil.rmtree(folder, ignore_errors=True)
+            process = start(*words, folder, ranks=(ranks := chance.randint(1, 3)))
+            try:
+                process.communicate(timeout=chance.random() * durations[ranks])
+            except subprocess.TimeoutExpired:
+                kill(process)
+                break
+            assert process.returncode == 0
         for name in ("levels.csv", "steps.csv"):
             assert not (folder / name).exists() or all(row["seconds"] for row in rows(folder, name))
         resumed = cli("resume", folder, "--no-plots", ranks=chance.randint(1, 3), status=None)
