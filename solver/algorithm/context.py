@@ -10,6 +10,7 @@ from typing import Any
 from solver.algorithm.compiled import Forms
 from solver.algorithm.model import Model
 from solver.algorithm.monotonicity import Laws
+from solver.algorithm.petsc_options import PetscOptions
 from solver.algorithm.settings import BUDGETS, DEFAULT_MAX_DOFS, Settings
 from solver.errors import InputError
 
@@ -44,6 +45,7 @@ class Context:
         self.memory = Memory()
         self.timings: dict[str, float] = defaultdict(float)
         self.coarse_matrices: dict[int, Any] = {}  # of Picard's inner product, for multigrid
+        self.petsc_options = PetscOptions(settings.petsc_options)
         self.signalled: Callable[[], bool] | None = None
         self._phases: list[str] = []
         self._since = 0.0

@@ -1,7 +1,7 @@
 """PETSc solvers for one matrix."""
 
 import itertools
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
@@ -14,6 +14,7 @@ from petsc4py import PETSc
 
 from meshes.exchange import global_numbers
 from solver.algorithm.multigrid import detached, sparse
+from solver.algorithm.petsc_options import PetscOptions
 from solver.errors import InputError, SolverError
 
 DIRECT_UP_TO = 2000  # unknowns; `auto` iterates on larger systems
@@ -50,19 +51,20 @@ class LinearSolver:
         kind: str,
         prolongations: Callable[[], list[PETSc.Mat]],
         symmetric: bool = True,
-        options: Mapping[str, str] | None = None,
+        options: PetscOptions | None = None,
         known: dict[int, PETSc.Mat] | None = None,
     ) -> None:
         """`known` holds coarse matrices by size, and is updated. Pass the same one from mesh to
         mesh if the inner product never changes: on nested spaces, neither do they."""
         self._known = {} if known is None else known
-        self._matrix, self._symmetric, self._given = matrix, symmetric, dict(options or {})
+        self._matrix, self._symmetric = matrix, symmetric
+        self._given = options.given if options else {}
         matrix.setOption(PETSc.Mat.Option.SYMMETRIC, symmetric)
         self._room = 60  # per cent over MUMPS's estimate of its workspace
         # Each rank sweeps its rows alone. Where k ranks meet, that can overshoot k-fold, and the
         # preconditioner is sure to be definite only with a relaxation up to 2 / k.
         self._relaxation = 2 / min(max(matrix.comm.size, 2), 3)
-        self._may_fall_back = kind == "auto" and not options
+        self._may_fall_back = kind == "auto" and not self._given
         if matrix.getSize()[0] <= (DIRECT_UP_TO if kind == "auto" else TOO_SMALL):
             kind = "direct"
         self._chain = prolongations() if kind in ("auto", "multigrid") else []

@@ -170,4 +170,5 @@ class Run:
                 "The residual exceeds the estimator or the flux: linearisation, not the mesh, "
                 "limits the accuracy. Use a smaller lambda, or the method newton."
             )
+        self.warnings += self.context.petsc_options.warnings()
         self.warnings += quantities.beyond_tables(self.last.problem)

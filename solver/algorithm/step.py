@@ -88,7 +88,7 @@ class Stepper:
                     settings.linear_solver,
                     lambda: self._prolongations,
                     context.laws.symmetric or settings.method == "picard",
-                    settings.petsc_options,
+                    context.petsc_options,
                     context.coarse_matrices if settings.method == "picard" else None,
                 )
         # The algebraic error need only stay well below what the lambda rule lets pass. The
