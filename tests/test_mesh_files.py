@@ -111,6 +111,7 @@ def test_groups_overlap_and_share_numbers_and_names(read, version, binary):
         "vertices": 4,
         "measure": 1,
         "bounds": [[0, 0], [1, 1]],
+        "holes": 0,
         "regions": {
             key: {"tag": tag, "cells": 1, "measure": 0.5}
             for tag, key in enumerate(["Öl kanal", "2", "3"], 1)

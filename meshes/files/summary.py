@@ -7,6 +7,7 @@ import numpy as np
 from meshes.data import MeshData
 from meshes.files.simplices import facets_of, qualities
 from meshes.geometry import measures
+from meshes.graphs import count_components, count_holes
 
 
 def describe(data: MeshData) -> dict[str, Any]:
@@ -41,12 +42,14 @@ def describe(data: MeshData) -> dict[str, Any]:
             "interior_facets": int((facets.counts[numbers] == 2).sum()),
         }
 
+    parts = count_components(len(data.cells), *facets.cells.T)
     return {
         "dimension": data.dimension,
         "cells": len(data.cells),
         "vertices": len(data.points),
         "measure": float(sizes.sum()),
         "bounds": [data.points.min(axis=0).tolist(), data.points.max(axis=0).tolist()],
+        "holes": count_holes(facets.vertices[facets.counts == 1], parts).total,
         "regions": regions,
         "boundaries": boundaries,
         "untagged_cells": int(untagged_cells.sum()),

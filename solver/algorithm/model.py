@@ -13,7 +13,8 @@ from forms.symbols import Expr
 from meshes.domain import Domain
 from meshes.facets import exterior
 from meshes.geometry import measures
-from meshes.search import locate, unanchored_point
+from meshes.search import locate
+from meshes.topology import Outline, outline, unanchored_point
 from solver.errors import InputError, place
 
 
@@ -61,10 +62,12 @@ class Model:
     warnings: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
     measure: float = field(init=False)
+    outline: Outline = field(init=False)
 
     def __post_init__(self) -> None:
         domain = self.domain
         object.__setattr__(self, "measure", self.comm.allreduce(measures(domain.corners()).sum()))
+        object.__setattr__(self, "outline", outline(domain))
         inside = np.unique(domain.facet_labels[~exterior(domain)])
         for label in np.unique(np.concatenate(self.comm.allgather(inside))):
             if label and not (condition := self.conditions[label - 1]).dirichlet:

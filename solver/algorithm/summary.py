@@ -26,6 +26,7 @@ def summarise(run: Run) -> dict[str, Any]:
         "stopped_by": None if run.status == "interrupted" else run.stopped_by,
         "settings": run.settings.as_dict(),
         "dimension": run.model.dimension,
+        "geometry": {"extent": run.model.outline.extent, "holes": run.model.outline.holes.total},
         "ranks": run.comm.size,
         "levels": len(run.levels),
         **{column: getattr(last, column, None) for column in columns},

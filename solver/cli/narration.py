@@ -30,7 +30,8 @@ def opening(name: str, run: Run) -> str:
     method = f"picard with {s.damping} damping" if s.method == "picard" else s.method
     title = f"{name}: {method}, degree {s.degree}, theta {s.theta:g}, lambda {s.lam:g}"
     header = " ".join(f"{column:>{width}}" for column, (width, _) in _shown(run).items())
-    return "\n".join([f"{title}, on {ranks} rank{'s' * (ranks > 1)}", *run.model.notes, "", header])
+    title += f", on {ranks} rank{'s' * (ranks > 1)}"
+    return "\n".join([title, str(run.model.outline), *run.model.notes, "", header])
 
 
 def _shown(run: Run) -> dict[str, tuple[int, str]]:

@@ -46,6 +46,7 @@ def inspect(arguments: Namespace, console: Console) -> None:
     low, high = map(place, facts["bounds"])
     console.say(f"{arguments.mesh}: {facts['cells']} {shape}, {facts['vertices']} vertices")
     console.say(f"Measure {facts['measure']:.10g}, from {low} to {high}, in the file's unit")
+    console.say(f"Holes: {facts['holes']}")
     console.say(
         "Quality: worst {worst:.3f}, mean {mean:.3f}; 1 is regular".format(**facts["quality"])
     )

@@ -1,0 +1,63 @@
+"""A domain as a whole: its extent, its holes, and what hangs together. All is collective."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from meshes.domain import Domain
+from meshes.exchange import global_numbers
+from meshes.facets import exterior
+from meshes.graphs import Holes, components, count_holes
+
+
+@dataclass(frozen=True)
+class Outline:
+    """What shows a wrong unit or a missing part at a glance.
+
+    Attributes:
+        extent: The size of the bounding box along each axis.
+    """
+
+    extent: tuple[float, ...]
+    holes: Holes
+
+    def __str__(self) -> str:
+        sizes = " x ".join(f"{size:.6g} m" for size in self.extent)
+        return f"The mesh's extent is {sizes}, and it has {self.holes}."
+
+
+def outline(domain: Domain) -> Outline:
+    """Only the boundary is gathered, which is small next to the mesh."""
+    comm = domain.comm
+    nodes = domain.facet_nodes(np.argwhere(exterior(domain)))
+    boundary = np.concatenate(comm.allgather(global_numbers(domain.node_map)[nodes]))
+    points = np.concatenate(comm.allgather(domain.points[np.unique(nodes)]))
+    parts = np.unique(np.concatenate(comm.allgather(np.unique(_parts(domain)))))
+    return Outline(tuple(np.ptp(points, axis=0).tolist()), count_holes(boundary, len(parts)))
+
+
+def unanchored_point(domain: Domain, anchors: np.ndarray) -> np.ndarray | None:
+    """A point in a connected part that has no anchor, if there is such a part.
+
+    Args:
+        anchors: [cell, local facet] tells whether the facet holds its part in place.
+    """
+    comm, parts = domain.comm, _parts(domain)
+    held = np.concatenate(comm.allgather(np.unique(parts[anchors.any(axis=1)])))
+    cells = np.flatnonzero(~np.isin(parts, held))
+    found = np.concatenate(comm.allgather(domain.corners(cells[:1]).mean(axis=1)))
+    return found[0] if len(found) else None
+
+
+def _parts(domain: Domain) -> np.ndarray:
+    """A number for each local cell, the same for all cells that hang together through facets."""
+    d = domain.dimension
+    facets = domain.entities(d - 1)
+    numbers = global_numbers(domain.mesh.topology.index_map(d - 1))
+    root = components(len(numbers), np.repeat(facets[:, 0], d), facets[:, 1:].ravel())
+    # Only each rank's parts and the facets on their rims are sent, and joined in a small graph.
+    rim = np.flatnonzero(np.bincount(facets.ravel(), minlength=len(numbers)) == 1)
+    links = np.column_stack([numbers[rim], numbers[root[rim]]])
+    names, edges = np.unique(np.concatenate(domain.comm.allgather(links)), return_inverse=True)
+    joined = components(len(names), *edges.reshape(-1, 2).T)
+    return joined[np.searchsorted(names, numbers[root[facets[:, 0]]])]
