@@ -27,7 +27,7 @@ def solved(text, **settings):
         ("#" * 2**21, "limit of 1 MB"),
         (LAW + FIXED, r"\[mesh\]: Give either file"),
         ('[mesh]\nfile = "none.msh"', "none.msh.*no such file"),
-        (STRIP + 'unit = "feet"', "no unit 'feet'"),
+        (STRIP + 'unit = "furlong"', "no unit 'furlong'"),
         (STRIP + "[regoin.west]\nmu = 1", "Did you mean 'region'"),
         (STRIP + "[region]\nmu = 1", "needs a name"),
         (STRIP + LAW + FIXED + "[region.wset]\nmu = 2", "Did you mean 'west'"),

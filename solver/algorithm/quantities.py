@@ -81,9 +81,20 @@ def beyond_tables(problem: DiscreteProblem) -> list[str]:
     materials = problem.forms.materials
     tabulated = [i for i, material in enumerate(materials) if material.law.table]
     return [
-        f"In region '{materials[i].name}', B reaches {t**0.5:.4g} T, past the last point of its "
-        f"B-H table at {table.end**0.5:.4g} T. The curve is extrapolated there, towards the "
-        "slope mu0."
+        _beyond(materials[i].name, t**0.5, table.end**0.5, any(materials[i].law.origin))
         for i, t in zip(tabulated, largest_t(problem, tabulated), strict=True)
         if (table := materials[i].law.table) and t > table.end
     ]
+
+
+def _beyond(region: str, reached: float, end: float, magnet: bool) -> str:
+    if magnet:
+        return (
+            f"In region '{region}', B departs from the remanence by {reached:.4g} T, past the "
+            f"last point of its B-H table, which covers {end:.4g} T. The curve is extrapolated "
+            "there, towards the slope mu0; a real magnet may be demagnetised. Extend the table."
+        )
+    return (
+        f"In region '{region}', B reaches {reached:.4g} T, past the last point of its B-H table "
+        f"at {end:.4g} T. The curve is extrapolated there, towards the slope mu0."
+    )

@@ -7,6 +7,7 @@ from numbers import Real
 from typing import Any
 
 from solver.errors import InputError, suggestion
+from solver.spelling import chosen
 
 DEFAULT_MAX_DOFS = 50_000
 TOLERANCES = ("atol", "rtol", "accuracy")
@@ -36,8 +37,8 @@ def _real(accept: Callable[[float], bool], whole: bool = False) -> Callable[[Any
 
 def _one_of(*words: str, otherwise: Kind | None = None) -> Kind:
     def convert(value: Any) -> Any:
-        if value in words:
-            return value
+        if word := chosen(value, words):
+            return word
         if otherwise is None:
             raise ValueError
         return otherwise.convert(value)
@@ -47,6 +48,8 @@ def _one_of(*words: str, otherwise: Kind | None = None) -> Kind:
 
 
 def _flag(value: Any) -> bool:
+    if word := chosen(value, ("true", "false")):
+        return word == "true"
     if not isinstance(value, bool):
         raise ValueError
     return value
@@ -139,6 +142,8 @@ class Settings:
                     f"There is no setting '{key}'. {suggestion(key, map(spelt, KINDS))}"
                 )
             if value is not None:
+                if name in given:
+                    raise InputError("lambda and lam are the same setting. Keep one.")
                 given[name] = checked(name, value)
         if given.keys() & {*TOLERANCES, *BUDGETS}:
             given = dict.fromkeys(STOP_RULES) | given

@@ -5,9 +5,10 @@ from dataclasses import fields
 from pathlib import Path
 from typing import Any, NoReturn
 
-from solver import __version__
+from solver import __version__, examples
 from solver.algorithm.settings import FLAG, KINDS, STOP_RULES, Settings, spelt
 from solver.errors import InputError, suggestion
+from solver.spelling import chosen
 
 DEFAULT_EXAMPLE = "z-shape-singular"
 COMMANDS = {
@@ -25,9 +26,17 @@ class _Parser(argparse.ArgumentParser):
         raise InputError(f"{message[0].upper()}{message[1:]}. See --help.")
 
 
+class _Joined(argparse.Action):
+    """Repeating the option adds to it."""
+
+    def __call__(self, parser: Any, namespace: Any, values: Any, option: Any = None) -> None:
+        setattr(namespace, self.dest, f"{getattr(namespace, self.dest) or ''} {values}".strip())
+
+
 def parse(words: list[str]) -> argparse.Namespace:
     if not words or (words[0].startswith("-") and words[0] not in ("-h", "--help", "--version")):
         words = ["run", *words]
+    words = [chosen(words[0], COMMANDS) or words[0], *words[1:]]
     if not words[0].startswith("-") and words[0] not in COMMANDS:
         advice = suggestion(words[0], COMMANDS)
         raise InputError(f"There is no command '{words[0]}'. {advice} To solve: run PROBLEM")
@@ -54,7 +63,7 @@ def build() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentParser]
         name: subparsers.add_parser(name, help=text, description=text, allow_abbrev=False)
         for name, text in COMMANDS.items()
     }
-    run, resume, study, plot, inspect, examples = commands.values()
+    run, resume, study, plot, inspect, copy = commands.values()
 
     problem = {"nargs": "?", "metavar": "PROBLEM", "help": "A built-in name or a .toml file"}
     run.add_argument("problem", default=DEFAULT_EXAMPLE, **problem)  # type: ignore[arg-type]
@@ -82,8 +91,8 @@ def build() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentParser]
 
     inspect.add_argument("mesh", type=Path, metavar="MESH")
     inspect.add_argument("--json", action="store_true", help="Print JSON")
-    examples.add_argument("name", nargs="?", metavar="NAME")
-    examples.add_argument("folder", nargs="?", type=Path, default=Path(), metavar="DIR")
+    copy.add_argument("name", nargs="?", type=examples.spelt, metavar="NAME")
+    copy.add_argument("folder", nargs="?", type=Path, default=Path(), metavar="DIR")
     return top, commands
 
 
@@ -101,7 +110,10 @@ def _add_settings(parser: argparse.ArgumentParser, names: list[str]) -> None:
         else:
             default = f"; default {field.default}" * (field.default is not None)
             text = f"{text} ({kind.wanted}{default})"
-            group.add_argument(option(field.name), dest=field.name, metavar="VALUE", help=text)
+            action: Any = _Joined if field.name == "petsc_options" else "store"
+            group.add_argument(
+                option(field.name), dest=field.name, action=action, metavar="VALUE", help=text
+            )
 
 
 def settings_of(arguments: argparse.Namespace) -> dict[str, Any]:
@@ -109,10 +121,10 @@ def settings_of(arguments: argparse.Namespace) -> dict[str, Any]:
 
 
 def parameters_of(arguments: argparse.Namespace) -> dict[str, str]:
-    pairs = [entry.partition("=") for entry in arguments.set]
+    pairs = [[part.strip() for part in entry.partition("=")] for entry in arguments.set]
     for name, _, value in pairs:
         if not (name and value):
             raise InputError(f"--set needs NAME=VALUE, not '{name}'.")
         if [other for other, _, _ in pairs].count(name) > 1:
             raise InputError(f"--set gives '{name}' twice. In a study, write {name}=1,2.")
-    return {name.strip(): value for name, _, value in pairs}
+    return {name: value for name, _, value in pairs}

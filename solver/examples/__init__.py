@@ -3,11 +3,18 @@
 import tomllib
 from pathlib import Path
 
+from solver.spelling import chosen
+
 _FOLDER = Path(__file__).parent
 
 
 def names() -> list[str]:
     return sorted(file.stem for file in _FOLDER.glob("*.toml"))
+
+
+def spelt(name: str) -> str:
+    """The example that the name means in any letter case, or else the name as it is."""
+    return chosen(name, names()) or name
 
 
 def path(name: str) -> Path:

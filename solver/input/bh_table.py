@@ -17,12 +17,19 @@ _KEYS = 'as in bh_curve = { file = "...", columns = ["H", "B"], units = ["A/m", 
 
 @dataclass(frozen=True, eq=False)
 class BHTable:
-    """B in T and H in A/m, both rising from zero. `reading` says how the file was understood."""
+    """B in T and H in A/m, both rising. `reading` says how the file was understood.
+
+    They start at the origin; or, for a magnet's demagnetisation curve, H stays at or below zero.
+    """
 
     b: np.ndarray
     h: np.ndarray
     reading: str
     warnings: tuple[str, ...] = ()
+
+    @property
+    def demagnetising(self) -> bool:
+        return bool(self.h[0] < 0)
 
 
 def read_table(

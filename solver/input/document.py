@@ -1,7 +1,8 @@
 """A problem file's TOML, checked for its keys and the types of its values."""
 
-import math
+import datetime
 import re
+import sys
 import tomllib
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
@@ -13,19 +14,10 @@ from meshes.builtin import BUILTIN
 from solver.algorithm.settings import Settings
 from solver.errors import InputError, suggestion
 from solver.input.evaluation import CONSTANTS, constant
-from solver.input.formula import FUNCTIONS, KEYWORDS, Node, parse
+from solver.input.formula import FUNCTIONS, KEYWORDS, MAX_LENGTH, Node, parse
+from solver.input.units import MAGNETIC_KEYS, UNITS, length_unit, refuse_unit
+from solver.spelling import chosen
 
-# Mesh units in a metre.
-UNITS = {
-    "m": 1,
-    "cm": 100,
-    "mm": 1000,
-    "um": 1e6,
-    "µm": 1e6,
-    "nm": 1e9,
-    "km": 1e-3,
-    "in": 1 / 0.0254,
-}
 TOP = ("physics", "mesh", "parameters", "region", "boundary", "exact", "probe", "solver")
 LAWS = {False: ("mu",), True: ("relative_permeability", "reluctivity", "bh_curve")}
 SOURCES = {False: ("source",), True: ("current", "current_density")}
@@ -45,12 +37,20 @@ def heading(kind: str, name: str) -> str:
     return f"[{kind}.{name}]" if re.fullmatch(r"[\w-]+", name) else f'[{kind}."{name}"]'
 
 
-def formula(value: Any) -> Node:
+def formula(value: Any, parameters: Collection[str] = (), unit: str = "") -> Node:
+    """`parameters` are the names that the file defines, and `unit` is that of the value."""
+    if isinstance(value, datetime.date | datetime.time):
+        raise InputError(f"{value} is a date or a time. Give a number, or a formula in quotes.")
     if isinstance(value, bool) or not isinstance(value, int | float | str):
         raise InputError(f"This needs a number or a formula in quotes, not {value!r:.60}.")
     if isinstance(value, str):
-        return parse(value)
-    return Node("number", value=float(value) if abs(value) < 1e308 else math.inf)
+        refuse_unit(value[:MAX_LENGTH], parameters, unit)
+        word = value.strip().lstrip("+-")
+        if word in parameters or word.lower() not in ("nan", "inf", "infinity"):
+            return parse(value, parameters)
+    elif abs(value) <= sys.float_info.max:
+        return Node("number", value=float(value))
+    raise InputError(f"The value {value!s:.20} is not finite. Give a finite number.")
 
 
 @dataclass(frozen=True)
@@ -65,14 +65,15 @@ class Document:
     exact: Any
     probes: dict[str, list[float]]
     settings: Settings
+    warnings: tuple[str, ...] = ()
 
     def number(self, value: Any) -> float:
-        return constant(formula(value), self.parameters)
+        return constant(formula(value, self.parameters), self.parameters)
 
 
 def read_document(text: str, overrides: Mapping[str, Any]) -> Document:
     top = _table(_toml(text), TOP)
-    if top.get("physics", "magnetostatics") != "magnetostatics":
+    if not chosen(top.get("physics", "magnetostatics"), ["magnetostatics"]):
         raise InputError(f'physics can only be "magnetostatics", not {top["physics"]!r:.60}.')
     magnetic = "physics" in top
     with at("[mesh]"):
@@ -97,15 +98,48 @@ def read_document(text: str, overrides: Mapping[str, Any]) -> Document:
             if not isinstance(point, list):
                 raise InputError(f"'{name}' needs a list of coordinates, such as [0.5, 0.5].")
             with at(name):
-                probes[name] = [constant(formula(value), parameters) for value in point]
+                probes[name] = [constant(formula(v, parameters, "m"), parameters) for v in point]
     with at("[solver]"):
         settings = Settings().overridden(_table(top.get("solver", {})))
-    return Document(magnetic, mesh, parameters, regions, boundaries, exact, probes, settings)
+    needed = _names_used(top, parameters, overrides, magnetic)
+    warnings = tuple(
+        f"Setting the parameter '{name}' has no effect, since no formula depends on it. Use it "
+        f'in a value, in quotes: "{name}".'
+        for name, value in overrides.items()
+        if value is not None and name not in needed
+    )
+    return Document(
+        magnetic, mesh, parameters, regions, boundaries, exact, probes, settings, warnings
+    )
+
+
+def _names_used(
+    top: dict[str, Any], known: Collection[str], overrides: Mapping[str, Any], magnetic: bool
+) -> set[str]:
+    """Parse every formula, and return the names that the problem depends on."""
+    tables = {f"[{kind}]": top.get(kind, {}) for kind in ("exact", "probe")}
+    for kind in ("region", "boundary"):
+        tables |= {heading(kind, name): table for name, table in top.get(kind, {}).items()}
+    units = (MAGNETIC_KEYS if magnetic else {}) | {"where": "m"}
+    names: set[str] = set()
+    for where, table in tables.items():
+        for key, value in table.items():
+            with at(f"{where} {key}"):
+                for part in value if isinstance(value, list) else [value] * (key != "bh_curve"):
+                    names |= formula(part, known, units.get(key, "")).names
+    for name, value in reversed(top.get("parameters", {}).items()):
+        if name in names:
+            given = overrides.get(name)
+            names |= formula(value if given is None else given, known).names
+    return names
 
 
 def _toml(text: str) -> dict[str, Any]:
     # Text that was copied from a web page is often indented and spaced with these.
     text = text.replace("\xa0", " ").replace("\u202f", " ").replace("\u200b", "")
+    # TOML knows these words only in small letters.
+    words = r"^([ \t]*[\w.]+[ \t]*=[ \t]*[-+]?)(true|false|nan|inf)(?=[ \t]*(#|$))"
+    text = re.sub(words, lambda m: m[1] + m[2].lower(), text, flags=re.I | re.M)
     try:
         return tomllib.loads(text)
     except RecursionError:
@@ -122,6 +156,10 @@ def _toml(text: str) -> dict[str, Any]:
         }
         hint = next((hint for pattern, hint in hints.items() if re.search(pattern, line)), "")
         hint *= "overwrite" not in str(error)
+        try:
+            refuse_unit(re.sub(r"#.*|\".*?\"|'.*?'", "", line[:MAX_LENGTH]).partition("=")[2], ())
+        except InputError as unit:
+            hint = str(unit)
         shown = f" The line is {line!r:.100}." * bool(line)
         raise InputError(f"This is not valid TOML: {error!s:.200}.{shown} {hint}".strip()) from None
 
@@ -147,11 +185,14 @@ def _mesh(table: Any) -> dict[str, str]:
     if len(table.keys() - {"unit"}) != 1:
         raise InputError('Give either file = "NAME.msh" or builtin = "NAME".')
     for key, value in table.items():
-        choices: Collection[str] | None = {"builtin": BUILTIN, "unit": UNITS}.get(key)  # type: ignore[assignment]
         if not isinstance(value, str):
             raise InputError(f"{key} must be text in quotes.")
-        if choices and value not in choices:
-            raise InputError(f"There is no {key} '{value:.60}'. Choose from: {', '.join(choices)}.")
+        if key != "file":
+            choices = list(UNITS) if key == "unit" else list(BUILTIN)
+            table[key] = length_unit(value) if key == "unit" else chosen(value, choices)
+            if not table[key]:
+                listed = ", ".join(choices)
+                raise InputError(f"There is no {key} '{value:.60}'. Choose from: {listed}.")
     return table
 
 
@@ -162,13 +203,13 @@ def _parameters(table: Any, overrides: Mapping[str, Any], magnetic: bool) -> dic
         for name in overrides:
             if name not in table:
                 raise InputError(
-                    f"There is no parameter '{name}' to set. {suggestion(name, table)}"
+                    f"There is no parameter '{name}' to set. {suggestion(str(name), table)}"
                 )
         for name, value in (table | {k: v for k, v in overrides.items() if v is not None}).items():
             if name in _RESERVED - (set() if magnetic else {"mu0"}) or not name.isidentifier():
                 raise InputError(f"'{name}' cannot be the name of a parameter. Choose another.")
             with at(name):
-                values[name] = constant(formula(value), values)
+                values[name] = constant(formula(value, table), values)
     return values
 
 

@@ -1,6 +1,7 @@
 """The formula language: arithmetic that is parsed into a tree, and never run as code."""
 
 import re
+from collections.abc import Collection
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -21,6 +22,9 @@ ALIASES = {"ln": "log", "arcsin": "asin", "arccos": "acos", "arctan": "atan", "a
 KEYWORDS = ("and", "or", "not")
 COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
 
+# These may be typed in any letter case. Variables may not: T is more likely a temperature than t.
+_WORDS = {word: word for word in (*FUNCTIONS, *ALIASES, *KEYWORDS, "pi", "mu0")}
+_WORDS |= {"π": "pi", "μ0": "mu0"}
 _TYPOGRAPHY = str.maketrans(
     {"−": "-", "–": "-", "×": "*", "·": "*", "≤": "<=", "≥": ">=", "²": "^2", "³": "^3"}
 )
@@ -48,10 +52,11 @@ class Node:
         return frozenset(own).union(*(argument.names for argument in self.arguments))
 
 
-def parse(text: str) -> Node:
+def parse(text: str, parameters: Collection[str] = ()) -> Node:
+    """The names of `parameters` are taken as they are written."""
     if len(text) > MAX_LENGTH:
         raise InputError(f"The formula has {len(text)} characters; the limit is {MAX_LENGTH}.")
-    parser = _Parser(text.translate(_TYPOGRAPHY).strip())
+    parser = _Parser(text.translate(_TYPOGRAPHY).strip(), parameters)
     node = parser.disjunction()
     parser.expect("")
     return node
@@ -75,8 +80,12 @@ def _balanced(operation: str, terms: list[Node]) -> Node:
 class _Parser:
     """Recursive descent, one method for each level of precedence, loosest first."""
 
-    def __init__(self, text: str) -> None:
-        self._tokens = [(m.lastgroup, m[0].strip(), m.end()) for m in _TOKEN.finditer(text)]
+    def __init__(self, text: str, parameters: Collection[str]) -> None:
+        self._tokens = []
+        for found in _TOKEN.finditer(text):
+            if (word := found[0].strip()) not in parameters:
+                word = _WORDS.get(word.casefold(), word)
+            self._tokens.append((found.lastgroup, word, found.end()))
         self._tokens.append(("end", "", len(text)))
         self._at = self._nesting = 0
 

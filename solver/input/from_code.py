@@ -6,7 +6,9 @@ from typing import Any
 from mpi4py import MPI
 
 import numpy as np
+import ufl
 from dolfinx import mesh
+from ufl.algorithms.analysis import extract_type
 
 from forms.laws import Law
 from forms.operator import manufactured_source
@@ -18,6 +20,7 @@ from meshes.partition import balanced
 from solver.algorithm.model import Condition, Material, Model
 from solver.collective import lasting
 from solver.errors import InputError
+from solver.spelling import chosen
 
 
 def model_of(
@@ -69,7 +72,7 @@ def model_of(
         regions={str(tag): [label] for label, tag in enumerate(present)},
         tags=tuple(present),
         exact=solution,
-        probes={name: np.array(point, float) for name, point in probes.items()},
+        probes={name: _numbers(f"Probe '{name}'", point) for name, point in probes.items()},
         warnings=("The mesh's curved cells were straightened.",) * curved,
     )
 
@@ -93,10 +96,38 @@ def _by_tag(name: str, value: Any, present: list[int]) -> dict[Any, Any]:
     return dict(value)
 
 
+def _numbers(name: str, value: Any) -> np.ndarray:
+    """NumPy alone would take True for 1, None for NaN, and a date for a count of days."""
+    try:
+        parts = np.asarray(value, object).ravel()
+        if value is None or any(np.asarray(part).dtype.kind in "bcmM" for part in (value, *parts)):
+            raise TypeError
+        numbers = np.array(value, float)
+    except (ValueError, TypeError, OverflowError):
+        raise InputError(f"{name} needs real numbers, not {value!r:.60}.") from None
+    if not np.isfinite(numbers).all():
+        raise InputError(f"{name} holds {value!s:.60}, which is not finite. Give finite numbers.")
+    return numbers
+
+
+def _bound(name: str, value: Any) -> float | None:
+    if value is None:
+        return None
+    if (number := _numbers(name, value)).shape or number <= 0:
+        raise InputError(f"{name} must be one positive number, not {value!r:.60}.")
+    return float(number)
+
+
 def _expression(name: str, value: Any, d: int, *arguments: Expr, shape: tuple = ()) -> Expr:
     is_function = callable(value) and not hasattr(value, "ufl_shape")
     try:
-        expression = adopt(value(*arguments) if is_function else value, d)
+        value = value(*arguments) if is_function else value
+        if isinstance(value, ufl.core.expr.Expr):
+            for literal in extract_type(value, ufl.classes.ScalarValue):
+                _numbers("It", literal.value())
+        else:
+            _numbers("It", getattr(value, "value", value))
+        expression = adopt(value, d)
     except (ValueError, TypeError) as error:
         raise InputError(f"{name} cannot be used: {error}") from error
     if expression.ufl_shape != shape:
@@ -105,7 +136,7 @@ def _expression(name: str, value: Any, d: int, *arguments: Expr, shape: tuple = 
 
 
 def _means_exact(name: str, value: Any, solution: Expr) -> bool:
-    if isinstance(value, str) and (value != "exact" or solution is None):
+    if isinstance(value, str) and (not chosen(value, ["exact"]) or solution is None):
         raise InputError(f'{name} takes no text but "exact", and that needs the argument exact.')
     return isinstance(value, str)
 
@@ -121,7 +152,8 @@ def _material(tag: int, tables: dict[str, dict[Any, Any]], d: int, solution: Exp
         form = {"mu": _expression("mu", own["mu"], d, s.x, s.t)}
     else:
         form = {"general": _expression("flux", own["flux"], d, s.x, s.g, shape=(d,))}
-    law = Law(d, **form, alpha=own["alpha"], lipschitz=own["lipschitz"])
+    alpha, lipschitz = (_bound(name, own[name]) for name in ("alpha", "lipschitz"))
+    law = Law(d, **form, alpha=alpha, lipschitz=lipschitz)
     source = 0.0 if own["source"] is None else own["source"]
     if _means_exact("source", source, solution):
         return Material(str(tag), law, manufactured_source(law, solution))

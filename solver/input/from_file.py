@@ -36,7 +36,8 @@ def model_of(source: Source, comm: MPI.Intracomm) -> tuple[Model, Settings]:
             raise InputError("Magnetostatics is planar: it needs a mesh of triangles.")
         with at("[exact] u"):
             exact = None if document.exact is None else expression(document, document.exact, d)
-        materials = materials_of(document, regions, source.tables, d, exact)
+        materials, doubts = materials_of(document, regions, source.tables, d, exact)
+        warnings += [*document.warnings, *doubts]
         conditions = tuple(_condition(document, name, d, exact) for name in document.boundaries)
 
         # The mesh starts on rank 0, where the file's vertex numbers are at hand.
@@ -99,7 +100,7 @@ def _facets(
     with at("where"):
         corners = domain.facet_corners(pairs)
         values = document.parameters | dict(zip("xyz", corners.T, strict=False))
-        check_names(test := formula(where), values)
+        check_names(test := formula(where, document.parameters), values)
         slack = 1e-10 * min(1.0, np.ptp(mesh.points, axis=0).max())  # of a mesher's coordinates
         holds = np.broadcast_to(evaluate(test, values, slack), corners.T.shape[1:])
         if not (chosen := (np.nan_to_num(holds) != 0).all(axis=0)).any():

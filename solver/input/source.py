@@ -1,6 +1,8 @@
 """Everything that a problem file refers to, read once and then independent of the disk."""
 
+import os
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from numbers import Real
 from pathlib import Path
@@ -14,8 +16,9 @@ from solver import examples
 from solver.collective import on_root
 from solver.errors import InputError, suggestion
 from solver.input.bh_table import BHTable, read_table
-from solver.input.document import UNITS, at, heading, read_document
+from solver.input.document import at, heading, read_document
 from solver.input.text import read_text
+from solver.input.units import UNITS
 
 MAX_MEGABYTES = 1
 
@@ -38,10 +41,7 @@ class Source:
 
 def read_source(problem: str | Path, parameters: Mapping[str, Any], comm: MPI.Comm) -> Source:
     """`problem` is a built-in's name or a path. Collective; only rank 0 reads."""
-    values = {
-        name: float(v) if isinstance(v, Real) and not isinstance(v, bool) else v
-        for name, v in parameters.items()
-    }
+    values = {name: _plain(v) for name, v in parameters.items()}
     whole = []
 
     def read() -> Source:
@@ -50,6 +50,14 @@ def read_source(problem: str | Path, parameters: Mapping[str, Any], comm: MPI.Co
 
     shared = on_root(comm, read)
     return whole[0] if whole else shared
+
+
+def _plain(value: Any) -> Any:
+    """A number of any type as a float. Whatever else it is, the document will judge it."""
+    is_number = isinstance(value, Real) and not isinstance(value, bool)
+    with suppress(OverflowError):
+        return float(value) if is_number else value
+    return value
 
 
 def read_mesh_file(path: Path) -> MeshData:
@@ -62,6 +70,8 @@ def read_mesh_file(path: Path) -> MeshData:
 
 
 def _read(name: str, parameters: dict[str, Any]) -> Source:
+    if not os.path.isfile(name):
+        name = examples.spelt(name)
     path = examples.path(name) if name in examples.names() else Path(name)
     if not path.suffix and not path.is_file():
         advice = suggestion(name, examples.names())
@@ -91,4 +101,16 @@ def _beside(problem: Path, name: str) -> Path:
     if any(character < " " for character in name):
         raise InputError("The path holds an escape such as \\t. Write paths with /.")
     path = Path(name.replace("\\", "/"))
-    return problem.parent / (path.expanduser() if name.startswith("~/") else path)
+    return _in_any_case(problem.parent / (path.expanduser() if name.startswith("~/") else path))
+
+
+def _in_any_case(path: Path) -> Path:
+    """If the path does not exist, the only one that differs from it just in letter case."""
+    if os.path.exists(path) or path == path.parent or len(path.parts) > 100:
+        return path
+    with suppress(OSError):
+        folder = _in_any_case(path.parent)
+        alike = [p for p in folder.iterdir() if p.name.casefold() == path.name.casefold()]
+        if folder / path.name in alike or len(alike) == 1:
+            return alike[0] if len(alike) == 1 else folder / path.name
+    return path

@@ -1,0 +1,170 @@
+"""Values as people type them: in any letter case, with units, or not numbers at all."""
+
+import datetime
+from pathlib import Path
+
+import numpy as np
+import pytest
+import ufl
+from problems import dolfinx_mesh, from_text, irregular, strip, toml
+
+import solver
+from forms.curve import MU0
+from solver.algorithm.settings import Settings
+from solver.cli import arguments
+from solver.input.document import read_document
+
+FAULTS = Path(__file__).parent / "fixtures" / "faults"
+MAGNETIC = 'physics = "magnetostatics"\n'
+AIR = "relative_permeability = 1\n"
+STRIP = MAGNETIC + '[mesh]\nfile = "m.msh"\n[boundary.left]\ndirichlet = 0\n[region."*"]\n' + AIR
+
+
+@pytest.fixture(scope="module")
+def square():
+    return dolfinx_mesh(*irregular(2))
+
+
+def test_physics_with_a_capital():
+    summary = solver.solve(solver.load(FAULTS / "c-physics.toml"), method="Newton").summary
+    assert summary["probes"]["p"]["B"][1] == pytest.approx(-500 * MU0)
+
+
+@pytest.mark.parametrize(
+    ("name", "area"), [("capitals", 1e-6), ("inch", 6.4516e-4), ("micro", 1e-12)]
+)
+def test_units_of_the_samples(name, area):
+    measure = solver.load(FAULTS / f"c-unit-{name}.toml")._model.measure
+    assert measure == pytest.approx(area, rel=1e-12, abs=0)
+
+
+@pytest.mark.parametrize(
+    ("unit", "metres"),
+    [
+        *((word, 1e-3) for word in ("Mm", "millimetre", "Millimeters", " mm ")),
+        *((word, 1e-6) for word in ("µm", "UM", "Microns")),
+        *[("M", 1), ("Inches", 0.0254), ("mil", 2.54e-5), ("FT", 0.3048), ("feet", 0.3048)],
+    ],
+)
+def test_spellings_of_the_unit(unit, metres):
+    text = toml("Quadrants").replace("[mesh]", f'[mesh]\nunit = "{unit}"')
+    assert from_text(text)._model.measure == pytest.approx(4 * metres**2, rel=1e-12, abs=0)
+
+
+def test_settings_in_any_letter_case():
+    typed = {"method": "Kačanov", "damping": "PAPER", "split": "Longest", "fields": "None"}
+    typed |= {"linear_solver": "AMG", "initial_guess": "Zero", "bound": "True"}
+    plain = {key: value.lower() for key, value in typed.items()}
+    assert Settings().overridden(typed) == Settings(**plain | {"method": "kacanov", "bound": True})
+    assert read_document(toml() + "[solver]\nbound = True # yes\n", {}).settings.bound is True
+
+
+def test_examples_commands_and_files_in_any_letter_case():
+    assert solver.load("L-Shape")._model.measure == pytest.approx(3)
+    parsed = arguments.parse(["Examples", "C_CORE"])
+    assert (parsed.command, parsed.name) == ("examples", "c-core")
+    assert from_text(STRIP, {"M.MSH": strip()})._model.measure == pytest.approx(1)
+
+
+def test_words_of_formulas_in_any_letter_case_unless_a_parameter_has_the_name():
+    text = '[parameters]\nPI = 3\na = "SIN(Pi/2) + Sqrt(4) + (1 AND NOT 0) + PI + Ln(1) * π"'
+    assert read_document(toml(rest=text), {}).parameters["a"] == pytest.approx(7)
+    with pytest.raises(solver.InputError, match="'T' is not known"):
+        from_text(toml(region='mu = "1 + T"'))
+
+
+def test_exact_in_any_letter_case(square):
+    rest = '[boundary."*"]\ndirichlet = "EXACT"\n[exact]\nu = "x^2"'
+    from_file = from_text(toml(region='mu = 1\nsource = "Exact"', rest=rest))
+    from_code = solver.Problem(
+        square, mu=1, source="Exact", dirichlet="EXACT", exact=lambda x: x[0] ** 2
+    )
+    for problem in (from_file, from_code):
+        assert solver.solve(problem, max_levels=1).levels[0].error < 1e-10
+
+
+def test_a_current_with_its_unit():
+    with pytest.raises(solver.InputError, match=r"current: '5 kA' .* plain number in A,"):
+        solver.load(FAULTS / "c-kiloamp.toml")
+    with pytest.raises(solver.InputError, match=r"current: '5kA' .* plain number in A,"):
+        solver.load("c-core", {"current": "5kA"})
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ('remanence = [0, "1.2 T"]', "plain number in T,"),
+        ('remanence = [0, "900 kA/m"]', "plain number in T,"),
+        ('current_density = "2 * 3.5 A/mm^2"', "plain number in A/m²,"),
+        ('current = "5k"', "plain number in A,"),
+        ("current = 5 kA", "plain number in A,"),
+        ('[probe]\np = ["3mm", 0]', "plain number in m,"),
+        ('[boundary.lid]\nwhere = "x > 3 mm"\nneumann = 0', "plain number in m,"),
+        ('[parameters]\ngap = "0,5 mm"', "plain number in m,"),
+        ('current = "2a"\n[parameters]\na = 1', r"Products need a \*"),
+        ('current_density = "2x"', r"Products need a \*"),
+        ("current = -inf", "-inf is not finite"),
+        ("current = NaN", "nan is not finite"),
+        ('current = "NaN"', "NaN is not finite"),
+        ("alpha = nan", "nan is not finite"),
+        ("current = 2024-05-01", "is a date"),
+        ("remanence = [true, 0]", "needs a number"),
+        ("[boundary.lid]\nwhere = nan\nneumann = 0", "where: .* not finite"),
+        ("[probe]\np = [nan, 0]", "not finite"),
+        ("[solver]\nrtol = nan", "positive number, not nan"),
+        ("[solver]\nlam = 1\nlambda = 2", "same setting"),
+    ],
+)
+def test_values_that_are_not_plain_numbers(line, message):
+    with pytest.raises(solver.InputError, match=message):
+        read_document(STRIP + line, {})
+
+
+@pytest.mark.parametrize(
+    "value", [np.nan, "inf", True, np.True_, 1j, 10**400, datetime.date(2024, 5, 1), [1]], ids=type
+)
+def test_parameters_that_are_not_numbers(value):
+    with pytest.raises(solver.InputError, match=r"current: .*(not finite|needs a number|a date)"):
+        solver.load("c-core", {"current": value})
+
+
+@pytest.mark.parametrize(
+    ("given", "message"),
+    [
+        ({"source": np.nan}, "source .* not finite"),
+        ({"source": lambda x: np.nan * x[0]}, "source .* not finite"),
+        ({"mu": lambda x, t: ufl.min_value(1 + t, np.inf)}, "mu .* not finite"),
+        ({"mu": lambda x, t: None}, "mu .* not None"),
+        ({"dirichlet": False}, "dirichlet .* not False"),
+        ({"source": 1j}, "source .* real numbers"),
+        ({"alpha": np.nan}, "alpha .* not finite"),
+        ({"lipschitz": np.inf}, "lipschitz .* not finite"),
+        ({"lipschitz": 0}, "lipschitz must be one positive number"),
+        ({"probes": {"p": [0.5, True]}}, "Probe 'p' needs real numbers"),
+        ({"probes": {"p": ["3mm", 0]}}, "Probe 'p' needs real numbers"),
+    ],
+)
+def test_arguments_that_are_not_numbers(square, given, message):
+    with pytest.raises(solver.InputError, match=message):
+        solver.Problem(square, **{"mu": 1, "dirichlet": 0} | given)
+
+
+@pytest.mark.parametrize(
+    ("rest", "parameters", "message"),
+    [
+        (f'[region.west]\n{AIR}[region."*st"]\n{AIR}', {}, "[region.west] relative_permeability"),
+        ("current = 9\n[region.west]\ncurrent = 1", {}, "the total differs"),
+        ("current = 9\n[parameters]\ni = 1", {"i": 2}, "'i' has no effect"),
+        ('current = "j"\n[parameters]\ni = 1\nj = "i"', {"i": 2, "j": 3}, "'i' has no effect"),
+        ('current = "j"\n[parameters]\ni = 1\nj = "i"\nspare = 0', {"i": 2}, ""),
+        (f'current = 0\n[region."*st"]\n{AIR}current = 1\n[region.west]\ncurrent = 2', {}, ""),
+    ],
+)
+def test_only_what_has_no_effect_is_warned_of(rest, parameters, message):
+    warnings = from_text(STRIP + rest, {"m.msh": strip()}, **parameters)._model.warnings
+    assert [message in warning for warning in warnings] == [True] * bool(message)
+
+
+def test_repeated_petsc_options_add_up():
+    parsed = arguments.parse(["--petsc-options", "-ksp_type cg", "--petsc-options=-pc_type sor"])
+    assert arguments.settings_of(parsed) == {"petsc_options": "-ksp_type cg -pc_type sor"}
