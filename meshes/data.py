@@ -36,6 +36,8 @@ class MeshData:
     Attributes:
         points: float64, of shape (points, dimension).
         cells: int64, of shape (cells, dimension + 1).
+        precision: How far the file has rounded the coordinates, relative to the largest of them.
+        unit: The unit of length as the file itself names it, which few formats do.
     """
 
     points: np.ndarray
@@ -43,6 +45,8 @@ class MeshData:
     regions: tuple[Group, ...] = ()
     boundaries: tuple[Group, ...] = ()
     warnings: tuple[str, ...] = ()
+    precision: float = 0.0
+    unit: str = ""
 
     @property
     def dimension(self) -> int:

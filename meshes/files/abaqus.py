@@ -6,114 +6,63 @@ loses the sets of included files and lacks most planar element types.
 
 import re
 from collections import defaultdict
-from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from meshes.data import MeshError
+from meshes.files import notices
+from meshes.files.abaqus_cards import Card, read_cards
+from meshes.files.abaqus_sets import Names, Sets
 from meshes.files.completeness import check_last_line, unused_node_warnings
 from meshes.files.raw import Block, Label, Numbering, RawMesh, damaged, integers, simplex_dimension
-from meshes.files.text import check_file, contents, decode, numbers
 
 # The corners of the faces S1, S2, ...
 _FACES = {2: [[0, 1], [1, 2], [2, 0]], 3: [[0, 1, 2], [0, 3, 1], [1, 3, 2], [2, 3, 0]]}
-_MAX_FILES = 100
-_NOT_EXPANDED = {"NGEN", "NFILL", "NCOPY", "NMAP", "ELGEN", "ELCOPY", "SYSTEM"}
+_GENERATE_FROM_DATA = {"NGEN", "NFILL", "NMAP", "ELGEN", "SYSTEM"}
+_GENERATE = {"NCOPY", "ELCOPY", "IMPORT", "INCLUDE", "SYMMETRICMODELGENERATION"}
+_TIES = re.compile(
+    r"EQUATION|TIE|MPC|\w*COUPLING|RIGIDBODY|CONTACT(PAIR)?|CYCLICSYMMETRYMODEL|EMBEDDEDELEMENT"
+    r"|FASTENER|PERIODIC\w*"
+)
+_CHANGES = {"MODELCHANGE", "IMPERFECTION", "ADJUST", "NODALTHICKNESS"}
 _EXPORT_FLAT = "Export it with all nodes and elements written out, without parts and assemblies."
-
-
-@dataclass(frozen=True)
-class _Card:
-    keyword: str
-    options: dict[str, str]
-    body: bytes
-
-    def rows(self) -> list[list[str]]:
-        rows = (decode(line).split(",") for line in self.body.splitlines() if line.strip())
-        return [[word.strip().strip('"') for word in row if word.strip()] for row in rows]
-
-    def numbers(self) -> np.ndarray:
-        return numbers(self.body.replace(b",", b" "), f"*{self.keyword}")
-
-    def table(self, width: int) -> np.ndarray:
-        values = self.numbers()
-        if values.size % width:
-            raise damaged(f"a line under *{self.keyword} is incomplete")
-        return values.reshape(-1, width)
-
-
-class _Sets:
-    """Sets of node or element numbers. Abaqus ignores the case of their names."""
-
-    def __init__(self, defined: np.ndarray) -> None:
-        self.defined = defined
-        self.members: dict[str, np.ndarray] = {}
-        self.visible: dict[str, str] = {}
-
-    def add(self, name: str, members: np.ndarray, internal: bool = False) -> None:
-        key = name.upper()
-        self.members[key] = np.union1d(self.members.get(key, members), members)
-        if not internal:
-            self.visible.setdefault(key, name)
-
-    def resolve(self, word: str) -> np.ndarray:
-        for name in (word.upper(), word.upper().partition(".")[2]):  # also INSTANCE.NAME
-            if name.isdigit():
-                return np.array([int(name)])
-            if name in self.members:
-                return self.members[name]
-        raise damaged(f"the set '{word}' is used but not defined")
-
-    def add_card(self, card: _Card) -> None:
-        parts = [np.empty(0, dtype=np.int64)]
-        if "GENERATE" in card.options:
-            for row in card.rows():
-                first, last, step = [*map(int, row), 1][:3]
-                within = self.defined[(first <= self.defined) & (self.defined <= last)]
-                parts.append(within[(within - first) % step == 0])
-        elif re.search(rb"[^\d\s,]", card.body):
-            parts += [self.resolve(word) for row in card.rows() for word in row]
-        else:
-            parts.append(integers(card.numbers()))
-        self.add(card.options[card.keyword], np.concatenate(parts), "INTERNAL" in card.options)
-
-    def named(self) -> dict[str, np.ndarray]:
-        return {name: self.members[key] for key, name in self.visible.items()}
 
 
 def read(path: Path) -> RawMesh:
     """Element sets become regions or boundaries; surfaces and node sets become boundaries."""
-    cards = list(_cards(_expanded(path, [])))
+    cards = read_cards(path)
     _check_flat(cards)
-    warnings = []
+    warnings = _warnings(cards)
     if cards and cards[-1].keyword in ("NODE", "ELEMENT"):
         check_last_line(path, cards[-1].body)
     elif cards and cards[-1].keyword in ("NSET", "ELSET") and not cards[-1].body.endswith(b"\n"):
         warnings.append("The last set ends without a line break. Check that it is not truncated.")
+    cards = _without_reference_points(cards)
     nodes = [(card, _nodes(card)) for card in cards if card.keyword == "NODE" and card.body.strip()]
     elements = [(card, *_elements(card)) for card in cards if card.keyword == "ELEMENT"]
     if not nodes or not elements:
         raise damaged("an Abaqus mesh needs *NODE and *ELEMENT")
+    owners = [card.options.get("NAME") for card in cards if card.keyword in ("PART", "INSTANCE")]
+    instance = (owners[-1] if owners else None) or "part"
     node_table = np.concatenate([table for _, table in nodes])
-    node_sets = _Sets(integers(node_table[:, 0]))
-    element_sets = _Sets(np.concatenate([table[:, 0] for _, _, table in elements]))
+    node_sets = Sets(integers(node_table[:, 0]), instance)
+    element_sets = Sets(np.concatenate([table[:, 0] for _, _, table in elements]), instance)
     node_numbering = Numbering(node_sets.defined, "node")
     element_numbering = Numbering(element_sets.defined, "element")
 
     for card, table in nodes:
         if "NSET" in card.options:
-            node_sets.add(card.options["NSET"], integers(table[:, 0]))
+            node_sets.add(card, card.options["NSET"], integers(table[:, 0]))
     for card, _, table in elements:
         if "ELSET" in card.options:
-            element_sets.add(card.options["ELSET"], table[:, 0])
+            element_sets.add(card, card.options["ELSET"], table[:, 0])
     for card in cards:
-        if card.keyword in ("NSET", "ELSET"):
-            (node_sets if card.keyword == "NSET" else element_sets).add_card(card)
+        _add_set(card, node_sets, element_sets, [table for _, _, table in elements])
 
     sets = {name: np.sort(element_numbering.rows(n)) for name, n in element_sets.named().items()}
-    surfaces = list(_surfaces(cards, element_sets))
+    surfaces = _surfaces(cards, element_sets, Names(instance), warnings)
     blocks = []
     start = 0
     for _, dim, table in elements:
@@ -138,50 +87,74 @@ def read(path: Path) -> RawMesh:
     return RawMesh(node_table[:, 1:], blocks, point_sets, warnings)
 
 
-def _expanded(path: Path, seen: list[Path]) -> bytes:
-    """The text without comments, and with included files in place."""
-    seen.append(path)
-    if len(seen) > _MAX_FILES:
-        raise MeshError(f"it includes itself, or more than {_MAX_FILES} files. {_EXPORT_FLAT}")
-    text = contents(path)
-
-    def include(match: re.Match[bytes]) -> bytes:
-        included = path.parent / decode(match[1]).strip().strip('"')
-        try:
-            check_file(included)
-        except MeshError as error:
-            raise MeshError(f"it includes {included}, but {error}") from error
-        return _expanded(included, seen) + b"\n"
-
-    text = re.sub(rb"(?m)^[ \t]*\*\*.*\n?", b"", text)
-    return re.sub(rb"(?mi)^[ \t]*\*INCLUDE *, *INPUT *=(.*)", include, text)
-
-
-def _cards(text: bytes) -> Iterator[_Card]:
-    parts = re.split(rb"(?m)^[ \t]*\*((?:.*,[ \t\r]*\n(?=[ \t]*[A-Za-z]+[ \t]*=))*.*)", text)
-    for line, body in zip(parts[1::2], parts[2::2], strict=True):
-        keyword, *words = re.findall(r'(?:"[^"]*"|[^,])+', decode(line)) or [""]
-        pairs = (word.partition("=") for word in words)
-        options = {key.strip().upper(): value.strip().strip('"') for key, _, value in pairs}
-        yield _Card(keyword.strip().upper(), options, body)
-
-
-def _check_flat(cards: list[_Card]) -> None:
+def _check_flat(cards: list[Card]) -> None:
     """Refuses what would move, copy or generate nodes."""
     for keyword in ("PART", "INSTANCE"):
         if sum(card.keyword == keyword for card in cards) > 1:
             raise MeshError(f"it has more than one *{keyword}. {_EXPORT_FLAT}")
     for card in cards:
-        moves = card.keyword == "INSTANCE" and card.numbers().any()
-        generates = card.keyword in _NOT_EXPANDED and card.body.strip()
-        indirect = card.keyword in ("NODE", "ELEMENT") and (
+        # An instance has a translation, and then the two ends of an axis and an angle.
+        placement = card.numbers() if card.keyword == "INSTANCE" else np.zeros(0)
+        moves = (np.delete(placement, np.s_[3:9]) if len(placement) == 10 else placement).any()
+        generates = card.keyword in _GENERATE_FROM_DATA and card.body.strip()
+        indirect = card.keyword in ("NODE", "ELEMENT", "NSET", "ELSET") and (
             "INPUT" in card.options or card.options.get("SYSTEM", "R").upper() != "R"
         )
-        if moves or generates or indirect:
+        if moves or generates or indirect or card.keyword in _GENERATE:
             raise MeshError(f"its *{card.keyword} moves or generates the mesh. {_EXPORT_FLAT}")
 
 
-def _nodes(card: _Card) -> np.ndarray:
+def _warnings(cards: list[Card]) -> list[str]:
+    keywords = dict.fromkeys(card.keyword for card in cards)
+    types = {card.options.get("TYPE", "").upper() for card in cards if card.keyword == "ELEMENT"}
+    warnings = []
+    if round_ := sorted(kind for kind in types if "AX" in kind):
+        warnings.append(notices.axisymmetric(notices.listed(round_)))
+    if ties := [f"*{keyword}" for keyword in keywords if _TIES.fullmatch(keyword)]:
+        warnings.append(notices.ties(notices.listed(ties)))
+    if changes := [f"*{keyword}" for keyword in keywords if keyword in _CHANGES]:
+        warnings.append(notices.skipped(notices.listed(changes)))
+    if any(re.search("C3D|^T[23]D|^DC1D", kind) for kind in types):  # these have no thickness
+        return warnings
+    sections = [card for card in cards if re.fullmatch("(SOLID|SHELL)SECTION", card.keyword)]
+    given = [re.match(rb"\s*(\d*\.?\d+(?:\.?[eE][-+]?\d+)?|)", card.body) for card in sections]
+    return warnings + notices.thicknesses("sections", [float(m[1] or 1) for m in given if m])
+
+
+def _without_reference_points(cards: list[Card]) -> list[Card]:
+    """The assembly may have nodes of its own, whose numbers are not those of the part."""
+    places = {(card.keyword, card.in_part) for card in cards}
+    if not {("NODE", True), ("NODE", False)} <= places or ("ELEMENT", False) in places:
+        return cards
+
+    def is_theirs(card: Card) -> bool:
+        if card.in_part or "INSTANCE" in card.options:
+            return False
+        is_numbers = not re.search(rb"[^\d\s,]", card.body)
+        return card.keyword == "NODE" or (card.keyword == "NSET" and is_numbers)
+
+    return [
+        replace(card, body=b"") if is_theirs(card) else card  # other sets may name these
+        for card in cards
+    ]
+
+
+def _add_set(card: Card, nodes: Sets, elements: Sets, tables: list[np.ndarray]) -> None:
+    options = card.options
+    if card.keyword == "ELSET":
+        elements.add(card, options["ELSET"], elements.listed(card))
+    elif card.keyword == "NSET" and "ELSET" in options:
+        members = elements.resolve(card, options["ELSET"])
+        for table in tables:
+            nodes.add(card, options["NSET"], table[np.isin(table[:, 0], members), 1:].ravel())
+    elif card.keyword == "NSET":
+        nodes.add(card, options["NSET"], nodes.listed(card))
+    elif card.keyword == "SURFACE" and options.get("TYPE", "").upper() == "NODE":
+        parts = [nodes.resolve(card, row[0]) for row in card.rows() if row]
+        nodes.add(card, options["NAME"], np.concatenate([np.empty(0, np.int64), *parts]))
+
+
+def _nodes(card: Card) -> np.ndarray:
     """Rows of number, x, y, z. Trailing zeros may be left out of a line."""
     body = card.body.strip()
     width = len(body.partition(b"\n")[0].replace(b",", b" ").split())
@@ -191,7 +164,7 @@ def _nodes(card: _Card) -> np.ndarray:
     return np.array([[float(x.strip() or 0) for x in [*row, b"", b"", b""][:4]] for row in rows])
 
 
-def _elements(card: _Card) -> tuple[int, np.ndarray]:
+def _elements(card: Card) -> tuple[int, np.ndarray]:
     """The dimension, and rows of number and nodes."""
     kind = card.options.get("TYPE", "").upper()
     planar = r"D?C(?:PS|PEG?|G?AX|2D)|[AE]M?C2D|M3D|R3D|SFM3D|D?S|STRI"
@@ -213,13 +186,23 @@ def _elements(card: _Card) -> tuple[int, np.ndarray]:
     return dim, table[:, [0, 1, 3, 2]] if (dim, size) == (1, 3) else table
 
 
-def _surfaces(cards: list[_Card], sets: _Sets) -> Iterator[tuple[str, int, np.ndarray]]:
+def _surfaces(
+    cards: list[Card], sets: Sets, names: Names, warnings: list[str]
+) -> list[tuple[str, int, np.ndarray]]:
     """Name, face and element numbers."""
+    faces, unread = defaultdict(list), set()
     for card in cards:
         if card.keyword == "SURFACE" and card.options.get("TYPE", "ELEMENT").upper() == "ELEMENT":
-            faces = defaultdict(list)
+            key = names.add(card, card.options["NAME"])
             for row in card.rows():
-                if len(row) == 2 and re.fullmatch(r"[Ss][1-4]", row[1]):
-                    faces[int(row[1][1]) - 1].append(sets.resolve(row[0]))
-            for face, parts in faces.items():
-                yield card.options["NAME"], face, np.concatenate(parts)
+                if len(row) == 2 and re.fullmatch(r"[SsEe][1-4]", row[1]):
+                    faces[key, int(row[1][1]) - 1].append(sets.resolve(card, row[0]))
+                elif row:
+                    unread.add(key)
+    # A surface that is left out whole is missed as soon as a problem names it.
+    if partial := sorted({f"'{names[key]}'" for key, _ in faces if key in unread}):
+        warnings.append(
+            f"Only part of the surface {notices.listed(partial)} is read. Give each of its lines "
+            "a face: S1, S2, S3 or S4."
+        )
+    return [(names[key], face, np.concatenate(parts)) for (key, face), parts in faces.items()]

@@ -5,8 +5,10 @@ from collections import Counter, defaultdict
 import numpy as np
 
 from meshes.data import Group, MeshData, MeshError
+from meshes.files import notices
 from meshes.files.checks import check_coordinates, check_facets, check_planar, check_shapes
 from meshes.files.cracks import crack_warnings
+from meshes.files.precision import rounding
 from meshes.files.raw import Block, Label, RawMesh, damaged
 from meshes.files.simplices import Facets, curved_measures, facets_of, location, vertex_set_keys
 from meshes.geometry import measures
@@ -48,11 +50,18 @@ def assemble(raw: RawMesh) -> MeshData:
         chosen = np.zeros(len(used) + 1, dtype=bool)
         chosen[vertex_of_node[nodes]] = True
         members = exterior[chosen[exterior].all(axis=1)]
-        if len(members):
-            boundaries.setdefault(Label(name, None), members)
-    return MeshData(
-        points, cells, _groups(regions, warnings), _groups(boundaries, warnings), tuple(warnings)
-    )
+        if not len(members):
+            continue
+        namesake = boundaries.setdefault(Label(name, None), members)
+        if not np.isin(members, namesake).all():
+            boundaries[Label(f"{name} (nodes)", None)] = members
+            warnings.append(
+                f"A set of nodes and another boundary are both called '{name}', so the set of "
+                f"nodes is renamed '{name} (nodes)'."
+            )
+    groups = _groups(regions, warnings), _groups(boundaries, warnings)
+    precision = max(raw.rounding, rounding(points)) / np.abs(points).max()
+    return MeshData(points, cells, *groups, tuple(warnings), float(precision), raw.unit)
 
 
 def _coordinates(points: np.ndarray, solids: list[Block], sides: list[Block]) -> np.ndarray:
@@ -131,10 +140,7 @@ def _straightening_warnings(nodes: np.ndarray, solids: list[Block], first: np.nd
     if not widths:
         return []
     if widths != {(dim + 1) * (dim + 2) // 2}:
-        return [
-            "Cells of higher order were straightened: only their corners are kept. "
-            "Refinement does not restore curved boundaries."
-        ]
+        return [notices.STRAIGHTENED]
     straight = [measures(nodes[block.corners]) for block in solids]
     curved = [
         curved_measures(nodes[block.nodes]) if block.nodes.shape[1] in widths else plain

@@ -5,6 +5,7 @@ from collections import defaultdict
 
 import numpy as np
 
+from meshes.files import notices
 from meshes.files.raw import Block, Label, integers, is_whole, rows_by_value
 
 # Names that meshers and converters give to tags, the most specific first.
@@ -22,7 +23,7 @@ _TAGS = (
 )
 _LIKELY = re.compile(r"tag|region|material|mat_?id|domain|physical|marker|boundar|label|attribute")
 _BOOKKEEPING = re.compile(
-    r"gmsh:|vtk|obj:|partition|rank|proc|ghost|(global|original|cell|element)\w*ids?$"
+    r"gmsh:|vtk|avt|obj:|partition|rank|proc|ghost|(global|original|cell|element)\w*ids?$"
 )
 
 type Arrays = dict[str, np.ndarray]
@@ -47,6 +48,8 @@ def tag_blocks(
             f"and groups are named like '{keys[0]}:1'."
         )
 
+    warnings += _ghost_warnings([arrays for _, arrays in blocks])
+
     tagged = []
     for block, arrays in blocks:
         groups = dict(block.groups)
@@ -59,6 +62,23 @@ def tag_blocks(
                     groups[Label(names.get((block.dimension, tag)), tag)] = rows
         tagged.append(Block(block.dimension, block.nodes, groups))
     return tagged
+
+
+def _ghost_warnings(blocks: list[Arrays]) -> list[str]:
+    """VTK marks the cells that belong to another partition, and those that it hides."""
+    marks = {
+        (key, int(value))
+        for arrays in blocks
+        for key in arrays.keys() & {"vtkGhostType", "vtkGhostLevels", "avtGhostZones"}
+        for value in np.unique(arrays[key])
+        if value
+    }
+    hidden = {(key, value) for key, value in marks if key == "vtkGhostType" and value & (8 | 32)}
+    ghosts = {key for key, value in marks - hidden if key != "vtkGhostType" or value & 1}
+    return [notices.partition(f"{key} marks ghost cells") for key in sorted(ghosts)] + [
+        "Cells that vtkGhostType marks as hidden are part of the domain all the same. "
+        "If they should not be, remove them (in ParaView, Remove Ghost Information)."
+    ] * bool(hidden)
 
 
 def _may_be_tags(key: str, values: np.ndarray, count: int) -> bool:

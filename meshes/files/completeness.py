@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 
 from meshes.data import MeshError
+from meshes.files import notices
 from meshes.files.raw import damaged
 
-_END_MARKS = {"permas": b"$FIN", "netgen": b"endmesh", "su2": b"NMARK"}
+_END_MARKS = {"permas": b"$FIN", "su2": b"NMARK"}
 _TEXT_WITHOUT_END_MARK = {
     "avsucd",
     "flac3d",
@@ -67,6 +68,10 @@ def check_source(path: Path, kind: str) -> int | None:
             raise damaged("it ends too early")
     if kind in _PARTS and len(re.findall(_PARTS[kind], data)) > 1:
         raise MeshError("the file holds several pieces or zones. Merge them into one grid.")
+    if kind == "dolfin-xml":  # meshio leaves the rows of absent entries as they are in memory
+        sizes = re.findall(rb"<(?:vertices|cells) +size=\"(\d+)", data)
+        if sum(map(int, sizes)) > len(re.findall(rb"<(?:vertex|triangle|tetrahedron)\s", data)):
+            raise damaged("it holds fewer vertices or cells than it announces")
     count = re.search(_ELEMENT_COUNTS[kind], data) if kind in _ELEMENT_COUNTS else None
     return int(count[1]) if count else None
 
@@ -84,6 +89,8 @@ def check_result(mesh: Any, kind: str, announced: int | None, printed: str) -> l
     found = sum(len(block) for block in mesh.cells)
     if announced is not None and announced != found:
         raise damaged(f"it announces {announced} elements but holds {found}")
+    if periodic := re.search(r"know Gmf(Periodic\w+)", printed):
+        return [notices.ties(periodic[1])]
     if kind not in _WITHOUT_COUNTS:
         return []
     unused = np.ones(len(mesh.points), dtype=bool)

@@ -6,10 +6,19 @@ entities have groups, and allocates whatever a header or a node number asks for.
 
 import re
 from collections import defaultdict
+from pathlib import Path
 
 import numpy as np
 
 from meshes.data import MeshError
+from meshes.files import notices
+from meshes.files.gmsh_entities import (
+    Entity,
+    Key,
+    absence_warnings,
+    partition_warnings,
+    read_entities,
+)
 from meshes.files.gmsh_sections import Section, Sections
 from meshes.files.raw import (
     Block,
@@ -22,7 +31,7 @@ from meshes.files.raw import (
     rows_by_value,
     simplex_dimension,
 )
-from meshes.files.text import decode
+from meshes.files.text import contents, decode
 
 # Gmsh's element type: number of nodes.
 _TYPES = {
@@ -38,16 +47,17 @@ _TYPES = {
 
 # Dimension, node numbers, and the rows of each physical tag.
 type Elements = tuple[int, np.ndarray, dict[int, np.ndarray]]
-# The physical tags of each (dimension, entity).
-type Physicals = dict[tuple[int, int], list[int]]
 
 
-def read(data: bytes) -> RawMesh:
-    """Reads the contents of a .msh file."""
-    sections = Sections(data)
+def read(path: Path) -> RawMesh:
+    """Reads a .msh file."""
+    sections = Sections(contents(path))
     modern = sections.version == "4.1"
     names: dict[tuple[int, int], str] = {}
-    physicals: Physicals = {}
+    entities: dict[Key, Entity] = {}
+    meshed: set[Key] = set()
+    partitions: set[int] = set()
+    warnings = []
     nodes: list[tuple[np.ndarray, np.ndarray]] = []
     elements: list[Elements] = []
     for section in sections:
@@ -55,13 +65,17 @@ def read(data: bytes) -> RawMesh:
             case "PhysicalNames":
                 names |= _names(section.text())
             case "Entities" | "PartitionedEntities" if modern:
-                physicals |= _entities(section)
+                entities |= read_entities(section)
             case "Nodes":
                 nodes += _nodes_41(section) if modern else _nodes_22(section)
             case "ParametricNodes":
                 raise MeshError("its nodes are parametric. Save it with Mesh.SaveParametric = 0.")
+            case "Elements" if modern:
+                elements += _elements_41(section, entities, meshed)
             case "Elements":
-                elements += _elements_41(section, physicals) if modern else _elements_22(section)
+                elements += _elements_22(section, partitions)
+            case "Periodic" if not section.is_empty():
+                warnings.append(notices.ties("$Periodic"))
     if not nodes or not elements:
         raise MeshError(
             f"the file has no {'elements' if nodes else 'nodes'}: it is truncated, or was saved "
@@ -76,7 +90,13 @@ def read(data: bytes) -> RawMesh:
         groups = {Label(names.get((dim, tag)), tag): rows for tag, rows in tags.items()}
         blocks.append(Block(dim, numbering.rows(numbers), groups))
     points = np.concatenate([points for _, points in nodes])
-    return RawMesh(points, blocks, warnings=_empty_groups(names, elements))
+    if modern:
+        warnings += absence_warnings(entities, meshed)
+    else:
+        # Gmsh numbers the files of partitions, and keeps the node numbers of the whole.
+        is_numbered = bool(re.search(r"_0*1$", path.stem)) or numbering.sorted[-1] > len(points)
+        warnings += partition_warnings(partitions, is_numbered)
+    return RawMesh(points, blocks, warnings=warnings + _empty_groups(names, elements))
 
 
 def _empty_groups(names: dict[tuple[int, int], str], elements: list[Elements]) -> list[str]:
@@ -113,28 +133,6 @@ def _shape(element_type: int) -> tuple[int, int]:
     )
 
 
-def _entities(section: Section) -> Physicals:
-    partitioned = section.name == "PartitionedEntities"
-    if partitioned:
-        section.size()
-        section.ints(2 * section.size())  # ghost entities
-    physicals = {}
-    for dim, count in enumerate(section.sizes(4).tolist()):
-        for _ in range(count):
-            entity, parent_dim = int(section.ints(1)[0]), dim
-            if partitioned:
-                parent_dim = section.ints(2)[0]
-                section.ints(section.size())
-            section.floats(6 if dim else 3)
-            # A sign only records orientation.
-            tags = np.abs(section.ints(section.size())).tolist()
-            # A cut between partitions inherits the tags of the region that it runs through.
-            physicals[dim, entity] = tags if parent_dim == dim else []
-            if dim:
-                section.ints(section.size())
-    return physicals
-
-
 def _nodes_41(section: Section) -> list[tuple[np.ndarray, np.ndarray]]:
     blocks, total, _, _ = section.sizes(4).tolist()
     nodes = []
@@ -148,7 +146,8 @@ def _nodes_41(section: Section) -> list[tuple[np.ndarray, np.ndarray]]:
     return nodes
 
 
-def _elements_41(section: Section, physicals: Physicals) -> list[Elements]:
+def _elements_41(section: Section, entities: dict[Key, Entity], meshed: set[Key]) -> list[Elements]:
+    """Adds the entities that have elements to `meshed`."""
     blocks, total, _, _ = section.sizes(4).tolist()
     elements = []
     for _ in range(blocks):
@@ -157,7 +156,8 @@ def _elements_41(section: Section, physicals: Physicals) -> list[Elements]:
         if count:
             dim, size = _shape(element_type)
             table = section.sizes(count * (1 + size)).reshape(count, 1 + size)
-            tags = [tag for tag in physicals.get((entity_dim, entity), []) if tag]
+            meshed.add(key := (entity_dim, entity))
+            tags = [tag for tag in entities[key].tags if tag] if key in entities else []
             elements.append((dim, table[:, 1:], dict.fromkeys(tags, np.arange(count))))
     _check_count(section, total, sum(len(numbers) for _, numbers, _ in elements))
     return elements
@@ -177,7 +177,8 @@ def _nodes_22(section: Section) -> list[tuple[np.ndarray, np.ndarray]]:
     return [(integers(table[:, 0]), table[:, 1:])]
 
 
-def _elements_22(section: Section) -> list[Elements]:
+def _elements_22(section: Section, partitions: set[int]) -> list[Elements]:
+    """Adds the partitions that the elements name to `partitions`."""
     total = section.count_line()
     stream = section.peek_ints()
     runs = defaultdict(list)
@@ -197,6 +198,8 @@ def _elements_22(section: Section) -> list[Elements]:
         table = records[:, 3:].reshape(-1, row)[:, -(tags + size) :]
         physical = np.abs(table[:, 0]) if tags else np.zeros(len(table), dtype=int)
         runs[dim, size].append((table[:, tags:], physical))
+        if tags > 3:  # physical, entity, the number of partitions, and those
+            partitions.update(np.unique(table[table[:, 2] == tags - 3, 3:tags]).tolist())
         at += records.size
         found += len(table)
     _check_count(section, total, found)

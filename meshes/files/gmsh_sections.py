@@ -29,7 +29,7 @@ class Sections:
             )
         self.data = data
         self.start = header.start()
-        self.version = header[1].decode()
+        self.version = re.sub(r"(\.\d)0+$", r"\1", header[1].decode())  # Netgen writes 2.000000
         if self.version not in ("2", "2.0", "2.1", "2.2", "4.1"):
             raise MeshError(
                 f"Gmsh's format {self.version} is not supported. Save it as 4.1 or 2.2: "
@@ -78,6 +78,11 @@ class Section:
 
     def text(self) -> bytes:
         return bytes(self.body)
+
+    def is_empty(self) -> bool:
+        """Whether the count that opens the section is 0, as text or in binary."""
+        start = bytes(self.body[:64])
+        return start.split()[:1] in ([], [b"0"]) or not any(start[: int(self.file.size_type[1])])
 
     def take(self, count: int, dtype: DTypeLike) -> np.ndarray:
         """The next `count` values, which have this type if the file is binary."""

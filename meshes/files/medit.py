@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from meshes.data import MeshError
+from meshes.files import notices
 from meshes.files.completeness import check_last_line
 from meshes.files.raw import (
     Block,
@@ -49,26 +50,34 @@ def read(path: Path) -> RawMesh:
     bodies = dict(sections)
     if "dimension" not in bodies or "vertices" not in bodies:
         raise damaged("a Medit mesh needs Dimension and Vertices")
+    if sum(key == "vertices" for key, _ in sections) > 1:
+        raise MeshError("the file holds several meshes. Save each to a file of its own.")
     width = int(bodies["dimension"])
     points = _table("vertices", bodies["vertices"], width + 1)[:, :width]
 
-    blocks = []
+    blocks, warnings = [], []
     for key, body in sections:
+        is_empty = body.split(maxsplit=1)[:1] == [b"0"]
         if key in _SIMPLICES:
             dim, size = _SIMPLICES[key]
             table = integers(_table(key, body, size + 1))
             groups = {Label(None, tag): rows for tag, rows in rows_by_value(table[:, -1]).items()}
             blocks.append(Block(dim, table[:, :-1] - 1, groups))
-        elif _OTHER_CELLS.fullmatch(key) and body.split(maxsplit=1)[:1] != [b"0"]:
+        elif _OTHER_CELLS.fullmatch(key) and not is_empty:
             simplex_dimension("wedge" if key.startswith(("prism", "penta")) else key)
+        elif key.startswith(("periodic", "equivalen")) and not is_empty:
+            warnings.append(notices.ties("Medit's periodic or equivalent entities"))
+        elif re.match("parallel.*communicator", key) and not is_empty:
+            warnings.append(notices.partition("it has parallel communicators"))
+    warnings = list(dict.fromkeys(warnings))
     if "end" in bodies:
-        return RawMesh(points, blocks)
+        return RawMesh(points, blocks, warnings=warnings)
     # Some programs, such as SfePy, omit End. A cut inside a section has failed its count.
     if sections[-1][0] not in _SIMPLICES:
         raise damaged("the closing keyword End is missing")
     check_last_line(path, data)
     warning = "The closing keyword End is missing. If the file is complete, add it as a last line."
-    return RawMesh(points, blocks, warnings=[warning])
+    return RawMesh(points, blocks, warnings=[*warnings, warning])
 
 
 def _table(key: str, body: bytes, width: int) -> np.ndarray:

@@ -1,6 +1,5 @@
 """The formats that are left to meshio."""
 
-import gzip
 import re
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -12,10 +11,9 @@ from meshes.data import MeshError
 from meshes.files.cell_data import tag_blocks
 from meshes.files.completeness import check_result, check_source
 from meshes.files.guards import guarded
+from meshes.files.omissions import declared_unit, omissions, piece_warnings
 from meshes.files.raw import Block, Label, RawMesh, damaged, integers, simplex_dimension
-from meshes.files.text import MAX_BYTES, contents, decode
-
-_MAX_EXPANSION = 200
+from meshes.files.text import contents, decode
 
 
 def read(path: Path) -> RawMesh:
@@ -24,8 +22,11 @@ def read(path: Path) -> RawMesh:
     with TemporaryDirectory() as folder:
         source = _plain(path, kind, Path(folder))
         announced = check_source(source, kind)
+        warnings = omissions(source, kind)
         mesh, printed = _call_meshio(source, kind)
-        warnings = check_result(mesh, kind, announced, printed)
+        warnings += check_result(mesh, kind, announced, printed)
+    if kind == "vtu":
+        warnings += piece_warnings(path)
     if kind == "dolfin-xml" and path.with_stem(path.stem + "_facet_region").exists():
         warnings.append(
             f"The boundary tags in {path.stem}_facet_region.xml are not read, because they rely "
@@ -47,7 +48,8 @@ def read(path: Path) -> RawMesh:
             groups = _med_groups(mesh.cell_tags, arrays.pop("cell_tags"))
         blocks.append((Block(dim, integers(cells.data), groups), arrays))
         offset += len(cells)
-    return RawMesh(mesh.points, tag_blocks(blocks, names, warnings), warnings=warnings)
+    tagged = tag_blocks(blocks, names, warnings)
+    return RawMesh(mesh.points, tagged, warnings=warnings, unit=declared_unit(path, kind))
 
 
 def _format(path: Path) -> str:
@@ -67,14 +69,7 @@ def _plain(path: Path, kind: str, folder: Path) -> Path:
     """The file, or a stand-in for it in `folder` that meshio can read."""
     plain = folder / path.name.lower().removesuffix(".gz")
     if path.suffix.lower() == ".gz":
-        limit = min(MAX_BYTES, _MAX_EXPANSION * path.stat().st_size)
-        with gzip.open(path) as packed, plain.open("wb") as file:
-            while chunk := packed.read(2**20):
-                file.write(chunk)
-                if file.tell() > limit:
-                    raise damaged(f"it unpacks to more than {limit} bytes")
-    elif kind == "nastran" and b"BEGIN BULK" not in (bulk := contents(path)):
-        plain.write_bytes(b"BEGIN BULK\n" + bulk)  # Gmsh leaves this line out
+        plain.write_bytes(contents(path))
     elif kind == "dolfin-xml":
         # meshio would take every NAME_*.xml for cell data, facet tags included.
         plain = folder / "mesh.xml"

@@ -40,12 +40,19 @@ class Block:
 
 @dataclass(frozen=True)
 class RawMesh:
-    """Blocks may repeat an element, and points may be unused."""
+    """Blocks may repeat an element, and points may be unused.
+
+    Attributes:
+        rounding: The error of the coordinates, where the reader knows more than they show.
+        unit: The unit of length, if the file names one.
+    """
 
     points: np.ndarray
     blocks: list[Block]
     node_sets: dict[str, np.ndarray] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
+    rounding: float = 0.0
+    unit: str = ""
 
 
 def damaged(cause: str) -> MeshError:

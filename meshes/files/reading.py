@@ -5,8 +5,9 @@ from pathlib import Path
 import numpy as np
 
 from meshes.data import MeshData, MeshError
-from meshes.files import abaqus, gmsh, medit, other_formats, xdmf
+from meshes.files import abaqus, gmsh, medit, nastran, netgen, other_formats, xdmf
 from meshes.files.assembly import assemble
+from meshes.files.omissions import MERGE_PIECES
 from meshes.files.raw import RawMesh, damaged
 from meshes.files.text import check_file, contents
 
@@ -38,8 +39,14 @@ def _read(path: Path) -> RawMesh:
         suffix = path.suffix.lower()
         is_fluent = start.startswith(b"(")  # which also uses .msh
         if b"$MeshFormat" in start or (suffix in (".msh", ".msh2", ".msh4") and not is_fluent):
-            return gmsh.read(contents(path))
+            return gmsh.read(path)
+        if path.name.lower().endswith((".vol", ".vol.gz")):
+            return netgen.read(contents(path))
         match suffix:
+            case ".bdf" | ".nas" | ".fem":
+                return nastran.read(path)
+            case ".pvtu" | ".pvtk" | ".vtm":
+                raise MeshError(f"this only lists the partitions of a mesh. {MERGE_PIECES}")
             case ".xdmf" | ".xmf":
                 return xdmf.read(path)
             case ".inp":

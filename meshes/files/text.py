@@ -1,6 +1,7 @@
 """The bytes of a file, and the names and numbers in them."""
 
 import codecs
+import gzip
 import re
 import warnings
 from pathlib import Path
@@ -11,6 +12,8 @@ from meshes.data import MeshError
 from meshes.files.raw import damaged
 
 MAX_BYTES = 2 * 10**9
+_MAX_EXPANSION = 200
+_MAX_FILES = 100
 
 
 def check_file(path: Path) -> None:
@@ -33,11 +36,47 @@ def check_file(path: Path) -> None:
 
 def contents(path: Path) -> bytes:
     """A file's bytes with no byte-order mark, UTF-16 as UTF-8 and lone CRs as line breaks."""
-    data = path.read_bytes()
+    data = _unpacked(path) if path.suffix.lower() == ".gz" else path.read_bytes()
     if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         data = data.decode("utf-16").encode()
     data = data.removeprefix(codecs.BOM_UTF8)
     return data if b"\n" in data else data.replace(b"\r", b"\n")
+
+
+def _unpacked(path: Path) -> bytes:
+    limit = min(MAX_BYTES, _MAX_EXPANSION * path.stat().st_size)
+    data = bytearray()
+    with gzip.open(path) as packed:
+        while chunk := packed.read(2**20):
+            data += chunk
+            if len(data) > limit:
+                raise damaged(f"it unpacks to more than {limit} bytes")
+    return bytes(data)
+
+
+def expanded(path: Path, include: re.Pattern[bytes], comment: bytes) -> bytes:
+    """A file's contents without comments, and with the files that `include` captures in place."""
+    seen = []
+
+    def whole(file: Path) -> bytes:
+        seen.append(file)
+        if len(seen) > _MAX_FILES:
+            raise MeshError(
+                f"it includes itself, or more than {_MAX_FILES} files. Export it as one file."
+            )
+        text = re.sub(comment, b"", contents(file), flags=re.MULTILINE)
+        return include.sub(lambda match: whole(found(file, match[1])) + b"\n", text)
+
+    def found(file: Path, quoted: bytes) -> Path:
+        name = re.sub(r"\s*\n\s*", "", decode(quoted)).strip().strip("\"'").replace("\\", "/")
+        included = file.parent / name if (file.parent / name).exists() else path.parent / name
+        try:
+            check_file(included)
+        except MeshError as error:
+            raise MeshError(f"it includes {included}, but {error}") from error
+        return included
+
+    return whole(path)
 
 
 def decode(name: bytes) -> str:

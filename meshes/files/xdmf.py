@@ -8,6 +8,7 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from meshes.data import MeshError
+from meshes.files import notices
 from meshes.files.cell_data import Arrays, tag_blocks
 from meshes.files.raw import (
     Block,
@@ -39,12 +40,14 @@ _CODES |= {36: "tri_6", 38: "tet_10", 5: "quad", 7: "pyramid", 8: "wedge", 9: "h
 def read(path: Path) -> RawMesh:
     """Reads all grids of a file, and those of NAME_facets.xdmf if that lies beside it."""
     companion = path.with_stem(path.stem + "_facets")
-    points = None
+    points, unit = None, ""
+    warnings: list[str] = []
     blocks: list[tuple[Block, Arrays]] = []
     names: dict[tuple[int, int], str] = {}
     for source in [path, companion] if companion.is_file() else [path]:
         file = _File(source)
         names |= file.names()
+        warnings += file.omissions()
         for grid in file.root.iter("Grid"):
             geometry, topology = grid.find("Geometry"), grid.find("Topology")
             if geometry is not None:
@@ -54,15 +57,14 @@ def read(path: Path) -> RawMesh:
                         f"{source.name} holds a grid with other points than the first. "
                         "Write one mesh, with its tags, to a file of its own."
                     )
-                points = found
+                points, unit = found, geometry.get("Units", unit)
             if topology is not None:
                 arrays = file.cell_arrays(grid, are_tags=geometry is None)
                 for block, rows in _blocks(topology, file.array(topology)):
                     blocks.append((block, {key: values[rows] for key, values in arrays.items()}))
     if points is None:
         raise MeshError("it has no Geometry. Give the file that holds the mesh and its tags.")
-    warnings: list[str] = []
-    return RawMesh(points, tag_blocks(blocks, names, warnings), warnings=warnings)
+    return RawMesh(points, tag_blocks(blocks, names, warnings), warnings=warnings, unit=unit)
 
 
 def _same_points(a: np.ndarray, b: np.ndarray) -> bool:
@@ -80,6 +82,8 @@ def _blocks(topology: Element, data: np.ndarray) -> list[tuple[Block, slice]]:
         dim, size = _shape(kind)
         size = data.shape[1] if data.ndim == 2 else int(topology.get("NodesPerElement", size))
         blocks = [Block(dim, data.reshape(-1, size))]
+    if first := int(topology.get("BaseOffset", 0)):
+        blocks = [Block(block.dimension, block.nodes - first) for block in blocks]
     ends = np.cumsum([0] + [len(block.nodes) for block in blocks]).tolist()
     if ends[-1] != int(topology.get("NumberOfElements", ends[-1])):
         raise damaged("a Topology does not hold as many elements as it announces")
@@ -123,12 +127,22 @@ class _File:
             for entry in ElementTree.fromstring(information.text).iter("map")
         }
 
+    def omissions(self) -> list[str]:
+        """Warnings for other files that are spliced in, and for grids that are parts of others."""
+        files = [e.get("href") for e in self.root.iterfind(".//{*}include") if e.get("href")]
+        found = [f"an xi:include of {notices.listed(files)}"] * bool(files)
+        if any(grid.get("GridType", "").lower() == "subset" for grid in self.root.iter("Grid")):
+            found.append("a grid of type Subset")
+        return [notices.skipped(what) for what in found]
+
     def points(self, geometry: Element) -> np.ndarray:
         kind = (geometry.get("GeometryType") or geometry.get("Type") or "XYZ").upper()
         if kind not in ("XY", "XYZ"):
             raise MeshError(f"the geometry type {kind} is not supported. Write XY or XYZ.")
         values = self.array(geometry)
-        return values if values.ndim == 2 else values.reshape(-1, len(kind))
+        values = values if values.ndim == 2 else values.reshape(-1, len(kind))
+        origin = numbers(geometry.get("Origin", "").encode(), "Origin")[: values.shape[1]]
+        return values + origin if origin.any() else values
 
     def cell_arrays(self, grid: Element, are_tags: bool) -> Arrays:
         arrays = {}
