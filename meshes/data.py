@@ -51,3 +51,8 @@ class MeshData:
     @property
     def dimension(self) -> int:
         return self.points.shape[1]
+
+    @property
+    def rounding(self) -> float:
+        """How far a coordinate may be from what was meant."""
+        return max(self.precision, 2.0**-52) * float(np.abs(self.points).max())

@@ -29,7 +29,7 @@ _ELEMENTS = {
     **dict.fromkeys(["CTRIA3", "CTRIAR", "CPLSTN3", "CPLSTS3", "CTRAX3"], (2, (0, 1, 2))),
     **dict.fromkeys(["CTRIA6", "CPLSTN6", "CPLSTS6", "CTRAX6", "CTRIAX"], (2, tuple(range(6)))),
     "CTRIAX6": (2, (0, 2, 4, 1, 3, 5)),
-    "CTETRA": (3, tuple(range(10))),
+    **dict.fromkeys(["CTETRA", "CTETRA_"], (3, tuple(range(10)))),  # meshio writes the second
 }
 _OTHER_SHAPES = {
     "CQUAD|CSHEAR|CPLST[NS][48]|CQAXI": "quad",

@@ -66,6 +66,8 @@ def _packed(source: Source, mesh: MeshData) -> tuple[dict[str, np.ndarray], dict
         "text": source.text,
         "parameters": source.parameters,
         "warnings": mesh.warnings,
+        "precision": mesh.precision,
+        "unit": mesh.unit,
         "tables": {
             name: [t.b.tolist(), t.h.tolist(), t.reading, t.warnings]
             for name, t in source.tables.items()
@@ -135,4 +137,6 @@ def _initial_mesh(stored: Any, described: dict[str, Any]) -> MeshData:
         for kind in ("regions", "boundaries")
     )
     warnings = tuple(described["warnings"])
-    return MeshData(stored["points"][()], stored["cells"][()], regions, boundaries, warnings)
+    optional = {key: described[key] for key in ("precision", "unit") if key in described}
+    points, cells = stored["points"][()], stored["cells"][()]
+    return MeshData(points, cells, regions, boundaries, warnings, **optional)
