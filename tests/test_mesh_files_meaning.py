@@ -153,6 +153,7 @@ def test_a_part_and_the_assembly_keep_their_names_apart(read):
         ("*Model Change, remove\n1", "MODELCHANGE"),
         ("*Solid Section, elset=b\n0.5", "different thicknesses"),
         ("*Surface, name=a\n1, S1\n3,", "part of the surface 'a'"),
+        ("*Nset, nset=a\n1, 2, 9", "'a' leaves out 1 of its set's nodes"),
         ("*Surface, name=Set-1\n1, S1", r"renamed 'Set-1 \(nodes\)'"),
     ],
 )

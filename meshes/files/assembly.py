@@ -49,16 +49,7 @@ def assemble(raw: RawMesh) -> MeshData:
     for name, nodes in raw.node_sets.items():
         chosen = np.zeros(len(used) + 1, dtype=bool)
         chosen[vertex_of_node[nodes]] = True
-        members = exterior[chosen[exterior].all(axis=1)]
-        if not len(members):
-            continue
-        namesake = boundaries.setdefault(Label(name, None), members)
-        if not np.isin(members, namesake).all():
-            boundaries[Label(f"{name} (nodes)", None)] = members
-            warnings.append(
-                f"A set of nodes and another boundary are both called '{name}', so the set of "
-                f"nodes is renamed '{name} (nodes)'."
-            )
+        boundaries |= _node_set(name, chosen[:-1], exterior, cells, boundaries, warnings)
     groups = _groups(regions, warnings), _groups(boundaries, warnings)
     precision = max(raw.rounding, rounding(points)) / np.abs(points).max()
     return MeshData(points, cells, *groups, tuple(warnings), float(precision), raw.unit)
@@ -132,6 +123,33 @@ def _tagged_facets(
             f"all, the first at {location(nodes[listed[found.argmin()]])}."
         )
     return boundaries
+
+
+def _node_set(
+    name: str,
+    chosen: np.ndarray,
+    exterior: np.ndarray,
+    cells: np.ndarray,
+    boundaries: Members,
+    warnings: list[str],
+) -> Members:
+    """The boundary of the exterior facets whose vertices are all chosen, unless it is known."""
+    members, label = exterior[chosen[exterior].all(axis=1)], Label(name, None)
+    if np.isin(members, boundaries.get(label, ())).all():
+        return {}
+    if label in boundaries:
+        label = Label(f"{name} (nodes)", None)
+        warnings.append(
+            f"A set of nodes and another boundary are both called '{name}', so the set of nodes "
+            f"is renamed {label}."
+        )
+    # A set that holds whole cells stands for a region, and its inner nodes surprise nobody.
+    if (rest := chosen.sum() - len(np.unique(members))) and not chosen[cells].all(axis=1).any():
+        warnings.append(
+            f"The boundary {label} leaves out {rest} of its set's nodes, which form no facet on "
+            "the outside of the mesh. To give data there, define it with *SURFACE."
+        )
+    return {label: members}
 
 
 def _straightening_warnings(nodes: np.ndarray, solids: list[Block], first: np.ndarray) -> list[str]:

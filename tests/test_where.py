@@ -3,8 +3,6 @@
 import re
 from itertools import permutations
 
-from mpi4py import MPI
-
 import numpy as np
 import pytest
 from problems import from_text, gmsh
@@ -50,8 +48,7 @@ def selected(where, mesh, form=repr, rest=""):
     text = '[mesh]\nfile = "m.mesh"\n[region."*"]\nmu = 1\n'
     text += f'[boundary.part]\nwhere = "{where}"\ndirichlet = 0\n{rest}'
     model = from_text(text, {"m.mesh": medit(*mesh, form)})._model
-    own = measures(model.domain.facet_corners(model.domain.labelled)).sum()
-    return MPI.COMM_WORLD.allreduce(own), model.warnings
+    return measures(model.domain.facet_corners(model.domain.labelled)).sum(), model.warnings
 
 
 @pytest.mark.parametrize("d", [2, 3])
