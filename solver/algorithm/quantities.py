@@ -83,7 +83,7 @@ def beyond_tables(problem: DiscreteProblem) -> list[str]:
     return [
         _beyond(materials[i].name, t**0.5, table.end**0.5, any(materials[i].law.origin))
         for i, t in zip(tabulated, largest_t(problem, tabulated), strict=True)
-        if (table := materials[i].law.table) and t > table.end
+        if (table := materials[i].law.table) and t > table.end * (1 + 1e-4)  # not by round-off
     ]
 
 

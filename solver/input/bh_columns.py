@@ -7,13 +7,22 @@ from dataclasses import dataclass
 
 from forms.curve import MU0
 from solver.errors import InputError
-from solver.input.bh_layout import Block, split
+from solver.spelling import chosen
+
+KEYS = 'as in bh_curve = { file = "...", columns = ["H", "B"], units = ["A/m", "T"] }'
 
 _OERSTED = 1000 / (4 * math.pi)
 FIELD_UNITS = {"A/m": 1, "kA/m": 1e3, "MA/m": 1e6, "A/cm": 100, "A/mm": 1e3, "A/in": 1 / 0.0254}
 FIELD_UNITS |= {"Oe": _OERSTED, "kOe": 1e3 * _OERSTED}
 FLUX_UNITS = {"T": 1, "mT": 1e-3, "G": 1e-4, "kG": 0.1}
-QUANTITIES = ("H", "B", "J", "M")
+# B over H or its inverse, absolute or relative: each can stand in for either of them.
+RATIOS = ("mu_r", "mu", "nu", "nu_r")
+QUANTITIES = ("H", "B", "J", "M", *RATIOS, "B2")
+_OTHER_UNITS: dict[str, dict[str, float]] = {
+    "mu": {"H/m": 1, "mH/m": 1e-3, "μH/m": 1e-6, "uH/m": 1e-6, "Vs/Am": 1, "Tm/A": 1, "G/Oe": MU0},
+    "nu": {"m/H": 1, "Am/Vs": 1, "A/Tm": 1},
+    "B2": {"T^2": 1, "T2": 1},
+}
 
 _SPELLINGS = [
     (r"amp(?:ere|ère)?s?(?:[- ]?turns?)?|\bA[- ]?t(?:urns?)?(?= ?/)", "A"),
@@ -31,39 +40,59 @@ _SPELLINGS = [
 ]
 # The first match names the column, so what must not pass for B or H comes early.
 _NAMES = [
+    (r"\bb ?- ?(?:mu|μ) ?0? ?[*·]? ?h\b|^b ?- ?h ?(?:[(\[] ?[)\]]|in|/)? *$", "J"),
     (r"(?:mu|μ) ?0? ?[*·]? ?h\b", "H"),
     (r"(?:mu|μ) ?0? ?[*·]? ?m\b", "J"),
     (
         r"\bb ?\^ ?2|\bb2\b(?! ?[(\[] ?[)\]])|rms|"
-        r"\bb\*|\b(?:nu|ν|mu|μ|mur|μr|ur|p|p[sv])\b|permeab|reluct|loss|w/kg",
+        r"\bb\*|\bd?b/d?h\b|\bb ?[x×·] ?h\b|energy|"
+        r"\b(?:nu|ν|mu|μ|mur|μr|ur|p|p[sv])\b|permeab|reluct|loss|w/kg",
         "other",
     ),
     (
         r"polari[sz]ation|intrinsic|\b(?:j(?:max|m|p|pk|peak|\d+)?|bi)\b|^i\b|"
-        r"\bb ?- ?h\b(?! ?curve)|4 ?(?:pi|π) ?m",
+        r"4 ?(?:pi|π) ?m",
         "J",
     ),
-    (r"flux|induction|induktion|flussdichte|\bb(?:max|m|p|pk|peak|\d+)?\b", "B"),
-    (r"strength|intensity|feldst|^field\b|\bh(?:max|m|p|pk|peak|\d+)?\b", "H"),
+    (r"flux|induction|induktion|flussdichte|\bb(?:max|d|m|p|pk|peak|\d+)?\b", "B"),
+    (r"strength|intensity|feldst|^field\b|demagneti|\bh(?:max|d|m|p|pk|peak|\d+)?\b", "H"),
     (r"magneti[sz]ation|magnetisierung|^m\b", "M"),
 ]
 
 
 @dataclass(frozen=True)
 class Column:
-    """`quantity` is H, B, J, M, "other", or empty if unknown. `unit` is empty if unknown."""
+    """`quantity` is one of `QUANTITIES`, "other", or empty if unknown, as `unit` may be."""
 
     index: int
     quantity: str = ""
     unit: str = ""
     unread: str = ""  # a heading whose name was not understood
+    by_unit: bool = False  # whether only its unit tells the quantity
 
     @property
     def usual_unit(self) -> str:
-        return "A/m" if self.quantity in ("H", "M") else "T"
+        return {"H": "A/m", "M": "A/m", "B2": "T^2"}.get(self.quantity, "T")
+
+    @property
+    def has_known_unit(self) -> bool:
+        return any(self.unit in units for units in (FIELD_UNITS, FLUX_UNITS))
+
+    @property
+    def unit_assumed(self) -> bool:
+        return not self.unit and self.quantity not in RATIOS
 
     def factor(self) -> float:
-        """To A/m for H; to T for the others."""
+        """To A/m for H; to T for B, J and M; to the SI unit for the others."""
+        if self.quantity in (*RATIOS, "B2"):
+            units = _OTHER_UNITS.get(self.quantity, {}) | {"": 1}
+            if self.unit not in units:
+                listed = ", ".join(unit or '""' for unit in units)
+                raise InputError(
+                    f"'{self.unit:.40}' is no known unit of {self.quantity}. "
+                    f"Set units, from: {listed}."
+                )
+            return units[self.unit]
         unit = self.unit or self.usual_unit
         if self.quantity == "H" and unit in FIELD_UNITS | FLUX_UNITS:
             return FIELD_UNITS.get(unit) or FLUX_UNITS[unit] / MU0
@@ -76,7 +105,7 @@ class Column:
         )
 
 
-def _normalised(text: str) -> str:
+def normalised(text: str) -> str:
     text = "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
     for pattern, replacement in _SPELLINGS:
         text = re.sub(
@@ -88,7 +117,7 @@ def _normalised(text: str) -> str:
 def _unit(text: str) -> tuple[str, str]:
     """The unit that a heading names, and the heading without it."""
     for unit in sorted(FIELD_UNITS | FLUX_UNITS, key=len, reverse=True):
-        spelt = unit if unit == "MA/m" else f"(?i:{unit})"
+        spelt = "MA/[mM]" if unit == "MA/m" else f"(?i:{unit})"
         # A bracket after it makes it a name, as in "T (C)".
         if found := re.search(rf"(?<![^\W\d]){spelt}(?![\w/^]| ?[(\[])", text):
             before, rest = text[: found.start()], text[: found.start()] + text[found.end() :]
@@ -98,61 +127,58 @@ def _unit(text: str) -> tuple[str, str]:
     return (bracket[1], text[: bracket.start()]) if bracket else ("", text)
 
 
-def _describe(index: int, heading: str) -> Column:
-    unit, name = _unit(_normalised(heading))
+def describe(index: int, heading: str) -> Column:
+    text = normalised(heading[:200])
+    if re.match(r"[\w ]+= ?[-+.]?[0-9]", text):  # a remark, such as "T = 20"
+        return Column(index)
+    if derived := _derived(index, text):
+        return derived
+    unit, name = _unit(text)
     quantity = next((q for pattern, q in _NAMES if re.search(pattern, name.lower())), "")
-    by_unit = "H" if unit in FIELD_UNITS else "B" if unit in FLUX_UNITS else ""
+    implied = "H" if unit in FIELD_UNITS else "B" if unit in FLUX_UNITS else ""
+    if not quantity and implied == "H" and "field" in name.lower():
+        quantity = "H"
     unread = heading if not quantity and re.search(r"[^\W\d]", name) else ""
-    return Column(index, quantity or by_unit, unit if quantity or by_unit else "", unread)
+    unit = unit if quantity or implied else ""
+    return Column(index, quantity or implied, unit, unread, bool(implied and not quantity))
 
 
-def unusual_unit(block: Block) -> str:
-    """A word above the table that suggests other units than A/m and T."""
-    words = r"\b(k?Oe|[kM]A/m|A ?/ ?(?:cm|mm|in)\w*|A\w* ?/? ?cm|mT|kG|(?<=[(\[])G)\b"
-    found = re.search(words, _normalised(" ".join(block.above)))
-    return found[0] if found else ""
+def _derived(index: int, text: str) -> Column | None:
+    """A permeability, a reluctivity or B². No further word is allowed, such as "differential"."""
+    implied, unit = "", ""
+    for quantity, units in _OTHER_UNITS.items():
+        for known in units:
+            if found := re.search(rf"(?<![\w/]){re.escape(known)}(?![\w/])", text, flags=re.I):
+                implied, unit, text = quantity, known, text.replace(found[0], " ")
+    name = re.sub(r"[(\[] ?[-–1bh]? ?[)\]]|(?:at |@ ?)?[0-9]+ ?hz\b", " ", text.lower())
+    name = " ".join(re.sub(r"[.,()\[\]{}\\$]|\bin\b|/ ?$", " ", name).split())
+    if implied and not name:
+        return Column(index, implied, unit, by_unit=True)
+    if re.fullmatch(r"b ?(?:\^|\*\*)? ?2|b squared", name):
+        return Column(index, "B2", unit)
+    for quantity, word, symbol in (
+        ("mu", r"permeabilit\w+|perm", r"mu|mue|μ|u(?= ?r)"),
+        ("nu", r"reluctivit\w+|reluktivit\w+", r"nu|ν"),
+    ):
+        relative = rf" ?(?:r|rel|relative?|/(?:{symbol}) ?0)"
+        adjectives = r"(?:(?:magn\w*|rel(?:ative?)?|abs\w*|amplitude|normal|dc) ?)*"
+        pattern = rf"{adjectives}(?:(?:{word})(?: relative)? ?|(?:{symbol})(?:{relative})?){{1,2}}"
+        if re.fullmatch(pattern, name):
+            is_relative = re.search(rf"\brel(?!u)|{relative}$", name) and unit != "G/Oe"
+            return Column(index, quantity + "_r" * bool(is_relative), unit)
+    return None
 
 
-def _headings(block: Block, line: str, numeric: list[int]) -> dict[int, str]:
-    """A line's cells by column, if it can be a header."""
-    line = re.sub(r"^\s*(?:columns?|units?)\s*:", "", line, flags=re.I)
-    width = max(map(len, block.cells))
-    candidates = [split(line, s) for s in dict.fromkeys([block.separator, "\t", ";", ",", " "])]
-    candidates += [re.split(r"\s{2,}", line.strip()), re.split(r"\s+(?=[HBJM]\b)", line.strip())]
-    for cells in candidates:
-        filled = [cell for cell in cells if cell]
-        if len(filled) == len(numeric):
-            return dict(zip(numeric, filled, strict=True))
-        aligned = cells is candidates[0] and (block.separator != " " or len(cells) == width)
-        if aligned and numeric[-1] < len(cells) <= width + 1 and len(filled) > 1:
-            return {index: cells[index] for index in numeric}
-    return {}
-
-
-def from_header(block: Block) -> list[Column]:
-    """The numeric columns, as far as the header, perhaps with a line of units, describes them."""
-    numeric = block.numeric_columns
-    columns = [Column(index) for index in numeric]
-    for line in reversed(block.above[-5:]):
-        headings = _headings(block, line, numeric)
-        found = [_describe(index, heading) for index, heading in headings.items()]
-        # The nearest line that says something counts. Lines above it only fill its gaps.
-        if found and not any(column.quantity for column in columns):
-            columns = (
-                found if any(c.quantity for c in found) or line is block.above[-1] else columns
-            )
-        elif found and all(column.quantity for column in found):
-            columns = [_merged(*pair) for pair in zip(columns, found, strict=True)]
-    return columns
-
-
-def _merged(near: Column, far: Column) -> Column:
-    """Names on one line and units on another, in either order."""
-    if near.unit and far.unit:
-        return near
-    named = far if near.unit else near
-    fits = (near.quantity == "H") == (far.quantity == "H")
-    return Column(near.index, named.quantity, near.unit or far.unit) if fits else near
+def pair_among(columns: list[Column]) -> tuple[Column, Column] | None:
+    """The two columns that give the curve: H with B, J or M if possible, else one with a ratio."""
+    fields, fluxes, squares, ratios = (
+        [column for quantity in kind for column in columns if column.quantity == quantity]
+        for kind in ("H", "BJM", ["B2"], RATIOS)
+    )
+    if fields and fluxes:
+        return fields[0], fluxes[0]
+    others = fields + fluxes + squares
+    return (others[0], ratios[0]) if others and ratios else None
 
 
 def with_keys(
@@ -163,10 +189,7 @@ def with_keys(
         if given and len(given) > len(columns):
             raise InputError(f"{key} has {len(given)} entries for {len(columns)} numeric columns.")
     if names:
-        for name in names:
-            if name.upper() not in (*QUANTITIES, "", "-"):
-                raise InputError(f'columns takes H, B, J, M, or "" to skip one; not {name!r:.40}.')
-        quantities = [n.upper() if n.upper() in QUANTITIES else "other" for n in names]
+        quantities = list(map(_quantity, names))
         quantities += ["other"] * (len(columns) - len(names))
         for column, quantity in zip(columns, quantities, strict=True):
             swapped = {column.quantity, quantity} in ({"H", "B"}, {"H", "J"})
@@ -177,7 +200,18 @@ def with_keys(
                 )
         columns = [Column(c.index, q, c.unit) for c, q in zip(columns, quantities, strict=True)]
     for position, unit in enumerate(units or []):
-        column, implied = columns[position], _describe(0, unit)
+        unit = "" if unit.strip() in ("-", "1") else unit
+        column, implied = columns[position], describe(0, unit)
         quantity = column.quantity or implied.quantity
         columns[position] = Column(column.index, quantity, implied.unit or unit or column.unit)
     return columns
+
+
+def _quantity(name: str) -> str:
+    if name.strip() in ("", "-"):
+        return "other"
+    quantity = chosen(name, QUANTITIES) or getattr(_derived(0, normalised(name)), "quantity", "")
+    if not quantity:
+        listed = ", ".join(QUANTITIES)
+        raise InputError(f'columns takes {listed}, or "" to skip one; not {name!r:.40}.')
+    return quantity

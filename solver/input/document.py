@@ -232,9 +232,12 @@ def _check_region(table: dict[str, Any], magnetic: bool) -> None:
         with at("bh_curve"):
             given_curve = table["bh_curve"]
             curve = {"file": given_curve} if isinstance(given_curve, str) else given_curve
-            if not isinstance(_table(curve, ("file", "columns", "units")).get("file"), str):
+            _table(curve, ("file", "columns", "units", "sheet"))
+            if not isinstance(curve.get("sheet", ""), str):
+                raise InputError("sheet must be a sheet's name, in quotes.")
+            if not isinstance(curve.get("file"), str):
                 raise InputError('Give the table as file = "NAME.csv".')
-            for key in curve.keys() - {"file"}:
+            for key in curve.keys() - {"file", "sheet"}:
                 if not isinstance(curve[key], list) or {type(v) for v in curve[key]} != {str}:
                     raise InputError(f"{key} must be a list of names in quotes, one per column.")
             table["bh_curve"] = curve

@@ -92,7 +92,8 @@ def _read(name: str, parameters: dict[str, Any]) -> Source:
             if curve := table.get("bh_curve"):
                 with at(f"{heading('region', region)} bh_curve: {curve['file']}"):
                     file = _beside(path, curve["file"])
-                    tables[region] = read_table(file, curve.get("columns"), curve.get("units"))
+                    keys = (curve.get(key) for key in ("columns", "units", "sheet"))
+                    tables[region] = read_table(file, *keys)
     return Source(name, text, parameters, mesh, tables)
 
 

@@ -15,6 +15,10 @@ _MARKS = [
 
 def read_text(path: Path, megabytes: int) -> str:
     """The text, with "\\n" line ends. Messages leave it to the caller to name the file."""
+    return decode(read_bytes(path, megabytes))
+
+
+def read_bytes(path: Path, megabytes: int) -> bytes:
     try:
         if path.exists() and not path.is_file():
             raise InputError("This is not a file.")
@@ -26,12 +30,12 @@ def read_text(path: Path, megabytes: int) -> str:
         raise InputError(f"Cannot read it: {getattr(error, 'strerror', error)}.") from None
     if len(data) > megabytes * 2**20:
         raise InputError(f"The file is larger than the limit of {megabytes} MB.")
-    return decode(data)
+    return data
 
 
 def decode(data: bytes) -> str:
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        raise InputError("This is a spreadsheet or an archive. Save it as CSV or plain text.")
+        raise InputError("This is a spreadsheet or an archive. Save it as plain text.")
     encodings = [name for mark, name in _MARKS if data.startswith(mark)][:1]
     if not encodings and data.count(0) > len(data) / 4:  # UTF-16 without its mark
         encodings = ["utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"]
