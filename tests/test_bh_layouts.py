@@ -68,7 +68,9 @@ def test_titles_are_not_headings(title):
         )
 
 
-@pytest.mark.parametrize("header", ["H,B-H", "H (A/m),B - µ0 H (T)", "# J vs H", "Feld,J"])
+@pytest.mark.parametrize(
+    "header", ["H,B-H", "H (A/m),B - µ0 H (T)", "# J vs H", "Feld,J", "Field strength,B-H"]
+)
 def test_headings_of_the_polarisation(header):
     assert parse_table(f"{header}\n{rows(H, B - MU0 * H)}").b == pytest.approx(B)
 
@@ -81,7 +83,8 @@ def test_headings_of_the_polarisation(header):
         f"# H (A/m)\n{HS}\n# B (T)\n{BS}",
         "Field strength H [kA/m] 0.0505 0.12 1.5 30\nB [T] 0.4 1.1 1.55 2",
         "H;A/m;50,5;120;1500;30000;;\nB;mT;400;1100;1550;2000;;\nP;W/kg;1;2;3;4;5;6",
-        f"Function {{\n n = Region[{{1, 2}}];\n M19_b() = {{{BS}}}; /* T */\n M19_h() = {{{HS}}};\n"
+        f"Function {{\n nu = Region[{{1, 2}}];\n M19_b() = {{{BS}}}; /* T */\n"
+        f" M19_h() = {{{HS}}};\n"
         " M19_b2() = M19_b()^2;\n nu[n] = 1/(4e-7*Pi);\n}",
         f"Mat_bh = {{{', '.join(str(v) for pair in PAIRS for v in pair)}}};",
         "H = [0 .0505 .12 ...\n 1.5 30]'; % in kA/m\nB = [0; 0.4; 1.1; 1.55; 2];\nplot(H, B)",
@@ -101,6 +104,8 @@ def test_headings_of_the_polarisation(header):
         f"B,Relative permeability\n0,#DIV/0!\n{rows(B[1:], MU[1:] / MU0)}",
         f"µr,B\n-,mT\n{rows(MU / MU0, 1000 * B)}",
         f"B [T],µ [mH/m]\n{rows(B, 1000 * MU)}",
+        f"B (T) relative permeability\n{rows(B, MU / MU0, separator=' ')}",
+        f"2024\n{rows(H, B)}",
         f"B,mu\n{rows(B, MU)}",
         f"J (T),mu_r\n{rows(B - MU0 * H, MU / MU0)}",
         f"B (T),Reluctivity (m/H)\n{rows(B[1:], 1 / MU[1:])}",
@@ -170,6 +175,7 @@ def test_cells_that_are_not_numbers_are_never_dropped(cell, separator):
         (f"H = [{HS}];\nB = [{BS}];\nH = H*79.6;", "computes with the list on line 1"),
         (f'{{"H": [{HS}], "B": [{BS}], "unit": "Oe"}}', "units are in doubt"),
         ("H-B Curve = Variable B\n Real\n  Include steel.dat\n End", "in another file"),
+        (f"H = [{HS}]\nB = [0, 0.4", "no closing bracket"),
         ("B,mu_r\n0.5,3000\n1,0", "line 3 has mu_r <= 0"),
         ("B,mu_r\n0.5,1000\n1,4000", "does not rise"),
         ("B,mu_r (x1000)\n0.5,3\n1,2", "other quantities"),

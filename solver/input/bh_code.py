@@ -6,16 +6,18 @@ Only the numbers are read. Nothing is evaluated.
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 from solver.errors import InputError
 from solver.input.bh_cells import ERROR_CELL, is_entry
 from solver.input.bh_columns import describe
-from solver.input.bh_layout import MAX_ROWS, Block
+from solver.input.bh_layout import MAX_ROWS, Block, check_length
 from solver.input.bh_series import Series, joined, named_tables, run_across
 
 _COMMENT = re.compile(rf"/\*.*?(?:\*/|\Z)|(?!{ERROR_CELL})(?://|[#%!])[^\n]*", flags=re.S)
 _OPENING = re.compile(
-    r"(?:[\[{]|\((?!\s{0,200}[\[{]))[\s\[{(]{0,200}+(?=[\"']?(?:[-+.]{0,2}[0-9]|(?:np\.)?nan|n[uo]))",
+    r"(?:[\[{]|\((?!\s{0,200}[\[{]))[\s\[{(]{0,200}+"
+    r"(?=[\"']?(?:[-+.]{0,2}[0-9]|(?:np\.)?(?:nan|null|none)\b))",
     flags=re.I,
 )
 _ASSIGNMENT = re.compile(
@@ -50,7 +52,7 @@ class _Literal:
     body: str
     computed: bool
 
-    @property
+    @cached_property
     def rows(self) -> list[list[str]]:
         """One row if the list is flat."""
         if re.search(r"[^\s,;]", re.sub(_INNERMOST, "", self.body)):
@@ -76,6 +78,8 @@ def list_blocks(text: str) -> list[Block]:
     rest = " ".join(code[start:end] for start, end in zip(ends[::2], ends[1::2], strict=True))
     if len(re.findall(r"^[ \t\"|]*[-+.]?[0-9][^ \t,;|\n]*[ \t,;|\"]+[-+.]?[0-9]", rest, re.M)) > 1:
         return []
+    if re.search(r"[=:]\s{0,200}[\[{]\s{0,200}[-+.]?[0-9]", rest):
+        raise InputError("A list has no closing bracket. The file may be truncated.")
     lines = text.split("\n")
     literals = [one for one in _literals(code, spans) if _is_numeric(one)]
     flat = {
@@ -110,6 +114,7 @@ def _literals(code: str, spans: list[tuple[int, int]]) -> Iterator[_Literal]:
     line, last = 1, 0
     for start, end in spans:
         line += code.count("\n", last, start) + code.count("\f", last, start)
+        check_length(code[start:end])
         found = _ASSIGNMENT.search(code[max(last, start - 120) : start])
         computed = bool(re.match(_ARITHMETIC, code[end : end + 120]))
         computed |= bool(found and not re.fullmatch(_CONSTRUCTOR, found[2]))
@@ -127,6 +132,7 @@ def _heading(literal: _Literal, lines: list[str]) -> str:
     """The part of a name such as Mat_h or bData that says what it is, with the unit if given."""
     name = literal.name.strip("\"'")
     name = re.sub(r"(?i)[_ ]?(data|val(ue)?s?|list|vec|points|pts|tab(le)?|array|curve)$", "", name)
+    name = re.sub(r"(?i).*magnetic[_ ]?field$", "H", name)
     parts = re.split(r"[_.]|(?<=[a-z]{2})(?=[HBJ]$)", name)
     # The last part that is a symbol counts: M19_B is B. A unit may follow it.
     symbols = [i for i, part in enumerate(parts) if re.fullmatch(r"(?i)[hbj]|b2|[mn]ur?", part)]
@@ -172,7 +178,8 @@ def _matrices(literals: list[_Literal], lines: list[str], code: str) -> list[Blo
     for one in literals:
         rows = one.rows
         if len(rows) == 1:
-            rows = _unflattened(one) if len(literals) == 1 or "bh" in one.name.lower() else []
+            alone = len(literals) == 1 and not describe(0, _heading(one, lines)).quantity
+            rows = _unflattened(one) if alone or "bh" in one.name.lower() else []
         if len(rows) < 2:
             continue
         _check_plain(one, code)

@@ -161,7 +161,7 @@ def _derived(index: int, text: str) -> Column | None:
         ("nu", r"reluctivit\w+|reluktivit\w+", r"nu|ν"),
     ):
         relative = rf" ?(?:r|rel|relative?|/(?:{symbol}) ?0)"
-        adjectives = r"(?:(?:magn\w*|rel(?:ative?)?|abs\w*|amplitude|normal|dc) ?)*"
+        adjectives = r"(?:(?:magn\w*|rel(?:ative?)?|abs\w*|amplitude|normal|dc) )*(?:rel|relative)?"
         pattern = rf"{adjectives}(?:(?:{word})(?: relative)? ?|(?:{symbol})(?:{relative})?){{1,2}}"
         if re.fullmatch(pattern, name):
             is_relative = re.search(rf"\brel(?!u)|{relative}$", name) and unit != "G/Oe"

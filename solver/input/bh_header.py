@@ -8,6 +8,13 @@ from solver.input.bh_columns import FLUX_UNITS, RATIOS, Column, describe, normal
 from solver.input.bh_layout import TITLE_WORD, Block
 
 _CURVE_NAME = re.compile(r"\b(?:[BJM](?: ?[-–/(] ?)?H|H(?: ?[-–/(] ?)?[BJ]|(?-i:H-M))\b", re.I)
+# Where headings of several words may meet, if only spaces separate them.
+_GAPS = (
+    r"\s{2,}",
+    r"\s+(?=[HBJM]\b)",
+    r"(?<=[)\]])\s+(?=[^\W\d])",
+    r"(?<=^[HBJ]) (?=(?i:[mn]u|rel|perm))",
+)
 _LINK = re.compile(r"\b(?:vs|versus|against|over|and|und|über|function)\b", re.I)
 
 
@@ -37,7 +44,7 @@ def _headings(block: Block, line: str, numeric: list[int]) -> dict[int, str]:
     line = re.sub(r"^\s*(?:columns?|units?)\s*:", "", line, flags=re.I)
     width = max(map(len, block.cells))
     candidates = [split(line, s) for s in dict.fromkeys([block.separator, "\t", ";", ",", " "])]
-    candidates += [re.split(r"\s{2,}", line.strip()), re.split(r"\s+(?=[HBJM]\b)", line.strip())]
+    candidates += [re.split(gap, line.strip()) for gap in _GAPS]
     for cells in candidates:
         filled = [cell for cell in cells if cell]
         if len(filled) == len(numeric):
@@ -58,12 +65,13 @@ def _is_header(line: str, separator: str, headings: list[str], columns: list[Col
     # B - H is the name of a curve, but also of the polarisation.
     if _CURVE_NAME.search(line) and not quantities & set(RATIOS):
         fields = [text for text, c in known if c.quantity == "H" and not c.by_unit]
-        return len(quantities) > 1 and any(len(text) < 3 or has_unit for text in fields)
+        plain = not titled and not re.match(r"\W*[^\s,;]+ [a-z]+$", unmarked(line).strip())
+        return len(quantities) > 1 and any(len(text) < 3 or has_unit or plain for text in fields)
     if has_unit or len(set(symbols)) > 1:
         return True
     if len(quantities) > 1 and not quantities <= {"B", "J", "M"}:
         return not titled or len(known) == len(columns)
-    if titled:
+    if titled or (quantities == {"M"} and not symbols):
         return False
     if re.fullmatch(r"[HB]", headings[0], flags=re.I) or _initials_fit(headings):
         return True
@@ -120,8 +128,9 @@ def unusual_unit(block: Block, taken: list[str]) -> str:
 def unusual_title(block: Block) -> str:
     """A title that suggests other quantities than B and H."""
     words = (
-        r"polari[sz]ation|intrinsic|\b[JM] ?[-–/(] ?H\b|\bH ?[-–/] ?[JM]\b|\bJH\b|(?-i:\bJ)\s*$|"
-        r"reluctiv|\bnu\b|\b(?:core|iron|specific) loss|^\s*(?:loss|permeab)"
+        r"polari[sz]ation|intrinsic|\b[JM] ?[-–/(] ?H\b|\bH ?[-–/] ?[JM]\b|\bJH\b|"
+        r"(?-i:\bJ)(?:pol|max|peak|pk)?\b(?![./-]| [a-z]{3})|reluctiv|\bnu\b|"
+        r"\b(?:core|iron|specific) loss|^\s*(?:loss|permeab)"
     )
     for line in map(unmarked, block.above[-5:]):
         states_a_value = re.search(r"[=:]\s*[0-9]|[0-9] ?(?:T|W/kg)\b", line)

@@ -73,6 +73,16 @@ class Block:
             return f"{self.names[index]!r:.40}" if self.names[index] else f"series {index + 1}"
         return f"column {index + 1}"
 
+    @property
+    def lost_line(self) -> int | None:
+        """The skipped line, unless its number is the origin, the count of rows, or a title."""
+        if not self.skipped or self.skipped[1] in (0, len(self.lines)):
+            return None
+        first, second = (
+            max(map(value_of, filter(is_number, r)), default=0) for r in self.cells[:2]
+        )
+        return None if self.skipped[1] > first < second else self.skipped[0]
+
     def without_first_row(self) -> "Block":
         return replace(self, lines=self.lines[1:], cells=self.cells[1:])
 
@@ -115,12 +125,19 @@ def tidied(text: str) -> str:
     return text.translate({0xA0: " ", 0x202F: " ", 0x2009: " ", 0x2212: "-", 0x200B: None})
 
 
+def check_length(series: str) -> None:
+    """Of a list or a long row, which may hold both quantities."""
+    if len(re.findall(r"[^\s,;|\[\]{}()]+", series)) > 2 * MAX_ROWS:
+        raise InputError(f"The table has more than the limit of {MAX_ROWS} points.")
+
+
 def lines_of(text: str) -> list[str]:
     """Only a line of numbers may be long, as when a table runs in rows."""
     lines, numbers = text.split("\n"), r'(?:[-+.0-9eE]{0,40}+[ \t,;|"]{1,40}+)*+'
     for line in (line for line in lines if len(line) > MAX_LINE):
         if len(line) > 40 * MAX_ROWS or not re.fullmatch(numbers, line[200:] + ","):
             raise InputError(f"A line is longer than the limit of {MAX_LINE} characters.")
+        check_length(line)
     return lines
 
 

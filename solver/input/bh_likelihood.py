@@ -30,6 +30,8 @@ def check_iron(h: np.ndarray, b: np.ndarray, assumed: bool, quantity: str) -> li
             "Its last slope is far below mu0, which B never has. If the column holds the "
             "polarisation J, say so with columns."
         ]
+    if assumed and quantity == "M" and high < 1.1:
+        return ["M is very small for A/m. If it is in T, say so with units."]
     ends_early = quantity in RATIOS and b[-1] < 0.1
     if assumed and (high > 5e4 or (b[-1] > 1.7 and h[-1] < 1000) or ends_early):
         return ["H is very small for A/m. If it is in Oe, A/cm or kA/m, say so with units."]

@@ -16,7 +16,7 @@ def tables_in(text: str, separator: str = "") -> list[Block]:
     lines = lines_of(text)
     separator = separator or separator_of(lines)
     found = _wide(column_blocks(lines, separator))
-    if any(pair_among(from_header(block)) for block in found):
+    if any(len(block.lines) > 200 or pair_among(from_header(block)) for block in found):
         return found
     return _wide(row_blocks(lines, separator)) or found
 

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 
 from solver.errors import InputError
@@ -18,7 +19,7 @@ class Series:
     line: int
     cells: list[str]
 
-    @property
+    @cached_property
     def quantity(self) -> str:
         return describe(0, self.name).quantity
 
@@ -40,7 +41,9 @@ def joined(series: list[Series], above: list[str], layout: str) -> Block:
 def named_tables(series: list[Series]) -> list[list[Series]]:
     """The runs of series whose names make a table. Another starts where the first name recurs."""
     runs: list[list[Series]] = []
-    for one in (s for s in series if s.quantity not in ("", "other")):
+    direct = [s for s in series if s.quantity in ("H", "B", "J", "M")]
+    known = [s for s in series if s.quantity not in ("", "other")]
+    for one in direct if _make_a_table(direct) else known:
         if not runs or (one.quantity == runs[-1][0].quantity and _make_a_table(runs[-1])):
             runs.append([])
         if len(one.cells) == len((runs[-1] or [one])[0].cells) or not _make_a_table(runs[-1]):

@@ -64,8 +64,11 @@ def parse_table(
 def _read(found: list[Block], columns: list[str] | None, units: list[str] | None) -> BHTable:
     block, warnings = first_table(found)
     first, second = _choose(block, with_keys(from_header(block), columns, units), warnings)
-    if block.skipped and block.skipped[1] not in (0, len(block.lines)):  # the origin, or a count
-        warnings.append(f"Line {block.skipped[0]} was skipped, as it holds only one number.")
+    if block.lost_line:
+        warnings.append(
+            f"Line {block.lost_line} was skipped, as it holds only one number. If it is a point, "
+            "complete it."
+        )
     if second.quantity in RATIOS:
         block = _with_ratio_at_origin(block, first.index, second.index)
 
