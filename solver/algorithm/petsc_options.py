@@ -1,12 +1,136 @@
 """The user's PETSc options, and what became of them in one run."""
 
-from collections.abc import Mapping
+import re
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+
+from mpi4py import MPI
+
+from petsc4py import PETSc
+
+from solver.errors import InputError
+
+_PRINTS = re.compile(r"(^|_)(monitor|view|converged_reason|converged_rate)")
+_NEEDS_VALUE = re.compile(r"_(type|rtol|atol|divtol|max_it|convergence_test)$")
+_OF_A_SOLVER = re.compile(r"(ksp|pc|mg|sub|snes|mat_mumps|mat_superlu)_")
+_BLINDING = {"ksp_norm_type": "none", "ksp_convergence_test": "skip"}
+_STOPPING = {"ksp_rtol", "ksp_atol", "ksp_max_it"}
 
 
 class PetscOptions:
+    """One serves all linear solvers of a run.
+
+    Attributes:
+        given: The options that go to PETSc.
+        steering: Those that do more than print.
+        read: The names that PETSc has read, on this rank.
+        unused: The names that no rank has read, or None before the first solve.
+        checked_size: The size of the last system whose solution was checked.
+        error: The worst relative error on that system, among those that matter.
+    """
+
     def __init__(self, given: Mapping[str, str] | None = None) -> None:
-        self.given = dict(given or {})
+        self.given = dict(_normal(name, value) for name, value in (given or {}).items())
+        self._blinding = {k: v for k, v in _BLINDING.items() if self.given.get(k, "").lower() == v}
+        if "ksp_max_it" in self.given or self.given.get("ksp_type") == "preonly":
+            self._blinding = {}
+        for name in self._blinding:
+            del self.given[name]
+        self.steering = {k: v for k, v in self.given.items() if not _PRINTS.search(k)}
+        self.unused: set[str] | None = None
+        self.checked_size, self.error = 0, 0.0
+        self.read: set[str] = set()
+
+    @property
+    def stop_the_solver(self) -> bool:
+        """Whether they take the place of our convergence test."""
+        return bool(self.given.keys() & _STOPPING)
+
+    def companions(self) -> dict[str, str]:
+        """Further options, without which the given ones would not do what they seem to."""
+        options = {}
+        if self.stop_the_solver:
+            options["ksp_min_it"] = "1"  # a step of zero would pass for convergence
+        if "ksp_max_it" in self.given:
+            options["ksp_converged_maxits"] = ""  # the limit is no failure; the result is checked
+            if self.given.get("ksp_norm_type") == "none":
+                options["ksp_convergence_test"] = "skip"
+        if "ksp_diagonal_scale" in self.given:
+            options["ksp_diagonal_scale_fix"] = ""  # the matrix is used again
+        return options
+
+    @contextmanager
+    def in_force(self, prefix: str, options: Mapping[str, str]) -> Iterator[None]:
+        """PETSc's options are global and read late, so they are set only around its calls."""
+        database, held = PETSc.Options(), []
+        try:
+            for name, value in options.items():
+                database[prefix + name] = value or None
+                held.append(name)
+            yield
+        except PETSc.Error as error:
+            if not self.given:
+                raise
+            detail = re.sub(r"^\[\d+\]", "", str(error).strip().splitlines()[-1]).strip(" .")
+            raise InputError(
+                f"PETSc does not accept petsc_options '{spelt(self.given)}': "
+                f"{detail.replace(prefix, '')}. Correct them, or leave them out."
+            ) from None
+        finally:
+            for name in held:
+                if options[name] == self.given.get(name) and database.used(prefix + name):
+                    self.read.add(name)
+                database.delValue(prefix + name)
+
+    def note_use(self, comm: MPI.Comm) -> None:
+        """Collective, since a rank without rows may read less than the others."""
+        if self.given and self.unused != set():
+            self.unused = set(self.given).difference(*comm.allgather(self.read))
 
     def warnings(self) -> list[str]:
         """For the end of a run, since an option may apply only on its later levels."""
-        return []
+        found = []
+        if self.error:
+            found.append(
+                f"With petsc_options '{spelt(self.steering)}', the linear solves on the last mesh "
+                f"have an error of up to {self.error:.0%}, so the solution may be far off. Let the "
+                "solver iterate further, as with '-ksp_type cg -ksp_rtol 1e-8', or leave them out."
+            )
+        if self._blinding:
+            found.append(
+                f"'{spelt(self._blinding)}' in petsc_options was ignored, because nothing would "
+                "end the iteration. Leave it out, or add -ksp_max_it."
+            )
+        if self.unused:
+            found.append(
+                f"PETSc did not use {_listed(self.unused)} of petsc_options. Check the spelling, "
+                "and that the solver in use has such an option; -ksp_view shows that solver."
+            )
+        database = PETSc.Options()
+        # One that was read belongs to another solver of the same program.
+        outside = [k for k in database.getAll() if _OF_A_SOLVER.match(k.lower())]
+        if outside := [name for name in outside if not database.used(name)]:
+            found.append(
+                f"{_listed(outside)} had no effect: the linear solver does not read PETSc's global "
+                "options, such as PETSC_OPTIONS and .petscrc. Use the setting petsc_options."
+            )
+        return found
+
+
+def spelt(options: Mapping[str, str]) -> str:
+    return " ".join(f"-{name} {value}".strip() for name, value in options.items())
+
+
+def _listed(names: Iterable[str]) -> str:
+    return ", ".join(f"-{name}" for name in sorted(names))
+
+
+def _normal(name: str, value: str) -> tuple[str, str]:
+    """PETSc ignores the case of a name but not of a type, and skips a missing value in silence."""
+    name = name.lower()
+    if _NEEDS_VALUE.search(name) and not value:
+        raise InputError(f"-{name} in petsc_options needs a value. Give one, or leave it out.")
+    if name == "ksp_max_it" and not value.strip("+-0"):
+        raise InputError("-ksp_max_it in petsc_options allows no iteration. Give at least 1.")
+    is_type = name.endswith("_type") and not name.endswith("python_type")
+    return name, value.lower() if is_type else value

@@ -62,11 +62,12 @@ def _options(value: Any) -> dict[str, str]:
     if not isinstance(value, str):
         raise ValueError
     options: dict[str, str] = {}
+    name = None
     for word in value.split():
         if word[0] == "-" and word[1:2].isalpha():
-            options[word[1:]] = ""
-        elif options and not options[last := next(reversed(options))]:
-            options[last] = word
+            options[name := word[1:].lower()] = ""  # as in PETSc, the last of two counts
+        elif name and not options[name] and not word.startswith("--"):
+            options[name] = word
         else:
             raise ValueError
     return options

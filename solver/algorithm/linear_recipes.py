@@ -1,0 +1,49 @@
+"""The PETSc options that make each of our linear solvers."""
+
+from petsc4py import PETSc
+
+DIRECT_UP_TO = 2000  # unknowns; `auto` iterates on larger systems
+PACKAGE = "mumps"
+
+
+def factorisation(matrix: PETSc.Mat, symmetric: bool, room: int, chosen: bool) -> dict[str, str]:
+    """`room` is MUMPS's spare workspace in per cent. `chosen` tells that the user has named the
+    factorisation or its package."""
+    options = {"pc_type": _factor(symmetric), "mat_mumps_icntl_14": str(room)}
+    serial = matrix.comm.size == 1
+    # PETSc's own factorisation is serial, and quicker only on small systems.
+    small = serial and matrix.getSize()[0] <= DIRECT_UP_TO
+    if not small and PETSc.Sys.hasExternalPackage(PACKAGE):
+        return options | {"pc_factor_mat_solver_type": PACKAGE}
+    if serial:
+        return options | {"pc_factor_mat_solver_type": "petsc", "pc_factor_mat_ordering_type": "nd"}
+    return options if chosen else _redundant("", symmetric)
+
+
+def multilevel(chain: list[PETSc.Mat], symmetric: bool, relaxation: float) -> dict[str, str]:
+    """Geometric multigrid on a chain of prolongations, or algebraic multigrid without one."""
+    options = {
+        "pc_type": "mg" if chain else "gamg",
+        "mg_levels_ksp_type": "richardson",
+        "mg_levels_ksp_richardson_scale": str(relaxation),
+        "mg_levels_ksp_max_it": "1",
+        "mg_levels_pc_type": "sor",
+    }
+    if not chain:
+        return options
+    if chain[0].getSize()[1] > DIRECT_UP_TO:  # a fine initial mesh
+        return options | {"mg_coarse_pc_type": "gamg"}
+    return options | _redundant("mg_coarse_", symmetric)
+
+
+def _redundant(prefix: str, symmetric: bool) -> dict[str, str]:
+    """Each rank factorises the whole matrix, which any PETSc can do."""
+    return {
+        f"{prefix}pc_type": "redundant",
+        f"{prefix}redundant_pc_type": _factor(symmetric),
+        f"{prefix}redundant_pc_factor_mat_ordering_type": "nd",
+    }
+
+
+def _factor(symmetric: bool) -> str:
+    return "cholesky" if symmetric else "lu"
