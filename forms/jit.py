@@ -3,7 +3,9 @@
 import fcntl
 import os
 import shutil
+import socket
 import sys
+import uuid
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -29,8 +31,6 @@ def cache_folder() -> Path:
 
 def compiled(source: Any) -> tuple[Any, int]:
     """The UFCx structure and its address, for a form or an (expression, points) pair."""
-    # FFCx leaves a lock file behind when it is killed. With a folder for each form and a lock
-    # that dies with its process, whatever is found unfinished there is known to be stale.
     tag = repr((FLAGS, sys.version))
     folder = cache_folder() / ffcx.naming.compute_signature([source], tag)
     if folder not in _loaded:
@@ -40,16 +40,19 @@ def compiled(source: Any) -> tuple[Any, int]:
 
 def _obtain(source: Any, folder: Path) -> tuple[Any, int]:
     try:
-        if _finished(folder):
-            with suppress(Exception):  # a power cut can leave an empty module
-                return _load(source, folder)
+        if found := _cached(source, folder):
+            return found
         folder.parent.mkdir(parents=True, exist_ok=True)
+        # The lock only saves work, since some file systems have none, or one for each host.
         with folder.with_suffix(".lock").open("w") as lock:
-            locked = _acquire(lock)
+            stem = f"{folder.name}.{socket.gethostname()}."
+            if _acquire(lock):
+                for abandoned in folder.parent.glob(stem + "*.partial"):
+                    shutil.rmtree(abandoned, ignore_errors=True)
             try:
-                return _build(source, folder, afresh=locked and not _finished(folder))
+                return _cached(source, folder) or _build(source, folder, stem)
             except Exception:  # Ctrl-C reaches the C compiler too, and the run must end in order
-                return _build(source, folder, afresh=locked)
+                return _build(source, folder, stem)
     except Exception as error:
         raise CompileError(
             f"Cannot compile a form into {folder.parent}: {error}. This needs a C compiler, "
@@ -57,22 +60,34 @@ def _obtain(source: Any, folder: Path) -> tuple[Any, int]:
         ) from error
 
 
-def _finished(folder: Path) -> bool:
-    return any(folder.glob("*.cached"))
+def _cached(source: Any, folder: Path) -> tuple[Any, int] | None:
+    if not folder.exists():
+        return None
+    if any(folder.glob("*.cached")):
+        with suppress(Exception):  # a power cut can leave an empty module
+            return _load(source, folder)
+    shutil.rmtree(folder, ignore_errors=True)
+    return None
 
 
 def _acquire(lock: Any) -> bool:
     try:
         fcntl.flock(lock, fcntl.LOCK_EX)
-    except OSError:  # some cluster file systems have no locks; FFCx's own must do there
+    except OSError:
         return False
     return True
 
 
-def _build(source: Any, folder: Path, afresh: bool) -> tuple[Any, int]:
-    if afresh:
-        shutil.rmtree(folder, ignore_errors=True)
-    return _load(source, folder)
+def _build(source: Any, folder: Path, stem: str) -> tuple[Any, int]:
+    """Apart from all others, so that the form's folder appears whole or not at all."""
+    scratch = folder.with_name(f"{stem}{uuid.uuid4().hex[:12]}.partial")
+    try:
+        built = _load(source, scratch)
+        with suppress(OSError):  # another process was first
+            scratch.rename(folder)
+        return built
+    finally:
+        shutil.rmtree(scratch, ignore_errors=True)
 
 
 def _load(source: Any, folder: Path) -> tuple[Any, int]:

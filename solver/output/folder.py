@@ -1,8 +1,6 @@
 """A folder for results, held by one run at a time."""
 
-import fcntl
 import itertools
-import os
 import re
 import time
 from collections.abc import Iterable, Iterator
@@ -10,6 +8,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from solver.errors import InputError
+from solver.output import lock
 
 PICTURES = ("convergence.png", "mesh.png", "solution.png")
 CHECKPOINTS = ("checkpoint.h5", "checkpoint.previous.h5", "checkpoint.rejected.h5")
@@ -61,11 +60,11 @@ class Claim:
             self._created = folder is None or not folder.exists()
             self.folder = folder or _fresh(name)
             self.folder.mkdir(parents=True, exist_ok=True)
-            self._descriptor = os.open(self.folder, os.O_RDONLY | os.O_DIRECTORY)
+            self._lock = lock.hold(self.folder)
             try:
                 self._check(may_hold_files)
             except BaseException:
-                os.close(self._descriptor)
+                self._lock.close()
                 raise
         except OSError as error:
             cause = "it is a file" if isinstance(error, FileExistsError) else error.strerror
@@ -75,16 +74,10 @@ class Claim:
             ) from None
 
     def _check(self, may_hold_files: bool) -> None:
-        try:
-            fcntl.flock(self._descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise InputError(
-                f"Another run is writing to {self.folder}. Wait for it, or choose another folder."
-            ) from None
-        except OSError:
-            pass  # some cluster file systems have no locks
         remove(self.folder, [file.name for file in self.folder.glob(PARTIAL + "*")])
-        if not may_hold_files and any(self.folder.iterdir()):
+        # NFS keeps a deleted file under such a name for as long as it is open.
+        others = (f for f in self.folder.iterdir() if not f.name.startswith((lock.LOCK, ".nfs")))
+        if not may_hold_files and any(others):
             raise InputError(
                 f"{self.folder} is not empty. Choose another folder, or add --overwrite to "
                 "replace the results in it."
@@ -97,10 +90,10 @@ class Claim:
                 probe.unlink()
 
     def release(self) -> None:
+        self._lock.close()
         if self._created:
             with suppress(OSError):  # it goes only if nothing was written
                 self.folder.rmdir()
-        os.close(self._descriptor)
 
 
 def _fresh(name: str) -> Path:

@@ -1,13 +1,16 @@
-"""HDF5 files to which every rank writes its own rows.
+"""HDF5 files of arrays whose rows are spread over the ranks.
 
-h5py only lays the file out, in memory on rank 0. The bytes are then written with plain system
-calls, data before structure. So no MPI-enabled HDF5 is needed, nothing is gathered, a full disk is
-an ordinary error, and a failed addition leaves what was there readable.
+Rank 0 alone writes, since NFS does not keep the writes of several hosts to one file coherent. The
+other ranks send it their rows piece by piece, so that it never holds them all.
+
+h5py only lays the file out, in memory. The bytes are then written with plain system calls, data
+before structure. So no MPI-enabled HDF5 is needed, a full disk is an ordinary error, and a failed
+addition leaves what was there readable.
 """
 
 import io
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +22,7 @@ from solver.collective import on_root, together
 from solver.output.folder import naming
 
 USER_BLOCK = 512  # bytes at the start of a file that HDF5 leaves alone
+PIECE = 1 << 22  # bytes in one message
 
 
 class _Draft(io.RawIOBase):
@@ -69,7 +73,7 @@ def write_slabs(
         remove: Groups to delete. Their names may be used again.
     """
     counts = np.array(comm.allgather([len(rows) for rows in arrays.values()]))
-    totals, before = counts.sum(axis=0).tolist(), counts[: comm.rank].sum(axis=0).tolist()
+    totals = counts.sum(axis=0).tolist()
     shapes = {name: (n, *a.shape[1:]) for (name, a), n in zip(arrays.items(), totals, strict=True)}
     drafts = []
 
@@ -97,11 +101,15 @@ def write_slabs(
                     del content[f"{name}.old"]
         return offsets
 
-    offsets = on_root(comm, lay_out)
-    pieces = zip(offsets, before, arrays.values(), strict=True)
+    pieces = _streamed(comm, list(arrays.values()), on_root(comm, lay_out))
     try:
         with together(comm):
-            _put(path, [(at + n * rows[:1].nbytes, rows) for at, n, rows in pieces if len(rows)])
+            try:
+                if comm.rank == 0:
+                    _put(path, pieces)
+            finally:
+                for _ in pieces:  # the other ranks send here, and must finish even after a failure
+                    pass
             for draft in drafts:
                 _put(path, [c for c in draft.changes if c[0] >= draft.first_size], draft.size)
     except OSError:
@@ -115,12 +123,33 @@ def write_slabs(
     return shapes
 
 
-def _put(path: Path, pieces: list[tuple[int, Any]], size: int = 0) -> None:
+def _streamed(
+    comm: MPI.Comm, arrays: list[np.ndarray], offsets: list[int]
+) -> Iterator[tuple[int, np.ndarray]]:
+    """On rank 0, all ranks' bytes with their places in the file. Collective while it is read."""
+    sizes = comm.gather([rows.nbytes for rows in arrays])
+    own = (rows.ravel().view(np.uint8) for rows in arrays)
+    if sizes is None:
+        for data in own:
+            for start in range(0, len(data), PIECE):
+                comm.Ssend(data[start : start + PIECE], 0)  # a plain send could pile up there
+        return
+    yield from zip(offsets, own, strict=True)
+    starts = offsets + np.cumsum(sizes, axis=0) - sizes
+    buffer = np.empty(PIECE, np.uint8)
+    for rank in range(1, comm.size):
+        for at, size in zip(starts[rank].tolist(), sizes[rank], strict=True):
+            for done in range(0, size, PIECE):
+                comm.Recv(piece := buffer[: size - done], rank)
+                yield at + done, piece
+
+
+def _put(path: Path, pieces: Iterable[tuple[int, Any]], size: int = 0) -> None:
     with naming(path), path.open("r+b", buffering=0) as file:
         if os.fstat(file.fileno()).st_size < size:
             file.truncate(size)
         for at, data in pieces:
-            rest = memoryview(data if isinstance(data, bytes) else data.ravel()).cast("B")
+            rest = memoryview(data)
             while rest:
                 written = os.pwrite(file.fileno(), rest, at)
                 at, rest = at + written, rest[written:]
