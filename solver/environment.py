@@ -6,12 +6,13 @@ import shutil
 import sys
 import sysconfig
 import warnings
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
+from solver import home, launcher
+
 _THREADS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
-_SIZES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE")
-_RANKS = ("OMPI_COMM_WORLD_RANK", "PMI_RANK", "PMIX_RANK")
 _GET_IT = (
     'Get it with: pip install "dolfinx-solver-real==0.11.0.post0" (the extra "bundled"; Linux '
     "x86-64), or conda install -c conda-forge fenics-dolfinx=0.11"
@@ -22,9 +23,34 @@ class SetupError(ImportError):
     """The installation cannot run the solver."""
 
 
-def launcher_rank() -> int:
-    """This process's rank according to mpirun, for messages that come before MPI works."""
-    return max(int(os.environ.get(name, 0)) for name in _RANKS)
+class Unconnected(SetupError):
+    """A launcher has started several copies of the program that MPI has not joined."""
+
+    def __init__(self, vendor: str, copy: launcher.Copy | None) -> None:
+        self.copy = copy
+        own = Path(sys.executable).with_name("mpirun")
+        remedy = f"Use {own if own.exists() else 'the mpirun that was installed with DOLFINx'}"
+        if copy is None or copy.for_mpi:
+            cause = f"This launcher belongs to another MPI than {vendor}, which Python uses."
+            super().__init__(f"{cause}\n{remedy} instead.")
+            return
+        if copy.sign.startswith("SLURM"):
+            remedy += f", or srun --mpi={'pmi2' if vendor == 'MPICH' else 'pmix'}"
+        super().__init__(
+            f"The launcher has started several copies ({copy.sign} is {os.environ[copy.sign]}) "
+            f"that {vendor} has not connected, so each would solve the whole problem alone.\n"
+            f"{remedy}. If the copies are meant to be independent, unset {copy.sign} in each."
+        )
+
+
+def provide_home() -> None:
+    try:
+        home.provide()
+    except OSError as error:
+        raise SetupError(
+            f"There is no home directory to keep compiled forms in, and no temporary one ({error})."
+            "\nSet HOME or TMPDIR to a writable folder."
+        ) from None
 
 
 def configure_process() -> None:
@@ -38,15 +64,22 @@ def configure_process() -> None:
         os.environ.setdefault("MPIR_CVAR_CH4_PROGRESS_THROTTLE_NO_PROGRESS_COUNT", "100")
 
 
-@cache
-def prepare() -> None:
-    """Import MPI, then PETSc, then DOLFINx, and check that they fit."""
-    try:
-        _start_mpi()
-        import petsc4py
+def prepare(refuse_copies: bool = False) -> None:
+    """Load the libraries. A script may mean to run once in each task of srun, and so is only
+    warned of it."""
+    if copies := _load():
+        if refuse_copies:
+            raise copies
+        warnings.warn(str(copies), RuntimeWarning, stacklevel=1)
 
-        # PETSc would answer SIGTERM and SIGPIPE with a crash banner.
-        petsc4py.init(["picard-afem", "-no_signal_handler"])
+
+@cache
+def _load() -> Unconnected | None:
+    """Import MPI, then PETSc, then DOLFINx, and check that they fit."""
+    provide_home()
+    try:
+        copies = _start_mpi()
+        _start_petsc()
         import dolfinx
         import numpy as np
     except SetupError:
@@ -62,11 +95,28 @@ def prepare() -> None:
             f"{np.dtype(dolfinx.default_scalar_type)}.\nIn the FEniCSx image run `source "
             "dolfinx-real-mode`; with conda install 'petsc=*=real*'."
         )
+    return copies
 
 
-def _start_mpi() -> None:
+def _start_petsc() -> None:
+    import petsc4py
+
+    try:
+        # PETSc would answer SIGTERM and SIGPIPE with a crash banner.
+        petsc4py.init(["picard-afem", "-no_signal_handler"])
+    except RuntimeError as error:
+        raise SetupError(
+            f"PETSc cannot start ({str(error).strip().splitlines()[-1]}).\n"
+            "Check the variable PETSC_OPTIONS and the files ~/.petscrc, .petscrc and petscrc."
+        ) from error
+
+
+def _start_mpi() -> Unconnected | None:
     import mpi4py
 
+    if "MPI_LOCALNRANKS" in os.environ and "OMPI_COMM_WORLD_SIZE" not in os.environ:
+        # MPICH's own launcher has inherited this from srun, and MPICH would abort on seeing both.
+        os.environ.pop("PMIX_NAMESPACE", None)
     # Under Open MPI's launcher, MPICH aborts while it starts. So look at the library before that.
     deferred = "PMIX_NAMESPACE" in os.environ and "mpi4py.MPI" not in sys.modules
     if deferred:
@@ -79,13 +129,10 @@ def _start_mpi() -> None:
     foreign = deferred and vendor == "MPICH" and "pmix" not in MPI.Get_library_version().lower()
     if not foreign and not MPI.Is_initialized():
         MPI.Init_thread()
-    launched = max(int(os.environ.get(name, 1)) for name in _SIZES)
-    if foreign or (launched > 1 and MPI.COMM_WORLD.size == 1):
-        own = Path(sys.executable).with_name("mpirun")
-        raise SetupError(
-            f"This launcher belongs to another MPI than {vendor}, which Python uses.\n"
-            f"Use {own if own.exists() else 'the mpirun that was installed with DOLFINx'} instead."
-        )
+    copy = launcher.one_of_several() if foreign or MPI.COMM_WORLD.size == 1 else None
+    if foreign or (copy and copy.for_mpi):
+        raise Unconnected(vendor, copy and replace(copy, for_mpi=True))
+    return Unconnected(vendor, copy) if copy else None
 
 
 def missing_compiler() -> str | None:

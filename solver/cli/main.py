@@ -8,7 +8,7 @@ import time
 import traceback
 from argparse import Namespace
 
-from solver import environment
+from solver import environment, launcher
 from solver.cli import arguments, tools
 from solver.cli.console import Console
 from solver.errors import InputError, SolverError
@@ -18,7 +18,7 @@ GRACE = 5  # seconds in which the other ranks may run into the same error
 
 def main(words: list[str]) -> int:
     environment.configure_process()
-    console = Console(root=environment.launcher_rank() == 0)
+    console = Console(root=launcher.mpi_rank() == 0)
     try:
         # One copy of --help is enough.
         with contextlib.redirect_stdout(sys.stdout if console.root else io.StringIO()):
@@ -26,12 +26,18 @@ def main(words: list[str]) -> int:
         console.quiet = getattr(parsed, "quiet", False)
         if parsed.command in tools.COMMANDS:
             if console.root:
+                environment.provide_home()
                 tools.COMMANDS[parsed.command](parsed, console)
             return 0
         console.catch_signals()
-        environment.prepare()
+        environment.prepare(refuse_copies=True)
     except KeyboardInterrupt:
         return 130
+    except environment.Unconnected as error:
+        console.root = not (error.copy and error.copy.rank and error.copy.first_knows)
+        if not console.root:
+            time.sleep(GRACE)  # or the launcher might end the first copy before it has spoken
+        return _report(error, console)
     except (InputError, environment.SetupError, OSError) as error:
         # If other ranks failed, mpirun might end rank 0 before it has spoken.
         return _report(error, console) if console.root else 0
