@@ -32,6 +32,7 @@ def patched(code):
         (signal.SIGHUP, 1),
         (signal.SIGINT, 2),
         (signal.SIGTERM, 3),
+        (signal.SIGUSR1, 1),
     ],
 )
 def test_a_signal_keeps_the_finished_levels(here, number, ranks):

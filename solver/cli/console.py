@@ -13,7 +13,8 @@ class Console:
     def __init__(self, root: bool) -> None:
         self.root, self.quiet, self.signal = root, False, 0
         self._signalled_at = 0.0
-        self._signals = [signal.SIGINT, signal.SIGTERM]
+        # Open MPI passes the user's signals on without following them with SIGKILL.
+        self._signals = [signal.SIGINT, signal.SIGTERM, signal.SIGUSR1, signal.SIGUSR2]
         if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # which is what nohup asks for
             self._signals.append(signal.SIGHUP)
 

@@ -34,9 +34,9 @@ def draw_run(folder: Path, fields: Path | None = None) -> list[str]:
         source.unlink(missing_ok=True)
     if outcome.returncode == 0:
         return []
-    if -outcome.returncode in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGKILL):
-        name = signal.Signals(-outcome.returncode).name
-        return [f"Drawing was ended by {name}. To draw again: python -m solver plot DIR"]
+    for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGUSR1", "SIGUSR2", "SIGKILL"):
+        if -outcome.returncode == getattr(signal, name):
+            return [f"Drawing was ended by {name}. To draw again: python -m solver plot DIR"]
     said = outcome.stderr.decode(errors="replace").strip().splitlines()
     return [CANNOT_RENDER.format(f" ({said[-1]:.200})" if outcome.returncode == 1 and said else "")]
 
