@@ -33,7 +33,7 @@ def is_right(found):
         "-pc_type gamg -pc_gamg_threshold 0.02",
         "-pc_type lu",
         "-ksp_type gmres",
-        "-ksp_type preonly -ksp_norm_type none",
+        "-ksp_type preonly",
         "-ksp_max_it 1",
         "-ksp_type cg -ksp_norm_type none -ksp_max_it 3",
         "-ksp_atol 1e30",
