@@ -17,7 +17,7 @@ from solver.input.bh_series import Series, joined, named_tables, run_across
 _COMMENT = re.compile(rf"/\*.*?(?:\*/|\Z)|(?!{ERROR_CELL})(?://|[#%!])[^\n]*", flags=re.S)
 _OPENING = re.compile(
     r"(?:[\[{]|\((?!\s{0,200}[\[{]))[\s\[{(]{0,200}+"
-    r"(?=[\"']?(?:[-+.]{0,2}[0-9]|(?:np\.)?(?:nan|null|none)\b))",
+    r"(?=[\"']?(?:[-+.]{0,2}[0-9]|(?:np\.)?(?:nan|inf|infinity|n/a|null|none)\b))",
     flags=re.I,
 )
 _ASSIGNMENT = re.compile(

@@ -37,6 +37,7 @@ _SPELLINGS = [
     (r"oersteds?", "Oe"),
     (r"kilo ?", "k"),
     (r"milli ?", "m"),
+    (r"(\bk|(?<=[(\[])m) (?=A/|Oe\b|[TG]\b)", r"\1"),
 ]
 # The first match names the column, so what must not pass for B or H comes early.
 _NAMES = [

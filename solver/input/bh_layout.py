@@ -122,7 +122,8 @@ class Block:
 def tidied(text: str) -> str:
     if text.count("\n") > 5 * MAX_ROWS or sum(map(bool, text.split("\n"))) > MAX_ROWS + 100:
         raise InputError(f"The file has more than the limit of {MAX_ROWS} rows.")
-    return text.translate({0xA0: " ", 0x202F: " ", 0x2009: " ", 0x2212: "-", 0x200B: None})
+    plain = {0xA0: " ", 0x202F: " ", 0x2009: " ", 0x2212: "-", 0x200B: ""}
+    return text.translate(plain | {wide: chr(wide - 0xFEE0) for wide in range(0xFF01, 0xFF5F)})
 
 
 def check_length(series: str) -> None:
@@ -203,15 +204,24 @@ def _is_row(cells: list[str], neighbours: list[list[str]], block: Block | None) 
     filled = [cell for cell in cells if cell]
     alike = [bool(NUMBER_LIKE.match(cell)) for cell in filled]
     if filled and all(map(is_entry, filled)):
-        return len(filled) > 1 or block is not None
+        return len(filled) > 1 or block is not None or _below_header(cells, neighbours)
     if not any(alike):
         return False
     if alike[0]:
         short = len(filled) < 3 and len(re.findall(r"[^\W\d]", filled[0])) < 3
-        return sum(alike) > 1 or (block is not None and short)
+        damaged = _below_header(cells, neighbours) and re.search(r"\d", filled[-1])
+        return sum(alike) > 1 or (block is not None and short) or bool(damaged)
     # It starts with a word: a title or a footer, unless it lines up with a row next to it.
     lined_up = any(len(row) == len(cells) and sum(map(is_number, row)) > 1 for row in neighbours)
     return lined_up and filled[0][-1] not in ":="
+
+
+def _below_header(cells: list[str], neighbours: list[list[str]]) -> bool:
+    """Whether the line stands between headings and numbers, and has as many cells as both."""
+    if [len(row) for row in neighbours] != [len(cells)] * 2 or len(cells) < 2:
+        return False
+    before, after = neighbours
+    return all(before) and not any(map(is_number, before)) and sum(map(is_number, after)) > 1
 
 
 def _starts_anew(block: Block, cells: list[str], above: list[str], gap: bool) -> bool:
