@@ -153,6 +153,7 @@ def test_arguments_that_are_not_numbers(square, given, message):
     ("rest", "parameters", "message"),
     [
         (f'[region.west]\n{AIR}[region."*st"]\n{AIR}', {}, "[region.west] relative_permeability"),
+        ('[boundary.lid]\nwhere = "x == 0"\ndirichlet = 1', {}, "[boundary.left] has no effect"),
         ("current = 9\n[region.west]\ncurrent = 1", {}, "the total differs"),
         ("current = 9\n[parameters]\ni = 1", {"i": 2}, "'i' has no effect"),
         ('current = "j"\n[parameters]\ni = 1\nj = "i"', {"i": 2, "j": 3}, "'i' has no effect"),

@@ -56,7 +56,7 @@ def model_of(source: Source, comm: MPI.Intracomm) -> tuple[Model, Settings]:
                     pairs, remarks = _facets(document, name, held, domain, outside)
                 facet_labels[*pairs.T] = label
                 snapped += [f"{heading('boundary', name)} {remark}" for remark in remarks]
-        warnings += comm.bcast(snapped)
+        warnings += comm.bcast(snapped + _replaced(document, facet_labels))
         probes = {
             name: pulled_inside(domain, np.array(point), rounding)
             for name, point in document.probes.items()
@@ -98,6 +98,16 @@ def _near_misses(document: Document, mesh: MeshData) -> list[str]:
         for name in document.boundaries
         if not matching(name, mesh.boundaries)
         and (near := get_close_matches(name.casefold(), names, 1, 0.8))
+    ]
+
+
+def _replaced(document: Document, facet_labels: np.ndarray) -> list[str]:
+    """Warnings of tables that are left with no facet. "*" is only a default."""
+    return [
+        f"{heading('boundary', name)} has no effect: later tables replace it on every facet. "
+        "Remove it, or put the more general table first."
+        for label, name in enumerate(document.boundaries, 1)
+        if name != "*" and label not in facet_labels
     ]
 
 
