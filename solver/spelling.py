@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 
 def chosen(word: object, choices: Iterable[str]) -> str | None:
-    """The choice that the word spells, whatever its letter case, accents, spaces and hyphens."""
+    """The choice that the word spells, in any case, with accents, or with _ or a space for -."""
     if not isinstance(word, str):
         return None
     wanted = _plain(word)
@@ -16,5 +16,4 @@ def chosen(word: object, choices: Iterable[str]) -> str | None:
 def _plain(word: str) -> str:
     letters = unicodedata.normalize("NFKD", word).casefold()
     letters = "".join(c for c in letters if not unicodedata.combining(c))
-    # A leading hyphen stays: "-exact" is not "exact".
-    return re.sub(r"(?<=\w)[\s_-](?=\w)", "", letters.strip())
+    return re.sub(r"[\s_]", "-", letters.strip())
