@@ -80,6 +80,12 @@ def test_inexact_solves_are_warned_of(options):
     assert sum(options in warning and "far off" in warning for warning in warnings) == 1
 
 
+def test_a_huge_estimator_does_not_hide_inexact_solves():
+    settings = {"method": "picard", "petsc_options": "-ksp_type preonly -pc_type none"}
+    warnings = solver.solve(solver.load("c-core"), max_dofs=3000, **settings).summary["warnings"]
+    assert any("-pc_type none" in warning for warning in warnings)
+
+
 @pytest.mark.parametrize(
     "options",
     [

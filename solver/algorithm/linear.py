@@ -177,15 +177,17 @@ class LinearSolver:
             user.checked_size, user.error = self._size, 0.0
         self._matrix.mult(x, residual)
         residual.aypx(-1, b)
+        user.longest = max(user.longest, abs(found := x.dot(b)) ** 0.5)
         if residual.norm() <= 1e-7 * b.norm():
             return
-        if not 0 < (found := x.dot(b)) < np.inf:
+        if not 0 < found < np.inf:
             raise self._failure("got no nearer to the solution")
         rest = b.duplicate()
         rest.array[:] = self._reference.solve(residual.array, Tolerance(0, 0.01, 0.01))[0]
         error, size = abs(rest.dot(residual)) ** 0.5, abs(found + rest.dot(b)) ** 0.5
         # The next step makes up for a smaller error, and the lambda rule asks for that step.
-        if error > max(0.5 * size, goal):
+        # The goal alone cannot tell what is negligible, as it grows with a wrong iterate.
+        if error > max(0.5 * size, min(goal, 1e-4 * user.longest)):
             user.error = max(user.error, error / size)
 
     @cached_property

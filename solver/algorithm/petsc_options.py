@@ -27,6 +27,7 @@ class PetscOptions:
         unused: The names that no rank has read, or None before the first solve.
         checked_size: The size of the last system whose solution was checked.
         error: The worst relative error on that system, among those that matter.
+        longest: The largest norm of a checked solution, as a scale for what is negligible.
     """
 
     def __init__(self, given: Mapping[str, str] | None = None) -> None:
@@ -38,7 +39,7 @@ class PetscOptions:
             del self.given[name]
         self.steering = {k: v for k, v in self.given.items() if not _PRINTS.search(k)}
         self.unused: set[str] | None = None
-        self.checked_size, self.error = 0, 0.0
+        self.checked_size, self.error, self.longest = 0, 0.0, 0.0
         self.read: set[str] = set()
 
     @property
