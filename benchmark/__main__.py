@@ -2,12 +2,13 @@
 
 import argparse
 
-from benchmark import endurance, speed
+from benchmark import endurance, intervals, speed
 from benchmark.processes import product
 
 PARTS = (
     *(speed.peers, speed.scaling, speed.energy, speed.magnet, speed.fichera),
     *(speed.bound, speed.sharpness, endurance.checkpoints, endurance.kills, endurance.hangs),
+    intervals.intervals,
 )
 
 
@@ -28,4 +29,5 @@ def main() -> None:
         parts[name](arguments.repeats)
 
 
-main()
+if __name__ == "__main__":
+    main()

@@ -15,7 +15,7 @@ import basix
 import numpy as np
 import ufl
 
-from forms.kernels import CellKernel, flat
+from forms.kernels import CellKernel
 from forms.laws import Law
 from forms.quadrature import Rule, cell_type, on_facets, orthonormal, rule
 from forms.symbols import Expr
@@ -42,6 +42,10 @@ class Reference:
     divergences: np.ndarray
     fluxes: np.ndarray
     multiplier: basix.finite_element.FiniteElement
+
+    def tabulate(self, points: np.ndarray) -> np.ndarray:
+        """[basis, point, component]."""
+        return np.tensordot(self.basis, self.element.tabulate(0, points)[0], (1, 1))
 
 
 @cache
@@ -100,8 +104,6 @@ class Equilibration:
         lookup = law.lookup(g)
         self._metric = CellKernel(metric, points[:1] if steady else points, lookup)
         self._target = CellKernel(pullback * law.flux(g), few, lookup)
-        self._maps = CellKernel(flat(piola, ufl.JacobianInverse(domain).T), points[:1])
-        self._lagrange = u.ufl_element().basix_element
 
         free = ref.values[: ref.free]
         products = np.einsum("q,aqi,bqj->qijab", weights, free, free)
@@ -131,14 +133,3 @@ class Equilibration:
         squares = _times(self._metric(*cells), rest) * rest
         weights = np.repeat(self.reference.rule.weights, rest.shape[-1])
         return squares.reshape(len(rest), -1) @ weights / 2
-
-    def fields(
-        self, coefficients: np.ndarray, points: np.ndarray, *cells: Any
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """grad u_h and the flux at any reference points, each [cell, point, component]."""
-        ref, (_, _, values) = self.reference, cells
-        piola, inverse = np.split(self._maps(*cells), 2, axis=-1)
-        slopes = self._lagrange.tabulate(1, points)[1:, :, :, 0].transpose(2, 1, 0)
-        basis = np.tensordot(ref.basis, ref.element.tabulate(0, points)[0], (1, 1))
-        g = _times(inverse, np.tensordot(values, slopes, 1))
-        return g, _times(piola, np.tensordot(coefficients, basis, 1))

@@ -26,9 +26,22 @@ class Curve:
         self._last, self._width = b[-1], 0.1 * b[-1]
         self._excess = slopes[-1] - 1 / MU0
         turning = self._h.derivative(2).roots(discontinuity=False, extrapolate=False)
-        extremes = [*slopes, *self._slope(turning[np.isfinite(turning)]), 1 / MU0]
+        self._turns = np.sort([*b, *turning[np.isfinite(turning)]])
+        extremes = [*self._slope(self._turns), 1 / MU0]
         self.slopes = float(min(extremes)), float(max(extremes))
+        # The second derivative jumps at each point, and fades away past the last.
+        cubic, square = self._h.c[:2]
+        after = np.append(2 * square[1:], -self._excess / self._width)
+        jumps = abs(after - (6 * cubic * np.diff(b) + 2 * square))
+        self._knots, self._jumps = b[1:], np.append(0, np.cumsum(jumps))
         self.end = float(b[-1] ** 2)
+        self.points, self._content = b, (b.tobytes(), h.tobytes())
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Curve) and self._content == other._content
+
+    def __hash__(self) -> int:
+        return hash(self._content)
 
     def segment(self, t: np.ndarray) -> np.ndarray:
         b = np.sqrt(t)
@@ -41,6 +54,22 @@ class Curve:
         inside, past, decayed = self._split(np.sqrt(t))
         tail = past**2 / (2 * MU0) + self._excess * self._width * (past - self._width * decayed)
         return self._w(inside) + self._h(self._last) * past + tail
+
+    def slopes_between(self, low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        inside, _, decayed = self._split(np.array([low, high]))
+        ends = self._slope(inside) - self._excess * decayed
+        least, most = ends.min(axis=0), ends.max(axis=0)
+        first, last = np.searchsorted(self._turns, [low, high])
+        if len(rows := np.flatnonzero(last > first)):
+            slopes = np.append(self._slope(self._turns), 0)
+            spans = np.column_stack([first, last])[rows].ravel()
+            least[rows] = np.minimum(least[rows], np.minimum.reduceat(slopes, spans)[::2])
+            most[rows] = np.maximum(most[rows], np.maximum.reduceat(slopes, spans)[::2])
+        return least, most
+
+    def jumps_between(self, low: np.ndarray, high: np.ndarray) -> np.ndarray:
+        first, last = np.searchsorted(self._knots, [low, high])
+        return self._jumps[last] - self._jumps[first]
 
     def _split(self, b: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """B within the table, B past it, and how far the slope has gone towards its limit."""

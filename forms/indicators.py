@@ -46,17 +46,17 @@ def cell_terms(law: Law, source: Expr, u: Expr, weighted: bool) -> Expr:
     in units of machine precision, and h.
     """
     d = law.dimension
-    sigma, mu, h = law.flux(grad(u)), law.weight(grad(u)), size(d)
-    scale = volume(d) / mu if weighted else volume(d)
+    sigma, mu, h = law.flux(grad(u)), law.stiffness(grad(u)), size(d)
     terms = [h * h * (source + div(sigma)) ** 2, inner(sigma, sigma), (mu * u / h) ** 2]
-    return flat(*(scale * term for term in terms), h)
+    weights = [mu, law.weight(grad(u)), mu] if weighted else [1] * 3
+    return flat(*(volume(d) / w * term for w, term in zip(weights, terms, strict=True)), h)
 
 
 def outward_fluxes(law: Law, u: Expr, weighted: bool) -> Expr:
     """For each local facet F: sqrt|F| sigma . n, and mu if the indicators are weighted."""
     parts = []
     for n, measure in facet_geometry(law.dimension):
-        terms = [sqrt(measure) * inner(law.flux(grad(u)), n)] + [law.weight(grad(u))] * weighted
+        terms = [sqrt(measure) * inner(law.flux(grad(u)), n)] + [law.stiffness(grad(u))] * weighted
         parts.append(_from_inside(flat(*terms), n))
     return flat(*parts)
 
@@ -68,7 +68,10 @@ def dirichlet_terms(law: Law, data: Expr, u: Expr, weighted: bool) -> Expr:
     parts = []
     for n, measure in facet_geometry(law.dimension):
         along = slope - inner(slope, n) * n
-        term = measure * (h * inner(along, along) + error**2 / h)
+        # Where the data's gradient is not finite, only its normal part may be to blame.
+        square = inner(along, along)
+        square = ufl.conditional(ufl.lt(square, 1e300), square, (8 * error / h) ** 2)
+        term = measure * (h * square + error**2 / h)
         parts.append(_from_inside(term * law.weight(grad(u)) if weighted else term, n))
     return flat(*parts)
 

@@ -98,11 +98,13 @@ class _Inputs:
     def constants(self) -> np.ndarray:
         return np.concatenate([np.zeros(0), *(p.value.ravel() for p in self._parameters)])
 
-    def coefficients(self, msh: mesh.Mesh, cells: np.ndarray, values: np.ndarray) -> np.ndarray:
-        """Each expression has at most one coefficient of its own, whose values these are."""
+    def coefficients(self, msh: mesh.Mesh, cells: np.ndarray, values: Any) -> np.ndarray:
+        """`values` are those of the only coefficient, or a dict with those of each."""
         columns = [
             self._table(self._argument(msh, cells, values).ravel()).reshape(len(cells), -1)
             if coefficient == self._segment
+            else values[coefficient]
+            if isinstance(values, dict)
             else values
             for coefficient in self.used
         ]

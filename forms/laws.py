@@ -1,6 +1,5 @@
 """Flux laws sigma(x, g), where g stands for grad u."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Protocol
@@ -9,11 +8,12 @@ import numpy as np
 import ufl
 from ufl import inner
 
-from forms.kernels import Lookup, PointKernel
+from forms.kernels import Lookup
 from forms.symbols import Expr, Symbols, depends_on, derivative, symbols
 
 # Added to t, because the derivative of sqrt(t) is not finite at zero, where Newton starts.
 TINY = 1e-100
+STIFF = 16
 
 
 class Table(Protocol):
@@ -25,9 +25,19 @@ class Table(Protocol):
     def density(self, t: np.ndarray) -> np.ndarray:
         """Half the integral of mu from 0 to t."""
 
+    def slopes_between(self, low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The least and the greatest dH/db for b = sqrt(t) in each range, where H = mu b."""
+
+    def jumps_between(self, low: np.ndarray, high: np.ndarray) -> np.ndarray:
+        """The sum of the jumps of H's second derivative in each range."""
+
     @property
     def slopes(self) -> tuple[float, float]:
         """The least and the greatest value of mu + 2 t dmu/dt."""
+
+    @property
+    def points(self) -> np.ndarray:
+        """The values of b that are given."""
 
     @property
     def end(self) -> float:
@@ -43,6 +53,9 @@ class Law:
         general: In the symbols x and g.
         shift: The gradient at which the flux vanishes: a magnet's remanence.
         alpha, lipschitz: The constants of monotonicity and continuity, if the user knows them.
+        floor: Is added to the weight and the tangent, but not to the flux. It keeps them definite
+            where a degenerate law has next to no slope.
+        stiff: Whether the flux's slope exceeds STIFF times mu anywhere, as it does past a knee.
     """
 
     dimension: int
@@ -52,6 +65,8 @@ class Law:
     table: Table | None = None
     alpha: float | None = None
     lipschitz: float | None = None
+    floor: Expr = 0
+    stiff: bool = False
 
     @property
     def symbols(self) -> Symbols:
@@ -67,7 +82,7 @@ class Law:
         if self.isotropic:
             return not depends_on(self.mu, s.t)
         # A piecewise linear flux has a tangent that holds g only in its conditions.
-        return not depends_on(self.tangent(s.g), s.g)
+        return not depends_on(self._slope(s.g), s.g)
 
     @cached_property
     def varies(self) -> bool:
@@ -77,40 +92,50 @@ class Law:
     def shifted(self, g: Expr) -> Expr:
         return g if self.shift is None else g - self.shift
 
-    def t(self, g: Expr, guard: float = TINY) -> Expr:
-        return inner(self.shifted(g), self.shifted(g)) + guard
+    def t(self, g: Expr) -> Expr:
+        return inner(self.shifted(g), self.shifted(g)) + TINY
 
     def flux(self, g: Expr) -> Expr:
         if self.isotropic:
-            return self.weight(g) * self.shifted(g)
+            return self.secant(g) * self.shifted(g)
         return ufl.replace(self.general, {self.symbols.g: g})
 
+    def secant(self, g: Expr) -> Expr:
+        """mu; for a general flux, the tangent's Frobenius norm, scaled to be mu for mu * g."""
+        if self.isotropic:
+            return ufl.replace(self.mu, {self.symbols.t: self.t(g)})
+        return ufl.sqrt(inner(self._slope(g), self._slope(g)) / self.dimension)
+
+    def weight(self, g: Expr) -> Expr:
+        """Of Kačanov's inner product."""
+        return self.secant(g) + self.floor
+
+    def stiffness(self, g: Expr) -> Expr:
+        """The weight of residuals: mu, or the flux's slope where that is far greater.
+
+        Otherwise the estimator is far above the error there, and ends the iteration too early.
+        """
+        mu = self.weight(g)
+        if not self.stiff:
+            return mu
+        ratio = (ufl.tr(self.tangent(g)) - (self.dimension - 1) * mu) / mu
+        return mu * ufl.max_value(1.0, ufl.min_value(ratio, (ratio / STIFF) ** 2))
+
     def tangent(self, g: Expr) -> Expr:
+        """The matrix of Newton's inner product."""
+        return self._slope(g) + self.floor * ufl.Identity(self.dimension)
+
+    def _slope(self, g: Expr) -> Expr:
         """The matrix d sigma / d g."""
         s = self.symbols
         if not self.isotropic:
             return ufl.replace(derivative(self.general, s.g), {s.g: g})
         slope = ufl.replace(derivative(self.mu, s.t), {s.t: self.t(g)})
         stiffening = 2 * slope * ufl.outer(self.shifted(g), self.shifted(g))
-        return self.weight(g) * ufl.Identity(self.dimension) + stiffening
-
-    def weight(self, g: Expr) -> Expr:
-        """mu; for a general flux, the tangent's Frobenius norm, scaled to be mu for mu * g."""
-        if self.isotropic:
-            return ufl.replace(self.mu, {self.symbols.t: self.t(g)})
-        return ufl.sqrt(inner(self.tangent(g), self.tangent(g)) / self.dimension)
+        return self.secant(g) * ufl.Identity(self.dimension) + stiffening
 
     def lookup(self, g: Expr) -> Lookup | None:
         return Lookup(self.t(g), self.table.segment) if self.table else None
-
-    def at_points(self, expression: Expr, *more: Expr) -> Callable[..., np.ndarray]:
-        """An expression of this law as a function of arrays x, g and any further symbols."""
-        s = self.symbols
-        return PointKernel(expression, (s.x, s.g, *more), self.lookup(s.g))
-
-    @cached_property
-    def flux_at(self) -> Callable[..., np.ndarray]:
-        return self.at_points(self.flux(self.symbols.g))
 
     @cached_property
     def origin(self) -> np.ndarray:

@@ -35,7 +35,8 @@ class Parameter(ufl.Constant):
 class Symbols:
     """Position `x` and normal `n`; `g` and `t` stand for a gradient and its square.
 
-    `segment` stands for (mu, dmu/dt, t) of a tabulated law at the point of evaluation.
+    `segment` stands for (mu, dmu/dt, t) of a tabulated law at the point of evaluation, and
+    `density` for a source that is constant on each cell.
     """
 
     domain: ufl.Mesh
@@ -44,6 +45,7 @@ class Symbols:
     g: Expr
     t: Expr
     segment: Expr
+    density: Expr
 
     def space(self, family: str, degree: int, shape: tuple[int, ...] = ()) -> ufl.FunctionSpace:
         cell = self.domain.ufl_cell().cellname
@@ -55,7 +57,9 @@ class Symbols:
 def symbols(dimension: int) -> Symbols:
     domain = ufl.Mesh(basix.ufl.element("Lagrange", CELLS[dimension], 1, shape=(dimension,)))
     g, t, segment = (ufl.Constant(domain, shape) for shape in [(dimension,), (), (3,)])
-    return Symbols(domain, ufl.SpatialCoordinate(domain), ufl.FacetNormal(domain), g, t, segment)
+    cellwise = ufl.FunctionSpace(domain, basix.ufl.element("DG", CELLS[dimension], 0))
+    x, n = ufl.SpatialCoordinate(domain), ufl.FacetNormal(domain)
+    return Symbols(domain, x, n, g, t, segment, ufl.Coefficient(cellwise))
 
 
 @cache

@@ -13,6 +13,8 @@ import solver
 from solver import examples
 from solver.algorithm.run import Run
 
+FAULTS = Path(__file__).parent / "fixtures" / "faults"
+
 # Computed with NGSolve at high degree; Fichera with graded hp elements, to 1e-7.
 ENERGIES = {
     "z-shape-arctan": -0.12365087454,
@@ -40,6 +42,17 @@ def from_text(text, files=None, **parameters):
                 content.encode() if isinstance(content, str) else content
             )
         return solver.load(Path(folder, "p.toml"), parameters)
+
+
+def fault(name):
+    return solver.load(FAULTS / f"{name}.toml")
+
+
+def on_square(mu, source, rest="", **parameters):
+    """On the unit square in 32 cells, held at x = 0."""
+    text = f'[mesh]\nfile = "square.msh"\n[region."*"]\nmu = "{mu}"\nsource = "{source}"\n'
+    files = {"square.msh": (FAULTS / "square.msh").read_bytes()}
+    return from_text(f"{text}[boundary.left]\ndirichlet = 0\n{rest}", files, **parameters)
 
 
 def named(name):

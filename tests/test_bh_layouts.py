@@ -3,20 +3,19 @@
 import datetime
 import json
 import zipfile
-from pathlib import Path
 
 import numpy as np
 import openpyxl
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from problems import FAULTS
 
 import solver
 from forms.curve import MU0
 from solver.errors import InputError
 from solver.input.bh_table import parse_table, read_table
 
-FAULTS = Path(__file__).parent / "fixtures" / "faults"
 H, B = np.array([0, 50.5, 120, 1500, 30000]), np.array([0, 0.4, 1.1, 1.55, 2.0])
 MU = np.append(0, B[1:] / H[1:])
 HS, BS = "0, 50.5, 120, 1500, 30000", "0, 0.4, 1.1, 1.55, 2"

@@ -10,7 +10,6 @@ from problems import ENERGIES, finished_run, from_text, named, toml
 
 import solver
 from solver.algorithm import equilibration, quantities
-from solver.algorithm.bound import compute_bound
 from solver.algorithm.linear import Tolerance
 
 SIDES = """[boundary."*"]\nneumann = "exact"\n[boundary.left]\nwhere = "x == -1"\ndirichlet = 0\n"""
@@ -58,7 +57,7 @@ def test_the_bound_holds_for_a_random_function():
     noise[problem.fixed] = 0
     problem.move_to(noise)
     error = quantities.energy(problem) - ENERGIES["l-shape"]
-    assert 100 < error <= compute_bound(level).energy < 1.1 * error
+    assert 100 < error <= level.bound().energy < 1.1 * error
 
 
 @pytest.mark.parametrize("degree", [1, 2])

@@ -1,17 +1,15 @@
 """Magnets whose demagnetisation curve is a table."""
 
 import shutil
-from pathlib import Path
 
 import numpy as np
 import pytest
 from launching import cli, summary
-from problems import from_text
+from problems import FAULTS, from_text
 
 import solver
 from forms.curve import MU0
 
-FAULTS = Path(__file__).parent / "fixtures" / "faults"
 H = 1e3 * np.array([-50, -48, -45, -40, -30, -20, -10, 0])
 B = np.array([0, 0.45, 0.8, 1.0, 1.12, 1.18, 1.22, 1.25])
 J, OERSTED = B - MU0 * H, 1000 / (4 * np.pi)

@@ -8,14 +8,13 @@ import h5py
 import meshio
 import numpy as np
 import pytest
-from launching import ROOT, cli, summary
-from problems import from_text
+from launching import cli, summary
+from problems import FAULTS, from_text
 
 import solver
 from meshes.data import MeshError
 from meshes.files import describe, read_mesh
 
-FAULTS = ROOT / "tests/fixtures/faults"
 POINTS = np.array([[0, 0, 0], [2, 0, 0], [1, 1, 0], [0, 1, 0]], dtype=float)
 SHEET = meshio.Mesh(POINTS, [("triangle", [[0, 1, 2], [0, 2, 3]])])
 SOLID = meshio.Mesh(np.vstack([np.zeros(3), np.eye(3)]), [("tetra", [[0, 1, 2, 3]])])

@@ -2,13 +2,12 @@
 
 import numpy as np
 import pytest
-from launching import BARE, ROOT, cli, summary
+from launching import BARE, cli, summary
 from petsc4py import PETSc
+from problems import FAULTS
 
 import solver
 from solver.algorithm.settings import checked
-
-FAULTS = ROOT / "tests/fixtures/faults"
 
 
 def solved(options, name="b-sine", max_dofs=2500, **settings):

@@ -1,12 +1,11 @@
 """Values as people type them: in any letter case, with units, or not numbers at all."""
 
 import datetime
-from pathlib import Path
 
 import numpy as np
 import pytest
 import ufl
-from problems import dolfinx_mesh, from_text, irregular, strip, toml
+from problems import FAULTS, dolfinx_mesh, from_text, irregular, strip, toml
 
 import solver
 from forms.curve import MU0
@@ -14,7 +13,6 @@ from solver.algorithm.settings import Settings
 from solver.cli import arguments
 from solver.input.document import read_document
 
-FAULTS = Path(__file__).parent / "fixtures" / "faults"
 MAGNETIC = 'physics = "magnetostatics"\n'
 AIR = "relative_permeability = 1\n"
 STRIP = MAGNETIC + '[mesh]\nfile = "m.msh"\n[boundary.left]\ndirichlet = 0\n[region."*"]\n' + AIR

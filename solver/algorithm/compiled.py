@@ -1,6 +1,6 @@
 """A model's kernels for one degree and method. Each is compiled when first used."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from functools import cached_property
 
 import numpy as np
@@ -10,17 +10,31 @@ from forms import indicators, operator
 from forms.bound import Equilibration
 from forms.kernels import CellKernel, FormKernel, PointKernel, flat
 from forms.laws import Law
-from forms.potential import Potential
 from forms.quadrature import Rule, on_facets, rule
 from forms.symbols import Expr, Parameter, depends_on, solution, symbols
+from meshes.domain import Domain
+from solver.algorithm.constitution import Constitution
+from solver.algorithm.data import Datum
 from solver.algorithm.model import Condition, Material, Model
+from solver.algorithm.placed import cells_of, facets_of
+from solver.algorithm.subdivision import Simplices
 
 
 class Forms:
+    """Creation is collective, and examines the laws and data on the initial mesh.
+
+    Regions whose laws are equal and whose sources are numbers share one `MaterialForms`.
+
+    Attributes:
+        material_of, densities: By cell label, its index in `materials`, and its source if that is
+            a number.
+        boundaries: By facet label and material.
+    """
+
     def __init__(
         self, model: Model, degree: int, method: str, only: Material | None = None
     ) -> None:
-        """`only` takes the place of all the model's materials."""
+        """`only` takes the place of all the model's materials and conditions."""
         by_label = [only or material for material in model.materials]
         self.model, self.degree, self.method = model, degree, method
         self.dimension = d = model.dimension
@@ -28,18 +42,34 @@ class Forms:
         self.x, self.u = symbols(d).x, solution(d, degree)
         self.v = ufl.TestFunction(self.u.ufl_function_space())
         self.data_degree = 2 * degree + 2  # of the quadrature for whatever depends on x
-        distinct = list(dict.fromkeys(by_label))
-        self.materials = [MaterialForms(self, material) for material in distinct]
-        self.material_of = np.array([distinct.index(material) for material in by_label])
-        self._boundaries: dict[tuple[int, int], BoundaryForms] = {}
-
-    def boundary(self, label: int, material: int) -> "BoundaryForms":
-        """The forms of the facets with this label, on cells of this material."""
-        if (label, material) not in self._boundaries:
-            self._boundaries[label, material] = BoundaryForms(
-                self.materials[material], self.model.conditions[label - 1], self.model.exact
+        groups: dict[Hashable, list[int]] = {}
+        for label, material in enumerate(by_label):
+            groups.setdefault(_likeness(material), []).append(label)
+        self.material_of, self.materials = np.empty(len(by_label), int), []
+        self.densities = np.array([_number(material.source) or 0.0 for material in by_label])
+        for index, labels in enumerate(groups.values()):
+            self.material_of[labels] = index
+            cells = np.flatnonzero(np.isin(model.domain.cell_labels, labels))
+            members = [by_label[label] for label in labels]
+            self.materials.append(MaterialForms(self, members, cells_of(model.domain, cells)))
+        self.boundaries: dict[tuple[int, int], BoundaryForms] = {}
+        own = [] if only else np.unique(self.facet_kinds(model.domain), axis=0).tolist()
+        for label, index in sorted(
+            {tuple(k) for kinds in model.comm.allgather(own) for k in kinds}
+        ):
+            facets = facets_of(model.domain, self.facets(model.domain, label, index))
+            self.boundaries[label, index] = BoundaryForms(
+                self.materials[index], model.conditions[label - 1], model.exact, facets
             )
-        return self._boundaries[label, material]
+
+    def facet_kinds(self, domain: Domain) -> np.ndarray:
+        """The label and the material of each row of `domain.labelled`."""
+        cells, _, labels = domain.labelled.T
+        return np.column_stack([labels, self.material_of[domain.cell_labels[cells]]])
+
+    def facets(self, domain: Domain, label: int, material: int) -> np.ndarray:
+        """Rows of (cell, local facet)."""
+        return domain.labelled[(self.facet_kinds(domain) == (label, material)).all(axis=1), :2]
 
     @cached_property
     def laplace(self) -> "Forms":
@@ -50,12 +80,6 @@ class Forms:
 
     def varies(self, data: Expr) -> bool:
         return data is None or depends_on(data, self.x)
-
-    @cached_property
-    def any_data_varies(self) -> bool:
-        return any(self.varies(c.data) for c in self.model.conditions) or any(
-            m.law.varies or self.varies(m.source) for m in self.model.materials
-        )
 
     @cached_property
     def facet_rule(self) -> Rule:
@@ -75,9 +99,29 @@ class Forms:
         return CellKernel(ufl.inner(difference, difference), self.error_rule.points)
 
 
+def _number(value: Expr) -> float | None:
+    return float(value.value) if isinstance(value, Parameter) and not value.ufl_shape else None
+
+
+def _likeness(material: Material) -> Hashable:
+    """Equal for materials that differ only in a source that is a number."""
+    law, source = material.law, material.source
+    mu = law.mu if _number(law.mu) is None else _number(law.mu)
+    parts = mu, law.general, tuple(law.origin), law.table, law.alpha, law.lipschitz
+    return *parts, source if _number(source) is None else None
+
+
 class MaterialForms:
-    def __init__(self, forms: Forms, material: Material) -> None:
-        self.name, self.law, self.source = material.name, material.law, material.source
+    """`datum` is None if the source is a number in each region."""
+
+    def __init__(self, forms: Forms, members: list[Material], cells: Simplices) -> None:
+        names = list(dict.fromkeys(member.name for member in members))
+        self.name, first = ", ".join(names[:6]) + ", ..." * (len(names) > 6), members[0]
+        self.constitution = Constitution(self.name, first.law, cells)
+        self.law, self.source, self.datum = self.constitution.law, first.law.symbols.density, None
+        if _number(first.source) is None:
+            self.datum = Datum(first.source, cells, f"The source of region '{self.name}' is")
+            self.source = self.datum.expression
         self.degree, self.dimension = forms.degree, forms.dimension
         self.method, self.weighted, self.data_degree = (
             forms.method,
@@ -86,11 +130,11 @@ class MaterialForms:
         )
         self.u, self.v = forms.u, forms.v
         self.lookup = self.law.lookup(ufl.grad(self.u))
-        self.potential = Potential(self.law)
         self.source_varies = forms.varies(self.source)
 
         # UFL's own estimates are needlessly high, and unbounded for a nonlinear law.
         p = self.degree
+        self.uniform = self.law.linear and not self.law.varies
         self.polynomial = not self.law.varies and (p == 1 or self.law.linear)
         self.flux_degree = 2 * p - 2 if self.polynomial else 2 * p + 1 + self.law.varies
         self.flux_rule = rule(self.dimension, self.flux_degree)
@@ -140,22 +184,18 @@ class MaterialForms:
     def equilibration(self) -> Equilibration:
         return Equilibration(self.law, self.u, self.degree)
 
-    @cached_property
-    def weight_at(self) -> Callable[[np.ndarray, np.ndarray], np.ndarray]:
-        """Of x and g."""
-        return self.law.at_points(self.law.weight(self.law.symbols.g))
-
-    @cached_property
-    def source_at(self) -> Callable[[np.ndarray], np.ndarray]:
-        return PointKernel(self.source, [self.law.symbols.x])
-
 
 class BoundaryForms:
-    def __init__(self, material: MaterialForms, condition: Condition, exact: Expr) -> None:
+    def __init__(
+        self, material: MaterialForms, condition: Condition, exact: Expr, facets: Simplices
+    ) -> None:
         self.material, self.name, self.dirichlet = material, condition.name, condition.dirichlet
-        self.data = condition.data
-        if self.data is None:
-            self.data = operator.manufactured_neumann(material.law, exact)
+        data = condition.data
+        if data is None:
+            data = operator.manufactured_neumann(material.law, exact)
+        kind = "Dirichlet" if self.dirichlet else "Neumann"
+        self.datum = Datum(data, facets, f"The {kind} data of boundary '{self.name}' are")
+        self.data = self.datum.expression
         self.varies = depends_on(self.data, material.law.symbols.x)
         self.rule = rule(material.dimension - 1, material.data_degree)
 

@@ -2,17 +2,22 @@
 
 import time
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+
+from solver.algorithm.clock import Clock
 from solver.algorithm.compiled import Forms
 from solver.algorithm.model import Model
 from solver.algorithm.monotonicity import Laws
 from solver.algorithm.petsc_options import PetscOptions
 from solver.algorithm.settings import BUDGETS, DEFAULT_MAX_DOFS, Settings
 from solver.errors import InputError
+
+FLOOR = 0.02  # the most for the step, and what the indicators' weights always use
 
 
 @dataclass
@@ -22,23 +27,21 @@ class Memory:
     Attributes:
         estimator: The last level's.
         overshoots: How many Picard steps in a row went too far.
-        missed: Whether there are signs of data that the quadrature misses.
+        missed: Whether the last bound exceeded the estimator.
         sharpness: The relative bound over the relative estimator. It starts well below any
             value seen, so that the first bound is computed early and cheaply.
+        floor: The fraction of the mean flux below which the step treats a degenerate law as linear.
     """
 
     estimator: float = 0.0
     overshoots: int = 0
     missed: bool = False
     sharpness: float = 0.02
-
-
-class Interrupted(Exception):
-    """Raised on all ranks, to leave a level unfinished."""
+    floor: float = FLOOR
 
 
 class Context:
-    """Creation is collective. `signalled` tells whether this rank has been asked to stop."""
+    """Creation is collective."""
 
     def __init__(self, model: Model, settings: Settings) -> None:
         self.model, self.settings = model, _completed(model, settings)
@@ -46,17 +49,13 @@ class Context:
         self.timings: dict[str, float] = defaultdict(float)
         self.coarse_matrices: dict[int, Any] = {}  # of Picard's inner product, for multigrid
         self.petsc_options = PetscOptions(settings.petsc_options)
-        self.signalled: Callable[[], bool] | None = None
+        self.bounds_computed = 0
+        self.clock = Clock(model.comm, time.perf_counter() + (settings.max_seconds or np.inf))
         self._phases: list[str] = []
         self._since = 0.0
-        with self.timer("setup"):
+        with self.timer("setup"), np.errstate(all="ignore"):
             self.forms = Forms(model, settings.degree, self.settings.method)
             self.laws = Laws(self.forms)
-
-    def heed_signals(self) -> None:
-        """Collective. It stands between long phases: a batch system waits only so long."""
-        if self.signalled and self.model.comm.allreduce(int(self.signalled())):
-            raise Interrupted
 
     @contextmanager
     def timer(self, phase: str) -> Iterator[None]:

@@ -9,12 +9,14 @@ import numpy as np
 from dolfinx import cpp, fem, la
 
 from forms.kernels import chunks
-from forms.quadrature import barycentric, facet_vertices, on_facets
+from forms.quadrature import barycentric, facet_vertices, rule
+from forms.symbols import symbols
 from meshes.domain import Domain
 from meshes.exchange import SharedSum
 from meshes.geometry import measures
 from meshes.transfer import cell_values
 from solver.algorithm.compiled import BoundaryForms, Forms, MaterialForms
+from solver.algorithm.placed import Placed
 from solver.collective import together
 from solver.errors import InputError, place
 
@@ -26,7 +28,10 @@ def as_slice(cells: np.ndarray) -> slice | np.ndarray:
 
 @dataclass(frozen=True, eq=False)
 class Piece:
-    """The local facets, as rows of (cell, local facet), with one condition and one material."""
+    """The local facets, as rows of (cell, local facet), with one condition and one material.
+
+    Every rank has the same pieces, so one may have no facets.
+    """
 
     label: int
     forms: BoundaryForms
@@ -59,13 +64,35 @@ class DiscreteProblem:
             index = forms.material_of.take(domain.cell_labels)
             self.parts = [(m, everything[index == i]) for i, m in enumerate(forms.materials)]
 
-        cells, _, labels = domain.labelled.T
-        count = len(forms.materials)
-        keys = labels * count + forms.material_of[domain.cell_labels[cells]]
         self.pieces = [
-            Piece(k // count, forms.boundary(*divmod(k, count)), domain.labelled[keys == k, :2])
-            for k in map(int, np.flatnonzero(np.bincount(keys)))
+            Piece(key[0], boundary, forms.facets(domain, *key))
+            for key, boundary in forms.boundaries.items()
         ]
+
+    @cached_property
+    def data(self) -> list[Placed]:
+        """All data but the sources that are numbers, in the same order on every rank."""
+        domain, element = self.domain, self.u.function_space.element.basix_element
+        sources = [
+            Placed(m.datum, domain, element, m.load_rule, c) for m, c in self.parts if m.datum
+        ]
+        return sources + [
+            Placed(
+                p.forms.datum,
+                domain,
+                element,
+                p.forms.rule,
+                p.pairs[:, 0],
+                p.pairs[:, 1],
+                p.forms.dirichlet,
+            )
+            for p in self.pieces
+        ]
+
+    def inputs(self, cells: np.ndarray, values: np.ndarray | None) -> dict[Any, Any]:
+        """For a kernel that reads the source as well as u, whose dofs are `values`."""
+        densities = self.forms.densities.take(self.domain.cell_labels.take(cells))[:, None]
+        return {self.forms.u: values, symbols(self.forms.dimension).density: densities}
 
     def values(self, cells: np.ndarray) -> np.ndarray:
         """The dofs of u, a row for each of these cells."""
@@ -73,11 +100,18 @@ class DiscreteProblem:
             self._values = cell_values(self.u)
         return self._values.take(cells, axis=0)
 
-    def trace(self, pairs: np.ndarray, points: np.ndarray) -> np.ndarray:
-        """u at reference points of facets, which are rows of (cell, local facet)."""
-        element = self.u.function_space.element.basix_element
-        traces = self.values(pairs[:, 0]) @ element.tabulate(0, on_facets(points))[0, :, :, 0].T
-        return traces.reshape(len(pairs), -1, len(points))[np.arange(len(pairs)), pairs[:, 1]]
+    def gradients(self, cells: np.ndarray, points: np.ndarray) -> np.ndarray:
+        """grad u at reference points of some cells: [cell, point, component]."""
+        slopes = self.u.function_space.element.basix_element.tabulate(1, points)[1:, :, :, 0]
+        corners, values = self.domain.corners(cells), self.values(cells)
+        inverse = np.linalg.inv(corners[:, 1:] - corners[:, :1]).swapaxes(1, 2)
+        return np.tensordot(values - values[:, :1], slopes.T, 1) @ inverse
+
+    def means(self) -> np.ndarray:
+        """Of u over each local cell."""
+        points, weights = rule(self.forms.dimension, self.forms.degree)
+        basis = self.u.function_space.element.basix_element.tabulate(0, points)[0, :, :, 0]
+        return self.values(self._everything) @ (weights @ basis)
 
     @cached_property
     def volumes(self) -> np.ndarray:
@@ -122,8 +156,7 @@ class DiscreteProblem:
                     for facet, vertices in enumerate(facet_vertices(d)):
                         rows, on = piece.pairs[:, 1] == facet, nodes[:, facet] == 0
                         data = piece.data(self.domain, nodes[on][:, vertices], rows)
-                        what = f"The Dirichlet data of boundary '{piece.forms.name}' are"
-                        self.require_finite(data, piece.pairs[rows, 0], what)
+                        self.require_finite(data, piece.pairs[rows, 0], piece.forms.datum.what)
                         dofs = space.dofmap.list[piece.pairs[rows, 0]][:, on]
                         count[dofs], total[dofs] = 1, data
             dofs = np.flatnonzero(self._shared(count) > 0)
@@ -165,13 +198,17 @@ class DiscreteProblem:
 
         with together(self.comm):
             for material, cells in self.parts:
-                material.load.add_to(b, self.u, cells)
+                material.load.add_to(b, self.u, cells, self.inputs(cells, None))
                 check(cells, f"The source of region '{material.name}' is")
             source = b.copy()
             for piece in self.pieces:
                 if not piece.forms.dirichlet:
                     piece.forms.load.add_to(b, self.u, piece.pairs)
-                    check(piece.pairs[:, 0], f"The Neumann data of '{piece.forms.name}' are")
+                    check(piece.pairs[:, 0], piece.forms.datum.what)
+        for placed in self.data:
+            if not placed.dirichlet and (missed := placed.missed):
+                for vector in [b, source] if placed.facets is None else [b]:
+                    np.add.at(vector, dofs[placed.cells[missed.rows]], placed.load(missed))
         return self._shared(source)[: self.owned], self._shared(b)[: self.owned]
 
     def operator(self) -> np.ndarray:

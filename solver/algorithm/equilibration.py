@@ -1,5 +1,7 @@
 """The global part of the equilibrated flux: one definite system for the facet multipliers."""
 
+from collections.abc import Callable
+from functools import cached_property
 from math import factorial
 
 import numpy as np
@@ -9,12 +11,22 @@ from forms.bound import reference
 from forms.quadrature import barycentric, on_facets, orthonormal, rule
 from meshes.exchange import global_numbers
 from meshes.facets import FacetSpace
-from solver.algorithm.level import Level
+from solver.algorithm.discrete import DiscreteProblem
 from solver.algorithm.linear import LinearSolver, Tolerance
-from solver.algorithm.multigrid import embedding
-from solver.algorithm.oscillation import Projected
+from solver.algorithm.multigrid import Hierarchy, embedding
+from solver.algorithm.oscillation import Loads
 
 TOLERANCE = Tolerance(0, 1e-8, 1e-8)
+
+
+def evaluated(
+    problem: DiscreteProblem, coefficients: np.ndarray, cells: np.ndarray, points: np.ndarray
+) -> np.ndarray:
+    """A Raviart-Thomas field at reference points of some cells, by the Piola map."""
+    corners, ref = problem.domain.corners(cells), reference(points.shape[1], problem.forms.degree)
+    edges = corners[:, 1:] - corners[:, :1]
+    values = np.tensordot(coefficients[cells], ref.tabulate(points), 1)
+    return values @ (edges / abs(np.linalg.det(edges))[:, None, None])
 
 
 class EquilibratedFlux:
@@ -22,46 +34,66 @@ class EquilibratedFlux:
 
     Attributes:
         coefficients: [cell, basis function of `forms.bound.reference`].
+        carrier: Likewise for a flux in equilibrium with `more`, if that is given.
         defect: By how much the flux fails to be equilibrated, relative to its size.
     """
 
-    def __init__(self, level: Level, data: Projected) -> None:
-        self._level, self._problem = level, level.problem
-        domain, d, volumes = level.domain, level.domain.dimension, level.problem.volumes
-        self._reference = ref = reference(d, self._problem.forms.degree)
+    def __init__(
+        self,
+        problem: DiscreteProblem,
+        hierarchy: Hierarchy,
+        loads: Loads,
+        more: Loads | None,
+        heed: Callable[[], None],
+    ) -> None:
+        self._problem, self._hierarchy = problem, hierarchy
+        domain, d = problem.domain, problem.domain.dimension
+        self._reference = ref = reference(d, problem.forms.degree)
         self._facets = facets = FacetSpace(domain, barycentric(ref.multiplier.points))
         self._dofs = facets.dofs.reshape(domain.local_cells, ref.fluxes.shape[1])
         self._owned = facets.index_map.size_local * facets.block
         self._fixed = np.zeros(facets.size, bool)
-        self._fixed[facets.labelled(level.context.model.is_dirichlet)] = True
-        self._neumann = self._neumann_moments(data)
+        self._fixed[facets.labelled(problem.forms.model.is_dirichlet)] = True
 
-        divergence = -factorial(d) * volumes[:, None] * data.source
-        self.coefficients = np.hstack([np.empty((len(volumes), ref.free)), divergence])
-        level.context.heed_signals()
-        matrix, responses = self._condense()
-        level.context.heed_signals()
-        multipliers = self._solve(matrix, self._mismatch())
-        for cells, response in responses:
-            own = multipliers.take(self._dofs[cells])
-            self.coefficients[cells, : ref.free] -= np.einsum("cak,ck->ca", response, own)
-
+        self.coefficients = self._particular(loads)
+        divergence = self.coefficients[:, ref.free :].copy()
+        self._matrix, self._responses = self._condense()
+        heed()
+        self._join(self.coefficients, loads)
         imbalance = (self.coefficients @ ref.divergences - divergence) / factorial(d)
-        parts = self._mismatch(), imbalance, self.coefficients @ ref.fluxes
-        jump, source, size = self._problem.comm.allreduce(np.array([np.vdot(p, p) for p in parts]))
+        parts = self._mismatch(self.coefficients, loads), imbalance, self.coefficients @ ref.fluxes
+        jump, source, size = problem.comm.allreduce(np.array([np.vdot(p, p) for p in parts]))
         self.defect = float(np.sqrt((jump + source) / size)) if size else 0.0
+        self.carrier = None
+        if more:
+            heed()
+            self.carrier = self._particular(more)
+            self._join(self.carrier, more)
 
-    def _neumann_moments(self, data: Projected) -> list[tuple[np.ndarray, np.ndarray]]:
+    def _particular(self, loads: Loads) -> np.ndarray:
+        """A field with the right divergence on each cell."""
+        volumes, d = self._problem.volumes, self._problem.forms.dimension
+        divergence = -factorial(d) * volumes[:, None] * loads.source
+        return np.hstack([np.zeros((len(volumes), self._reference.free)), divergence])
+
+    def _join(self, coefficients: np.ndarray, loads: Loads) -> None:
+        """Change the divergence-free part so that the field has no jumps."""
+        multipliers, mismatch = np.zeros(self._facets.size), self._mismatch(coefficients, loads)
+        if self._problem.dot(mismatch, mismatch):
+            multipliers[: self._owned] = self._solver.solve(mismatch, TOLERANCE)[0]
+        multipliers = self._facets.shared(multipliers) * ~self._fixed
+        for cells, response in self._responses:
+            own = multipliers.take(self._dofs[cells])
+            coefficients[cells, : self._reference.free] -= np.einsum("cak,ck->ca", response, own)
+
+    def _mismatch(self, coefficients: np.ndarray, loads: Loads) -> np.ndarray:
+        """The flux's jumps, and its departure from the Neumann data, on the owned multipliers."""
         degree, multiplier = self._problem.forms.degree, self._reference.multiplier
         points, weights = rule(self._problem.forms.dimension - 1, 2 * degree)
         tests = (orthonormal(degree, points) * weights) @ multiplier.tabulate(0, points)[0, :, :, 0]
-        return [(pairs.T, moments @ tests) for pairs, moments in data.neumann]
-
-    def _mismatch(self) -> np.ndarray:
-        """The flux's jumps, and its departure from the Neumann data, on the owned multipliers."""
-        fluxes = (self.coefficients @ self._reference.fluxes).reshape(self._facets.dofs.shape)
-        for (cells, facets), moments in self._neumann:
-            fluxes[cells, facets] -= moments
+        fluxes = (coefficients @ self._reference.fluxes).reshape(self._facets.dofs.shape)
+        for pairs, moments in loads.neumann:
+            fluxes[*pairs.T] -= moments @ tests
         return (self._facets.sum(fluxes) * ~self._fixed)[: self._owned]
 
     def _condense(self) -> tuple[PETSc.Mat, list[tuple[np.ndarray, np.ndarray]]]:
@@ -101,17 +133,14 @@ class EquilibratedFlux:
         elsewhere = self._facets.index_map.size_global * block - self._owned
         return np.minimum(room, elsewhere).astype(PETSc.IntType)
 
-    def _solve(self, matrix: PETSc.Mat, mismatch: np.ndarray) -> np.ndarray:
-        problem = self._problem
+    @cached_property
+    def _solver(self) -> LinearSolver:
+        problem, hierarchy, dofs, owned = self._problem, self._hierarchy, self._dofs, self._owned
+        points = barycentric(on_facets(self._reference.multiplier.points))
 
         def prolongations() -> list[PETSc.Mat]:
             # The multipliers are traces of the error, so the mesh's own multigrid levels serve.
-            points = barycentric(on_facets(self._reference.multiplier.points))
-            into = embedding(problem.comm, problem.domain, self._dofs, points, self._owned)
-            return self._level.hierarchy.prolongations(problem.free_nodes, into)
+            into = embedding(problem.comm, problem.domain, dofs, points, owned)
+            return hierarchy.prolongations(problem.free_nodes, into)
 
-        multipliers = np.zeros(self._facets.size)
-        if problem.dot(mismatch, mismatch):
-            solver = LinearSolver(matrix, "auto", prolongations)
-            multipliers[: self._owned] = solver.solve(mismatch, TOLERANCE)[0]
-        return self._facets.shared(multipliers) * ~self._fixed
+        return LinearSolver(self._matrix, "auto", prolongations)

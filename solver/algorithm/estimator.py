@@ -55,7 +55,7 @@ class Estimator:
         msh = problem.domain.mesh
         for material, cells, values in problem.blocks():
             where = as_slice(cells)
-            terms = material.cell_terms(msh, cells, values)
+            terms = material.cell_terms(msh, cells, problem.inputs(cells, values))
             weights = material.indicator_rule.weights
             means = terms[:, 0] if len(weights) == 1 else weights @ terms
             squares[where], self._sizes[where] = means[:, 0], means[:, 3]
@@ -96,7 +96,7 @@ class Estimator:
             return []  # one constant lies in every space
         errors = []
         for piece in problem.pieces:
-            if piece.forms.dirichlet:
+            if piece.forms.dirichlet and len(piece.pairs):
                 cells, facets = np.ascontiguousarray(piece.pairs.T)
                 values = piece.forms.data_error(problem.domain.mesh, cells, problem.values(cells))
                 own = own_facet(values, problem.forms.dimension)[0, np.arange(len(cells)), facets]

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import cached_property
+from typing import NoReturn
 
 import numpy as np
 from dolfinx import fem
@@ -9,8 +10,9 @@ from petsc4py import PETSc
 
 from meshes import partition, refinement, transfer
 from meshes.domain import Domain
-from solver.algorithm import marking, sampling
-from solver.algorithm.context import Context
+from solver.algorithm import diagnosis, marking, unresolved
+from solver.algorithm.bound import Bound, compute_bound
+from solver.algorithm.context import FLOOR, Context
 from solver.algorithm.discrete import DiscreteProblem
 from solver.algorithm.estimator import Estimator, Indicators
 from solver.algorithm.lifting import lift
@@ -26,6 +28,7 @@ class Level:
 
     update: Update
     indicators: Indicators
+    known_bound: Bound | None = None
 
     def __init__(
         self, context: Context, number: int, domain: Domain, u: fem.Function, hierarchy: Hierarchy
@@ -54,16 +57,35 @@ class Level:
         return Estimator(self.problem)
 
     def step(self) -> Update:
+        problem, laws, memory = self.problem, self.context.laws, self.context.memory
+        start = problem.iterate.copy()
         try:
             with np.errstate(all="ignore"):
+                laws.set_floors(problem, memory.floor)
                 self.update = self.stepper.step(*self._latest)
-        except SolverError:
-            self.context.laws.check(self.problem, everywhere=True)  # a better message, perhaps
-            raise
+                # Full steps show that the floor can sink, so that Newton's method gets fast.
+                change = (
+                    0.1 if self.update.damping > 0.9 else 30 if self.update.damping < 0.4 else 1
+                )
+                memory.floor = float(np.clip(change * memory.floor, 1e-8, FLOOR))
+                fault = diagnosis.overload(problem, start)
+        except SolverError as error:
+            self._explain(str(error))
+        if fault:
+            raise SolverError(fault)
         return self.update
+
+    def _explain(self, failure: str) -> NoReturn:
+        """Raise the likely cause of a failure."""
+        with np.errstate(all="ignore"):
+            if cause := diagnosis.saturated(self.problem, 1e4):
+                raise SolverError(cause)
+            self.context.laws.check(self.problem, everywhere=True)
+            raise SolverError(f"{failure} {diagnosis.contrast(self.problem)}".strip())
 
     def estimate(self) -> Indicators:
         with self.context.timer("estimate"), np.errstate(all="ignore"):
+            self.context.laws.set_floors(self.problem, FLOOR)
             self.indicators = indicators = self.estimator()
         if not np.isfinite(indicators.total + indicators.flux):
             self.context.laws.check(self.problem, everywhere=True)
@@ -71,9 +93,12 @@ class Level:
                 if np.isfinite(indicators.flux):
                     cells = np.arange(self.domain.local_cells)
                     self.problem.require_finite(indicators.squares, cells, "Some data are")
-            raise SolverError("The iteration diverged: the estimator is no longer finite.")
+            self._explain("The iteration diverged: the estimator is no longer finite.")
         self._latest = indicators.total, indicators.noise
-        self.progress.record(self.update.residual, indicators.noise)
+        try:
+            self.progress.record(self.update.residual, indicators.noise)
+        except SolverError as error:
+            self._explain(str(error))
         return indicators
 
     @property
@@ -105,7 +130,12 @@ class Level:
                 left = trial.estimate().total / estimator
                 steps = trial.progress.steps
                 hopeless = left > 10 * fallen or (steps > 10 and fallen > 0.99 ** (steps - 10))
-                if trial.vanished or trial.progress.rounded_off or hopeless:
+                if (
+                    trial.vanished
+                    or trial.progress.rounded_off
+                    or hopeless
+                    or self.context.clock.overdue()
+                ):
                     return trial.vanished
         except SolverError:
             return False  # the real steps will report it, if they get there
@@ -125,27 +155,45 @@ class Level:
         return None
 
     def audit(self) -> Indicators:
-        """Add what finer sampling of the data finds to the indicators.
-
-        All of it counts where the level would end the run, and after a find. Otherwise only a few
-        early levels are sampled, and only gross misses count, so that resolved data get the
-        paper's indicators.
-        """
-        context, comm, memory = self.context, self.problem.comm, self.context.memory
-        if not context.forms.any_data_varies:
-            return self.indicators
+        """Add to the indicators what the estimator's quadrature cannot see."""
+        context, problem = self.context, self.problem
         with context.timer("sampling"), np.errstate(all="ignore"):
-            context.laws.check(self.problem)
-            decisive = self.vanished or self.tolerance_met() or memory.missed
-            early = self.number & (self.number - 1) == 0 and self.domain.total_cells < 20_000
-            if decisive or early:
-                missed, squares = sampling.missed(self.problem), self.indicators.squares
-                gross = missed > squares + self.indicators.total**2 / self.domain.total_cells
-                squares = squares + (missed if decisive else missed * gross)
-                total = float(comm.allreduce(squares.sum())) ** 0.5
-                memory.missed = total > 1.01 * self.indicators.total
-                self.indicators = replace(self.indicators, squares=squares, total=total)
+            context.laws.check(problem)
+            self._add(unresolved.missed(problem))
+            if self.vanished:
+                self._add(unresolved.unproved(problem))
+        if context.memory.missed and context.settings.accuracy:
+            self._add(np.maximum(0, self._bound_as_indicators() - self.indicators.squares))
         return self.indicators
+
+    def _add(self, more: np.ndarray) -> None:
+        if extra := self.problem.comm.allreduce(float(more.sum())):
+            squares, total = self.indicators.squares + more, self.indicators.total**2 + extra
+            self.indicators = replace(self.indicators, squares=squares, total=total**0.5)
+
+    def _bound_as_indicators(self) -> np.ndarray:
+        cells, errors = np.arange(self.domain.local_cells), self.bound().errors
+        with np.errstate(all="ignore"):
+            return np.nan_to_num(unresolved.from_energy(self.problem, cells, errors), posinf=0)
+
+    def bound(self) -> Bound:
+        """While it exceeds the estimator, it has seen more, and guides the marking."""
+        context = self.context
+        if self.known_bound is None:
+            self.release()
+            with context.timer("bound"):
+                context.laws.set_floors(self.problem, FLOOR)
+                self.known_bound = compute_bound(
+                    self.problem,
+                    self.hierarchy,
+                    self.indicators,
+                    context.laws.symmetric,
+                    context.clock,
+                )
+            context.bounds_computed += 1
+            square = self.problem.comm.allreduce(self._bound_as_indicators().sum())
+            context.memory.missed = bool(square > self.error_estimate**2)
+        return self.known_bound
 
     def mark(self, squares: np.ndarray) -> np.ndarray:
         with self.context.timer("mark"):
@@ -161,7 +209,7 @@ class Level:
 
     def refined(self, marked: np.ndarray) -> "Level":
         context, settings, timer = self.context, self.context.settings, self.context.timer
-        context.heed_signals()
+        context.clock.heed()
         context.memory.estimator = self.indicators.total
         with timer("transfer"):
             self.release()
@@ -171,7 +219,7 @@ class Level:
             edges = refinement.edges_of(self.domain, marked, settings.split)
         with timer("refine"):
             fine_mesh, parents = refinement.bisect(self.domain, edges)
-        context.heed_signals()
+        context.clock.heed()
         with timer("transfer"):
             traced = refinement.trace(self.domain, fine_mesh, parents)
             domain, hierarchy = traced.fine, self.hierarchy

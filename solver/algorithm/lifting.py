@@ -15,6 +15,7 @@ def lift(problem: DiscreteProblem, hierarchy: Hierarchy) -> None:
     if not problem.comm.allreduce(bool(problem.iterate.any())):
         return
     laplace = DiscreteProblem(problem.forms.laplace, problem.domain, problem.u)
+    laplace.dirichlet = problem.dirichlet
     b = laplace.operator()
     b[problem.fixed] = 0
     matrix = to_petsc(problem.comm, laplace.matrix())

@@ -16,7 +16,7 @@ def factorisation(matrix: PETSc.Mat, symmetric: bool, room: int, chosen: bool) -
     if not small and PETSc.Sys.hasExternalPackage(PACKAGE):
         return options | {"pc_factor_mat_solver_type": PACKAGE}
     if serial:
-        return options | {"pc_factor_mat_solver_type": "petsc", "pc_factor_mat_ordering_type": "nd"}
+        return options | {"pc_factor_mat_solver_type": "petsc"} | _own_factorisation("")
     return options if chosen else _redundant("", symmetric)
 
 
@@ -30,9 +30,12 @@ def multilevel(chain: list[PETSc.Mat], symmetric: bool, relaxation: float) -> di
         "mg_levels_pc_type": "sor",
     }
     if not chain:
-        return options
+        return options | {"mg_coarse_sub_pc_factor_zeropivot": "1e-300"}
     if chain[0].getSize()[1] > DIRECT_UP_TO:  # a fine initial mesh
-        return options | {"mg_coarse_pc_type": "gamg"}
+        return options | {
+            "mg_coarse_pc_type": "gamg",
+            "mg_coarse_mg_coarse_sub_pc_factor_zeropivot": "1e-300",
+        }
     return options | _redundant("mg_coarse_", symmetric)
 
 
@@ -41,8 +44,13 @@ def _redundant(prefix: str, symmetric: bool) -> dict[str, str]:
     return {
         f"{prefix}pc_type": "redundant",
         f"{prefix}redundant_pc_type": _factor(symmetric),
-        f"{prefix}redundant_pc_factor_mat_ordering_type": "nd",
+        **_own_factorisation(f"{prefix}redundant_"),
     }
+
+
+def _own_factorisation(prefix: str) -> dict[str, str]:
+    # PETSc takes any pivot below 2e-14 for zero, whatever the unit of mu.
+    return {f"{prefix}pc_factor_mat_ordering_type": "nd", f"{prefix}pc_factor_zeropivot": "1e-300"}
 
 
 def _factor(symmetric: bool) -> str:

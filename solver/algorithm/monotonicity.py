@@ -10,9 +10,8 @@ from forms.curve import MU0
 from forms.potential import dot
 from solver.algorithm.compiled import Forms
 from solver.algorithm.discrete import DiscreteProblem
-from solver.algorithm.survey import Spectrum, places, take_survey
 from solver.collective import together
-from solver.errors import SolverError
+from solver.errors import SolverError, place
 
 
 class Laws:
@@ -20,10 +19,9 @@ class Laws:
 
     def __init__(self, forms: Forms) -> None:
         self._materials, self._magnetic = forms.materials, forms.model.magnetic
-        self._spectra = [Spectrum(material) for material in forms.materials]
-        with np.errstate(all="ignore"):
-            self.surveys = [take_survey(s, places(forms, i)) for i, s in enumerate(self._spectra)]
+        self.surveys = [material.constitution.survey for material in forms.materials]
         self.symmetric = all(survey.symmetric for survey in self.surveys)
+        self.stiff = any(survey.stiff for survey in self.surveys)
         self.linear = all(material.law.linear for material in forms.materials)
 
     def constants(self, reach: float = np.inf, trust: bool = True) -> tuple[float, float]:
@@ -33,15 +31,6 @@ class Laws:
             law, (low, high) = material.law, survey.slopes(np.inf if survey.bounded else reach)
             pairs.append((law.alpha or low, law.lipschitz or high) if trust else (low, high))
         return min(low for low, _ in pairs), max(high for _, high in pairs)
-
-    def convexity(self) -> list[float]:
-        """Each material's alpha for the error bound, with a margin where it is sampled."""
-        found = []
-        for material, survey in zip(self._materials, self.surveys, strict=True):
-            law, low = material.law, survey.slopes()[0]
-            known = law.table or (law.linear and not law.varies)
-            found.append(low if known else min(low, law.alpha or 0.9 * low))
-        return found
 
     @cached_property
     def needs_reach(self) -> bool:
@@ -55,6 +44,11 @@ class Laws:
         found = []
         for material, survey in zip(self._materials, self.surveys, strict=True):
             law, (low, high) = material.law, survey.slopes()
+            if (jump := material.constitution.findings.jump) is not None:
+                found.append(
+                    f"The law of region '{material.name}' jumps inside cells, as at {place(jump)}. "
+                    "The error then falls slowly. Mesh the interface, so that it follows facets."
+                )
             if not survey.convex:
                 found.append(f"{survey.fault} The run fails if the solution gets there.")
             if self._magnetic and not law.table and not 0.5 < 1 / (MU0 * survey.low[0]) < 5e5:
@@ -81,9 +75,21 @@ class Laws:
                 return self.surveys[index].fault
         return ""
 
+    def set_floors(self, problem: DiscreteProblem, fraction: float) -> None:
+        """Keep degenerate laws as firm as they are at this fraction of the mean flux."""
+        d = problem.forms.dimension
+        for material, cells in problem.parts:
+            law = material.constitution
+            if law.survey.degenerate:
+                g = problem.gradients(cells, np.full((1, d), 1 / (d + 1)))[:, 0] - law.law.origin
+                a = law.at(problem.domain.corners(cells).mean(axis=1))
+                sizes = np.nan_to_num(np.linalg.norm(law.potential.flux(a, g), axis=1), posinf=0)
+                volumes = problem.volumes[cells]
+                sums = problem.comm.allreduce(np.array([volumes @ sizes, volumes.sum()]))
+                law.set_floor(fraction * sums[0] / sums[1])
+
     def check(self, problem: DiscreteProblem, everywhere: bool = False) -> None:
         """Try the laws at the iterate itself: a survey can miss a small patch of x."""
-        spectra = dict(zip(self._materials, self._spectra, strict=True))
         d, symmetric = problem.forms.dimension, self.symmetric
         with together(problem.comm):
             for material, cells in problem.parts:
@@ -92,13 +98,14 @@ class Laws:
                     state = material.state(problem.domain.mesh, cells, problem.values(cells))
                     state = state.reshape(-1, state.shape[-1])
                     state = state[np.isfinite(state).all(axis=1)]
-                    g, x = state[:, :d], state[:, -d:]
-                    mu, low, _, balanced = spectra[material](x, g)
+                    g, x = state[:, :d] - material.law.origin, state[:, -d:]
+                    spectrum = material.constitution.spectrum
+                    mu, low, _, balanced = spectrum(x, g)
                     symmetric = symmetric and bool(balanced.all())
-                    t = dot(g - material.law.origin, g - material.law.origin)
+                    t = dot(g, g)
                     if len(bad := np.flatnonzero(~((mu > 0) & (low > 0)))):
                         first = bad[t[bad].argmin()]
-                        raise SolverError(spectra[material].fault(mu[first], t[first], x[first]))
+                        raise SolverError(spectrum.fault(mu[first], t[first], x[first]))
         self.symmetric = all(problem.comm.allgather(symmetric))
 
 

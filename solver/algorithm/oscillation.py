@@ -1,120 +1,178 @@
-"""The source and Neumann data as the flux space holds them, and the cost of the difference."""
+"""The data as the flux space holds them, and the cost of the difference. Collective."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
-from math import pi
+from math import comb, pi
 
 import numpy as np
 
-from forms.quadrature import Rule, barycentric, orthonormal, rule
-from meshes.geometry import edge_lengths, measures
+from forms.bernstein import bernstein
+from forms.quadrature import barycentric, orthonormal, rule
+from meshes.geometry import edge_lengths
+from meshes.pieces import Pieces
+from solver.algorithm.data import RADII
 from solver.algorithm.discrete import DiscreteProblem
-from solver.algorithm.sampling import Data, boundary_data, fine_rules, source_data
+from solver.algorithm.examination import find_pole, first_found
+from solver.algorithm.placed import Placed
+from solver.algorithm.subdivision import Effort, Enclosed, Verdict, subdivide
 from solver.errors import place
 
 
 @dataclass(frozen=True, eq=False)
-class Projected:
-    """Data projected onto polynomials of degree p, in the orthonormal basis.
+class Loads:
+    """Polynomial data, in the orthonormal basis.
 
     Attributes:
         source: [cell, polynomial].
         neumann: Rows of (cell, local facet), and [row, polynomial] times the facet's measure.
-        oscillation: For each cell, c such that the data left out do at most c |grad v|_T on v.
-        doubt: By how much the usual and the fine quadrature of F(u_h) differ, simplex by simplex.
-        unbounded: Which data grow without bound, and where.
     """
 
     source: np.ndarray
     neumann: list[tuple[np.ndarray, np.ndarray]]
+
+
+@dataclass(frozen=True, eq=False)
+class Projected:
+    """The source and the Neumann data, projected onto polynomials of degree p.
+
+    Attributes:
+        oscillation: For each cell, c such that the data left out do at most c |grad v|_T on v,
+            apart from their means.
+        rests: For each datum, the root mean square of what is left out on each simplex.
+        means: Bounds on those means, as loads; None if they are all round-off.
+        mean_errors: For each cell, the integral of these bounds.
+        work: This rank's part of F(u_h), of its error, and of its terms' sizes.
+        faults: Which data have no known bound, and where.
+    """
+
+    loads: Loads
     oscillation: np.ndarray
-    doubt: float
-    unbounded: list[str]
+    rests: list[np.ndarray]
+    means: Loads | None
+    mean_errors: np.ndarray
+    work: np.ndarray
+    faults: list[str]
 
 
-def project(problem: DiscreteProblem) -> Projected:
+def project(problem: DiscreteProblem, tolerance: float, late: Callable[[], bool]) -> Projected:
+    """`tolerance` is the relative error in the integrals that is aimed at."""
     domain, d, volumes = problem.domain, problem.forms.dimension, problem.volumes
     degree = problem.forms.degree
-    count = len(orthonormal(degree, rule(d, 1).points))
-    source, oscillation = np.zeros((len(volumes), count)), np.zeros(len(volumes))
-    neumann, unbounded, doubt = [], [], 0.0
-    element = problem.u.function_space.element.basix_element
-    for material, cells in problem.parts:
-        if not material.source_varies:
-            source[cells, 0] = material.source_at(np.zeros((1, d)))[0, 0]
-            continue
-        corners = domain.corners(cells)
-        data = partial(source_data, material, corners)
-        source[cells], rest, point = _project(problem, corners, data)
-        usual = material.load_rule
-        u = problem.values(cells) @ element.tabulate(0, usual.points)[0, :, :, 0].T
-        doubt += volumes[cells] @ _disagreement(data, source[cells], u, usual, degree)
-        # Payne and Weinberger's constant for the Poincare inequality on a convex set.
-        oscillation[cells] = edge_lengths(corners).max(axis=1) / pi * rest
-        if point is not None:
-            unbounded.append(f"the source is unbounded near {place(point)}")
-    for piece in (piece for piece in problem.pieces if not piece.forms.dirichlet):
-        cells, corners = piece.pairs[:, 0], domain.facet_corners(piece.pairs)
-        data, usual = partial(boundary_data, problem, piece), piece.forms.rule
-        moments, rest, point = _project(problem, corners, data)
-        areas, diameters = measures(corners), edge_lengths(domain.corners(cells)).max(axis=1)
-        neumann.append((piece.pairs, moments * areas[:, None]))
-        u = problem.trace(piece.pairs, usual.points)
-        doubt += areas @ _disagreement(data, moments, u, usual, degree)
-        # The trace identity on a simplex, with the same Poincare inequality.
-        trace = diameters * np.sqrt(areas / volumes[cells] * (1 / pi**2 + 2 / (d * pi)))
-        np.add.at(oscillation, cells, trace * rest * piece.forms.varies)
-        if point is not None:
-            unbounded.append(f"the Neumann data are unbounded near {place(point)}")
-    return Projected(source, neumann, oscillation, doubt, unbounded)
+    loads, means = (Loads(np.zeros((len(volumes), comb(degree + d, d))), []) for _ in range(2))
+    oscillation, mean_errors = np.zeros((2, len(volumes)))
+    loads.source[:, 0] = problem.forms.densities[domain.cell_labels]
+    terms = loads.source[:, 0] * volumes * problem.means()
+    work, total, faults = np.array([terms.sum(), 0, abs(terms).sum()]), 0.0, []
+    rests = []
+    for placed in (placed for placed in problem.data if not placed.dirichlet):
+        datum, simplices, cells = placed.datum, placed.simplices, placed.cells
+        effort = Effort(tolerance * datum.findings.scales[0], tolerance, 60_000, 48, late=late)
+        if datum.findings.pole is not None:  # nothing will be guaranteed, so an estimate will do
+            effort = Effort(1e-3 * datum.findings.scales[0], 1e-3, 2000, 4, 2**-8, late)
+        found, measures = datum.project(simplices, degree, effort), simplices.measures
+        faults += _unbounded(placed, found.unbounded)
+        rests.append(found.rest)
+        u = placed.moments_of(problem.values(cells))
+        terms = measures * (found.moments * u).sum(axis=1)
+        work += terms.sum(), measures * found.load_error @ _greatest(placed, u), abs(terms).sum()
+        total += measures @ abs(found.moments[:, 0])
+        np.add.at(mean_errors, cells, measures * found.mean_error)
+        errors = found.mean_error[:, None] * (np.arange(u.shape[1]) == 0)
+        diameters = edge_lengths(domain.corners(cells)).max(axis=1)
+        if placed.facets is None:
+            loads.source[cells], means.source[cells] = found.moments, errors
+            factor = diameters / pi  # Payne and Weinberger's, for Poincaré's inequality
+        else:
+            pairs = np.column_stack([cells, placed.facets])
+            loads.neumann.append((pairs, found.moments * measures[:, None]))
+            means.neumann.append((pairs, errors * measures[:, None]))
+            # The trace identity on a simplex, with the same Poincaré inequality.
+            factor = diameters * np.sqrt(measures / volumes[cells] * (1 / pi**2 + 2 / (d * pi)))
+        np.add.at(oscillation, cells, factor * np.sqrt(measures) * found.rest)
+    error, total = problem.comm.allreduce(np.array([mean_errors.sum(), total]))
+    return Projected(
+        loads,
+        oscillation,
+        rests,
+        means if error > 1e-15 * total else None,
+        mean_errors,
+        work,
+        faults,
+    )
 
 
-def _disagreement(
-    data: Data, moments: np.ndarray, u: np.ndarray, usual: Rule, degree: int
-) -> np.ndarray:
-    """Between the mean of data * u by the usual rule, and by the finely sampled moments."""
-    rest = data(np.arange(len(u)), barycentric(usual.points))[..., 0]
-    rest -= moments @ orthonormal(degree, usual.points)
-    return abs((rest * u) @ usual.weights)
+def largest_flux(problem: DiscreteProblem, data: Projected) -> np.ndarray:
+    """For each cell, c such that the data left out do at most c times the integral of |grad v|.
+
+    Poincaré's inequality in L1 has half the diameter as its constant (Acosta and Durán).
+    """
+    d, degree, sizes = problem.forms.dimension, problem.forms.degree + 2, 0 * data.oscillation
+    loaded = [placed for placed in problem.data if not placed.dirichlet]
+    for placed, rest in zip(loaded, data.rests, strict=True):
+        distance, cells = placed.datum.distances(placed.simplices, degree), placed.cells
+        # A polynomial exceeds its root mean square by at most this factor, at a vertex.
+        vertex = np.zeros((1, placed.simplices.corners.shape[1] - 1))
+        factor = np.linalg.norm(orthonormal(degree, vertex))
+        largest = np.where(rest > 0, factor * (rest + distance) + distance, 0)
+        constant = edge_lengths(problem.domain.corners(cells)).max(axis=1) / 2
+        if placed.facets is not None:
+            constant *= (1 + 2 / d) * placed.simplices.measures / problem.volumes[cells]
+        np.add.at(sizes, cells, constant * largest)
+    return sizes
 
 
-def _project(
-    problem: DiscreteProblem, corners: np.ndarray, data: Data
-) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
-    """The coefficients, the L2 norm of the rest, and a point where the data blow up."""
-    degree, order = problem.forms.degree, corners.shape[1] - 1
-    count = len(orthonormal(degree, rule(order, 1).points))
-    moments, rest = np.zeros((len(corners), count)), np.zeros(len(corners))
-    peaks, places = np.zeros(len(corners)), np.zeros((len(corners), order + 1))
-    for rows, (points, weights) in fine_rules(problem, corners, 2 * degree + 4, 1):
-        basis, inside = orthonormal(degree, points), barycentric(points)
-        values = np.nan_to_num(data(rows, inside)[..., 0], posinf=0, neginf=0)
-        moments[rows] = values @ (basis * weights).T
-        rest[rows] = (values - moments[rows] @ basis) ** 2 @ weights
-        peaks[rows], places[rows] = abs(values).max(axis=1), inside[abs(values).argmax(axis=1)]
-    squares = rest * measures(corners)
-    suspects = np.unique([np.argsort(measure)[-8:] for measure in (peaks, rest, squares)])
-    return moments, np.sqrt(squares), _pole(data, corners, suspects, places[suspects])
+def _greatest(placed: Placed, moments: np.ndarray) -> np.ndarray:
+    """A bound on the size of polynomials in the orthonormal basis."""
+    basis = bernstein(placed.simplices.corners.shape[1] - 1, placed.element.degree)
+    samples = orthonormal(placed.element.degree, basis.lattice[:, 1:])
+    return abs(moments @ (samples @ basis.from_lattice.T)).max(axis=1, initial=0)
 
 
-def _pole(
-    data: Data, corners: np.ndarray, rows: np.ndarray, centres: np.ndarray
-) -> np.ndarray | None:
-    """Climb |data| in ever smaller steps. Bounded data level off; a pole keeps rising."""
-    if not len(rows):
-        return None
-    order = corners.shape[1] - 1
-    grid = np.indices((5,) * order).reshape(order, -1).T / 2 - 1
-    moves, heights = np.column_stack([-grid.sum(axis=1), grid]), []
-    for radius in 0.5 ** np.arange(1, 34):
-        trials = np.maximum(centres[:, None] + radius * moves, radius / 100)
-        trials /= trials.sum(axis=2, keepdims=True)
-        values = np.nan_to_num(abs(data(rows, trials)[..., 0]), posinf=np.inf)
-        centres = trials[np.arange(len(rows)), values.argmax(axis=1)]
-        heights.append(values.max(axis=1))
-    late, early = np.max(heights[-12:], axis=0), np.max(heights[:-12], axis=0)
-    rising = np.flatnonzero((late > 1.3 * early) | np.isinf(late))
-    if not len(rising):
-        return None
-    point = centres[rising[0]] @ corners[rows[rising[0]]]
-    return np.where(abs(point) < 1e-6 * np.ptp(corners[rows[rising[0]]]), 0.0, point)
+def _unbounded(placed: Placed, pieces: Pieces) -> list[str]:
+    simplices, comm = placed.simplices, placed.domain.comm
+    centres = pieces.placed(simplices.corners).mean(axis=1)
+    point = first_found(comm, next(iter(centres[np.argsort(pieces.shares)]), None))
+    if point is None:
+        return []
+    what = "the source is" if placed.facets is None else "the Neumann data are"
+    pole = placed.datum.findings.pole
+    if pole is None:
+        pole = first_found(comm, find_pole(placed.datum.program, simplices, pieces))
+    if pole is None:
+        return [f"{what} not proved to be bounded near {place(point)}"]
+    return [f"{what} unbounded near {place(pole)} and may lie outside L2"]
+
+
+def dirichlet_data_in_space(problem: DiscreteProblem) -> bool:
+    """Whether u is proved to meet the data all over the Dirichlet facets, up to round-off."""
+    scale = max(problem.comm.allgather(abs(problem.iterate).max(initial=0)))
+    fixed = [placed for placed in problem.data if placed.dirichlet]
+    met = [_is_met(problem, placed, scale) for placed in fixed]
+    return all(problem.comm.allgather(all(met)))
+
+
+def _is_met(problem: DiscreteProblem, placed: Placed, scale: float) -> bool:
+    facets, degree, datum = placed.simplices, placed.element.degree, placed.datum
+    values, vertices = problem.values(placed.cells), facets.corners.shape[1]
+    u, inside = placed.moments_of(values), barycentric(rule(vertices - 1, 2 * degree + 4).points)
+    # Far from the origin, round-off in x shows in the data.
+    slopes = np.ptp(values, axis=1) / np.ptp(facets.corners, axis=1).max(axis=1)
+    noise = 1e-13 * scale + 1e-14 * slopes * abs(facets.corners).max(axis=(1, 2))
+    differs = []
+
+    def judge(pieces: Pieces) -> Verdict:
+        # Data that are near a polynomial, and meet u on enough points, are near u everywhere.
+        enclosed = Enclosed(datum.program, pieces, facets, RADII)
+        distance = enclosed.arithmetic.from_polynomials(enclosed.outputs[0], degree + 2)
+        data = datum.at(facets, inside @ enclosed.x, pieces.owners)
+        points = (inside @ pieces.corners)[..., 1:].reshape(-1, vertices - 1)
+        basis = orthonormal(degree, points).reshape(-1, *data.shape)
+        error = abs(np.einsum("kcq,ck->cq", basis, u[pieces.owners]) - data).max(axis=1)
+        if (error > noise[pieces.owners]).any():
+            differs.append(True)
+        unknown = 1.0 * ~(distance <= noise[pieces.owners])
+        return enclosed.verdict(unknown, 0 * unknown, np.zeros((len(pieces), 0)))
+
+    effort = Effort(0, 0, total=20_000, each=8, smallest=1e-15, late=lambda: bool(differs))
+    unknown = [v.errors.any() for _, v in subdivide(facets, datum.program, judge, effort)]
+    return not differs and not any(unknown)

@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 
-from forms.quadrature import rule
 from meshes.search import locate
 from solver.algorithm.discrete import DiscreteProblem, as_slice
 from solver.algorithm.monotonicity import largest_t
@@ -16,7 +15,8 @@ def stored_energy(problem: DiscreteProblem) -> np.ndarray:
     for material, cells, values in problem.blocks():
         state = material.state(problem.domain.mesh, cells, values)
         rows = state.reshape(-1, state.shape[-1])
-        density = material.potential.density(rows[:, -d:], rows[:, :d])
+        law = material.constitution
+        density = law.potential.density(law.at(rows[:, -d:]), rows[:, :d] - law.law.origin)
         means[as_slice(cells)] = density.reshape(len(cells), -1).dot(material.energy_rule.weights)
     return means * problem.volumes
 
@@ -38,10 +38,7 @@ def error(problem: DiscreteProblem) -> float:
 def regions(problem: DiscreteProblem, has_energy: bool) -> dict[str, dict[str, float | None]]:
     forms, domain = problem.forms, problem.domain
     volumes = problem.volumes
-    points, weights = rule(forms.dimension, forms.degree)
-    basis = problem.u.function_space.element.basix_element.tabulate(0, points)[0, :, :, 0]
-    means = problem.values(np.arange(len(volumes))) @ (weights @ basis)
-    columns = {"measure": volumes, "integral_u": volumes * means}
+    columns = {"measure": volumes, "integral_u": volumes * problem.means()}
     if has_energy:
         columns["stored_energy"] = stored_energy(problem)
     count = len(forms.model.materials)

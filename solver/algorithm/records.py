@@ -62,6 +62,14 @@ class Result:
         return self.summary["stopped_by"]
 
 
+def rate(levels: Sequence[LevelRecord]) -> float | None:
+    """The estimator's slope against cells; None if there are too few levels to tell."""
+    late = [level for level in levels if 30 * level.cells >= levels[-1].cells]
+    if len(levels) < 5 or len(late) < 3 or late[-1].cells < 8 * late[0].cells:
+        return None
+    return fitted_slope([level.cells for level in late], [level.estimator for level in late])
+
+
 def fitted_slope(x: Sequence[float], y: Sequence[float | None], span: float = 30) -> float | None:
     """The slope of log y against log x, over the last factor `span` of x."""
     pairs = [(a, b) for a, b in zip(x, y, strict=True) if b and b > 0]

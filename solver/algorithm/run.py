@@ -6,10 +6,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from solver.algorithm import quantities
+from solver.algorithm import diagnosis, quantities
 from solver.algorithm.bound import Bound
-from solver.algorithm.context import Context, Interrupted
+from solver.algorithm.clock import Interrupted, OutOfTime
+from solver.algorithm.context import Context
 from solver.algorithm.level import Level
+from solver.algorithm.linearisation import unconverged
 from solver.algorithm.loop import adapt
 from solver.algorithm.model import Model
 from solver.algorithm.records import LevelRecord, Step
@@ -25,6 +27,7 @@ class Run:
         stopped_by: Set once the run has ended, unless it failed.
         last_memory: The context's memory before the stop rules saw that level, so that a resumed
             run applies them alike.
+        distance: If the iteration has not converged, the relative distance that is left.
     """
 
     def __init__(self, model: Model, settings: Settings) -> None:
@@ -40,6 +43,7 @@ class Run:
         self.last: Level | None = None
         self.stopped_by: str | None = None
         self.last_memory = self.context.memory
+        self.distance: float | None = None
         self.failure: str | None = None
         self.rules = StopRules(self.context)
         self._earlier = 0.0  # seconds before a resumption
@@ -49,9 +53,11 @@ class Run:
         self.last, self.levels, self.steps = level, levels, steps
         self._earlier = levels[-1].seconds
         self.last_memory = replace(self.context.memory)
+        self.context.clock.cut_off = self.context.clock.deadline
 
     def fail(self, message: str) -> None:
         self.stopped_by, self.failure = None, message
+        self.warnings += self.context.petsc_options.warnings()
 
     @property
     def seconds(self) -> float:
@@ -61,18 +67,23 @@ class Run:
     def status(self) -> str:
         if self.stopped_by in (None, "interrupted"):
             return self.stopped_by or "failed"
-        return "converged" if self.stopped_by in (*TOLERANCES, "exact") else "budget"
+        met = self.stopped_by in (*TOLERANCES, "exact") and self.distance is None
+        return "converged" if met else "budget"
 
     @property
     def bound(self) -> Bound | None:
         """The last level's, if it was computed."""
-        return self.rules.bounds.get(len(self.levels) - 1)
+        return self.last.known_bound if self.last else None
 
     def __iter__(self) -> Iterator[Step | LevelRecord]:
         """Each step, and after a level's last step the level."""
         try:
-            yield from self._records()
+            try:
+                yield from self._records()
+            except OutOfTime:
+                self.stopped_by = "max_seconds"
             self._add_bound()
+            self._add_doubts()
         except Interrupted:
             self.stopped_by = "interrupted"
         self._conclude()
@@ -146,29 +157,65 @@ class Run:
         )
         self.last, self.last_memory = level, replace(self.context.memory)
         self.levels.append(record)
+        self.context.clock.cut_off = (
+            self.context.clock.deadline
+        )  # there is a result to fall back on now
         return record
 
     def _add_bound(self) -> None:
         if self.last and (self.settings.bound or self.settings.accuracy):
-            bound = self.rules.bound(self.last)
+            if limit := self.settings.max_seconds:
+                self.context.clock.extend(limit / 4)
+            try:
+                bound = self.last.bound()
+            except OutOfTime:
+                self.warnings.append(
+                    "There was no time left for the error bound. Allow more seconds, or get it "
+                    "with: resume --bound --max-levels 1"
+                )
+                return
             if self.status == "budget" and bound.meets(self.settings.accuracy):
                 self.stopped_by = "accuracy"  # although the estimator had not predicted it
             if self.settings.accuracy and not bound.guaranteed:
                 self.warnings.append(f"accuracy rests on an estimate, because {bound.reason}.")
+
+    def _add_doubts(self) -> None:
+        if not (level := self.last):
+            return
+        problem, record = level.problem, self.levels[-1]
+        level.release()
+        with self.context.timer("summary"), np.errstate(all="ignore"):
+            self.distance = unconverged(level)
+            doubts = [self._linearisation(level), diagnosis.saturated(problem, 1e10)]
+            if self.stopped_by == "precision":
+                doubts.append(diagnosis.contrast(problem))
+            if record.error is not None and self.distance is None:
+                estimate, flux = level.error_estimate, level.indicators.flux
+                doubts.append(diagnosis.wrong_exact(problem, record.error, estimate, flux))
+            self.warnings += [*filter(None, doubts), *diagnosis.regularisations(problem)]
+
+    def _linearisation(self, level: Level) -> str:
+        remedy = "Use a smaller lambda" + ", or the method newton" * (
+            self.settings.method != "newton"
+        )
+        if self.distance is not None:
+            return (
+                "The iteration has not converged: its linearisation error is about "
+                f"{self.distance:.0%} of the field, so the results are far from the solution. "
+                f"{remedy}."
+            )
+        residual, indicators = level.update.residual, level.indicators
+        if residual > min(indicators.total, indicators.flux) and not level.vanished:
+            return (
+                "The residual exceeds the estimator or the flux: linearisation, not the mesh, "
+                f"limits the accuracy. {remedy}."
+            )
+        return ""
 
     def _conclude(self) -> None:
         if self.last is None:
             return
         self.context.coarse_matrices.clear()
         self.last.release()
-        record = self.levels[-1]
-        if (
-            record.residual > min(record.estimator, self.last.indicators.flux)
-            and not self.last.vanished
-        ):
-            self.warnings.append(
-                "The residual exceeds the estimator or the flux: linearisation, not the mesh, "
-                "limits the accuracy. Use a smaller lambda, or the method newton."
-            )
         self.warnings += self.context.petsc_options.warnings()
         self.warnings += quantities.beyond_tables(self.last.problem)

@@ -50,7 +50,7 @@ class Stepper:
     def step(self, estimator: float, noise: float) -> Update:
         """`estimator` and `noise` are the latest known, or zero."""
         problem, context = self.problem, self.context
-        context.heed_signals()
+        context.clock.heed()
         with context.timer("residual"):
             b = problem.residual()
         if not np.isfinite(size := problem.dot(b, b)):
@@ -61,7 +61,7 @@ class Stepper:
         if not (square := problem.dot(w, b)) >= 0:
             raise SolverError("The step's inner product is not positive definite.")
         residual = square**0.5
-        context.heed_signals()
+        context.clock.heed()
         with context.timer("residual"):
             if context.settings.method == "picard":
                 damping = self._fixed.move(w, square, significant=residual > 1e4 * noise)
@@ -71,7 +71,9 @@ class Stepper:
                 w, square, tries, lambda other: self._solve(other, estimator, refresh=False)[0]
             )
         # The undamped step is tested, so that a short one never passes for convergence.
-        return Update(residual, damping, iterations, residual)
+        # Where the line search meets a sharp knee, the error that is left inflates the estimator.
+        blocked = context.settings.method == "newton" and context.laws.stiff and damping < 0.5
+        return Update(residual, damping, iterations, residual * (20 if blocked else 1))
 
     def _solve(self, b: np.ndarray, estimator: float, refresh: bool) -> tuple[np.ndarray, int]:
         context, settings = self.context, self.context.settings
@@ -81,7 +83,7 @@ class Stepper:
             PETSc.garbage_cleanup(self.problem.comm)
             with context.timer("matrix"):
                 matrix = to_petsc(self.problem.comm, self.problem.matrix())
-            context.heed_signals()
+            context.clock.heed()
             with context.timer("linear_solver"):
                 self._solver = LinearSolver(
                     matrix,

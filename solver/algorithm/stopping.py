@@ -5,21 +5,19 @@ from collections.abc import Sequence
 import numpy as np
 
 from meshes.refinement import at_precision_limit
-from solver.algorithm.bound import Bound, compute_bound
 from solver.algorithm.context import Context
 from solver.algorithm.footprint import Footprint
 from solver.algorithm.level import Level
+from solver.algorithm.oscillation import dirichlet_data_in_space
 from solver.algorithm.records import LevelRecord
 from solver.errors import InputError
 
 
 class StopRules:
-    """Methods are collective. `bounds` holds the latest error bound, by its level's number."""
+    """Methods are collective."""
 
     def __init__(self, context: Context) -> None:
         self.context = context
-        self.bounds: dict[int, Bound] = {}
-        self.bounds_computed = 0
         self._footprint = Footprint(context)
 
     def met(self, level: Level, marked: np.ndarray, levels: Sequence[LevelRecord]) -> str | None:
@@ -31,7 +29,8 @@ class StopRules:
             flux = level.indicators.flux
             load = level.problem.loads[1]
             at_rest = flux <= floor and not level.problem.dot(load, load)
-            if sudden and (record.estimator <= 1e-8 * flux or at_rest):
+            small = record.estimator <= 1e-8 * flux or at_rest
+            if sudden and small and dirichlet_data_in_space(level.problem):
                 return "exact"
         if met := level.tolerance_met():
             return met
@@ -54,10 +53,10 @@ class StopRules:
         """Compute the bound only where the estimator predicts that it is small enough."""
         memory, flux = self.context.memory, level.indicators.flux
         # A bound that just misses is paid for in vain, hence the margin.
-        if not flux or 1.05 * memory.sharpness * level.error_estimate / flux > accuracy:
+        promising = flux and 1.05 * memory.sharpness * level.error_estimate / flux <= accuracy
+        if not (promising or level.known_bound):
             return False
-        bound = self.bound(level)
-        memory.missed = True  # the bound samples finely, and may have seen more than the estimator
+        bound = level.bound()
         if bound.stored < 0:
             raise InputError(
                 "accuracy is relative to the stored energy, which is negative because the flux "
@@ -66,11 +65,3 @@ class StopRules:
         if bound.relative is not None and bound.relative < np.inf:
             memory.sharpness = bound.relative * flux / max(level.error_estimate, 1e-300)
         return bound.meets(accuracy)
-
-    def bound(self, level: Level) -> Bound:
-        if level.number not in self.bounds:
-            level.release()
-            with self.context.timer("bound"):
-                self.bounds = {level.number: compute_bound(level)}
-            self.bounds_computed += 1
-        return self.bounds[level.number]

@@ -12,7 +12,7 @@ from petsc4py import PETSc
 
 from solver import __version__
 from solver.algorithm import quantities
-from solver.algorithm.records import SUMMARY_VERSION, fitted_slope
+from solver.algorithm.records import SUMMARY_VERSION, rate
 from solver.algorithm.run import Run
 
 
@@ -24,13 +24,14 @@ def summarise(run: Run) -> dict[str, Any]:
         "format_version": SUMMARY_VERSION,
         "status": run.status,
         "stopped_by": None if run.status == "interrupted" else run.stopped_by,
+        "iteration_converged": run.distance is None,
         "settings": run.settings.as_dict(),
         "dimension": run.model.dimension,
         "geometry": {"extent": run.model.outline.extent, "holes": run.model.outline.holes.total},
         "ranks": run.comm.size,
         "levels": len(run.levels),
         **{column: getattr(last, column, None) for column in columns},
-        "rate": fitted_slope([r.cells for r in run.levels], [r.estimator for r in run.levels]),
+        "rate": None if run.stopped_by == "exact" or run.distance else rate(run.levels),
         "source_integral": None,
         "regions": {},
         "probes": {},
@@ -46,7 +47,7 @@ def summarise(run: Run) -> dict[str, Any]:
     if bound := run.bound:
         keys = ("energy", "relative", "interval", "guaranteed", "reason", "defect")
         summary["bound"] = {key: getattr(bound, key) for key in keys}
-        summary["bound"]["evaluations"] = run.rules.bounds_computed
+        summary["bound"]["evaluations"] = run.context.bounds_computed
     if run.failure:
         summary["message"] = run.failure
     summary["warnings"] = list(run.warnings)

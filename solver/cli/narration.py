@@ -1,11 +1,10 @@
 """What a run says: a line for each level, and the closing lines."""
 
-from decimal import ROUND_CEILING, Context
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 from typing import Any
 
 from solver.algorithm.records import LevelRecord
 from solver.algorithm.run import Run
-from solver.algorithm.settings import TOLERANCES
 
 _COLUMNS = {
     "level": (5, "d"),
@@ -49,10 +48,11 @@ def closing(run: Run, summary: dict[str, Any]) -> list[str]:
         lines.append(_ENDINGS[rule])
     elif rule:
         setting = f"{rule} = {getattr(run.settings, rule):.10g}"
-        lines.append(
-            f"Converged: {setting} is met." if rule in TOLERANCES else f"Reached {setting}."
-        )
-    if run.status == "budget" and run.settings.has_tolerance:
+        met = run.status == "converged"
+        lines.append(f"Converged: {setting} is met." if met else f"Reached {setting}.")
+    if run.distance is not None:
+        lines[-1] += " The iteration has not converged, and the results are far from the solution."
+    elif run.status == "budget" and run.settings.has_tolerance:
         lines[-1] += " The tolerance is not met."
     if summary["rate"] is not None:
         best = -run.settings.degree / run.model.dimension
@@ -78,10 +78,13 @@ def _bound(run: Run) -> list[str]:
     if not bound.guaranteed:
         opening, is_, lies = f"Only an estimate, because {bound.reason}", "is about", "should lie"
     relative = ""
-    if bound.relative is not None:
-        relative = f", and the relative error in the energy norm {is_} {_up(bound.relative)}"
+    if bound.relative is not None and bound.relative < 1:
+        # The bound is relative to the computed field, whose norm may exceed the exact one's.
+        ratio = bound.relative / (1 - bound.relative)
+        relative = f", and the relative error in the energy norm {is_} {_up(ratio)}"
     lines = [f"{opening}: the error in the energy {is_} {_up(bound.energy)}{relative}."]
     if bound.interval:
-        low, high = bound.interval
+        ends = zip(bound.interval, (ROUND_FLOOR, ROUND_CEILING), strict=True)
+        low, high = (float(Context(15, outwards).create_decimal(end)) for end, outwards in ends)
         lines.append(f"The exact energy {lies} in [{low:.15g}, {high:.15g}].")
     return lines

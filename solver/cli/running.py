@@ -80,7 +80,7 @@ def execute(
     run: Run, results: Results, console: Console, on_level: Callable[[LevelRecord], None]
 ) -> dict[str, Any]:
     """Carry a run through and return its summary. If it fails, its finished levels are kept."""
-    run.context.signalled = lambda: bool(console.signal)
+    run.context.clock.signalled = lambda: bool(console.signal)
     try:
         try:
             for record in run:
@@ -104,7 +104,7 @@ def execute(
 def exit_status(summary: dict[str, Any]) -> int:
     """Of a run that neither failed nor was interrupted."""
     asked = Settings().overridden(summary["settings"]).has_tolerance
-    short = summary["status"] == "budget" and asked
+    short = (summary["status"] == "budget" and asked) or not summary.get("iteration_converged", 1)
     return 3 if short or summary["stopped_by"] in ("memory", "precision") else 0
 
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import ufl
 
+from forms.mending import with_flat_roots
 from forms.symbols import Expr, Parameter, adopt
 from solver.errors import InputError, suggestion
 from solver.input.formula import COMPARISONS, Node
@@ -20,7 +21,11 @@ _NUMPY: dict[str, Any] = {
     **_ARITHMETIC,
     **{f: getattr(np, f) for f in [*_SAME_NAME, "exp", "log", "log10", "abs", "tanh", "hypot"]},
     **{"pow": np.power, "min": np.minimum, "max": np.maximum, "erf": np.vectorize(math.erf)},
-    **{"and": np.logical_and, "or": np.logical_or, "not": np.logical_not, "where": np.where},
+    # A condition without a value spoils the result, unless the other one settles it.
+    "and": lambda a, b: np.where((a == 0) | (b == 0), 0.0, abs(np.sign(a) * np.sign(b))),
+    "or": lambda a, b: np.where((abs(a) > 0) | (abs(b) > 0), 1.0, abs(a + b)),
+    "not": lambda a: 1 - abs(np.sign(a)),
+    "where": lambda test, a, b: np.where(test == 0, b, np.where(abs(test) > 0, a, np.nan)),
 }
 _CONDITIONS: dict[str, Callable[..., Expr]] = {
     **dict(zip(COMPARISONS, [ufl.lt, ufl.le, ufl.gt, ufl.ge, ufl.eq, ufl.ne], strict=True)),
@@ -65,7 +70,7 @@ def evaluate(node: Node, values: Mapping[str, Any], slack: float = 0.0) -> Any:
         a, b = arguments
         below, above, equal = a < b - slack, a > b + slack, (a == b) | (abs(a - b) <= slack)
     outcomes = [below, below | equal, above, above | equal, equal, ~equal]
-    return np.asarray(outcomes[COMPARISONS.index(node.operation)], float)
+    return np.where(np.isnan(a) | np.isnan(b), np.nan, outcomes[COMPARISONS.index(node.operation)])
 
 
 def constant(node: Node, parameters: Mapping[str, float]) -> float:
@@ -107,7 +112,7 @@ def to_ufl(
         return _CONDITIONS[part.operation](*(convert(a, guarded) for a in part.arguments))
 
     try:
-        return adopt(number(node, False), dimension)
+        return with_flat_roots(adopt(number(node, False), dimension))
     except InputError:
         raise
     except (ValueError, ArithmeticError) as error:  # UFL simplifies, and so meets x/0 and 0**-1

@@ -11,7 +11,9 @@ from dolfinx import mesh
 from ufl.algorithms.analysis import extract_type
 
 from forms.laws import Law
+from forms.mending import with_flat_roots
 from forms.operator import manufactured_source
+from forms.proof.conversion import trees_of
 from forms.symbols import Expr, adopt, symbols
 from meshes.domain import Domain, build
 from meshes.exchange import SharedSum, global_numbers
@@ -127,7 +129,8 @@ def _expression(name: str, value: Any, d: int, *arguments: Expr, shape: tuple = 
                 _numbers("It", literal.value())
         else:
             _numbers("It", getattr(value, "value", value))
-        expression = adopt(value, d)
+        expression = with_flat_roots(adopt(value, d))
+        trees_of(expression, d)  # it refuses what is not arithmetic on the arguments
     except (ValueError, TypeError) as error:
         raise InputError(f"{name} cannot be used: {error}") from error
     if expression.ufl_shape != shape:

@@ -51,7 +51,7 @@ class Fields:
         for material, cells, values in problem.blocks():
             if material not in self._kernels:
                 g, law = ufl.grad(material.u), material.law
-                expression = flat(g, law.flux(g), law.weight(g))
+                expression = flat(g, law.flux(g), law.secant(g))
                 self._kernels[material] = material.kernel(expression, nodes[pieces].mean(axis=1))
             state[cells] = self._kernels[material](domain.mesh, cells, values)
         state = state.reshape(-1, 2 * d + 1)

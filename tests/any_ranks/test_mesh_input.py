@@ -1,12 +1,9 @@
 """What only rank 0 learns from a mesh file reaches all ranks."""
 
 import pytest
-from launching import ROOT
-from problems import from_text
+from problems import FAULTS, from_text
 
 import solver
-
-FAULTS = ROOT / "tests/fixtures/faults"
 
 
 def test_every_rank_has_the_warning_of_a_snapped_boundary():

@@ -1,0 +1,245 @@
+"""Dividing simplices until what is integrated over them is known well enough.
+
+Each simplex has its own tolerance and budget, so the result does not depend on the partition.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cached_property, partial
+
+from mpi4py import MPI
+
+import numpy as np
+
+from forms.proof.enclosure import DECIDED, Arithmetic, Enclosure
+from forms.proof.tree import Program, named
+from meshes.geometry import measures
+from meshes.pieces import Pieces, Rows, edges
+
+BATCH = 4096  # pieces that are judged at a time
+HELD = 300_000  # pieces that are held at a time, at most about
+
+
+@dataclass(frozen=True, eq=False)
+class Verdict(Rows):
+    """What is known of some pieces. Errors and sizes are means over the owner.
+
+    Attributes:
+        errors: What is not known of the integral.
+        sizes: What the errors are relative to.
+        results: Whatever else the caller wants of each piece.
+        evenly: Whether to halve its longest edge, and not the longest across the formulas.
+        branches: The first undecided branch, or DECIDED.
+        switches, slacks: Its argument at the vertices, and how far that is from affine.
+    """
+
+    errors: np.ndarray
+    sizes: np.ndarray
+    results: np.ndarray
+    evenly: np.ndarray
+    branches: np.ndarray
+    switches: np.ndarray
+    slacks: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Simplices:
+    """Some of this rank's cells, or facets of them with their outward normals."""
+
+    comm: MPI.Comm
+    cells: np.ndarray
+    corners: np.ndarray
+    normals: np.ndarray | None = None
+
+    def __len__(self) -> int:
+        return len(self.cells)
+
+    def __getitem__(self, rows: np.ndarray) -> "Simplices":
+        normals = None if self.normals is None else self.normals[rows]
+        return Simplices(self.comm, self.cells[rows], self.corners[rows], normals)
+
+    @cached_property
+    def measures(self) -> np.ndarray:
+        return measures(self.corners)
+
+    def whole(self, program: Program, rows: np.ndarray | None = None) -> Iterator[Pieces]:
+        """Batches of undivided simplices, ready to be cut along the program's branches."""
+        rows = np.arange(len(self)) if rows is None else rows
+        for start in range(0, len(rows), BATCH):
+            owners = rows[start : start + BATCH]
+            yield Pieces.whole(owners, self.corners.shape[1], len(program.branches))
+
+    def variables(self, x: np.ndarray, rows: np.ndarray) -> dict[str, np.ndarray]:
+        """For points [row, point, coordinate] on some of the simplices."""
+        normals = {} if self.normals is None else named("n", self.normals[rows, None])
+        return named("x", x) | normals
+
+
+@dataclass(frozen=True)
+class Effort:
+    """A simplex is done when its errors sum to at most `absolute` + `relative` times its sizes.
+
+    Those that are not done at once also share `relative` times the integral of all sizes.
+
+    Attributes:
+        total, each: The pieces that these share, and the least that each one is granted.
+        smallest: The share below which a piece is not halved.
+        late: Tells whether to stop dividing for lack of time.
+    """
+
+    absolute: float
+    relative: float
+    total: int
+    each: int
+    smallest: float = 1e-20
+    late: Callable[[], bool] = lambda: False
+
+
+def subdivide(
+    simplices: Simplices, program: Program, judge: Callable[[Pieces], Verdict], effort: Effort
+) -> Iterator[tuple[Pieces, Verdict]]:
+    """Batches of pieces that together fill all simplices, with their verdicts. Collective.
+
+    `program` has the branches that pieces are cut along.
+    """
+    unfinished, sums = [], np.zeros(2)
+    for pieces in simplices.whole(program):
+        verdict = judge(pieces)
+        done = verdict.errors <= effort.absolute + effort.relative * verdict.sizes
+        sums += (~done).sum(), simplices.measures[pieces.owners] @ verdict.sizes
+        if done.any():
+            yield (pieces, verdict) if done.all() else (pieces[done], verdict[done])
+        unfinished.append((pieces[~done], verdict[~done]))
+    left, size = simplices.comm.allreduce(sums)
+    if sums[0]:
+        pieces, verdict = _joined(unfinished)
+        limits = effort.absolute + effort.relative * size / left / simplices.measures
+        halved = partial(_halved, simplices.corners, program.directions)
+        budget = max(effort.each, int(effort.total / left))
+        for start in range(0, len(pieces), step := max(1, HELD // budget)):
+            rows = slice(start, start + step)
+            yield from _divided(pieces[rows], verdict[rows], limits, budget, judge, halved, effort)
+
+
+def _halved(
+    corners: np.ndarray, directions: np.ndarray, pieces: Pieces, evenly: np.ndarray
+) -> Pieces:
+    x = pieces.placed(corners)
+    first, second = edges(x.shape[1])
+    ways = x[:, first] - x[:, second]
+    lengths = (ways**2).sum(axis=2)
+    across = ((ways @ directions[:, : x.shape[2]].T) ** 2).sum(axis=2) + 1e-20 * lengths
+    # The slight preference keeps round-off from deciding between equal edges.
+    lengths = np.where(evenly[:, None], lengths, across) * (1 + 1e-9 * np.arange(len(first)))
+    return pieces.split(lengths.argmax(axis=1))
+
+
+def _joined(parts: list[tuple[Pieces, Verdict]]) -> tuple[Pieces, Verdict]:
+    return Pieces.joined([p for p, _ in parts]), Verdict.joined([v for _, v in parts])
+
+
+def _divided(
+    pieces: Pieces,
+    verdict: Verdict,
+    absolute: np.ndarray,
+    budget: int,
+    judge: Callable[[Pieces], Verdict],
+    halved: Callable[[Pieces, np.ndarray], Pieces],
+    effort: Effort,
+) -> Iterator[tuple[Pieces, Verdict]]:
+    everyone = pieces.owners
+    count = len(everyone)
+    retired, spent = np.zeros((3, count)), np.zeros(count, bool)
+    finished = []
+    while len(pieces):
+        owners, errors = np.searchsorted(everyone, pieces.owners), verdict.errors
+        columns = np.ones(len(pieces)), errors, verdict.sizes
+        number, error, size = retired + [np.bincount(owners, c, count) for c in columns]
+        limit = absolute[everyone] + effort.relative * size
+        worst = np.zeros(count)
+        divisible = pieces.shares > effort.smallest
+        np.maximum.at(worst, owners, np.where(divisible & (errors < np.inf), errors, 0))
+        each = (limit / number)[owners]
+        wanted = (~(error <= limit) & ~spent)[owners] & divisible & ~(errors <= each / 2)
+        spent = (number >= budget) | effort.late()
+        last = spent[owners]
+
+        # A cut leaves only a slab undecided. It is made once that slab is thin enough.
+        with np.errstate(all="ignore"):
+            thickness = 4 * verdict.slacks / np.ptp(verdict.switches, axis=1)
+            thin = (thickness < 1e-9) | (last | (errors * thickness <= each / 2)) & (
+                thickness < 0.5
+            )
+        cut = wanted & (verdict.branches != DECIDED) & thin
+        halve = wanted & ~cut & ~last & ~(errors < worst[owners] / 16)
+        waits = wanted & ~cut & ~halve & ~last
+        # What is small for now may matter once the large errors are gone.
+        going = np.bincount(owners, cut | halve, count) > 0
+        waits |= ~cut & ~halve & going[owners] & (errors > (limit / budget)[owners] / 4)
+        waits &= going[owners]
+        done = ~(cut | halve | waits)
+        retired += [np.bincount(owners[done], c[done], count) for c in columns]
+        finished.append((pieces[done], verdict[done]))
+
+        # While there is room, quarters save a round, which costs more than a few more pieces.
+        twice = halve & (number < budget / 8)[owners] & (pieces.shares > 2 * effort.smallest)
+        halves = halved(pieces[twice], verdict.evenly[twice])
+        new = [halved(halves, np.tile(verdict.evenly[twice], 2))]
+        new.append(halved(pieces[halve & ~twice], verdict.evenly[halve & ~twice]))
+        if cut.any():
+            plan = verdict[cut]
+            slacks = np.where(thickness[cut] < 1e-14, 0.0, plan.slacks)
+            new.append(pieces[cut].cut(plan.switches, slacks, plan.branches))
+        fresh = Pieces.joined(new)
+        parts = [fresh[start : start + BATCH] for start in range(0, len(fresh), BATCH)]
+        judged = [(part, judge(part)) for part in parts]
+        pieces, verdict = _joined([(pieces[waits], verdict[waits]), *judged])
+    pieces, verdict = _joined(finished)
+    for start in range(0, len(pieces), BATCH):
+        yield pieces[start : start + BATCH], verdict[start : start + BATCH]
+
+
+class Enclosed:
+    """Formulas in x, and on facets in n, enclosed on some pieces.
+
+    Attributes:
+        x: The pieces' corners.
+        outputs: For each of the program's.
+    """
+
+    def __init__(
+        self, program: Program, pieces: Pieces, simplices: Simplices, radii: tuple[float, ...]
+    ) -> None:
+        self.x = pieces.placed(simplices.corners)
+        self.arithmetic = arithmetic = Arithmetic(len(pieces), radii)
+        variables = {k: arithmetic.on_simplices(v) for k, v in named("x", self.x).items()}
+        if simplices.normals is not None:
+            own = named("n", simplices.normals[pieces.owners])
+            variables |= {name: arithmetic.constant(value) for name, value in own.items()}
+        self.outputs: list[Enclosure] = arithmetic.enclose(program, variables, pieces.sides)
+        self._switches = arithmetic.switches
+
+    def mild(self) -> np.ndarray:
+        """Where all outputs are analytic and tame enough that quadrature cannot miss a feature."""
+        tests = [self.arithmetic.mild(output) for output in self.outputs]
+        return np.all([np.ones(len(self.x), bool), *tests], axis=0)
+
+    def verdict(
+        self,
+        errors: np.ndarray,
+        sizes: np.ndarray,
+        results: np.ndarray,
+        evenly: np.ndarray | bool = False,
+    ) -> Verdict:
+        count, vertices = self.x.shape[:2]
+        branches = np.full(count, DECIDED)
+        for output in self.outputs:
+            branches = np.minimum(branches, output.branch)
+        switches, slacks = np.zeros((count, vertices)), np.full(count, np.inf)
+        for number, (s, _) in self._switches.items():
+            if (rows := branches == number).any():
+                switches[rows], slacks[rows] = (s.centre + s.slopes).T[rows], s.rest[0, rows]
+        errors = np.where(errors == errors, errors, np.inf)
+        return Verdict(
+            errors, sizes, results, np.broadcast_to(evenly, count), branches, switches, slacks
+        )
