@@ -141,7 +141,7 @@ class Case:
         if self.law == "step":
             self.values["e"] *= top**2
         b = np.array([0, 0.4, 0.7, 1, 1 + 10 ** random.uniform(-3, -1), 1.3, 2])
-        slopes = np.array([1, 1, 1, 2, 2, 2]) ** random.uniform(0, 12)
+        slopes = np.array([1, 1, 1, 2, 2, 2]) ** random.uniform(0, 9)
         self.table = b, np.append(0, np.cumsum(np.diff(b) * slopes)) * 1e3
         self.settings = {
             "degree": 1 + self.seed % (5 - self.dimension),

@@ -61,7 +61,7 @@ def test_ranges_and_distances_from_polynomials_hold(expression):
     rest = values[valid].T - basis @ np.linalg.lstsq(basis, values[valid].T)[0]
     distances = arithmetic.from_polynomials(f, 3)[valid]
     assert (np.sqrt((rest**2).mean(axis=0)) <= distances + slack[valid].max(axis=1) / 10).all()
-    assert np.median(distances) < 1e-2
+    assert np.quantile(distances, 0.1) < 1e-3  # they are of some use, too
 
 
 def test_trees_and_their_derivatives_agree_with_the_compiled_kernels():

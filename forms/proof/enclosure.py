@@ -48,7 +48,8 @@ class Enclosure:
 
     @property
     def width(self) -> np.ndarray:
-        return np.where(self.high == self.low, 0.0, self.high - self.low)
+        same = self.high == self.low  # perhaps both infinite
+        return np.subtract(self.high, self.low, out=np.zeros(same.shape), where=~same)
 
 
 def _product(a: Enclosure, b: Enclosure) -> Range:
@@ -103,7 +104,7 @@ class Arithmetic:
         slopes, noise = values - centre, EPSILON * np.maximum(-low, high)
         rest = np.zeros_like(self.radii)
         reach = abs(slopes).max(axis=0)
-        return Enclosure(centre, slopes, reach, rest, low, high, noise, DECIDED, False)
+        return Enclosure(centre, slopes, reach, rest, low, high, noise, DECIDED, np.False_)
 
     def enclose(
         self, program: Program, variables: Mapping[str, Enclosure], sides: np.ndarray | None = None

@@ -40,19 +40,27 @@ def overload(problem: DiscreteProblem, start: np.ndarray) -> str:
 
 
 def saturated(problem: DiscreteProblem, depth: float) -> str:
-    """Names a law of bounded flux if t has gone `depth` times past where half of it is reached."""
-    surveys = {k: m.constitution.survey for k, m in enumerate(problem.forms.materials)}
-    bounded = [k for k, survey in surveys.items() if survey.saturation < np.inf]
-    for index, t in zip(bounded, largest_t(problem, bounded), strict=True):
-        survey = surveys[index]
-        if t > depth * survey.t[np.searchsorted(survey.flux, survey.saturation / 2)]:
-            return (
-                "The problem seems to have no solution: the flux of region "
-                f"'{problem.forms.materials[index].name}' stays below {survey.saturation:.4g}, "
-                f"and |grad u| has grown to {t**0.5:.3g} there. Lower the load, or give the law a "
-                "slope that stays positive."
+    """Names a law whose flux has levelled off, at a gradient `depth` times below the iterate's."""
+    d, found = problem.forms.dimension, []
+    for material, cells in problem.parts:
+        law = material.constitution
+        if law.survey.fading:
+            g = problem.gradients(cells, np.full((1, d), 1 / (d + 1)))[:, 0] - law.law.origin
+            a = law.at(problem.domain.corners(cells).mean(axis=1))
+            before, flux, beyond = (
+                np.linalg.norm(law.potential.flux(a, factor * g), axis=1)
+                for factor in (1 / depth, 1, 1e3)
             )
-    return ""
+            rows = np.flatnonzero((before > flux / 2) & (beyond < 1.01 * flux))
+            found += [(np.linalg.norm(g[k]), beyond[k], law.name) for k in rows[:1]]
+    if not (found := [each for own in problem.comm.allgather(found) for each in own]):
+        return ""
+    length, limit, name = max(found)
+    return (
+        f"The problem seems to have no solution: the flux of region '{name}' stays below "
+        f"{limit:.4g} where |grad u| has grown to {length:.3g}. Lower the load, or give the law a "
+        "slope that stays positive."
+    )
 
 
 def contrast(problem: DiscreteProblem) -> str:

@@ -236,10 +236,10 @@ class GapIntegral:
             )
             each = np.repeat(a.reshape(len(a), count * a.shape[2]), g.shape[1], axis=1)
             dual = law.potential.inverse(each, starts, targets).reshape(count, -1, d)
-            low, high = (f(np.hstack([g, dual]), axis=1) for f in (np.min, np.max))
-            reach = np.linalg.norm(np.maximum(-low, high), axis=1)
+            least, most = (f(np.hstack([g, dual]), axis=1) for f in (np.min, np.max))
+            reach = np.linalg.norm(np.maximum(-least, most), axis=1)
             for i in range(d):
-                variables[f"g{i}"] = arithmetic.on_axis(low[:, i], high[:, i], i, d)
+                variables[f"g{i}"] = arithmetic.on_axis(least[:, i], most[:, i], i, d)
         found = np.isfinite(reach)
         if law.table:
             low, high = np.nan_to_num([low, high])

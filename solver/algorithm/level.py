@@ -78,7 +78,7 @@ class Level:
     def _explain(self, failure: str) -> NoReturn:
         """Raise the likely cause of a failure."""
         with np.errstate(all="ignore"):
-            if cause := diagnosis.saturated(self.problem, 1e4):
+            if cause := diagnosis.saturated(self.problem, 100):
                 raise SolverError(cause)
             self.context.laws.check(self.problem, everywhere=True)
             raise SolverError(f"{failure} {diagnosis.contrast(self.problem)}".strip())

@@ -186,7 +186,7 @@ class Run:
         level.release()
         with self.context.timer("summary"), np.errstate(all="ignore"):
             self.distance = unconverged(level)
-            doubts = [self._linearisation(level), diagnosis.saturated(problem, 1e10)]
+            doubts = [self._linearisation(level), diagnosis.saturated(problem, 1e5)]
             if self.stopped_by == "precision":
                 doubts.append(diagnosis.contrast(problem))
             if record.error is not None and self.distance is None:

@@ -133,7 +133,8 @@ def take_survey(spectrum: Spectrum, x: np.ndarray) -> Survey:
         b = law.table.points[1:] * np.array([[0.999], [1.001]])
         mu, change, t = law.table.segment(b.ravel() ** 2).T
         stiff = bool((mu + 2 * t * change > STIFF * mu).any())
-        return Survey(np.zeros(1), *np.array([*law.table.slopes, 0])[:, None], stiff=stiff)
+        low, high = np.array(law.table.slopes)[:, None]
+        return Survey(np.zeros(1), low, high, np.zeros(1), stiff=stiff)
     directions, symmetric = np.eye(law.dimension)[:1], True
     if not spectrum.isotropic:
         symmetric = all(spectrum(x, np.full_like(x, g))[3].all() for g in (0, 1))

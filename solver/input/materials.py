@@ -141,7 +141,7 @@ def _material(
     if "law" not in entries:
         keys = " or ".join(LAWS[document.magnetic])
         raise InputError(f"Region '{name}' has no law. Give {keys} in its table or [region.\"*\"].")
-    more = {key: entries.get(key) for key in ("shift", "alpha", "lipschitz")}
+    more: dict[str, Any] = {key: entries.get(key) for key in ("shift", "alpha", "lipschitz")}
     curve = None
     warnings: list[str] = []
     if table := entries["law"].get("table"):
