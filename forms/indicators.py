@@ -13,10 +13,10 @@ from math import factorial
 import ufl
 from ufl import div, grad, inner, sqrt
 
-from forms.kernels import flat
-from forms.laws import Law
-from forms.operator import gradient_of
+from forms.compile.kernels import flat
+from forms.laws.law import Law
 from forms.symbols import Expr, symbols
+from forms.terms import gradient_of
 
 
 def volume(dimension: int) -> Expr:

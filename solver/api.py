@@ -6,12 +6,12 @@ from typing import Any
 
 from mpi4py import MPI
 
-from solver.algorithm.records import Result, Step
-from solver.algorithm.run import Run
-from solver.algorithm.settings import Settings
-from solver.algorithm.summary import summarise
+from solver.adapt.records import Result, Step
+from solver.adapt.run import Run
 from solver.input import from_code, from_file
-from solver.input.source import read_source
+from solver.input.files import read_source
+from solver.output.summary import summarise
+from solver.problem.settings import Settings
 
 
 class Problem:

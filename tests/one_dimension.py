@@ -15,9 +15,9 @@ from problems import dolfinx_mesh, facet_tags, from_text, gmsh, irregular
 from scipy.special import erf
 
 import solver
-from forms.curve import Curve
 from solver.input.evaluation import to_ufl
 from solver.input.formula import parse
+from solver.physics.curve import Curve
 
 
 def _ramp(s):

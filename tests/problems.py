@@ -11,7 +11,7 @@ from dolfinx import mesh
 
 import solver
 from solver import examples
-from solver.algorithm.run import Run
+from solver.adapt.run import Run
 
 FAULTS = Path(__file__).parent / "fixtures" / "faults"
 

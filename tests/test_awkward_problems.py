@@ -8,9 +8,9 @@ from launching import BARE, cli, summary
 from problems import FAULTS, fault, from_text, gmsh, named, on_square
 
 import solver
-from forms.curve import MU0
-from solver.algorithm import clock
-from solver.algorithm.compiled import Forms
+from solver import clock
+from solver.discrete.discretisation import Forms
+from solver.physics.curve import MU0
 
 
 def at_probe(result):

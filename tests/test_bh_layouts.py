@@ -12,9 +12,9 @@ from hypothesis import strategies as st
 from problems import FAULTS
 
 import solver
-from forms.curve import MU0
 from solver.errors import InputError
-from solver.input.bh_table import parse_table, read_table
+from solver.input.tables.reading import parse_table, read_table
+from solver.physics.curve import MU0
 
 H, B = np.array([0, 50.5, 120, 1500, 30000]), np.array([0, 0.4, 1.1, 1.55, 2.0])
 MU = np.append(0, B[1:] / H[1:])

@@ -5,10 +5,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from forms.curve import MU0
 from solver.errors import InputError
-from solver.input.bh_table import parse_table
+from solver.input.tables.reading import parse_table
 from solver.input.text import decode
+from solver.physics.curve import MU0
 
 H, B = [0, 50.5, 120, 1500, 30000], [0, 0.4, 1.1, 1.55, 2.0]
 ROWS = "50.5,0.4\n120,1.1\n1500,1.55\n30000,2\n"

@@ -9,8 +9,9 @@ from dolfinx import mesh
 from problems import ENERGIES, finished_run, from_text, named, toml
 
 import solver
-from solver.algorithm import equilibration, quantities
-from solver.algorithm.linear import Tolerance
+from solver.bound import equilibration
+from solver.linear.solver import Tolerance
+from solver.quantities import regions as quantities
 
 SIDES = """[boundary."*"]\nneumann = "exact"\n[boundary.left]\nwhere = "x == -1"\ndirichlet = 0\n"""
 

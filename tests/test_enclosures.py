@@ -5,8 +5,8 @@ import pytest
 import ufl
 
 from forms.bernstein import bernstein
-from forms.integration import Antiderivative, integrals
-from forms.kernels import PointKernel
+from forms.compile.kernels import PointKernel
+from forms.laws.integration import Antiderivative, integrals
 from forms.proof.conversion import trees_of
 from forms.proof.enclosure import Arithmetic
 from forms.proof.removable import with_limits

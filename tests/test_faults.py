@@ -6,7 +6,7 @@ import time
 import pytest
 from launching import BARE, cli, column, finish, kill, refusal, rows, start, summary
 
-from solver.algorithm.footprint import cgroup_room
+from solver.adapt.footprint import cgroup_room
 
 LONG = ("run", "z-shape-arctan", "--theta", 0.1, "--max-cells", 1e7, "--no-plots", "--output", "o")
 
@@ -47,7 +47,9 @@ def test_a_signal_keeps_the_finished_levels(here, number, ranks):
 
 
 @pytest.mark.parametrize("ranks", [1, 2, 3])
-@pytest.mark.parametrize("during", ["meshes.refinement.bisect", "solver.algorithm.bound.project"])
+@pytest.mark.parametrize(
+    "during", ["meshes.refine.bisection.bisect", "solver.bound.energy.project"]
+)
 def test_a_signal_is_heeded_within_a_level(here, ranks, during):
     """The signal reaches one rank alone, in the middle of a long phase."""
     module, name = during.rsplit(".", 1)
@@ -77,7 +79,7 @@ def test_a_run_that_ends_before_its_first_level_overwrites_nothing(here, action,
     before = {file: file.read_bytes() for file in here.glob("o/*")}
     code = f"""
 import signal, solver
-from solver.algorithm import level
+from solver.adapt import level
 def lift(*_):
     {action}
 level.lift = lift"""
@@ -138,7 +140,7 @@ def test_a_kill_during_compilation_leaves_no_lock(here):
 def test_an_exception_on_one_rank_ends_all(here, ranks):
     code = f"""
 from mpi4py import MPI
-from solver.algorithm.level import Level
+from solver.adapt.level import Level
 estimate = Level.estimate
 def faulty(self):
     if self.number == 3 and MPI.COMM_WORLD.rank == {ranks - 1}:

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from problems import from_text, toml
 
 import solver
-from forms.kernels import PointKernel
+from forms.compile.kernels import PointKernel
 from forms.symbols import symbols
 from solver.errors import InputError
 from solver.input.evaluation import constant, evaluate, to_ufl

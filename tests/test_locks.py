@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 import ufl
 
-from forms import jit
+from forms.compile import jit
 from solver.errors import InputError
 from solver.output.folder import Claim
 from solver.output.lock import LOCK

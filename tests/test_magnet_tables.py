@@ -8,7 +8,7 @@ from launching import cli, summary
 from problems import FAULTS, from_text
 
 import solver
-from forms.curve import MU0
+from solver.physics.curve import MU0
 
 H = 1e3 * np.array([-50, -48, -45, -40, -30, -20, -10, 0])
 B = np.array([0, 0.45, 0.8, 1.0, 1.12, 1.18, 1.22, 1.25])

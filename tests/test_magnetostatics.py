@@ -6,10 +6,10 @@ from launching import BARE, cli
 from problems import C_CORE, c_core, from_text, gmsh, strip
 
 import solver
-from forms import jit
-from forms.curve import MU0, Curve
-from forms.jit import cache_folder
+from forms.compile import jit
+from forms.compile.jit import cache_folder
 from solver import examples
+from solver.physics.curve import MU0, Curve
 
 HEAD = 'physics = "magnetostatics"\n[mesh]\nfile = "m.msh"\n[boundary.left]\ndirichlet = 0\n'
 PROBES = "[probe]\nwest = [0.2, 0.5]\neast = [0.7, 0.5]\n"

@@ -9,11 +9,11 @@ from launching import ROOT, cli, rows, summary
 from problems import from_text
 
 import solver
-from solver.algorithm.settings import KINDS, Settings, spelt
 from solver.cli import arguments
 from solver.input.document import LAWS, SOURCES
 from solver.input.formula import ALIASES, FUNCTIONS
 from solver.input.units import UNITS
+from solver.problem.settings import KINDS, Settings, spelt
 from solver.studies.plan import combinations
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]

@@ -8,7 +8,7 @@ import ufl
 from problems import dolfinx_mesh, facet_tags, finished_run, from_text, irregular, named, toml
 
 import solver
-from solver.algorithm.records import fitted_slope
+from solver.adapt.records import fitted_slope
 
 
 def numpy_indicators(corners, values, weighted):

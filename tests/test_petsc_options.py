@@ -7,7 +7,7 @@ from petsc4py import PETSc
 from problems import FAULTS
 
 import solver
-from solver.algorithm.settings import checked
+from solver.problem.settings import checked
 
 
 def solved(options, name="b-sine", max_dofs=2500, **settings):

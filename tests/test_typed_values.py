@@ -8,10 +8,10 @@ import ufl
 from problems import FAULTS, dolfinx_mesh, from_text, irregular, strip, toml
 
 import solver
-from forms.curve import MU0
-from solver.algorithm.settings import Settings
 from solver.cli import arguments
 from solver.input.document import read_document
+from solver.physics.curve import MU0
+from solver.problem.settings import Settings
 
 MAGNETIC = 'physics = "magnetostatics"\n'
 AIR = "relative_permeability = 1\n"

@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from solver import __version__, examples
-from solver.algorithm.settings import FLAG, KINDS, STOP_RULES, Settings, spelt
 from solver.errors import InputError, suggestion
-from solver.spelling import chosen
+from solver.problem.settings import FLAG, KINDS, STOP_RULES, Settings, spelt
+from solver.problem.spelling import chosen
 
 DEFAULT_EXAMPLE = "z-shape-singular"
 COMMANDS = {

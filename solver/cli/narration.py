@@ -3,8 +3,8 @@
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 from typing import Any
 
-from solver.algorithm.records import LevelRecord
-from solver.algorithm.run import Run
+from solver.adapt.records import LevelRecord
+from solver.adapt.run import Run
 
 _COLUMNS = {
     "level": (5, "d"),

@@ -10,21 +10,21 @@ from typing import Any
 
 from mpi4py import MPI
 
-from solver.algorithm.records import LevelRecord
-from solver.algorithm.run import Run
-from solver.algorithm.settings import Settings
-from solver.algorithm.summary import summarise
+from solver.adapt.records import LevelRecord
+from solver.adapt.run import Run
 from solver.cli import narration
 from solver.cli.arguments import parameters_of, settings_of
 from solver.cli.console import Console
 from solver.collective import on_root
 from solver.errors import InputError, SolverError
 from solver.input.document import at
+from solver.input.files import Source, read_source
 from solver.input.from_file import model_of
-from solver.input.source import Source, read_source
 from solver.output import checkpoint, checkpoint_files
 from solver.output.folder import Claim
-from solver.output.results import Results, Wanted
+from solver.output.summary import summarise
+from solver.output.writer import Results, Wanted
+from solver.problem.settings import Settings
 from solver.studies.plan import MANIFEST
 
 

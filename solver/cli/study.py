@@ -9,16 +9,16 @@ from typing import Any
 from mpi4py import MPI
 
 from solver import __version__
-from solver.algorithm.records import SUMMARY_VERSION
-from solver.algorithm.settings import checked
+from solver.adapt.records import SUMMARY_VERSION
 from solver.cli import running
 from solver.cli.arguments import parameters_of, settings_of
 from solver.cli.console import Console
 from solver.collective import on_root
 from solver.errors import InputError, SolverError
-from solver.input.source import Source, read_source
-from solver.output.results import Results, Wanted
+from solver.input.files import Source, read_source
 from solver.output.tables import read_json
+from solver.output.writer import Results, Wanted
+from solver.problem.settings import checked
 from solver.studies import paper
 from solver.studies.plan import MANIFEST, Case, Manifest, combinations
 from solver.studies.report import report

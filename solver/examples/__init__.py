@@ -3,7 +3,7 @@
 import tomllib
 from pathlib import Path
 
-from solver.spelling import chosen
+from solver.problem.spelling import chosen
 
 _FOLDER = Path(__file__).parent
 

@@ -9,14 +9,14 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
-from forms.curve import MU0
 from meshes.builtin import BUILTIN
-from solver.algorithm.settings import Settings
 from solver.errors import InputError, suggestion
 from solver.input.evaluation import CONSTANTS, constant
 from solver.input.formula import FUNCTIONS, KEYWORDS, MAX_LENGTH, Node, parse
 from solver.input.units import MAGNETIC_KEYS, UNITS, length_unit, refuse_unit
-from solver.spelling import chosen
+from solver.physics.curve import MU0
+from solver.problem.settings import Settings
+from solver.problem.spelling import chosen
 
 TOP = ("physics", "mesh", "parameters", "region", "boundary", "exact", "probe", "solver")
 LAWS = {False: ("mu",), True: ("relative_permeability", "reluctivity", "bh_curve")}

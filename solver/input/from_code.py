@@ -10,19 +10,19 @@ import ufl
 from dolfinx import mesh
 from ufl.algorithms.analysis import extract_type
 
-from forms.laws import Law
+from forms.laws.law import Law
 from forms.mending import with_flat_roots
-from forms.operator import manufactured_source
 from forms.proof.conversion import trees_of
 from forms.symbols import Expr, adopt, symbols
+from forms.terms import manufactured_source
 from meshes.domain import Domain, build
 from meshes.exchange import SharedSum, global_numbers
 from meshes.facets import exterior
 from meshes.partition import balanced
-from solver.algorithm.model import Condition, Material, Model
 from solver.collective import lasting
 from solver.errors import InputError
-from solver.spelling import chosen
+from solver.problem.model import Condition, Material, Model
+from solver.problem.spelling import chosen
 
 
 def model_of(

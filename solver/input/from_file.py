@@ -14,18 +14,18 @@ from meshes.facets import exterior
 from meshes.geometry import edge_lengths
 from meshes.partition import balanced
 from meshes.search import pulled_inside
-from solver.algorithm.model import Condition, Model
-from solver.algorithm.settings import Settings
 from solver.collective import together
 from solver.errors import InputError
 from solver.input.document import Document, at, formula, heading, read_document
 from solver.input.evaluation import check_names
+from solver.input.files import Source
 from solver.input.materials import expression, materials_of, means_exact
 from solver.input.selection import facets_of, label_cells, matching, no_match
-from solver.input.source import Source
 from solver.input.units import UNITS, length_unit
 from solver.input.where import Where
 from solver.input.where_facets import Candidates, select
+from solver.problem.model import Condition, Model
+from solver.problem.settings import Settings
 
 
 def model_of(source: Source, comm: MPI.Intracomm) -> tuple[Model, Settings]:

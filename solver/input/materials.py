@@ -6,19 +6,19 @@ from typing import Any
 
 import numpy as np
 
-from forms.curve import MU0
-from forms.laws import Law, tabulated_mu
-from forms.operator import manufactured_source
+from forms.laws.law import Law, tabulated_mu
 from forms.symbols import Expr, Parameter, symbols
+from forms.terms import manufactured_source
 from meshes.data import Group
-from solver.algorithm.model import Material
 from solver.errors import InputError
-from solver.input.bh_table import BHTable
 from solver.input.document import LAWS, SOURCES, Document, at, formula, heading
 from solver.input.evaluation import to_ufl
-from solver.input.magnets import curve_of
 from solver.input.selection import Regions, matching, no_match
-from solver.spelling import chosen
+from solver.input.tables.reading import BHTable
+from solver.physics.curve import MU0
+from solver.physics.magnets import curve_of
+from solver.problem.model import Material
+from solver.problem.spelling import chosen
 
 
 @dataclass(frozen=True, eq=False)

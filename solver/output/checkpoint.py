@@ -18,15 +18,15 @@ from meshes.domain import build
 from meshes.exchange import fetch, global_numbers
 from meshes.partition import balanced
 from meshes.transfer import cell_values, from_cell_values, lagrange
-from solver.algorithm.context import Memory
-from solver.algorithm.estimator import Indicators
-from solver.algorithm.level import Level
-from solver.algorithm.multigrid import Hierarchy
-from solver.algorithm.records import LevelRecord, Step
-from solver.algorithm.run import Run
-from solver.algorithm.step import Update
-from solver.input.bh_table import BHTable
-from solver.input.source import Source
+from solver.adapt.context import Memory
+from solver.adapt.level import Level
+from solver.adapt.records import LevelRecord, Step
+from solver.adapt.run import Run
+from solver.estimate.estimator import Indicators
+from solver.input.files import Source
+from solver.input.tables.reading import BHTable
+from solver.linear.multigrid import Hierarchy
+from solver.nonlinear.step import Update
 from solver.output import checkpoint_files
 
 

@@ -10,13 +10,13 @@ import basix
 import numpy as np
 import ufl
 
-from forms.curve import MU0
-from forms.kernels import CellKernel, flat
+from forms.compile.kernels import CellKernel, flat
 from forms.quadrature import barycentric, cell_type, subdivision
 from meshes.exchange import global_numbers
 from meshes.geometry import facet_vertices, signed_measures
-from solver.algorithm.compiled import MaterialForms
-from solver.algorithm.level import Level
+from solver.adapt.level import Level
+from solver.discrete.discretisation import MaterialForms
+from solver.physics.curve import MU0
 
 
 @cache

@@ -6,7 +6,7 @@ import sys
 from fractions import Fraction
 from pathlib import Path
 
-from solver.algorithm.records import SUMMARY_VERSION
+from solver.adapt.records import SUMMARY_VERSION
 from solver.output import charts
 from solver.output.folder import partial_path
 from solver.output.tables import read_columns, read_json

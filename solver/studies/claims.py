@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from solver.algorithm.records import fitted_slope
+from solver.adapt.records import fitted_slope
 from solver.studies import paper
 from solver.studies.outcomes import Outcome
 from solver.studies.paper import KNOWN, UNKNOWN, select

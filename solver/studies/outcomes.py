@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from solver.algorithm.records import SUMMARY_VERSION
+from solver.adapt.records import SUMMARY_VERSION
 from solver.output.tables import read_columns, read_json
 from solver.studies.plan import Case, Manifest
 

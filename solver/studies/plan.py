@@ -8,9 +8,9 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
-from solver.algorithm.settings import checked, spelt
 from solver.errors import InputError
 from solver.output.tables import read_json, write_json
+from solver.problem.settings import checked, spelt
 
 MANIFEST = "study.json"
 VERSION = 1

@@ -6,8 +6,8 @@ import pytest
 from problems import named
 
 import solver
-from solver.algorithm import linear_recipes
-from solver.algorithm.linear import LinearSolver
+from solver.linear import recipes as linear_recipes
+from solver.linear.solver import LinearSolver
 
 
 def test_a_factorisation_that_runs_out_of_workspace_is_tried_again(monkeypatch):

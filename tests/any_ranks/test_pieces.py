@@ -9,11 +9,12 @@ from dolfinx import fem
 from problems import dolfinx_mesh, facet_tags, irregular
 
 import solver
-from meshes import partition, refinement, transfer
+from meshes import partition, transfer
 from meshes.exchange import fetch
 from meshes.facets import exterior
 from meshes.geometry import measures
-from solver.algorithm.marking import mark
+from meshes.refine import bisection as refinement
+from solver.estimate.marking import mark
 
 comm = MPI.COMM_WORLD
 

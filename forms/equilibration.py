@@ -1,0 +1,135 @@
+"""The cell-wise part of the equilibrated flux, in Raviart-Thomas elements of degree p + 1.
+
+The flux is the one nearest to sigma(grad u_h), in the metric of the inverse tangent, that has the
+source as its divergence. Multipliers on the facets make it continuous. Written as a particular
+field plus a divergence-free one, it leaves one small definite system on each cell. All algebra is
+on the reference cell, where the Piola map turns divergences and facet fluxes into constants.
+"""
+
+from dataclasses import dataclass
+from functools import cache
+from math import factorial
+from typing import Any
+
+import basix
+import numpy as np
+import ufl
+
+from forms.compile.kernels import CellKernel
+from forms.laws.law import Law
+from forms.quadrature import Rule, cell_type, on_facets, orthonormal, rule
+from forms.symbols import Expr
+
+
+@dataclass(frozen=True, eq=False)
+class Reference:
+    """The reference cell's tables. The basis starts with the `free` divergence-free fields; the
+    rest have the orthonormal polynomials of degree p as their divergences.
+
+    Attributes:
+        element, basis: Each basis function as a row of coefficients in the element.
+        values: [basis, point, component] at the points of `rule`.
+        divergences: [basis, polynomial].
+        fluxes: [basis, facet and multiplier]: the outward flux against each multiplier.
+        multiplier: The Lagrange element of degree p on a facet.
+    """
+
+    rule: Rule
+    free: int
+    element: basix.finite_element.FiniteElement
+    basis: np.ndarray
+    values: np.ndarray
+    divergences: np.ndarray
+    fluxes: np.ndarray
+    multiplier: basix.finite_element.FiniteElement
+
+    def tabulate(self, points: np.ndarray) -> np.ndarray:
+        """[basis, point, component]."""
+        return np.tensordot(self.basis, self.element.tabulate(0, points)[0], (1, 1))
+
+
+@cache
+def reference(d: int, degree: int) -> Reference:
+    family, variant = basix.ElementFamily, basix.LagrangeVariant
+    element = basix.create_element(family.RT, cell_type(d), degree + 1, variant.legendre)
+    multiplier = basix.create_element(family.P, cell_type(d - 1), degree, variant.equispaced)
+    points, weights = inside = rule(d, 2 * degree + 2)
+    table = element.tabulate(1, points)
+    divergence = sum(table[1 + i, :, :, i] for i in range(d))
+    divergences = (orthonormal(degree, points) * weights) @ divergence
+    kernel = np.linalg.svd(divergences)[2][len(divergences) :]
+    basis = np.vstack([kernel, np.linalg.pinv(divergences).T])
+
+    on_facet = rule(d - 1, 2 * degree)
+    traces = element.tabulate(0, on_facets(on_facet.points))[0]
+    traces = traces.reshape(d + 1, len(on_facet.weights), -1, d)
+    normals = np.vstack([np.ones(d), -np.eye(d)]) / factorial(d - 1)  # times the facets' measures
+    tests = multiplier.tabulate(0, on_facet.points)[0, :, :, 0] * on_facet.weights[:, None]
+    fluxes = np.einsum("fqki,fi,qm->kfm", traces, normals, tests).reshape(element.dim, -1)
+    values = np.einsum("bk,qki->bqi", basis, table[0])
+    return Reference(
+        inside,
+        len(kernel),
+        element,
+        basis,
+        values,
+        basis @ divergences.T,
+        basis @ fluxes,
+        multiplier,
+    )
+
+
+def _times(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+    """Small matrices, flattened along the last axis, times vectors."""
+    d = vectors.shape[-1]
+    rows = [sum(matrices[..., d * i + j] * vectors[..., j] for j in range(d)) for i in range(d)]
+    return np.stack(rows, axis=-1)
+
+
+class Equilibration:
+    """For one law. Methods take a mesh, some of its cells, and their dofs of u."""
+
+    def __init__(self, law: Law, u: Expr, degree: int) -> None:
+        self.reference = ref = reference(law.dimension, degree)
+        d, domain, g = law.dimension, law.symbols.domain, ufl.grad(u)
+        jacobian, determinant = ufl.Jacobian(domain), abs(ufl.JacobianDeterminant(domain))
+        piola, pullback = jacobian / determinant, determinant * ufl.JacobianInverse(domain)
+        compliance = ufl.inv(ufl.sym(law.tangent(g)))
+        metric = determinant / factorial(d) * piola.T * compliance * piola
+
+        # What is constant on a cell is evaluated once, and broadcast.
+        points, weights = ref.rule
+        steady = not law.varies and (degree == 1 or law.linear)
+        few = points[:1] if degree == 1 and not law.varies else points
+        lookup = law.lookup(g)
+        self._metric = CellKernel(metric, points[:1] if steady else points, lookup)
+        self._target = CellKernel(pullback * law.flux(g), few, lookup)
+
+        free = ref.values[: ref.free]
+        products = np.einsum("q,aqi,bqj->qijab", weights, free, free)
+        self._products = (products.sum(axis=0) if steady else products).reshape(-1, ref.free**2)
+        self._tests = (free * weights[:, None]).reshape(ref.free, -1).T
+
+    def condense(self, particular: np.ndarray, *cells: Any) -> tuple[np.ndarray, np.ndarray]:
+        """The free coefficients are `first - response @ multipliers`; returns these two.
+
+        Args:
+            particular: The coefficients that the source fixes.
+        """
+        ref = self.reference
+        metric = self._metric(*cells)
+        mass = (metric.reshape(len(metric), -1) @ self._products).reshape(-1, ref.free, ref.free)
+        rest = self._target(*cells) - np.tensordot(particular, ref.values[ref.free :], 1)
+        right = _times(metric, rest).reshape(len(metric), -1) @ self._tests
+        inverse = np.linalg.inv(mass)
+        response = (inverse.reshape(-1, ref.free) @ ref.fluxes[: ref.free]).reshape(
+            len(mass), ref.free, -1
+        )
+        return np.einsum("cab,cb->ca", inverse, right), response
+
+    def distance(self, coefficients: np.ndarray, *cells: Any) -> np.ndarray:
+        """Half the squared distance from sigma(grad u_h): the gap, if the law is linear."""
+        rest = np.tensordot(coefficients, self.reference.values, 1) - self._target(*cells)
+        squares = _times(self._metric(*cells), rest) * rest
+        weights = np.repeat(self.reference.rule.weights, rest.shape[-1])
+        return squares.reshape(len(rest), -1) @ weights / 2

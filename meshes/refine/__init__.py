@@ -1,0 +1,1 @@
+"""Bisection, and tracing the new mesh back to the old."""

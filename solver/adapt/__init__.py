@@ -1,0 +1,1 @@
+"""The adaptive loop, its stop rules and its records."""

@@ -1,0 +1,85 @@
+"""Whether the next level fits into memory."""
+
+import os
+import resource
+from collections.abc import Sequence
+from math import comb
+from pathlib import Path
+
+from solver.adapt.context import Context
+from solver.adapt.records import LevelRecord
+
+SMALL = 30e6  # bytes; a level that needs less is not worth the question
+RESERVE = 40e6  # on each rank, for libraries and kernels that are loaded later
+
+
+class Footprint:
+    """Predicts the peak from the number of cells. The factors are measured, with a margin."""
+
+    def __init__(self, context: Context) -> None:
+        self._context, self._base = context, _resident()
+
+    def bytes_needed(self, cells: float) -> float:
+        settings, d = self._context.settings, self._context.model.dimension
+        p = settings.degree
+        per_cell = 300.0 * d + (20 if d == 2 else 14) * comb(p + d, d) ** 2 * (2 if p > 1 else 1)
+        if settings.linear_solver == "amg":
+            per_cell *= 1.5
+        if settings.linear_solver == "direct":
+            dofs = cells * p**d / (2 if d == 2 else 6)
+            per_cell += dofs * (900 if d == 2 else 120 * dofs ** (1 / 3)) / cells
+        if settings.bound or settings.accuracy:
+            per_cell += 40 * ((d + 1) * comb(p + d - 1, d - 1)) ** 2
+        # In parallel, matrices are copied once more, and repartitioning holds the mesh twice.
+        return cells * per_cell * (1.6 if self._context.model.comm.size > 1 else 1)
+
+    def allows_next(self, levels: Sequence[LevelRecord]) -> bool:
+        """Collective."""
+        comm, most = self._context.model.comm, 2**self._context.model.dimension
+        recent = zip(levels[-4:], levels[-4:][1:], strict=False)
+        gain = max(((b.cells - a.cells) / max(a.marked, 1) for a, b in recent), default=most)
+        cells = min(levels[-1].cells + 1.1 * gain * levels[-1].marked, most * levels[-1].cells)
+        if (needed := self.bytes_needed(cells)) < SMALL:
+            return True
+        import psutil
+
+        held = _resident() - self._base
+        # What this level holds covers solvers of which the factors know nothing.
+        more = max(needed / comm.size, held * cells / levels[-1].cells) + RESERVE - held
+        free = min(psutil.virtual_memory().available, cgroup_room())
+        host = os.uname().nodename
+        on_host = sum(extra for name, extra in comm.allgather((host, more)) if name == host)
+        limit = resource.getrlimit(resource.RLIMIT_AS)[0]
+        addressable = limit < 0 or psutil.Process().memory_info().vms + 1.3 * more < limit
+        return all(comm.allgather(on_host < 0.95 * free and addressable))
+
+
+def _resident() -> int:
+    import psutil
+
+    return psutil.Process().memory_info().rss
+
+
+def cgroup_room(
+    membership: Path = Path("/proc/self/cgroup"), root: Path = Path("/sys/fs/cgroup")
+) -> float:
+    """The bytes left under the tightest limit of this process's cgroups, v1 or v2."""
+    room = float("inf")
+    for line in membership.read_text().splitlines() if membership.exists() else []:
+        _, controllers, group = line.split(":", 2)
+        if controllers and "memory" not in controllers.split(","):
+            continue
+        top, names, prefix = root, ("memory.max", "memory.current"), ""
+        if controllers:
+            top, names = root / "memory", ("memory.limit_in_bytes", "memory.usage_in_bytes")
+            prefix = "total_"
+        # Inside a container, the group named is often mounted as the root.
+        for folder in (top / path for path in (Path(group[1:]), *Path(group[1:]).parents)):
+            try:
+                limit, used = (int((folder / name).read_text()) for name in names)
+                stat = dict(map(str.split, (folder / "memory.stat").read_text().splitlines()))
+            except (OSError, ValueError):  # no such group here, or the limit is "max"
+                continue
+            cached = sum(int(stat.get(prefix + key, 0)) for key in ("active_file", "inactive_file"))
+            room = min(room, limit - used + cached)
+    return room

@@ -1,1 +1,0 @@
-"""The adaptive algorithm. It knows nothing of files or the command line."""

@@ -1,0 +1,200 @@
+"""The guaranteed bound on the energy error: a duality gap, plus data oscillation."""
+
+from dataclasses import dataclass
+from functools import partial
+
+from mpi4py import MPI
+
+import numpy as np
+from petsc4py import PETSc
+
+from solver.bound.equilibration import EquilibratedFlux, evaluated
+from solver.bound.gap import GapIntegral
+from solver.bound.oscillation import dirichlet_data_in_space, project
+from solver.bound.remainder import remainder
+from solver.clock import Clock
+from solver.discrete.data import cells_of
+from solver.discrete.discretisation import MaterialForms
+from solver.discrete.problem import DiscreteProblem
+from solver.estimate.estimator import Estimator, Indicators
+from solver.linear.multigrid import Hierarchy
+from solver.quantities import regions as quantities
+
+DEFECT = 1e-6  # the most by which the flux may fail to be equilibrated
+MARGIN = 1e-5  # on the gap, for that defect and for inverting the law
+ROUND_OFF = 1e-14  # relative to the sizes of the energy's terms
+
+
+@dataclass(frozen=True, eq=False)
+class Bound:
+    """See docs/error-bound.md.
+
+    Attributes:
+        error: Bounds E(u_h) - E(u) from above.
+        energy: Bounds that, and also the distance of the reported energy from E(u).
+        relative: sqrt(error / stored); None if no energy is stored.
+        interval: Holds E(u).
+        reason: Why this is only an estimate, if it is.
+        defect: The flux's relative departure from equilibrium.
+        errors: The share of `error` for each local cell.
+    """
+
+    error: float
+    energy: float
+    stored: float
+    relative: float | None
+    interval: tuple[float, float] | None
+    reason: str | None
+    defect: float
+    errors: np.ndarray
+
+    @property
+    def guaranteed(self) -> bool:
+        return self.reason is None
+
+    @property
+    def shares(self) -> np.ndarray:
+        """Of `energy`, for each local cell."""
+        return self.errors * (self.energy / self.error if 0 < self.error < np.inf else 1)
+
+    def meets(self, accuracy: float | None) -> bool:
+        return accuracy is not None and self.relative is not None and self.relative <= accuracy
+
+
+def compute_bound(
+    problem: DiscreteProblem,
+    hierarchy: Hierarchy,
+    indicators: Indicators,
+    symmetric: bool,
+    clock: Clock,
+) -> Bound:
+    """Collective. `symmetric` tells whether the flux has a potential."""
+    comm, heed = problem.comm, clock.heed
+    with np.errstate(all="ignore"):
+        heed()
+        # The data's integrals should err by far less than the energy does.
+        tolerance = 2e-4 * (indicators.total / max(indicators.flux, 1e-300)) ** 2
+        data = project(problem, float(np.clip(tolerance, 1e-14, 1e-6)), clock.late)
+        heed()
+        flux = EquilibratedFlux(problem, hierarchy, data.loads, data.means, heed)
+        heed()
+        energies = quantities.stored_energy(problem)
+        faults = ["the flux has no potential"] * (not symmetric)
+        reached: dict[MaterialForms, np.ndarray] = {}
+        gaps, low, high = _gaps(problem, flux.coefficients, energies, symmetric, clock, reached)
+        faults += _unproved(problem, reached) if symmetric else []
+        heed()
+        if not dirichlet_data_in_space(problem):
+            faults.append("the Dirichlet data do not lie in the discrete space")
+            # The gap cannot see this error, so the estimate borrows the indicators' term.
+            for cells, terms in Estimator(problem).data_errors():
+                scale = 1 if problem.forms.weighted else _sampled_alphas(problem)[cells]
+                np.add.at(gaps, cells, terms / 2 * scale)
+        squares, more = remainder(problem, data, flux.carrier, reached)
+        faults += data.faults + more
+        noise = _round_off(problem, abs(energies), data.work[2])
+    sums = [gaps.sum() * (1 + MARGIN), squares.sum(), energies.sum(), low, high, *data.work[:2]]
+    gap, square, stored, low, high, work, doubt = comm.allreduce(np.array(sums)).tolist()
+
+    # e <= gap + oscillation * sqrt(2 e), solved for e.
+    error = gap + square + (square * (square + 2 * gap)) ** 0.5 if square else gap
+    errors = gaps * (1 + MARGIN) + squares * (
+        (error - gap) / square if square and gap < np.inf else 0
+    )
+    if not flux.defect <= DEFECT:
+        faults.append(f"the flux is equilibrated only to {flux.defect:.1e}")
+    if not error < np.inf:
+        faults.append("its terms are not finite")
+        error = np.inf
+    stores = low > 0 and indicators.flux > 100 * indicators.noise
+    relative = (error / low) ** 0.5 if stores else None
+    energy, interval = error, None
+    if symmetric and error < np.inf:
+        reported = stored - problem.dot(problem.loads[1], problem.iterate)
+        interval = low - work - doubt - error - noise, high - work + doubt + noise
+        energy = max(error, reported - interval[0], interval[1] - reported)
+    reason, defect = "; ".join(dict.fromkeys(faults)) or None, flux.defect
+    del flux
+    PETSc.garbage_cleanup(comm)
+    return Bound(error, energy, stored, relative, interval, reason, defect, errors)
+
+
+def _gaps(
+    problem: DiscreteProblem,
+    coefficients: np.ndarray,
+    energies: np.ndarray,
+    symmetric: bool,
+    clock: Clock,
+    reached: dict[MaterialForms, np.ndarray],
+) -> tuple[np.ndarray, float, float]:
+    """Each cell's bound on the gap, and this rank's bounds on the stored energy.
+
+    Enters in `reached` each material's longest gradient and flux, and whether it is unbounded.
+    """
+    gaps, low, high = np.empty(len(coefficients)), energies.copy(), energies.copy()
+    domain = problem.domain
+    for material, block, values in problem.blocks(64):
+        if not symmetric or material.uniform:
+            local = material.equilibration
+            gaps[block] = local.distance(coefficients[block], domain.mesh, block, values)
+    for material, cells in problem.parts if symmetric else ():
+        law = material.constitution
+        if material.uniform:
+            continue
+        fields = partial(_fields, problem, material, coefficients, cells)
+        integral = GapIntegral(law, cells_of(domain, cells), problem.forms.degree, fields)
+        found = integral(clock, strict=not law.convexity.fault)
+        gaps[cells], low[cells], high[cells] = found.high, found.stored_low, found.stored_high
+        reached[material] = np.array([found.reach, found.flux, found.unbounded])
+        problem.comm.Allreduce(MPI.IN_PLACE, reached[material], MPI.MAX)
+    return gaps, low.sum(), high.sum()
+
+
+def _unproved(problem: DiscreteProblem, reached: dict[MaterialForms, np.ndarray]) -> list[str]:
+    faults = []
+    for material in problem.forms.materials:
+        proof, (b, flux, unbounded) = (
+            material.constitution.convexity,
+            reached.get(material, [0] * 3),
+        )
+        subject = f"the law of region '{material.name}'"
+        if proof.fault:
+            faults.append(f"{subject} {proof.fault}")
+        elif unbounded == 2:
+            faults.append(f"the equilibrated flux exceeds any that {subject} can give")
+        elif b * b > proof.reach or flux > proof.flux:
+            faults.append(f"{subject} is proved monotone only up to t = {proof.reach:.3g}")
+        elif unbounded:
+            faults.append(f"{subject} could not be bounded on some cells; mesh its interfaces")
+    return faults
+
+
+def _fields(
+    problem: DiscreteProblem,
+    material: MaterialForms,
+    coefficients: np.ndarray,
+    cells: np.ndarray,
+    rows: np.ndarray,
+    points: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray]:
+    own = cells[rows]
+    g = problem.gradients(own, points) - material.law.origin
+    return g, evaluated(problem, coefficients, own, points)
+
+
+def _sampled_alphas(problem: DiscreteProblem) -> np.ndarray:
+    alphas = np.array([m.constitution.survey.slopes()[0] for m in problem.forms.materials])
+    return alphas[problem.forms.material_of[problem.domain.cell_labels]]
+
+
+def _round_off(problem: DiscreteProblem, energies: np.ndarray, work: float) -> float:
+    """An allowance for round-off in the energy, and for the integration of W in t."""
+    precisions = np.array([m.constitution.precision for m in problem.forms.materials])
+    precisions = precisions[problem.forms.material_of[problem.domain.cell_labels]]
+    # A gradient is a difference of values of u, and errs by their round-off over h.
+    d, values = problem.forms.dimension, problem.values(np.arange(len(energies)))
+    digits = abs(values).max(axis=1, initial=0) / np.maximum(np.ptp(values, axis=1), 1e-300)
+    differences = 1e-15 * d * problem.forms.degree**2 * np.minimum(digits, 1e15)
+    return problem.comm.allreduce(
+        float(energies @ (ROUND_OFF + precisions + differences) + ROUND_OFF * work)
+    )

@@ -1,0 +1,146 @@
+"""The global part of the equilibrated flux: one definite system for the facet multipliers."""
+
+from collections.abc import Callable
+from functools import cached_property
+from math import factorial
+
+import numpy as np
+from petsc4py import PETSc
+
+from forms.equilibration import reference
+from forms.quadrature import barycentric, on_facets, orthonormal, rule
+from meshes.exchange import global_numbers
+from meshes.facets import FacetSpace
+from solver.bound.oscillation import Loads
+from solver.discrete.problem import DiscreteProblem
+from solver.linear.multigrid import Hierarchy, embedding
+from solver.linear.solver import LinearSolver, Tolerance
+
+TOLERANCE = Tolerance(0, 1e-8, 1e-8)
+
+
+def evaluated(
+    problem: DiscreteProblem, coefficients: np.ndarray, cells: np.ndarray, points: np.ndarray
+) -> np.ndarray:
+    """A Raviart-Thomas field at reference points of some cells, by the Piola map."""
+    corners, ref = problem.domain.corners(cells), reference(points.shape[1], problem.forms.degree)
+    edges = corners[:, 1:] - corners[:, :1]
+    values = np.tensordot(coefficients[cells], ref.tabulate(points), 1)
+    return values @ (edges / abs(np.linalg.det(edges))[:, None, None])
+
+
+class EquilibratedFlux:
+    """Creation is collective.
+
+    Attributes:
+        coefficients: [cell, basis function of `forms.equilibration.reference`].
+        carrier: Likewise for a flux in equilibrium with `more`, if that is given.
+        defect: By how much the flux fails to be equilibrated, relative to its size.
+    """
+
+    def __init__(
+        self,
+        problem: DiscreteProblem,
+        hierarchy: Hierarchy,
+        loads: Loads,
+        more: Loads | None,
+        heed: Callable[[], None],
+    ) -> None:
+        self._problem, self._hierarchy = problem, hierarchy
+        domain, d = problem.domain, problem.domain.dimension
+        self._reference = ref = reference(d, problem.forms.degree)
+        self._facets = facets = FacetSpace(domain, barycentric(ref.multiplier.points))
+        self._dofs = facets.dofs.reshape(domain.local_cells, ref.fluxes.shape[1])
+        self._owned = facets.index_map.size_local * facets.block
+        self._fixed = np.zeros(facets.size, bool)
+        self._fixed[facets.labelled(problem.forms.model.is_dirichlet)] = True
+
+        self.coefficients = self._particular(loads)
+        divergence = self.coefficients[:, ref.free :].copy()
+        self._matrix, self._responses = self._condense()
+        heed()
+        self._join(self.coefficients, loads)
+        imbalance = (self.coefficients @ ref.divergences - divergence) / factorial(d)
+        parts = self._mismatch(self.coefficients, loads), imbalance, self.coefficients @ ref.fluxes
+        jump, source, size = problem.comm.allreduce(np.array([np.vdot(p, p) for p in parts]))
+        self.defect = float(np.sqrt((jump + source) / size)) if size else 0.0
+        self.carrier = None
+        if more:
+            heed()
+            self.carrier = self._particular(more)
+            self._join(self.carrier, more)
+
+    def _particular(self, loads: Loads) -> np.ndarray:
+        """A field with the right divergence on each cell."""
+        volumes, d = self._problem.volumes, self._problem.forms.dimension
+        divergence = -factorial(d) * volumes[:, None] * loads.source
+        return np.hstack([np.zeros((len(volumes), self._reference.free)), divergence])
+
+    def _join(self, coefficients: np.ndarray, loads: Loads) -> None:
+        """Change the divergence-free part so that the field has no jumps."""
+        multipliers, mismatch = np.zeros(self._facets.size), self._mismatch(coefficients, loads)
+        if self._problem.dot(mismatch, mismatch):
+            multipliers[: self._owned] = self._solver.solve(mismatch, TOLERANCE)[0]
+        multipliers = self._facets.shared(multipliers) * ~self._fixed
+        for cells, response in self._responses:
+            own = multipliers.take(self._dofs[cells])
+            coefficients[cells, : self._reference.free] -= np.einsum("cak,ck->ca", response, own)
+
+    def _mismatch(self, coefficients: np.ndarray, loads: Loads) -> np.ndarray:
+        """The flux's jumps, and its departure from the Neumann data, on the owned multipliers."""
+        degree, multiplier = self._problem.forms.degree, self._reference.multiplier
+        points, weights = rule(self._problem.forms.dimension - 1, 2 * degree)
+        tests = (orthonormal(degree, points) * weights) @ multiplier.tabulate(0, points)[0, :, :, 0]
+        fluxes = (coefficients @ self._reference.fluxes).reshape(self._facets.dofs.shape)
+        for pairs, moments in loads.neumann:
+            fluxes[*pairs.T] -= moments @ tests
+        return (self._facets.sum(fluxes) * ~self._fixed)[: self._owned]
+
+    def _condense(self) -> tuple[PETSc.Mat, list[tuple[np.ndarray, np.ndarray]]]:
+        """Set the coefficients for zero multipliers, and assemble the multipliers' matrix."""
+        problem, ref, block = self._problem, self._reference, self._facets.block
+        numbers = block * global_numbers(self._facets.index_map)[:, None] + np.arange(block)
+        numbers = numbers.ravel().astype(PETSc.IntType)
+        fixed = numbers[: self._owned][self._fixed[: self._owned], None]
+        numbers[self._fixed] = -1  # PETSc skips negative rows and columns
+
+        d, comm = problem.forms.dimension, problem.comm
+        room = min((2 * d + 1) * block, self._owned), self._remote_room()
+        matrix = PETSc.Mat().createAIJ(((self._owned, None),) * 2, nnz=room, comm=comm)
+        # Otherwise a rank without rows has another default, and assembly deadlocks.
+        matrix.setOption(PETSc.Mat.Option.NEW_NONZERO_ALLOCATION_ERR, True)
+        matrix.setValuesRCV(fixed, fixed, np.ones(fixed.shape), True)
+        responses = []
+        for material, cells, values in problem.blocks(32):
+            particular = self.coefficients[cells, ref.free :]
+            first, response = material.equilibration.condense(
+                particular, problem.domain.mesh, cells, values
+            )
+            self.coefficients[cells, : ref.free] = first
+            responses.append((cells, response))
+            local = (ref.fluxes[: ref.free].T @ response).reshape(len(cells), -1)
+            rows = numbers.take(self._dofs[cells])
+            matrix.setValuesRCV(rows, rows, local, True)
+        matrix.assemble()
+        return matrix, responses
+
+    def _remote_room(self) -> np.ndarray:
+        """For each row, room for the columns that other ranks own."""
+        d, block = self._problem.forms.dimension, self._facets.block
+        near_rim = np.bincount(self._dofs.ravel(), minlength=self._facets.size) == 1
+        near_rim[self._dofs[(self._dofs >= self._owned).any(axis=1)]] = True
+        room = np.where(near_rim[: self._owned], 2 * d * block, 0)
+        elsewhere = self._facets.index_map.size_global * block - self._owned
+        return np.minimum(room, elsewhere).astype(PETSc.IntType)
+
+    @cached_property
+    def _solver(self) -> LinearSolver:
+        problem, hierarchy, dofs, owned = self._problem, self._hierarchy, self._dofs, self._owned
+        points = barycentric(on_facets(self._reference.multiplier.points))
+
+        def prolongations() -> list[PETSc.Mat]:
+            # The multipliers are traces of the error, so the mesh's own multigrid levels serve.
+            into = embedding(problem.comm, problem.domain, dofs, points, owned)
+            return hierarchy.prolongations(problem.free_nodes, into)
+
+        return LinearSolver(self._matrix, "auto", prolongations)

@@ -1,0 +1,258 @@
+"""The stored energy and the duality gap on each cell, for a law that quadrature is not exact for.
+
+On a plain piece, the law is proved to be analytic and to vary mildly, and two quadrature rules
+are compared. On any other, Jensen's inequality encloses both integrals, whatever the law does.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from forms.bernstein import bernstein, lengths
+from forms.laws.potential import Radial, dot
+from forms.proof.enclosure import Arithmetic
+from forms.proof.functions import magnitudes
+from forms.quadrature import barycentric, rule
+from meshes.pieces import Pieces
+from solver.bound.frozen_law import FrozenLaw
+from solver.clock import Clock
+from solver.proof.law import Constitution
+from solver.proof.subdivision import Effort, Enclosed, Simplices, Verdict, subdivide
+
+# Of rows of the cells and reference points: grad u_h from the law's origin, and the flux.
+type Fields = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]
+
+
+@dataclass(frozen=True, eq=False)
+class Gaps:
+    """Integrals over each cell.
+
+    Attributes:
+        high: Bounds the gap.
+        stored_low, stored_high: Hold the stored energy.
+        reach: The longest gradient, of u_h or for the flux, on any of the cells.
+        flux: Likewise.
+        unbounded: 1 if some piece has only an estimate, and 2 if that is since no gradient gives
+            the flux there.
+    """
+
+    high: np.ndarray
+    stored_low: np.ndarray
+    stored_high: np.ndarray
+    reach: float
+    flux: float
+    unbounded: float
+
+
+class GapIntegral:
+    """For the cells of one material."""
+
+    def __init__(self, law: Constitution, cells: Simplices, degree: int, fields: Fields) -> None:
+        self._law, self._cells, self._fields, self._degree = law, cells, fields, degree
+        d = cells.corners.shape[2]
+        self._bernstein = bernstein(d, degree + 1)
+        self._rules = [rule(d, 2 * degree + 2), rule(d, 2 * degree + 4)]
+        self._points = np.vstack([barycentric(chosen.points) for chosen in self._rules])
+        self._basis = self._bernstein.basis(self._points)
+        first = self._basis[: len(self._rules[0].weights)]
+        self._mass = first.T * self._rules[0].weights @ first
+
+    def __call__(self, clock: Clock, strict: bool) -> Gaps:
+        """Collective. Unless `strict`, the law's change within a piece is left out."""
+        sums, peaks = np.zeros((len(self._cells), 3)), np.zeros(3)
+        judge = partial(self._judge, strict=strict, clock=clock)
+        effort = Effort(0, 0.03, total=6000, each=24, smallest=1e-14, late=clock.late)
+        for pieces, verdict in subdivide(self._cells, self._law.coefficients, judge, effort):
+            np.add.at(sums, pieces.owners, pieces.shares[:, None] * verdict.results[:, :3])
+            peaks = np.maximum(peaks, verdict.results[:, 3:].max(axis=0))
+        high, stored_low, stored_high = sums.T * self._cells.measures
+        return Gaps(high, stored_low, stored_high, peaks[0], peaks[1], peaks[2])
+
+    def doubts(self, pieces: Pieces) -> np.ndarray:
+        """Zero on plain pieces; on others, about what a kink in the law could do to W."""
+        g, sigma = self._control_points(pieces)
+        enclosed = Enclosed(self._law.coefficients, pieces, self._cells, (2.0,))
+        plain, knots, _ = self._examined(enclosed, g, sigma)
+        a = self._law.at(self._bernstein.lattice @ enclosed.x).reshape(
+            len(self._law.names), g[..., 0].size
+        )
+        flux = self._law.potential.flux(a, g.reshape(-1, g.shape[2])).reshape(g.shape)
+        g, flux = (v - v.mean(axis=1, keepdims=True) for v in (g, flux))
+        spread = np.nan_to_num(abs(dot(g, flux)).mean(axis=1))
+        whole = 1e-6 * np.nan_to_num(abs(dot(*self._control_points(pieces))).mean(axis=1))
+        return np.where(plain, knots, np.maximum(spread, whole))
+
+    def _control_points(self, pieces: Pieces) -> tuple[np.ndarray, np.ndarray]:
+        rows, index = np.unique(pieces.owners, return_inverse=True)
+        values = np.concatenate(self._fields(rows, self._bernstein.lattice[:, 1:]), axis=2)
+        # Taking the first value out leaves a uniform field without any round-off.
+        first = values[index, :1]
+        control = (self._bernstein.from_lattice @ (values - values[:, :1]))[index]
+        if (pieces.shares < 1).any():
+            control = self._bernstein.restricted(control, pieces.corners)
+        g, sigma = np.split(control + first, 2, axis=2)
+        return g, sigma
+
+    def _judge(self, pieces: Pieces, strict: bool, clock: Clock) -> Verdict:
+        enclosed = Enclosed(self._law.coefficients, pieces, self._cells, (2.0,))
+        if clock.expired():  # the result will never be used
+            return enclosed.verdict(
+                0 * pieces.shares, 0 * pieces.shares, np.zeros((len(pieces), 6))
+            )
+        g, sigma = self._control_points(pieces)
+        plain, knots, reach = self._examined(enclosed, g, sigma)
+        # The gap and the stored energy: an estimate of each, and how far it may be off.
+        gap, above, low, high, in_x = np.zeros((5, len(pieces)))
+        if plain.any():
+            gap[plain], above[plain], low[plain], high[plain] = self._by_quadrature(
+                enclosed.x[plain], g[plain], sigma[plain], knots[plain]
+            )
+        if len(rows := np.flatnonzero(~plain)):
+            a, *ranges = self._frozen(enclosed, rows)
+            gap[rows], above[rows], low[rows], high[rows] = self._by_jensen(a, g[rows], sigma[rows])
+            if strict and (varies := ranges[2].any(axis=0)).any():
+                assert self._law.formula
+                rows, law = (
+                    rows[varies],
+                    FrozenLaw(self._law.formula, *(r[:, varies] for r in ranges)),
+                )
+                flux = lengths(sigma[rows])[1]
+                in_x[rows], reach[rows] = (
+                    law.isotropic(reach[rows], flux)
+                    if self._law.formula.isotropic
+                    else law.general(lengths(g[rows])[1], flux, self._law.alpha)
+                )
+        errors = np.maximum(0, above + 4 * in_x + high - low - 1e-13 * abs(high))
+        if (beyond := ~np.isfinite(gap)).any():
+            # No gradient gives this flux, and dividing will not change that.
+            a = self._law.at(enclosed.x[beyond].mean(axis=1))
+            own = g[beyond].mean(axis=1)
+            defect = self._law.potential.flux(a, own) - sigma[beyond].mean(axis=1)
+            gap[beyond] = dot(defect, defect) / self._law.potential.weight(a, own)
+        unbounded, errors[beyond] = ~np.isfinite(errors), 0
+        above, in_x = (np.where(np.isfinite(part), part, 0) for part in (above, in_x))
+        reached = np.nan_to_num(reach), lengths(sigma)[1], unbounded * (1 + beyond)
+        results = np.column_stack([gap + above + 2 * in_x, low - in_x, high + in_x, *reached])
+        sizes = pieces.shares * np.nan_to_num(gap, posinf=0)
+        return enclosed.verdict(pieces.shares * errors, sizes, results, ~(8 * in_x >= errors))
+
+    def _frozen(self, enclosed: Enclosed, rows: np.ndarray) -> tuple[np.ndarray, ...]:
+        """Affine coefficients [coefficient, piece, vertex] to stand for the true ones on some
+        pieces, a range that holds both, and a bound on their difference."""
+        vertices, affine = enclosed.x.shape[1], self._law.formula and self._law.formula.affine
+        values, (low, high, errors) = (
+            np.zeros((len(enclosed.outputs), len(rows), vertices)),
+            np.zeros((3, len(enclosed.outputs), len(rows))),
+        )
+        for k, a in enumerate(enclosed.outputs):
+            low[k], high[k], rest = a.low[rows], a.high[rows], a.rest[0, rows]
+            sloped = bool(affine) & (rest <= 1e-3 * magnitudes(low[k], high[k])[0])
+            centre = np.clip(np.nan_to_num(a.centre[rows]), low[k], high[k])
+            values[k] = (centre + np.where(sloped, a.slopes[:, rows], 0)).T
+            errors[k] = np.where(sloped, rest, np.maximum(high[k] - centre, centre - low[k]))
+        return (
+            values,
+            np.minimum(low, values.min(axis=2)),
+            np.maximum(high, values.max(axis=2)),
+            errors,
+        )
+
+    def _gap(self, a: np.ndarray, g: np.ndarray, sigma: np.ndarray) -> np.ndarray:
+        """The gap and W at points [piece, point], as far as possible within the cache."""
+        count, points, d = g.shape
+        a = np.broadcast_to(a, (len(a), count, points))
+        result, step = np.empty((2, count, points)), max(1, 16_384 // points)
+        for rows in (slice(start, start + step) for start in range(0, count, step)):
+            own = g[rows].reshape(-1, d), sigma[rows].reshape(-1, d)
+            values = self._law.potential.gap(a[:, rows].reshape(len(a), len(own[0])), *own)
+            result[:, rows] = np.reshape(values, (2, -1, points))
+        return result
+
+    def _by_quadrature(
+        self, x: np.ndarray, g: np.ndarray, sigma: np.ndarray, knots: np.ndarray
+    ) -> tuple[np.ndarray, ...]:
+        values = self._gap(self._law.at(self._points @ x), self._basis @ g, self._basis @ sigma)
+        parts = np.split(values, [len(self._rules[0].weights)], axis=2)
+        rough, fine = (part @ r.weights for part, r in zip(parts, self._rules, strict=True))
+        doubt = 2 * abs(fine - rough) + knots
+        return fine[0], doubt[0] + knots, fine[1] - doubt[1], fine[1] + doubt[1]
+
+    def _by_jensen(self, a: np.ndarray, g: np.ndarray, sigma: np.ndarray) -> tuple[np.ndarray, ...]:
+        """W and W* are convex, and the basis sums to one.
+
+        The coefficients vary on the piece only if W is affine in them. W* is then convex in them
+        and the flux together.
+        """
+        basis, potential = self._bernstein, self._law.potential
+        mean_g, mean_sigma = g.mean(axis=1, keepdims=True), sigma.mean(axis=1, keepdims=True)
+        at_points = np.concatenate([a.mean(axis=2, keepdims=True), a @ basis.lattice.T], axis=2)
+        gaps, densities = self._gap(
+            at_points, np.hstack([mean_g, g]), np.hstack([mean_sigma, sigma])
+        )
+        products = dot(g - mean_g, sigma - mean_sigma).mean(axis=1)
+        products -= dot(self._mass @ (g - mean_g), sigma - mean_sigma).sum(axis=1)
+        low, high = densities[:, 0], densities[:, 1:].mean(axis=1)
+        above = gaps[:, 1:].mean(axis=1) + products - gaps[:, 0]
+        if (a != a[..., :1]).any():
+            d, at_centres = g.shape[2], (a @ basis.centres.T).reshape(len(a), -1)
+            weighted = potential.density(at_centres, g.reshape(-1, d)).reshape(len(g), -1)
+            above, high = above + weighted.mean(axis=1) - high, weighted.mean(axis=1)
+            flux = potential.flux(a.reshape(len(a), -1), np.repeat(mean_g[:, 0], d + 1, axis=0))
+            spread = flux.reshape(len(g), -1, d) - flux.reshape(len(g), -1, d).mean(axis=1)[:, None]
+            low = low - lengths(spread)[1] * lengths(g - mean_g)[1]
+        return gaps[:, 0], np.maximum(above, 0), low, high
+
+    def _examined(
+        self, enclosed: Enclosed, g: np.ndarray, sigma: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Which pieces are plain, an allowance for a table's points, and the greatest gradient.
+
+        The law matters on the gradients of u_h, and on those that give the equilibrated flux.
+        """
+        law, (count, vertices, d) = self._law, enclosed.x.shape
+        centres = enclosed.x.mean(axis=1, keepdims=True)
+        near_corners = centres + 0.999999 * (enclosed.x - centres)
+        a = law.at(np.hstack([centres, near_corners])[:, : 1 + vertices * law.varies])
+        arithmetic = Arithmetic(count, (2.0,), boxes=True)
+        variables = dict(zip(law.names, map(arithmetic.detached, enclosed.outputs), strict=True))
+        if isinstance(law.potential, Radial):
+            own, sizes = np.array(lengths(g)), np.array(lengths(sigma))
+            shape = (2, *a.shape[1:])
+            starts, targets = (np.broadcast_to(v[..., None], shape).ravel() for v in (own, sizes))
+            both = np.broadcast_to(a[:, None], (len(a), *shape)).reshape(len(a), len(starts))
+            dual = law.potential.solve(both, starts, targets)[0].reshape(shape)
+            low, high = (
+                np.minimum(own[0], dual[0].min(axis=1)),
+                np.maximum(own[1], dual[1].max(axis=1)),
+            )
+            reach = high
+            variables["t"] = arithmetic.on_axis(low**2, high**2, 0, 1)
+        else:
+            shape = (*a.shape[1:], *g.shape[1:])
+            starts, targets = (
+                np.broadcast_to(v[:, None], shape).reshape(-1, d) for v in (g, sigma)
+            )
+            each = np.repeat(a.reshape(len(a), count * a.shape[2]), g.shape[1], axis=1)
+            dual = law.potential.inverse(each, starts, targets).reshape(count, -1, d)
+            least, most = (f(np.hstack([g, dual]), axis=1) for f in (np.min, np.max))
+            reach = np.linalg.norm(np.maximum(-least, most), axis=1)
+            for i in range(d):
+                variables[f"g{i}"] = arithmetic.on_axis(least[:, i], most[:, i], i, d)
+        found = np.isfinite(reach)
+        if law.table:
+            low, high = np.nan_to_num([low, high])
+            least, most = law.table.slopes_between(low, high)
+            # What a rule of degree q can miss of a jump in the third derivative of W.
+            factor = 2e-3 / (2 * self._degree + 4) ** 3
+            knots = factor * law.table.jumps_between(low, high) * (high - low) ** 3
+            return found & (most <= 8 * least), knots, reach
+        assert law.formula
+        slopes = arithmetic.enclose(law.formula.slopes, variables)
+        plain = found & enclosed.mild()
+        for k, slope in enumerate(slopes):
+            plain &= arithmetic.mild(slope)
+            if law.formula.isotropic or k % (d + 1) == 0:
+                plain &= slope.high <= 12 * slope.low
+        return plain, np.zeros(count), reach

@@ -1,0 +1,1 @@
+"""The problem on one mesh: its space, its constraints and its assembly."""

@@ -1,0 +1,101 @@
+"""A source or boundary data on one mesh."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from forms.quadrature import Rule, on_facets, orthonormal, rule
+from meshes.domain import Domain
+from solver.proof.data import Datum
+from solver.proof.subdivision import Effort, Simplices
+
+LOAD_ERROR = 1e-4  # relative, in the loads of data that the usual quadrature does not resolve
+
+
+def cells_of(domain: Domain, cells: np.ndarray) -> Simplices:
+    return Simplices(domain.comm, cells, domain.corners(cells))
+
+
+def facets_of(domain: Domain, pairs: np.ndarray) -> Simplices:
+    """`pairs` are rows of (cell, local facet)."""
+    return Simplices(domain.comm, pairs[:, 0], domain.facet_corners(pairs), domain.normals(pairs))
+
+
+@dataclass(frozen=True, eq=False)
+class Missed:
+    """What the usual quadrature gets wrong on some simplices.
+
+    Attributes:
+        moments: To add to those that it gives.
+        squares: The mean square of what it does not see.
+    """
+
+    rows: np.ndarray
+    moments: np.ndarray
+    squares: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Placed:
+    """A datum on some local cells, or on one facet of each. There may be none.
+
+    Attributes:
+        element: Of u.
+        usual: The rule that the kernels integrate the datum with.
+    """
+
+    datum: Datum
+    domain: Domain
+    element: Any
+    usual: Rule
+    cells: np.ndarray
+    facets: np.ndarray | None = None
+    dirichlet: bool = False
+
+    @cached_property
+    def simplices(self) -> Simplices:
+        if self.facets is None:
+            return cells_of(self.domain, self.cells)
+        return facets_of(self.domain, np.column_stack([self.cells, self.facets]))
+
+    @cached_property
+    def _moments(self) -> np.ndarray:
+        """[facet or only 0, orthonormal polynomial, basis function of u]: their mean products."""
+        degree, on_cells = self.element.degree, self.facets is None
+        points, weights = rule(self.domain.dimension - (not on_cells), 2 * degree)
+        basis = self.element.tabulate(0, points if on_cells else on_facets(points))[0, :, :, 0]
+        return (
+            orthonormal(degree, points) * weights @ basis.reshape(-1, len(points), basis.shape[1])
+        )
+
+    def moments_of(self, values: np.ndarray) -> np.ndarray:
+        """u on each simplex in the orthonormal basis, from its dofs on the cells."""
+        if self.facets is None:
+            return values @ self._moments[0].T
+        return np.einsum("ckj,cj->ck", self._moments[self.facets], values)
+
+    def load(self, missed: Missed) -> np.ndarray:
+        """The integrals of the missed part against the basis, a row for each of its cells."""
+        table = self._moments[0 * missed.rows if self.facets is None else self.facets[missed.rows]]
+        measures = self.simplices.measures[missed.rows, None]
+        return measures * np.einsum("ck,ckj->cj", missed.moments, table)
+
+    @cached_property
+    def missed(self) -> Missed | None:
+        """Collective. None if there is nothing to miss on any rank."""
+        findings, degree = self.datum.findings, self.element.degree
+        if findings.safe == np.inf:
+            return None
+        rows = findings.suspects(self.datum.program, self.simplices)
+        if not self.domain.comm.allreduce(len(rows)):
+            return None
+        effort = Effort(LOAD_ERROR * findings.scales[0], LOAD_ERROR, total=4000, each=16)
+        found = self.datum.project(self.simplices[rows], degree, effort)
+        kept = found.divided
+        moments, rest = self.datum.sampled(self.simplices[rows[kept]], degree, self.usual)
+        moments = found.moments[kept] - moments
+        # Data can also hide by having no moments, as a narrow dipole does.
+        hidden = np.maximum(0, found.rest[kept] - 2 * rest)
+        return Missed(rows[kept], moments, (moments**2).sum(axis=1) + hidden**2)

@@ -1,0 +1,1 @@
+"""The error indicators, and marking by them."""

@@ -1,0 +1,117 @@
+"""Everything that a problem file refers to, read once and then independent of the disk."""
+
+import os
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from numbers import Real
+from pathlib import Path
+from typing import Any
+
+from mpi4py import MPI
+
+from meshes.builtin import BUILTIN
+from meshes.data import MeshData, MeshError
+from solver import examples
+from solver.collective import on_root
+from solver.errors import InputError, suggestion
+from solver.input.document import at, heading, read_document
+from solver.input.tables.reading import BHTable, read_table
+from solver.input.text import read_text
+from solver.input.units import UNITS
+
+MAX_MEGABYTES = 1
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """What a checkpoint needs to set a problem up again.
+
+    Attributes:
+        mesh: In metres. On rank 0 only.
+        tables: By the name of the region table that refers to each.
+    """
+
+    name: str
+    text: str
+    parameters: dict[str, float | str]
+    mesh: MeshData | None
+    tables: dict[str, BHTable]
+
+
+def read_source(problem: str | Path, parameters: Mapping[str, Any], comm: MPI.Comm) -> Source:
+    """`problem` is a built-in's name or a path. Collective; only rank 0 reads."""
+    values = {name: _plain(v) for name, v in parameters.items()}
+    whole = []
+
+    def read() -> Source:
+        whole.append(_read(str(problem), values))
+        return replace(whole[0], mesh=None)
+
+    shared = on_root(comm, read)
+    return whole[0] if whole else shared
+
+
+def _plain(value: Any) -> Any:
+    """A number of any type as a float. Whatever else it is, the document will judge it."""
+    is_number = isinstance(value, Real) and not isinstance(value, bool)
+    with suppress(OverflowError):
+        return float(value) if is_number else value
+    return value
+
+
+def read_mesh_file(path: Path) -> MeshData:
+    from meshes.files import read_mesh  # slow to import, and built-in meshes do without
+
+    try:
+        return read_mesh(path)
+    except MeshError as error:
+        raise InputError(str(error)) from None
+
+
+def _read(name: str, parameters: dict[str, Any]) -> Source:
+    if not os.path.isfile(name):
+        name = examples.spelt(name)
+    path = examples.path(name) if name in examples.names() else Path(name)
+    if not path.suffix and not path.is_file():
+        advice = suggestion(name, examples.names())
+        raise InputError(f"'{name}' is neither a problem file nor a built-in example. {advice}")
+    with at(name):
+        if path.suffix.lower() in (".msh", ".xdmf", ".vtu", ".mesh", ".inp"):
+            raise InputError("This is a mesh. Name it under [mesh] in a .toml problem file.")
+        text = read_text(path, MAX_MEGABYTES)
+        document = read_document(text, parameters)
+        with at("[mesh]"):
+            if "file" in document.mesh:
+                mesh = read_mesh_file(_beside(path, document.mesh["file"]))
+            else:
+                mesh = BUILTIN[document.mesh["builtin"]]()
+        mesh = replace(mesh, points=mesh.points / UNITS[document.mesh.get("unit", "m")])
+        tables = {}
+        for region, table in document.regions.items():
+            if curve := table.get("bh_curve"):
+                with at(f"{heading('region', region)} bh_curve: {curve['file']}"):
+                    file = _beside(path, curve["file"])
+                    keys = (curve.get(key) for key in ("columns", "units", "sheet"))
+                    tables[region] = read_table(file, *keys)
+    return Source(name, text, parameters, mesh, tables)
+
+
+def _beside(problem: Path, name: str) -> Path:
+    """A path as a problem file gives it, perhaps written on Windows."""
+    if any(character < " " for character in name):
+        raise InputError("The path holds an escape such as \\t. Write paths with /.")
+    path = Path(name.replace("\\", "/"))
+    return _in_any_case(problem.parent / (path.expanduser() if name.startswith("~/") else path))
+
+
+def _in_any_case(path: Path) -> Path:
+    """If the path does not exist, the only one that differs from it just in letter case."""
+    if os.path.exists(path) or path == path.parent or len(path.parts) > 100:
+        return path
+    with suppress(OSError):
+        folder = _in_any_case(path.parent)
+        alike = [p for p in folder.iterdir() if p.name.casefold() == path.name.casefold()]
+        if folder / path.name in alike or len(alike) == 1:
+            return alike[0] if len(alike) == 1 else folder / path.name
+    return path

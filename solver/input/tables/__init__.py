@@ -1,0 +1,1 @@
+"""Reading B-H tables in the forms in which people have them."""

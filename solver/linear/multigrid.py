@@ -1,0 +1,141 @@
+"""The prolongations that PETSc's multigrid needs, from the history of refinement.
+
+Coarse spaces have degree 1 and no Dirichlet nodes. A mesh becomes a multigrid level only when it
+has RATIO times the nodes of the last one, so memory and work per cycle stay linear however little
+each refinement adds. All matrices are in global numbers, and no old mesh is kept.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+from mpi4py import MPI
+
+import numpy as np
+from petsc4py import PETSc
+
+from meshes.domain import Domain
+from meshes.exchange import global_numbers, offset
+from meshes.refine.bisection import Refinement
+
+RATIO = 3
+# At a strong singularity few nodes span many scales, which no smoother can bridge.
+LEAST_RATIO, DEEP = 1.25, 1 / 8
+COARSEST = 400  # nodes; coarser meshes are not worth a level
+
+
+def sparse(
+    comm: MPI.Comm, columns: int, starts: np.ndarray, indices: np.ndarray, values: np.ndarray
+) -> PETSc.Mat:
+    """A matrix from this rank's compressed rows, of which it owns `columns` columns. Collective.
+
+    On one rank the arrays are used in place, so each row's indices must ascend.
+    """
+    rows = (starts.astype(PETSc.IntType), indices.astype(PETSc.IntType, copy=False), values)
+    size = ((len(starts) - 1, None), (columns, None))
+    if comm.size == 1:
+        return PETSc.Mat().createAIJWithArrays(size, rows, comm=comm)
+    return PETSc.Mat().createAIJ(size, csr=rows, comm=comm)
+
+
+def _from_rows(comm: MPI.Comm, columns: int, indices: np.ndarray, values: np.ndarray) -> PETSc.Mat:
+    """From rows of equal length, without their zeros."""
+    kept = np.flatnonzero(values.ravel() != 0)
+    starts = np.cumsum(np.bincount(kept // values.shape[1] + 1, minlength=len(values) + 1))
+    return sparse(comm, columns, starts, indices.ravel()[kept], values.ravel()[kept])
+
+
+def embedding(
+    comm: MPI.Comm, domain: Domain, dofs: np.ndarray, points: np.ndarray, owned: int
+) -> PETSc.Mat:
+    """Degree 1 interpolated at dofs, which lie at barycentric `points` of each cell. Collective."""
+    slot = np.empty(dofs.max(initial=-1) + 1, np.intp)
+    slot[dofs.ravel()] = np.arange(dofs.size)
+    cells, local = np.divmod(slot[:owned], len(points))
+    nodes = global_numbers(domain.node_map).take(domain.nodes)
+    order = nodes.argsort(axis=1)
+    nodes = np.take_along_axis(nodes, order, axis=1).take(cells, axis=0)
+    weights = points.take(local[:, None] * points.shape[1] + order.take(cells, axis=0))
+    return _from_rows(comm, domain.node_map.size_local, nodes, weights)
+
+
+@dataclass(frozen=True, eq=False)
+class Hierarchy:
+    """Methods are collective. `free` tells which owned nodes are not Dirichlet nodes.
+
+    Attributes:
+        steps: From each kept level to the next, coarsest first.
+        top: From the last kept level to all nodes of the current mesh.
+    """
+
+    comm: MPI.Comm
+    steps: tuple[PETSc.Mat, ...] = ()
+    top: PETSc.Mat | None = None
+
+    def refined(self, refinement: Refinement, free: np.ndarray) -> "Hierarchy":
+        count = self.comm.allreduce(int(free.sum()))
+        if count == 0:
+            return self
+        steps, top = self.steps, self.top
+        if top is None or count <= COARSEST:
+            steps, top = (), self._injection(free)
+        elif self._far(top, count, RATIO):
+            injection = self._injection(free)
+            steps, top = (*steps, detached(injection.transposeMatMult(top))), injection
+        coarse_map = refinement.coarse.node_map
+        ends = refinement.ends[:, : refinement.fine.node_map.size_local]
+        new = ends[0] != ends[1]
+        starts = np.concatenate([[0], np.cumsum(1 + new)])
+        indices, values = np.empty(starts[-1], np.int32), np.ones(starts[-1])
+        indices[starts[:-1]], indices[starts[1:] - 1] = np.minimum(*ends), np.maximum(*ends)
+        values[starts[:-1][new]] = values[starts[:-1][new] + 1] = 0.5
+        numbers = global_numbers(coarse_map).take(indices)
+        step = sparse(self.comm, coarse_map.size_local, starts, numbers, values)
+        return Hierarchy(self.comm, steps, _product(step, top))
+
+    def moved(self, old: Domain, new: Domain) -> "Hierarchy":
+        """After `balanced`. Coarser levels stay on the ranks that had them."""
+        if self.top is None:
+            return self
+        origin = new.mesh.geometry.input_global_indices[: new.node_map.size_local, None]
+        move = _from_rows(self.comm, old.node_map.size_local, origin, np.ones(origin.shape))
+        return Hierarchy(self.comm, self.steps, _product(move, self.top))
+
+    def prolongations(self, free: np.ndarray, into: PETSc.Mat | None) -> list[PETSc.Mat]:
+        """Coarsest first, ending in the nodes, or in the space that `into` embeds them in."""
+        count = self.comm.allreduce(int(free.sum()))
+        chain = [*self.steps, self.top] if self.top else []
+        if self.top and self.steps and not self._far(self.top, count, 2):
+            chain[-2:] = [_product(self.top, self.steps[-1])]  # too near the top to be of use
+        if into is not None and count:
+            injection = self._injection(free)
+            chain[-1:] = [detached(injection.transposeMatMult(top)) for top in chain[-1:]]
+            chain.append(_product(into, injection))
+        return chain
+
+    def _far(self, top: PETSc.Mat, count: int, ratio: float) -> bool:
+        """Whether a mesh with `count` free nodes is a level's worth finer than the last kept."""
+        growth = count / top.getSize()[1]
+        if growth >= ratio or growth < LEAST_RATIO:
+            return growth >= ratio
+        return self._least_weight <= DEEP
+
+    @cached_property
+    def _least_weight(self) -> float:
+        """A node that lies k halvings below the last kept level has a weight of about 2^-k."""
+        assert self.top
+        return self.comm.allreduce(self.top.getValuesCSR()[2].min(initial=1), MPI.MIN)
+
+    def _injection(self, free: np.ndarray) -> PETSc.Mat:
+        count = int(free.sum())
+        starts = np.concatenate([[0], np.cumsum(free)])
+        numbers = offset(self.comm, count) + np.arange(count)
+        return sparse(self.comm, count, starts, numbers, np.ones(count))
+
+
+def detached(product: PETSc.Mat) -> PETSc.Mat:
+    """Without the references to its factors, which would keep all earlier levels alive."""
+    return product.copy()
+
+
+def _product(a: PETSc.Mat, b: PETSc.Mat) -> PETSc.Mat:
+    return detached(a.matMult(b))

@@ -1,0 +1,229 @@
+"""PETSc solvers for one matrix."""
+
+import itertools
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
+
+from mpi4py import MPI
+
+import numpy as np
+from dolfinx import la
+from petsc4py import PETSc
+
+from meshes.exchange import global_numbers
+from solver.errors import InputError, SolverError
+from solver.linear.multigrid import detached, sparse
+from solver.linear.options import PetscOptions, spelt
+from solver.linear.recipes import DIRECT_UP_TO, factorisation, multilevel
+
+TOO_SMALL = 500  # GAMG can deadlock in parallel on fewer unknowns, so these are always factorised
+FACTORS = ("lu", "cholesky")
+# With any other preconditioner, the norm that CG reports can be far below the error.
+STRONG = (*FACTORS, "redundant", "mg", "gamg", "hypre", "ml")
+
+_serial = itertools.count()
+
+
+@dataclass(frozen=True)
+class Tolerance:
+    """Stop at an error of `goal`, but between the fractions `least` and `most` of the first."""
+
+    goal: float
+    least: float
+    most: float
+
+
+def to_petsc(comm: MPI.Comm, matrix: la.MatrixCSR) -> PETSc.Mat:
+    """DOLFINx fills its own matrix twice as fast as one of PETSc's, so convert afterwards."""
+    owned = matrix.index_map(0).size_local
+    starts = matrix.indptr[: owned + 1]
+    columns = matrix.indices[: starts[-1]]
+    if comm.size > 1:
+        columns = global_numbers(matrix.index_map(1)).astype(PETSc.IntType).take(columns)
+    return sparse(comm, owned, starts, columns, matrix.data[: starts[-1]])
+
+
+class LinearSolver:
+    """Creation and `solve` are collective. `PETSc.garbage_cleanup` frees it once it is dropped."""
+
+    def __init__(
+        self,
+        matrix: PETSc.Mat,
+        kind: str,
+        prolongations: Callable[[], list[PETSc.Mat]],
+        symmetric: bool = True,
+        options: PetscOptions | None = None,
+        known: dict[int, PETSc.Mat] | None = None,
+    ) -> None:
+        """`known` holds coarse matrices by size, and is updated. Pass the same one from mesh to
+        mesh if the inner product never changes: on nested spaces, neither do they."""
+        self._known = {} if known is None else known
+        self._matrix, self._symmetric, self._user = matrix, symmetric, options or PetscOptions()
+        self._comm, self._size = matrix.comm.tompi4py(), matrix.getSize()[0]
+        matrix.setOption(PETSc.Mat.Option.SYMMETRIC, symmetric)
+        self._room = 60  # per cent over MUMPS's estimate of its workspace
+        # Each rank sweeps its rows alone. Where k ranks meet, that can overshoot k-fold, and the
+        # preconditioner is sure to be definite only with a relaxation up to 2 / k.
+        self._relaxation = 2 / min(max(matrix.comm.size, 2), 3)
+        self._asked, self._given = kind, dict(self._user.given)
+        chosen = self._given.get("pc_type")
+        lopsided = chosen in ("asm", "gasm")  # by default they are not symmetric
+        self._conjugate = symmetric and not lopsided and "ksp_type" not in self._given
+        if self._size <= (DIRECT_UP_TO if kind == "auto" else TOO_SMALL):
+            kind = "direct"
+        self._chain = prolongations() if kind in ("auto", "multigrid") else []
+        self.kind = "multigrid" if self._chain else "direct" if kind == "direct" else "amg"
+        if (chosen == "mg" and not self._chain) or (chosen == "gamg" and self._size <= TOO_SMALL):
+            del self._given["pc_type"]  # it applies from a later level on
+        self._configure()
+
+    def solve(self, b: np.ndarray, tolerance: Tolerance) -> tuple[np.ndarray, int]:
+        """The solution, from a zero start, and the number of iterations."""
+        x, right = self._matrix.createVecs()
+        right.array[:] = b
+        user, ksp = self._user, self._ksp
+        strong = ksp.pc.getType() in STRONG
+        if not user.stop_the_solver:
+            test = (tolerance, 1000) if strong else (Tolerance(0, 1e-8, 1e-8), 10_000)
+            ksp.setConvergenceTest(_convergence_test(*test))
+        with user.in_force(ksp.getOptionsPrefix(), self._options):
+            ksp.solve(right, x)
+            reason = ksp.getConvergedReason()
+            if reason > 0 and user.steering:
+                tested = strong and not user.stop_the_solver and ksp.getIterationNumber() > 1
+                self._check(right, x, tolerance.goal, tested)
+        if reason < 0 and self._remedied(reason):
+            self._configure()
+            return self.solve(b, tolerance)
+        if reason < 0:
+            name = next(k for k, v in vars(PETSc.KSP.ConvergedReason).items() if v == reason)
+            raise self._failure(f"failed with {name}")
+        first = user.unused is None
+        user.note_use(self._comm)
+        if first and user.unused and self._asked != "direct":
+            _rehearse(self._asked, self._symmetric, user)
+            user.note_use(self._comm)
+        return x.array.copy(), ksp.getIterationNumber()
+
+    def _failure(self, what: str) -> SolverError:
+        if steering := self._user.steering:
+            return SolverError(
+                f"With petsc_options '{spelt(steering)}', the linear solver {what}. Allow it more "
+                "iterations, choose another, or leave the options out."
+            )
+        advice = "" if self.kind == "direct" else " Try linear_solver = direct."
+        return SolverError(f"The linear solver ({self.kind}) {what}.{advice}")
+
+    def _remedied(self, reason: int) -> bool:
+        """After a failure, change what may help the next try, if anything."""
+        reasons = PETSc.KSP.ConvergedReason
+        if self._options["pc_type"] in FACTORS:
+            # MUMPS shares out work by the ranks' load, and can outgrow the space that it guessed.
+            self._room *= 8
+            return self._room < 5000
+        indefinite = reason == reasons.DIVERGED_INDEFINITE_PC
+        if indefinite and self.kind != "direct" and self._relaxation > 2 / self._comm.size:
+            self._relaxation /= 2
+            return True
+        if self._user.steering:
+            # CG was our choice, and the user's preconditioner need not be symmetric.
+            again, self._conjugate = self._conjugate, False
+            return again
+        if self._asked != "auto" or self.kind == "direct":
+            return False
+        self.kind, self._chain = "direct", []
+        return True
+
+    def _configure(self) -> None:
+        chain = self._chain
+        self._ksp = ksp = PETSc.KSP().create(self._matrix.comm)
+        ksp.setOptionsPrefix(f"picard_afem_{next(_serial)}_")
+        ksp.setOperators(self._matrix)
+        self._options = self._defaults(chain) | self._given
+        if chain and self._options["pc_type"] == "mg":
+            ksp.pc.setType("mg")
+            ksp.pc.setMGLevels(len(chain) + 1)
+            matrix, earlier = self._matrix, dict(self._known)
+            self._known.clear()
+            for level, prolongation in reversed(list(enumerate(chain, 1))):
+                size = prolongation.getSize()[1]
+                matrix = self._known[size] = earlier.get(size) or detached(
+                    matrix.ptap(prolongation)
+                )
+                ksp.pc.setMGInterpolation(level, prolongation)
+                ksp.pc.getMGSmoother(level - 1).setOperators(matrix)
+        with self._user.in_force(ksp.getOptionsPrefix(), self._options):
+            ksp.setFromOptions()
+
+    def _defaults(self, chain: list[PETSc.Mat]) -> dict[str, str]:
+        given, options = self._given, self._user.companions()
+        if self.kind == "direct" and given.get("pc_type", "lu") in FACTORS:
+            chosen = bool(given.keys() & {"pc_type", "pc_factor_mat_solver_type"})
+            options |= factorisation(self._matrix, self._symmetric, self._room, chosen)
+            return options | {"ksp_type": "preonly"}
+        if self._conjugate:
+            # With a good preconditioner, CG's natural norm is the error in the inner product.
+            options |= {"ksp_type": "cg", "ksp_norm_type": "natural"}
+        return options | multilevel(chain, self._symmetric, self._relaxation)
+
+    def _check(self, b: PETSc.Vec, x: PETSc.Vec, goal: float, tested: bool) -> None:
+        """Measure the error that the user's options leave, if there is room for doubt."""
+        user, residual = self._user, b.duplicate()
+        if tested and not user.error and self._size < 2 * user.checked_size:
+            return  # our own test was met, and has just proved reliable with this preconditioner
+        if self._size != user.checked_size:
+            user.checked_size, user.error = self._size, 0.0
+        self._matrix.mult(x, residual)
+        residual.aypx(-1, b)
+        user.longest = max(user.longest, abs(found := x.dot(b)) ** 0.5)
+        if residual.norm() <= 1e-7 * b.norm():
+            return
+        if not 0 < found < np.inf:
+            raise self._failure("got no nearer to the solution")
+        rest = b.duplicate()
+        rest.array[:] = self._reference.solve(residual.array, Tolerance(0, 0.01, 0.01))[0]
+        error, size = abs(rest.dot(residual)) ** 0.5, abs(found + rest.dot(b)) ** 0.5
+        # The next step makes up for a smaller error, and the lambda rule asks for that step.
+        # The goal alone cannot tell what is negligible, as it grows with a wrong iterate.
+        if error > max(0.5 * size, min(goal, 1e-4 * user.longest)):
+            user.error = max(user.error, error / size)
+
+    @cached_property
+    def _reference(self) -> "LinearSolver":
+        chain = self._chain
+        return LinearSolver(self._matrix, "auto", lambda: chain, self._symmetric)
+
+
+def _rehearse(kind: str, symmetric: bool, user: PetscOptions) -> None:
+    """Solve a model problem as on a large level, so that its options do not count as misspelt."""
+    size, comm = 2 * DIRECT_UP_TO, MPI.COMM_SELF
+    rows = np.arange(size + 1)
+    matrix = sparse(comm, size, rows, rows[:-1], np.ones(size))
+    pairs = sparse(comm, size // 2, rows, rows[:-1] // 2, np.ones(size))
+    quiet = PetscOptions(user.steering)
+    quiet.unused = set()
+    with suppress(InputError, SolverError):  # the real problem may not share the failure
+        LinearSolver(matrix, kind, lambda: [pairs], symmetric, quiet).solve(
+            np.ones(size), Tolerance(0, 0.1, 0.1)
+        )
+    user.read |= quiet.read
+
+
+def _convergence_test(tolerance: Tolerance, most: int) -> Callable[[PETSc.KSP, int, float], int]:
+    reasons, limit = PETSc.KSP.ConvergedReason, 0.0
+
+    def test(ksp: PETSc.KSP, iteration: int, norm: float) -> int:
+        nonlocal limit
+        if iteration == 0:
+            # GMRES measures in another norm than the goal's.
+            goal = tolerance.goal if ksp.getNormType() == PETSc.KSP.NormType.NATURAL else 0
+            limit = min(max(goal, tolerance.least * norm), tolerance.most * norm)
+        if norm <= limit:
+            return reasons.CONVERGED_RTOL
+        if not np.isfinite(norm):
+            return reasons.DIVERGED_NANORINF
+        return reasons.DIVERGED_MAX_IT if iteration >= most else reasons.ITERATING
+
+    return test

@@ -1,0 +1,1 @@
+"""The methods that iterate on one mesh, and their damping."""

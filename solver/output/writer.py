@@ -1,0 +1,132 @@
+"""Keeping a run's folder up to date as its steps come in."""
+
+import time
+from dataclasses import astuple, dataclass, fields
+from pathlib import Path
+from typing import Any
+
+from solver.adapt.records import LevelRecord, Step
+from solver.adapt.run import Run
+from solver.collective import on_root
+from solver.input.files import Source
+from solver.output import checkpoint, tables
+from solver.output.fields import Fields
+from solver.output.folder import PICTURES, RUN_FILES, partial_path, remove
+from solver.output.summary import summarise
+from solver.output.xdmf import Series, write_level
+
+_TABLES = {Step: "steps.csv", LevelRecord: "levels.csv"}
+PATIENCE = 20  # least time between checkpoints, over the time that one takes
+
+
+@dataclass(frozen=True)
+class Wanted:
+    plots: bool = True
+    checkpoints: bool = True
+
+
+class Results:
+    """All methods are collective. Nothing in the folder changes until there is a new result."""
+
+    def __init__(self, folder: Path, run: Run, source: Source, wanted: Wanted) -> None:
+        self.folder, self._run, self._source, self._wanted = folder, run, source, wanted
+        self._resumed, self.begun = bool(run.levels), False
+        self._fields, self._series = Fields(), Series(run.comm, folder)
+        self._saved_at, self._saved_levels, self._saved_cells, self._cost = 0.0, 0, 0, 0.0
+        self._timer = run.context.timer
+        if self._resumed and run.settings.fields == "all" and not self._series.reopen():
+            run.warnings.append(
+                f"{folder / 'solution.h5'} is missing or damaged. The new one will lack the "
+                "earlier levels."
+            )
+
+    def add(self, record: Step | LevelRecord) -> None:
+        run = self._run
+        with self._timer("output"):
+            if self.begun:
+                path = self.folder / _TABLES[type(record)]
+                on_root(run.comm, lambda: tables.append_row(path, astuple(record)))
+            elif isinstance(record, LevelRecord):
+                self._begin()
+        if isinstance(record, Step):
+            return
+        if run.settings.fields == "all":
+            self._write_fields()
+        # On small meshes the cost is mostly fixed, and on large ones it grows with the cells.
+        cost = self._cost * max(1, record.cells / max(self._saved_cells, 100_000))
+        if record.seconds - self._saved_at >= PATIENCE * cost:
+            self._checkpoint()
+
+    def finish(self) -> dict[str, Any]:
+        """Write all that remains, the most valuable first, and return the summary."""
+        run = self._run
+        if not self.begun:
+            if not run.levels and on_root(run.comm, (self.folder / "levels.csv").exists):
+                return summarise(run)  # there is nothing to put in place of the earlier results
+            self._begin()
+        if run.last:
+            self._checkpoint()
+            if run.settings.fields != "none":
+                self._write_fields()
+        drawing = run.last and self._wanted.plots and run.status != "interrupted"
+        if drawing and run.stopped_by == "memory":
+            drawing = False
+            run.warnings.append(
+                f"No pictures were drawn, for lack of memory. Try the command: plot {self.folder}"
+            )
+        summary = summarise(run)
+        self.write_summary(summary)
+        on_root(run.comm, lambda: remove(self.folder, PICTURES))
+        if drawing and (warnings := self._draw()):
+            summary["warnings"] += warnings
+            self.write_summary(summary)
+        return summary
+
+    def write_summary(self, summary: dict[str, Any]) -> None:
+        on_root(self._run.comm, lambda: tables.write_json(self.folder / "summary.json", summary))
+
+    def _begin(self) -> None:
+        def start() -> None:
+            for kind, rows in ((LevelRecord, self._run.levels), (Step, self._run.steps)):
+                header = [field.name for field in fields(kind)]
+                tables.write_table(self.folder / _TABLES[kind], header, map(astuple, rows))
+            if not self._resumed:
+                remove(self.folder, RUN_FILES)
+
+        on_root(self._run.comm, start)
+        self.begun = True
+
+    def _write_fields(self) -> None:
+        with self._timer("output"):
+            self._series.write(len(self._run.levels) - 1, self._arrays())
+
+    def _arrays(self) -> dict[str, Any]:
+        run = self._run
+        assert run.last
+        return self._fields(run.last, run.bound.shares if run.bound else None)
+
+    def _checkpoint(self) -> None:
+        run = self._run
+        if self._wanted.checkpoints and len(run.levels) > self._saved_levels:
+            start = time.perf_counter()
+            with self._timer("checkpoint"):
+                checkpoint.write(self.folder, run, self._source)
+            self._cost, self._saved_at = run.comm.bcast((time.perf_counter() - start, run.seconds))
+            self._saved_levels, self._saved_cells = len(run.levels), run.levels[-1].cells
+
+    def _draw(self) -> list[str]:
+        run, scratch = self._run, None
+
+        def draw() -> list[str]:
+            from solver.output.pictures import draw_run  # matplotlib is slow to import
+
+            return draw_run(self.folder, scratch)
+
+        try:
+            if run.settings.fields == "none":
+                scratch = partial_path(self.folder / "fields.h5")
+                write_level(run.comm, scratch, len(run.levels) - 1, self._arrays(), [])
+            return on_root(run.comm, draw)
+        finally:
+            if scratch and run.comm.rank == 0:
+                scratch.unlink(missing_ok=True)

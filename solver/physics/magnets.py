@@ -1,0 +1,74 @@
+"""The law of a magnet whose curve is a table.
+
+The law is H = reluctivity(|B - Br|^2) (B - Br), so its curve is -H against Br - B: the
+demagnetisation curve, mirrored.
+"""
+
+import numpy as np
+
+from solver.errors import InputError
+from solver.input.tables.reading import BHTable
+from solver.physics.curve import MU0, Curve
+
+ROUNDING = 5e-3  # relative; data sheets and components such as [0.88, 0.88] have few digits
+LEAST_COERCIVITY = 5e3  # A/m; iron reaches a magnet's remanence in a far weaker field
+
+
+def curve_of(table: BHTable, remanence: float | None) -> tuple[Curve, list[str]]:
+    """The curve of a region with a remanence of this size, or with none; and warnings."""
+    b, h = table.b, table.h
+    if table.demagnetising:
+        b, h, warnings = _up_to_remanence(b, h, remanence)
+        return _mirrored(b, h), warnings
+    if not remanence or not _looks_shifted(b, h, remanence):
+        return Curve(b, h), []
+    if abs(remanence - b[-1]) <= ROUNDING * b[-1]:
+        return _mirrored(b, h), [
+            "Its B-H table rises from the origin to the remanence, so it was read as a "
+            f"demagnetisation curve that is shifted by the coercivity, {h[-1]:.6g} A/m. To "
+            "confirm that, subtract the coercivity from H."
+        ]
+    return Curve(b, h), [
+        "Its B-H table looks like a demagnetisation curve that is shifted by the coercivity, but "
+        f"does not end at the remanence, {remanence:.5g} T. It was read as |H| against "
+        "|B - remanence|. If it is shifted, subtract the coercivity from H."
+    ]
+
+
+def _mirrored(b: np.ndarray, h: np.ndarray) -> Curve:
+    return Curve(b[-1] - b[::-1], h[-1] - h[::-1])
+
+
+def _up_to_remanence(
+    b: np.ndarray, h: np.ndarray, remanence: float | None
+) -> tuple[np.ndarray, np.ndarray, list[str]]:
+    """A demagnetisation curve that ends at H = 0, checked against the remanence."""
+    expected = b[-1] - h[-1] * (b[-1] - b[-2]) / (h[-1] - h[-2])
+    if remanence is None:
+        raise InputError(
+            "Its B-H table is a magnet's demagnetisation curve, or part of a hysteresis loop. For "
+            f"a magnet, give its direction too, as in remanence = [0, {expected:.5g}]. For iron, "
+            "give the initial magnetisation curve, which passes through the origin."
+        )
+    if h[-1] == 0:
+        warning = (
+            f"remanence has the size {remanence:.5g} T, but its B-H table has {b[-1]:.5g} T at "
+            f"H = 0. The whole curve was moved by {remanence - b[-1]:+.3g} T. Make the two agree."
+        )
+        return b, h, [warning] * int(abs(remanence - b[-1]) > ROUNDING * b[-1])
+    # The curve flattens towards H = 0, but its slope stays above mu0.
+    least, slack = b[-1] - 0.9 * MU0 * h[-1], 2 * ROUNDING * expected
+    if not max(b[-1], least - slack) < remanence <= expected + slack:
+        raise InputError(
+            f"remanence has the size {remanence:.5g} T, but its B-H table leads to about "
+            f"{expected:.4g} T at H = 0. Correct remanence, or add the row for H = 0."
+        )
+    return np.append(b, remanence), np.append(h, 0.0), []
+
+
+def _looks_shifted(b: np.ndarray, h: np.ndarray, remanence: float) -> bool:
+    """Up to the remanence, a shifted curve lies above its chord, and a mirrored one below."""
+    end = min(remanence, b[-1])
+    coercivity = np.interp(end, b, h)
+    above = (b / end - h / coercivity)[b <= end]
+    return coercivity > LEAST_COERCIVITY and above.max() > max(2 * ROUNDING, -3 * above.min())

@@ -1,0 +1,174 @@
+"""Every setting, declared once. The command line, problem files and Python all read this."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, fields, replace
+from numbers import Real
+from typing import Any
+
+from solver.errors import InputError, suggestion
+from solver.problem.spelling import chosen
+
+DEFAULT_MAX_DOFS = 50_000
+TOLERANCES = ("atol", "rtol", "accuracy")
+BUDGETS = ("max_cells", "max_dofs", "max_levels")
+STOP_RULES = (*TOLERANCES, *BUDGETS, "max_seconds")
+
+
+@dataclass(frozen=True)
+class Kind:
+    """The values that a setting takes. `convert` raises ValueError on any other."""
+
+    wanted: str
+    convert: Callable[[Any], Any]
+
+
+def _real(accept: Callable[[float], bool], whole: bool = False) -> Callable[[Any], float]:
+    def convert(value: Any) -> float:
+        if isinstance(value, bool) or not isinstance(value, Real | str):
+            raise ValueError
+        number = float(value)
+        if not (math.isfinite(number) and accept(number)) or (whole and number % 1):
+            raise ValueError
+        return int(number) if whole else number
+
+    return convert
+
+
+def _one_of(*words: str, otherwise: Kind | None = None) -> Kind:
+    def convert(value: Any) -> Any:
+        if word := chosen(value, words):
+            return word
+        if otherwise is None:
+            raise ValueError
+        return otherwise.convert(value)
+
+    *most, last = [*words, *([otherwise.wanted] if otherwise else [])]
+    return Kind(f"{', '.join(most)} or {last}", convert)
+
+
+def _flag(value: Any) -> bool:
+    if word := chosen(value, ("true", "false")):
+        return word == "true"
+    if not isinstance(value, bool):
+        raise ValueError
+    return value
+
+
+def _options(value: Any) -> dict[str, str]:
+    """A table, or PETSc's own spelling: '-ksp_type cg -ksp_monitor'."""
+    if isinstance(value, Mapping):
+        return {str(k).lstrip("-"): "" if v is None else str(v) for k, v in value.items()}
+    if not isinstance(value, str):
+        raise ValueError
+    options: dict[str, str] = {}
+    name = None
+    for word in value.split():
+        if word[0] == "-" and word[1:2].isalpha():
+            options[name := word[1:].lower()] = ""  # as in PETSc, the last of two counts
+        elif name and not options[name] and not word.startswith("--"):
+            options[name] = word
+        else:
+            raise ValueError
+    return options
+
+
+POSITIVE = Kind("a positive number", _real(lambda v: v > 0))
+COUNT = Kind("a whole number from 1", _real(lambda v: v >= 1, whole=True))
+FLAG = Kind("true or false", _flag)
+
+
+def _setting(default: Any, kind: Kind, text: str) -> Any:
+    return field(default=default, metadata={"kind": kind, "help": text})
+
+
+@dataclass(frozen=True)
+class Settings:
+    """None stands for a default that depends on the problem, or for a rule that is not in force."""
+
+    method: str = _setting(
+        None,
+        _one_of("picard", "kacanov", "newton"),
+        "The step; picard if every region gives alpha and lipschitz, else newton",
+    )
+    damping: str | float = _setting(
+        "optimal",
+        _one_of("optimal", "paper", otherwise=POSITIVE),
+        "Picard only: optimal is 2/(alpha + L), paper is alpha/L^2",
+    )
+    theta: float = _setting(
+        0.5,
+        Kind("a number above 0 and at most 1", _real(lambda v: 0 < v <= 1)),
+        "Mark the fewest cells with theta * eta <= eta(marked); 1 refines uniformly",
+    )
+    lam: float = _setting(0.1, POSITIVE, "Leave a mesh when increment <= lambda * estimator")
+    degree: int = _setting(
+        2, Kind("1, 2, 3 or 4", _real(lambda v: 1 <= v <= 4, whole=True)), "Polynomial degree"
+    )
+    initial_guess: str = _setting("nested", _one_of("nested", "zero"), "The start on each mesh")
+    split: str = _setting(
+        None,
+        _one_of("all", "longest"),
+        "Which edges of a marked cell are bisected; all in 2D, longest in 3D",
+    )
+    linear_solver: str = _setting(
+        "auto",
+        _one_of("auto", "direct", "amg", "multigrid"),
+        "auto is direct on small systems and multigrid on large ones",
+    )
+    petsc_options: Mapping[str, str] | None = _setting(
+        None,
+        Kind("PETSc options such as '-pc_type jacobi'", _options),
+        "Passed on to the step's linear solver",
+    )
+    max_cells: int | None = _setting(None, COUNT, "Stop after the first level with so many cells")
+    max_dofs: int | None = _setting(
+        None, COUNT, f"Likewise for dofs; {DEFAULT_MAX_DOFS} if no rule but max_seconds is given"
+    )
+    max_levels: int | None = _setting(None, COUNT, "Stop after so many meshes")
+    max_seconds: float | None = _setting(None, POSITIVE, "Stop after the step that passes this")
+    atol: float | None = _setting(None, POSITIVE, "Stop when estimator + residual is at most this")
+    rtol: float | None = _setting(None, POSITIVE, "Likewise, relative to the flux's norm")
+    accuracy: float | None = _setting(None, POSITIVE, "Stop when bound.relative is at most this")
+    bound: bool = _setting(False, FLAG, "Compute the error bound on the last level")
+    fields: str = _setting("last", _one_of("none", "last", "all"), "Which levels go to XDMF")
+
+    def overridden(self, values: Mapping[str, Any]) -> "Settings":
+        """Check and apply values. Stop rules replace all earlier ones; max_seconds only adds."""
+        given = {}
+        for key, value in values.items():
+            name = "lam" if key == "lambda" else key
+            if name not in KINDS:
+                raise InputError(
+                    f"There is no setting '{key}'. {suggestion(key, map(spelt, KINDS))}"
+                )
+            if value is not None:
+                if name in given:
+                    raise InputError("lambda and lam are the same setting. Keep one.")
+                given[name] = checked(name, value)
+        if given.keys() & {*TOLERANCES, *BUDGETS}:
+            given = dict.fromkeys(STOP_RULES) | given
+        return replace(self, **given)
+
+    def as_dict(self) -> dict[str, Any]:
+        return {spelt(name): getattr(self, name) for name in KINDS}
+
+    @property
+    def has_tolerance(self) -> bool:
+        return any(getattr(self, name) for name in TOLERANCES)
+
+
+KINDS: dict[str, Kind] = {f.name: f.metadata["kind"] for f in fields(Settings)}
+
+
+def spelt(name: str) -> str:
+    """A setting's name outside Python, where lambda is no keyword."""
+    return "lambda" if name == "lam" else name
+
+
+def checked(name: str, value: Any) -> Any:
+    kind = KINDS[name]
+    try:
+        return kind.convert(value)
+    except (ValueError, OverflowError):
+        raise InputError(f"{spelt(name)} must be {kind.wanted}, not {value!r:.80}.") from None

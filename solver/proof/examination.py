@@ -1,0 +1,274 @@
+"""Examining formulas in x once, on the initial mesh: are they finite, and where are they rough?"""
+
+from dataclasses import dataclass, field
+
+from mpi4py import MPI
+
+import numpy as np
+
+from forms.mending import aside
+from forms.proof.enclosure import DECIDED
+from forms.proof.functions import magnitudes
+from forms.proof.round_off import round_off
+from forms.proof.tree import Program, named
+from meshes.geometry import edge_lengths
+from meshes.pieces import Pieces
+from solver.collective import together
+from solver.errors import InputError, place
+from solver.proof.subdivision import Effort, Enclosed, Simplices, Verdict, subdivide
+
+NEGLIGIBLE = 1e-6  # the relative size of a feature that need not be looked for
+NEAR = 12  # diameters from a pole, within which no formula can be shown to be mild
+DOUBLED = (2.0,)  # the enlargement on which a formula must be analytic to count as mild
+
+
+@dataclass(frozen=True, eq=False)
+class Findings:
+    """The same on all ranks.
+
+    Attributes:
+        scales: Each formula's mean size.
+        safe: The diameter up to which a simplex needs no closer look. Zero for rough formulas.
+        pole: A point near which the values grow without bound.
+        step: If the formulas may be 0/0 at single points, how far aside to take their value.
+        jump: A point inside a simplex at which a formula jumps.
+        extremes: Points at which each formula is least and greatest.
+        floors: The size down to which each formula's own size matters.
+    """
+
+    scales: np.ndarray
+    safe: float = np.inf
+    pole: np.ndarray | None = None
+    step: float | None = None
+    jump: np.ndarray | None = None
+    extremes: np.ndarray = field(default_factory=lambda: np.zeros((0, 0)))
+    floors: np.ndarray = field(default_factory=lambda: np.zeros(0))
+
+    def suspects(self, program: Program, simplices: Simplices) -> np.ndarray:
+        """The rows of the simplices on which quadrature may miss something."""
+        diameters = edge_lengths(simplices.corners).max(axis=1)
+        if self.pole is not None:  # the indicators see a pole, and refine its surroundings unasked
+            distances = np.linalg.norm(simplices.corners[:, 0] - self.pole, axis=1)
+            diameters *= distances > NEAR * diameters
+        large = np.flatnonzero(diameters > self.safe)
+        found = [np.zeros(0, int)]
+        for pieces in simplices.whole(program, large):
+            rough = roughness(Enclosed(program, pieces, simplices, DOUBLED), self.floors)
+            found.append(pieces.owners[~(rough <= NEGLIGIBLE)])
+        return np.concatenate(found)
+
+
+def roughness(enclosed: Enclosed, floors: np.ndarray) -> np.ndarray:
+    """Zero where the formulas are mild; else their ranges over their own sizes plus a floor."""
+    total = np.zeros(len(enclosed.x))
+    for output, floor in zip(enclosed.outputs, floors, strict=True):
+        size = magnitudes(output.low, output.high)[0] + floor + 1e-300
+        total += np.where(enclosed.arithmetic.mild(output), 0, output.width / size)
+    return total
+
+
+def examine(program: Program, simplices: Simplices, what: str, floor: float = 1.0) -> Findings:
+    """Collective. Refuses formulas that have no value on a part of the simplices.
+
+    Args:
+        what: The subject and verb of that message.
+        floor: The fraction of a formula's mean size down to which its own size matters.
+    """
+    comm, d = simplices.comm, simplices.corners.shape[2]
+    low, high = (comm.allgather(f(simplices.corners, (0, 1), initial=i)) for f, i in _ENDS)
+    extent = float((np.max(high, axis=0) - np.min(low, axis=0)).max())
+    scales = _scales(program, simplices)
+    jumps: list[np.ndarray] = []
+
+    def judge(pieces: Pieces) -> Verdict:
+        enclosed = Enclosed(program, pieces, simplices, DOUBLED)
+        outputs, rough = enclosed.outputs, roughness(enclosed, floor * scales)
+        unbounded = np.any([~(output.width < np.inf) for output in outputs], axis=0)
+        branched = np.any([output.branch != DECIDED for output in outputs], axis=0)
+        invalid = np.any([output.invalid for output in outputs], axis=0)
+        results = np.column_stack([rough, unbounded, branched, invalid])
+        verdict = enclosed.verdict(pieces.shares * rough, 0 * pieces.shares, results, evenly=True)
+        if not jumps and simplices.normals is None:
+            jumps.extend(_jumps(program, enclosed.x, verdict)[:1])
+        return verdict
+
+    effort = Effort(NEGLIGIBLE, 0, total=5000, each=4, smallest=2**-9)
+    batches = list(subdivide(simplices, program, judge, effort))
+    empty = Pieces.whole(np.zeros(0, int), simplices.corners.shape[1], len(program.branches))
+    pieces = Pieces.joined([empty, *(pieces for pieces, _ in batches)])
+    rough, *flags = np.vstack([np.zeros((0, 4)), *(verdict.results for _, verdict in batches)]).T
+    unbounded, branched, invalid = (flag > 0 for flag in flags)
+    cut = pieces.sides.any(axis=1)
+    x = pieces.placed(simplices.corners)
+    inner = _inner(x)
+    values = program(simplices.variables(inner[:, None], pieces.owners))[..., 0]
+
+    witness = _without_value(program, simplices, inner[:, None], pieces.owners, extent)
+    doubtful = simplices[np.unique(pieces.owners[invalid])]
+    hidden = _search_for_nan(program, doubtful, extent)
+    with together(comm):
+        for point in (point for point in (witness, hidden) if point is not None):
+            raise InputError(
+                f"{what} not finite at {place(point)}. Look for a division by zero, or a root or "
+                "logarithm of a negative number."
+            )
+
+    pole = first_found(comm, find_pole(program, simplices, pieces[unbounded]))
+    diameters = edge_lengths(x).max(axis=1)
+    divided, unresolved = pieces.shares < 1, rough > 1000 * NEGLIGIBLE
+    if pole is not None:
+        poles = np.concatenate(comm.allgather(inner[unbounded][:200]))
+        distances = np.linalg.norm(inner[unresolved, None] - poles, axis=2).min(axis=1)
+        unresolved[unresolved] = distances > NEAR * diameters[unresolved]
+        divided, branched = divided & False, branched & ~unbounded
+    safe = 0.0 if (unresolved | branched | cut).any() else diameters[divided].min(initial=np.inf)
+
+    holes = (unbounded | invalid).any() or any(n.operation == "same" for n in program.nodes)
+    step = None
+    if comm.allreduce(bool(holes), MPI.LOR) and pole is None:
+        step = _step_aside(program, simplices, x, pieces.owners, extent)
+
+    values = np.nan_to_num(values, posinf=0, neginf=0)
+    weights = pieces.shares * simplices.measures[pieces.owners]
+    sums = comm.allreduce(np.append(abs(values) @ weights, weights.sum()))
+    extremes = []
+    for row in (*values, *-values):
+        own = [(row[k], *inner[k]) for k in np.argsort(row)[:1]]
+        extremes.append(min(best for found in comm.allgather(own) for best in found)[1:])
+    scales = np.maximum(sums[:-1] / sums[-1], 1e-3 * scales)
+    safe, jump = comm.allreduce(safe, MPI.MIN), first_found(comm, next(iter(jumps), None))
+    return Findings(scales, safe, pole, step, jump, np.reshape(extremes, (-1, d)), floor * scales)
+
+
+_ENDS = ((np.min, np.inf), (np.max, -np.inf))
+
+
+def first_found(comm: MPI.Comm, point: np.ndarray | None) -> np.ndarray | None:
+    """The least of the ranks' points, if any has one. Collective."""
+    points = [tuple(each) for each in comm.allgather(point) if each is not None]
+    return np.array(min(points)) if points else None
+
+
+def _inner(corners: np.ndarray) -> np.ndarray:
+    """A point inside each simplex that no likely line of symmetry passes through."""
+    weights = np.sqrt([2, 3, 5, 7])[: corners.shape[1]]
+    return weights / weights.sum() @ corners
+
+
+def _jumps(program: Program, x: np.ndarray, verdict: Verdict) -> np.ndarray:
+    """Points at which the formulas jump, found by bisection between two vertices of a piece."""
+    low, high = verdict.switches.min(axis=1), verdict.switches.max(axis=1)
+    rows = np.flatnonzero(np.minimum(-low, high) > verdict.slacks + 1e-4 * (high - low))[:50]
+    if not len(rows):
+        return x[:0, 0]
+    branches, inner = Program(*program.branches), _inner(x[rows])
+    off, on = (x[rows, f(verdict.switches[rows], axis=1)] for f in (np.argmin, np.argmax))
+    off, on = off + 1e-5 * (inner - off), on + 1e-5 * (inner - on)
+    way = 1e-5 * (on - off)
+    for _ in range(40):
+        middle = (off + on) / 2
+        taken = branches(named("x", middle))[verdict.branches[rows], np.arange(len(rows)), None] > 0
+        off, on = np.where(taken, off, middle), np.where(taken, middle, on)
+    # A root rises steeply too, but less so over a shorter way.
+    before, after, far_before, far_after = (
+        program(named("x", point)) for point in (off, on, off - way, on + way)
+    )
+    least = np.maximum(1e-3 * abs(after), 0.5 * abs(far_after - far_before))
+    return on[(abs(after - before) > least).any(axis=0)]
+
+
+def _scales(program: Program, simplices: Simplices) -> np.ndarray:
+    """A first guess at each formula's mean size. It is not zero even if a peak is missed."""
+    sums = np.zeros(len(program.outputs) + 1)
+
+    def judge(pieces: Pieces) -> Verdict:
+        enclosed = Enclosed(program, pieces, simplices, ())
+        parts = [np.nan_to_num([abs(e.centre), e.width], posinf=0) for e in enclosed.outputs]
+        sizes = [np.maximum(centre, 1e-4 * width) for centre, width in parts]
+        nothing = 0 * pieces.shares
+        return enclosed.verdict(nothing, nothing, np.column_stack([*sizes, pieces.shares]))
+
+    for pieces, verdict in subdivide(simplices, program, judge, Effort(0, 0, 0, 1)):
+        sums += simplices.measures[pieces.owners] @ verdict.results
+    sums = simplices.comm.allreduce(sums)
+    return sums[:-1] / sums[-1]
+
+
+def _without_value(
+    program: Program, simplices: Simplices, x: np.ndarray, rows: np.ndarray, extent: float
+) -> np.ndarray | None:
+    """One of the points [row, point] around which a formula is not finite.
+
+    A hole at a single point does not count, and nor does a rim that a mesher's round-off left.
+    """
+    bad = np.argwhere(~np.isfinite(program(simplices.variables(x, rows))).all(axis=0))
+    if not len(bad):
+        return None
+    points, d = x[*bad.T], x.shape[-1]
+    around = points[:, None] + 1e-6 * extent * np.vstack([np.eye(d), -np.eye(d)])
+    finite = np.isfinite(program(simplices.variables(around, rows[bad[:, 0]]))).all(axis=0)
+    return next(iter(points[~finite.any(axis=1)]), None)
+
+
+def _search_for_nan(program: Program, simplices: Simplices, extent: float) -> np.ndarray | None:
+    """Divide the pieces on which an argument may leave its function's domain. Collective."""
+    found: list[np.ndarray] = []
+
+    def judge(pieces: Pieces) -> Verdict:
+        enclosed = Enclosed(program, pieces, simplices, ())
+        invalid = np.any([output.invalid for output in enclosed.outputs], axis=0)
+        x = enclosed.x[invalid]
+        inner = _inner(x)[:, None]
+        trials = np.concatenate([inner, x + 1e-3 * (inner - x)], axis=1)
+        point = _without_value(program, simplices, trials, pieces.owners[invalid], extent)
+        found.extend([] if point is None else [point])
+        return enclosed.verdict(1.0 * invalid, 0.0 * invalid, np.zeros((len(pieces), 0)))
+
+    effort = Effort(0, 0, total=20_000, each=16, smallest=1e-13, late=lambda: bool(found))
+    for _ in subdivide(simplices, program, judge, effort):
+        pass
+    return next(iter(found), None)
+
+
+def find_pole(program: Program, simplices: Simplices, pieces: Pieces) -> np.ndarray | None:
+    """Climb from some pieces in ever smaller steps. Bounded values level off; a pole's do not."""
+    if not len(pieces):
+        return None
+
+    def size(points: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        values = program(simplices.variables(points @ simplices.corners[rows], rows))
+        return np.nan_to_num(abs(values), posinf=np.inf).max(axis=0)
+
+    starts = _inner(pieces.corners)
+    best = np.argsort(size(starts[:, None], pieces.owners)[:, 0])[-12:]
+    centres, rows, order = starts[best], pieces.owners[best], starts.shape[1] - 1
+    grid = np.indices((7,) * order).reshape(order, -1).T / 3 - 1
+    moves, heights = np.column_stack([-grid.sum(axis=1), grid]), []
+    for radius in 0.25 * 3.0 ** -np.arange(20):
+        trials = np.maximum(centres[:, None] + radius * moves, radius / 100)
+        trials /= trials.sum(axis=2, keepdims=True)
+        values = size(trials, rows)
+        centres = trials[np.arange(len(rows)), values.argmax(axis=1)]
+        heights.append(values.max(axis=1))
+    late, early = np.max(heights[-8:], axis=0), np.max(heights[:-8], axis=0)
+    rising = np.flatnonzero((late > 1.3 * early) | np.isinf(late))
+    if not len(rising):
+        return None
+    corners = simplices.corners[rows[rising[-1]]]
+    point = centres[rising[-1]] @ corners
+    return np.where(abs(point) < 1e-6 * np.ptp(corners), 0.0, point)
+
+
+def _step_aside(
+    program: Program, simplices: Simplices, x: np.ndarray, rows: np.ndarray, extent: float
+) -> float:
+    """The step from a hole at which neither the distance nor cancellation spoils the value."""
+    steps = extent * 10.0 ** -np.arange(3, 17)
+    holes = np.argwhere(np.isnan(program(simplices.variables(x, rows))).any(axis=0))[:100]
+    points = x[*holes.T][:, None] + steps[:, None] * aside(x.shape[-1])
+    variables = simplices.variables(points, rows[holes[:, 0]])
+    with np.errstate(all="ignore"):
+        errors = abs(np.diff(program(variables)[0])) + round_off(program, variables)[:, :-1]
+    errors = np.nan_to_num(errors[np.isfinite(errors).any(axis=1)], nan=np.inf)
+    worst = np.max(simplices.comm.allgather(errors.max(axis=0, initial=0)), axis=0)
+    return float(steps[worst.argmin()]) if worst.any() else 1e-9 * extent
