@@ -9,16 +9,17 @@ on the reference cell, where the Piola map turns divergences and facet fluxes in
 from dataclasses import dataclass
 from functools import cache
 from math import factorial
-from typing import Any
 
 import basix
 import numpy as np
 import ufl
+from dolfinx import mesh
 
+from forms.compile.inputs import Coefficients
 from forms.compile.kernels import CellKernel
+from forms.geometry import Functions, piola, volume
 from forms.laws.law import Law
 from forms.quadrature import Rule, cell_type, on_facets, orthonormal, rule
-from forms.symbols import Expr
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,15 +88,14 @@ def _times(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
 
 
 class Equilibration:
-    """For one law. Methods take a mesh, some of its cells, and their dofs of u."""
+    """For one law. Methods take a mesh, some of its cells, and the coefficients on them."""
 
-    def __init__(self, law: Law, u: Expr, degree: int) -> None:
-        self.reference = ref = reference(law.dimension, degree)
-        d, domain, g = law.dimension, law.symbols.domain, ufl.grad(u)
-        jacobian, determinant = ufl.Jacobian(domain), abs(ufl.JacobianDeterminant(domain))
-        piola, pullback = jacobian / determinant, determinant * ufl.JacobianInverse(domain)
+    def __init__(self, law: Law, f: Functions) -> None:
+        d, degree, g = law.dimension, f.degree, f.g
+        self.reference = ref = reference(d, degree)
+        forward, pullback = piola(d)
         compliance = ufl.inv(ufl.sym(law.tangent(g)))
-        metric = determinant / factorial(d) * piola.T * compliance * piola
+        metric = f.geometry.weight * volume(d) * forward.T * compliance * forward
 
         # What is constant on a cell is evaluated once, and broadcast.
         points, weights = ref.rule
@@ -110,16 +110,18 @@ class Equilibration:
         self._products = (products.sum(axis=0) if steady else products).reshape(-1, ref.free**2)
         self._tests = (free * weights[:, None]).reshape(ref.free, -1).T
 
-    def condense(self, particular: np.ndarray, *cells: Any) -> tuple[np.ndarray, np.ndarray]:
+    def condense(
+        self, particular: np.ndarray, msh: mesh.Mesh, cells: np.ndarray, given: Coefficients
+    ) -> tuple[np.ndarray, np.ndarray]:
         """The free coefficients are `first - response @ multipliers`; returns these two.
 
         Args:
             particular: The coefficients that the source fixes.
         """
         ref = self.reference
-        metric = self._metric(*cells)
+        metric = self._metric(msh, cells, given)
         mass = (metric.reshape(len(metric), -1) @ self._products).reshape(-1, ref.free, ref.free)
-        rest = self._target(*cells) - np.tensordot(particular, ref.values[ref.free :], 1)
+        rest = self._target(msh, cells, given) - np.tensordot(particular, ref.values[ref.free :], 1)
         right = _times(metric, rest).reshape(len(metric), -1) @ self._tests
         inverse = np.linalg.inv(mass)
         response = (inverse.reshape(-1, ref.free) @ ref.fluxes[: ref.free]).reshape(
@@ -127,9 +129,13 @@ class Equilibration:
         )
         return np.einsum("cab,cb->ca", inverse, right), response
 
-    def distance(self, coefficients: np.ndarray, *cells: Any) -> np.ndarray:
+    def distance(
+        self, coefficients: np.ndarray, msh: mesh.Mesh, cells: np.ndarray, given: Coefficients
+    ) -> np.ndarray:
         """Half the squared distance from sigma(grad u_h): the gap, if the law is linear."""
-        rest = np.tensordot(coefficients, self.reference.values, 1) - self._target(*cells)
-        squares = _times(self._metric(*cells), rest) * rest
+        rest = np.tensordot(coefficients, self.reference.values, 1) - self._target(
+            msh, cells, given
+        )
+        squares = _times(self._metric(msh, cells, given), rest) * rest
         weights = np.repeat(self.reference.rule.weights, rest.shape[-1])
         return squares.reshape(len(rest), -1) @ weights / 2

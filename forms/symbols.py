@@ -5,15 +5,16 @@ They belong to no particular mesh, so a form is built and compiled once and serv
 
 from dataclasses import dataclass
 from functools import cache
-from typing import Any
 
 import basix.ufl
 import numpy as np
 import ufl
+from dolfinx import fem
+from numpy.typing import ArrayLike
 from ufl.algorithms import expand_derivatives
 from ufl.algorithms.analysis import extract_type
 
-type Expr = Any  # UFL expressions mix freely with numbers and have no usable static type
+type Expr = ufl.core.expr.Expr  # or a number, with which UFL's expressions mix freely
 
 CELLS = {1: "interval", 2: "triangle", 3: "tetrahedron"}
 
@@ -21,7 +22,7 @@ CELLS = {1: "interval", 2: "triangle", 3: "tetrahedron"}
 class Parameter(ufl.Constant):
     """A value that is passed to kernels at run time, so that changing it compiles nothing."""
 
-    def __init__(self, dimension: int, source: Any) -> None:
+    def __init__(self, dimension: int, source: ArrayLike | fem.Constant) -> None:
         """`source` is a number, an array, or a DOLFINx constant whose value may yet change."""
         self._source = source
         super().__init__(symbols(dimension).domain, self.value.shape)
@@ -31,12 +32,19 @@ class Parameter(ufl.Constant):
         return np.asarray(getattr(self._source, "value", self._source), dtype=float)
 
 
+class NamedCoefficient(ufl.Coefficient):
+    """A function whose values a kernel is given under this name."""
+
+    def __init__(self, name: str, space: ufl.FunctionSpace) -> None:
+        super().__init__(space)
+        self.name = name
+
+
 @dataclass(frozen=True, eq=False)
 class Symbols:
     """Position `x` and normal `n`; `g` and `t` stand for a gradient and its square.
 
-    `segment` stands for (mu, dmu/dt, t) of a tabulated law at the point of evaluation, and
-    `density` for a source that is constant on each cell.
+    `segment` stands for (mu, dmu/dt, t) of a tabulated law at the point of evaluation.
     """
 
     domain: ufl.Mesh
@@ -45,27 +53,29 @@ class Symbols:
     g: Expr
     t: Expr
     segment: Expr
-    density: Expr
-
-    def space(self, family: str, degree: int, shape: tuple[int, ...] = ()) -> ufl.FunctionSpace:
-        cell = self.domain.ufl_cell().cellname
-        element = basix.ufl.element(family, cell, degree, shape=shape or None)
-        return ufl.FunctionSpace(self.domain, element)
 
 
 @cache
 def symbols(dimension: int) -> Symbols:
     domain = ufl.Mesh(basix.ufl.element("Lagrange", CELLS[dimension], 1, shape=(dimension,)))
     g, t, segment = (ufl.Constant(domain, shape) for shape in [(dimension,), (), (3,)])
-    cellwise = ufl.FunctionSpace(domain, basix.ufl.element("DG", CELLS[dimension], 0))
-    x, n = ufl.SpatialCoordinate(domain), ufl.FacetNormal(domain)
-    return Symbols(domain, x, n, g, t, segment, ufl.Coefficient(cellwise))
+    return Symbols(domain, ufl.SpatialCoordinate(domain), ufl.FacetNormal(domain), g, t, segment)
 
 
 @cache
-def solution(dimension: int, degree: int) -> Expr:
-    """The discrete solution u."""
-    return ufl.Coefficient(symbols(dimension).space("Lagrange", degree))
+def coefficient(
+    name: str, dimension: int, degree: int = 0, shape: tuple[int, ...] = ()
+) -> NamedCoefficient:
+    """In Lagrange elements. At degree 0 it has one value on each cell."""
+    family = "Lagrange" if degree else "DG"
+    element = basix.ufl.element(family, CELLS[dimension], degree, shape=shape or None)
+    return NamedCoefficient(name, ufl.FunctionSpace(symbols(dimension).domain, element))
+
+
+def flat(*parts: Expr) -> Expr:
+    """All components of the parts as one vector."""
+    parts = tuple(map(ufl.as_ufl, parts))
+    return ufl.as_vector([p[i] if i else p for p in parts for i in np.ndindex(p.ufl_shape)])
 
 
 def depends_on(expression: Expr, symbol: Expr) -> bool:
@@ -77,7 +87,7 @@ def derivative(expression: Expr, symbol: Expr) -> Expr:
     return expand_derivatives(ufl.diff(ufl.replace(expression, {symbol: variable}), variable))
 
 
-def adopt(value: Any, dimension: int) -> Expr:
+def adopt(value: Expr | ArrayLike, dimension: int) -> Expr:
     """Rewrite a number, or a UFL expression that may refer to a user's mesh, in these symbols."""
     if not isinstance(value, ufl.core.expr.Expr):
         return Parameter(dimension, value)

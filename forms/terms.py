@@ -1,41 +1,48 @@
-"""The operator A, the load F and the inner products of the step, as integrands."""
+"""The operator A and the load F as integrands, and the data that an exact solution implies."""
 
-import ufl
-from ufl import grad, inner
+from collections.abc import Callable
+from dataclasses import dataclass
 
+from ufl import inner
+
+from forms.geometry import Cartesian, Functions
 from forms.laws.law import Law
 from forms.symbols import Expr
 
 
-def operator(law: Law, u: Expr, v: Expr) -> Expr:
-    """<A u, v>."""
-    return inner(law.flux(grad(u)), grad(v))
+def operator(law: Law, f: Functions) -> Expr:
+    """<A u, v> over cells."""
+    return inner(law.flux(f.g), f.geometry.gradient(f.v))
 
 
-def load(data: Expr, v: Expr) -> Expr:
-    """<F, v>, of the source over cells or of the Neumann data over facets."""
-    return data * v
+def load(data: Expr, f: Functions) -> Expr:
+    """<F, v>, of a source over cells or of a given flux over facets."""
+    return data * f.v
 
 
-def inner_product(method: str, law: Law, u: Expr, w: Expr, v: Expr) -> Expr:
-    """a(w, v): all that sets the three methods' linear systems apart."""
-    if method == "picard":
-        return inner(grad(w), grad(v))
-    if method == "kacanov":
-        return law.weight(grad(u)) * inner(grad(w), grad(v))
-    return inner(law.tangent(grad(u)) * grad(w), grad(v))
+@dataclass(frozen=True)
+class InnerProduct:
+    """a(w, v) over cells.
+
+    Attributes:
+        integrand: Of the law, and of the gradients of u, w and v.
+        weighted: Whether it has the law's unit. If not, it depends on neither the law nor u.
+    """
+
+    integrand: Callable[[Law, Expr, Expr, Expr], Expr]
+    weighted: bool
+
+    def __call__(self, law: Law, f: Functions, w: Expr) -> Expr:
+        return self.integrand(law, f.g, f.geometry.gradient(w), f.geometry.gradient(f.v))
 
 
-def manufactured_source(law: Law, exact: Expr) -> Expr:
-    return -ufl.div(law.flux(gradient_of(law, exact)))
+LAPLACE = InnerProduct(lambda law, g, w, v: inner(w, v), weighted=False)
 
 
-def manufactured_neumann(law: Law, exact: Expr) -> Expr:
-    return inner(law.flux(gradient_of(law, exact)), law.symbols.n)
+def manufactured_source(law: Law, geometry: Cartesian, exact: Expr) -> Expr:
+    return -geometry.divergence(law.flux(geometry.gradient(exact)))
 
 
-def gradient_of(law: Law, data: Expr) -> Expr:
-    """grad(data), also where the data are a plain number, which UFL cannot differentiate."""
-    if not ufl.domain.extract_domains(data):
-        return ufl.zero(law.dimension)
-    return grad(data)
+def manufactured_flux(law: Law, geometry: Cartesian, exact: Expr) -> Expr:
+    """Through a facet, outwards."""
+    return inner(law.flux(geometry.gradient(exact)), law.symbols.n)

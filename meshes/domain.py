@@ -2,16 +2,16 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 from mpi4py import MPI
 
 import basix.ufl
 import numpy as np
-from dolfinx import graph, mesh
+from dolfinx import common, cpp, graph, mesh
 
 from meshes.exchange import fetch
 from meshes.geometry import facet_vertices, outward_normals
+from meshes.mapping import Rows, Simplices
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,10 +53,20 @@ class Domain:
         return self.mesh.geometry.x[:, : self.dimension]
 
     @property
-    def node_map(self) -> Any:
+    def node_map(self) -> common.IndexMap:
         return self.mesh.geometry.index_map()
 
-    def corners(self, cells: Any = slice(None)) -> np.ndarray:
+    def cells(self, cells: np.ndarray | None = None) -> Simplices:
+        """Some local cells, or all, as they lie in space."""
+        if cells is None:
+            return Simplices(self.comm, np.arange(self.local_cells), self.corners())
+        return Simplices(self.comm, cells, self.corners(cells))
+
+    def facets(self, pairs: np.ndarray) -> Simplices:
+        """Likewise for facets, given as rows of (cell, local facet)."""
+        return Simplices(self.comm, pairs[:, 0], self.facet_corners(pairs), self.normals(pairs))
+
+    def corners(self, cells: Rows = slice(None)) -> np.ndarray:
         """Shape (cells, dimension + 1, dimension)."""
         return self.mesh.geometry.x.take(self.nodes[cells], axis=0)[..., : self.dimension]
 
@@ -105,7 +115,7 @@ def build(
     element = basix.ufl.element("Lagrange", shape, 1, shape=(dimension,))
     targets = np.full(len(cells), comm.rank) if ranks is None else ranks
 
-    def partitioner(*_: object) -> Any:
+    def partitioner(*_: object) -> cpp.graph.AdjacencyList_int32:
         count = np.arange(len(cells) + 1, dtype=np.int32)
         return graph.adjacencylist(targets.astype(np.int32), count)._cpp_object
 

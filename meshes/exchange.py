@@ -1,11 +1,9 @@
 """Moving array entries between ranks. Everything here is collective."""
 
-from typing import Any
-
 from mpi4py import MPI
 
 import numpy as np
-from dolfinx import la
+from dolfinx import common, la
 
 
 def offset(comm: MPI.Comm, count: int) -> int:
@@ -27,7 +25,7 @@ def fetch(comm: MPI.Comm, rows: np.ndarray, wanted: np.ndarray) -> np.ndarray:
     return result
 
 
-def global_numbers(index_map: Any) -> np.ndarray:
+def global_numbers(index_map: common.IndexMap) -> np.ndarray:
     """Of the owned entries, then of the ghosts."""
     return np.concatenate([np.arange(*index_map.local_range), index_map.ghosts])
 
@@ -35,7 +33,7 @@ def global_numbers(index_map: Any) -> np.ndarray:
 class SharedSum:
     """Adds up the ranks' contributions to entries that they share."""
 
-    def __init__(self, index_map: Any, block: int = 1) -> None:
+    def __init__(self, index_map: common.IndexMap, block: int = 1) -> None:
         self._vector = la.vector(index_map, block) if index_map.comm.size > 1 else None
 
     def __call__(self, values: np.ndarray) -> np.ndarray:

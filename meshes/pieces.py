@@ -1,7 +1,7 @@
 """Parts of simplices, made by splitting edges. They serve integration, and need not conform."""
 
 from dataclasses import dataclass, fields, replace
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
@@ -13,13 +13,13 @@ def edges(vertices: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 @dataclass(frozen=True, eq=False)
-class Rows:
+class Columns:
     """A base for records whose fields are arrays with a row for each piece."""
 
     def __len__(self) -> int:
         return len(getattr(self, fields(self)[0].name))
 
-    def __getitem__(self, rows: Any) -> Self:
+    def __getitem__(self, rows: np.ndarray | slice) -> Self:
         return type(self)(*(getattr(self, field.name)[rows] for field in fields(self)))
 
     @classmethod
@@ -28,7 +28,7 @@ class Rows:
 
 
 @dataclass(frozen=True, eq=False)
-class Pieces(Rows):
+class Pieces(Columns):
     """Simplices within simplices.
 
     Attributes:
@@ -49,13 +49,9 @@ class Pieces(Rows):
         sides = np.zeros((len(owners), surfaces), np.int8)
         return cls(owners, corners, np.ones(len(owners)), sides)
 
-    def placed(self, corners: np.ndarray) -> np.ndarray:
-        """The pieces' corners in space, given those of all owners."""
-        return self.corners @ corners[self.owners]
-
-    def split(self, edge: np.ndarray, fraction: Any = 0.5) -> "Pieces":
+    def split(self, edge: np.ndarray, fraction: np.ndarray | float = 0.5) -> "Pieces":
         """Split each piece at a point of one edge: all the first parts, then all the second."""
-        fraction = np.broadcast_to(fraction, len(self))
+        fraction = np.full(len(self), fraction)
         return Pieces(
             np.tile(self.owners, 2),
             _split(self.corners, edge, fraction),

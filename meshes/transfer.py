@@ -6,7 +6,7 @@ from dolfinx import cpp, fem, graph
 
 from meshes.domain import Domain
 from meshes.exchange import fetch
-from meshes.refine.bisection import Refinement
+from meshes.refine.tracing import Refinement
 
 
 def lagrange(domain: Domain, degree: int) -> fem.FunctionSpace:

@@ -7,10 +7,11 @@ from typing import Any
 from mpi4py import MPI
 
 from solver.adapt.records import Result, Step
-from solver.adapt.run import Run
 from solver.input import from_code, from_file
-from solver.input.files import read_source
+from solver.input.files import read_files
+from solver.input.posed import Posed
 from solver.output.summary import summarise
+from solver.physics import GENERAL
 from solver.problem.settings import Settings
 
 
@@ -55,10 +56,10 @@ class Problem:
             "lipschitz": lipschitz,
         }
         boundary = {"dirichlet": dirichlet, "neumann": neumann}
-        self._settings = Settings()
-        self._model = from_code.model_of(
+        model = from_code.model_of(
             mesh, cell_tags, facet_tags, regional, boundary, exact, probes or {}
         )
+        self._posed = Posed(model, GENERAL, Settings())
 
 
 def load(
@@ -69,22 +70,24 @@ def load(
 ) -> Problem:
     """A built-in example by its name, or a problem file. `parameters` override the file's."""
     loaded = Problem.__new__(Problem)
-    source = read_source(fspath(problem), parameters or {}, comm)
-    loaded._model, loaded._settings = from_file.model_of(source, comm)
+    files = read_files(fspath(problem), parameters or {}, comm)
+    loaded._posed = from_file.posed_by(files, comm)
     return loaded
 
 
 def solve(problem: Problem, **settings: Any) -> Result:
     """Run until a stop rule is met. The settings override those of the problem's file."""
-    run = Run(problem._model, problem._settings.overridden(settings))
+    posed = problem._posed
+    run = posed.run(posed.settings.overridden(settings))
     for _ in run:
         pass
     assert run.last, "only an interrupted run ends without a level"
-    return Result(run.last.u, run.levels, run.steps, summarise(run))
+    return Result(run.last.problem.u, run.levels, run.steps, summarise(run, posed.physics))
 
 
 def iterate(problem: Problem, **settings: Any) -> Iterator[Step]:
     """The same run as `solve`, one nonlinear step at a time."""
-    for record in Run(problem._model, problem._settings.overridden(settings)):
+    posed = problem._posed
+    for record in posed.run(posed.settings.overridden(settings)):
         if isinstance(record, Step):
             yield record

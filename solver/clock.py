@@ -1,8 +1,10 @@
-"""When a run must stop what it is doing: on a signal, or when its time is up."""
+"""A run's time: where it goes, and when the run must stop what it is doing."""
 
 import time
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
 
 from mpi4py import MPI
 
@@ -25,12 +27,28 @@ class Clock:
         deadline: From then on, work is wound up.
         cut_off: From then on, unfinished work is given up.
         signalled: Tells whether this rank has been asked to stop.
+        timings: The seconds that each phase has taken.
     """
 
     comm: MPI.Comm
     deadline: float = float("inf")
     cut_off: float = float("inf")
     signalled: Callable[[], bool] | None = None
+    timings: dict[str, float] = field(default_factory=lambda: defaultdict(float))
+    _phases: list[str] = field(default_factory=list)
+
+    @contextmanager
+    def phase(self, name: str) -> Iterator[None]:
+        """Time that is spent in a nested phase counts for that phase alone."""
+        self._phases.append(name)
+        start = time.monotonic()
+        try:
+            yield
+        finally:
+            seconds = time.monotonic() - start
+            self.timings[self._phases.pop()] += seconds
+            if self._phases:
+                self.timings[self._phases[-1]] -= seconds
 
     def heed(self) -> None:
         """Collective. It stands between long phases, since a batch system waits only so long."""

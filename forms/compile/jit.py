@@ -6,19 +6,33 @@ import shutil
 import socket
 import sys
 import uuid
+from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import IO, Protocol
 
 from mpi4py import MPI
 
 import ffcx.naming
+import numpy as np
+import ufl
 from dolfinx import jit
 
 # Without errno, the compiler may inline sqrt and merge repeated calls.
 FLAGS = ["-O2", "-g0", "-fno-math-errno"]
 
-_loaded: dict[Path, tuple[Any, int]] = {}  # a module that is loaded again is never freed
+
+class Structure(Protocol):
+    """What is read of a UFCx form or expression."""
+
+    num_coefficients: int
+    num_constants: int
+    original_coefficient_positions: Sequence[int]
+
+
+type Compilable = ufl.Form | tuple[ufl.core.expr.Expr, np.ndarray]
+
+_loaded: dict[Path, tuple[Structure, int]] = {}  # a module that is loaded again is never freed
 
 
 class CompileError(RuntimeError):
@@ -29,7 +43,7 @@ def cache_folder() -> Path:
     return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "picard-afem"
 
 
-def compiled(source: Any) -> tuple[Any, int]:
+def compiled(source: Compilable) -> tuple[Structure, int]:
     """The UFCx structure and its address, for a form or an (expression, points) pair."""
     tag = repr((FLAGS, sys.version))
     folder = cache_folder() / ffcx.naming.compute_signature([source], tag)
@@ -38,7 +52,7 @@ def compiled(source: Any) -> tuple[Any, int]:
     return _loaded[folder]
 
 
-def _obtain(source: Any, folder: Path) -> tuple[Any, int]:
+def _obtain(source: Compilable, folder: Path) -> tuple[Structure, int]:
     try:
         if found := _cached(source, folder):
             return found
@@ -60,7 +74,7 @@ def _obtain(source: Any, folder: Path) -> tuple[Any, int]:
         ) from error
 
 
-def _cached(source: Any, folder: Path) -> tuple[Any, int] | None:
+def _cached(source: Compilable, folder: Path) -> tuple[Structure, int] | None:
     if not folder.exists():
         return None
     if any(folder.glob("*.cached")):
@@ -70,7 +84,7 @@ def _cached(source: Any, folder: Path) -> tuple[Any, int] | None:
     return None
 
 
-def _acquire(lock: Any) -> bool:
+def _acquire(lock: IO[str]) -> bool:
     try:
         fcntl.flock(lock, fcntl.LOCK_EX)
     except OSError:
@@ -78,7 +92,7 @@ def _acquire(lock: Any) -> bool:
     return True
 
 
-def _build(source: Any, folder: Path, stem: str) -> tuple[Any, int]:
+def _build(source: Compilable, folder: Path, stem: str) -> tuple[Structure, int]:
     """Apart from all others, so that the form's folder appears whole or not at all."""
     scratch = folder.with_name(f"{stem}{uuid.uuid4().hex[:12]}.partial")
     try:
@@ -90,7 +104,7 @@ def _build(source: Any, folder: Path, stem: str) -> tuple[Any, int]:
         shutil.rmtree(scratch, ignore_errors=True)
 
 
-def _load(source: Any, folder: Path) -> tuple[Any, int]:
+def _load(source: Compilable, folder: Path) -> tuple[Structure, int]:
     options = {"cache_dir": folder, "cffi_extra_compile_args": FLAGS, "timeout": 300}
     structure, module, _ = jit.ffcx_jit(MPI.COMM_SELF, source, {"scalar_type": "float64"}, options)
     return structure, int(module.ffi.cast("uintptr_t", module.ffi.addressof(structure)))

@@ -132,7 +132,8 @@ class LawFormula:
             arithmetic = Arithmetic(len(low), (2,), boxes=True)
             enclosures = arithmetic.enclose(program, {"t": arithmetic.on_axis(low, high, 0, 1)})
             # What overflows or is NaN needs no splitting.
-            tests = [arithmetic.mild(e) | ~(abs(e.centre) < 1e150) for e in enclosures]
+            with np.errstate(all="ignore"):
+                tests = [arithmetic.mild(e) | ~(abs(e.centre) < 1e150) for e in enclosures]
             plain = np.all(tests, axis=0)
             done = plain | (high - low < 1e-14 * low) | (len(low) > 3000)
             found.append(np.column_stack([low, high])[done])

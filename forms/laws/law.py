@@ -8,7 +8,7 @@ import numpy as np
 import ufl
 from ufl import inner
 
-from forms.compile.kernels import Lookup
+from forms.compile.inputs import Lookup
 from forms.symbols import Expr, Symbols, depends_on, derivative, symbols
 
 # Added to t, because the derivative of sqrt(t) is not finite at zero, where Newton starts.

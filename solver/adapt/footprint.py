@@ -6,8 +6,10 @@ from collections.abc import Sequence
 from math import comb
 from pathlib import Path
 
-from solver.adapt.context import Context
+from mpi4py import MPI
+
 from solver.adapt.records import LevelRecord
+from solver.problem.settings import Settings
 
 SMALL = 30e6  # bytes; a level that needs less is not worth the question
 RESERVE = 40e6  # on each rank, for libraries and kernels that are loaded later
@@ -16,11 +18,12 @@ RESERVE = 40e6  # on each rank, for libraries and kernels that are loaded later
 class Footprint:
     """Predicts the peak from the number of cells. The factors are measured, with a margin."""
 
-    def __init__(self, context: Context) -> None:
-        self._context, self._base = context, _resident()
+    def __init__(self, settings: Settings, dimension: int, comm: MPI.Comm) -> None:
+        self._settings, self._dimension, self._comm = settings, dimension, comm
+        self._base = _resident()
 
     def bytes_needed(self, cells: float) -> float:
-        settings, d = self._context.settings, self._context.model.dimension
+        settings, d = self._settings, self._dimension
         p = settings.degree
         per_cell = 300.0 * d + (20 if d == 2 else 14) * comb(p + d, d) ** 2 * (2 if p > 1 else 1)
         if settings.linear_solver == "amg":
@@ -31,11 +34,11 @@ class Footprint:
         if settings.bound or settings.accuracy:
             per_cell += 40 * ((d + 1) * comb(p + d - 1, d - 1)) ** 2
         # In parallel, matrices are copied once more, and repartitioning holds the mesh twice.
-        return cells * per_cell * (1.6 if self._context.model.comm.size > 1 else 1)
+        return cells * per_cell * (1.6 if self._comm.size > 1 else 1)
 
     def allows_next(self, levels: Sequence[LevelRecord]) -> bool:
         """Collective."""
-        comm, most = self._context.model.comm, 2**self._context.model.dimension
+        comm, most = self._comm, 2**self._dimension
         recent = zip(levels[-4:], levels[-4:][1:], strict=False)
         gain = max(((b.cells - a.cells) / max(a.marked, 1) for a, b in recent), default=most)
         cells = min(levels[-1].cells + 1.1 * gain * levels[-1].marked, most * levels[-1].cells)

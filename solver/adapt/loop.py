@@ -1,19 +1,27 @@
 """The paper's adaptive algorithm, as the full sequence of its steps."""
 
-from collections.abc import Generator
+from collections.abc import Callable, Iterator
 
-import numpy as np
+from solver.adapt.iteration import Iteration
+from solver.adapt.level import Level, Start
 
-from solver.adapt.level import Level
 
-
-def adapt(level: Level, lam: float) -> Generator[tuple[Level, np.ndarray | None], None, None]:
-    """Yield the level after every step, with the marked cells once it is settled. Never ends."""
+def adapt(
+    start: Start,
+    lam: float,
+    iterate: Callable[[Start], Iteration],
+    mark: Callable[[Level], Level],
+    refine: Callable[[Level], Start],
+) -> Iterator[Level]:
+    """Yield the level after every step; once it is settled, with its marked cells. Never ends."""
+    iteration = iterate(start)
+    del start  # it would keep the first mesh alive
     while True:
-        update = level.step()
-        indicators = level.estimate()
-        settled = level.finished(update.size <= lam * indicators.total)
-        marked = level.mark(level.audit().squares) if settled else None
-        yield level, marked
-        if marked is not None:
-            level = level.refined(marked)
+        level = iteration.step()
+        settled = level.update.size <= lam * level.indicators.total
+        if iteration.finished(level, settled):
+            del iteration  # its matrix makes room for what follows
+            yield (level := mark(level))
+            iteration = iterate(refine(level))
+        else:
+            yield level

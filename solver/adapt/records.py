@@ -2,11 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-SUMMARY_VERSION = 1
+if TYPE_CHECKING:
+    from dolfinx import fem
 
 
 @dataclass(frozen=True)
@@ -48,7 +49,7 @@ class LevelRecord:
 class Result:
     """A finished run. `u` is a DOLFINx function; `summary` is the content of summary.json."""
 
-    u: Any
+    u: "fem.Function"
     levels: list[LevelRecord]
     steps: list[Step]
     summary: dict[str, Any]

@@ -2,22 +2,28 @@
 
 import time
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
+from petsc4py import PETSc
 
-from solver.adapt.context import Context
-from solver.adapt.level import Level
-from solver.adapt.linearisation import unconverged
+from solver.adapt import audit, doubts, meshing
+from solver.adapt.accuracy import Bounds, Forecast
+from solver.adapt.footprint import Footprint
+from solver.adapt.iteration import Iteration
+from solver.adapt.level import Level, Start
 from solver.adapt.loop import adapt
 from solver.adapt.records import LevelRecord, Step
-from solver.adapt.stopping import StopRules
+from solver.adapt.stopping import rule_met
 from solver.bound.energy import Bound
-from solver.clock import Interrupted, OutOfTime
-from solver.nonlinear import diagnosis
+from solver.clock import Clock, Interrupted, OutOfTime
+from solver.discrete.discretisation import Discretisation
+from solver.discrete.state import energy
+from solver.linear.options import PetscOptions
+from solver.linear.sequence import Solvers
+from solver.nonlinear import diagnosis, methods
 from solver.problem.model import Model
 from solver.problem.settings import TOLERANCES, Settings
-from solver.quantities import regions as quantities
+from solver.quantities.error import error
 
 
 class Run:
@@ -25,40 +31,48 @@ class Run:
 
     Attributes:
         last: The last finished level, which is what results describe.
+        forecast: As it was before the stop rules saw that level, so that a resumed run applies
+            them alike.
         stopped_by: Set once the run has ended, unless it failed.
-        last_memory: The context's memory before the stop rules saw that level, so that a resumed
-            run applies them alike.
         distance: If the iteration has not converged, the relative distance that is left.
     """
 
-    def __init__(self, model: Model, settings: Settings) -> None:
-        self._started = time.perf_counter()
-        self.context = Context(model, settings)
-        self.model, self.settings, self.comm = model, self.context.settings, model.comm
+    def __init__(self, model: Model, given: Settings) -> None:
+        self._started, self._earlier = time.perf_counter(), 0.0  # the latter before a resumption
+        self.model, self.comm = model, model.comm
+        self.settings = settings = given.completed(model.dimension, model.has_constants)
+        self.clock = Clock(model.comm, self._started + (settings.max_seconds or np.inf))
+        self._options = PetscOptions(settings.petsc_options)
+        self._solvers = Solvers(settings.linear_solver, self._options)
+        with self.clock.phase("setup"), np.errstate(all="ignore"):
+            self.discretisation = Discretisation(model, settings.degree)
+        self.method = methods.named(settings.method)(self.discretisation, settings)
+        self.bounds, self.forecast = Bounds(self.clock), Forecast()
+        self._footprint = Footprint(settings, model.dimension, model.comm)
         self.steps: list[Step] = []
         self.levels: list[LevelRecord] = []
-        self.warnings = [*model.warnings, *self.context.laws.warnings()]
-        unasked_newton = not settings.method and self.settings.method == "newton"
-        if unasked_newton and settings.damping != "optimal":
-            self.warnings.append("damping has no effect on newton. Did you mean method picard?")
         self.last: Level | None = None
         self.stopped_by: str | None = None
-        self.last_memory = self.context.memory
         self.distance: float | None = None
         self.failure: str | None = None
-        self.rules = StopRules(self.context)
-        self._earlier = 0.0  # seconds before a resumption
+        laws = (material.examined for material in self.discretisation.materials)
+        self.warnings = [*model.warnings, *(warning for law in laws for warning in law.warnings)]
+        if not given.method and self.method.product.weighted and given.damping != "optimal":
+            self.warnings.append(
+                f"damping has no effect on {settings.method}. Did you mean method picard?"
+            )
 
-    def resume(self, level: Level, levels: list[LevelRecord], steps: list[Step]) -> None:
+    def resume(
+        self, level: Level, levels: list[LevelRecord], steps: list[Step], forecast: Forecast
+    ) -> None:
         """Go on from a finished level, not from the start."""
-        self.last, self.levels, self.steps = level, levels, steps
-        self._earlier = levels[-1].seconds
-        self.last_memory = replace(self.context.memory)
-        self.context.clock.cut_off = self.context.clock.deadline
+        self.levels, self.steps, self._earlier = levels, steps, levels[-1].seconds
+        self.bounds.forecast = forecast
+        self._keep(level)
 
     def fail(self, message: str) -> None:
         self.stopped_by, self.failure = None, message
-        self.warnings += self.context.petsc_options.warnings()
+        self.warnings += self._options.warnings()
 
     @property
     def seconds(self) -> float:
@@ -74,7 +88,7 @@ class Run:
     @property
     def bound(self) -> Bound | None:
         """The last level's, if it was computed."""
-        return self.last.known_bound if self.last else None
+        return self.bounds.known(self.last) if self.last else None
 
     def __iter__(self) -> Iterator[Step | LevelRecord]:
         """Each step, and after a level's last step the level."""
@@ -83,48 +97,72 @@ class Run:
                 yield from self._records()
             except OutOfTime:
                 self.stopped_by = "max_seconds"
-            self._add_bound()
-            self._add_doubts()
+            self._solvers.release()
+            PETSc.garbage_cleanup(self.comm)
+            assert self.last, "time does not run out before the first level is finished"
+            self._add_bound(self.last)
+            self._add_doubts(self.last)
         except Interrupted:
             self.stopped_by = "interrupted"
-        self._conclude()
+        self._solvers.release()
+        PETSc.garbage_cleanup(self.comm)
+        self.warnings += self._options.warnings() if self.last else []
 
     def _records(self) -> Iterator[Step | LevelRecord]:
-        if not (start := self._start()):
-            return
-        sequence = adapt(start, self.settings.lam)
+        if self.last:
+            self.last = audit.marked(self.last, self.settings.theta)
+            if self._stops(self.last):
+                return
+        start = self._refine(self.last) if self.last else meshing.first(self.discretisation)
+        sequence = adapt(start, self.settings.lam, self._iterate, self._mark, self._refine)
         del start  # it would keep the first mesh alive
-        for level, marked in sequence:
+        for level in sequence:
             yield (step := self._record_step(level))
             limit = self.settings.max_seconds
             late = bool(limit and step.seconds - self._earlier >= limit)
-            if marked is None and late and not self.levels:
-                marked = level.mark(level.indicators.squares)  # better unsettled than nothing
-            if marked is not None:
-                yield self._record_level(level, marked)
-                self.stopped_by = self.rules.met(level, marked, self.levels)
-            if late and not self.stopped_by:
+            if level.marked is None and late and not self.levels:
+                level = audit.marked(level, self.settings.theta)  # better unsettled than nothing
+            if level.marked is not None:
+                yield self._record_level(level, step)
+                if self._stops(level):
+                    return
+            if late:
                 self.stopped_by = "max_seconds"
-            if self.stopped_by:
                 return
 
-    def _start(self) -> Level | None:
-        if self.last is None:
-            return Level.first(self.context)
-        marked = self.last.mark(self.last.indicators.squares)
-        self.stopped_by = self.rules.met(self.last, marked, self.levels)
-        return None if self.stopped_by else self.last.refined(marked)
+    def _iterate(self, start: Start) -> Iteration:
+        return Iteration(start, self.method, self._solvers, self.settings.lam, self.clock)
+
+    def _mark(self, level: Level) -> Level:
+        PETSc.garbage_cleanup(self.comm)
+        with self.clock.phase("sampling"):
+            level = audit.audited(level)
+        if self.settings.accuracy:
+            level = self.bounds.guided(level)
+        with self.clock.phase("mark"):
+            return audit.marked(level, self.settings.theta)
+
+    def _refine(self, level: Level) -> Start:
+        return meshing.refined(level, self.settings, self.clock)
+
+    def _stops(self, level: Level) -> bool:
+        self.stopped_by = rule_met(level, self.levels, self.settings, self.bounds, self._footprint)
+        return self.stopped_by is not None
+
+    def _keep(self, level: Level) -> None:
+        self.last, self.forecast = level, self.bounds.forecast
+        self.clock.cut_off = self.clock.deadline  # there is a result to fall back on now
 
     def _agreed_seconds(self) -> float:
         """Ranks must agree on the time, or some would stop and others not."""
         return self.comm.bcast(self.seconds)
 
     def _record_step(self, level: Level) -> Step:
-        cells, update = level.domain.total_cells, level.update
+        cells, update = level.problem.domain.total_cells, level.update
         step = Step(
             step=len(self.steps),
             level=level.number,
-            iteration=level.progress.steps,
+            iteration=level.steps,
             cells=cells,
             estimator=level.indicators.total,
             increment=update.increment,
@@ -137,11 +175,12 @@ class Run:
         self.steps.append(step)
         return step
 
-    def _record_level(self, level: Level, marked: np.ndarray) -> LevelRecord:
-        problem, step = level.problem, self.steps[-1]
-        with self.context.timer("energy"):
-            energy = quantities.energy(problem) if self.context.laws.symmetric else None
-            error = None if self.model.exact is None else quantities.error(problem)
+    def _record_level(self, level: Level, step: Step) -> LevelRecord:
+        problem = level.problem
+        assert level.marked is not None
+        with self.clock.phase("energy"):
+            total = energy(problem) if self.discretisation.symmetric else None
+            distance = error(problem)
         record = LevelRecord(
             level=level.number,
             cells=step.cells,
@@ -150,73 +189,39 @@ class Run:
             estimator=step.estimator,
             increment=step.increment,
             residual=step.residual,
-            energy=energy,
-            error=error,
-            marked=self.comm.allreduce(len(marked)),
+            energy=total,
+            error=distance,
+            marked=self.comm.allreduce(len(level.marked)),
             work=step.work,
             seconds=self._agreed_seconds(),
         )
-        self.last, self.last_memory = level, replace(self.context.memory)
         self.levels.append(record)
-        self.context.clock.cut_off = (
-            self.context.clock.deadline
-        )  # there is a result to fall back on now
+        self._keep(level)
         return record
 
-    def _add_bound(self) -> None:
-        if self.last and (self.settings.bound or self.settings.accuracy):
-            if limit := self.settings.max_seconds:
-                self.context.clock.extend(limit / 4)
-            try:
-                bound = self.last.bound()
-            except OutOfTime:
-                self.warnings.append(
-                    "There was no time left for the error bound. Allow more seconds, or get it "
-                    "with: resume --bound --max-levels 1"
-                )
-                return
-            if self.status == "budget" and bound.meets(self.settings.accuracy):
-                self.stopped_by = "accuracy"  # although the estimator had not predicted it
-            if self.settings.accuracy and not bound.guaranteed:
-                self.warnings.append(f"accuracy rests on an estimate, because {bound.reason}.")
-
-    def _add_doubts(self) -> None:
-        if not (level := self.last):
+    def _add_bound(self, level: Level) -> None:
+        settings = self.settings
+        if not (settings.bound or settings.accuracy):
             return
-        problem, record = level.problem, self.levels[-1]
-        level.release()
-        with self.context.timer("summary"), np.errstate(all="ignore"):
-            self.distance = unconverged(level)
-            doubts = [self._linearisation(level), diagnosis.saturated(problem, 1e5)]
-            if self.stopped_by == "precision":
-                doubts.append(diagnosis.contrast(problem))
-            if record.error is not None and self.distance is None:
-                estimate, flux = level.error_estimate, level.indicators.flux
-                doubts.append(diagnosis.wrong_exact(problem, record.error, estimate, flux))
-            self.warnings += [*filter(None, doubts), *diagnosis.regularisations(problem)]
-
-    def _linearisation(self, level: Level) -> str:
-        remedy = "Use a smaller lambda" + ", or the method newton" * (
-            self.settings.method != "newton"
-        )
-        if self.distance is not None:
-            return (
-                "The iteration has not converged: its linearisation error is about "
-                f"{self.distance:.0%} of the field, so the results are far from the solution. "
-                f"{remedy}."
+        if settings.max_seconds:
+            self.clock.extend(settings.max_seconds / 4)
+        try:
+            bound = self.bounds.compute(level)
+        except OutOfTime:
+            self.warnings.append(
+                "There was no time left for the error bound. Allow more seconds, or get it with: "
+                "resume --bound --max-levels 1"
             )
-        residual, indicators = level.update.residual, level.indicators
-        if residual > min(indicators.total, indicators.flux) and not level.vanished:
-            return (
-                "The residual exceeds the estimator or the flux: linearisation, not the mesh, "
-                f"limits the accuracy. {remedy}."
-            )
-        return ""
-
-    def _conclude(self) -> None:
-        if self.last is None:
             return
-        self.context.coarse_matrices.clear()
-        self.last.release()
-        self.warnings += self.context.petsc_options.warnings()
-        self.warnings += quantities.beyond_tables(self.last.problem)
+        if self.status == "budget" and bound.meets(settings.accuracy):
+            self.stopped_by = "accuracy"  # although the estimator had not predicted it
+        if settings.accuracy and not bound.guaranteed:
+            self.warnings.append(f"accuracy rests on an estimate, because {bound.reason}.")
+
+    def _add_doubts(self, level: Level) -> None:
+        with self.clock.phase("summary"), np.errstate(all="ignore"):
+            if not (self.bound and self.bound.meets(doubts.FAR)):
+                self.distance = doubts.unconverged(level, self.method, self.settings, self.clock)
+            self.warnings += doubts.doubts(level, self.levels[-1], self.method, self.distance)
+            if self.stopped_by == "precision" and (cause := diagnosis.contrast(level.problem)):
+                self.warnings.append(cause)

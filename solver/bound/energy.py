@@ -8,17 +8,17 @@ from mpi4py import MPI
 import numpy as np
 from petsc4py import PETSc
 
-from solver.bound.equilibration import EquilibratedFlux, evaluated
+from solver.bound.equilibration import EquilibratedFlux, evaluated, on_cells
+from solver.bound.exactness import dirichlet_data_in_space
 from solver.bound.gap import GapIntegral
-from solver.bound.oscillation import dirichlet_data_in_space, project
+from solver.bound.oscillation import project
 from solver.bound.remainder import remainder
 from solver.clock import Clock
-from solver.discrete.data import cells_of
-from solver.discrete.discretisation import MaterialForms
+from solver.discrete.discretisation import DiscreteMaterial
 from solver.discrete.problem import DiscreteProblem
-from solver.estimate.estimator import Estimator, Indicators
+from solver.discrete.state import boundary_energy, floors, stored_energy
+from solver.estimate.estimator import Indicators, dirichlet_errors
 from solver.linear.multigrid import Hierarchy
-from solver.quantities import regions as quantities
 
 DEFECT = 1e-6  # the most by which the flux may fail to be equilibrated
 MARGIN = 1e-5  # on the gap, for that defect and for inverting the law
@@ -31,7 +31,8 @@ class Bound:
 
     Attributes:
         error: Bounds E(u_h) - E(u) from above.
-        energy: Bounds that, and also the distance of the reported energy from E(u).
+        energy: Bounds that, and up to round-off the distance of the reported energy from E(u).
+        distance: The same with the allowance for round-off.
         relative: sqrt(error / stored); None if no energy is stored.
         interval: Holds E(u).
         reason: Why this is only an estimate, if it is.
@@ -41,6 +42,7 @@ class Bound:
 
     error: float
     energy: float
+    distance: float
     stored: float
     relative: float | None
     interval: tuple[float, float] | None
@@ -65,35 +67,39 @@ def compute_bound(
     problem: DiscreteProblem,
     hierarchy: Hierarchy,
     indicators: Indicators,
-    symmetric: bool,
     clock: Clock,
 ) -> Bound:
-    """Collective. `symmetric` tells whether the flux has a potential."""
-    comm, heed = problem.comm, clock.heed
+    """Collective."""
+    comm, heed, symmetric = problem.comm, clock.heed, problem.discretisation.symmetric
     with np.errstate(all="ignore"):
         heed()
         # The data's integrals should err by far less than the energy does.
-        tolerance = 2e-4 * (indicators.total / max(indicators.flux, 1e-300)) ** 2
+        tolerance = 2e-4 * min(1, indicators.total / max(indicators.flux, 1e-300)) ** 2
         data = project(problem, float(np.clip(tolerance, 1e-14, 1e-6)), clock.late)
         heed()
         flux = EquilibratedFlux(problem, hierarchy, data.loads, data.means, heed)
         heed()
-        energies = quantities.stored_energy(problem)
+        energies = stored_energy(problem)
         faults = ["the flux has no potential"] * (not symmetric)
-        reached: dict[MaterialForms, np.ndarray] = {}
+        faults += [
+            f"the flux is not equilibrated on boundary '{part.boundary.condition.name}'"
+            for part in problem.reactions
+        ]
+        reached: dict[DiscreteMaterial, np.ndarray] = {}
         gaps, low, high = _gaps(problem, flux.coefficients, energies, symmetric, clock, reached)
         faults += _unproved(problem, reached) if symmetric else []
         heed()
         if not dirichlet_data_in_space(problem):
             faults.append("the Dirichlet data do not lie in the discrete space")
             # The gap cannot see this error, so the estimate borrows the indicators' term.
-            for cells, terms in Estimator(problem).data_errors():
-                scale = 1 if problem.forms.weighted else _sampled_alphas(problem)[cells]
+            for cells, terms in dirichlet_errors(problem, indicators.weighted, floors(problem)):
+                scale = 1 if indicators.weighted else _sampled_alphas(problem)[cells]
                 np.add.at(gaps, cells, terms / 2 * scale)
         squares, more = remainder(problem, data, flux.carrier, reached)
         faults += data.faults + more
         noise = _round_off(problem, abs(energies), data.work[2])
-    sums = [gaps.sum() * (1 + MARGIN), squares.sum(), energies.sum(), low, high, *data.work[:2]]
+    stored_parts = np.array([energies.sum(), low, high]) + boundary_energy(problem)
+    sums = [gaps.sum() * (1 + MARGIN), squares.sum(), *stored_parts, *data.work[:2]]
     gap, square, stored, low, high, work, doubt = comm.allreduce(np.array(sums)).tolist()
 
     # e <= gap + oscillation * sqrt(2 e), solved for e.
@@ -108,15 +114,16 @@ def compute_bound(
         error = np.inf
     stores = low > 0 and indicators.flux > 100 * indicators.noise
     relative = (error / low) ** 0.5 if stores else None
-    energy, interval = error, None
+    distance, interval = error, None
     if symmetric and error < np.inf:
-        reported = stored - problem.dot(problem.loads[1], problem.iterate)
+        reported = stored - problem.dot(problem.loads.total, problem.iterate)
         interval = low - work - doubt - error - noise, high - work + doubt + noise
-        energy = max(error, reported - interval[0], interval[1] - reported)
+        distance = max(error, reported - interval[0], interval[1] - reported)
+    energy = max(error, distance - 1.1 * noise)
     reason, defect = "; ".join(dict.fromkeys(faults)) or None, flux.defect
     del flux
     PETSc.garbage_cleanup(comm)
-    return Bound(error, energy, stored, relative, interval, reason, defect, errors)
+    return Bound(error, energy, distance, stored, relative, interval, reason, defect, errors)
 
 
 def _gaps(
@@ -125,7 +132,7 @@ def _gaps(
     energies: np.ndarray,
     symmetric: bool,
     clock: Clock,
-    reached: dict[MaterialForms, np.ndarray],
+    reached: dict[DiscreteMaterial, np.ndarray],
 ) -> tuple[np.ndarray, float, float]:
     """Each cell's bound on the gap, and this rank's bounds on the stored energy.
 
@@ -133,16 +140,16 @@ def _gaps(
     """
     gaps, low, high = np.empty(len(coefficients)), energies.copy(), energies.copy()
     domain = problem.domain
-    for material, block, values in problem.blocks(64):
+    for material, block, given in problem.blocks(64, floors(problem)):
         if not symmetric or material.uniform:
-            local = material.equilibration
-            gaps[block] = local.distance(coefficients[block], domain.mesh, block, values)
+            local = material.kept(on_cells)
+            gaps[block] = local.distance(coefficients[block], domain.mesh, block, given)
     for material, cells in problem.parts if symmetric else ():
-        law = material.constitution
+        law = material.examined
         if material.uniform:
             continue
         fields = partial(_fields, problem, material, coefficients, cells)
-        integral = GapIntegral(law, cells_of(domain, cells), problem.forms.degree, fields)
+        integral = GapIntegral(law, domain.cells(cells), problem.degree, fields)
         found = integral(clock, strict=not law.convexity.fault)
         gaps[cells], low[cells], high[cells] = found.high, found.stored_low, found.stored_high
         reached[material] = np.array([found.reach, found.flux, found.unbounded])
@@ -150,11 +157,11 @@ def _gaps(
     return gaps, low.sum(), high.sum()
 
 
-def _unproved(problem: DiscreteProblem, reached: dict[MaterialForms, np.ndarray]) -> list[str]:
+def _unproved(problem: DiscreteProblem, reached: dict[DiscreteMaterial, np.ndarray]) -> list[str]:
     faults = []
-    for material in problem.forms.materials:
+    for material in problem.discretisation.materials:
         proof, (b, flux, unbounded) = (
-            material.constitution.convexity,
+            material.examined.convexity,
             reached.get(material, [0] * 3),
         )
         subject = f"the law of region '{material.name}'"
@@ -171,7 +178,7 @@ def _unproved(problem: DiscreteProblem, reached: dict[MaterialForms, np.ndarray]
 
 def _fields(
     problem: DiscreteProblem,
-    material: MaterialForms,
+    material: DiscreteMaterial,
     coefficients: np.ndarray,
     cells: np.ndarray,
     rows: np.ndarray,
@@ -183,18 +190,18 @@ def _fields(
 
 
 def _sampled_alphas(problem: DiscreteProblem) -> np.ndarray:
-    alphas = np.array([m.constitution.survey.slopes()[0] for m in problem.forms.materials])
-    return alphas[problem.forms.material_of[problem.domain.cell_labels]]
+    alphas = np.array([m.examined.survey.slopes()[0] for m in problem.discretisation.materials])
+    return alphas[problem.discretisation.material_of[problem.domain.cell_labels]]
 
 
 def _round_off(problem: DiscreteProblem, energies: np.ndarray, work: float) -> float:
     """An allowance for round-off in the energy, and for the integration of W in t."""
-    precisions = np.array([m.constitution.precision for m in problem.forms.materials])
-    precisions = precisions[problem.forms.material_of[problem.domain.cell_labels]]
+    precisions = np.array([m.examined.precision for m in problem.discretisation.materials])
+    precisions = precisions[problem.discretisation.material_of[problem.domain.cell_labels]]
     # A gradient is a difference of values of u, and errs by their round-off over h.
-    d, values = problem.forms.dimension, problem.values(np.arange(len(energies)))
+    d, values = problem.dimension, problem.values(np.arange(len(energies)))
     digits = abs(values).max(axis=1, initial=0) / np.maximum(np.ptp(values, axis=1), 1e-300)
-    differences = 1e-15 * d * problem.forms.degree**2 * np.minimum(digits, 1e15)
+    differences = 1e-15 * d * problem.degree**2 * np.minimum(digits, 1e15)
     return problem.comm.allreduce(
         float(energies @ (ROUND_OFF + precisions + differences) + ROUND_OFF * work)
     )

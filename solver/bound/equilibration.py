@@ -7,12 +7,14 @@ from math import factorial
 import numpy as np
 from petsc4py import PETSc
 
-from forms.equilibration import reference
+from forms.equilibration import Equilibration, reference
 from forms.quadrature import barycentric, on_facets, orthonormal, rule
 from meshes.exchange import global_numbers
 from meshes.facets import FacetSpace
-from solver.bound.oscillation import Loads
+from solver.bound.oscillation import PolynomialLoads
+from solver.discrete.discretisation import DiscreteMaterial
 from solver.discrete.problem import DiscreteProblem
+from solver.discrete.state import floors
 from solver.linear.multigrid import Hierarchy, embedding
 from solver.linear.solver import LinearSolver, Tolerance
 
@@ -23,10 +25,12 @@ def evaluated(
     problem: DiscreteProblem, coefficients: np.ndarray, cells: np.ndarray, points: np.ndarray
 ) -> np.ndarray:
     """A Raviart-Thomas field at reference points of some cells, by the Piola map."""
-    corners, ref = problem.domain.corners(cells), reference(points.shape[1], problem.forms.degree)
-    edges = corners[:, 1:] - corners[:, :1]
-    values = np.tensordot(coefficients[cells], ref.tabulate(points), 1)
-    return values @ (edges / abs(np.linalg.det(edges))[:, None, None])
+    basis = reference(problem.dimension, problem.degree).tabulate(points)
+    return problem.domain.cells(cells).fluxes(np.tensordot(coefficients[cells], basis, 1))
+
+
+def on_cells(material: DiscreteMaterial) -> Equilibration:
+    return Equilibration(material.law, material.functions)
 
 
 class EquilibratedFlux:
@@ -42,18 +46,18 @@ class EquilibratedFlux:
         self,
         problem: DiscreteProblem,
         hierarchy: Hierarchy,
-        loads: Loads,
-        more: Loads | None,
+        loads: PolynomialLoads,
+        more: PolynomialLoads | None,
         heed: Callable[[], None],
     ) -> None:
         self._problem, self._hierarchy = problem, hierarchy
         domain, d = problem.domain, problem.domain.dimension
-        self._reference = ref = reference(d, problem.forms.degree)
+        self._reference = ref = reference(d, problem.degree)
         self._facets = facets = FacetSpace(domain, barycentric(ref.multiplier.points))
         self._dofs = facets.dofs.reshape(domain.local_cells, ref.fluxes.shape[1])
         self._owned = facets.index_map.size_local * facets.block
         self._fixed = np.zeros(facets.size, bool)
-        self._fixed[facets.labelled(problem.forms.model.is_dirichlet)] = True
+        self._fixed[facets.labelled(problem.model.anchors)] = True  # the flux is free there
 
         self.coefficients = self._particular(loads)
         divergence = self.coefficients[:, ref.free :].copy()
@@ -70,13 +74,13 @@ class EquilibratedFlux:
             self.carrier = self._particular(more)
             self._join(self.carrier, more)
 
-    def _particular(self, loads: Loads) -> np.ndarray:
+    def _particular(self, loads: PolynomialLoads) -> np.ndarray:
         """A field with the right divergence on each cell."""
-        volumes, d = self._problem.volumes, self._problem.forms.dimension
+        volumes, d = self._problem.volumes, self._problem.dimension
         divergence = -factorial(d) * volumes[:, None] * loads.source
         return np.hstack([np.zeros((len(volumes), self._reference.free)), divergence])
 
-    def _join(self, coefficients: np.ndarray, loads: Loads) -> None:
+    def _join(self, coefficients: np.ndarray, loads: PolynomialLoads) -> None:
         """Change the divergence-free part so that the field has no jumps."""
         multipliers, mismatch = np.zeros(self._facets.size), self._mismatch(coefficients, loads)
         if self._problem.dot(mismatch, mismatch):
@@ -86,10 +90,10 @@ class EquilibratedFlux:
             own = multipliers.take(self._dofs[cells])
             coefficients[cells, : self._reference.free] -= np.einsum("cak,ck->ca", response, own)
 
-    def _mismatch(self, coefficients: np.ndarray, loads: Loads) -> np.ndarray:
+    def _mismatch(self, coefficients: np.ndarray, loads: PolynomialLoads) -> np.ndarray:
         """The flux's jumps, and its departure from the Neumann data, on the owned multipliers."""
-        degree, multiplier = self._problem.forms.degree, self._reference.multiplier
-        points, weights = rule(self._problem.forms.dimension - 1, 2 * degree)
+        degree, multiplier = self._problem.degree, self._reference.multiplier
+        points, weights = rule(self._problem.dimension - 1, 2 * degree)
         tests = (orthonormal(degree, points) * weights) @ multiplier.tabulate(0, points)[0, :, :, 0]
         fluxes = (coefficients @ self._reference.fluxes).reshape(self._facets.dofs.shape)
         for pairs, moments in loads.neumann:
@@ -104,17 +108,17 @@ class EquilibratedFlux:
         fixed = numbers[: self._owned][self._fixed[: self._owned], None]
         numbers[self._fixed] = -1  # PETSc skips negative rows and columns
 
-        d, comm = problem.forms.dimension, problem.comm
+        d, comm = problem.dimension, problem.comm
         room = min((2 * d + 1) * block, self._owned), self._remote_room()
         matrix = PETSc.Mat().createAIJ(((self._owned, None),) * 2, nnz=room, comm=comm)
         # Otherwise a rank without rows has another default, and assembly deadlocks.
         matrix.setOption(PETSc.Mat.Option.NEW_NONZERO_ALLOCATION_ERR, True)
         matrix.setValuesRCV(fixed, fixed, np.ones(fixed.shape), True)
         responses = []
-        for material, cells, values in problem.blocks(32):
+        for material, cells, given in problem.blocks(32, floors(problem)):
             particular = self.coefficients[cells, ref.free :]
-            first, response = material.equilibration.condense(
-                particular, problem.domain.mesh, cells, values
+            first, response = material.kept(on_cells).condense(
+                particular, problem.domain.mesh, cells, given
             )
             self.coefficients[cells, : ref.free] = first
             responses.append((cells, response))
@@ -126,7 +130,7 @@ class EquilibratedFlux:
 
     def _remote_room(self) -> np.ndarray:
         """For each row, room for the columns that other ranks own."""
-        d, block = self._problem.forms.dimension, self._facets.block
+        d, block = self._problem.dimension, self._facets.block
         near_rim = np.bincount(self._dofs.ravel(), minlength=self._facets.size) == 1
         near_rim[self._dofs[(self._dofs >= self._owned).any(axis=1)]] = True
         room = np.where(near_rim[: self._owned], 2 * d * block, 0)
@@ -141,6 +145,6 @@ class EquilibratedFlux:
         def prolongations() -> list[PETSc.Mat]:
             # The multipliers are traces of the error, so the mesh's own multigrid levels serve.
             into = embedding(problem.comm, problem.domain, dofs, points, owned)
-            return hierarchy.prolongations(problem.free_nodes, into)
+            return hierarchy.prolongations(problem.constraints.free_nodes, into)
 
         return LinearSolver(self._matrix, "auto", prolongations)

@@ -15,11 +15,12 @@ from forms.laws.potential import Radial, dot
 from forms.proof.enclosure import Arithmetic
 from forms.proof.functions import magnitudes
 from forms.quadrature import barycentric, rule
+from meshes.mapping import Simplices
 from meshes.pieces import Pieces
 from solver.bound.frozen_law import FrozenLaw
 from solver.clock import Clock
-from solver.proof.law import Constitution
-from solver.proof.subdivision import Effort, Enclosed, Simplices, Verdict, subdivide
+from solver.proof.law import ExaminedLaw
+from solver.proof.subdivision import Effort, Enclosed, Verdict, subdivide, within
 
 # Of rows of the cells and reference points: grad u_h from the law's origin, and the flux.
 type Fields = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]
@@ -49,9 +50,9 @@ class Gaps:
 class GapIntegral:
     """For the cells of one material."""
 
-    def __init__(self, law: Constitution, cells: Simplices, degree: int, fields: Fields) -> None:
+    def __init__(self, law: ExaminedLaw, cells: Simplices, degree: int, fields: Fields) -> None:
         self._law, self._cells, self._fields, self._degree = law, cells, fields, degree
-        d = cells.corners.shape[2]
+        d = cells.dimension
         self._bernstein = bernstein(d, degree + 1)
         self._rules = [rule(d, 2 * degree + 2), rule(d, 2 * degree + 4)]
         self._points = np.vstack([barycentric(chosen.points) for chosen in self._rules])
@@ -75,7 +76,7 @@ class GapIntegral:
         g, sigma = self._control_points(pieces)
         enclosed = Enclosed(self._law.coefficients, pieces, self._cells, (2.0,))
         plain, knots, _ = self._examined(enclosed, g, sigma)
-        a = self._law.at(self._bernstein.lattice @ enclosed.x).reshape(
+        a = self._law.at(within(self._cells, pieces, self._bernstein.lattice)).reshape(
             len(self._law.names), g[..., 0].size
         )
         flux = self._law.potential.flux(a, g.reshape(-1, g.shape[2])).reshape(g.shape)
@@ -107,7 +108,7 @@ class GapIntegral:
         gap, above, low, high, in_x = np.zeros((5, len(pieces)))
         if plain.any():
             gap[plain], above[plain], low[plain], high[plain] = self._by_quadrature(
-                enclosed.x[plain], g[plain], sigma[plain], knots[plain]
+                pieces[plain], g[plain], sigma[plain], knots[plain]
             )
         if len(rows := np.flatnonzero(~plain)):
             a, *ranges = self._frozen(enclosed, rows)
@@ -171,9 +172,10 @@ class GapIntegral:
         return result
 
     def _by_quadrature(
-        self, x: np.ndarray, g: np.ndarray, sigma: np.ndarray, knots: np.ndarray
+        self, pieces: Pieces, g: np.ndarray, sigma: np.ndarray, knots: np.ndarray
     ) -> tuple[np.ndarray, ...]:
-        values = self._gap(self._law.at(self._points @ x), self._basis @ g, self._basis @ sigma)
+        a = self._law.at(within(self._cells, pieces, self._points))
+        values = self._gap(a, self._basis @ g, self._basis @ sigma)
         parts = np.split(values, [len(self._rules[0].weights)], axis=2)
         rough, fine = (part @ r.weights for part, r in zip(parts, self._rules, strict=True))
         doubt = 2 * abs(fine - rough) + knots
@@ -230,12 +232,9 @@ class GapIntegral:
             reach = high
             variables["t"] = arithmetic.on_axis(low**2, high**2, 0, 1)
         else:
-            shape = (*a.shape[1:], *g.shape[1:])
-            starts, targets = (
-                np.broadcast_to(v[:, None], shape).reshape(-1, d) for v in (g, sigma)
-            )
+            many = (np.repeat(v, a.shape[2], axis=0).reshape(-1, d) for v in (g, sigma))
             each = np.repeat(a.reshape(len(a), count * a.shape[2]), g.shape[1], axis=1)
-            dual = law.potential.inverse(each, starts, targets).reshape(count, -1, d)
+            dual = law.potential.inverse(each, *many).reshape(count, -1, d)
             least, most = (f(np.hstack([g, dual]), axis=1) for f in (np.min, np.max))
             reach = np.linalg.norm(np.maximum(-least, most), axis=1)
             for i in range(d):

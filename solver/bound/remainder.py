@@ -10,7 +10,7 @@ from forms.laws.potential import dot
 from forms.quadrature import rule
 from solver.bound.equilibration import evaluated
 from solver.bound.oscillation import Projected, largest_flux
-from solver.discrete.discretisation import MaterialForms
+from solver.discrete.discretisation import DiscreteMaterial
 from solver.discrete.problem import DiscreteProblem
 
 
@@ -18,7 +18,7 @@ def remainder(
     problem: DiscreteProblem,
     data: Projected,
     carrier: np.ndarray | None,
-    reached: Mapping[MaterialForms, np.ndarray],
+    reached: Mapping[DiscreteMaterial, np.ndarray],
 ) -> tuple[np.ndarray, list[str]]:
     """Each cell's share of osc^2, where e <= gap + osc sqrt(2 e); and what is not proved.
 
@@ -26,7 +26,7 @@ def remainder(
         carrier: A flux in equilibrium with the bounds on the data's means, if there are any.
         reached: The longest gradient and flux in each nonlinear material.
     """
-    d, degree, comm = problem.forms.dimension, problem.forms.degree, problem.comm
+    d, degree, comm = problem.dimension, problem.degree, problem.comm
     # The oscillation, the carrier, and both together where the slope has no global bound.
     squares, faults = np.zeros((3, len(data.oscillation))), []
     squares[0], carried = data.oscillation**2, np.zeros(len(data.oscillation))
@@ -40,7 +40,7 @@ def remainder(
     pointwise = cache(lambda: largest_flux(problem, data) + carried)
     basis = bernstein(d, max(degree - 1, 1))
     for material, cells in problem.parts:
-        law, cells = material.constitution, cells[squares[:2, cells].any(axis=0)]
+        law, cells = material.examined, cells[squares[:2, cells].any(axis=0)]
         if not comm.allreduce(len(cells)):
             continue
         g = problem.gradients(cells, basis.lattice[:, 1:]) - law.law.origin

@@ -1,10 +1,11 @@
 """What a run says: a line for each level, and the closing lines."""
 
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context
-from typing import Any
 
 from solver.adapt.records import LevelRecord
 from solver.adapt.run import Run
+from solver.output.tables import Json
+from solver.physics import Physics
 
 _COLUMNS = {
     "level": (5, "d"),
@@ -26,8 +27,7 @@ _ENDINGS = {
 
 def opening(name: str, run: Run) -> str:
     s, ranks = run.settings, run.comm.size
-    method = f"picard with {s.damping} damping" if s.method == "picard" else s.method
-    title = f"{name}: {method}, degree {s.degree}, theta {s.theta:g}, lambda {s.lam:g}"
+    title = f"{name}: {run.method.title}, degree {s.degree}, theta {s.theta:g}, lambda {s.lam:g}"
     header = " ".join(f"{column:>{width}}" for column, (width, _) in _shown(run).items())
     title += f", on {ranks} rank{'s' * (ranks > 1)}"
     return "\n".join([title, str(run.model.outline), *run.model.notes, "", header])
@@ -42,7 +42,7 @@ def line(record: LevelRecord, run: Run) -> str:
     return " ".join(f"{getattr(record, name):{width}{form}}" for name, (width, form) in columns)
 
 
-def closing(run: Run, summary: dict[str, Any]) -> list[str]:
+def closing(run: Run, physics: Physics, summary: Json) -> list[str]:
     lines, rule = [""], summary["stopped_by"]
     if rule in _ENDINGS:
         lines.append(_ENDINGS[rule])
@@ -58,9 +58,9 @@ def closing(run: Run, summary: dict[str, Any]) -> list[str]:
         best = -run.settings.degree / run.model.dimension
         lines.append(f"Fitted rate: estimator ~ cells^{summary['rate']:.2f} (optimal: {best:.2f}).")
     for name, probe in summary["probes"].items():
-        key, unit, potential = ("B", " T", " Wb/m") if "B" in probe else ("gradient", "", "")
-        vector = ", ".join(f"{value:.6g}" for value in probe[key])
-        lines.append(f"At {name}: u = {probe['u']:.7g}{potential}, {key} = ({vector}){unit}.")
+        vector = ", ".join(f"{value:.6g}" for value in probe[physics.vector])
+        u, vector = f"{probe['u']:.7g} {physics.unit}", f"({vector}) {physics.vector_unit}"
+        lines.append(f"At {name}: u = {u.strip()}, {physics.vector} = {vector.strip()}.")
     return lines + _bound(run)
 
 
@@ -82,7 +82,7 @@ def _bound(run: Run) -> list[str]:
         # The bound is relative to the computed field, whose norm may exceed the exact one's.
         ratio = bound.relative / (1 - bound.relative)
         relative = f", and the relative error in the energy norm {is_} {_up(ratio)}"
-    lines = [f"{opening}: the error in the energy {is_} {_up(bound.energy)}{relative}."]
+    lines = [f"{opening}: the error in the energy {is_} {_up(bound.distance)}{relative}."]
     if bound.interval:
         ends = zip(bound.interval, (ROUND_FLOOR, ROUND_CEILING), strict=True)
         low, high = (float(Context(15, outwards).create_decimal(end)) for end, outwards in ends)

@@ -3,10 +3,9 @@
 import shlex
 import signal
 from argparse import Namespace
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
 
 from mpi4py import MPI
 
@@ -18,47 +17,52 @@ from solver.cli.console import Console
 from solver.collective import on_root
 from solver.errors import InputError, SolverError
 from solver.input.document import at
-from solver.input.files import Source, read_source
-from solver.input.from_file import model_of
+from solver.input.files import ProblemFiles, read_files
+from solver.input.from_file import posed_by
 from solver.output import checkpoint, checkpoint_files
 from solver.output.folder import Claim
+from solver.output.formats import STUDY
 from solver.output.summary import summarise
-from solver.output.writer import Results, Wanted
+from solver.output.tables import Json
+from solver.output.writer import ResultWriter, Wanted
+from solver.physics import Physics
 from solver.problem.settings import Settings
-from solver.studies.plan import MANIFEST
 
 
 def run(arguments: Namespace, console: Console, comm: MPI.Intracomm) -> int:
     given = settings_of(arguments)
     Settings().overridden(given)  # a mistake here need not wait for a large mesh
-    if arguments.output and on_root(comm, (arguments.output / MANIFEST).exists):
+    if arguments.output and on_root(comm, (arguments.output / STUDY).exists):
         raise InputError(f"{arguments.output} holds a study. Give this run a folder of its own.")
-    source = read_source(arguments.problem, parameters_of(arguments), comm)
-    started = start(source, given, comm)
-    with claimed(comm, arguments.output, source.name, arguments.overwrite) as folder:
-        return _narrated(started, source, folder, arguments, console)
+    files = read_files(arguments.problem, parameters_of(arguments), comm)
+    started, physics = start(files, given, comm)
+    with claimed(comm, arguments.output, files.name, arguments.overwrite) as folder:
+        return _narrated(started, physics, files, folder, arguments, console)
 
 
 def resume(arguments: Namespace, console: Console, comm: MPI.Intracomm) -> int:
     folder = arguments.folder
     if not on_root(comm, folder.is_dir):
         raise InputError(f"{folder} is no folder, so it has no checkpoint. Name a run's folder.")
-    if on_root(comm, (folder / MANIFEST).exists):
+    if on_root(comm, (folder / STUDY).exists):
         raise InputError(f"{folder} is a study. To go on, repeat its command with this --output.")
     with claimed(comm, folder, "", may_hold_files=True):
         path, faults = on_root(comm, lambda: checkpoint_files.recover(folder))
         stored = checkpoint.Checkpoint.read(path, comm)
         settings = Settings().overridden(stored.state["settings"])
-        resumed = Run(model_of(stored.source, comm)[0], settings.overridden(settings_of(arguments)))
+        posed = posed_by(stored.files, comm)
+        resumed = posed.run(settings.overridden(settings_of(arguments)))
         resumed.warnings += faults
         stored.restore(resumed)
-        return _narrated(resumed, stored.source, folder, arguments, console)
+        return _narrated(resumed, posed.physics, stored.files, folder, arguments, console)
 
 
-def start(source: Source, given: dict[str, Any], comm: MPI.Intracomm) -> Run:
-    model, settings = model_of(source, comm)
-    with at(source.name):
-        return Run(model, settings.overridden(given))
+def start(
+    files: ProblemFiles, given: Mapping[str, object], comm: MPI.Intracomm
+) -> tuple[Run, Physics]:
+    posed = posed_by(files, comm)
+    with at(files.name):
+        return posed.run(posed.settings.overridden(given)), posed.physics
 
 
 @contextmanager
@@ -77,10 +81,10 @@ def claimed(comm: MPI.Comm, folder: Path | None, name: str, may_hold_files: bool
 
 
 def execute(
-    run: Run, results: Results, console: Console, on_level: Callable[[LevelRecord], None]
-) -> dict[str, Any]:
+    run: Run, results: ResultWriter, console: Console, on_level: Callable[[LevelRecord], None]
+) -> Json:
     """Carry a run through and return its summary. If it fails, its finished levels are kept."""
-    run.context.clock.signalled = lambda: bool(console.signal)
+    run.clock.signalled = lambda: bool(console.signal)
     try:
         try:
             for record in run:
@@ -97,11 +101,11 @@ def execute(
         run.fail(f"Cannot write {error.filename}: {error.strerror}.")
         if results.begun:
             with suppress(OSError):
-                results.write_summary(summarise(run))
+                results.write_summary(summarise(run, results.physics))
         raise
 
 
-def exit_status(summary: dict[str, Any]) -> int:
+def exit_status(summary: Json) -> int:
     """Of a run that neither failed nor was interrupted."""
     asked = Settings().overridden(summary["settings"]).has_tolerance
     short = (summary["status"] == "budget" and asked) or not summary.get("iteration_converged", 1)
@@ -109,22 +113,27 @@ def exit_status(summary: dict[str, Any]) -> int:
 
 
 def _narrated(
-    run: Run, source: Source, folder: Path, arguments: Namespace, console: Console
+    run: Run,
+    physics: Physics,
+    files: ProblemFiles,
+    folder: Path,
+    arguments: Namespace,
+    console: Console,
 ) -> int:
     wanted = Wanted(not arguments.no_plots, not arguments.no_checkpoint)
-    results = Results(folder, run, source, wanted)
+    results = ResultWriter(folder, run, physics, files, wanted)
     for warning in run.warnings:
         console.warn(warning)
     said = len(run.warnings)
-    console.say(narration.opening(source.name, run))
+    console.say(narration.opening(files.name, run))
     for record in run.levels[-1:]:
         console.say(narration.line(record, run))
-    with at(source.name):
+    with at(files.name):
         summary = execute(run, results, console, lambda r: console.say(narration.line(r, run)))
     number = run.comm.allreduce(int(console.signal), MPI.MAX)
     if run.status == "interrupted" and number == signal.SIGPIPE:
         return 128 + number  # the reader has gone; the summary keeps the warnings
-    for text in narration.closing(run, summary):
+    for text in narration.closing(run, physics, summary):
         console.say(text)
     for warning in summary["warnings"][said:]:
         console.warn(warning)

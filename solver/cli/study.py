@@ -9,26 +9,26 @@ from typing import Any
 from mpi4py import MPI
 
 from solver import __version__
-from solver.adapt.records import SUMMARY_VERSION
 from solver.cli import running
 from solver.cli.arguments import parameters_of, settings_of
 from solver.cli.console import Console
 from solver.collective import on_root
 from solver.errors import InputError, SolverError
-from solver.input.files import Source, read_source
+from solver.input.files import ProblemFiles, read_files
+from solver.output.formats import LEVELS, STUDY, SUMMARY, SUMMARY_VERSION
 from solver.output.tables import read_json
-from solver.output.writer import Results, Wanted
+from solver.output.writer import ResultWriter, Wanted
 from solver.problem.settings import checked
 from solver.studies import paper
-from solver.studies.plan import MANIFEST, Case, Manifest, combinations
+from solver.studies.plan import Case, Manifest, combinations
 from solver.studies.report import report
 
 
 def study(arguments: Namespace, console: Console, comm: MPI.Intracomm) -> int:
     manifest = Manifest(_cases(arguments, comm), arguments.paper)
     output = arguments.output
-    continued = bool(output) and on_root(comm, (output / MANIFEST).exists)
-    if output and not continued and on_root(comm, (output / "levels.csv").exists):
+    continued = bool(output) and on_root(comm, (output / STUDY).exists)
+    if output and not continued and on_root(comm, (output / LEVELS).exists):
         raise InputError(f"{output} holds a single run. Give this study a folder of its own.")
     name = "paper" if arguments.paper else f"{Path(arguments.problem).stem}-study"
     wanted = Wanted(plots=False, checkpoints=not (arguments.no_checkpoint or arguments.paper))
@@ -76,7 +76,7 @@ def _cases(arguments: Namespace, comm: MPI.Intracomm) -> list[Case]:
         raise InputError("study needs a PROBLEM, or --paper.")
     cases = combinations(arguments.problem, settings, parameters)
     # A mistake in the file or in a parameter's name is the same for every run.
-    read_source(arguments.problem, dict.fromkeys(parameters), comm)
+    read_files(arguments.problem, dict.fromkeys(parameters), comm)
     return cases
 
 
@@ -89,20 +89,20 @@ def _run(
     comm: MPI.Intracomm,
 ) -> tuple[dict[str, Any], bool]:
     """The run's summary, and whether it was there already."""
-    source, folder = read_source(case.problem, case.parameters, comm), study / case.folder
-    digest = on_root(comm, lambda: _digest(case, source))
+    files, folder = read_files(case.problem, case.parameters, comm), study / case.folder
+    digest = on_root(comm, lambda: _digest(case, files))
     if manifest.finished.get(case.folder) == digest and (
         kept := on_root(comm, lambda: _kept(folder))
     ):
         return kept, True
     manifest.finished.pop(case.folder, None)
     on_root(comm, lambda: manifest.write(study))
-    run = running.start(source, case.settings, comm)
+    run, physics = running.start(files, case.settings, comm)
     for note in (str(run.model.outline), *run.model.notes) if case is manifest.cases[0] else ():
         console.say(note)
     with running.claimed(comm, folder, "", may_hold_files=True):
         summary = running.execute(
-            run, Results(folder, run, source, wanted), console, lambda _: None
+            run, ResultWriter(folder, run, physics, files, wanted), console, lambda _: None
         )
     if run.status != "interrupted":
         manifest.finished[case.folder] = digest
@@ -112,20 +112,20 @@ def _run(
 
 def _kept(folder: Path) -> dict[str, Any] | None:
     try:
-        summary = read_json(folder / "summary.json", SUMMARY_VERSION)
+        summary = read_json(folder / SUMMARY, SUMMARY_VERSION)
     except InputError:
         return None
-    return summary if (folder / "levels.csv").exists() else None
+    return summary if (folder / LEVELS).exists() else None
 
 
-def _digest(case: Case, source: Source) -> str:
+def _digest(case: Case, files: ProblemFiles) -> str:
     """Changes with anything that a run's result depends on, so that no stale run is kept."""
-    mesh = source.mesh
+    mesh = files.mesh
     assert mesh
     groups = (*mesh.regions, *mesh.boundaries)
-    facts = [__version__, source.text, case.settings, case.parameters, [g.key for g in groups]]
+    facts = [__version__, files.text, case.settings, case.parameters, [g.key for g in groups]]
     digest = hashlib.sha256(json.dumps(facts, sort_keys=True).encode())
-    curves = (values for table in source.tables.values() for values in (table.b, table.h))
+    curves = (values for table in files.tables.values() for values in (table.b, table.h))
     for values in (mesh.points, mesh.cells, *(group.members for group in groups), *curves):
         digest.update(values.tobytes())
     return digest.hexdigest()

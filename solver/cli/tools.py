@@ -9,6 +9,7 @@ from collections.abc import Callable
 from solver import examples
 from solver.cli.console import Console
 from solver.errors import InputError, place, suggestion
+from solver.output.formats import LEVELS, STUDY
 
 
 def list_or_copy(arguments: Namespace, console: Console) -> None:
@@ -68,17 +69,16 @@ def inspect(arguments: Namespace, console: Console) -> None:
 
 def plot(arguments: Namespace, console: Console) -> None:
     from solver.output.pictures import draw_run
-    from solver.studies.plan import MANIFEST
     from solver.studies.report import report
 
     folder = arguments.folder
-    if (folder / MANIFEST).exists():
+    if (folder / STUDY).exists():
         report(folder, plots=True)
-    elif (folder / "levels.csv").exists():
+    elif (folder / LEVELS).exists():
         for warning in draw_run(folder):
             console.warn(warning)
     else:
-        raise InputError(f"{folder} holds neither a run (levels.csv) nor a study ({MANIFEST}).")
+        raise InputError(f"{folder} holds neither a run (levels.csv) nor a study ({STUDY}).")
     console.say(f"The pictures are in {folder}")
 
 

@@ -2,25 +2,18 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
+import basix
 import numpy as np
 
 from forms.quadrature import Rule, on_facets, orthonormal, rule
 from meshes.domain import Domain
+from meshes.mapping import Simplices
+from solver.discrete.parts import BoundaryPart
 from solver.proof.data import Datum
-from solver.proof.subdivision import Effort, Simplices
+from solver.proof.subdivision import Effort
 
 LOAD_ERROR = 1e-4  # relative, in the loads of data that the usual quadrature does not resolve
-
-
-def cells_of(domain: Domain, cells: np.ndarray) -> Simplices:
-    return Simplices(domain.comm, cells, domain.corners(cells))
-
-
-def facets_of(domain: Domain, pairs: np.ndarray) -> Simplices:
-    """`pairs` are rows of (cell, local facet)."""
-    return Simplices(domain.comm, pairs[:, 0], domain.facet_corners(pairs), domain.normals(pairs))
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,27 +31,37 @@ class Missed:
 
 
 @dataclass(frozen=True, eq=False)
-class Placed:
+class DatumOnMesh:
     """A datum on some local cells, or on one facet of each. There may be none.
 
     Attributes:
         element: Of u.
         usual: The rule that the kernels integrate the datum with.
+        facets: The local facet of each cell, for boundary data.
+        fixes_value: As in `Condition`. All other data are loads.
     """
 
     datum: Datum
     domain: Domain
-    element: Any
+    element: basix.finite_element.FiniteElement
     usual: Rule
     cells: np.ndarray
     facets: np.ndarray | None = None
-    dirichlet: bool = False
+    fixes_value: bool = False
+
+    @classmethod
+    def of(
+        cls, part: BoundaryPart, domain: Domain, element: basix.finite_element.FiniteElement
+    ) -> "DatumOnMesh":
+        boundary, (cells, facets) = part.boundary, part.pairs.T
+        fixes_value = boundary.condition.fixes_value
+        return cls(boundary.datum, domain, element, boundary.rule, cells, facets, fixes_value)
 
     @cached_property
     def simplices(self) -> Simplices:
         if self.facets is None:
-            return cells_of(self.domain, self.cells)
-        return facets_of(self.domain, np.column_stack([self.cells, self.facets]))
+            return self.domain.cells(self.cells)
+        return self.domain.facets(np.column_stack([self.cells, self.facets]))
 
     @cached_property
     def _moments(self) -> np.ndarray:

@@ -1,16 +1,21 @@
 """The residual error estimator on one mesh."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+
+from mpi4py import MPI
 
 import numpy as np
 
-from forms.compile.kernels import chunks
-from forms.quadrature import barycentric
-from forms.symbols import Parameter
+from forms import indicators
+from forms.compile.kernels import CellKernel, chunks
+from forms.quadrature import barycentric, on_facets, rule
+from forms.symbols import Expr, Parameter
 from meshes.facets import FacetSpace
-from meshes.geometry import measures
-from solver.discrete.problem import DiscreteProblem, as_slice
+from solver.discrete.discretisation import DiscreteBoundary, DiscreteMaterial
+from solver.discrete.parts import BoundaryPart, as_slice
+from solver.discrete.problem import DiscreteProblem
+from solver.discrete.state import floors
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,95 +27,132 @@ class Indicators:
         total: The estimator.
         flux: The flux's norm, weighted as the estimator is.
         noise: What round-off alone makes of the estimator or the residual.
+        weighted: Whether each term is divided by mu.
     """
 
     squares: np.ndarray
     total: float
     flux: float
     noise: float
+    weighted: bool
 
-
-def own_facet(values: np.ndarray, dimension: int) -> np.ndarray:
-    """From every facet's terms at every facet's points: [term, cell, facet, point]."""
-    facets = dimension + 1
-    points, terms = values.shape[1] // facets, values.shape[2] // facets
-    return np.einsum("cfqfk->kcfq", values.reshape(len(values), facets, points, facets, terms))
+    def plus(self, comm: MPI.Comm, squares: np.ndarray) -> "Indicators":
+        """Collective."""
+        if not (more := comm.allreduce(float(squares.sum()))):
+            return self
+        return replace(self, squares=self.squares + squares, total=(self.total**2 + more) ** 0.5)
 
 
 class Estimator:
     """Creation and calls are collective."""
 
-    def __init__(self, problem: DiscreteProblem) -> None:
-        self.problem = problem
-        self.rule = problem.forms.facet_rule
-        self.facets = FacetSpace(problem.domain, barycentric(self.rule.points))
-        self._dirichlet = self.facets.labelled(problem.forms.model.is_dirichlet)
-        self._sizes = np.empty(problem.domain.local_cells)
+    def __init__(self, problem: DiscreteProblem, weighted: bool) -> None:
+        self._problem, self._weighted = problem, weighted
+        self._given = [p for p in problem.boundaries if not p.boundary.condition.fixes_value]
+        self._degree = max(material.flux_degree for material, _ in problem.parts)
+        if problem.reactions or any(part.boundary.datum.varies for part in self._given):
+            self._degree = problem.parts[0].material.data_degree
+        self._rule = rule(problem.dimension - 1, self._degree)
+        self._facets = FacetSpace(problem.domain, barycentric(self._rule.points))
+        self._fixed = self._facets.labelled(problem.model.fixes_value)
 
     def __call__(self) -> Indicators:
-        problem, forms = self.problem, self.problem.forms
-        squares = np.empty(len(self._sizes))
-        sides = np.empty((1 + forms.weighted, *self.facets.dofs.shape))
-        sums = np.zeros(3)
-        msh = problem.domain.mesh
-        for material, cells, values in problem.blocks():
-            where = as_slice(cells)
-            terms = material.cell_terms(msh, cells, problem.inputs(cells, values))
+        problem, weighted, msh = self._problem, self._weighted, self._problem.domain.mesh
+        squares, sums = np.empty(problem.domain.local_cells), np.zeros(3)
+        sides, lowest = np.empty((1 + weighted, *self._facets.dofs.shape)), floors(problem)
+        for material, cells, given in problem.blocks(16, lowest):
+            terms = material.kept(_cell_terms, weighted)(msh, cells, given)
             weights = material.indicator_rule.weights
             means = terms[:, 0] if len(weights) == 1 else weights @ terms
-            squares[where], self._sizes[where] = means[:, 0], means[:, 3]
+            squares[as_slice(cells)] = means[:, 0]
             sums[1:] += means[:, 1].sum(), means[:, 2].sum()
-            fluxes = material.outward_fluxes(self.rule)(msh, cells, values)
-            sides[:, where] = own_facet(fluxes, forms.dimension)
-        problem.volumes = self._sizes**forms.dimension
+            fluxes = material.kept(_outward_fluxes, weighted, self._degree)(msh, cells, given)
+            sides[:, as_slice(cells)] = _own_facet(fluxes, problem.dimension)
         self._add_jumps(squares, *sides)
-        for cells, terms in self.data_errors():
+        for cells, terms in dirichlet_errors(problem, weighted, lowest):
             np.add.at(squares, cells, terms)
         sums[0] = squares.sum()
         total, flux, noise = np.sqrt(problem.comm.allreduce(sums)).tolist()
-        return Indicators(squares, total, flux, 1e-15 * forms.degree**2 * noise)
+        return Indicators(squares, total, flux, 1e-15 * problem.degree**2 * noise, weighted)
 
     def _add_jumps(
         self, squares: np.ndarray, fluxes: np.ndarray, mu: np.ndarray | None = None
     ) -> None:
-        """On the boundary, the "jump" is the one outward flux less the Neumann data."""
-        for (cells, facets), data in self._neumann:
-            fluxes[cells, facets] -= data
-        jumps = self.facets.sum(fluxes)
+        """On the boundary, the "jump" is the one outward flux less what the condition asks for."""
+        for part, data in zip(self._given, self._data, strict=True):
+            fluxes[*part.pairs.T] -= data
+        for part in self._problem.reactions:
+            u = self._problem.trace(part.pairs, self._rule.points)
+            fluxes[*part.pairs.T] += self._on(part, part.boundary.condition.reaction) * u
+        jumps = self._facets.sum(fluxes)
         jumps *= jumps
-        jumps[self._dirichlet] = 0
-        both = None if mu is None else self.facets.sum(mu)
-        weights = np.tile(self.rule.weights, fluxes.shape[1])
+        jumps[self._fixed] = 0
+        both = None if mu is None else self._facets.sum(mu)
+        weights = np.tile(self._rule.weights, fluxes.shape[1])
         for block in chunks(len(squares), 4 * len(weights)):
-            dofs = self.facets.dofs[block]
+            dofs = self._facets.dofs[block]
             terms = jumps.take(dofs)
             if mu is not None and both is not None:
                 terms /= np.maximum(mu[block], both.take(dofs) - mu[block])
             squares[block] += self._sizes[block] * (terms.reshape(len(dofs), -1) @ weights)
 
-    def data_errors(self) -> list[tuple[np.ndarray, np.ndarray]]:
-        """The Dirichlet data's approximation error, as pairs of local cells and their terms."""
-        problem = self.problem
-        data = [c.data for c in problem.forms.model.conditions if c.dirichlet]
-        if all(isinstance(value, Parameter) and value.value == data[0].value for value in data):
-            return []  # one constant lies in every space
-        errors = []
-        for piece in problem.pieces:
-            if piece.forms.dirichlet and len(piece.pairs):
-                cells, facets = np.ascontiguousarray(piece.pairs.T)
-                values = piece.forms.data_error(problem.domain.mesh, cells, problem.values(cells))
-                own = own_facet(values, problem.forms.dimension)[0, np.arange(len(cells)), facets]
-                errors.append((cells, own @ piece.forms.rule.weights))
-        return errors
+    @cached_property
+    def _sizes(self) -> np.ndarray:
+        return self._problem.volumes ** (1 / self._problem.dimension)
 
     @cached_property
-    def _neumann(self) -> list[tuple[np.ndarray, np.ndarray]]:
-        domain, points = self.problem.domain, barycentric(self.rule.points)
-        return [
-            (
-                p.pairs.T,
-                p.data(domain, points) * measures(domain.facet_corners(p.pairs))[:, None] ** 0.5,
-            )
-            for p in self.problem.pieces
-            if not p.forms.dirichlet
-        ]
+    def _data(self) -> list[np.ndarray]:
+        return [self._on(part, part.boundary.data) for part in self._given]
+
+    def _on(self, part: BoundaryPart, formula: Expr) -> np.ndarray:
+        """At the rule's points, scaled as the outward fluxes are."""
+        values = part.boundary.evaluate(formula, part.facets, barycentric(self._rule.points))
+        return values * part.facets.measures[:, None] ** 0.5
+
+
+def dirichlet_errors(
+    problem: DiscreteProblem, weighted: bool, lowest: np.ndarray
+) -> list[tuple[np.ndarray, np.ndarray]]:
+    """The Dirichlet data's approximation error, as pairs of local cells and their terms.
+
+    `lowest` holds the materials' floors.
+    """
+    parts = [part for part in problem.boundaries if part.boundary.condition.fixes_value]
+    data = [part.boundary.data for part in parts]
+    if all(isinstance(value, Parameter) and value.value == data[0].value for value in data):
+        return []  # one constant lies in every space
+    errors, discretisation = [], problem.discretisation
+    for part in (part for part in parts if len(part.pairs)):
+        cells, facets = np.ascontiguousarray(part.pairs.T)
+        materials = discretisation.material_of[problem.domain.cell_labels[cells]]
+        given = {"u": problem.values(cells), "floor": lowest[materials, None]}
+        values = part.boundary.kept(_dirichlet_terms, weighted)(problem.domain.mesh, cells, given)
+        own = _own_facet(values, problem.dimension)[0, np.arange(len(cells)), facets]
+        errors.append((cells, own @ part.boundary.rule.weights))
+    return errors
+
+
+def _own_facet(values: np.ndarray, dimension: int) -> np.ndarray:
+    """A kernel gives every facet's terms at every facet's points. Keep each facet's own.
+
+    The result is [term, cell, facet, point].
+    """
+    facets = dimension + 1
+    points, terms = values.shape[1] // facets, values.shape[2] // facets
+    return np.einsum("cfqfk->kcfq", values.reshape(len(values), facets, points, facets, terms))
+
+
+def _cell_terms(material: DiscreteMaterial, weighted: bool) -> CellKernel:
+    terms = indicators.cell_terms(material.law, material.source, material.functions, weighted)
+    return material.at_points(terms, material.indicator_rule.points)
+
+
+def _outward_fluxes(material: DiscreteMaterial, weighted: bool, degree: int) -> CellKernel:
+    fluxes = indicators.outward_fluxes(material.law, material.functions, weighted)
+    return material.at_points(fluxes, on_facets(rule(material.law.dimension - 1, degree).points))
+
+
+def _dirichlet_terms(boundary: DiscreteBoundary, weighted: bool) -> CellKernel:
+    material = boundary.material
+    terms = indicators.dirichlet_terms(material.law, boundary.data, material.functions, weighted)
+    return material.at_points(terms, on_facets(boundary.rule.points))

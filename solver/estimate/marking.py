@@ -11,13 +11,16 @@ BITS = 11
 
 
 def mark(
-    comm: MPI.Comm, squares: np.ndarray, theta: float, corners: Callable[[np.ndarray], np.ndarray]
+    comm: MPI.Comm,
+    squares: np.ndarray,
+    theta: float,
+    centres_of: Callable[[np.ndarray], np.ndarray],
 ) -> np.ndarray:
     """The fewest cells with theta * eta <= eta(marked), as local numbers. Collective.
 
     Args:
         squares: The squared indicators.
-        corners: The corners of given cells. Among tied cells, the greatest x, then y, then z win.
+        centres_of: Given cells' centres. Among tied cells, the greatest x, then y, then z win.
     """
     if theta == 1:
         return np.arange(len(squares))
@@ -29,8 +32,7 @@ def mark(
     near = np.flatnonzero(squares >= level * (1 - TIE))
     clear = squares[near] > level * (1 + TIE)
     chosen, tied = [near[clear]], near[~clear]
-    # Sorted first, so that the sum does not depend on the order of a cell's vertices.
-    centres = np.sort(corners(tied), axis=1).sum(axis=1)
+    centres = centres_of(tied)
     for axis in range(centres.shape[1]):
         if comm.allreduce(len(tied)) == 1:
             break

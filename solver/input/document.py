@@ -13,15 +13,16 @@ from meshes.builtin import BUILTIN
 from solver.errors import InputError, suggestion
 from solver.input.evaluation import CONSTANTS, constant
 from solver.input.formula import FUNCTIONS, KEYWORDS, MAX_LENGTH, Node, parse
-from solver.input.units import MAGNETIC_KEYS, UNITS, length_unit, refuse_unit
-from solver.physics.curve import MU0
+from solver.input.units import UNITS, length_unit, refuse_unit
+from solver.physics import GENERAL, PHYSICS, Physics
+from solver.problem import conditions
 from solver.problem.settings import Settings
 from solver.problem.spelling import chosen
 
 TOP = ("physics", "mesh", "parameters", "region", "boundary", "exact", "probe", "solver")
-LAWS = {False: ("mu",), True: ("relative_permeability", "reluctivity", "bh_curve")}
-SOURCES = {False: ("source",), True: ("current", "current_density")}
-_RESERVED = {"x", "y", "z", "t", "mu0", "exact", *CONSTANTS, *FUNCTIONS, *KEYWORDS}
+_RESERVED = {"x", "y", "z", "t", "exact", *CONSTANTS, *FUNCTIONS, *KEYWORDS}
+
+type Table = dict[str, Any]  # of TOML, whose values may be of any type
 
 
 @contextmanager
@@ -37,7 +38,7 @@ def heading(kind: str, name: str) -> str:
     return f"[{kind}.{name}]" if re.fullmatch(r"[\w-]+", name) else f'[{kind}."{name}"]'
 
 
-def formula(value: Any, parameters: Collection[str] = (), unit: str = "") -> Node:
+def formula(value: object, parameters: Collection[str] = (), unit: str = "") -> Node:
     """`parameters` are the names that the file defines, and `unit` is that of the value."""
     if isinstance(value, datetime.date | datetime.time):
         raise InputError(f"{value} is a date or a time. Give a number, or a formula in quotes.")
@@ -57,37 +58,34 @@ def formula(value: Any, parameters: Collection[str] = (), unit: str = "") -> Nod
 class Document:
     """`regions` and `boundaries` are in the order in which they apply: "*" first."""
 
-    magnetic: bool
+    physics: Physics
     mesh: dict[str, str]
     parameters: dict[str, float]
-    regions: dict[str, dict[str, Any]]
-    boundaries: dict[str, dict[str, Any]]
-    exact: Any
+    regions: dict[str, Table]
+    boundaries: dict[str, Table]
+    exact: object | None
     probes: dict[str, list[float]]
     settings: Settings
     warnings: tuple[str, ...] = ()
 
-    def number(self, value: Any) -> float:
+    def number(self, value: object) -> float:
         return constant(formula(value, self.parameters), self.parameters)
 
 
-def read_document(text: str, overrides: Mapping[str, Any]) -> Document:
+def read_document(text: str, overrides: Mapping[str, object]) -> Document:
     top = _table(_toml(text), TOP)
-    if not chosen(top.get("physics", "magnetostatics"), ["magnetostatics"]):
-        raise InputError(f'physics can only be "magnetostatics", not {top["physics"]!r:.60}.')
-    magnetic = "physics" in top
+    physics = _physics(top["physics"]) if "physics" in top else GENERAL
     with at("[mesh]"):
         mesh = _mesh(top.get("mesh", {}))
-    parameters = _parameters(top.get("parameters", {}), overrides, magnetic)
+    parameters = _parameters(top.get("parameters", {}), overrides, physics)
     regions = _tables(top, "region")
     for name, table in regions.items():
         with at(heading("region", name)):
-            _check_region(table, magnetic)
+            _check_region(table, physics)
     boundaries = _tables(top, "boundary")
     for name, table in boundaries.items():
         with at(heading("boundary", name)):
-            if len(_table(table, ("dirichlet", "neumann", "where")).keys() - {"where"}) != 1:
-                raise InputError("Give either dirichlet or neumann.")
+            kind_of(table)
     with at("[exact]"):
         exact = _table(top.get("exact", {}), ("u",)).get("u")
         if "exact" in top and exact is None:
@@ -101,7 +99,7 @@ def read_document(text: str, overrides: Mapping[str, Any]) -> Document:
                 probes[name] = [constant(formula(v, parameters, "m"), parameters) for v in point]
     with at("[solver]"):
         settings = Settings().overridden(_table(top.get("solver", {})))
-    needed = _names_used(top, parameters, overrides, magnetic)
+    needed = _names_used(top, parameters, overrides, physics)
     warnings = tuple(
         f"Setting the parameter '{name}' has no effect, since no formula depends on it. Use it "
         f'in a value, in quotes: "{name}".'
@@ -109,23 +107,43 @@ def read_document(text: str, overrides: Mapping[str, Any]) -> Document:
         if value is not None and name not in needed
     )
     return Document(
-        magnetic, mesh, parameters, regions, boundaries, exact, probes, settings, warnings
+        physics, mesh, parameters, regions, boundaries, exact, probes, settings, warnings
     )
 
 
+def _physics(value: object) -> Physics:
+    names = [name for name in PHYSICS if name]
+    if not (name := chosen(value, names)):
+        listed = " or ".join(f'"{name}"' for name in names)
+        raise InputError(f"physics can only be {listed}, not {value!r:.60}.")
+    return PHYSICS[name]
+
+
+def kind_of(table: Table) -> type[conditions.Condition]:
+    """The condition that a boundary's table gives."""
+    kinds = conditions.KINDS
+    known = dict.fromkeys(key for kind in kinds.values() for key in kind.keys)
+    keys = _table(table, [*known, "where"]).keys() - {"where"}
+    for name, kind in kinds.items():
+        if name in keys and keys <= set(kind.keys):
+            return kind
+    raise InputError(f"Give either {' or '.join(kinds)}.")
+
+
 def _names_used(
-    top: dict[str, Any], known: Collection[str], overrides: Mapping[str, Any], magnetic: bool
+    top: Table, known: Collection[str], overrides: Mapping[str, object], physics: Physics
 ) -> set[str]:
     """Parse every formula, and return the names that the problem depends on."""
     tables = {f"[{kind}]": top.get(kind, {}) for kind in ("exact", "probe")}
     for kind in ("region", "boundary"):
         tables |= {heading(kind, name): table for name, table in top.get(kind, {}).items()}
-    units = (MAGNETIC_KEYS if magnetic else {}) | {"where": "m"}
+    units = {key.name: key.unit for key in physics.keys} | {**physics.boundary_units, "where": "m"}
+    files = {key.name for key in physics.keys if key.names_file}
     names: set[str] = set()
     for where, table in tables.items():
         for key, value in table.items():
             with at(f"{where} {key}"):
-                for part in value if isinstance(value, list) else [value] * (key != "bh_curve"):
+                for part in value if isinstance(value, list) else [value] * (key not in files):
                     names |= formula(part, known, units.get(key, "")).names
     for name, value in reversed(top.get("parameters", {}).items()):
         if name in names:
@@ -134,7 +152,7 @@ def _names_used(
     return names
 
 
-def _toml(text: str) -> dict[str, Any]:
+def _toml(text: str) -> Table:
     # Text that was copied from a web page is often indented and spaced with these.
     text = text.replace("\xa0", " ").replace("\u202f", " ").replace("\u200b", "")
     # TOML knows these words only in small letters.
@@ -164,7 +182,7 @@ def _toml(text: str) -> dict[str, Any]:
         raise InputError(f"This is not valid TOML: {error!s:.200}.{shown} {hint}".strip()) from None
 
 
-def _table(value: Any, keys: Collection[str] | None = None) -> dict[str, Any]:
+def _table(value: object, keys: Collection[str] | None = None) -> Table:
     if not isinstance(value, dict):
         raise InputError(f"This must be a table of keys, not {value!r:.60}.")
     for key in value:
@@ -173,15 +191,15 @@ def _table(value: Any, keys: Collection[str] | None = None) -> dict[str, Any]:
     return value
 
 
-def _tables(top: dict[str, Any], kind: str) -> dict[str, dict[str, Any]]:
+def _tables(top: Table, kind: str) -> dict[str, Table]:
     tables = top.get(kind, {})
     if not isinstance(tables, dict) or not all(isinstance(t, dict) for t in tables.values()):
         raise InputError(f'[{kind}] needs a name, as in [{kind}.NAME], or [{kind}."*"] for all.')
     return dict(sorted(tables.items(), key=lambda item: item[0] != "*"))
 
 
-def _mesh(table: Any) -> dict[str, str]:
-    _table(table, ("file", "builtin", "unit"))
+def _mesh(value: object) -> dict[str, str]:
+    table = _table(value, ("file", "builtin", "unit"))
     if len(table.keys() - {"unit"}) != 1:
         raise InputError('Give either file = "NAME.msh" or builtin = "NAME".')
     for key, value in table.items():
@@ -196,48 +214,51 @@ def _mesh(table: Any) -> dict[str, str]:
     return table
 
 
-def _parameters(table: Any, overrides: Mapping[str, Any], magnetic: bool) -> dict[str, float]:
-    values = {"mu0": MU0} if magnetic else {}
+def _parameters(
+    given: object, overrides: Mapping[str, object], physics: Physics
+) -> dict[str, float]:
+    values = dict(physics.constants)
     with at("[parameters]"):
-        _table(table)
+        table = _table(given)
         for name in overrides:
             if name not in table:
                 raise InputError(
                     f"There is no parameter '{name}' to set. {suggestion(str(name), table)}"
                 )
         for name, value in (table | {k: v for k, v in overrides.items() if v is not None}).items():
-            if name in _RESERVED - (set() if magnetic else {"mu0"}) or not name.isidentifier():
+            if name in _RESERVED or name in physics.constants or not name.isidentifier():
                 raise InputError(f"'{name}' cannot be the name of a parameter. Choose another.")
             with at(name):
                 values[name] = constant(formula(value, table), values)
     return values
 
 
-def _check_region(table: dict[str, Any], magnetic: bool) -> None:
-    if magnetic and "mu" in table:
-        raise InputError(
-            "mu is refused in magnetostatics, where it could mean permeability or its inverse. "
-            "Give relative_permeability, reluctivity or bh_curve."
-        )
-    if magnetic and "source" in table:
-        raise InputError("In magnetostatics the source is current or current_density.")
-    if not magnetic and (keys := table.keys() & {*LAWS[True], *SOURCES[True], "remanence"}):
-        raise InputError(f'{min(keys)} needs physics = "magnetostatics" at the top of the file.')
-    more = ("remanence",) * magnetic
-    _table(table, (*LAWS[magnetic], *SOURCES[magnetic], *more, "alpha", "lipschitz"))
-    for alternatives in (LAWS[magnetic], SOURCES[magnetic]):
-        if len(given := [key for key in alternatives if key in table]) > 1:
+def _check_region(table: Table, physics: Physics) -> None:
+    own = [key.name for key in physics.keys]
+    for name in sorted(table.keys() - set(own)):
+        if name in physics.refusals:
+            raise InputError(physics.refusals[name])
+        for other in PHYSICS.values():
+            if other.name and any(key.name == name for key in other.keys):
+                raise InputError(f'{name} needs physics = "{other.name}" at the top of the file.')
+    _table(table, own)
+    for slot in dict.fromkeys(key.slot for key in physics.keys):
+        if len(given := [name for name in physics.names(slot) if name in table]) > 1:
             raise InputError(f"{' and '.join(given)} are alternatives. Keep one.")
-    if "bh_curve" in table:
-        with at("bh_curve"):
-            given_curve = table["bh_curve"]
-            curve = {"file": given_curve} if isinstance(given_curve, str) else given_curve
-            _table(curve, ("file", "columns", "units", "sheet"))
-            if not isinstance(curve.get("sheet", ""), str):
-                raise InputError("sheet must be a sheet's name, in quotes.")
-            if not isinstance(curve.get("file"), str):
-                raise InputError('Give the table as file = "NAME.csv".')
-            for key in curve.keys() - {"file", "sheet"}:
-                if not isinstance(curve[key], list) or {type(v) for v in curve[key]} != {str}:
-                    raise InputError(f"{key} must be a list of names in quotes, one per column.")
-            table["bh_curve"] = curve
+    for name in (name for name in table if physics.key(name).names_file):
+        with at(name):
+            table[name] = _file_entry(table[name])
+
+
+def _file_entry(value: object) -> Table:
+    """A table of numbers is named by its file alone, or with keys that say how to read it."""
+    keys = ("file", "columns", "units", "sheet")
+    entry = _table({"file": value} if isinstance(value, str) else value, keys)
+    if not isinstance(entry.get("sheet", ""), str):
+        raise InputError("sheet must be a sheet's name, in quotes.")
+    if not isinstance(entry.get("file"), str):
+        raise InputError('Give the table as file = "NAME.csv".')
+    for key in entry.keys() - {"file", "sheet"}:
+        if not isinstance(entry[key], list) or {type(v) for v in entry[key]} != {str}:
+            raise InputError(f"{key} must be a list of names in quotes, one per column.")
+    return entry

@@ -12,6 +12,7 @@ from forms.mending import with_flat_roots
 from forms.symbols import Expr, Parameter, adopt
 from solver.errors import InputError, suggestion
 from solver.input.formula import COMPARISONS, Node
+from solver.physics import PHYSICS
 
 CONSTANTS = {"pi": math.pi}
 
@@ -48,7 +49,11 @@ def check_names(node: Node, known: Mapping[str, Any]) -> None:
     reasons = {
         "t": "t is known only in a law.",
         "z": "z is known only on a three-dimensional mesh.",
-        "mu0": 'mu0 is known only with physics = "magnetostatics".',
+        **{
+            name: f'{name} is known only with physics = "{physics.name}".'
+            for physics in PHYSICS.values()
+            for name in physics.constants
+        },
     }
     for name in sorted(node.names - known.keys() - CONSTANTS.keys()):
         advice = reasons.get(name) or suggestion(name, [*known, *CONSTANTS])

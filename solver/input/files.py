@@ -6,7 +6,6 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from numbers import Real
 from pathlib import Path
-from typing import Any
 
 from mpi4py import MPI
 
@@ -16,15 +15,16 @@ from solver import examples
 from solver.collective import on_root
 from solver.errors import InputError, suggestion
 from solver.input.document import at, heading, read_document
-from solver.input.tables.reading import BHTable, read_table
+from solver.input.tables.reading import read_table
 from solver.input.text import read_text
 from solver.input.units import UNITS
+from solver.physics.bh_table import BHTable
 
 MAX_MEGABYTES = 1
 
 
 @dataclass(frozen=True, eq=False)
-class Source:
+class ProblemFiles:
     """What a checkpoint needs to set a problem up again.
 
     Attributes:
@@ -34,17 +34,19 @@ class Source:
 
     name: str
     text: str
-    parameters: dict[str, float | str]
+    parameters: dict[str, object]
     mesh: MeshData | None
     tables: dict[str, BHTable]
 
 
-def read_source(problem: str | Path, parameters: Mapping[str, Any], comm: MPI.Comm) -> Source:
+def read_files(
+    problem: str | Path, parameters: Mapping[str, object], comm: MPI.Comm
+) -> ProblemFiles:
     """`problem` is a built-in's name or a path. Collective; only rank 0 reads."""
     values = {name: _plain(v) for name, v in parameters.items()}
     whole = []
 
-    def read() -> Source:
+    def read() -> ProblemFiles:
         whole.append(_read(str(problem), values))
         return replace(whole[0], mesh=None)
 
@@ -52,11 +54,11 @@ def read_source(problem: str | Path, parameters: Mapping[str, Any], comm: MPI.Co
     return whole[0] if whole else shared
 
 
-def _plain(value: Any) -> Any:
+def _plain(value: object) -> object:
     """A number of any type as a float. Whatever else it is, the document will judge it."""
-    is_number = isinstance(value, Real) and not isinstance(value, bool)
     with suppress(OverflowError):
-        return float(value) if is_number else value
+        if isinstance(value, Real) and not isinstance(value, bool):
+            return float(value)
     return value
 
 
@@ -69,7 +71,7 @@ def read_mesh_file(path: Path) -> MeshData:
         raise InputError(str(error)) from None
 
 
-def _read(name: str, parameters: dict[str, Any]) -> Source:
+def _read(name: str, parameters: dict[str, object]) -> ProblemFiles:
     if not os.path.isfile(name):
         name = examples.spelt(name)
     path = examples.path(name) if name in examples.names() else Path(name)
@@ -89,12 +91,13 @@ def _read(name: str, parameters: dict[str, Any]) -> Source:
         mesh = replace(mesh, points=mesh.points / UNITS[document.mesh.get("unit", "m")])
         tables = {}
         for region, table in document.regions.items():
-            if curve := table.get("bh_curve"):
-                with at(f"{heading('region', region)} bh_curve: {curve['file']}"):
-                    file = _beside(path, curve["file"])
-                    keys = (curve.get(key) for key in ("columns", "units", "sheet"))
+            for name_of_key in (key for key in table if document.physics.key(key).names_file):
+                entry = table[name_of_key]
+                with at(f"{heading('region', region)} {name_of_key}: {entry['file']}"):
+                    file = _beside(path, entry["file"])
+                    keys = (entry.get(key) for key in ("columns", "units", "sheet"))
                     tables[region] = read_table(file, *keys)
-    return Source(name, text, parameters, mesh, tables)
+    return ProblemFiles(name, text, parameters, mesh, tables)
 
 
 def _beside(problem: Path, name: str) -> Path:

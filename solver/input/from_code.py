@@ -10,6 +10,7 @@ import ufl
 from dolfinx import mesh
 from ufl.algorithms.analysis import extract_type
 
+from forms.geometry import Cartesian
 from forms.laws.law import Law
 from forms.mending import with_flat_roots
 from forms.proof.conversion import trees_of
@@ -21,14 +22,15 @@ from meshes.facets import exterior
 from meshes.partition import balanced
 from solver.collective import lasting
 from solver.errors import InputError
-from solver.problem.model import Condition, Material, Model
+from solver.problem.conditions import KINDS, Condition
+from solver.problem.model import Material, Model
 from solver.problem.spelling import chosen
 
 
 def model_of(
     msh: mesh.Mesh,
-    cell_tags: Any,
-    facet_tags: Any,
+    cell_tags: mesh.MeshTags | None,
+    facet_tags: mesh.MeshTags | None,
     regional: Mapping[str, Any],
     boundary: Mapping[str, Any],
     exact: Any,
@@ -42,17 +44,16 @@ def model_of(
     solution = None if exact is None else _expression("exact", exact, d, x)
 
     tags = np.zeros(msh.topology.index_map(d).size_local, int)
-    if _checked(cell_tags, "cell_tags", d):
+    _check_dimension(cell_tags, "cell_tags", d)
+    if cell_tags is not None:
         owned = cell_tags.indices < len(tags)
         tags[cell_tags.indices[owned]] = cell_tags.values[owned]
     present = _occurring(comm, tags)
     tables = {name: _by_tag(name, value, present) for name, value in regional.items()}
     materials = tuple(_material(tag, tables, d, solution) for tag in present)
 
-    if _checked(facet_tags, "facet_tags", d - 1):
-        on_facets = _occurring(comm, facet_tags.values)
-    else:
-        on_facets = []
+    _check_dimension(facet_tags, "facet_tags", d - 1)
+    on_facets = [] if facet_tags is None else _occurring(comm, facet_tags.values)
     given = [
         (tag, kind, value)
         for kind, values in boundary.items()
@@ -69,6 +70,7 @@ def model_of(
     curved = msh.geometry.cmaps[0].degree > 1
     return Model(
         balanced(domain),
+        Cartesian(d),
         materials,
         tuple(_condition(*entry, d, solution) for entry in given),
         regions={str(tag): [label] for label, tag in enumerate(present)},
@@ -79,10 +81,9 @@ def model_of(
     )
 
 
-def _checked(tags: Any, name: str, dimension: int) -> bool:
+def _check_dimension(tags: mesh.MeshTags | None, name: str, dimension: int) -> None:
     if tags is not None and tags.dim != dimension:
         raise InputError(f"{name} must mark entities of dimension {dimension}, not {tags.dim}.")
-    return tags is not None
 
 
 def _occurring(comm: MPI.Comm, tags: np.ndarray) -> list[int]:
@@ -159,26 +160,26 @@ def _material(tag: int, tables: dict[str, dict[Any, Any]], d: int, solution: Exp
     law = Law(d, **form, alpha=alpha, lipschitz=lipschitz)
     source = 0.0 if own["source"] is None else own["source"]
     if _means_exact("source", source, solution):
-        return Material(str(tag), law, manufactured_source(law, solution))
+        return Material(str(tag), law, manufactured_source(law, Cartesian(d), solution))
     return Material(str(tag), law, _expression("source", source, d, s.x))
 
 
 def _condition(tag: Any, kind: str, value: Any, d: int, solution: Expr) -> Condition:
-    s, dirichlet = symbols(d), kind == "dirichlet"
+    s, condition = symbols(d), KINDS[kind]
     if _means_exact(kind, value, solution):
-        return Condition(str(tag), dirichlet, solution if dirichlet else None)
-    arguments = (s.x,) if dirichlet else (s.x, s.n)
-    return Condition(str(tag), dirichlet, _expression(kind, value, d, *arguments))
+        return condition(str(tag), {kind: None})
+    arguments = (s.x,) if condition.fixes_value else (s.x, s.n)
+    return condition(str(tag), {kind: _expression(kind, value, d, *arguments)})
 
 
-def _facet_labels(msh: mesh.Mesh, facet_tags: Any, keys: list[Any]) -> np.ndarray:
+def _facet_labels(msh: mesh.Mesh, facet_tags: mesh.MeshTags | None, keys: list[Any]) -> np.ndarray:
     """For each owned cell's facets, one more than the position of its tag among the keys."""
     topology, d = msh.topology, msh.topology.dim
     topology.create_entities(d - 1)
     index_map = topology.index_map(d - 1)
     labels = np.zeros(index_map.size_local + index_map.num_ghosts)
     for label, tag in enumerate(keys, 1):
-        if tag != "*":
+        if tag != "*" and facet_tags is not None:
             labels[facet_tags.indices[facet_tags.values == tag]] = label
     # A shared facet may be tagged on only some of its ranks.
     shared = SharedSum(index_map)

@@ -7,7 +7,7 @@ from mpi4py import MPI
 
 import numpy as np
 
-from forms.symbols import Expr
+from forms.geometry import Cartesian
 from meshes.data import MeshData
 from meshes.domain import Domain, build
 from meshes.facets import exterior
@@ -16,34 +16,37 @@ from meshes.partition import balanced
 from meshes.search import pulled_inside
 from solver.collective import together
 from solver.errors import InputError
-from solver.input.document import Document, at, formula, heading, read_document
+from solver.input.document import Document, at, formula, heading, kind_of, read_document
 from solver.input.evaluation import check_names
-from solver.input.files import Source
-from solver.input.materials import expression, materials_of, means_exact
+from solver.input.files import ProblemFiles
+from solver.input.materials import ValueReader, materials_of
+from solver.input.posed import Posed
 from solver.input.selection import facets_of, label_cells, matching, no_match
 from solver.input.units import UNITS, length_unit
 from solver.input.where import Where
 from solver.input.where_facets import Candidates, select
-from solver.problem.model import Condition, Model
-from solver.problem.settings import Settings
+from solver.problem.conditions import Condition
+from solver.problem.model import Model
 
 
-def model_of(source: Source, comm: MPI.Intracomm) -> tuple[Model, Settings]:
-    """The model and the file's settings. Collective."""
-    with at(source.name):
-        document = read_document(source.text, source.parameters)
-        mesh = source.mesh
+def posed_by(files: ProblemFiles, comm: MPI.Intracomm) -> Posed:
+    """Collective."""
+    with at(files.name):
+        document = read_document(files.text, files.parameters)
+        mesh = files.mesh
         labels, regions = label_cells(mesh) if mesh else (np.zeros(0, int), None)
         facts = mesh and (regions, mesh.dimension, mesh.rounding, _mesh_warnings(document, mesh))
         regions, d, rounding, warnings = comm.bcast(facts)
         assert regions
-        if document.magnetic and d != 2:
-            raise InputError("Magnetostatics is planar: it needs a mesh of triangles.")
+        if d not in (physics := document.physics).dimensions:
+            needed = "is planar: it needs a mesh of triangles" if d == 3 else "needs tetrahedra"
+            raise InputError(f"{physics.name.capitalize()} {needed}.")
+        geometry, reader = Cartesian(d), ValueReader(document, d)
         with at("[exact] u"):
-            exact = None if document.exact is None else expression(document, document.exact, d)
-        materials, doubts = materials_of(document, regions, source.tables, d, exact)
+            exact = None if document.exact is None else reader.formula(document.exact)
+        materials, doubts = materials_of(document, regions, files.tables, geometry, exact)
         warnings += [*document.warnings, *doubts]
-        conditions = tuple(_condition(document, name, d, exact) for name in document.boundaries)
+        conditions = tuple(_condition(name, reader) for name in document.boundaries)
 
         # The mesh starts on rank 0, where the file's vertex numbers are at hand.
         held = mesh or MeshData(np.zeros((0, d)), np.zeros((0, d + 1), np.int64))
@@ -62,20 +65,20 @@ def model_of(source: Source, comm: MPI.Intracomm) -> tuple[Model, Settings]:
             for name, point in document.probes.items()
         }
 
-        tables = [(f"B-H table of '{name}'", table) for name, table in source.tables.items()]
+        tables = [(f"B-H table of '{name}'", table) for name, table in files.tables.items()]
         model = Model(
             balanced(replace(domain, facet_labels=facet_labels)),
+            geometry,
             materials,
             conditions,
             regions={group.key: group.members.tolist() for group in regions.groups},
             tags=tuple(regions.number(regions.innermost(i)) for i in range(len(materials))),
             exact=exact,
             probes=probes,
-            magnetic=document.magnetic,
             warnings=(*warnings, *(f"{who}: {w}" for who, t in tables for w in t.warnings)),
             notes=tuple(f"{who}: {table.reading}" for who, table in tables),
         )
-    return model, document.settings
+    return Posed(model, physics, document.settings)
 
 
 def _mesh_warnings(document: Document, mesh: MeshData) -> list[str]:
@@ -111,14 +114,12 @@ def _replaced(document: Document, facet_labels: np.ndarray) -> list[str]:
     ]
 
 
-def _condition(document: Document, name: str, dimension: int, exact: Expr) -> Condition:
-    table = document.boundaries[name]
-    dirichlet = "dirichlet" in table
-    key = "dirichlet" if dirichlet else "neumann"
-    with at(f"{heading('boundary', name)} {key}"):
-        if means_exact(document, table[key]):
-            return Condition(name, dirichlet, exact if dirichlet else None)
-        return Condition(name, dirichlet, expression(document, table[key], dimension))
+def _condition(name: str, reader: ValueReader) -> Condition:
+    table, values = reader.document.boundaries[name], {}
+    for key in (key for key in table if key != "where"):
+        with at(f"{heading('boundary', name)} {key}"):
+            values[key] = reader.data(table[key])
+    return kind_of(table)(name, values)
 
 
 def _facets(

@@ -26,16 +26,6 @@ _LENGTHS = {
     **dict.fromkeys(["yard", "yards"], "yd"),
 }
 
-MAGNETIC_KEYS = {
-    "current": "A",
-    "current_density": "A/m²",
-    "remanence": "T",
-    "reluctivity": "m/H",
-    "relative_permeability": "multiples of mu0",
-    "dirichlet": "Wb/m",
-    "neumann": "A/m",
-}
-
 _PREFIX = r"(?:[kmµμuncg]|kilo|milli|mega|micro)?"
 _AMPERE = rf"{_PREFIX}(?:a|at|a[- ]?turns?|amp(?:ere)?s?(?:[- ]?turns?)?)"
 # What people write after a number, by the SI unit to convert it to. The first match counts.

@@ -13,9 +13,11 @@ from mpi4py import MPI
 import numpy as np
 from petsc4py import PETSc
 
+from forms.quadrature import barycentric
 from meshes.domain import Domain
 from meshes.exchange import global_numbers, offset
-from meshes.refine.bisection import Refinement
+from meshes.refine.tracing import Refinement
+from solver.discrete.problem import DiscreteProblem
 
 RATIO = 3
 # At a strong singularity few nodes span many scales, which no smoother can bridge.
@@ -130,6 +132,15 @@ class Hierarchy:
         starts = np.concatenate([[0], np.cumsum(free)])
         numbers = offset(self.comm, count) + np.arange(count)
         return sparse(self.comm, count, starts, numbers, np.ones(count))
+
+
+def prolongations(problem: DiscreteProblem, hierarchy: Hierarchy) -> list[PETSc.Mat]:
+    """Up to the space of u, through degree 1. Collective."""
+    into = None
+    if problem.degree > 1:
+        dofs, points = problem.u.function_space.dofmap.list, barycentric(problem.element.points)
+        into = embedding(problem.comm, problem.domain, dofs, points, problem.owned)
+    return hierarchy.prolongations(problem.constraints.free_nodes, into)
 
 
 def detached(product: PETSc.Mat) -> PETSc.Mat:

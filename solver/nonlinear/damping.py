@@ -1,95 +1,141 @@
-"""How far a step goes along -w: Picard's fixed damping, or a line search. All is collective."""
+"""How far a step goes along -w: a fixed damping, or a line search. All is collective."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from solver.adapt.context import Context
 from solver.discrete.problem import DiscreteProblem
+from solver.discrete.state import largest_t
 from solver.errors import SolverError
-from solver.nonlinear.monotonicity import largest_t
+from solver.nonlinear.monotonicity import constants, exceeded, needs_reach
 
 FLAT = 0.1  # the line search ends where the energy's slope is this fraction of its first
 
 
-class FixedDamping:
-    """On one mesh."""
+@dataclass(frozen=True, eq=False)
+class Direction:
+    """The w of one step.
 
-    def __init__(self, context: Context, problem: DiscreteProblem) -> None:
-        self.context, self.problem = context, problem
+    Attributes:
+        square: a(w, w).
+        noise: What round-off alone makes of its root.
+        solve: Gives the w of another residual.
+        overshoots: How many of the steps before this one, in a row, went too far.
+    """
+
+    w: np.ndarray
+    square: float
+    noise: float
+    solve: Callable[[np.ndarray], np.ndarray]
+    overshoots: int
+
+
+class Move(NamedTuple):
+    """`size` is what the lambda rule tests, and `overshoots` includes this step."""
+
+    damping: float
+    size: float
+    overshoots: int = 0
+
+
+class Damping(ABC):
+    """For the steps on one mesh."""
+
+    @abstractmethod
+    def move(self, direction: Direction) -> Move:
+        """Take the step."""
+
+    @property
+    def share(self) -> float:
+        """How much of an error in w gets into u, in the unit of the estimator."""
+        return 1.0
+
+
+class FixedDamping(Damping):
+    def __init__(self, problem: DiscreteProblem, chosen: str | float) -> None:
+        """`chosen` is the setting `damping`."""
+        self._problem, self._chosen, self._laws = problem, chosen, problem.discretisation
         self._reach = 0.0  # the t up to which alpha and L are sampled, if none hold for all t
 
     @property
-    def alpha(self) -> float:
-        return self.context.laws.constants(self._reach)[0]
+    def share(self) -> float:
+        return min(1, self._value * constants(self._laws, self._reach)[0])
 
     @property
-    def value(self) -> float:
-        chosen, laws = self.context.settings.damping, self.context.laws
-        if not isinstance(chosen, str):
-            return chosen
-        alpha, lipschitz = laws.constants(self._reach)
-        optimal = chosen == "optimal" and laws.symmetric
+    def _value(self) -> float:
+        if not isinstance(self._chosen, str):
+            return self._chosen
+        alpha, lipschitz = constants(self._laws, self._reach)
+        optimal = self._chosen == "optimal" and self._laws.symmetric
         return 2 / (alpha + lipschitz) if optimal else alpha / lipschitz**2
 
-    def move(self, w: np.ndarray, square: float, significant: bool) -> float:
-        """Take the step, and return its damping. `square` is a(w, w)."""
-        problem, laws, memory = self.problem, self.context.laws, self.context.memory
-        chosen, start = self.context.settings.damping, problem.iterate.copy()
-        everywhere = list(range(len(laws.surveys)))
-        sampled = isinstance(chosen, str) and laws.needs_reach
+    def move(self, direction: Direction) -> Move:
+        problem, materials, w = self._problem, self._laws.materials, direction.w
+        start, residual = problem.iterate.copy(), direction.square**0.5
+        sampled = isinstance(self._chosen, str) and needs_reach(self._laws)
         if sampled:
-            self._reach = max(self._reach, largest_t(problem, everywhere).max())
+            self._reach = max(self._reach, largest_t(problem, materials).max())
         while True:
-            damping = self.value
+            damping = self._value
             problem.move_to(start - damping * w)
             # Constants that were sampled up to some t must hold at both ends of the step.
-            if not sampled or not (t := largest_t(problem, everywhere).max()) > self._reach:
+            if not sampled or not (t := largest_t(problem, materials).max()) > self._reach:
                 break
             self._reach = max(1.5 * self._reach, 1e-6 * t)
-        if fault := laws.exceeded(problem):
+        if fault := exceeded(problem):
             raise SolverError(fault)
         # A step that overshoots by more than its length can pass the lambda rule, mesh after mesh.
-        if significant and damping * laws.constants(trust=False)[1] > 2:
-            overshoot = -problem.dot(problem.residual(), w) / square
-            memory.overshoots = memory.overshoots + 1 if overshoot > 1 else 0
-            if memory.overshoots >= 5 or not overshoot < 20:
+        count = direction.overshoots
+        if residual > 1e4 * direction.noise and damping * constants(self._laws, trust=False)[1] > 2:
+            overshoot = -problem.dot(problem.residual(), w) / direction.square
+            count = count + 1 if overshoot > 1 else 0
+            if count >= 5 or not overshoot < 20:
                 raise SolverError(
                     f"The Picard iteration diverges with damping {damping:.4g}. Choose a smaller "
                     "damping, correct alpha and lipschitz, or use the method newton."
                 )
-        return damping
+        return Move(damping, damping * residual, count)
 
 
-class LineSearch:
-    """On one mesh."""
+class LineSearch(Damping):
+    """Goes to near the least energy, but never past the full step."""
 
-    def __init__(self, context: Context, problem: DiscreteProblem) -> None:
-        self.context, self.problem = context, problem
-        self._blocked = 0
+    def __init__(self, problem: DiscreteProblem, penalty: float = 1) -> None:
+        """A step that is more than halved counts `penalty` times as large in the lambda rule."""
+        self._problem, self._penalty = problem, penalty
+        self._blocked = 0  # steps in a row that a fault of a law has cut short
 
-    def move(
-        self, w: np.ndarray, square: float, tries: int, solve: Callable[[np.ndarray], np.ndarray]
-    ) -> float:
-        """Go to near the least energy, but never past the full step, and return the damping.
+    def move(self, direction: Direction) -> Move:
+        problem, residual = self._problem, direction.square**0.5
+        if problem.discretisation.linear:
+            problem.move_to(problem.iterate - direction.w)
+            return Move(1.0, residual)
+        damping, fault = self._search(direction, 60 if residual > direction.noise else 2)
+        self._blocked = self._blocked + 1 if fault else 0
+        if self._blocked >= 10:
+            raise SolverError(fault)
+        # The undamped step is tested, so that a short one never passes for convergence.
+        return Move(damping, residual * (self._penalty if damping < 0.5 else 1))
 
-        Only the energy's slope is used: differences of the energy itself drown in round-off.
-        `square` is a(w, w), and `solve` gives the w of another residual.
-        """
-        problem, laws, start = self.problem, self.context.laws, self.problem.iterate.copy()
-        if laws.linear:
-            problem.move_to(start - w)
-            return 1.0
+    def _search(self, direction: Direction, tries: int) -> tuple[float, str]:
+        """Only the energy's slope is used, since differences of the energy drown in round-off."""
+        problem, w, square = self._problem, direction.w, direction.square
+        start, damping, fault = problem.iterate.copy(), 1.0, ""
         low, high, low_slope, high_slope = 0.0, 1.0, -1.0, np.inf
-        damping, fault = 1.0, ""
         for attempt in range(tries):
             problem.move_to(start - damping * w)
-            outside = laws.exceeded(problem)
+            outside = exceeded(problem)
             fault = outside or fault
             slope = np.inf if outside else -problem.dot(problem.residual(), w) / square
-            if not laws.symmetric:  # no energy: ask that the residual shrinks
+            if not problem.discretisation.symmetric:  # no energy: ask that the residual shrinks
                 b = problem.residual() if np.isfinite(slope) else None
-                if b is not None and problem.dot(solve(b), b) <= (1 - damping / 4) * square:
+                if (
+                    b is not None
+                    and problem.dot(direction.solve(b), b) <= (1 - damping / 4) * square
+                ):
                     break
                 damping /= 2
                 continue
@@ -106,7 +152,4 @@ class LineSearch:
             damping = low + float(fraction) * (high - low)
         else:
             problem.move_to(start - (damping := low) * w)
-        self._blocked = self._blocked + 1 if fault else 0
-        if self._blocked >= 10:
-            raise SolverError(fault)
-        return damping
+        return damping, fault

@@ -5,7 +5,7 @@ import numpy as np
 from forms.laws.potential import dot
 from forms.quadrature import rule
 from solver.discrete.problem import DiscreteProblem
-from solver.nonlinear.monotonicity import largest_t
+from solver.discrete.state import at_centres, largest_t
 
 CONTRAST = 1e9  # from here on, round-off in the stiff part shows in the result
 
@@ -16,19 +16,22 @@ def overload(problem: DiscreteProblem, start: np.ndarray) -> str:
     Where the flux stays below S, the energy falls without end along any v whose load exceeds the
     integral of S |grad v|.
     """
-    laws = [material.constitution for material in problem.forms.materials]
-    if any(law.survey.saturation == np.inf for law in laws):
+    laws = [material.examined for material in problem.discretisation.materials]
+    if problem.reactions or any(law.survey.saturation == np.inf for law in laws):
         return ""
-    points, weights = rule(problem.forms.dimension, 2 * problem.forms.degree)
+    points, weights = rule(problem.dimension, 2 * problem.degree)
     iterate, carried = problem.iterate.copy(), 0.0
     problem.move_to(iterate - start)
     for material, cells, _ in problem.blocks():
         g = problem.gradients(cells, points)
         # The root mean square is at least the mean, and is integrated exactly.
         sizes = np.sqrt(dot(g, g) @ weights)
-        carried += material.constitution.survey.saturation * problem.volumes[cells] @ sizes
+        carried += material.examined.survey.saturation * problem.volumes[cells] @ sizes
     problem.move_to(iterate)
-    load, carried = problem.dot(problem.loads[1], iterate - start), problem.comm.allreduce(carried)
+    load, carried = (
+        problem.dot(problem.loads.total, iterate - start),
+        problem.comm.allreduce(carried),
+    )
     if not load > 1.001 * carried > 0:
         return ""
     law = max(laws, key=lambda law: law.survey.saturation)
@@ -41,12 +44,10 @@ def overload(problem: DiscreteProblem, start: np.ndarray) -> str:
 
 def saturated(problem: DiscreteProblem, depth: float) -> str:
     """Names a law whose flux has levelled off, at a gradient `depth` times below the iterate's."""
-    d, found = problem.forms.dimension, []
-    for material, cells in problem.parts:
-        law = material.constitution
-        if law.survey.fading:
-            g = problem.gradients(cells, np.full((1, d), 1 / (d + 1)))[:, 0] - law.law.origin
-            a = law.at(problem.domain.corners(cells).mean(axis=1))
+    found = []
+    for part in problem.parts:
+        if (law := part.material.examined).survey.fading and law.survey.convex:
+            a, g = at_centres(problem, part)
             before, flux, beyond = (
                 np.linalg.norm(law.potential.flux(a, factor * g), axis=1)
                 for factor in (1 / depth, 1, 1e3)
@@ -64,7 +65,7 @@ def saturated(problem: DiscreteProblem, depth: float) -> str:
 
 
 def contrast(problem: DiscreteProblem) -> str:
-    surveys = [material.constitution.survey for material in problem.forms.materials]
+    surveys = [material.examined.survey for material in problem.discretisation.materials]
     ratio = max(s.high[0] for s in surveys) / min(s.low[0] for s in surveys)
     if not ratio > CONTRAST or any(s.degenerate for s in surveys):
         return ""
@@ -76,15 +77,15 @@ def contrast(problem: DiscreteProblem) -> str:
 
 def regularisations(problem: DiscreteProblem) -> list[str]:
     """A warning for each law in which a small number, meant to keep t from zero, matters."""
-    warnings, d = [], problem.forms.dimension
+    warnings, d = [], problem.dimension
     points, weights = rule(d, 2)
     for material, cells in problem.parts:
-        law = material.constitution
+        law = material.examined
         if not (law.formula and (found := law.formula.less_regularised)):
             continue
         number, program = found
         g = problem.gradients(cells, points) - law.law.origin
-        t, a = dot(g, g), law.at(problem.domain.corners(cells).mean(axis=1))[..., None]
+        t, a = dot(g, g), law.at(problem.domain.cells(cells).centres)[..., None]
         mu = law.formula.radial(a, t, slope=False)[0]
         change = abs(program(law.formula.variables(a) | {"t": t})[0] - mu)
         sums = np.array([change * t, mu * t]) @ weights @ problem.volumes[cells]
@@ -99,13 +100,13 @@ def regularisations(problem: DiscreteProblem) -> list[str]:
     return warnings
 
 
-def wrong_exact(problem: DiscreteProblem, error: float, estimate: float, flux: float) -> str:
-    """The estimator bounds the error of the problem that is solved, with a constant below one."""
-    materials = problem.forms.materials
-    reached = largest_t(problem, list(range(len(materials))))
-    alpha = min(m.constitution.survey.slopes(t)[0] for m, t in zip(materials, reached, strict=True))
-    scaled = error * (alpha**0.5 if problem.forms.weighted else alpha)
-    if not scaled > 3 * estimate + 1e-7 * flux:
+def wrong_exact(problem: DiscreteProblem, error: float, limit: float, weighted: bool) -> str:
+    """A warning if the error exceeds a limit, which is in the unit of the estimator."""
+    materials = problem.discretisation.materials
+    reached = largest_t(problem, materials)
+    alpha = min(m.examined.survey.slopes(t)[0] for m, t in zip(materials, reached, strict=True))
+    scaled = error * (alpha**0.5 if weighted else alpha)
+    if not scaled > limit:
         return ""
     return (
         f"The exact solution that was given does not solve this problem: its distance from u, "

@@ -1,9 +1,10 @@
 """The "zero" start for non-zero Dirichlet data."""
 
+from forms.terms import LAPLACE
+from solver.discrete.matrices import Matrices
 from solver.discrete.problem import DiscreteProblem
-from solver.linear.multigrid import Hierarchy
+from solver.linear.multigrid import Hierarchy, prolongations
 from solver.linear.solver import LinearSolver, Tolerance, to_petsc
-from solver.nonlinear.step import prolongations
 
 
 def lift(problem: DiscreteProblem, hierarchy: Hierarchy) -> None:
@@ -14,12 +15,8 @@ def lift(problem: DiscreteProblem, hierarchy: Hierarchy) -> None:
     """
     if not problem.comm.allreduce(bool(problem.iterate.any())):
         return
-    laplace = DiscreteProblem(problem.forms.laplace, problem.domain, problem.u)
-    laplace.dirichlet = problem.dirichlet
-    b = laplace.operator()
-    b[problem.fixed] = 0
-    matrix = to_petsc(problem.comm, laplace.matrix())
+    laplace = Matrices(problem, LAPLACE)
+    matrix = to_petsc(problem.comm, laplace.assemble())
     solver = LinearSolver(matrix, "auto", lambda: prolongations(problem, hierarchy))
-    w, _ = solver.solve(b, Tolerance(0, 1e-12, 1e-12))
-    w[problem.fixed] = 0
-    problem.move_to(problem.iterate - w)
+    w, _ = solver.solve(laplace.times_iterate(), Tolerance(0, 1e-12, 1e-12))
+    problem.move_to(problem.iterate - problem.constraints.prolonged(w))

@@ -1,18 +1,34 @@
-"""The one step of all three methods: solve a(w, v) = <A u - F, v>, then u <- u - damping * w."""
+"""The one step of all methods: solve a(w, v) = <A u - F, v>, then u <- u - damping * w."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, partial
 
 import numpy as np
 from petsc4py import PETSc
 
-from forms.quadrature import barycentric
-from solver.adapt.context import Context
+from solver.clock import Clock
+from solver.discrete.matrices import Matrices
 from solver.discrete.problem import DiscreteProblem
+from solver.discrete.state import FLOOR, floors
 from solver.errors import SolverError
-from solver.linear.multigrid import Hierarchy, embedding
+from solver.linear.multigrid import Hierarchy, prolongations
+from solver.linear.sequence import Solvers
 from solver.linear.solver import LinearSolver, Tolerance, to_petsc
-from solver.nonlinear.damping import FixedDamping, LineSearch
+from solver.nonlinear.damping import Direction, Move
+from solver.nonlinear.methods import Method
+
+
+@dataclass(frozen=True)
+class Pace:
+    """What a step hands on to the next, also from one mesh to another.
+
+    Attributes:
+        overshoots: How many steps in a row went too far.
+        floor: The fraction of the mean flux below which a degenerate law is taken to be linear.
+    """
+
+    overshoots: int = 0
+    floor: float = FLOOR
 
 
 @dataclass(frozen=True)
@@ -23,89 +39,78 @@ class Update:
     damping: float
     linear_iterations: int
     size: float
+    pace: Pace
 
     @property
     def increment(self) -> float:
         return self.damping * self.residual
 
 
-def prolongations(problem: DiscreteProblem, hierarchy: Hierarchy) -> list[PETSc.Mat]:
-    """Up to the space of u, through degree 1."""
-    into = None
-    if problem.forms.degree > 1:
-        space = problem.u.function_space
-        points = barycentric(space.element.basix_element.points)
-        into = embedding(problem.comm, problem.domain, space.dofmap.list, points, problem.owned)
-    return hierarchy.prolongations(problem.free_nodes, into)
-
-
 class Stepper:
     """Steps on one mesh. Collective."""
 
-    def __init__(self, context: Context, problem: DiscreteProblem, hierarchy: Hierarchy) -> None:
-        self.context, self.problem, self.hierarchy = context, problem, hierarchy
+    def __init__(
+        self,
+        problem: DiscreteProblem,
+        hierarchy: Hierarchy,
+        method: Method,
+        solvers: Solvers,
+        clock: Clock,
+    ) -> None:
+        self._problem, self._method, self._solvers, self._clock = problem, method, solvers, clock
+        self._matrices, self._damping = Matrices(problem, method.product), method.damping(problem)
+        self._prolongations = cache(partial(prolongations, problem, hierarchy))
         self._solver: LinearSolver | None = None
-        self._fixed, self._search = FixedDamping(context, problem), LineSearch(context, problem)
 
-    def step(self, estimator: float, noise: float) -> Update:
-        """`estimator` and `noise` are the latest known, or zero."""
-        problem, context = self.problem, self.context
-        context.clock.heed()
-        with context.timer("residual"):
+    def step(self, pace: Pace, goal: float, noise: float) -> Update:
+        """Move the problem's iterate.
+
+        Args:
+            goal: The algebraic error that may get into u.
+            noise: What round-off alone makes of the residual, or zero if that is not known.
+        """
+        problem, clock = self._problem, self._clock
+        clock.heed()
+        with clock.phase("residual"):
             b = problem.residual()
         if not np.isfinite(size := problem.dot(b, b)):
             raise SolverError("The iteration diverged: the residual is no longer finite.")
         if size == 0:
-            return Update(0.0, 1.0, 0, 0.0)
-        w, iterations = self._solve(b, estimator, refresh=True)
+            return Update(0.0, 1.0, 0, 0.0, pace)
+        if self._solver is None or not self._method.constant_matrix:
+            self._renew_solver(pace.floor)
+        w, iterations = self._solve(b, goal)
         if not (square := problem.dot(w, b)) >= 0:
             raise SolverError("The step's inner product is not positive definite.")
-        residual = square**0.5
-        context.clock.heed()
-        with context.timer("residual"):
-            if context.settings.method == "picard":
-                damping = self._fixed.move(w, square, significant=residual > 1e4 * noise)
-                return Update(residual, damping, iterations, damping * residual)
-            tries = 60 if residual > noise else 2
-            damping = self._search.move(
-                w, square, tries, lambda other: self._solve(other, estimator, refresh=False)[0]
+        clock.heed()
+        with clock.phase("residual"):
+            move = self._damping.move(
+                Direction(w, square, noise, lambda b: self._solve(b, goal)[0], pace.overshoots)
             )
-        # The undamped step is tested, so that a short one never passes for convergence.
-        # Where the line search meets a sharp knee, the error that is left inflates the estimator.
-        blocked = context.settings.method == "newton" and context.laws.stiff and damping < 0.5
-        return Update(residual, damping, iterations, residual * (20 if blocked else 1))
+        return Update(square**0.5, move.damping, iterations, move.size, _after(pace, move))
 
-    def _solve(self, b: np.ndarray, estimator: float, refresh: bool) -> tuple[np.ndarray, int]:
-        context, settings = self.context, self.context.settings
-        changes = settings.method != "picard" and not context.laws.linear
-        if self._solver is None or (refresh and changes):
-            self._solver = None
-            PETSc.garbage_cleanup(self.problem.comm)
-            with context.timer("matrix"):
-                matrix = to_petsc(self.problem.comm, self.problem.matrix())
-            context.clock.heed()
-            with context.timer("linear_solver"):
-                self._solver = LinearSolver(
-                    matrix,
-                    settings.linear_solver,
-                    lambda: self._prolongations,
-                    context.laws.symmetric or settings.method == "picard",
-                    context.petsc_options,
-                    context.coarse_matrices if settings.method == "picard" else None,
-                )
-        # The algebraic error need only stay well below what the lambda rule lets pass. The
-        # methods that contract linearly gain nothing from more than two digits.
-        exacting = settings.method == "newton" or (context.laws.linear and context.forms.weighted)
-        least = 1e-8 if exacting else 0.02
-        goal = 0.1 * min(settings.lam, 0.1) * estimator
-        if settings.method == "picard":  # only the damped part of the error gets into u
-            goal /= min(1, self._fixed.value * self._fixed.alpha)
-        tolerance = Tolerance(goal, least, 0.1)
-        with context.timer("linear_solver"):
-            w, iterations = self._solver.solve(b, tolerance)
-        w[self.problem.fixed] = 0  # an iterative solve leaves these rows inexact
-        return w, iterations
+    def _renew_solver(self, floor: float) -> None:
+        problem, method, clock = self._problem, self._method, self._clock
+        self._solver = None
+        PETSc.garbage_cleanup(problem.comm)
+        with clock.phase("matrix"):
+            matrix = to_petsc(problem.comm, self._matrices.assemble(floors(problem, floor)))
+        clock.heed()
+        with clock.phase("linear_solver"):
+            self._solver = self._solvers.of(
+                matrix, self._prolongations, method.symmetric, constant=not method.product.weighted
+            )
 
-    @cached_property
-    def _prolongations(self) -> list[PETSc.Mat]:
-        return prolongations(self.problem, self.hierarchy)
+    def _solve(self, b: np.ndarray, goal: float) -> tuple[np.ndarray, int]:
+        assert self._solver
+        # A method that contracts linearly gains nothing from more than two digits.
+        least = 1e-8 if self._method.quadratic or self._method.exact else 0.02
+        with self._clock.phase("linear_solver"):
+            w, iterations = self._solver.solve(b, Tolerance(goal / self._damping.share, least, 0.1))
+        return self._problem.constraints.prolonged(w), iterations
+
+
+def _after(pace: Pace, move: Move) -> Pace:
+    """Full steps show that the floor can sink, so that Newton's method gets fast."""
+    change = 0.1 if move.damping > 0.9 else 30 if move.damping < 0.4 else 1
+    return Pace(move.overshoots, float(np.clip(change * pace.floor, 1e-8, FLOOR)))

@@ -1,13 +1,10 @@
-"""What a checkpoint holds: all that a run needs to go on.
-
-Released formats must open for good. A change of content needs a new `checkpoint_files.VERSION`, and
-a reader for the old one.
-"""
+"""Storing all that a run needs to go on, and restoring it. `formats` names the entries."""
 
 import json
-from dataclasses import asdict, astuple, dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 from mpi4py import MPI
 
@@ -18,73 +15,76 @@ from meshes.domain import build
 from meshes.exchange import fetch, global_numbers
 from meshes.partition import balanced
 from meshes.transfer import cell_values, from_cell_values, lagrange
-from solver.adapt.context import Memory
+from solver.adapt.accuracy import Forecast
 from solver.adapt.level import Level
 from solver.adapt.records import LevelRecord, Step
 from solver.adapt.run import Run
+from solver.discrete.problem import DiscreteProblem
 from solver.estimate.estimator import Indicators
-from solver.input.files import Source
-from solver.input.tables.reading import BHTable
+from solver.input.files import ProblemFiles
 from solver.linear.multigrid import Hierarchy
-from solver.nonlinear.step import Update
-from solver.output import checkpoint_files
+from solver.nonlinear.step import Pace, Update
+from solver.output import checkpoint_files, formats
+from solver.output.tables import Json, by_name, row_of
+from solver.physics.bh_table import BHTable
+
+if TYPE_CHECKING:
+    import h5py
 
 
-def write(folder: Path, run: Run, source: Source) -> None:
+def write(folder: Path, run: Run, files: ProblemFiles) -> None:
     """Store the last finished level. Collective."""
     level = run.last
     assert level
-    domain, indicators = level.domain, level.indicators
+    domain, memory = level.problem.domain, {"pace": level.update.pace, "forecast": run.forecast}
     arrays = {
-        "level/points": domain.points[: domain.node_map.size_local],
-        "level/cells": global_numbers(domain.node_map)[domain.nodes],  # vertex order decides ties
-        "level/cell_labels": domain.cell_labels,
-        "level/facet_labels": domain.facet_labels,
-        "level/u": cell_values(level.u),
-        "level/indicators": indicators.squares,
+        "points": domain.points[: domain.node_map.size_local],
+        "cells": global_numbers(domain.node_map)[domain.nodes],  # vertex order decides ties
+        "cell_labels": domain.cell_labels,
+        "facet_labels": domain.facet_labels,
+        "u": cell_values(level.problem.u),
+        "indicators": level.indicators.squares,
     }
-    whole, described = _packed(source, source.mesh) if source.mesh else ({}, {})
+    whole, source = _packed(files, files.mesh) if files.mesh else ({}, {})
+    steps = (step for step in run.steps if step.level <= level.number)
     state = {
-        "source": described,
+        "source": source,
         "settings": run.settings.as_dict(),
-        "levels": [astuple(record) for record in run.levels],
-        "steps": [astuple(step) for step in run.steps if step.level <= level.number],
-        "update": asdict(level.update),
-        "indicators": [indicators.total, indicators.flux, indicators.noise],
-        "floor": level.progress.floor,
-        "memory": asdict(run.last_memory),
-        "timings": run.context.timings,
+        "levels": [row_of(record, formats.LEVEL_COLUMNS) for record in run.levels],
+        "steps": [row_of(step, formats.STEP_COLUMNS) for step in steps],
+        "update": by_name(level.update, formats.UPDATE),
+        "indicators": row_of(level.indicators, formats.INDICATORS),
+        "floor": level.round_off,
+        "memory": {
+            key: getattr(memory[part], name) for key, (part, name) in formats.MEMORY.items()
+        },
+        "timings": run.clock.timings,
     }
     whole["state"] = np.frombuffer(json.dumps(state).encode(), np.uint8)
-    checkpoint_files.store(run.comm, folder, arrays, whole)
+    rows = {f"level/{name}": arrays[name] for name in (*formats.LEVEL_MESH, *formats.LEVEL_FIELDS)}
+    checkpoint_files.store(run.comm, folder, rows, whole)
 
 
-def _packed(source: Source, mesh: MeshData) -> tuple[dict[str, np.ndarray], dict[str, Any]]:
+def _packed(files: ProblemFiles, mesh: MeshData) -> tuple[dict[str, np.ndarray], Json]:
     arrays = {"initial/points": mesh.points, "initial/cells": mesh.cells}
-    described: dict[str, Any] = {
-        "name": source.name,
-        "text": source.text,
-        "parameters": source.parameters,
-        "warnings": mesh.warnings,
-        "precision": mesh.precision,
-        "unit": mesh.unit,
-        "tables": {
-            name: [t.b.tolist(), t.h.tolist(), t.reading, t.warnings]
-            for name, t in source.tables.items()
-        },
+    source = by_name(files, formats.SOURCE) | by_name(mesh, formats.SOURCE_MESH)
+    source["tables"] = {
+        name: [v.tolist() if isinstance(v, np.ndarray) else v for v in row_of(t, formats.TABLE)]
+        for name, t in files.tables.items()
     }
-    for kind, groups in (("regions", mesh.regions), ("boundaries", mesh.boundaries)):
-        described[kind] = [[group.name, group.tag] for group in groups]
+    for kind in formats.GROUP_KINDS:
+        groups = getattr(mesh, kind)
+        source[kind] = [[group.name, group.tag] for group in groups]
         arrays |= {f"initial/{kind}/{i}": group.members for i, group in enumerate(groups)}
-    return arrays, described
+    return arrays, source
 
 
 @dataclass(frozen=True, eq=False)
 class Checkpoint:
     """One rank's view of a checkpoint. `rows` is its share of the level's arrays."""
 
-    source: Source
-    state: dict[str, Any]
+    files: ProblemFiles
+    state: Json
     rows: dict[str, np.ndarray]
 
     @classmethod
@@ -97,46 +97,60 @@ class Checkpoint:
             for name, values in content["level"].items():
                 start, end = (len(values) * (comm.rank + i) // comm.size for i in (0, 1))
                 rows[name] = values[start:end]
-            described = state["source"]
-            mesh = _initial_mesh(content["initial"], described) if comm.rank == 0 else None
+            source = state["source"]
+            mesh = _initial_mesh(content["initial"], source) if comm.rank == 0 else None
         tables = {
-            name: BHTable(np.array(b), np.array(h), reading, tuple(warnings))
-            for name, (b, h, reading, warnings) in described["tables"].items()
+            name: _table(_named(formats.TABLE, row)) for name, row in source["tables"].items()
         }
-        source = Source(described["name"], described["text"], described["parameters"], mesh, tables)
-        return cls(source, state, rows)
+        given = {key: source[key] for key in formats.SOURCE}
+        return cls(ProblemFiles(**given, mesh=mesh, tables=tables), state, rows)
 
     def restore(self, run: Run) -> None:
         """Collective."""
-        comm, state, context, rows = run.comm, self.state, run.context, self.rows
-        parts = (rows.pop(name) for name in ("points", "cells", "cell_labels", "facet_labels"))
-        read = build(comm, *parts)  # type: ignore[arg-type]
+        comm, state, rows = run.comm, self.state, self.rows
+        read = build(comm, **{name: rows.pop(name) for name in formats.LEVEL_MESH})
         domain = balanced(read)
         origin = read.mesh.topology.original_cell_index
         if domain is not read:
             origin = fetch(comm, origin, domain.mesh.topology.original_cell_index)
-        values, squares = (fetch(comm, rows.pop(name), origin) for name in ("u", "indicators"))
+        values, squares = (fetch(comm, rows.pop(name), origin) for name in formats.LEVEL_FIELDS)
         u = from_cell_values(lagrange(domain, run.settings.degree), values)
-        context.memory = Memory(**state["memory"])
         for phase, seconds in state["timings"].items():
-            context.timings[phase] += seconds
-        level = Level(context, len(state["levels"]) - 1, domain, u, Hierarchy(comm))
-        level.update = Update(**state["update"])
-        level.indicators = Indicators(squares, *state["indicators"])
-        level.progress.floor = state["floor"]
-        levels = [LevelRecord(*row) for row in state["levels"]]
-        run.resume(level, levels, [Step(*row) for row in state["steps"]])
-
-
-def _initial_mesh(stored: Any, described: dict[str, Any]) -> MeshData:
-    regions, boundaries = (
-        tuple(
-            Group(name, tag, stored[f"{kind}/{i}"][()])
-            for i, (name, tag) in enumerate(described[kind])
+            run.clock.timings[phase] += seconds
+        memory: dict[str, Json] = {"pace": {}, "forecast": {}}
+        for key in formats.MEMORY.keys() & state["memory"].keys():
+            part, name = formats.MEMORY[key]
+            memory[part][name] = state["memory"][key]
+        sizes = _named(formats.INDICATORS, state["indicators"])
+        levels = [LevelRecord(**_named(formats.LEVEL_COLUMNS, row)) for row in state["levels"]]
+        steps = [Step(**_named(formats.STEP_COLUMNS, row)) for row in state["steps"]]
+        level = Level(
+            number=len(levels) - 1,
+            problem=DiscreteProblem(run.discretisation, domain, u),
+            hierarchy=Hierarchy(comm),
+            update=Update(**state["update"], pace=Pace(**memory["pace"])),
+            indicators=Indicators(squares, **sizes, weighted=run.method.product.weighted),
+            steps=levels[-1].steps,
+            round_off=state["floor"],
         )
-        for kind in ("regions", "boundaries")
-    )
-    warnings = tuple(described["warnings"])
-    optional = {key: described[key] for key in ("precision", "unit") if key in described}
-    points, cells = stored["points"][()], stored["cells"][()]
-    return MeshData(points, cells, regions, boundaries, warnings, **optional)
+        run.resume(level, levels, steps, Forecast(**memory["forecast"]))
+
+
+def _named(names: Iterable[str], row: Iterable[object]) -> Json:
+    return dict(zip(names, row, strict=True))
+
+
+def _table(stored: Json) -> BHTable:
+    b, h = np.array(stored["b"]), np.array(stored["h"])
+    return BHTable(b, h, stored["reading"], tuple(stored["warnings"]))
+
+
+def _initial_mesh(stored: "h5py.Group", source: Json) -> MeshData:
+    given = {key: source[key] for key in formats.SOURCE_MESH if key in source}
+    given["warnings"] = tuple(given["warnings"])
+    for kind in formats.GROUP_KINDS:
+        groups = enumerate(source[kind])
+        given[kind] = tuple(
+            Group(name, tag, stored[f"{kind}/{i}"][()]) for i, (name, tag) in groups
+        )
+    return MeshData(stored["points"][()], stored["cells"][()], **given)

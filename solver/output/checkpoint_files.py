@@ -12,12 +12,11 @@ import numpy as np
 
 from solver.collective import on_root
 from solver.errors import InputError
-from solver.output.folder import CHECKPOINTS, naming, partial_path, replacing
+from solver.output.folder import naming, partial_path, replacing
+from solver.output.formats import CHECKPOINT_HEADER, CHECKPOINT_VERSION, CHECKPOINTS
 from solver.output.slabs import USER_BLOCK, write_slabs
 
 LATEST, PREVIOUS, REJECTED = CHECKPOINTS
-VERSION = 1
-_MAGIC = b"picard-afem checkpoint\nformat "
 
 
 def _header(path: Path) -> bytes:
@@ -25,7 +24,9 @@ def _header(path: Path) -> bytes:
     with path.open("rb") as file:
         file.seek(USER_BLOCK)
         digest = hashlib.file_digest(file, "sha256").hexdigest()
-    return (_MAGIC + f"{VERSION}\nsha256 {digest}\n".encode()).ljust(USER_BLOCK, b"\0")
+    return (CHECKPOINT_HEADER + f"{CHECKPOINT_VERSION}\nsha256 {digest}\n".encode()).ljust(
+        USER_BLOCK, b"\0"
+    )
 
 
 def store(
@@ -86,11 +87,11 @@ def _fault(path: Path) -> str:
     try:
         with path.open("rb") as file:
             header = file.read(USER_BLOCK)
-        version = re.match(re.escape(_MAGIC) + rb"(\d+)\n", header)
-        if version and int(version[1]) > VERSION:
+        version = re.match(re.escape(CHECKPOINT_HEADER) + rb"(\d+)\n", header)
+        if version and int(version[1]) > CHECKPOINT_VERSION:
             return (
                 f"{path} has format {int(version[1])}, from a newer picard-afem; this one reads "
-                f"formats up to {VERSION}. Upgrade to use it."
+                f"formats up to {CHECKPOINT_VERSION}. Upgrade to use it."
             )
         return "" if header == _header(path) else f"{path} is damaged: its checksum is wrong."
     except OSError as error:

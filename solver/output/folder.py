@@ -10,9 +10,6 @@ from pathlib import Path
 from solver.errors import InputError
 from solver.output import lock
 
-PICTURES = ("convergence.png", "mesh.png", "solution.png")
-CHECKPOINTS = ("checkpoint.h5", "checkpoint.previous.h5", "checkpoint.rejected.h5")
-RUN_FILES = (*CHECKPOINTS, "summary.json", "solution.xdmf", "solution.h5", *PICTURES)
 PARTIAL = ".picard-afem-partial-"
 
 

@@ -1,15 +1,17 @@
 """The pictures of one run, drawn from its files."""
 
+import json
 import signal
 import subprocess
 import sys
 from fractions import Fraction
 from pathlib import Path
 
-from solver.adapt.records import SUMMARY_VERSION
 from solver.output import charts
 from solver.output.folder import partial_path
+from solver.output.formats import LEVELS, SUMMARY, SUMMARY_VERSION
 from solver.output.tables import read_columns, read_json
+from solver.physics import PHYSICS
 
 COLUMNS = ("cells", "steps", "estimator", "residual", "error")
 CANNOT_RENDER = (
@@ -27,6 +29,7 @@ def draw_run(folder: Path, fields: Path | None = None) -> list[str]:
     targets = [folder / "mesh.png", folder / "solution.png"]
     scratch = [partial_path(target) for target in targets]
     command = [sys.executable, "-P", Path(__file__).with_name("render.py"), fields, *scratch]
+    command.append(json.dumps([p.picture for p in PHYSICS.values() if p.picture]))
     outcome = subprocess.run(list(map(str, command)), capture_output=True, stdin=subprocess.DEVNULL)
     for source, target in zip(scratch, targets, strict=True):
         if outcome.returncode == 0:
@@ -42,13 +45,13 @@ def draw_run(folder: Path, fields: Path | None = None) -> list[str]:
 
 
 def _draw_convergence(folder: Path) -> None:
-    levels = read_columns(folder / "levels.csv", COLUMNS)
+    levels = read_columns(folder / LEVELS, COLUMNS)
     fig, (left, right) = charts.figure(2)
     left.set(xscale="log", yscale="log", xlabel="cells $N$")
     for index, name in enumerate(("estimator", "error", "residual")):
         charts.curve(left, levels["cells"], levels[name], index, label=name)
-    if (folder / "summary.json").exists():  # a killed run has none
-        summary = read_json(folder / "summary.json", SUMMARY_VERSION)
+    if (folder / SUMMARY).exists():  # a killed run has none
+        summary = read_json(folder / SUMMARY, SUMMARY_VERSION)
         if summary["rate"] is not None and summary["estimator"]:
             left.set_title(f"Fitted rate {summary['rate']:.2f}")
             best = Fraction(-summary["settings"]["degree"], summary["dimension"])

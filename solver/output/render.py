@@ -4,6 +4,7 @@ Run as a program of its own, because VTK crashes where it finds no OpenGL:
 render.py FIELDS.h5 MESH.png SOLUTION.png
 """
 
+import json
 import sys
 from typing import Any
 
@@ -81,23 +82,24 @@ def draw_mesh(data: dict[str, np.ndarray], level: int, path: str) -> None:
     _save(plotter, path, planar, (1.0, 0.7, 0.6))
 
 
-def draw_solution(data: dict[str, np.ndarray], level: int, path: str) -> None:
+def draw_solution(
+    data: dict[str, np.ndarray], level: int, path: str, choices: list[list[str]]
+) -> None:
+    """`choices` are the physics' pictures. The one whose field is stored is drawn, or else u."""
     grid = _grid(data["points"], data["topology"])
     grid.point_data["u"] = data["u"]
-    planar, magnetic = data["topology"].shape[1] == 3, "B" in data
-    # VTK would take the bars of |B| for a table.
-    title = (
-        "magnitude of B, with flux lines" if magnetic else "u" if planar else "u on a diagonal cut"
-    )
+    planar = data["topology"].shape[1] == 3
+    of_u = ["", "u" if planar else "u on a diagonal cut", ""]
+    vector, title, label = next((choice for choice in choices if choice[0] in data), of_u)
     plotter = _plotter(f"Level {level}: {title}")
     style: dict[str, Any] = {"scalars": "u", "cmap": "viridis"}
-    if magnetic:
-        grid.cell_data["B in T"] = size = np.linalg.norm(data["B"], axis=1)
-        # B is singular at the corners of iron, where a few tiny cells would set the scale.
+    if vector:
+        grid.cell_data[label] = size = np.linalg.norm(data[vector], axis=1)
+        # Fields are singular at corners, where a few tiny cells would set the scale.
         order = np.argsort(size)
         area = abs(grid.compute_cell_sizes()["Area"])[order].cumsum()
         top = size[order[np.searchsorted(area, 0.9995 * area[-1])]]
-        style = {"scalars": "B in T", "cmap": "YlOrRd", "clim": (0, top or 1)}
+        style = {"scalars": label, "cmap": "YlOrRd", "clim": (0, top or 1)}
     if not planar:
         grid = grid.clip((1, -1, 0), origin=grid.center)
     plotter.add_mesh(
@@ -107,18 +109,18 @@ def draw_solution(data: dict[str, np.ndarray], level: int, path: str) -> None:
         lines = grid.contour(np.linspace(data["u"].min(), data["u"].max(), 22)[1:-1], scalars="u")
         if lines.n_points:
             plotter.add_mesh(
-                lines, color="black" if magnetic else "white", line_width=1.5, lighting=False
+                lines, color="black" if vector else "white", line_width=1.5, lighting=False
             )
     _save(plotter, path, planar, (1.0, -0.6, 0.5))
 
 
-def main(fields: str, mesh_picture: str, solution_picture: str) -> None:
+def main(fields: str, mesh_picture: str, solution_picture: str, choices: str) -> None:
     data, level = last_level(fields)
     # OpenGL works in single precision.
     data["points"] -= data["points"].mean(axis=0)
     data["points"] /= abs(data["points"]).max()
     draw_mesh(data, level, mesh_picture)
-    draw_solution(data, level, solution_picture)
+    draw_solution(data, level, solution_picture, json.loads(choices))
 
 
 def last_level(fields: str) -> tuple[dict[str, np.ndarray], int]:

@@ -11,9 +11,19 @@ from typing import Any
 from solver.errors import InputError
 from solver.output.folder import naming, write_text
 
+type Json = dict[str, Any]  # an object of JSON, whose values may be of any type
 
-def _lines(rows: Iterable[Sequence[Any]]) -> str:
-    def cell(value: Any) -> Any:
+
+def row_of(record: object, names: Iterable[str]) -> list[object]:
+    return [getattr(record, name) for name in names]
+
+
+def by_name(record: object, names: Iterable[str]) -> Json:
+    return {name: getattr(record, name) for name in names}
+
+
+def _lines(rows: Iterable[Sequence[object]]) -> str:
+    def cell(value: object) -> object:
         # A spreadsheet would run text that starts like a formula.
         risky = isinstance(value, str) and value.startswith(("=", "+", "-", "@", "\t", "\r"))
         return f"'{value}" if risky else value
@@ -23,11 +33,11 @@ def _lines(rows: Iterable[Sequence[Any]]) -> str:
     return text.getvalue()
 
 
-def write_table(path: Path, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+def write_table(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     write_text(path, _lines([header, *rows]))
 
 
-def append_row(path: Path, row: Sequence[Any]) -> None:
+def append_row(path: Path, row: Sequence[object]) -> None:
     """In one write, and undone if the disk fills up on the way."""
     with naming(path), path.open("ab", buffering=0) as file:
         size, rest = file.tell(), _lines([row]).encode()
@@ -50,11 +60,11 @@ def read_columns(path: Path, needed: Sequence[str]) -> dict[str, list[Any]]:
         raise InputError(f"{path} is not a table as a run writes it: {error}") from None
 
 
-def write_json(path: Path, content: Any) -> None:
+def write_json(path: Path, content: Json) -> None:
     write_text(path, json.dumps(content, indent=2, allow_nan=False) + "\n")
 
 
-def read_json(path: Path, version: int) -> dict[str, Any]:
+def read_json(path: Path, version: int) -> Json:
     try:
         content = json.loads(path.read_text(encoding="utf-8-sig"))
         newer = content["format_version"] > version

@@ -1,21 +1,26 @@
 """Keeping a run's folder up to date as its steps come in."""
 
 import time
-from dataclasses import astuple, dataclass, fields
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+
+import numpy as np
 
 from solver.adapt.records import LevelRecord, Step
 from solver.adapt.run import Run
 from solver.collective import on_root
-from solver.input.files import Source
-from solver.output import checkpoint, tables
-from solver.output.fields import Fields
-from solver.output.folder import PICTURES, RUN_FILES, partial_path, remove
+from solver.input.files import ProblemFiles
+from solver.output import checkpoint, formats, tables
+from solver.output.fields import fields_of
+from solver.output.folder import partial_path, remove
 from solver.output.summary import summarise
 from solver.output.xdmf import Series, write_level
+from solver.physics import Physics
 
-_TABLES = {Step: "steps.csv", LevelRecord: "levels.csv"}
+_TABLES = {
+    LevelRecord: (formats.LEVELS, formats.LEVEL_COLUMNS),
+    Step: (formats.STEPS, formats.STEP_COLUMNS),
+}
 PATIENCE = 20  # least time between checkpoints, over the time that one takes
 
 
@@ -25,15 +30,17 @@ class Wanted:
     checkpoints: bool = True
 
 
-class Results:
+class ResultWriter:
     """All methods are collective. Nothing in the folder changes until there is a new result."""
 
-    def __init__(self, folder: Path, run: Run, source: Source, wanted: Wanted) -> None:
-        self.folder, self._run, self._source, self._wanted = folder, run, source, wanted
+    def __init__(
+        self, folder: Path, run: Run, physics: Physics, files: ProblemFiles, wanted: Wanted
+    ) -> None:
+        self.folder, self._run, self._files, self._wanted = folder, run, files, wanted
         self._resumed, self.begun = bool(run.levels), False
-        self._fields, self._series = Fields(), Series(run.comm, folder)
+        self.physics, self._series = physics, Series(run.comm, folder)
         self._saved_at, self._saved_levels, self._saved_cells, self._cost = 0.0, 0, 0, 0.0
-        self._timer = run.context.timer
+        self._timer = run.clock.phase
         if self._resumed and run.settings.fields == "all" and not self._series.reopen():
             run.warnings.append(
                 f"{folder / 'solution.h5'} is missing or damaged. The new one will lack the "
@@ -44,8 +51,9 @@ class Results:
         run = self._run
         with self._timer("output"):
             if self.begun:
-                path = self.folder / _TABLES[type(record)]
-                on_root(run.comm, lambda: tables.append_row(path, astuple(record)))
+                name, columns = _TABLES[type(record)]
+                row = tables.row_of(record, columns)
+                on_root(run.comm, lambda: tables.append_row(self.folder / name, row))
             elif isinstance(record, LevelRecord):
                 self._begin()
         if isinstance(record, Step):
@@ -57,12 +65,14 @@ class Results:
         if record.seconds - self._saved_at >= PATIENCE * cost:
             self._checkpoint()
 
-    def finish(self) -> dict[str, Any]:
+    def finish(self) -> tables.Json:
         """Write all that remains, the most valuable first, and return the summary."""
         run = self._run
         if not self.begun:
-            if not run.levels and on_root(run.comm, (self.folder / "levels.csv").exists):
-                return summarise(run)  # there is nothing to put in place of the earlier results
+            if not run.levels and on_root(run.comm, (self.folder / formats.LEVELS).exists):
+                return summarise(
+                    run, self.physics
+                )  # there is nothing to put in place of the earlier results
             self._begin()
         if run.last:
             self._checkpoint()
@@ -74,24 +84,25 @@ class Results:
             run.warnings.append(
                 f"No pictures were drawn, for lack of memory. Try the command: plot {self.folder}"
             )
-        summary = summarise(run)
+        summary = summarise(run, self.physics)
         self.write_summary(summary)
-        on_root(run.comm, lambda: remove(self.folder, PICTURES))
+        on_root(run.comm, lambda: remove(self.folder, formats.PICTURES))
         if drawing and (warnings := self._draw()):
             summary["warnings"] += warnings
             self.write_summary(summary)
         return summary
 
-    def write_summary(self, summary: dict[str, Any]) -> None:
-        on_root(self._run.comm, lambda: tables.write_json(self.folder / "summary.json", summary))
+    def write_summary(self, summary: tables.Json) -> None:
+        on_root(self._run.comm, lambda: tables.write_json(self.folder / formats.SUMMARY, summary))
 
     def _begin(self) -> None:
         def start() -> None:
             for kind, rows in ((LevelRecord, self._run.levels), (Step, self._run.steps)):
-                header = [field.name for field in fields(kind)]
-                tables.write_table(self.folder / _TABLES[kind], header, map(astuple, rows))
+                name, columns = _TABLES[kind]
+                lines = (tables.row_of(row, columns) for row in rows)
+                tables.write_table(self.folder / name, columns, lines)
             if not self._resumed:
-                remove(self.folder, RUN_FILES)
+                remove(self.folder, formats.RUN_FILES)
 
         on_root(self._run.comm, start)
         self.begun = True
@@ -100,17 +111,17 @@ class Results:
         with self._timer("output"):
             self._series.write(len(self._run.levels) - 1, self._arrays())
 
-    def _arrays(self) -> dict[str, Any]:
+    def _arrays(self) -> dict[str, np.ndarray]:
         run = self._run
         assert run.last
-        return self._fields(run.last, run.bound.shares if run.bound else None)
+        return fields_of(run.last, self.physics, run.bound.shares if run.bound else None)
 
     def _checkpoint(self) -> None:
         run = self._run
         if self._wanted.checkpoints and len(run.levels) > self._saved_levels:
             start = time.perf_counter()
             with self._timer("checkpoint"):
-                checkpoint.write(self.folder, run, self._source)
+                checkpoint.write(self.folder, run, self._files)
             self._cost, self._saved_at = run.comm.bcast((time.perf_counter() - start, run.seconds))
             self._saved_levels, self._saved_cells = len(run.levels), run.levels[-1].cells
 

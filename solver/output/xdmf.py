@@ -12,9 +12,8 @@ import numpy as np
 
 from solver.collective import on_root
 from solver.output.folder import naming, partial_path, write_text
+from solver.output.formats import MESH_ARRAYS
 from solver.output.slabs import write_slabs
-
-_NOT_FIELDS = ("points", "topology", "cells", "dirichlet")
 
 type Shapes = dict[str, tuple[int, ...]]
 
@@ -89,7 +88,7 @@ def _xml(levels: dict[int, Shapes], file: str) -> str:
             "topology": ET.SubElement(grid, "Topology", kind, NumberOfElements=str(count)),
             "points": ET.SubElement(grid, "Geometry", GeometryType="XYZ"),
         }
-        for name in sorted(shapes.keys() - _NOT_FIELDS, key=lambda name: (name != "u", name)):
+        for name in sorted(shapes.keys() - MESH_ARRAYS, key=lambda name: (name != "u", name)):
             kind = {"AttributeType": "Vector" if len(shapes[name]) > 1 else "Scalar"}
             centre = "Node" if name == "u" else "Cell"
             holders[name] = ET.SubElement(grid, "Attribute", kind, Name=name, Center=centre)

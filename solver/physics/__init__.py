@@ -1,1 +1,13 @@
-""""""
+"""What u stands for: the keys, fields, units and words of each physics.
+
+A new physics is a module beside this, and an entry in `PHYSICS`. Nothing here may load DOLFINx,
+since `plot` uses it too.
+"""
+
+from solver.physics.general import GENERAL
+from solver.physics.magnetostatics import MAGNETOSTATICS
+from solver.physics.physics import Physics
+
+PHYSICS = {physics.name: physics for physics in (GENERAL, MAGNETOSTATICS)}
+
+__all__ = ["GENERAL", "PHYSICS", "Physics"]

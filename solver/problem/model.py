@@ -1,4 +1,4 @@
-"""The boundary value problem, as the algorithm sees it."""
+"""The boundary value problem, as the solver sees it."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -8,14 +8,15 @@ from mpi4py import MPI
 
 import numpy as np
 
+from forms.geometry import Cartesian
 from forms.laws.law import Law
 from forms.symbols import Expr
 from meshes.domain import Domain
 from meshes.facets import exterior
-from meshes.geometry import measures
 from meshes.search import locate
 from meshes.topology import Outline, outline, unanchored_point
 from solver.errors import InputError, place
+from solver.problem.conditions import Condition
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,15 +32,6 @@ class Material:
 
 
 @dataclass(frozen=True, eq=False)
-class Condition:
-    """Boundary data in x and n. Neumann data of None are the exact solution's flux."""
-
-    name: str
-    dirichlet: bool
-    data: Expr
-
-
-@dataclass(frozen=True, eq=False)
 class Model:
     """Creation is collective, and checks that the problem has one solution.
 
@@ -52,13 +44,13 @@ class Model:
     """
 
     domain: Domain
+    geometry: Cartesian
     materials: tuple[Material, ...]
     conditions: tuple[Condition, ...]
     regions: Mapping[str, list[int]]
     tags: tuple[int, ...]
     exact: Expr = None
     probes: Mapping[str, np.ndarray] = field(default_factory=dict)
-    magnetic: bool = False
     warnings: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
     measure: float = field(init=False)
@@ -66,16 +58,16 @@ class Model:
 
     def __post_init__(self) -> None:
         domain = self.domain
-        object.__setattr__(self, "measure", self.comm.allreduce(measures(domain.corners()).sum()))
+        object.__setattr__(self, "measure", self.comm.allreduce(domain.cells().measures.sum()))
         object.__setattr__(self, "outline", outline(domain))
         inside = np.unique(domain.facet_labels[~exterior(domain)])
         for label in np.unique(np.concatenate(self.comm.allgather(inside))):
-            if label and not (condition := self.conditions[label - 1]).dirichlet:
+            if label and not (condition := self.conditions[label - 1]).fixes_value:
                 raise InputError(
-                    f"Boundary '{condition.name}' has Neumann data on facets inside the domain. "
-                    "Only Dirichlet data can be given there."
+                    f"Boundary '{condition.name}' has {condition.title} data on facets inside the "
+                    "domain. Only Dirichlet data can be given there."
                 )
-        point = unanchored_point(domain, self.is_dirichlet[domain.facet_labels])
+        point = unanchored_point(domain, self.anchors[domain.facet_labels])
         if point is not None:
             raise InputError(
                 f"The connected part of the mesh around {place(point)} has no Dirichlet boundary, "
@@ -99,7 +91,17 @@ class Model:
     def dimension(self) -> int:
         return self.domain.dimension
 
+    @property
+    def has_constants(self) -> bool:
+        """Whether every region gives alpha and L."""
+        return all(material.law.alpha and material.law.lipschitz for material in self.materials)
+
     @cached_property
-    def is_dirichlet(self) -> np.ndarray:
-        """By facet label."""
-        return np.array([False, *(condition.dirichlet for condition in self.conditions)])
+    def fixes_value(self) -> np.ndarray:
+        """By facet label, as in `Condition`."""
+        return np.array([False, *(condition.fixes_value for condition in self.conditions)])
+
+    @cached_property
+    def anchors(self) -> np.ndarray:
+        """Likewise."""
+        return np.array([False, *(condition.anchors for condition in self.conditions)])

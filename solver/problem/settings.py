@@ -9,6 +9,7 @@ from typing import Any
 from solver.errors import InputError, suggestion
 from solver.problem.spelling import chosen
 
+METHODS = ("picard", "kacanov", "newton")  # modules of solver.nonlinear.methods
 DEFAULT_MAX_DOFS = 50_000
 TOLERANCES = ("atol", "rtol", "accuracy")
 BUDGETS = ("max_cells", "max_dofs", "max_levels")
@@ -88,7 +89,7 @@ class Settings:
 
     method: str = _setting(
         None,
-        _one_of("picard", "kacanov", "newton"),
+        _one_of(*METHODS),
         "The step; picard if every region gives alpha and lipschitz, else newton",
     )
     damping: str | float = _setting(
@@ -126,7 +127,7 @@ class Settings:
         None, COUNT, f"Likewise for dofs; {DEFAULT_MAX_DOFS} if no rule but max_seconds is given"
     )
     max_levels: int | None = _setting(None, COUNT, "Stop after so many meshes")
-    max_seconds: float | None = _setting(None, POSITIVE, "Stop after the step that passes this")
+    max_seconds: float | None = _setting(None, POSITIVE, "Stop soon after so many seconds")
     atol: float | None = _setting(None, POSITIVE, "Stop when estimator + residual is at most this")
     rtol: float | None = _setting(None, POSITIVE, "Likewise, relative to the flux's norm")
     accuracy: float | None = _setting(None, POSITIVE, "Stop when bound.relative is at most this")
@@ -149,6 +150,16 @@ class Settings:
         if given.keys() & {*TOLERANCES, *BUDGETS}:
             given = dict.fromkeys(STOP_RULES) | given
         return replace(self, **given)
+
+    def completed(self, dimension: int, has_constants: bool) -> "Settings":
+        """With the defaults that depend on the problem, and on whether it gives alpha and L."""
+        stops = self.has_tolerance or any(getattr(self, name) for name in BUDGETS)
+        return replace(
+            self,
+            method=self.method or ("picard" if has_constants else "newton"),
+            split=self.split or ("all" if dimension == 2 else "longest"),
+            max_dofs=self.max_dofs if stops else DEFAULT_MAX_DOFS,
+        )
 
     def as_dict(self) -> dict[str, Any]:
         return {spelt(name): getattr(self, name) for name in KINDS}

@@ -9,8 +9,9 @@ from forms.laws.formula import DECADES, LawFormula
 from forms.proof.enclosure import DECIDED, Arithmetic, Enclosure
 from forms.proof.functions import magnitudes
 from forms.proof.tree import Program
+from meshes.mapping import Simplices
 from meshes.pieces import Pieces
-from solver.proof.subdivision import Effort, Enclosed, Simplices, Verdict, subdivide
+from solver.proof.subdivision import Effort, Enclosed, Verdict, subdivide
 
 BOXES = {True: 4000, False: 40_000}  # that are held at a time, for isotropic and general laws
 NOT_MONOTONE = "is not monotone for all t"

@@ -12,9 +12,19 @@ from forms.proof.removable import with_limits
 from forms.proof.tree import Program
 from forms.quadrature import Rule, barycentric, orthonormal, rule
 from forms.symbols import Expr
+from meshes.mapping import Simplices
 from meshes.pieces import Pieces
 from solver.proof.examination import Findings, examine
-from solver.proof.subdivision import Effort, Enclosed, Simplices, Verdict, subdivide
+from solver.proof.subdivision import (
+    BATCH,
+    Effort,
+    Enclosed,
+    Verdict,
+    subdivide,
+    variables_at,
+    whole,
+    within,
+)
 
 RADII = (2.0, 8.0, 50.0, 1e6)  # the enlargements that Cauchy's estimate is tried on
 
@@ -51,7 +61,7 @@ class Datum:
 
     def __init__(self, expression: Expr, initial: Simplices, what: str) -> None:
         """`what` is the subject and verb of a message, such as "The source is"."""
-        d = initial.corners.shape[2]
+        d = initial.dimension
         self.expression, self.what = expression, what
         self.program = Program(with_limits(trees_of(expression, d)[0]))
         self.findings = Findings(np.zeros(1))
@@ -66,26 +76,35 @@ class Datum:
 
     def at(self, simplices: Simplices, x: np.ndarray, rows: np.ndarray) -> np.ndarray:
         """At points [row, point] of the simplices; zero where the value is not finite."""
-        values = self.program(simplices.variables(x, rows))[0]
+        values = self.program(variables_at(simplices, x, rows))[0]
         return np.where(np.isfinite(values), values, 0.0)
 
     def sampled(
         self, simplices: Simplices, degree: int, chosen: Rule
     ) -> tuple[np.ndarray, np.ndarray]:
         """`moments` and `rest` as one quadrature rule sees them."""
-        x = barycentric(chosen.points) @ simplices.corners
+        x = simplices.points(barycentric(chosen.points))
         return _fitted(self.at(simplices, x, np.arange(len(x))), degree, chosen)
+
+    def estimate(self, simplices: Simplices, degree: int) -> Projection:
+        """By one fine rule, with no error allowed for."""
+        chosen, nothing = rule(simplices.vertices - 1, 2 * degree + 4), np.zeros(len(simplices))
+        blocks = [simplices[k : k + BATCH] for k in range(0, len(simplices) or 1, BATCH)]
+        parts = zip(*(self.sampled(block, degree, chosen) for block in blocks), strict=True)
+        moments, rest = map(np.concatenate, parts)
+        no_pieces = Pieces.whole(np.zeros(0, int), simplices.vertices, 0)
+        return Projection(moments, rest, nothing, nothing, nothing > 0, no_pieces)
 
     def distances(self, simplices: Simplices, degree: int) -> np.ndarray:
         """On each simplex, a bound on the distance from the best polynomial of this degree."""
         found = [np.zeros(0)]
-        for pieces in simplices.whole(self.program):
+        for pieces in whole(simplices, self.program):
             enclosed = Enclosed(self.program, pieces, simplices, RADII)
             found.append(enclosed.arithmetic.from_polynomials(enclosed.outputs[0], degree))
         return np.concatenate(found)
 
     def project(self, simplices: Simplices, degree: int, effort: Effort) -> Projection:
-        count, vertices = simplices.corners.shape[:2]
+        count, vertices = len(simplices), simplices.vertices
         chosen, few = rule(vertices - 1, 2 * degree + 4), rule(vertices - 1, degree)
         inside = barycentric(chosen.points)
         moments = np.zeros((count, len(orthonormal(degree, chosen.points))))
@@ -105,7 +124,7 @@ class Datum:
 
         for pieces, verdict in subdivide(simplices, self.program, judge, effort):
             owners, distances = pieces.owners, verdict.results[:, :3].copy()
-            values = self.at(simplices, inside @ pieces.placed(simplices.corners), owners)
+            values = self.at(simplices, within(simplices, pieces, inside), owners)
             # In a sliver, round-off can put a point on the wrong side of a jump.
             values = np.clip(values, verdict.results[:, 3:4], verdict.results[:, 4:])
             if (infinite := ~np.isfinite(distances).all(axis=1)).any():
@@ -113,12 +132,12 @@ class Datum:
                 distances[infinite], values = 0, np.nan_to_num(values, posinf=0, neginf=0)
             distances[:, 2] **= 2
             np.add.at(errors, owners, pieces.shares[:, None] * distances)
-            whole = pieces.shares == 1
-            moments[owners[whole]], rest = _fitted(values[whole], degree, chosen)
-            squares[owners[whole]] = rest**2
-            divided[owners[~whole]] = True
+            intact = pieces.shares == 1
+            moments[owners[intact]], rest = _fitted(values[intact], degree, chosen)
+            squares[owners[intact]] = rest**2
+            divided[owners[~intact]] = True
             flat = verdict.results[:, 3] == verdict.results[:, 4]
-            for rows, (points, weights) in ((~whole & flat, few), (~whole & ~flat, chosen)):
+            for rows, (points, weights) in ((~intact & flat, few), (~intact & ~flat, chosen)):
                 part, own = pieces[rows], values[rows, : len(weights)]
                 points = (barycentric(points) @ part.corners)[..., 1:].reshape(-1, vertices - 1)
                 weighted = own * weights * part.shares[:, None]

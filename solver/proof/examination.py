@@ -11,11 +11,19 @@ from forms.proof.enclosure import DECIDED
 from forms.proof.functions import magnitudes
 from forms.proof.round_off import round_off
 from forms.proof.tree import Program, named
-from meshes.geometry import edge_lengths
-from meshes.pieces import Pieces
+from meshes.mapping import Simplices
+from meshes.pieces import Pieces, edges
 from solver.collective import together
 from solver.errors import InputError, place
-from solver.proof.subdivision import Effort, Enclosed, Simplices, Verdict, subdivide
+from solver.proof.subdivision import (
+    Effort,
+    Enclosed,
+    Verdict,
+    subdivide,
+    variables_at,
+    whole,
+    within,
+)
 
 NEGLIGIBLE = 1e-6  # the relative size of a feature that need not be looked for
 NEAR = 12  # diameters from a pole, within which no formula can be shown to be mild
@@ -46,13 +54,13 @@ class Findings:
 
     def suspects(self, program: Program, simplices: Simplices) -> np.ndarray:
         """The rows of the simplices on which quadrature may miss something."""
-        diameters = edge_lengths(simplices.corners).max(axis=1)
+        diameters = simplices.diameters
         if self.pole is not None:  # the indicators see a pole, and refine its surroundings unasked
-            distances = np.linalg.norm(simplices.corners[:, 0] - self.pole, axis=1)
-            diameters *= distances > NEAR * diameters
+            distances = np.linalg.norm(simplices.centres - self.pole, axis=1)
+            diameters = diameters * (distances > NEAR * diameters)
         large = np.flatnonzero(diameters > self.safe)
         found = [np.zeros(0, int)]
-        for pieces in simplices.whole(program, large):
+        for pieces in whole(simplices, program, large):
             rough = roughness(Enclosed(program, pieces, simplices, DOUBLED), self.floors)
             found.append(pieces.owners[~(rough <= NEGLIGIBLE)])
         return np.concatenate(found)
@@ -74,9 +82,10 @@ def examine(program: Program, simplices: Simplices, what: str, floor: float = 1.
         what: The subject and verb of that message.
         floor: The fraction of a formula's mean size down to which its own size matters.
     """
-    comm, d = simplices.comm, simplices.corners.shape[2]
-    low, high = (comm.allgather(f(simplices.corners, (0, 1), initial=i)) for f, i in _ENDS)
-    extent = float((np.max(high, axis=0) - np.min(low, axis=0)).max())
+    comm, d = simplices.comm, simplices.dimension
+    low, high = simplices.bounds
+    ends = comm.allgather([(-low).max(axis=0, initial=-np.inf), high.max(axis=0, initial=-np.inf)])
+    extent = float(np.max(ends, axis=0).sum(axis=0).max())
     scales = _scales(program, simplices)
     jumps: list[np.ndarray] = []
 
@@ -94,14 +103,14 @@ def examine(program: Program, simplices: Simplices, what: str, floor: float = 1.
 
     effort = Effort(NEGLIGIBLE, 0, total=5000, each=4, smallest=2**-9)
     batches = list(subdivide(simplices, program, judge, effort))
-    empty = Pieces.whole(np.zeros(0, int), simplices.corners.shape[1], len(program.branches))
+    empty = Pieces.whole(np.zeros(0, int), simplices.vertices, len(program.branches))
     pieces = Pieces.joined([empty, *(pieces for pieces, _ in batches)])
     rough, *flags = np.vstack([np.zeros((0, 4)), *(verdict.results for _, verdict in batches)]).T
     unbounded, branched, invalid = (flag > 0 for flag in flags)
     cut = pieces.sides.any(axis=1)
-    x = pieces.placed(simplices.corners)
+    x = within(simplices, pieces)
     inner = _inner(x)
-    values = program(simplices.variables(inner[:, None], pieces.owners))[..., 0]
+    values = program(variables_at(simplices, inner[:, None], pieces.owners))[..., 0]
 
     witness = _without_value(program, simplices, inner[:, None], pieces.owners, extent)
     doubtful = simplices[np.unique(pieces.owners[invalid])]
@@ -114,14 +123,17 @@ def examine(program: Program, simplices: Simplices, what: str, floor: float = 1.
             )
 
     pole = first_found(comm, find_pole(program, simplices, pieces[unbounded]))
-    diameters = edge_lengths(x).max(axis=1)
+    first, second = edges(simplices.vertices)
+    diameters = np.linalg.norm(x[:, first] - x[:, second], axis=2).max(axis=1)
     divided, unresolved = pieces.shares < 1, rough > 1000 * NEGLIGIBLE
     if pole is not None:
         poles = np.concatenate(comm.allgather(inner[unbounded][:200]))
         distances = np.linalg.norm(inner[unresolved, None] - poles, axis=2).min(axis=1)
         unresolved[unresolved] = distances > NEAR * diameters[unresolved]
         divided, branched = divided & False, branched & ~unbounded
-    safe = 0.0 if (unresolved | branched | cut).any() else diameters[divided].min(initial=np.inf)
+    safe = (
+        0.0 if (unresolved | branched | cut).any() else 2 * diameters[divided].min(initial=np.inf)
+    )
 
     holes = (unbounded | invalid).any() or any(n.operation == "same" for n in program.nodes)
     step = None
@@ -138,9 +150,6 @@ def examine(program: Program, simplices: Simplices, what: str, floor: float = 1.
     scales = np.maximum(sums[:-1] / sums[-1], 1e-3 * scales)
     safe, jump = comm.allreduce(safe, MPI.MIN), first_found(comm, next(iter(jumps), None))
     return Findings(scales, safe, pole, step, jump, np.reshape(extremes, (-1, d)), floor * scales)
-
-
-_ENDS = ((np.min, np.inf), (np.max, -np.inf))
 
 
 def first_found(comm: MPI.Comm, point: np.ndarray | None) -> np.ndarray | None:
@@ -201,12 +210,12 @@ def _without_value(
 
     A hole at a single point does not count, and nor does a rim that a mesher's round-off left.
     """
-    bad = np.argwhere(~np.isfinite(program(simplices.variables(x, rows))).all(axis=0))
+    bad = np.argwhere(~np.isfinite(program(variables_at(simplices, x, rows))).all(axis=0))
     if not len(bad):
         return None
     points, d = x[*bad.T], x.shape[-1]
     around = points[:, None] + 1e-6 * extent * np.vstack([np.eye(d), -np.eye(d)])
-    finite = np.isfinite(program(simplices.variables(around, rows[bad[:, 0]]))).all(axis=0)
+    finite = np.isfinite(program(variables_at(simplices, around, rows[bad[:, 0]]))).all(axis=0)
     return next(iter(points[~finite.any(axis=1)]), None)
 
 
@@ -236,7 +245,7 @@ def find_pole(program: Program, simplices: Simplices, pieces: Pieces) -> np.ndar
         return None
 
     def size(points: np.ndarray, rows: np.ndarray) -> np.ndarray:
-        values = program(simplices.variables(points @ simplices.corners[rows], rows))
+        values = program(variables_at(simplices, simplices.points(points, rows), rows))
         return np.nan_to_num(abs(values), posinf=np.inf).max(axis=0)
 
     starts = _inner(pieces.corners)
@@ -254,9 +263,9 @@ def find_pole(program: Program, simplices: Simplices, pieces: Pieces) -> np.ndar
     rising = np.flatnonzero((late > 1.3 * early) | np.isinf(late))
     if not len(rising):
         return None
-    corners = simplices.corners[rows[rising[-1]]]
-    point = centres[rising[-1]] @ corners
-    return np.where(abs(point) < 1e-6 * np.ptp(corners), 0.0, point)
+    row = rows[rising[-1:]]
+    point = simplices.points(centres[rising[-1]], row)[0]
+    return np.where(abs(point) < 1e-6 * simplices.diameters[row], 0.0, point)
 
 
 def _step_aside(
@@ -264,9 +273,9 @@ def _step_aside(
 ) -> float:
     """The step from a hole at which neither the distance nor cancellation spoils the value."""
     steps = extent * 10.0 ** -np.arange(3, 17)
-    holes = np.argwhere(np.isnan(program(simplices.variables(x, rows))).any(axis=0))[:100]
+    holes = np.argwhere(np.isnan(program(variables_at(simplices, x, rows))).any(axis=0))[:100]
     points = x[*holes.T][:, None] + steps[:, None] * aside(x.shape[-1])
-    variables = simplices.variables(points, rows[holes[:, 0]])
+    variables = variables_at(simplices, points, rows[holes[:, 0]])
     with np.errstate(all="ignore"):
         errors = abs(np.diff(program(variables)[0])) + round_off(program, variables)[:, :-1]
     errors = np.nan_to_num(errors[np.isfinite(errors).any(axis=1)], nan=np.inf)

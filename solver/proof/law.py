@@ -11,16 +11,17 @@ from forms.laws.law import TINY, Law
 from forms.laws.potential import potential_of
 from forms.mending import extrapolated, with_holes_filled
 from forms.proof.tree import Program
-from forms.symbols import Parameter
+from forms.symbols import Parameter, coefficient
+from meshes.mapping import Simplices
+from solver.errors import place
 from solver.proof.convexity import NOT_MONOTONE, Convexity, prove
 from solver.proof.examination import Findings, examine
-from solver.proof.subdivision import Simplices
 from solver.proof.survey import Spectrum, places, take_survey
 
 SMALLEST_COEFFICIENT = 1e-6  # of its mean size, down to which a coefficient's own size matters
 
 
-class Constitution:
+class ExaminedLaw:
     """Creation and `convexity` are collective.
 
     Attributes:
@@ -48,7 +49,6 @@ class Constitution:
         self.precision = formula.precision if formula else 1e-14
         self.spectrum = Spectrum(name, law, formula, self.potential)
         self.survey = take_survey(self.spectrum, x)
-        self._floor = np.zeros(())
         self.law = self._mended(law)
 
     def at(self, x: np.ndarray) -> np.ndarray:
@@ -64,7 +64,26 @@ class Constitution:
         if law.isotropic and self.findings.step:
             law = replace(law, mu=with_holes_filled(law.mu, d, self.findings.step))
         law = replace(law, stiff=self.survey.stiff)
-        return replace(law, floor=Parameter(d, self._floor)) if self.survey.degenerate else law
+        return replace(law, floor=coefficient("floor", d)) if self.survey.degenerate else law
+
+    @property
+    def warnings(self) -> list[str]:
+        law, found, (low, high) = self.law, [], self.survey.slopes()
+        if (jump := self.findings.jump) is not None:
+            found.append(
+                f"The law of region '{self.name}' jumps inside cells, as at {place(jump)}. The "
+                "error then falls slowly. Mesh the interface, so that it follows facets."
+            )
+        if not self.survey.convex:
+            found.append(f"{self.survey.fault} The run fails if the solution gets there.")
+        claims = ("alpha", law.alpha, low, 1), ("lipschitz", law.lipschitz, high, -1)
+        for key, given, sampled, sign in claims:
+            if given and sign * (given - sampled) > 1e-3 * given:
+                found.append(
+                    f"Region '{self.name}' gives {key} = {given:.6g}, but its law's slope reaches "
+                    f"{sampled:.6g}. Correct {key}, or leave it out to have it sampled."
+                )
+        return found
 
     @cached_property
     def convexity(self) -> Convexity:
@@ -83,16 +102,12 @@ class Constitution:
             found = prove(self.formula, self._cells, survey.limit, self._samples)
         return replace(found, fading=survey.fading)
 
-    @property
-    def floor(self) -> float:
-        return float(self._floor)
-
-    def set_floor(self, flux: float) -> None:
-        """Add to the weight what mu is at this flux, unless the law is firm enough there."""
+    def floor(self, flux: float) -> float:
+        """What mu is at this flux; or zero, if that is not far above its value at t = 0."""
         survey = self.survey
         t = np.exp(np.interp(np.log(flux + TINY), np.log(survey.flux[1:]), np.log(survey.t[1:])))
         mu = flux / t**0.5
-        self._floor[()] = mu if mu > 100 * survey.high[0] else 0.0
+        return mu if mu > 100 * survey.high[0] else 0.0
 
     @property
     def alpha(self) -> float:

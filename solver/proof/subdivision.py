@@ -5,23 +5,21 @@ Each simplex has its own tolerance and budget, so the result does not depend on 
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cached_property, partial
-
-from mpi4py import MPI
+from functools import partial
 
 import numpy as np
 
 from forms.proof.enclosure import DECIDED, Arithmetic, Enclosure
 from forms.proof.tree import Program, named
-from meshes.geometry import measures
-from meshes.pieces import Pieces, Rows, edges
+from meshes.mapping import Simplices
+from meshes.pieces import Columns, Pieces, edges
 
 BATCH = 4096  # pieces that are judged at a time
 HELD = 300_000  # pieces that are held at a time, at most about
 
 
 @dataclass(frozen=True, eq=False)
-class Verdict(Rows):
+class Verdict(Columns):
     """What is known of some pieces. Errors and sizes are means over the owner.
 
     Attributes:
@@ -42,37 +40,26 @@ class Verdict(Rows):
     slacks: np.ndarray
 
 
-@dataclass(frozen=True, eq=False)
-class Simplices:
-    """Some of this rank's cells, or facets of them with their outward normals."""
+def whole(
+    simplices: Simplices, program: Program, rows: np.ndarray | None = None
+) -> Iterator[Pieces]:
+    """Batches of undivided simplices, ready to be cut along the program's branches."""
+    rows = np.arange(len(simplices)) if rows is None else rows
+    for start in range(0, len(rows), BATCH):
+        yield Pieces.whole(rows[start : start + BATCH], simplices.vertices, len(program.branches))
 
-    comm: MPI.Comm
-    cells: np.ndarray
-    corners: np.ndarray
-    normals: np.ndarray | None = None
 
-    def __len__(self) -> int:
-        return len(self.cells)
+def within(simplices: Simplices, pieces: Pieces, points: np.ndarray | None = None) -> np.ndarray:
+    """x at barycentric points of each piece, or else at its vertices."""
+    return simplices.points(
+        pieces.corners if points is None else points @ pieces.corners, pieces.owners
+    )
 
-    def __getitem__(self, rows: np.ndarray) -> "Simplices":
-        normals = None if self.normals is None else self.normals[rows]
-        return Simplices(self.comm, self.cells[rows], self.corners[rows], normals)
 
-    @cached_property
-    def measures(self) -> np.ndarray:
-        return measures(self.corners)
-
-    def whole(self, program: Program, rows: np.ndarray | None = None) -> Iterator[Pieces]:
-        """Batches of undivided simplices, ready to be cut along the program's branches."""
-        rows = np.arange(len(self)) if rows is None else rows
-        for start in range(0, len(rows), BATCH):
-            owners = rows[start : start + BATCH]
-            yield Pieces.whole(owners, self.corners.shape[1], len(program.branches))
-
-    def variables(self, x: np.ndarray, rows: np.ndarray) -> dict[str, np.ndarray]:
-        """For points [row, point, coordinate] on some of the simplices."""
-        normals = {} if self.normals is None else named("n", self.normals[rows, None])
-        return named("x", x) | normals
+def variables_at(simplices: Simplices, x: np.ndarray, rows: np.ndarray) -> dict[str, np.ndarray]:
+    """x, and on facets n, for points [row, point, coordinate] on some of the simplices."""
+    normals = {} if simplices.normals is None else named("n", simplices.normals[rows, None])
+    return named("x", x) | normals
 
 
 @dataclass(frozen=True)
@@ -103,7 +90,7 @@ def subdivide(
     `program` has the branches that pieces are cut along.
     """
     unfinished, sums = [], np.zeros(2)
-    for pieces in simplices.whole(program):
+    for pieces in whole(simplices, program):
         verdict = judge(pieces)
         done = verdict.errors <= effort.absolute + effort.relative * verdict.sizes
         sums += (~done).sum(), simplices.measures[pieces.owners] @ verdict.sizes
@@ -114,7 +101,7 @@ def subdivide(
     if sums[0]:
         pieces, verdict = _joined(unfinished)
         limits = effort.absolute + effort.relative * size / left / simplices.measures
-        halved = partial(_halved, simplices.corners, program.directions)
+        halved = partial(_halved, simplices, program.directions)
         budget = max(effort.each, int(effort.total / left))
         for start in range(0, len(pieces), step := max(1, HELD // budget)):
             rows = slice(start, start + step)
@@ -122,9 +109,9 @@ def subdivide(
 
 
 def _halved(
-    corners: np.ndarray, directions: np.ndarray, pieces: Pieces, evenly: np.ndarray
+    simplices: Simplices, directions: np.ndarray, pieces: Pieces, evenly: np.ndarray
 ) -> Pieces:
-    x = pieces.placed(corners)
+    x = within(simplices, pieces)
     first, second = edges(x.shape[1])
     ways = x[:, first] - x[:, second]
     lengths = (ways**2).sum(axis=2)
@@ -203,14 +190,14 @@ class Enclosed:
     """Formulas in x, and on facets in n, enclosed on some pieces.
 
     Attributes:
-        x: The pieces' corners.
+        x: The pieces' corners. Between them x is taken to be affine.
         outputs: For each of the program's.
     """
 
     def __init__(
         self, program: Program, pieces: Pieces, simplices: Simplices, radii: tuple[float, ...]
     ) -> None:
-        self.x = pieces.placed(simplices.corners)
+        self.x = within(simplices, pieces)
         self.arithmetic = arithmetic = Arithmetic(len(pieces), radii)
         variables = {k: arithmetic.on_simplices(v) for k, v in named("x", self.x).items()}
         if simplices.normals is not None:

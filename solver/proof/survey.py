@@ -1,6 +1,7 @@
 """Sampling a law for its least and greatest slope, and for the largest t at which it is sound."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -8,8 +9,8 @@ from forms.laws.formula import DECADES, LawFormula
 from forms.laws.law import STIFF, Law
 from forms.laws.potential import Potential, Radial, dot
 from forms.quadrature import barycentric, composite
+from meshes.mapping import Simplices
 from solver.errors import InputError, place
-from solver.proof.subdivision import Simplices
 
 PLACES = 400  # at which a law that depends on x is sampled
 
@@ -104,7 +105,7 @@ class Survey:
         index = min(int(np.searchsorted(self.t, reach)), len(self.t) - 1)
         return float(self.low[index]), float(self.high[index])
 
-    @property
+    @cached_property
     def bounded(self) -> bool:
         """Whether alpha and L have settled, so that they hold for every t."""
         return self.convex and np.allclose(self.slopes(1e-4 * self.t[-1]), self.slopes(), 0.01, 0)
@@ -119,7 +120,7 @@ class Survey:
         """Whether the slope near t = 0 is next to nothing, compared with later ones."""
         return bool(self.high[-1] > 1e8 * self.high[0])
 
-    @property
+    @cached_property
     def saturation(self) -> float:
         """The size that the flux tends to, if it is bounded."""
         late = self.flux[np.searchsorted(self.t, 1e-4 * self.t[-1])]
@@ -166,9 +167,9 @@ def take_survey(spectrum: Spectrum, x: np.ndarray) -> Survey:
 
 def places(cells: Simplices) -> np.ndarray:
     """Points spread over some cells, the same on any number of ranks. Collective."""
-    d = cells.corners.shape[2]
+    d = cells.dimension
     parts = int((PLACES / max(1, cells.comm.allreduce(len(cells)))) ** (1 / d)) + 1
-    points = (barycentric(composite(d, 1, parts).points) @ cells.corners).reshape(-1, d)
+    points = cells.points(barycentric(composite(d, 1, parts).points)).reshape(-1, d)
 
     def pick(x: np.ndarray) -> np.ndarray:
         scrambled = (x.astype(np.float32).view(np.uint32) * np.uint32(2654435761)).sum(axis=1)

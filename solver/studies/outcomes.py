@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from solver.adapt.records import SUMMARY_VERSION
+from solver.output.formats import LEVELS, SUMMARY, SUMMARY_VERSION
 from solver.output.tables import read_columns, read_json
 from solver.studies.plan import Case, Manifest
 
@@ -29,8 +29,8 @@ def finished(folder: Path, manifest: Manifest) -> list[Outcome]:
         Outcome(
             case,
             folder / case.folder,
-            read_json(folder / case.folder / "summary.json", SUMMARY_VERSION),
-            read_columns(folder / case.folder / "levels.csv", COLUMNS),
+            read_json(folder / case.folder / SUMMARY, SUMMARY_VERSION),
+            read_columns(folder / case.folder / LEVELS, COLUMNS),
         )
         for case in manifest.cases
         if case.folder in manifest.finished

@@ -4,16 +4,15 @@ import hashlib
 import itertools
 import re
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from solver.errors import InputError
-from solver.output.tables import read_json, write_json
+from solver.output.formats import CASE, STUDY, STUDY_ENTRIES, STUDY_VERSION
+from solver.output.tables import by_name, read_json, write_json
 from solver.problem.settings import checked, spelt
 
-MANIFEST = "study.json"
-VERSION = 1
 MAX_RUNS = 10_000
 
 
@@ -52,15 +51,16 @@ class Manifest:
 
     @classmethod
     def read(cls, folder: Path) -> "Manifest":
-        content = read_json(folder / MANIFEST, VERSION)
+        content = read_json(folder / STUDY, STUDY_VERSION)
         try:
-            cases = [Case(**case) for case in content["cases"]]
-            return cls(cases, content["paper"], content["finished"], content["failed"])
+            cases = [Case(**{key: case[key] for key in CASE}) for case in content["cases"]]
+            return cls(**{key: content[key] for key in STUDY_ENTRIES} | {"cases": cases})
         except (KeyError, TypeError) as error:
-            raise InputError(f"{folder / MANIFEST} is damaged: {error!r}") from None
+            raise InputError(f"{folder / STUDY} is damaged: {error!r}") from None
 
     def write(self, folder: Path) -> None:
-        write_json(folder / MANIFEST, {"format_version": VERSION, **asdict(self)})
+        content = by_name(self, STUDY_ENTRIES) | {"cases": [by_name(c, CASE) for c in self.cases]}
+        write_json(folder / STUDY, {"format_version": STUDY_VERSION, **content})
 
 
 def combinations(

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from solver.output.tables import write_table, write_text
+from solver.physics import PHYSICS
 from solver.studies import claims
 from solver.studies.outcomes import Outcome, finished
 from solver.studies.plan import Manifest
@@ -51,7 +52,7 @@ def _results(outcome: Outcome) -> dict[str, Any]:
     if bound := summary.get("bound"):
         row |= {f"bound.{key}": bound[key] for key in ("energy", "relative", "guaranteed")}
     for name, probe in summary["probes"].items():
-        key = "B" if "B" in probe else "gradient"
+        key = next((p.vector for p in PHYSICS.values() if p.name and p.vector in probe), "gradient")
         row[f"{name}.u"] = probe["u"]
         row |= {f"{name}.{key}_{axis}": v for axis, v in zip("xyz", probe[key], strict=False)}
         row[f"{name}.|{key}|"] = math.hypot(*probe[key])

@@ -1,6 +1,6 @@
 """A B-H table, read as people keep them and checked to be a magnetisation curve."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -15,25 +15,9 @@ from solver.input.tables.points import curve_points
 from solver.input.tables.search import first_table, tables_in
 from solver.input.tables.workbook import is_workbook, sheets
 from solver.input.text import decode, read_bytes
+from solver.physics.bh_table import BHTable
 
 MAX_MEGABYTES = 5
-
-
-@dataclass(frozen=True, eq=False)
-class BHTable:
-    """B in T and H in A/m, both rising. `reading` says how the file was understood.
-
-    They start at the origin; or, for a magnet's demagnetisation curve, H stays at or below zero.
-    """
-
-    b: np.ndarray
-    h: np.ndarray
-    reading: str
-    warnings: tuple[str, ...] = ()
-
-    @property
-    def demagnetising(self) -> bool:
-        return bool(self.h[0] < 0)
 
 
 def read_table(

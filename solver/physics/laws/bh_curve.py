@@ -1,17 +1,31 @@
-"""The law of a magnet whose curve is a table.
+"""Iron or a magnet whose curve is a table.
 
-The law is H = reluctivity(|B - Br|^2) (B - Br), so its curve is -H against Br - B: the
+A magnet's law is H = reluctivity(|B - Br|^2) (B - Br), so its curve is -H against Br - B: the
 demagnetisation curve, mirrored.
 """
 
 import numpy as np
 
 from solver.errors import InputError
-from solver.input.tables.reading import BHTable
+from solver.physics.bh_table import BHTable
 from solver.physics.curve import MU0, Curve
+from solver.physics.keys import Constitutive, LawMaker, Reader, RegionKey
 
 ROUNDING = 5e-3  # relative; data sheets and components such as [0.88, 0.88] have few digits
 LEAST_COERCIVITY = 5e3  # A/m; iron reaches a magnet's remanence in a far weaker field
+
+
+def _read(_: object, reader: Reader) -> LawMaker:
+    table = reader.table
+
+    def make(shift: np.ndarray | None) -> Constitutive:
+        curve, warnings = curve_of(table, None if shift is None else float(np.hypot(*shift)))
+        return Constitutive(table=curve, warnings=tuple(warnings))
+
+    return make
+
+
+KEY = RegionKey("bh_curve", "law", _read, names_file=True)
 
 
 def curve_of(table: BHTable, remanence: float | None) -> tuple[Curve, list[str]]:

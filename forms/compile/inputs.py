@@ -1,0 +1,105 @@
+"""What a kernel reads when it runs: parameters, named coefficients and looked-up tables."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cache
+
+import basix.ufl
+import numpy as np
+import ufl
+from dolfinx import mesh
+from ufl.algorithms import extract_coefficients, strip_variables
+from ufl.algorithms.analysis import extract_constants
+
+from forms.compile.jit import Structure
+from forms.quadrature import Rule
+from forms.symbols import CELLS, Expr, NamedCoefficient, Parameter, depends_on, symbols
+
+# By name, a row of each coefficient's dofs for each cell.
+type Coefficients = Mapping[str, np.ndarray]
+type Evaluator = Callable[[mesh.Mesh, np.ndarray, Coefficients], np.ndarray]
+
+_SEGMENT = "segment"
+
+
+@dataclass(frozen=True)
+class Lookup:
+    """How to fill `Symbols.segment`: evaluate `argument`, then pass it through `table`.
+
+    UFL cannot index a table, so kernels take the looked-up values as point data.
+    """
+
+    argument: Expr
+    table: Callable[[np.ndarray], np.ndarray]
+
+
+@cache
+def _constant(dimension: int, size: int) -> Expr:
+    return ufl.Constant(symbols(dimension).domain, (size,))
+
+
+class Inputs:
+    """The inputs of an expression whose derivatives are expanded.
+
+    Attributes:
+        expression: To compile in place of the given one.
+        names: After `select`, the coefficients that the kernel reads, in its order.
+    """
+
+    def __init__(
+        self,
+        expression: Expr,
+        dimension: int,
+        rule: Rule,
+        lookup: Lookup | None,
+        evaluator: Callable[[Expr, np.ndarray], Evaluator],
+    ) -> None:
+        """`evaluator` compiles an expression at some points."""
+        s, (points, weights) = symbols(dimension), rule
+        # A variable's label would enter the signature, and compile the same kernel again.
+        expression = strip_variables(expression)
+        names = [getattr(c, "name", None) for c in extract_coefficients(expression)]
+        if not all(isinstance(name, str) for name in names) or len(set(names)) < len(names):
+            raise ValueError("Each coefficient of a kernel needs a name of its own.")
+        # One vector for all parameters makes equal formulas share their compiled code.
+        self._parameters = [c for c in extract_constants(expression) if isinstance(c, Parameter)]
+        vector = _constant(dimension, max(1, sum(p.value.size for p in self._parameters)))
+        slots, start = {}, 0
+        for p in self._parameters:
+            entries = np.array([vector[start + i] for i in range(p.value.size)] + [None])[:-1]
+            slots[p] = ufl.as_tensor(entries.reshape(p.ufl_shape).tolist())
+            start += p.value.size
+        if lookup and depends_on(expression, s.segment):
+            # In a form, FFCx takes the weights from this element and ignores the measure's.
+            element = basix.ufl.quadrature_element(
+                CELLS[dimension], (3,), points=points, weights=weights
+            )
+            slots[s.segment] = NamedCoefficient(_SEGMENT, ufl.FunctionSpace(s.domain, element))
+            self._argument, self._table = evaluator(lookup.argument, points), lookup.table
+        self.expression = ufl.replace(expression, slots)
+        self.names: list[str] = []
+        self._widths: list[int] = []
+
+    def select(self, structure: Structure, coefficients: Sequence[NamedCoefficient]) -> None:
+        """Note which of the expression's coefficients the compiler has kept."""
+        positions = structure.original_coefficient_positions
+        used = [coefficients[positions[i]] for i in range(structure.num_coefficients)]
+        self.names, self._widths = [c.name for c in used], [c.ufl_element().dim for c in used]
+
+    def constants(self) -> np.ndarray:
+        return np.concatenate([np.zeros(0), *(p.value.ravel() for p in self._parameters)])
+
+    def coefficients(self, msh: mesh.Mesh, cells: np.ndarray, given: Coefficients) -> np.ndarray:
+        """All that the kernel reads, side by side. The compiled code checks nothing itself."""
+        columns = []
+        for name, width in zip(self.names, self._widths, strict=True):
+            if name == _SEGMENT:
+                values = self._table(self._argument(msh, cells, given).ravel())
+                columns.append(values.reshape(len(cells), width))
+            elif name not in given or given[name].shape != (len(cells), width):
+                raise ValueError(f"The kernel needs '{name}', with {width} values for each cell.")
+            else:
+                columns.append(given[name])
+        if len(columns) == 1:
+            return np.ascontiguousarray(columns[0])
+        return np.hstack([np.empty((len(cells), 0)), *columns])

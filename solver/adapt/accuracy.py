@@ -1,0 +1,80 @@
+"""The error bound in the course of a run: when it is worth computing, and what it then teaches."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from solver.adapt.audit import raised
+from solver.adapt.level import Level
+from solver.bound.energy import Bound, compute_bound
+from solver.clock import Clock
+from solver.errors import InputError
+from solver.estimate.weights import Weights
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """What the bounds so far say of the next.
+
+    Attributes:
+        sharpness: The relative bound over the relative estimator. It starts well below any value
+            seen, so that the first bound is computed early and cheaply.
+        guiding: Whether the last bound exceeded the estimator. It has then seen more, and is
+            computed on the next level too, to mark by.
+    """
+
+    sharpness: float = 0.02
+    guiding: bool = False
+
+
+class Bounds:
+    """Keeps the latest bound, so that no level pays for it twice. Methods are collective."""
+
+    def __init__(self, clock: Clock) -> None:
+        self._clock, self.forecast, self.count = clock, Forecast(), 0
+        self._latest: tuple[int, Bound] | None = None
+
+    def known(self, level: Level) -> Bound | None:
+        return self._latest[1] if self._latest and self._latest[0] == level.number else None
+
+    def compute(self, level: Level) -> Bound:
+        if not (bound := self.known(level)):
+            with self._clock.phase("bound"):
+                bound = compute_bound(level.problem, level.hierarchy, level.indicators, self._clock)
+            self._latest, self.count = (level.number, bound), self.count + 1
+            square = level.problem.comm.allreduce(_as_indicators(level, bound).sum())
+            self.forecast = replace(self.forecast, guiding=bool(square > level.error_estimate**2))
+        return bound
+
+    def guided(self, level: Level) -> Level:
+        """While the bound is guiding, the level with indicators that are at least its shares."""
+        if not self.forecast.guiding:
+            return level
+        squares = _as_indicators(level, self.compute(level))
+        return raised(level, np.maximum(0, squares - level.indicators.squares))
+
+    def meets(self, level: Level, accuracy: float) -> bool:
+        """Computes the bound only where the estimator predicts that it is small enough."""
+        flux, estimate = level.indicators.flux, level.error_estimate
+        # A bound that just misses is paid for in vain, hence the margin.
+        promising = flux and 1.05 * self.forecast.sharpness * estimate / flux <= accuracy
+        if not (promising or self.known(level)):
+            return False
+        bound = self.compute(level)
+        if bound.stored < 0:
+            raise InputError(
+                "accuracy is relative to the stored energy, which is negative because the flux "
+                "does not vanish with the gradient. Use rtol or atol."
+            )
+        if bound.relative is not None and bound.relative < np.inf:
+            sharpness = bound.relative * flux / max(estimate, 1e-300)
+            self.forecast = replace(self.forecast, sharpness=sharpness)
+        return bound.meets(accuracy)
+
+
+def _as_indicators(level: Level, bound: Bound) -> np.ndarray:
+    with np.errstate(all="ignore"):
+        weights = Weights(level.problem, level.indicators.weighted)
+        return np.nan_to_num(
+            weights.of_energy(np.arange(len(bound.errors)), bound.errors), posinf=0
+        )

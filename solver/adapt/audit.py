@@ -1,0 +1,32 @@
+"""Completing a settled level's indicators, and marking by them. Everything is collective."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from solver.adapt.level import Level
+from solver.bound.exactness import unproved
+from solver.estimate import marking
+from solver.estimate.unresolved import missed
+from solver.estimate.weights import Weights
+from solver.nonlinear.monotonicity import check_laws
+
+
+def audited(level: Level) -> Level:
+    """With indicators that also hold what the estimator's quadrature cannot see."""
+    problem = level.problem
+    with np.errstate(all="ignore"):
+        check_laws(problem)
+        weights = Weights(problem, level.indicators.weighted)
+        level = raised(level, missed(problem, weights))
+        return raised(level, unproved(problem, weights)) if level.vanished else level
+
+
+def raised(level: Level, squares: np.ndarray) -> Level:
+    return replace(level, indicators=level.indicators.plus(level.problem.comm, squares))
+
+
+def marked(level: Level, theta: float) -> Level:
+    domain, squares = level.problem.domain, level.indicators.squares
+    cells = marking.mark(domain.comm, squares, theta, lambda rows: domain.cells(rows).centres)
+    return replace(level, marked=cells)

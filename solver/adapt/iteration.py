@@ -1,0 +1,113 @@
+"""The steps on one mesh, each with its estimator. Everything is collective."""
+
+from typing import NoReturn
+
+import numpy as np
+
+from solver.adapt.level import Level, Start
+from solver.clock import Clock
+from solver.collective import together
+from solver.discrete.parts import require_finite
+from solver.discrete.problem import DiscreteProblem
+from solver.errors import SolverError
+from solver.estimate.estimator import Estimator, Indicators
+from solver.linear.sequence import Solvers
+from solver.nonlinear import diagnosis
+from solver.nonlinear.methods import Method
+from solver.nonlinear.monotonicity import check_laws
+from solver.nonlinear.progress import Progress
+from solver.nonlinear.step import Stepper
+
+
+class Iteration:
+    """It holds the matrix and its solver, so drop it once the mesh is settled."""
+
+    def __init__(
+        self, start: Start, method: Method, solvers: Solvers, lam: float, clock: Clock
+    ) -> None:
+        self._start, self._lam, self._clock = start, lam, clock
+        self._method, self._solvers = method, solvers
+        self._stepper = Stepper(start.problem, start.hierarchy, method, solvers, clock)
+        with clock.phase("estimate"):
+            self._estimator = Estimator(start.problem, method.product.weighted)
+        self._progress = Progress(start.problem.degree)
+        self._pace, self._estimate, self._noise = start.pace, start.estimator, 0.0
+        self._holds_solution: bool | None = None
+
+    def step(self) -> Level:
+        """Take a step, and estimate the new iterate's error."""
+        start, problem, progress = self._start, self._start.problem, self._progress
+        before = problem.iterate.copy()
+        # The algebraic error need only stay well below what the lambda rule lets pass.
+        goal = 0.1 * min(self._lam, 0.1) * self._estimate
+        with np.errstate(all="ignore"):
+            try:
+                update = self._stepper.step(self._pace, goal, self._noise)
+                if not (fault := diagnosis.overload(problem, before)):
+                    indicators = self._estimated()
+                    progress.record(update.residual, indicators.noise)
+            except SolverError as error:
+                _explain(problem, str(error))
+        if fault:
+            raise SolverError(fault)
+        self._pace, self._estimate, self._noise = update.pace, indicators.total, indicators.noise
+        state = update, indicators, progress.steps, progress.floor, progress.rounded_off
+        return Level(start.number, problem, start.hierarchy, *state)
+
+    def _estimated(self) -> Indicators:
+        problem = self._start.problem
+        with self._clock.phase("estimate"):
+            indicators = self._estimator()
+        if not np.isfinite(indicators.total + indicators.flux):
+            check_laws(problem, everywhere=True)
+            with together(problem.comm):
+                if np.isfinite(indicators.flux):
+                    cells = np.arange(problem.domain.local_cells)
+                    require_finite(problem.domain, indicators.squares, cells, "Some data are")
+            raise SolverError("The iteration diverged: the estimator is no longer finite.")
+        return indicators
+
+    def finished(self, level: Level, settled: bool) -> bool:
+        """Amend the lambda rule for the paper's lucky breakdowns, which round-off would hide."""
+        if level.futile or level.vanished:
+            return True
+        if settled and level.number == 0 and self._holds_solution is None:
+            self._holds_solution = self._would_vanish(level)
+        return settled and not self._holds_solution
+
+    def _would_vanish(self, level: Level) -> bool:
+        """Whether further steps would take the estimator down to round-off.
+
+        A damped iteration can meet the lambda rule although all its error is that of
+        linearisation. It would then refine for ever. So try a few steps on a copy.
+        """
+        estimator, residual = level.indicators.total, level.update.residual
+        if residual < 1e-3 * estimator:
+            return False
+        copy = copied(level, self._start.estimator)
+        trial = Iteration(copy, self._method, self._solvers, self._lam, self._clock)
+        try:
+            while True:
+                state = trial.step()
+                fallen, left = state.update.residual / residual, state.indicators.total / estimator
+                slow = state.steps > 10 and fallen > 0.99 ** (state.steps - 10)
+                hopeless = left > 10 * fallen or slow or self._clock.overdue()
+                if state.vanished or state.futile or hopeless:
+                    return state.vanished
+        except SolverError:
+            return False  # the real steps will report it, if they get there
+
+
+def copied(level: Level, estimator: float = 0.0) -> Start:
+    """For trial steps that leave the level as it is."""
+    old = level.problem
+    problem = DiscreteProblem(old.discretisation, old.domain, old.u.copy())
+    return Start(level.number, problem, level.hierarchy, level.update.pace, estimator)
+
+
+def _explain(problem: DiscreteProblem, failure: str) -> NoReturn:
+    """Raise the likely cause of a failure."""
+    if cause := diagnosis.saturated(problem, 100):
+        raise SolverError(cause)
+    check_laws(problem, everywhere=True)
+    raise SolverError(f"{failure} {diagnosis.contrast(problem)}".strip())

@@ -1,0 +1,41 @@
+"""This rank's share of each material and each boundary. Every rank has all parts, perhaps empty."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from meshes.domain import Domain
+from meshes.mapping import Simplices
+from solver.discrete.discretisation import DiscreteBoundary, DiscreteMaterial
+from solver.errors import InputError, place
+
+
+class MaterialPart(NamedTuple):
+    material: DiscreteMaterial
+    cells: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class BoundaryPart:
+    """`pairs` are rows of (cell, local facet), and `facets` are the same in space."""
+
+    label: int
+    boundary: DiscreteBoundary
+    pairs: np.ndarray
+    facets: Simplices
+
+
+def as_slice(cells: np.ndarray) -> slice | np.ndarray:
+    """Ascending cells without gaps are far quicker to read and write as a slice."""
+    return slice(cells[0], cells[-1] + 1) if cells[-1] - cells[0] == len(cells) - 1 else cells
+
+
+def require_finite(domain: Domain, values: np.ndarray, cells: np.ndarray, what: str) -> None:
+    """`values` has a row for each of the cells, and `what` begins the message. Not collective."""
+    if not np.isfinite(values).all():
+        bad = (~np.isfinite(values)).reshape(len(cells), -1).sum(axis=1).argmax()
+        raise InputError(
+            f"{what} not finite in the cell around {place(domain.cells(cells[[bad]]).centres[0])}. "
+            "Look for a division by zero, or a root or logarithm of a negative number."
+        )

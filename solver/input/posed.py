@@ -1,0 +1,24 @@
+"""A problem as the user has posed it."""
+
+from dataclasses import dataclass
+
+from solver.adapt.run import Run
+from solver.physics import Physics
+from solver.problem.model import Model
+from solver.problem.settings import Settings
+
+
+@dataclass(frozen=True, eq=False)
+class Posed:
+    """`settings` are those of the problem's file."""
+
+    model: Model
+    physics: Physics
+    settings: Settings
+
+    def run(self, settings: Settings) -> Run:
+        """A run that has yet to take its first step. Collective."""
+        run = Run(self.model, settings)
+        for material in run.discretisation.materials:
+            run.warnings += self.physics.law_warnings(material.examined)
+        return run

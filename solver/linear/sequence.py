@@ -1,0 +1,30 @@
+"""The linear solvers of one run, from mesh to mesh."""
+
+from collections.abc import Callable
+
+from petsc4py import PETSc
+
+from solver.linear.options import PetscOptions
+from solver.linear.solver import LinearSolver
+
+
+class Solvers:
+    """Makes a solver for each matrix, as the user's settings ask."""
+
+    def __init__(self, kind: str, options: PetscOptions | None = None) -> None:
+        self._kind, self._options = kind, options
+        self._coarse: dict[int, PETSc.Mat] = {}
+
+    def of(
+        self,
+        matrix: PETSc.Mat,
+        prolongations: Callable[[], list[PETSc.Mat]],
+        symmetric: bool = True,
+        constant: bool = False,
+    ) -> LinearSolver:
+        """Collective. If the inner product is `constant`, multigrid's coarse matrices are kept."""
+        known = self._coarse if constant else None
+        return LinearSolver(matrix, self._kind, prolongations, symmetric, self._options, known)
+
+    def release(self) -> None:
+        self._coarse.clear()

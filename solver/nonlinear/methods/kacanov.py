@@ -1,0 +1,23 @@
+"""Kačanov's method: the linear problem with mu frozen at the iterate."""
+
+from ufl import inner
+
+from forms.terms import InnerProduct
+from solver.discrete.discretisation import Discretisation
+from solver.errors import InputError
+from solver.nonlinear.methods.method import Method
+from solver.problem.settings import Settings
+
+
+class Kacanov(Method):
+    product = InnerProduct(lambda law, g, w, v: law.weight(g) * inner(w, v), weighted=True)
+
+    def __init__(self, discretisation: Discretisation, settings: Settings) -> None:
+        super().__init__(discretisation, settings)
+        if not all(material.law.isotropic for material in discretisation.materials):
+            raise InputError(
+                "kacanov needs a law mu(x, t). For a general flux, use newton or picard."
+            )
+
+
+METHOD = Kacanov

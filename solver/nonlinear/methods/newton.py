@@ -1,0 +1,21 @@
+"""Newton's method, with a line search."""
+
+from ufl import inner
+
+from forms.terms import InnerProduct
+from solver.discrete.problem import DiscreteProblem
+from solver.nonlinear.damping import Damping, LineSearch
+from solver.nonlinear.methods.method import Method
+
+
+class Newton(Method):
+    product = InnerProduct(lambda law, g, w, v: inner(law.tangent(g) * w, v), weighted=True)
+    quadratic = True
+
+    def damping(self, problem: DiscreteProblem) -> Damping:
+        # Where the line search meets a sharp knee, the error that is left inflates the estimator.
+        stiff = any(material.law.stiff for material in problem.discretisation.materials)
+        return LineSearch(problem, penalty=20 if stiff else 1)
+
+
+METHOD = Newton

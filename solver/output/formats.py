@@ -1,0 +1,59 @@
+"""Everything that is stored, by name. docs/results.md says what each entry means.
+
+Released formats must open for good, so nothing here follows from a class that happens to hold the
+data. An entry may be added if readers give it a default. Any other change needs a new version, a
+reader for the old one, and fixtures of its own.
+"""
+
+SUMMARY_VERSION = CHECKPOINT_VERSION = STUDY_VERSION = 1
+
+# Files.
+LEVELS, STEPS, SUMMARY = "levels.csv", "steps.csv", "summary.json"
+PICTURES = ("convergence.png", "mesh.png", "solution.png")
+CHECKPOINTS = ("checkpoint.h5", "checkpoint.previous.h5", "checkpoint.rejected.h5")
+RUN_FILES = (*CHECKPOINTS, SUMMARY, "solution.xdmf", "solution.h5", *PICTURES)
+STUDY = "study.json"
+
+# The tables. A checkpoint holds their rows as lists in this order.
+LEVEL_COLUMNS = (
+    *("level", "cells", "dofs", "steps", "estimator", "increment", "residual"),
+    *("energy", "error", "marked", "work", "seconds"),
+)
+STEP_COLUMNS = (
+    *("step", "level", "iteration", "cells", "estimator", "increment", "residual"),
+    *("damping", "linear_iterations", "work", "seconds"),
+)
+
+# summary.json: what it repeats of the last level, and what it holds under "bound".
+SUMMARY_OF_LEVEL = ("cells", "dofs", "estimator", "residual", "energy", "error")
+BOUND = ("energy", "relative", "interval", "guaranteed", "reason", "defect")
+
+# study.json: its entries beside the version, and those of each of its "cases".
+STUDY_ENTRIES = ("cases", "paper", "finished", "failed")
+CASE = ("problem", "settings", "parameters", "varied")
+
+# solution.h5 has a group "level_N" for each level. These of its arrays are not fields.
+MESH_ARRAYS = ("points", "topology", "cells", "dirichlet")
+
+# A checkpoint is an HDF5 file, after a header of text that starts like this.
+CHECKPOINT_HEADER = b"picard-afem checkpoint\nformat "
+# Its group "level" has a row of each of these for each node or cell of the last mesh.
+LEVEL_MESH = ("points", "cells", "cell_labels", "facet_labels")
+LEVEL_FIELDS = ("u", "indicators")
+# Its group "initial" has "points" and "cells", and for each group of the mesh an array "KIND/N".
+GROUP_KINDS = ("regions", "boundaries")
+# Its array "state" is JSON, with the entries "source", "settings", "levels", "steps", "timings",
+# "floor" (the estimator's round-off), and these three:
+UPDATE = ("residual", "damping", "linear_iterations", "size")  # "update", by name
+INDICATORS = ("total", "flux", "noise")  # "indicators", as a list
+# "memory": by stored name, the part of a run's state and the attribute that hold it.
+MEMORY = {
+    "overshoots": ("pace", "overshoots"),
+    "floor": ("pace", "floor"),  # optional
+    "sharpness": ("forecast", "sharpness"),
+    "missed": ("forecast", "guiding"),
+}
+# "source" has these, a list of [name, tag] for each of GROUP_KINDS, and "tables" of such lists.
+SOURCE = ("name", "text", "parameters")
+SOURCE_MESH = ("warnings", "precision", "unit")  # the last two are optional
+TABLE = ("b", "h", "reading", "warnings")

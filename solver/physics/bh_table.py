@@ -1,0 +1,22 @@
+"""The points of a B-H curve, as they were read."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+
+@dataclass(frozen=True, eq=False)
+class BHTable:
+    """B in T and H in A/m, both rising. `reading` says how the file was understood.
+
+    They start at the origin; or, for a magnet's demagnetisation curve, H stays at or below zero.
+    """
+
+    b: np.ndarray
+    h: np.ndarray
+    reading: str
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def demagnetising(self) -> bool:
+        return bool(self.h[0] < 0)

@@ -1,0 +1,86 @@
+"""Planar magnetostatics in SI units: u is A_z, B = (du/dy, -du/dx), and mu is the reluctivity."""
+
+from __future__ import annotations
+
+from types import MappingProxyType
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from solver.errors import InputError
+from solver.physics.curve import MU0
+from solver.physics.keys import SLOPES, Reader, RegionKey, formula_law
+from solver.physics.laws import bh_curve, permeability
+from solver.physics.physics import Physics, Picture
+
+if TYPE_CHECKING:
+    from forms.symbols import Expr
+    from solver.proof.law import ExaminedLaw
+
+
+def _remanence(value: object, reader: Reader) -> Expr:
+    if not isinstance(value, list) or len(value) != 2:
+        raise InputError("This needs the two components [Bx, By], in T.")
+    bx, by = map(reader.number, value)
+    return reader.constant([-by, bx])
+
+
+class Magnetostatics(Physics):
+    name = "magnetostatics"
+    keys = (
+        permeability.KEY,
+        RegionKey("reluctivity", "law", lambda v, reader: formula_law(reader.law(v)), "m/H"),
+        bh_curve.KEY,
+        RegionKey("current", "source", lambda v, reader: reader.number(v), "A", total=True),
+        RegionKey("current_density", "source", lambda v, reader: reader.data(v), "A/m²"),
+        RegionKey("remanence", "shift", _remanence, "T"),
+        *SLOPES,
+    )
+    refusals = MappingProxyType(
+        {
+            "mu": "mu is refused in magnetostatics, where it could mean permeability or its "
+            "inverse. Give relative_permeability, reluctivity or bh_curve.",
+            "source": "In magnetostatics the source is current or current_density.",
+        }
+    )
+    constants = MappingProxyType({"mu0": MU0})
+    dimensions = (2,)
+    boundary_units = MappingProxyType({"dirichlet": "Wb/m", "neumann": "A/m"})
+    unit, vector, vector_unit = "Wb/m", "B", "T"
+    picture = Picture("B", "magnitude of B, with flux lines", "B in T")
+
+    def vector_of(self, gradient: np.ndarray) -> np.ndarray:
+        turned = gradient.copy()
+        turned[..., 0], turned[..., 1] = gradient[..., 1], -gradient[..., 0]
+        return turned
+
+    def fields(
+        self, gradient: np.ndarray, flux: np.ndarray, mu: np.ndarray
+    ) -> dict[str, np.ndarray]:
+        b, h = self.vector_of(gradient), self.vector_of(flux)
+        return {"B": b, "H": h, "relative_permeability": 1 / (MU0 * mu)}
+
+    def law_warnings(self, law: ExaminedLaw) -> list[str]:
+        relative = 1 / (MU0 * law.survey.low[0])
+        if law.table or 0.5 < relative < 5e5:
+            return []
+        return [
+            f"Region '{law.name}' has a relative permeability of {relative:.3g}. Is a factor mu0 "
+            "missing, or one too many?"
+        ]
+
+    def beyond_table(self, law: ExaminedLaw, reached: float, end: float) -> str:
+        if law.law.origin.any():
+            return (
+                f"In region '{law.name}', B departs from the remanence by {reached:.4g} T, past "
+                f"the last point of its B-H table, which covers {end:.4g} T. The curve is "
+                "extrapolated there, towards the slope mu0; a real magnet may be demagnetised. "
+                "Extend the table."
+            )
+        return (
+            f"In region '{law.name}', B reaches {reached:.4g} T, past the last point of its B-H "
+            f"table at {end:.4g} T. The curve is extrapolated there, towards the slope mu0."
+        )
+
+
+MAGNETOSTATICS = Magnetostatics()

@@ -1,0 +1,77 @@
+"""What the rest of the program asks of a physics. The defaults are the general equation's."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, ClassVar, NamedTuple
+
+import numpy as np
+
+from solver.physics.keys import RegionKey
+
+if TYPE_CHECKING:
+    from solver.proof.law import ExaminedLaw
+
+
+class Picture(NamedTuple):
+    """solution.png shows the length of this field, under this title, and not u.
+
+    VTK would take bars, as in |B|, for a table.
+    """
+
+    field: str
+    title: str
+    label: str
+
+
+class Physics:
+    """A physics is a subclass that sets these, and overrides the methods that it must.
+
+    Attributes:
+        name: The value of `physics` in a problem file; empty for the general equation.
+        keys: Of a region's table.
+        refusals: Keys of other physics that would mislead here, each with its message.
+        constants: Names that every formula knows.
+        dimensions: Of the meshes that it works on.
+        boundary_units: By key of a boundary's table, for messages.
+        unit: Of u.
+        vector, vector_unit: What a probe shows beside u.
+    """
+
+    name: ClassVar[str]
+    keys: ClassVar[Sequence[RegionKey]]
+    refusals: ClassVar[Mapping[str, str]] = {}
+    constants: ClassVar[Mapping[str, float]] = {}
+    dimensions: ClassVar[Sequence[int]] = (2, 3)
+    boundary_units: ClassVar[Mapping[str, str]] = {}
+    unit: ClassVar[str] = ""
+    vector: ClassVar[str] = "gradient"
+    vector_unit: ClassVar[str] = ""
+    picture: ClassVar[Picture | None] = None
+
+    def key(self, name: str) -> RegionKey:
+        return next(key for key in self.keys if key.name == name)
+
+    def names(self, slot: str) -> list[str]:
+        return [key.name for key in self.keys if key.slot == slot]
+
+    def vector_of(self, gradient: np.ndarray) -> np.ndarray:
+        """`vector`, from gradients along the last axis."""
+        return gradient
+
+    def fields(
+        self, gradient: np.ndarray, flux: np.ndarray, mu: np.ndarray
+    ) -> dict[str, np.ndarray]:
+        """What solution.xdmf shows on cells. Vectors have three components."""
+        return {"gradient": gradient, "flux": flux, "mu": mu}
+
+    def law_warnings(self, law: ExaminedLaw) -> list[str]:
+        """At the start of a run."""
+        return []
+
+    def beyond_table(self, law: ExaminedLaw, reached: float, end: float) -> str:
+        """The warning for a gradient that is longer than the law's table covers."""
+        return (
+            f"In region '{law.name}', |grad u| reaches {reached:.4g}, past the last point of its "
+            f"table at {end:.4g}. The law is extrapolated there."
+        )
