@@ -1,6 +1,6 @@
 """What a mesh holds, as plain values."""
 
-from typing import Any
+from typing import TypedDict
 
 import numpy as np
 
@@ -10,7 +10,37 @@ from meshes.geometry import measures
 from meshes.graphs import count_components, count_holes
 
 
-def describe(data: MeshData) -> dict[str, Any]:
+class RegionFacts(TypedDict):
+    tag: int | None
+    cells: int
+    measure: float
+
+
+class BoundaryFacts(TypedDict):
+    tag: int | None
+    facets: int
+    measure: float
+    interior_facets: int
+
+
+class MeshFacts(TypedDict):
+    """What `inspect --json` prints. docs/meshes.md explains the keys."""
+
+    dimension: int
+    cells: int
+    vertices: int
+    measure: float
+    bounds: list[list[float]]
+    holes: int
+    regions: dict[str, RegionFacts]
+    boundaries: dict[str, BoundaryFacts]
+    untagged_cells: int
+    untagged_boundary_facets: int
+    quality: dict[str, float]
+    warnings: list[str]
+
+
+def describe(data: MeshData) -> MeshFacts:
     """Counts, measures, groups, quality and warnings, ready for strict JSON.
 
     `bounds` is the lowest and the highest corner of the bounding box.
@@ -21,7 +51,7 @@ def describe(data: MeshData) -> dict[str, Any]:
     facets = facets_of(data.cells)
 
     untagged_cells = np.ones(len(data.cells), dtype=bool)
-    regions = {}
+    regions: dict[str, RegionFacts] = {}
     for group in data.regions:
         untagged_cells[group.members] = False
         regions[group.key] = {
@@ -31,7 +61,7 @@ def describe(data: MeshData) -> dict[str, Any]:
         }
 
     untagged_facets = facets.counts == 1
-    boundaries = {}
+    boundaries: dict[str, BoundaryFacts] = {}
     found = facets.find([group.members for group in data.boundaries])
     for group, numbers in zip(data.boundaries, found, strict=True):
         untagged_facets[numbers] = False
