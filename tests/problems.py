@@ -11,7 +11,6 @@ from dolfinx import mesh
 
 import solver
 from solver import examples
-from solver.adapt.run import Run
 
 FAULTS = Path(__file__).parent / "fixtures" / "faults"
 
@@ -70,7 +69,7 @@ def c_core(table=None, current=5000, keys=""):
 
 
 def finished_run(problem, **settings):
-    run = Run(problem._model, problem._settings.overridden(settings))
+    run = problem._posed.run(problem._posed.settings.overridden(settings))
     for _ in run:
         pass
     return run

@@ -1,4 +1,4 @@
-"""Marking, refinement and transfer. Everything in this folder also runs under mpirun."""
+"""Refinement, partitioning and transfer."""
 
 from mpi4py import MPI
 
@@ -13,43 +13,11 @@ from meshes import partition, transfer
 from meshes.exchange import fetch
 from meshes.facets import exterior
 from meshes.geometry import measures
-from meshes.refine import bisection as refinement
-from solver.estimate.marking import mark
+from meshes.refine import bisection, tracing
+
+pytestmark = pytest.mark.any_ranks
 
 comm = MPI.COMM_WORLD
-
-
-def marked_of(squares, corners, theta):
-    """Global numbers, with rank 0 left empty if there are others."""
-    owners = np.arange(len(squares)) % max(1, comm.size - 1) + (comm.size > 1)
-    own = np.flatnonzero(owners == comm.rank)
-    local = mark(comm, squares[own], theta, lambda cells: corners[own[cells]])
-    return np.sort(np.concatenate(comm.allgather(own[local])))
-
-
-@pytest.mark.parametrize("seed", range(12))
-def test_marking_is_that_of_sorting(seed):
-    random = np.random.default_rng(seed)
-    count, theta = random.integers(1, 3000), random.uniform(0.05, 0.999)
-    squares = 10.0 ** random.uniform(-[1, 30, 300][seed % 3], 0, count) * (
-        random.random(count) > 0.1
-    )
-    order = np.argsort(-squares)
-    needed = np.searchsorted(np.cumsum(squares[order]), theta**2 * squares.sum()) + 1
-    found = marked_of(squares, random.normal(size=(count, 3, 2)), theta)
-    assert found.tolist() == sorted(order[:needed])
-
-
-def test_ties_go_by_position_despite_round_off():
-    random = np.random.default_rng(0)
-    centres = random.permutation(np.indices((6, 6, 6)).reshape(3, -1).T - 2.0)
-    squares = 1 + 1e-14 * random.normal(size=216)
-    found = marked_of(squares, np.repeat(centres[:, None], 4, axis=1), 0.5)
-    assert found.tolist() == sorted(np.lexsort(centres.T[::-1])[-54:])
-
-
-def test_theta_one_marks_cells_without_error_too():
-    assert len(marked_of(np.array([0.0, 1.0, 0.0]), np.zeros((3, 3, 2)), 1)) == 3
 
 
 @pytest.mark.parametrize("degree", [1, 2, 3, 4])
@@ -65,7 +33,7 @@ def test_transfer_is_exact(d, degree):
         forms = fem.form((ufl.inner(ufl.grad(u), ufl.grad(u)) + u * x[0]) * ufl.dx)
         return comm.allreduce(fem.assemble_scalar(forms))
 
-    domain = solver.Problem(dolfinx_mesh(*irregular(d, 2)), mu=1, dirichlet=0)._model.domain
+    domain = solver.Problem(dolfinx_mesh(*irregular(d, 2)), mu=1, dirichlet=0)._posed.model.domain
     rough, smooth = (fem.Function(transfer.lagrange(domain, degree)) for _ in range(2))
     rough.interpolate(lambda x: np.sin(50 * x[0] + 70 * x[1] ** 2 + 90 * x[2]))
     rough.x.scatter_forward()
@@ -73,8 +41,8 @@ def test_transfer_is_exact(d, degree):
     before = integrals(rough)
     for split in ("all", "longest", "all"):
         marked = np.flatnonzero(domain.corners().mean(axis=1)[:, 0] < 0.3)
-        edges = refinement.edges_of(domain, marked, split)
-        traced = refinement.trace(domain, *refinement.bisect(domain, edges))
+        edges = bisection.edges_of(domain, marked, split)
+        traced = tracing.trace(domain, *bisection.bisect(domain, edges))
         space = transfer.lagrange(traced.fine, degree)
         rough, smooth = (transfer.prolonged(u, traced, space) for u in (rough, smooth))
         domain = partition.balanced(traced.fine)
@@ -91,13 +59,11 @@ def test_transfer_is_exact(d, degree):
 def test_labels_follow_refinement_and_repartitioning(d):
     msh = dolfinx_mesh(*irregular(d, 2))
     tags = facet_tags(msh, left=lambda x: np.isclose(x[0], 0))
-    domain = solver.Problem(msh, mu=1, dirichlet={1: 0}, facet_tags=tags)._model.domain
+    domain = solver.Problem(msh, mu=1, dirichlet={1: 0}, facet_tags=tags)._posed.model.domain
     for _ in range(5 - d):
         marked = np.flatnonzero(domain.corners().mean(axis=1)[:, 1] < 0.4)
-        edges = refinement.edges_of(domain, marked, "all")
-        domain = partition.balanced(
-            refinement.trace(domain, *refinement.bisect(domain, edges)).fine
-        )
+        edges = bisection.edges_of(domain, marked, "all")
+        domain = partition.balanced(tracing.trace(domain, *bisection.bisect(domain, edges)).fine)
     corners = domain.facet_corners(domain.labelled)
     assert (corners[..., 0] == 0).all()
     assert comm.allreduce(measures(corners).sum()) == pytest.approx(1)

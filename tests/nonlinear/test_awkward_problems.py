@@ -9,7 +9,7 @@ from problems import FAULTS, fault, from_text, gmsh, named, on_square
 
 import solver
 from solver import clock
-from solver.discrete.discretisation import Forms
+from solver.discrete.discretisation import Discretisation
 from solver.physics.curve import MU0
 
 
@@ -173,6 +173,8 @@ def test_time_runs_out_in_any_phase(monkeypatch, calls):
     start = time.perf_counter()
 
     class Counted:
+        monotonic = time.monotonic
+
         @staticmethod
         def perf_counter():
             return start + 1000 * next(looks) / calls
@@ -192,7 +194,7 @@ def test_regions_that_differ_only_in_their_current_share_their_kernels():
     text += 'relative_permeability = 1\n[boundary.left]\nwhere = "x == 0"\ndirichlet = 0\n'
     text += "".join(f"[region.wire_{k}]\ncurrent = {k // 10}\n" for k in range(200))
     problem = from_text(text, {"m.msh": gmsh(np.c_[x.ravel(), y.ravel()], cells, names, {})})
-    assert len(Forms(problem._model, 2, "newton").materials) == 1
+    assert len(Discretisation(problem._posed.model, 2).materials) == 1
     h = 10 * np.append(np.cumsum(np.arange(20)[::-1])[::-1], 0)  # the current beyond each x
     exact = -MU0 / 2 * (h[:-1] ** 2 + h[:-1] * h[1:] + h[1:] ** 2).mean() / 3
     result = solver.solve(problem)

@@ -10,6 +10,8 @@ import solver
 from meshes.data import MeshData
 from meshes.files import describe
 
+pytestmark = pytest.mark.any_ranks
+
 
 def voxels(solid):
     """Points and simplices of the unit squares or cubes that are true in `solid`."""
@@ -49,7 +51,9 @@ SHAPES = {
 def test_extent_and_holes(name):
     solid, holes = SHAPES[name]
     points, cells = voxels(solid)
-    found = solver.Problem(dolfinx_mesh(points / 2 - 7, cells), mu=1, dirichlet=0)._model.outline
+    found = solver.Problem(
+        dolfinx_mesh(points / 2 - 7, cells), mu=1, dirichlet=0
+    )._posed.model.outline
     assert found.extent == tuple(n / 2 for n in solid.shape)
     assert found.holes == holes
     assert describe(MeshData(points, cells))["holes"] == sum(holes)
@@ -58,4 +62,4 @@ def test_extent_and_holes(name):
 def test_the_summary_has_the_geometry():
     problem = solver.Problem(dolfinx_mesh(*voxels(block((4, 3), S[1, 1]))), mu=1, dirichlet=0)
     assert solver.solve(problem, max_levels=1).summary["geometry"] == {"extent": [4, 3], "holes": 1}
-    assert str(problem._model.outline) == "The mesh's extent is 4 m x 3 m, and it has 1 hole."
+    assert str(problem._posed.model.outline) == "The mesh's extent is 4 m x 3 m, and it has 1 hole."

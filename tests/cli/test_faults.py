@@ -79,10 +79,10 @@ def test_a_run_that_ends_before_its_first_level_overwrites_nothing(here, action,
     before = {file: file.read_bytes() for file in here.glob("o/*")}
     code = f"""
 import signal, solver
-from solver.adapt import level
+from solver.adapt import meshing
 def lift(*_):
     {action}
-level.lift = lift"""
+meshing.lift = lift"""
     cli("--output", "o", "--overwrite", program=patched(code), status=status)
     assert {file: file.read_bytes() for file in here.glob("o/*")} == before
 
@@ -140,13 +140,13 @@ def test_a_kill_during_compilation_leaves_no_lock(here):
 def test_an_exception_on_one_rank_ends_all(here, ranks):
     code = f"""
 from mpi4py import MPI
-from solver.adapt.level import Level
-estimate = Level.estimate
+from solver.adapt.iteration import Iteration
+step = Iteration.step
 def faulty(self):
-    if self.number == 3 and MPI.COMM_WORLD.rank == {ranks - 1}:
+    if self._start.number == 3 and MPI.COMM_WORLD.rank == {ranks - 1}:
         raise ZeroDivisionError("only here")
-    return estimate(self)
-Level.estimate = faulty"""
+    return step(self)
+Iteration.step = faulty"""
     done = cli(*LONG, program=patched(code), ranks=ranks, status=1, timeout=100)
     assert "only here" in done.stderr and len(rows("o")) == 3
 
@@ -189,7 +189,7 @@ def test_an_unwritable_folder_is_refused_before_solving(here, folder):
 
 @pytest.mark.parametrize("ranks", [1, 2, 3])
 def test_a_cgroup_limit_stops_the_run_with_results(here, ranks):
-    code = "from solver.algorithm import footprint; footprint.cgroup_room = lambda: 20e6"
+    code = "from solver.adapt import footprint; footprint.cgroup_room = lambda: 20e6"
     words = "--rtol", 1e-9, "--theta", 0.9, "--no-plots", "--output", "o"
     cli("run", "z-shape-arctan", *words, program=patched(code), ranks=ranks, status=3)
     assert summary("o")["stopped_by"] == "memory" and (here / "o/solution.xdmf").exists()

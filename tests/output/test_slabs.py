@@ -13,6 +13,8 @@ import pytest
 
 from solver.output import slabs
 
+pytestmark = pytest.mark.any_ranks
+
 comm = MPI.COMM_WORLD
 
 

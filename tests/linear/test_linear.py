@@ -9,6 +9,8 @@ import solver
 from solver.linear import recipes as linear_recipes
 from solver.linear.solver import LinearSolver
 
+pytestmark = pytest.mark.any_ranks
+
 
 def test_a_factorisation_that_runs_out_of_workspace_is_tried_again(monkeypatch):
     settings = {"linear_solver": "direct", "theta": 1, "max_levels": 6}

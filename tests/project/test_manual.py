@@ -10,9 +10,10 @@ from problems import from_text
 
 import solver
 from solver.cli import arguments
-from solver.input.document import LAWS, SOURCES
 from solver.input.formula import ALIASES, FUNCTIONS
 from solver.input.units import UNITS
+from solver.physics import PHYSICS
+from solver.problem import conditions
 from solver.problem.settings import KINDS, Settings, spelt
 from solver.studies.plan import combinations
 
@@ -91,4 +92,6 @@ def test_every_setting_option_and_key_is_documented():
         for action in parser._actions:
             assert action.dest in KINDS or all(o in text for o in action.option_strings[-1:])
     words = set(re.findall(r"\w+", page("problem-files.md")))
-    assert words >= {*LAWS[True], *SOURCES[True], *UNITS, *FUNCTIONS, *ALIASES}
+    keys = [key.name for physics in PHYSICS.values() for key in physics.keys]
+    keys += [key for kind in conditions.KINDS.values() for key in kind.keys]
+    assert words >= {*keys, *UNITS, *FUNCTIONS, *ALIASES}

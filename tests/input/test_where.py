@@ -47,7 +47,7 @@ def selected(where, mesh, form=repr, rest=""):
     """The measure of the boundary, and the warnings."""
     text = '[mesh]\nfile = "m.mesh"\n[region."*"]\nmu = 1\n'
     text += f'[boundary.part]\nwhere = "{where}"\ndirichlet = 0\n{rest}'
-    model = from_text(text, {"m.mesh": medit(*mesh, form)})._model
+    model = from_text(text, {"m.mesh": medit(*mesh, form)})._posed.model
     return measures(model.domain.facet_corners(model.domain.labelled)).sum(), model.warnings
 
 

@@ -5,72 +5,10 @@ from mpi4py import MPI
 import numpy as np
 import pytest
 import ufl
-from problems import dolfinx_mesh, facet_tags, finished_run, from_text, irregular, named, toml
+from problems import dolfinx_mesh, facet_tags, from_text, irregular, named, toml
 
 import solver
 from solver.adapt.records import fitted_slope
-
-
-def numpy_indicators(corners, values, weighted):
-    """For degree 1, mu = (1 + x) (1 + atan t), f = x + y^2, and g = 2 - x on y = 1."""
-    gauss, weights = np.polynomial.legendre.leggauss(12)
-    gauss, weights = (gauss + 1) / 2, weights / 2
-    gradients = [
-        np.linalg.solve(c[1:] - c[0], v[1:] - v[0]) for c, v in zip(corners, values, strict=True)
-    ]
-
-    def mu(cell, x):
-        return (1 + x[..., 0]) * (1 + np.arctan(gradients[cell] @ gradients[cell]))
-
-    sides = {}
-    for cell, c in enumerate(corners):
-        for i in range(3):
-            sides.setdefault(frozenset(map(tuple, np.delete(c, i, axis=0))), []).append(cell)
-    squares = np.zeros(len(corners))
-    for cell, c in enumerate(corners):
-        area, g = abs(np.linalg.det(c[1:] - c[0])) / 2, gradients[cell]
-        a, b = np.meshgrid(gauss, gauss)  # Duffy's map of the square
-        x = c[0] + a[..., None] * (c[1] - c[0]) + (b * (1 - a))[..., None] * (c[2] - c[0])
-        residual = x[..., 0] + x[..., 1] ** 2 + (1 + np.arctan(g @ g)) * g[0]
-        density = residual**2 / (mu(cell, x) if weighted else 1)
-        squares[cell] = area * 2 * area * (np.outer(weights, weights) * (1 - a) * density).sum()
-        for i in range(3):
-            p, q = np.delete(c, i, axis=0)
-            x, length = p + gauss[:, None] * (q - p), np.linalg.norm(q - p)
-            n = np.array([q[1] - p[1], p[0] - q[0]]) / length
-            n *= np.sign(n @ (p - c[i]))
-            others = [k for k in sides[frozenset([tuple(p), tuple(q)])] if k != cell]
-            if others:
-                outside = mu(others[0], x) * (gradients[others[0]] @ n)
-            elif p[0] == q[0] == 0:
-                continue
-            else:
-                outside = (2 - x[:, 0]) * (p[1] == q[1] == 1)
-            larger = np.max([mu(k, x) for k in [cell, *others]], axis=0) if weighted else 1
-            jump = mu(cell, x) * (g @ n) - outside
-            squares[cell] += np.sqrt(area) * length * weights @ (jump**2 / larger)
-    return squares
-
-
-@pytest.mark.parametrize(("method", "tolerance"), [("picard", 1e-11), ("newton", 1e-4)])
-def test_indicators_match_numpy_cell_by_cell(method, tolerance):
-    """Divided by mu, the integrands are no longer polynomials; hence the second tolerance."""
-    msh = dolfinx_mesh(*irregular(2, 5), MPI.COMM_SELF)
-    problem = solver.Problem(
-        msh,
-        mu=lambda x, t: (1 + x[0]) * (1 + ufl.atan(t)),
-        source=lambda x: x[0] + x[1] ** 2,
-        dirichlet={1: 0},
-        neumann={2: lambda x, n: 2 - x[0]},
-        facet_tags=facet_tags(
-            msh, left=lambda x: np.isclose(x[0], 0), top=lambda x: np.isclose(x[1], 1)
-        ),
-    )
-    level = finished_run(problem, method=method, degree=1, max_levels=3).last
-    corners = level.domain.corners().round(14)
-    values = level.u.x.array[level.u.function_space.dofmap.list]
-    expected = numpy_indicators(corners, values, method == "newton")
-    assert level.indicators.squares == pytest.approx(expected, rel=tolerance)
 
 
 @pytest.mark.parametrize(

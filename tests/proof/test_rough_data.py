@@ -6,6 +6,8 @@ from problems import fault, on_square
 
 import solver
 
+pytestmark = pytest.mark.any_ranks
+
 
 @pytest.mark.parametrize(("law", "part"), [("linear", "factor"), ("knee", ""), ("table", "")])
 def test_intervals_hold(law, part):

@@ -20,6 +20,8 @@ from problems import (
 
 import solver
 
+pytestmark = pytest.mark.any_ranks
+
 comm = MPI.COMM_WORLD
 UNIFORM = {
     0.1: (

@@ -32,7 +32,7 @@ def test_physics_with_a_capital():
     ("name", "area"), [("capitals", 1e-6), ("inch", 6.4516e-4), ("micro", 1e-12)]
 )
 def test_units_of_the_samples(name, area):
-    measure = solver.load(FAULTS / f"c-unit-{name}.toml")._model.measure
+    measure = solver.load(FAULTS / f"c-unit-{name}.toml")._posed.model.measure
     assert measure == pytest.approx(area, rel=1e-12, abs=0)
 
 
@@ -46,7 +46,7 @@ def test_units_of_the_samples(name, area):
 )
 def test_spellings_of_the_unit(unit, metres):
     text = toml("Quadrants").replace("[mesh]", f'[mesh]\nunit = "{unit}"')
-    assert from_text(text)._model.measure == pytest.approx(4 * metres**2, rel=1e-12, abs=0)
+    assert from_text(text)._posed.model.measure == pytest.approx(4 * metres**2, rel=1e-12, abs=0)
 
 
 def test_settings_in_any_letter_case():
@@ -58,10 +58,10 @@ def test_settings_in_any_letter_case():
 
 
 def test_examples_commands_and_files_in_any_letter_case():
-    assert solver.load("L-Shape")._model.measure == pytest.approx(3)
+    assert solver.load("L-Shape")._posed.model.measure == pytest.approx(3)
     parsed = arguments.parse(["Examples", "C_CORE"])
     assert (parsed.command, parsed.name) == ("examples", "c-core")
-    assert from_text(STRIP, {"M.MSH": strip()})._model.measure == pytest.approx(1)
+    assert from_text(STRIP, {"M.MSH": strip()})._posed.model.measure == pytest.approx(1)
 
 
 def test_words_of_formulas_in_any_letter_case_unless_a_parameter_has_the_name():
@@ -160,7 +160,7 @@ def test_arguments_that_are_not_numbers(square, given, message):
     ],
 )
 def test_only_what_has_no_effect_is_warned_of(rest, parameters, message):
-    warnings = from_text(STRIP + rest, {"m.msh": strip()}, **parameters)._model.warnings
+    warnings = from_text(STRIP + rest, {"m.msh": strip()}, **parameters)._posed.model.warnings
     assert [message in warning for warning in warnings] == [True] * bool(message)
 
 

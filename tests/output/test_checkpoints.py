@@ -7,7 +7,7 @@ import pytest
 import pyvista as pv
 from launching import BARE, cli, column, refusal, rows, summary
 
-FIXTURES = Path(__file__).parent / "fixtures"
+FIXTURES = Path(__file__).parent.parent / "fixtures"
 DIRECT = ("--linear-solver", "direct", "--no-plots")
 
 

@@ -9,7 +9,9 @@ from problems import toml
 def test_the_rank_independent_tests_pass_under_mpirun(ranks):
     # mpi4py ends all ranks when one leaves with a failure.
     program = ("-m", "mpi4py", "-m", "pytest", "-x", "-q", "-p", "no:cacheprovider")
-    done = cli("tests/any_ranks", ranks=ranks, program=program, cwd=ROOT, timeout=380)
+    files = [p for p in sorted(ROOT.glob("tests/*/*.py")) if "mark.any_ranks\n" in p.read_text()]
+    assert len(files) >= 9
+    done = cli(*files, ranks=ranks, program=program, cwd=ROOT, timeout=380)
     assert done.stdout.count(" passed") == ranks
 
 

@@ -11,6 +11,8 @@ from problems import ENERGIES, c_core, finished_run, from_text, named, toml
 import solver
 from meshes.geometry import edge_lengths, measures
 from solver import examples
+from solver.discrete.matrices import Matrices
+from solver.nonlinear.methods.newton import Newton
 
 STEEL = "H [A/m],B [T]\n4000,1.413\n8010,1.594\n24020,1.839\n96080,2.073\n"
 
@@ -47,7 +49,7 @@ def test_fichera_has_the_optimal_rate_and_keeps_its_cell_quality():
     run = finished_run(named("fichera"), degree=1, max_cells=150_000)
     cells, estimators = np.log([(r.cells, r.estimator) for r in run.levels if r.cells > 5000]).T
     assert np.polyfit(cells, estimators, 1)[0] == pytest.approx(-1 / 3, rel=0.1)
-    assert len(run.levels) > 30 and worst(run.last.domain) > worst(run.model.domain) / 2
+    assert len(run.levels) > 30 and worst(run.last.problem.domain) > worst(run.model.domain) / 2
 
 
 def test_linear_fichera_reaches_its_energy():
@@ -73,8 +75,8 @@ def test_the_jacobian_passes_a_taylor_test(make):
     problem = finished_run(make(), max_levels=1).last.problem
     u, residual = problem.iterate.copy(), problem.residual()
     direction = np.random.default_rng(0).normal(size=len(u)) * abs(u).max()
-    direction[problem.fixed] = 0
-    slope = problem.matrix().to_scipy() @ direction
+    problem.constraints.prolonged(direction)
+    slope = Matrices(problem, Newton.product).assemble(np.zeros(9)).to_scipy() @ direction
     remainders = []
     for size in (1e-5, 5e-6, 2.5e-6):
         problem.move_to(u + size * direction)

@@ -10,8 +10,10 @@ from problems import ENERGIES, finished_run, from_text, named, toml
 
 import solver
 from solver.bound import equilibration
+from solver.bound.energy import compute_bound
+from solver.clock import Clock
+from solver.discrete.state import energy
 from solver.linear.solver import Tolerance
-from solver.quantities import regions as quantities
 
 SIDES = """[boundary."*"]\nneumann = "exact"\n[boundary.left]\nwhere = "x == -1"\ndirichlet = 0\n"""
 
@@ -55,10 +57,10 @@ def test_the_bound_holds_for_a_random_function():
     level = finished_run(named("l-shape"), max_cells=200).last
     problem = level.problem
     noise = np.random.default_rng(0).normal(size=problem.owned)
-    noise[problem.fixed] = 0
-    problem.move_to(noise)
-    error = quantities.energy(problem) - ENERGIES["l-shape"]
-    assert 100 < error <= level.bound().energy < 1.1 * error
+    problem.move_to(problem.constraints.prolonged(noise))
+    error = energy(problem) - ENERGIES["l-shape"]
+    bound = compute_bound(problem, level.hierarchy, level.indicators, Clock(problem.comm))
+    assert 100 < error <= bound.energy < 1.1 * error
 
 
 @pytest.mark.parametrize("degree", [1, 2])

@@ -57,7 +57,7 @@ def warns(facts, pattern):
     ],
 )
 def test_samples_that_are_warned_of(name, pattern):
-    assert warns({"warnings": solver.load(FAULTS / f"{name}.toml")._model.warnings}, pattern)
+    assert warns({"warnings": solver.load(FAULTS / f"{name}.toml")._posed.model.warnings}, pattern)
 
 
 @pytest.mark.parametrize(
@@ -71,8 +71,8 @@ def test_samples_with_a_known_solution(name, u):
 
 def test_samples_of_nastran_and_of_a_missing_unit():
     assert solved("c-angle")["energy"] == pytest.approx(-0.0175721, rel=1e-5)
-    assert solver.load(FAULTS / "b-cylindrical.toml")._model.measure == pytest.approx(0.75)
-    assert solver.load(FAULTS / "b-drawing.toml")._model.outline.extent == (100, 100)
+    assert solver.load(FAULTS / "b-cylindrical.toml")._posed.model.measure == pytest.approx(0.75)
+    assert solver.load(FAULTS / "b-drawing.toml")._posed.model.outline.extent == (100, 100)
 
 
 def test_the_remedy_for_axisymmetry_works():
@@ -362,5 +362,5 @@ def test_a_unit_that_the_file_names(tmp_path):
         file["ENS_MAA/mesh"].attrs["UNI"] = np.bytes_("mm".ljust(16) * 3)
     text = '[region."*"]\nmu = 1\n[boundary."*"]\ndirichlet = 0\n[mesh]\nfile = "a.med"\n'
     files = {"a.med": (tmp_path / "a.med").read_bytes()}
-    assert 'give unit = "mm"' in from_text(text, files)._model.warnings[0]
-    assert not from_text(text + 'unit = "mm"', files)._model.warnings
+    assert 'give unit = "mm"' in from_text(text, files)._posed.model.warnings[0]
+    assert not from_text(text + 'unit = "mm"', files)._posed.model.warnings

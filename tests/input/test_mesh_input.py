@@ -5,9 +5,11 @@ from problems import FAULTS, from_text
 
 import solver
 
+pytestmark = pytest.mark.any_ranks
+
 
 def test_every_rank_has_the_warning_of_a_snapped_boundary():
-    (warning,) = solver.load(FAULTS / "b-inlet.toml")._model.warnings
+    (warning,) = solver.load(FAULTS / "b-inlet.toml")._posed.model.warnings
     assert "snapped to whole facets" in warning
 
 

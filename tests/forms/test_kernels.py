@@ -1,0 +1,49 @@
+"""Kernels read each coefficient under its own name."""
+
+from mpi4py import MPI
+
+import numpy as np
+import pytest
+import ufl
+from dolfinx import fem, mesh
+
+from forms.compile.kernels import CellKernel, FormKernel
+from forms.quadrature import rule
+from forms.symbols import Parameter, coefficient
+
+U, Z, SCALE = coefficient("u", 2, 1), coefficient("z", 2, 1), coefficient("scale", 2)
+CELLS = np.arange(2, dtype=np.int32)
+GIVEN = {
+    "u": np.array([[1.0, 2, 3], [4, 5, 6]]),
+    "z": np.array([[10.0, 20, 60], [0, 0, 3]]),
+    "scale": np.array([[2.0], [-1]]),
+}
+
+
+@pytest.fixture(scope="module")
+def square():
+    return mesh.create_unit_square(MPI.COMM_SELF, 1, 1)
+
+
+def test_each_coefficient_gets_its_own_values(square):
+    kernel = CellKernel(SCALE * (Z - U) + Parameter(2, 0.5), np.full((1, 2), 1 / 3))
+    assert kernel(square, CELLS, GIVEN).ravel() == pytest.approx([56.5, 4.5])
+
+
+def test_a_form_reads_them_too(square):
+    u, b = fem.Function(fem.functionspace(square, ("Lagrange", 1))), np.zeros(4)
+    v = ufl.TestFunction(U.ufl_function_space())
+    FormKernel(SCALE * (Z - U) * v, 2, rule(2, 2)).add_to(b, u, CELLS, GIVEN)
+    assert b.sum() == pytest.approx((56 + 4) / 2)
+
+
+@pytest.mark.parametrize("wrong", [{}, {"z": GIVEN["scale"]}, {"z": GIVEN["z"][:1]}])
+def test_a_missing_or_misshapen_coefficient_is_refused(square, wrong):
+    with pytest.raises(ValueError, match="needs 'z', with 3 values"):
+        CellKernel(Z - U, np.full((1, 2), 1 / 3))(square, CELLS, {"u": GIVEN["u"]} | wrong)
+
+
+@pytest.mark.parametrize("other", [ufl.Coefficient(U.ufl_function_space()), coefficient("u", 2, 2)])
+def test_a_coefficient_without_a_name_of_its_own_is_refused(other):
+    with pytest.raises(ValueError, match="a name of its own"):
+        CellKernel(U + other, np.full((1, 2), 1 / 3))
