@@ -18,7 +18,7 @@ from meshes.files.abaqus_sets import Names, Sets
 from meshes.files.completeness import check_last_line, unused_node_warnings
 from meshes.files.raw import Block, Label, Numbering, RawMesh, damaged, integers, simplex_dimension
 
-# The corners of the faces S1, S2, ...
+# By the element's dimension: the corners of its faces S1, S2 and so on.
 _FACES = {2: [[0, 1], [1, 2], [2, 0]], 3: [[0, 1, 2], [0, 3, 1], [1, 3, 2], [2, 3, 0]]}
 _GENERATE_FROM_DATA = {"NGEN", "NFILL", "NMAP", "ELGEN", "SYSTEM"}
 _GENERATE = {"NCOPY", "ELCOPY", "IMPORT", "INCLUDE", "SYMMETRICMODELGENERATION"}
@@ -88,12 +88,13 @@ def read(path: Path) -> RawMesh:
 
 
 def _check_flat(cards: list[Card]) -> None:
-    """Refuses what would move, copy or generate nodes."""
+    """Refuses several parts or instances, and cards that move, copy or generate nodes."""
     for keyword in ("PART", "INSTANCE"):
         if sum(card.keyword == keyword for card in cards) > 1:
             raise MeshError(f"it has more than one *{keyword}. {_EXPORT_FLAT}")
     for card in cards:
-        # An instance has a translation, and then the two ends of an axis and an angle.
+        # An instance lists a translation, two points on an axis, and an angle.
+        # The axis alone moves nothing.
         placement = card.numbers() if card.keyword == "INSTANCE" else np.zeros(0)
         moves = (np.delete(placement, np.s_[3:9]) if len(placement) == 10 else placement).any()
         generates = card.keyword in _GENERATE_FROM_DATA and card.body.strip()
@@ -114,7 +115,9 @@ def _warnings(cards: list[Card]) -> list[str]:
         warnings.append(notices.ties(notices.listed(ties)))
     if changes := [f"*{keyword}" for keyword in keywords if keyword in _CHANGES]:
         warnings.append(notices.skipped(notices.listed(changes)))
-    if any(re.search("C3D|^T[23]D|^DC1D", kind) for kind in types):  # these have no thickness
+    if any(
+        re.search("C3D|^T[23]D|^DC1D", kind) for kind in types
+    ):  # solids and bars have no thickness
         return warnings
     sections = [card for card in cards if re.fullmatch("(SOLID|SHELL)SECTION", card.keyword)]
     given = [re.match(rb"\s*(\d*\.?\d+(?:\.?[eE][-+]?\d+)?|)", card.body) for card in sections]
@@ -122,21 +125,19 @@ def _warnings(cards: list[Card]) -> list[str]:
 
 
 def _without_reference_points(cards: list[Card]) -> list[Card]:
-    """The assembly may have nodes of its own, whose numbers are not those of the part."""
+    """Empties the cards of the assembly's own nodes, whose numbers may clash with the part's."""
     places = {(card.keyword, card.in_part) for card in cards}
     if not {("NODE", True), ("NODE", False)} <= places or ("ELEMENT", False) in places:
         return cards
 
-    def is_theirs(card: Card) -> bool:
+    def lists_assembly_nodes(card: Card) -> bool:
         if card.in_part or "INSTANCE" in card.options:
             return False
         is_numbers = not re.search(rb"[^\d\s,]", card.body)
         return card.keyword == "NODE" or (card.keyword == "NSET" and is_numbers)
 
-    return [
-        replace(card, body=b"") if is_theirs(card) else card  # other sets may name these
-        for card in cards
-    ]
+    # The cards themselves stay, because other sets may refer to them by name.
+    return [replace(card, body=b"") if lists_assembly_nodes(card) else card for card in cards]
 
 
 def _add_set(card: Card, nodes: Sets, elements: Sets, tables: list[np.ndarray]) -> None:
@@ -165,7 +166,7 @@ def _nodes(card: Card) -> np.ndarray:
 
 
 def _elements(card: Card) -> tuple[int, np.ndarray]:
-    """The dimension, and rows of number and nodes."""
+    """Returns the elements' dimension, and for each a row of its number and its nodes."""
     kind = card.options.get("TYPE", "").upper()
     planar = r"D?C(?:PS|PEG?|G?AX|2D)|[AE]M?C2D|M3D|R3D|SFM3D|D?S|STRI"
     if solid := re.match(r"(?:D|A|EM)?C3D(\d+)", kind):
@@ -182,14 +183,14 @@ def _elements(card: Card) -> tuple[int, np.ndarray]:
             "Use triangles or tetrahedra, such as CPS3 or C3D4."
         )
     dim, table = simplex_dimension(name), integers(card.table(1 + size))
-    # A line lists its middle node between its ends.
+    # Abaqus lists a line's middle node between its ends, but a Block has the corners first.
     return dim, table[:, [0, 1, 3, 2]] if (dim, size) == (1, 3) else table
 
 
 def _surfaces(
     cards: list[Card], sets: Sets, names: Names, warnings: list[str]
 ) -> list[tuple[str, int, np.ndarray]]:
-    """Name, face and element numbers."""
+    """For each surface and face: the surface's name, the face from 0, and the elements."""
     faces, unread = defaultdict(list), set()
     for card in cards:
         if card.keyword == "SURFACE" and card.options.get("TYPE", "ELEMENT").upper() == "ELEMENT":
@@ -199,7 +200,7 @@ def _surfaces(
                     faces[key, int(row[1][1]) - 1].append(sets.resolve(card, row[0]))
                 elif row:
                     unread.add(key)
-    # A surface that is left out whole is missed as soon as a problem names it.
+    # A wholly unread surface needs no warning, since a problem that names it is refused.
     if partial := sorted({f"'{names[key]}'" for key, _ in faces if key in unread}):
         warnings.append(
             f"Only part of the surface {notices.listed(partial)} is read. Give each of its lines "

@@ -14,9 +14,10 @@ _INCLUDE = re.compile(rb"(?mi)^[ \t]*\*INCLUDE\s*,\s*INPUT[ \t]*=(.*)")
 
 @dataclass(frozen=True)
 class Card:
-    """Abaqus ignores the case of keywords and the blanks in them, so `keyword` has neither.
+    """A keyword line and the data lines below it.
 
     Attributes:
+        keyword: In capitals and without blanks, since Abaqus ignores both case and blanks.
         in_part: Whether it stands inside *PART or *INSTANCE, which have names of their own.
     """
 

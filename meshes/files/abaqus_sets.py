@@ -7,7 +7,7 @@ import numpy as np
 from meshes.files.abaqus_cards import Card
 from meshes.files.raw import damaged, integers
 
-# Whether the part defines it, and its name in capitals.
+# Identifies a set: whether the part defines it (not the assembly), and its name in capitals.
 type Key = tuple[bool, str]
 
 
@@ -23,7 +23,7 @@ class Names:
         return key
 
     def __getitem__(self, key: Key) -> str:
-        """As in Abaqus, a name that both define is the assembly's, and INSTANCE.NAME the part's."""
+        """The set's name. A part's set is INSTANCE.NAME if the assembly also defines NAME."""
         is_shadowed = key[0] and (False, key[1]) in self._spelling
         return f"{self.instance}." * is_shadowed + self._spelling[key]
 
@@ -44,7 +44,7 @@ class Sets:
             self._visible[key] = None
 
     def resolve(self, card: Card, word: str) -> np.ndarray:
-        """A number or a set that the card refers to, perhaps as INSTANCE.NAME."""
+        """The members that a word on the card means: a number, a set's name or INSTANCE.NAME."""
         in_part = card.in_part or "INSTANCE" in card.options
         name = word.upper()
         bare = name.removeprefix(f"{self._names.instance.upper()}.")

@@ -17,7 +17,7 @@ type Members = dict[Label, np.ndarray]
 
 
 def assemble(raw: RawMesh) -> MeshData:
-    """Repairs what has one right repair, warns of what is doubtful and refuses the rest."""
+    """Builds the mesh. Drops unused nodes, merges repeated cells, and checks the geometry."""
     blocks = [block for block in raw.blocks if len(block.nodes)]
     dim = max((block.dimension for block in blocks), default=0)
     if dim < 2:
@@ -33,7 +33,7 @@ def assemble(raw: RawMesh) -> MeshData:
     listed = np.concatenate([block.corners for block in solids])
     first, cell_of_row = _distinct(listed)
     used = np.unique(listed)
-    vertex_of_node = np.full(len(coordinates), len(used))  # no facet has this vertex
+    vertex_of_node = np.full(len(coordinates), len(used))  # unused nodes match no vertex
     vertex_of_node[used] = np.arange(len(used))
     points, cells = coordinates[used], vertex_of_node[listed[first]]
 
@@ -76,14 +76,14 @@ def _coordinates(points: np.ndarray, solids: list[Block], sides: list[Block]) ->
 
 
 def _distinct(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The first listing of each element, in the file's order, and each row's place among them."""
+    """Merges repeated elements. Returns the rows to keep, and each row's new element number."""
     _, first, inverse = np.unique(vertex_set_keys(rows), return_index=True, return_inverse=True)
     order = np.argsort(first)
     return first[order], np.argsort(order)[inverse]
 
 
 def _rows(blocks: list[Block]) -> Members:
-    """Each group's rows, counted through all the blocks."""
+    """Each group's rows, numbered as if the blocks were joined into one."""
     parts = defaultdict(list)
     offset = 0
     for block in blocks:
@@ -133,7 +133,10 @@ def _node_set(
     boundaries: Members,
     warnings: list[str],
 ) -> Members:
-    """The boundary of the exterior facets whose vertices are all chosen, unless it is known."""
+    """Turns a node set into a boundary: the exterior facets whose vertices are all in it.
+
+    Returns nothing if there are none, or if a boundary of this name already covers them.
+    """
     members, label = exterior[chosen[exterior].all(axis=1)], Label(name, None)
     if np.isin(members, boundaries.get(label, ())).all():
         return {}
@@ -143,7 +146,7 @@ def _node_set(
             f"A set of nodes and another boundary are both called '{name}', so the set of nodes "
             f"is renamed {label}."
         )
-    # A set that holds whole cells stands for a region, and its inner nodes surprise nobody.
+    # A set that holds whole cells is meant as a region, so its inner nodes need no warning.
     if (rest := chosen.sum() - len(np.unique(members))) and not chosen[cells].all(axis=1).any():
         warnings.append(
             f"The boundary {label} leaves out {rest} of its set's nodes, which form no facet on "
@@ -173,7 +176,7 @@ def _straightening_warnings(nodes: np.ndarray, solids: list[Block], first: np.nd
 
 
 def _groups(members: Members, warnings: list[str]) -> tuple[Group, ...]:
-    """Sorted by tag, and with distinct keys."""
+    """The groups, sorted by tag. Those that share a name get their tag appended to it."""
     keys = Counter(str(tag) if name is None else name for name, tag in members)
     groups = []
     for label in sorted(members, key=lambda label: (label.tag is None, label.tag or 0)):

@@ -58,14 +58,14 @@ def tag_blocks(
             for tag, rows in rows_by_value(integers(arrays[key].ravel())).items():
                 if len(keys) > 1:
                     groups[Label(f"{key}:{tag}", None)] = rows
-                elif tag or key not in ("gmsh:physical", "su2:tag"):  # there, 0 means none
+                elif tag or key not in ("gmsh:physical", "su2:tag"):  # their 0 is no group
                     groups[Label(names.get((block.dimension, tag)), tag)] = rows
         tagged.append(Block(block.dimension, block.nodes, groups))
     return tagged
 
 
 def _ghost_warnings(blocks: list[Arrays]) -> list[str]:
-    """VTK marks the cells that belong to another partition, and those that it hides."""
+    """Warns of cells that VTK marks as hidden, or as belonging to another partition."""
     marks = {
         (key, int(value))
         for arrays in blocks
@@ -87,7 +87,7 @@ def _may_be_tags(key: str, values: np.ndarray, count: int) -> bool:
         return False
     if key in _TAGS:
         return True
-    # A field of floats may be whole by chance, so it needs a telling name.
+    # A field of floats may be whole by chance, so its name must also suggest tags.
     return not _BOOKKEEPING.match(key) and (values.dtype.kind != "f" or bool(_LIKELY.search(key)))
 
 

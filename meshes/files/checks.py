@@ -6,9 +6,9 @@ from meshes.data import MeshError
 from meshes.files.simplices import Facets, location, mean_edges, qualities
 from meshes.geometry import facet_normals
 
-FLATNESS = 1e-6  # of the mesh's extent; it changes areas by about its square
-DEGENERATE = 1e-12
-POOR = 1e-3
+FLATNESS = 1e-6  # the variation of z that counts as planar, relative to the mesh's extent
+DEGENERATE = 1e-12  # cells of lower quality are refused
+POOR = 1e-3  # cells of lower quality get a warning
 LARGEST_COORDINATE = 1e50  # so that the squares of volumes stay finite
 
 

@@ -1,14 +1,17 @@
-"""Signs that meshio would return only part of a file, as it does without complaint."""
+"""Detects truncated files, of which meshio would silently return only a part."""
 
 import re
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from meshes.data import MeshError
 from meshes.files import notices
 from meshes.files.raw import damaged
+
+if TYPE_CHECKING:
+    from meshio import Mesh
 
 _END_MARKS = {"permas": b"$FIN", "su2": b"NMARK"}
 _TEXT_WITHOUT_END_MARK = {
@@ -23,7 +26,7 @@ _TEXT_WITHOUT_END_MARK = {
     "vtk",
 }
 _WITHOUT_COUNTS = {"flac3d", "obj"}
-# meshio keeps only one of these parts.
+# What begins a piece or a zone. If a file has several, meshio keeps only one.
 _PARTS = {"vtu": rb"<Piece\s", "tecplot": rb"(?mi)^\s*ZONE\b"}
 _ELEMENT_COUNTS = {
     "vtk": rb"\nCELL_TYPES +(\d+)",
@@ -33,7 +36,7 @@ _ELEMENT_COUNTS = {
 
 
 def check_last_line(path: Path, text: bytes) -> None:
-    """Refuses text that stops within a line of numbers, the last of which may lack digits."""
+    """Refuses a last line of numbers without a line break: its last number may be cut short."""
     if re.fullmatch(rb"[ -~\t]*[\d,]", text[text.rfind(b"\n") + 1 :]):
         raise MeshError(
             f"the last line of {path.name} has no line break, so the file may be truncated. "
@@ -42,7 +45,7 @@ def check_last_line(path: Path, text: bytes) -> None:
 
 
 def unused_node_warnings(unused: int) -> list[str]:
-    """For formats with neither counts nor an end mark, where nothing else shows a cut."""
+    """Warns of unused nodes: the only sign of truncation without counts or an end mark."""
     if not unused:
         return []
     return [
@@ -68,7 +71,7 @@ def check_source(path: Path, kind: str) -> int | None:
             raise damaged("it ends too early")
     if kind in _PARTS and len(re.findall(_PARTS[kind], data)) > 1:
         raise MeshError("the file holds several pieces or zones. Merge them into one grid.")
-    if kind == "dolfin-xml":  # meshio leaves the rows of absent entries as they are in memory
+    if kind == "dolfin-xml":  # meshio would return uninitialised memory for missing entries
         sizes = re.findall(rb"<(?:vertices|cells) +size=\"(\d+)", data)
         if sum(map(int, sizes)) > len(re.findall(rb"<(?:vertex|triangle|tetrahedron)\s", data)):
             raise damaged("it holds fewer vertices or cells than it announces")
@@ -76,7 +79,7 @@ def check_source(path: Path, kind: str) -> int | None:
     return int(count[1]) if count else None
 
 
-def check_result(mesh: Any, kind: str, announced: int | None, printed: str) -> list[str]:
+def check_result(mesh: "Mesh", kind: str, announced: int | None, printed: str) -> list[str]:
     """Checks what meshio returned and printed. Returns warnings."""
     printed = " ".join(printed.split())
     if re.search(r"cannot handle|know Gmf(Tri|Tet|Quad|Hex|Pri|Pyr|Pol)", printed):

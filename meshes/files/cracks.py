@@ -12,7 +12,7 @@ from meshes.files.simplices import Facets, location, mean_edges
 from meshes.geometry import in_reference_cell, outward_normals, reference_points
 
 GAP = 1e-4  # of a facet's size: a narrower gap counts as touching
-_PAIRS_WITHOUT_TREE = 10**7  # fewer are compared faster than SciPy is imported
+_PAIRS_WITHOUT_TREE = 10**7  # up to here, comparing all pairs is faster than importing SciPy
 _BATCH = 200_000
 
 

@@ -33,7 +33,7 @@ from meshes.files.raw import (
 )
 from meshes.files.text import contents, decode
 
-# Gmsh's element type: number of nodes.
+# By shape: Gmsh's element types, and the number of nodes of each.
 _TYPES = {
     "vertex": {15: 1},
     "line": {1: 2, 8: 3, 26: 4, 27: 5, 28: 6},
@@ -86,14 +86,14 @@ def read(path: Path) -> RawMesh:
     blocks = []
     for dim, numbers, tags in elements:
         if (dim, numbers.shape[1]) == (3, 10):
-            numbers = numbers[:, [0, 1, 2, 3, 4, 5, 6, 7, 9, 8]]
+            numbers = numbers[:, [0, 1, 2, 3, 4, 5, 6, 7, 9, 8]]  # from Gmsh's order to VTK's
         groups = {Label(names.get((dim, tag)), tag): rows for tag, rows in tags.items()}
         blocks.append(Block(dim, numbering.rows(numbers), groups))
     points = np.concatenate([points for _, points in nodes])
     if modern:
         warnings += absence_warnings(entities, meshed)
     else:
-        # Gmsh numbers the files of partitions, and keeps the node numbers of the whole.
+        # A partition's file is called NAME_1.msh and so on, and has gaps in its node numbers.
         is_numbered = bool(re.search(r"_0*1$", path.stem)) or numbering.sorted[-1] > len(points)
         warnings += partition_warnings(partitions, is_numbered)
     return RawMesh(points, blocks, warnings=warnings + _empty_groups(names, elements))
@@ -147,7 +147,7 @@ def _nodes_41(section: Section) -> list[tuple[np.ndarray, np.ndarray]]:
 
 
 def _elements_41(section: Section, entities: dict[Key, Entity], meshed: set[Key]) -> list[Elements]:
-    """Adds the entities that have elements to `meshed`."""
+    """Reads $Elements of format 4.1, and adds the entities that have elements to `meshed`."""
     blocks, total, _, _ = section.sizes(4).tolist()
     elements = []
     for _ in range(blocks):
@@ -178,7 +178,7 @@ def _nodes_22(section: Section) -> list[tuple[np.ndarray, np.ndarray]]:
 
 
 def _elements_22(section: Section, partitions: set[int]) -> list[Elements]:
-    """Adds the partitions that the elements name to `partitions`."""
+    """Reads $Elements of format 2.2, and adds the partitions that it names to `partitions`."""
     total = section.count_line()
     stream = section.peek_ints()
     runs = defaultdict(list)
@@ -198,7 +198,7 @@ def _elements_22(section: Section, partitions: set[int]) -> list[Elements]:
         table = records[:, 3:].reshape(-1, row)[:, -(tags + size) :]
         physical = np.abs(table[:, 0]) if tags else np.zeros(len(table), dtype=int)
         runs[dim, size].append((table[:, tags:], physical))
-        if tags > 3:  # physical, entity, the number of partitions, and those
+        if tags > 3:  # the tags are: physical, entity, number of partitions, the partitions
             partitions.update(np.unique(table[table[:, 2] == tags - 3, 3:tags]).tolist())
         at += records.size
         found += len(table)

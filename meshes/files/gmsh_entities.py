@@ -1,4 +1,4 @@
-"""The points, curves, surfaces and volumes that a Gmsh file lists, and which of them it lacks."""
+"""Gmsh's entities (points, curves, surfaces, volumes), and warnings for those without cells."""
 
 from typing import NamedTuple
 
@@ -16,7 +16,14 @@ type Key = tuple[int, int]
 
 
 class Entity(NamedTuple):
-    """An entity of the drawing, or the share of its `parent` that lies in some `partitions`."""
+    """An entity of the drawing, or the piece of one that lies in some partitions.
+
+    Attributes:
+        tags: Its physical groups.
+        box: The corners of its bounding box.
+        rim: The numbers of the entities that bound it.
+        parent: The entity that it is a piece of, or its own key if it is no piece.
+    """
 
     tags: list[int]
     box: np.ndarray
@@ -41,7 +48,7 @@ def read_entities(section: Section) -> dict[Key, Entity]:
             box = section.floats(6 if dim else 3).reshape(-1, 3)
             # A sign only records orientation.
             tags = np.abs(section.ints(section.size())).tolist()
-            # A cut between partitions inherits the tags of the region that it runs through.
+            # A cut between partitions inherits its region's tags, but it is no boundary.
             tags = tags if parent[0] == dim else []
             rim = frozenset(np.abs(section.ints(section.size())).tolist() if dim else ())
             entities[key] = Entity(tags, box, rim, parent, partitions)
@@ -49,7 +56,7 @@ def read_entities(section: Section) -> dict[Key, Entity]:
 
 
 def absence_warnings(entities: dict[Key, Entity], meshed: set[Key]) -> list[str]:
-    """For format 4.1, where `meshed` are the entities that have elements."""
+    """Warns of parts that a 4.1 file lists without cells. `meshed` are those with elements."""
     top = max(dim for dim, _ in meshed)
     drawn = {entities[key].parent for key in meshed if key in entities}
     absent = {key: e for key, e in entities.items() if key[0] >= top and key not in meshed}
@@ -78,7 +85,10 @@ def absence_warnings(entities: dict[Key, Entity], meshed: set[Key]) -> list[str]
 
 
 def partition_warnings(partitions: set[int], is_numbered_file: bool) -> list[str]:
-    """For format 2.2, where each cell names its partition and, negated, those that it borders."""
+    """Warns if a file of format 2.2 holds only some partitions of a mesh.
+
+    Each cell lists its own partition and, with a minus sign, those that it borders.
+    """
     present = {number for number in partitions if number > 0}
     borders_others = any(-number not in present for number in partitions if number < 0)
     is_alone = len(present) == 1 and (present != {1} or is_numbered_file)
@@ -89,12 +99,12 @@ def partition_warnings(partitions: set[int], is_numbered_file: bool) -> list[str
 
 
 def _middle(box: np.ndarray) -> np.ndarray:
-    """Without the noise from the margin that Gmsh adds to a box."""
+    """The box, with 0 along each axis where its centre is 0 up to round-off. For messages."""
     return np.where(np.abs(box.sum(axis=0)) < 1e-9 * np.ptp(box, axis=0).max(), 0.0, box)
 
 
 def _is_compounded(key: Key, entities: dict[Key, Entity], drawn: set[Key]) -> bool:
-    """The cells of a compound belong either to it or to its members."""
+    """Whether the entity is a compound or lies in one. Gmsh saves their cells only once."""
     dim, number = key
     if (dim, number - _COMPOUND) in entities and number > _COMPOUND:
         return True

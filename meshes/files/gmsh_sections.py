@@ -1,4 +1,4 @@
-"""The sections of a Gmsh file as streams of numbers. No count is trusted beyond the data."""
+"""The sections of a Gmsh file as streams of numbers. Counts are checked against the data."""
 
 import re
 from collections.abc import Iterator
@@ -70,7 +70,7 @@ class Section:
         self.binary = file.binary
         self.name = name
         self.body = body
-        self.at = 0  # bytes if binary, else numbers
+        self.at = 0  # how much is consumed: bytes in a binary file, numbers in a text file
 
     @cached_property
     def _numbers(self) -> np.ndarray:
@@ -121,7 +121,7 @@ class Section:
         return int(line[1])
 
     def peek_ints(self) -> np.ndarray:
-        """All that is left, without moving on."""
+        """The remaining numbers as integers, without consuming them."""
         at = self.at
         rest = self.ints((len(self.body) - at) // 4 if self.binary else len(self._numbers) - at)
         self.at = at

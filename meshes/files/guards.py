@@ -1,4 +1,4 @@
-"""Runs meshio's readers, which print, trust the counts in a file and can loop at its end."""
+"""Keeps meshio's readers from printing, exhausting memory or looping on a damaged file."""
 
 import codecs
 import io
@@ -7,40 +7,41 @@ import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, redirect_stderr, redirect_stdout
 from pathlib import Path
-from typing import IO, Any
+from typing import IO
 
 _READS_AT_END = 100
 _MEMORY_BASE = 2**29
 _MEMORY_PER_BYTE = 200  # compressed arrays expand, and so do lists of Python numbers
 
 
-class _EndGuard:
+class _EndGuard[Data: (bytes, str)]:
     """Raises when a reader keeps asking for more at the end of a file."""
 
     empty_reads = 0
 
-    def _counted(self, data: Any) -> Any:
+    def _counted(self, data: Data) -> Data:
         self.empty_reads = 0 if data else self.empty_reads + 1
         if self.empty_reads > _READS_AT_END:
             raise EOFError("the file ends too early")
         return data
 
-    def read(self, size: Any = -1, /) -> Any:
+    def read(self, size: int | None = -1, /) -> Data:
         return self._counted(super().read(size))  # type: ignore[misc]
 
-    def readline(self, size: Any = -1, /) -> Any:
+    def readline(self, size: int | None = -1, /) -> Data:
         return self._counted(super().readline(size))  # type: ignore[misc]
 
 
-class _Bytes(_EndGuard, io.BufferedReader):
+class _Bytes(_EndGuard[bytes], io.BufferedReader):
     pass
 
 
-class _Text(_EndGuard, io.TextIOWrapper):
+class _Text(_EndGuard[str], io.TextIOWrapper):  # type: ignore[misc]  # IOBase reads bytes
     pass
 
 
-def _open(path: Path | str, mode: str = "r") -> IO[Any]:
+def _open(path: Path | str, mode: str = "r") -> IO[bytes] | IO[str]:
+    """Like `open`, but skips a byte-order mark and stops endless reading at the end."""
     raw = io.FileIO(path)
     if raw.read(3) != codecs.BOM_UTF8:
         raw.seek(0)

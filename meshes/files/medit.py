@@ -72,7 +72,7 @@ def read(path: Path) -> RawMesh:
     warnings = list(dict.fromkeys(warnings))
     if "end" in bodies:
         return RawMesh(points, blocks, warnings=warnings)
-    # Some programs, such as SfePy, omit End. A cut inside a section has failed its count.
+    # Some programs, such as SfePy, omit End. A section cut short was refused above.
     if sections[-1][0] not in _SIMPLICES:
         raise damaged("the closing keyword End is missing")
     check_last_line(path, data)

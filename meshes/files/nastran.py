@@ -50,7 +50,7 @@ def read(path: Path) -> RawMesh:
     cards = Cards(path)
     for pattern, shape in _OTHER_SHAPES.items():
         if _matching(cards, pattern):
-            simplex_dimension(shape)
+            simplex_dimension(shape)  # raises the error that names the shape
     if "GRID" not in cards.kinds:
         raise damaged("a Nastran mesh needs GRID cards")
     grids = _Grids(cards)
@@ -115,14 +115,14 @@ class _Grids:
                     self._definitions[int(row[0])] = kind, row[1:]
 
     def basic(self, rows: np.ndarray) -> np.ndarray:
-        """These nodes in the basic frame."""
+        """The coordinates of these nodes in the basic frame, which is Nastran's global one."""
         points = self.local[rows]
         for frame, at in rows_by_value(self.frames[rows]).items():
             points[at] = self._placed(frame, points[at])
         return points
 
     def rounding(self) -> float:
-        """A number that fills a small field was cut there, however few digits that leaves."""
+        """The coordinates' rounding error. A number that fills 8 columns counts as rounded."""
         full = b" ".join(np.unique(self.fields[np.char.str_len(self.fields) == 8]).tolist())
         cut = re.findall(rb"\.(\d*[1-9])(?:[ED]?([-+]\d+))?(?!\S)", full)
         places = [int(exponent or 0) - len(digits) for digits, exponent in cut]

@@ -67,7 +67,7 @@ def _bulk(path: Path) -> bytes:
 
 
 def _split(text: bytes) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Each line's first field, the data fields of all lines in a row, and each line's count."""
+    """Returns each line's first field, all data fields in one array, and their count by line."""
     lines = re.findall(rb"(?m)^.*\S", text.expandtabs(8))
     if not lines:
         raise damaged("it has no cards")
@@ -86,7 +86,7 @@ def _split(text: bytes) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         heads[free], starts[free], given[free] = words[first], len(pool) + first + 1, commas[free]
         pool = np.concatenate([pool, words])
     counts = np.where(np.char.find(heads, b"*") >= 0, 4, 8)
-    # One more field is the mark of a continuation, but a free line may also simply run on.
+    # One extra field is a continuation mark. If a free-format line has more, all are data.
     counts = np.where(free & (given > counts + 1), given, counts)
     line = np.repeat(np.arange(len(lines)), counts)
     place = np.arange(len(line)) - (np.cumsum(counts) - counts)[line]

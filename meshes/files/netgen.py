@@ -43,7 +43,7 @@ _KNOWN = re.compile(
     r"|materials|(bc|cd2|cd3)names|(face|edge)descriptors|identification(s|types|names)"
     r"|curvedelements|face_\w+|singular_\w+"
 )
-_MESHING_AIDS = (3, 4, 5)  # types of identification that only shape thin layers
+_MESHING_AIDS = (3, 4, 5)  # identifications of these types mesh thin layers and tie no nodes
 
 
 def read(data: bytes) -> RawMesh:
@@ -82,7 +82,10 @@ def _sections(data: bytes) -> tuple[dict[str, bytes], list[str]]:
             if key in sections and key.endswith(("points", "elements")):
                 raise damaged(f"it has the section {key} twice")
             sections[last := key] = body
-        elif last not in ("identificationnames", "curvedelements"):  # these two hold words
+        elif last not in (
+            "identificationnames",
+            "curvedelements",
+        ):  # their data looks like keywords
             unknown.append(key)
     return sections, [notices.skipped(f"the section {notices.listed(unknown)}")] if unknown else []
 
@@ -125,7 +128,7 @@ def _names(body: bytes) -> dict[int, str]:
 
 
 def _groups(indices: np.ndarray, names: dict[int, str]) -> dict[Label, np.ndarray]:
-    """Indices that share a name stay groups by number, and together form the named one."""
+    """The rows of each group. Indices that share a name form one group, and one each too."""
     tags = defaultdict(list)
     for tag, name in names.items():
         tags[name].append(tag)

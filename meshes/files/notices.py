@@ -1,4 +1,4 @@
-"""Warnings for what several formats can say and the solver does not follow."""
+"""Warnings, shared by several formats, about content that the solver ignores."""
 
 from collections.abc import Iterable
 
@@ -32,7 +32,7 @@ def partition(evidence: str, remedy: str = "Save the whole mesh in one file.") -
 
 
 def thicknesses(source: str, values: Iterable[float]) -> list[str]:
-    """One thickness throughout cancels from the equation, so it needs no warning."""
+    """Warns if thicknesses differ. A uniform thickness cancels from the equation."""
     if len(distinct := sorted(set(values))) < 2:
         return []
     return [

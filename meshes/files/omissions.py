@@ -1,9 +1,9 @@
-"""What meshio's readers pass over in silence, although it changes the meaning of a file."""
+"""Finds content that changes the meaning of a file, but that meshio silently ignores."""
 
 import re
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,10 +11,13 @@ from meshes.data import MeshError
 from meshes.files import notices
 from meshes.files.text import decode, numbers
 
+if TYPE_CHECKING:
+    import h5py
+
 # By format: a pattern in the file, and the warning that its match is put into.
 _WARNED: dict[str, dict[bytes, Callable[[str], str]]] = {
     "su2": {
-        rb"^ *NPERIODIC *= *(?:[2-9]|1\d)\d*": notices.ties,  # the first is the identity
+        rb"^ *NPERIODIC *= *(?:[2-9]|1\d)\d*": notices.ties,  # entry 1 is always the identity
         rb"SEND_RECEIVE": lambda word: notices.partition(f"it has the marker {word}"),
     },
     "permas": {rb"(?i)^ *\$(?:MPC|CONTACT)\b": notices.ties},
@@ -29,7 +32,7 @@ _WARNED: dict[str, dict[bytes, Callable[[str], str]]] = {
     "dolfin-xml": {rb"<mesh_value_collection": lambda _: notices.skipped("markers in <domains>")},
     "exodus": {rb"num_nodes_global": lambda word: notices.partition(f"it has {word}")},
 }
-# By format: a pattern in the file, and what it shows.
+# By format: a pattern in the file, and how the error message describes it.
 _REFUSED = {
     "su2": {rb"(?s)^ *NPOIN *=.*^ *NPOIN *=": "several zones"},
     "permas": {
@@ -46,12 +49,12 @@ _REFUSED = {
 
 
 def omissions(path: Path, kind: str) -> list[str]:
-    """Refuses a file of which meshio would make another mesh, and warns of what it skips."""
+    """Refuses a file that meshio would misread, and warns of content that meshio skips."""
     if kind in _TREES:
         import h5py
 
         if not h5py.is_hdf5(path):
-            return []  # meshio's reader says so
+            return []  # meshio's reader will report the error
         with h5py.File(path, "r", locking=False) as file:
             return _TREES[kind](file)
     if kind not in _WARNED:
@@ -72,7 +75,7 @@ def omissions(path: Path, kind: str) -> list[str]:
 
 
 def piece_warnings(path: Path) -> list[str]:
-    """Only the .pvtu file, beside a piece or a folder above it, shows that there are others."""
+    """Warns if a .pvtu in this folder or the one above lists the file among several pieces."""
     path = path.absolute()
     for index in sorted([*path.parent.glob("*.pvtu"), *path.parent.parent.glob("*.pvtu")]):
         try:
@@ -111,11 +114,11 @@ def _unread(what: str) -> MeshError:
     )
 
 
-def _med_mesh(file: Any) -> Any:
+def _med_mesh(file: "h5py.File") -> "h5py.Group":
     return next(iter(file["ENS_MAA"].values()))
 
 
-def _med(file: Any) -> list[str]:
+def _med(file: "h5py.File") -> list[str]:
     mesh = _med_mesh(file)
     if frame := {1: "cylindrical", 2: "spherical"}.get(int(mesh.attrs.get("REP", 0))):
         raise _unread(f"nodes in a {frame} frame")
@@ -124,7 +127,7 @@ def _med(file: Any) -> list[str]:
     return [warnings[key] for key in sorted(has)]
 
 
-def _cgns(file: Any) -> list[str]:
+def _cgns(file: "h5py.File") -> list[str]:
     names: list[str] = []
     file.visit(names.append)
     leaves = [name.rpartition("/")[2] for name in names]
@@ -134,10 +137,11 @@ def _cgns(file: Any) -> list[str]:
     return [warning(key) for key, warning in warnings.items() if key in leaves]
 
 
-def _h5m(file: Any) -> list[str]:
+def _h5m(file: "h5py.File") -> list[str]:
     if file["tstt/nodes/coordinates"].attrs.get("start_id", 1) != 1:
         raise _unread("nodes that are not numbered from 1")
     return []
 
 
+# The checks for formats that are stored as HDF5.
 _TREES = {"med": _med, "cgns": _cgns, "h5m": _h5m}

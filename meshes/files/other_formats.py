@@ -3,7 +3,7 @@
 import re
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -14,6 +14,9 @@ from meshes.files.guards import guarded
 from meshes.files.omissions import declared_unit, omissions, piece_warnings
 from meshes.files.raw import Block, Label, RawMesh, damaged, integers, simplex_dimension
 from meshes.files.text import contents, decode
+
+if TYPE_CHECKING:
+    from meshio import Mesh
 
 
 def read(path: Path) -> RawMesh:
@@ -42,7 +45,7 @@ def read(path: Path) -> RawMesh:
         dim = simplex_dimension(cells.type)
         arrays = {key: np.asarray(values[i]) for key, values in mesh.cell_data.items()}
         groups = {}
-        if kind == "flac3d":  # its sets count through all blocks
+        if kind == "flac3d":  # its sets number the cells across all blocks
             groups = {Label(name, None): rows[i] - offset for name, rows in mesh.cell_sets.items()}
         elif kind == "med" and mesh.cell_tags and "cell_tags" in arrays:
             groups = _med_groups(mesh.cell_tags, arrays.pop("cell_tags"))
@@ -66,7 +69,7 @@ def _format(path: Path) -> str:
 
 
 def _plain(path: Path, kind: str, folder: Path) -> Path:
-    """The file, or a stand-in for it in `folder` that meshio can read."""
+    """A path that meshio can read: the file itself, or a link or unpacked copy in `folder`."""
     plain = folder / path.name.lower().removesuffix(".gz")
     if path.suffix.lower() == ".gz":
         plain.write_bytes(contents(path))
@@ -83,8 +86,8 @@ def _plain(path: Path, kind: str, folder: Path) -> Path:
     return plain
 
 
-def _call_meshio(path: Path, kind: str) -> tuple[Any, str]:
-    """The mesh, and what was printed."""
+def _call_meshio(path: Path, kind: str) -> tuple["Mesh", str]:
+    """Returns the mesh, and the text that meshio printed while reading it."""
     from meshio._helpers import reader_map  # meshio.read exits on failure
 
     try:
@@ -104,8 +107,8 @@ def _call_meshio(path: Path, kind: str) -> tuple[Any, str]:
         ) from error
 
 
-def _field_names(mesh: Any) -> dict[tuple[int, int], str]:
-    """meshio stores a group's name as field data that holds its tag and dimension."""
+def _field_names(mesh: "Mesh") -> dict[tuple[int, int], str]:
+    """Group names by dimension and tag, which meshio stores as field data."""
     fields = {name: np.asarray(value) for name, value in mesh.field_data.items()}
     return {
         (int(value[1]), int(value[0])): name
@@ -115,7 +118,7 @@ def _field_names(mesh: Any) -> dict[tuple[int, int], str]:
 
 
 def _su2_names(path: Path) -> dict[tuple[int, int], str]:
-    """meshio replaces a marker's name by the number after that of the marker before it."""
+    """Recovers the markers' names. meshio replaces each by the previous marker's tag plus 1."""
     names: dict[int, str | None] = {}
     tag = 0
     for word in re.findall(rb"(?m)^\s*MARKER_TAG\s*=\s*(.*\S)", contents(path)):
@@ -126,7 +129,7 @@ def _su2_names(path: Path) -> dict[tuple[int, int], str]:
 
 
 def _med_groups(families: dict[int, list[str]], tags: np.ndarray) -> dict[Label, np.ndarray]:
-    """In MED, a tag stands for a family, which lists the groups that its elements are in."""
+    """The rows of each group. A MED tag is a family, which lists the groups of its elements."""
     groups = {}
     for name in dict.fromkeys(name for names in families.values() for name in names):
         numbers = [number for number, names in families.items() if name in names]

@@ -1,9 +1,12 @@
-"""How far coordinates were rounded, judged by their values, since converters hide their origin."""
+"""Estimates how far coordinates were rounded.
+
+Only the values can tell, because a converter may store rounded numbers in double precision.
+"""
 
 import numpy as np
 
 _SINGLE = 2.0**-23
-_FEWEST_DIGITS = 4  # shorter numbers are taken to be meant as they stand
+_FEWEST_DIGITS = 4  # numbers with fewer digits count as exact
 _MOST_DIGITS = 13
 _SINGLE_DIGITS = 9  # single precision is printed with up to this many
 
@@ -12,7 +15,7 @@ def rounding(coordinates: np.ndarray) -> float:
     """The greatest error of a coordinate; 0 if they are exact or have double precision."""
     values = np.unique(np.abs(coordinates[np.isfinite(coordinates)])).astype(float)
     values = values[values > 1e-20 * values.max(initial=0)]
-    if not len(values) or not (np.frexp(values)[0] * 2**12 % 1).any():  # such as 15/16
+    if not len(values) or not (np.frexp(values)[0] * 2**12 % 1).any():  # exact, like 15/16
         return 0.0
     single = float(_SINGLE * values[-1])
     if (np.abs(values.astype(np.float32) - values) <= 1e-10 * values).all():

@@ -43,7 +43,7 @@ class RawMesh:
     """Blocks may repeat an element, and points may be unused.
 
     Attributes:
-        rounding: The error of the coordinates, where the reader knows more than they show.
+        rounding: The coordinates' rounding error, if the reader can tell it from the format.
         unit: The unit of length, if the file names one.
     """
 
@@ -122,7 +122,10 @@ def rows_by_value(values: np.ndarray) -> dict[int, np.ndarray]:
 
 
 def leading_run(stream: np.ndarray, width: int, header: slice, most: int) -> np.ndarray:
-    """The leading records of a stream whose header is that of the first, `most` at most."""
+    """Splits off the first records of a stream, for as long as their `header` stays the same.
+
+    A record is `width` numbers. At most `most` records are returned, one per row.
+    """
     most = min(most, len(stream) // width)
     if most < 1:
         raise damaged("its last element is incomplete")

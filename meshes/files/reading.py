@@ -19,7 +19,7 @@ def read_mesh(path: Path) -> MeshData:
         MeshError: With the file, the cause and the remedy.
     """
     try:
-        with np.errstate(all="ignore"):  # what is not finite is refused, not printed
+        with np.errstate(all="ignore"):  # the checks refuse NaN and infinity later
             return assemble(_read(Path(path)))
     except MeshError as error:
         raise MeshError(f"{path}: {error}") from error
@@ -37,7 +37,7 @@ def _read(path: Path) -> RawMesh:
         if start.startswith(b"version https://git-lfs"):
             raise MeshError("this is a Git LFS pointer, not the mesh. Run 'git lfs pull'.")
         suffix = path.suffix.lower()
-        is_fluent = start.startswith(b"(")  # which also uses .msh
+        is_fluent = start.startswith(b"(")  # Fluent also uses the extension .msh
         if b"$MeshFormat" in start or (suffix in (".msh", ".msh2", ".msh4") and not is_fluent):
             return gmsh.read(path)
         if path.name.lower().endswith((".vol", ".vol.gz")):

@@ -1,4 +1,4 @@
-"""What checking a file's mesh needs to know of its cells: their shapes and their facets."""
+"""The shapes and facets of cells, as needed to check a mesh."""
 
 from dataclasses import dataclass
 from math import factorial, sqrt
@@ -40,7 +40,10 @@ def curved_measures(nodes: np.ndarray) -> np.ndarray:
 
 
 def vertex_set_keys(rows: np.ndarray) -> np.ndarray:
-    """An integer per row, equal for rows with the same vertices. Comparable within one call."""
+    """An integer per row, equal for rows with the same vertices.
+
+    Keys from different calls cannot be compared.
+    """
     base = int(rows.max(initial=0)) + 1
     keys = np.zeros(len(rows), dtype=np.int64)
     for column in np.sort(rows, axis=1).T:

@@ -17,7 +17,7 @@ _MAX_FILES = 100
 
 
 def check_file(path: Path) -> None:
-    """Refuses what is missing, no regular file, empty or too large."""
+    """Refuses a file that is missing, not a regular file, empty or too large."""
     if not path.exists():
         missing = "file" if path.parent.is_dir() else f"folder as {path.parent}"
         raise MeshError(f"there is no such {missing}. Check the path.")
@@ -55,7 +55,7 @@ def _unpacked(path: Path) -> bytes:
 
 
 def expanded(path: Path, include: re.Pattern[bytes], comment: bytes) -> bytes:
-    """A file's contents without comments, and with the files that `include` captures in place."""
+    """A file's contents without comments, and with each include replaced by the named file."""
     seen = []
 
     def whole(file: Path) -> bytes:
@@ -80,7 +80,7 @@ def expanded(path: Path, include: re.Pattern[bytes], comment: bytes) -> bytes:
 
 
 def decode(name: bytes) -> str:
-    """A name in UTF-8 or, failing that, in the code page of Western Windows."""
+    """Decodes a name as UTF-8 or, failing that, as Windows-1252."""
     try:
         return name.decode()
     except UnicodeDecodeError:

@@ -195,7 +195,7 @@ def _dataset(path: Path, name: str) -> np.ndarray:
     try:
         with h5py.File(path, "r", locking=False) as file:
             dataset = file[name]
-            # Unwritten chunks take no room, and would be read as zeros.
+            # A tiny file can announce a huge array, whose unwritten chunks read as zeros.
             if dataset.nbytes > min(MAX_BYTES, 2000 * dataset.id.get_storage_size()):
                 raise damaged(f"{name} in {path.name} announces {dataset.size} values")
             return dataset[()]
