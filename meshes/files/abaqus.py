@@ -76,6 +76,8 @@ def read(path: Path) -> RawMesh:
         for name, face, members in surfaces if dim > 1 else []:
             sides = block.nodes[np.isin(table[:, 0], members)]
             if len(sides):
+                if face > dim:
+                    raise damaged(f"the surface '{name}' uses face {face + 1} of a triangle")
                 group = {Label(name, None): np.arange(len(sides))}
                 blocks.append(Block(dim - 1, sides[:, _FACES[dim][face]], group))
         start = end
@@ -156,10 +158,13 @@ def _add_set(card: Card, nodes: Sets, elements: Sets, tables: list[np.ndarray]) 
 
 
 def _nodes(card: Card) -> np.ndarray:
-    """Rows of number, x, y, z. Trailing zeros may be left out of a line."""
+    """Rows of number, x, y, z. A coordinate that is blank or left out is 0."""
     body = card.body.strip()
     width = len(body.partition(b"\n")[0].replace(b",", b" ").split())
-    if card.numbers().size == width * (body.count(b"\n") + 1) and 3 <= width <= 4:
+    # Read all lines at once if they are alike. In the total, a long line can hide a short one.
+    has_longer_line = re.search(rb"(?m)^(?:[^,\n]*,){%d}[ \t,]*[^\s,]" % width, body)
+    is_full = card.numbers().size == width * (body.count(b"\n") + 1)
+    if is_full and not has_longer_line and 3 <= width <= 4:
         return np.pad(card.table(width), [(0, 0), (0, 4 - width)])
     rows = (line.split(b",") for line in body.splitlines() if line.strip())
     return np.array([[float(x.strip() or 0) for x in [*row, b"", b"", b""][:4]] for row in rows])

@@ -59,7 +59,7 @@ def read(path: Path) -> RawMesh:
         block
         for kind in cards.kinds
         if kind in _ELEMENTS
-        for block in _blocks(kind, cards, grids.numbering)
+        for block in _blocks(kind, cards, grids.numbering, warnings)
     ]
     if kinds := _matching(cards, _AXISYMMETRIC):
         warnings.append(notices.axisymmetric(notices.listed(kinds)))
@@ -83,13 +83,15 @@ def _warnings(cards: Cards) -> list[str]:
     return warnings + notices.thicknesses("PSHELL", sheets[sheets > 0].tolist())
 
 
-def _blocks(kind: str, cards: Cards, numbering: Numbering) -> list[Block]:
+def _blocks(kind: str, cards: Cards, numbering: Numbering, warnings: list[str]) -> list[Block]:
     dim, order = _ELEMENTS[kind]
     table = wholes(cards.table(kind, 2 + len(order)), kind)
     if kind.startswith("CBUSH"):
         table = table[table[:, 3] > 0]  # the others are springs to the ground
     nodes = table[:, 2:][:, order]
     curved = nodes.all(axis=1)  # nodes on edges may be left out
+    if nodes[~curved, dim + 1 :].any() and notices.STRAIGHTENED not in warnings:
+        warnings.append(notices.STRAIGHTENED)
     blocks = []
     for rows, width in ((curved, len(order)), (~curved, dim + 1)):
         groups = {Label(None, tag): at for tag, at in rows_by_value(table[rows, 1]).items() if tag}
