@@ -36,7 +36,7 @@ class _Bytes(_EndGuard[bytes], io.BufferedReader):
     pass
 
 
-class _Text(_EndGuard[str], io.TextIOWrapper):
+class _Text(_EndGuard[str], io.TextIOWrapper):  # type: ignore[misc]  # IOBase reads bytes
     pass
 
 
