@@ -15,6 +15,7 @@ from solver.nonlinear.methods.newton import Newton
 from solver.problem.settings import Settings
 
 SLOW = 20  # the L / alpha from which a method is not trusted to contract
+MANY_STEPS = 50  # an iteration that is still far off after these is slow, whatever its L / alpha
 FAR = 0.05  # the relative distance, in the energy norm, from which an iteration has not converged
 
 
@@ -42,6 +43,11 @@ def unconverged(level: Level, method: Method, settings: Settings, clock: Clock) 
     total = level.indicators.total
     far = residual > max(FAR * flux, min(total / 4, flux) if condition > SLOW else total)
     return residual / max(flux, residual) if far else None
+
+
+def is_slow(level: Level, method: Method, steps: int) -> bool:
+    """Whether an unconverged iteration is itself to blame, and not a budget of a few steps."""
+    return steps >= MANY_STEPS or method.condition(level.problem) > SLOW
 
 
 def doubts(level: Level, record: LevelRecord, method: Method, distance: float | None) -> list[str]:

@@ -35,6 +35,7 @@ class Run:
             them alike.
         stopped_by: Set once the run has ended, unless it failed.
         distance: If the iteration has not converged, the relative distance that is left.
+        iteration: Then "slow" or "unfinished", and otherwise "converged".
     """
 
     def __init__(self, model: Model, given: Settings) -> None:
@@ -54,6 +55,7 @@ class Run:
         self.last: Level | None = None
         self.stopped_by: str | None = None
         self.distance: float | None = None
+        self.iteration = "converged"
         self.failure: str | None = None
         laws = (material.examined for material in self.discretisation.materials)
         self.warnings = [*model.warnings, *(warning for law in laws for warning in law.warnings)]
@@ -222,6 +224,9 @@ class Run:
         with self.clock.phase("summary"), np.errstate(all="ignore"):
             if not (self.bound and self.bound.meets(doubts.FAR)):
                 self.distance = doubts.unconverged(level, self.method, self.settings, self.clock)
+            if self.distance is not None:
+                slow = doubts.is_slow(level, self.method, len(self.steps))
+                self.iteration = "slow" if slow else "unfinished"
             self.warnings += doubts.doubts(level, self.levels[-1], self.method, self.distance)
             if self.stopped_by == "precision" and (cause := diagnosis.contrast(level.problem)):
                 self.warnings.append(cause)

@@ -108,7 +108,7 @@ def execute(
 def exit_status(summary: Json) -> int:
     """Of a run that neither failed nor was interrupted."""
     asked = Settings().overridden(summary["settings"]).has_tolerance
-    short = (summary["status"] == "budget" and asked) or not summary.get("iteration_converged", 1)
+    short = (summary["status"] == "budget" and asked) or summary.get("iteration") == "slow"
     return 3 if short or summary["stopped_by"] in ("memory", "precision") else 0
 
 

@@ -49,7 +49,7 @@ def study(arguments: Namespace, console: Console, comm: MPI.Intracomm) -> int:
                 console.warn(f"{title}: failed. {error}", prefix="")
                 continue
             # Some of the paper's runs iterate too little on purpose.
-            excused = {"iteration_converged": True} if arguments.paper else {}
+            excused = {"iteration": "unfinished"} if arguments.paper else {}
             statuses.append(running.exit_status(summary | excused))
             console.say(f"{title}: {'already finished, skipped' if skipped else _brief(summary)}")
             for warning in summary["warnings"] * (not skipped and not arguments.paper):

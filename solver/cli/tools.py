@@ -52,17 +52,21 @@ def inspect(arguments: Namespace, console: Console) -> None:
         "Quality: worst {worst:.3f}, mean {mean:.3f}; 1 is regular".format(**facts["quality"])
     )
     width = max(map(len, [*facts["regions"], *facts["boundaries"], "boundary"])) + 2
-    for kind, key, count, rest in (
-        ("region", "regions", "cells", "untagged_cells"),
-        ("boundary", "boundaries", "facets", "untagged_boundary_facets"),
+    regions = [(n, g["tag"], g["cells"], g["measure"], 0) for n, g in facts["regions"].items()]
+    boundaries = [
+        (n, g["tag"], g["facets"], g["measure"], g["interior_facets"])
+        for n, g in facts["boundaries"].items()
+    ]
+    for kind, counted, rows, untagged in (
+        ("region", "cells", regions, facts["untagged_cells"]),
+        ("boundary", "facets", boundaries, facts["untagged_boundary_facets"]),
     ):
-        console.say(f"\n{kind:{width}}{'tag':>6}{count:>9}{'measure':>18}")
-        for name, group in facts[key].items():
-            tag = "" if group["tag"] is None else group["tag"]
-            inside = f"  ({n} inside)" if (n := group.get("interior_facets")) else ""
-            console.say(f"{name:{width}}{tag:>6}{group[count]:9}{group['measure']:18.10g}{inside}")
-        if facts[rest]:
-            console.say(f"{'(untagged)':{width}}{'':6}{facts[rest]:9}")
+        console.say(f"\n{kind:{width}}{'tag':>6}{counted:>9}{'measure':>18}")
+        for name, tag, count, measure, interior in rows:
+            shown, inside = "" if tag is None else tag, f"  ({interior} inside)" * bool(interior)
+            console.say(f"{name:{width}}{shown:>6}{count:9}{measure:18.10g}{inside}")
+        if untagged:
+            console.say(f"{'(untagged)':{width}}{'':6}{untagged:9}")
     for warning in facts["warnings"]:
         console.warn(warning)
 

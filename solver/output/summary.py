@@ -27,7 +27,7 @@ def summarise(run: Run, physics: Physics) -> Json:
         "format_version": formats.SUMMARY_VERSION,
         "status": run.status,
         "stopped_by": None if run.status == "interrupted" else run.stopped_by,
-        "iteration_converged": run.distance is None,
+        "iteration": run.iteration,
         "settings": run.settings.as_dict(),
         "dimension": run.model.dimension,
         "geometry": {"extent": outline.extent, "holes": outline.holes.total},

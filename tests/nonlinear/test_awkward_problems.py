@@ -148,17 +148,29 @@ def test_a_slow_iteration_is_no_success(here):
     words = "--method", "picard", "--max-dofs", 2000, "--output", "r", *BARE
     run = cli("run", FAULTS / "b-slow-steps.toml", *words, status=3)
     assert "has not converged" in run.stdout and "has not converged" in run.stderr
-    assert "Fitted rate" not in run.stdout and not summary("r")["iteration_converged"]
+    assert "Fitted rate" not in run.stdout and summary("r")["iteration"] == "slow"
     result = solver.solve(fault("b-slow-steps"), max_dofs=2000).summary
     assert result["probes"]["p"]["B"][1] == pytest.approx(-0.501981, abs=1e-4)
-    assert result["iteration_converged"]
+    assert result["iteration"] == "converged"
+
+
+def test_a_budget_of_a_few_steps_is_warned_of_but_is_no_failure(here):
+    run = cli("run", "z-shape-arctan", "--max-levels", 3, "--output", "r", *BARE)
+    assert "has not converged" in run.stderr and summary("r")["iteration"] == "unfinished"
+
+
+def test_a_damping_that_gets_nowhere_is_slow():
+    problem = solver.load("z-shape-arctan")
+    assert (
+        solver.solve(problem, damping=1e-4, theta=0.1, max_levels=50).summary["iteration"] == "slow"
+    )
 
 
 @pytest.mark.parametrize("rule", [{"max_dofs": 6000}, {"rtol": 0.5}])
 def test_a_small_residual_of_a_slow_method_is_not_trusted(rule):
     problem = solver.load("c-core", {"current": 500})
     result = solver.solve(problem, method="picard", degree=2, **rule)
-    assert result.status == "budget" and not result.summary["iteration_converged"]
+    assert result.status == "budget" and result.summary["iteration"] == "slow"
 
 
 @pytest.mark.parametrize(("levels", "theta"), [(2, 0.5), (3, 1), (6, 0.1)])

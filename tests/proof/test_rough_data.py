@@ -31,5 +31,5 @@ def test_all_ranks_agree_on_a_diagnosis():
     with pytest.raises(solver.SolverError, match="no solution"):
         solver.solve(fault("c-overload"), max_levels=3)
     slow = solver.solve(fault("b-slow-steps"), method="picard", max_levels=3)
-    assert not slow.summary["iteration_converged"]
+    assert slow.summary["iteration"] == "slow"
     assert solver.solve(fault("c-p6"), max_seconds=1e-3, bound=True).stopped_by == "max_seconds"

@@ -20,7 +20,7 @@ from launching import rows, summary
 
 import solver
 
-FORMAT_1 = Path(__file__).parent / "fixtures" / "format-1"
+FORMAT_1 = Path(__file__).parent.parent / "fixtures" / "format-1"
 RELEASE = FORMAT_1.with_name("release-1")
 OPTIONS = json.loads((RELEASE / "options.json").read_text())
 EXAMPLES = ["c-core", "c-core-table", "fichera", "kellogg", "l-shape"]
@@ -30,10 +30,8 @@ QUIET = "--no-plots", "--quiet"
 UNREPEATABLE = {"seconds", "timings", "versions", "defect"}
 
 # What has changed on purpose since that release.
-# With these options the iteration is left far from converged, which now gives the exit status 3.
-UNCONVERGED = ("--method picard", "--damping paper", "--theta", "--degree", "--initial-guess")
-UNCONVERGED += ("--split all", "--max-cells", "--max-dofs", "--atol", "--bound", "--no-bound")
-UNCONVERGED += ("--fields",)
+# This tolerance is met while the iterate is still far from the solution, which is no success.
+UNCONVERGED = "--atol"
 # These runs are too short for a fitted rate, so it is now null.
 WITHOUT_RATE = ("format-1/run", "stored/picard", "continued/format-1", "continued/fichera")
 # The load of a singular source is integrated differently, which moves results by up to this.
