@@ -26,7 +26,7 @@ SCRATCH = tempfile.TemporaryDirectory()
 type Report = dict[str, Any]
 
 
-def _timed(*command: Any) -> tuple[str, Report]:
+def _timed(*command: object) -> tuple[str, Report]:
     one_thread = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"], "1")
     start = time.perf_counter()
     process = subprocess.Popen(
@@ -40,7 +40,7 @@ def _timed(*command: Any) -> tuple[str, Report]:
     return output, {"seconds": time.perf_counter() - start, "peak": usage.ru_maxrss * 1024}
 
 
-def product(problem: str, *words: Any, ranks: int = 1) -> Report:
+def product(problem: str, *words: object, ranks: int = 1) -> Report:
     folder = Path(SCRATCH.name, "run")
     launcher = ["mpirun", "-n", ranks] * (ranks > 1)
     bare = ["--no-plots", "--fields", "none", "--no-checkpoint", "--quiet", "--overwrite"]
@@ -50,7 +50,7 @@ def product(problem: str, *words: Any, ranks: int = 1) -> Report:
     return json.loads((folder / "summary.json").read_text()) | report | {"steps": steps}
 
 
-def peer(name: str, problem: str, *words: Any) -> Report:
+def peer(name: str, problem: str, *words: object) -> Report:
     python = NGSOLVE if name == "ngsolve" else sys.executable
     output, report = _timed(python, HERE / f"{name}_peer.py", _mesh_file(problem), *words)
     return json.loads(output.splitlines()[-1]) | report

@@ -1,11 +1,15 @@
 """The Python interface. Every call is collective over the problem's communicator."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from os import PathLike, fspath
-from typing import Any
 
 from mpi4py import MPI
 
+from dolfinx.fem import Constant
+from dolfinx.mesh import Mesh, MeshTags
+from numpy.typing import ArrayLike
+
+from forms.symbols import Expr
 from solver.adapt.records import Result, Step
 from solver.input import from_code, from_file
 from solver.input.files import read_files
@@ -13,6 +17,9 @@ from solver.input.posed import Posed
 from solver.output.summary import summarise
 from solver.physics import GENERAL
 from solver.problem.settings import Settings
+
+type Formula = float | Constant | Callable[..., Expr]
+type ByTag[T] = T | Mapping[int, T] | Mapping[str, T] | Mapping[int | str, T]
 
 
 class Problem:
@@ -34,19 +41,19 @@ class Problem:
 
     def __init__(
         self,
-        mesh: Any,
+        mesh: Mesh,
         *,
-        mu: Any = None,
-        flux: Any = None,
-        source: Any = None,
-        dirichlet: Any = None,
-        neumann: Any = None,
-        exact: Any = None,
-        alpha: Any = None,
-        lipschitz: Any = None,
-        cell_tags: Any = None,
-        facet_tags: Any = None,
-        probes: Mapping[str, Any] | None = None,
+        mu: ByTag[Formula] | None = None,
+        flux: ByTag[Formula] | None = None,
+        source: ByTag[Formula | str] | None = None,
+        dirichlet: ByTag[Formula | str] | None = None,
+        neumann: ByTag[Formula | str] | None = None,
+        exact: Formula | None = None,
+        alpha: ByTag[float] | None = None,
+        lipschitz: ByTag[float] | None = None,
+        cell_tags: MeshTags | None = None,
+        facet_tags: MeshTags | None = None,
+        probes: Mapping[str, ArrayLike] | None = None,
     ) -> None:
         regional = {
             "mu": mu,
@@ -75,7 +82,7 @@ def load(
     return loaded
 
 
-def solve(problem: Problem, **settings: Any) -> Result:
+def solve(problem: Problem, **settings: object) -> Result:
     """Run until a stop rule is met. The settings override those of the problem's file."""
     posed = problem._posed
     run = posed.run(posed.settings.overridden(settings))
@@ -85,7 +92,7 @@ def solve(problem: Problem, **settings: Any) -> Result:
     return Result(run.last.problem.u, run.levels, run.steps, summarise(run, posed.physics))
 
 
-def iterate(problem: Problem, **settings: Any) -> Iterator[Step]:
+def iterate(problem: Problem, **settings: object) -> Iterator[Step]:
     """The same run as `solve`, one nonlinear step at a time."""
     posed = problem._posed
     for record in posed.run(posed.settings.overridden(settings)):

@@ -8,11 +8,10 @@ the formula is to a polynomial, and so bounds the error of a quadrature rule.
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 
-from forms.proof.functions import FUNCTIONS, Range, magnitudes, power_bending, power_range
+from forms.proof.functions import FUNCTIONS, Bending, Range, magnitudes, power_bending, power_range
 from forms.proof.tree import SELECTIONS, Node, Program, compute
 
 EPSILON = 2.0**-52
@@ -36,15 +35,15 @@ class Enclosure:
             values that do exist.
     """
 
-    centre: Any
-    slopes: Any
-    reach: Any
-    rest: Any
-    low: Any
-    high: Any
-    noise: Any
-    branch: Any
-    invalid: Any
+    centre: np.ndarray
+    slopes: np.ndarray
+    reach: np.ndarray
+    rest: np.ndarray
+    low: np.ndarray
+    high: np.ndarray
+    noise: np.ndarray
+    branch: np.ndarray | int
+    invalid: np.ndarray | np.bool_
 
     @property
     def width(self) -> np.ndarray:
@@ -72,7 +71,7 @@ class Arithmetic:
         self.count, self.radii, self._boxes = count, np.array([1.0, *radii])[:, None], boxes
         self.switches: dict[int, tuple[Enclosure, np.ndarray]] = {}
 
-    def constant(self, value: Any) -> Enclosure:
+    def constant(self, value: np.ndarray | float) -> Enclosure:
         value, zero = np.atleast_1d(np.asarray(value, float)), np.zeros(1)
         low, high = (np.where(value == value, value, 0.0),) * 2
         rest = np.zeros_like(self.radii)
@@ -100,7 +99,9 @@ class Arithmetic:
         """As a variable of its own, for an arithmetic with the same radii on other sets."""
         return replace(a, slopes=np.zeros((1, 1)), reach=np.zeros(1), rest=self.deviation(a))
 
-    def _affine(self, centre: Any, values: Any, low: Any, high: Any) -> Enclosure:
+    def _affine(
+        self, centre: np.ndarray, values: np.ndarray, low: np.ndarray, high: np.ndarray
+    ) -> Enclosure:
         slopes, noise = values - centre, EPSILON * np.maximum(-low, high)
         rest = np.zeros_like(self.radii)
         reach = abs(slopes).max(axis=0)
@@ -180,12 +181,12 @@ class Arithmetic:
 
     def _made(
         self,
-        centre: Any,
-        slopes: Any,
-        rest: Any,
-        low: Any,
-        high: Any,
-        noise: Any,
+        centre: np.ndarray,
+        slopes: np.ndarray,
+        rest: np.ndarray,
+        low: np.ndarray,
+        high: np.ndarray,
+        noise: np.ndarray | float,
         *origins: Enclosure,
     ) -> Enclosure:
         """Let the interval and the affine form sharpen each other."""
@@ -256,7 +257,12 @@ class Arithmetic:
         return self._made(a.centre * b.centre, slopes, rest, *_product(a, b), noise, a, b)
 
     def _composed(
-        self, a: Enclosure, value: Any, slope: Any, bending: Any, extremes: Range
+        self,
+        a: Enclosure,
+        value: np.ndarray,
+        slope: np.ndarray,
+        bending: Bending,
+        extremes: Range,
     ) -> Enclosure:
         """Taylor's formula of first order. `bending` is a function of centre and radius."""
         distance = self.deviation(a)
@@ -282,12 +288,12 @@ class Arithmetic:
         result = self._composed(a, f.value(a.centre, order), slope, f.bending, extremes)
         return self._limited(result, np.True_) if (order or 0) % 1 else result
 
-    def _limited(self, a: Enclosure, unknown: Any) -> Enclosure:
+    def _limited(self, a: Enclosure, unknown: np.ndarray | np.bool_) -> Enclosure:
         """The same, but with nothing known on some sets."""
         low, high = np.where(unknown, -np.inf, a.low), np.where(unknown, np.inf, a.high)
         return replace(a, low=low, high=high, rest=np.where(unknown, np.inf, a.rest))
 
-    def _positive(self, s: Enclosure, number: int, known: Any) -> Enclosure:
+    def _positive(self, s: Enclosure, number: int, known: np.ndarray | int) -> Enclosure:
         # A switch that vanishes on a facet, up to round-off, has one sign inside. That needs it to
         # be analytic: otherwise it could also vanish on a part of the inside.
         slack = np.fmin(8 * s.noise, 1e-4 * (s.high - s.low))
@@ -306,7 +312,7 @@ class Arithmetic:
         first, second = condition.high > 0, condition.low < 1  # which of the two may be taken
         both = first & second
 
-        def chosen(name: str, test: Any = first) -> Any:
+        def chosen(name: str, test: np.ndarray = first) -> np.ndarray:
             return np.where(test, getattr(a, name), getattr(b, name))
 
         low = np.where(both, np.minimum(a.low, b.low), chosen("low"))

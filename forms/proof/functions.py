@@ -7,6 +7,9 @@ from typing import Any
 import numpy as np
 
 type Range = tuple[np.ndarray, np.ndarray]
+type Elementwise = Callable[[np.ndarray], np.ndarray]
+type Slope = Callable[[Callable[..., Any], Any, Any], Any]  # it works on arrays and on trees
+type Bending = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
 
 @dataclass(frozen=True)
@@ -22,15 +25,15 @@ class Function:
         domain: Outside it, the value is NaN.
     """
 
-    value: Callable[[Any, Any], Any]
-    slope: Callable[[Any, Any, Any], Any]
-    range: Callable[[Any, Any, Any], Range]
-    bending: Callable[[Any, Any], Any]
+    value: Callable[[np.ndarray, Any], np.ndarray]
+    slope: Slope
+    range: Callable[[np.ndarray, np.ndarray, Any], Range]
+    bending: Bending
     domain: tuple[float, float] = (-np.inf, np.inf)
 
 
-def _special(name: str) -> Callable[..., Any]:
-    def function(*arguments: Any) -> Any:
+def _special(name: str) -> Callable[..., np.ndarray]:
+    def function(*arguments: np.ndarray | float) -> np.ndarray:
         import scipy.special  # slow to import, and seldom needed
 
         return getattr(scipy.special, name)(*arguments)
@@ -38,17 +41,19 @@ def _special(name: str) -> Callable[..., Any]:
     return function
 
 
-def _monotone(function: Callable[[Any], Any], slope: Any, bending: Any, *domain: Any) -> Function:
-    def extremes(low: Any, high: Any, _: Any) -> Range:
+def _monotone(
+    function: Elementwise, slope: Slope, bending: Bending, *domain: tuple[float, float]
+) -> Function:
+    def extremes(low: np.ndarray, high: np.ndarray, _: object) -> Range:
         ends = function(low), function(high)
         return np.minimum(*ends), np.maximum(*ends)
 
     return Function(lambda a, _: function(a), slope, extremes, bending, *domain)
 
 
-def _wave(function: Callable[[Any], Any], slope: Any, crest: float) -> Function:
-    def extremes(low: Any, high: Any, _: Any) -> Range:
-        def passes(phase: float) -> Any:
+def _wave(function: Elementwise, slope: Slope, crest: float) -> Function:
+    def extremes(low: np.ndarray, high: np.ndarray, _: object) -> Range:
+        def passes(phase: float) -> np.ndarray:
             return np.floor((high - phase) / (2 * np.pi)) >= np.ceil((low - phase) / (2 * np.pi))
 
         ends = function(low), function(high)
@@ -58,38 +63,40 @@ def _wave(function: Callable[[Any], Any], slope: Any, crest: float) -> Function:
     return Function(lambda a, _: function(a), slope, extremes, lambda _, r: np.cosh(r))
 
 
-def magnitudes(low: Any, high: Any) -> Range:
+def magnitudes(low: np.ndarray, high: np.ndarray) -> Range:
     """The least and greatest absolute value in a range."""
     return np.maximum(0.0, np.maximum(low, -high)), np.maximum(-low, high)
 
 
-def _growing(a: Any, r: Any) -> Any:
+def _growing(a: np.ndarray, r: np.ndarray) -> np.ndarray:
     return np.cosh(abs(a) + r)
 
 
-def _tanh_bending(a: Any, r: Any) -> Any:
+def _tanh_bending(a: np.ndarray, r: np.ndarray) -> np.ndarray:
     # |cosh(x + iy)|^2 is sinh(x)^2 + cos(y)^2.
     square = np.sinh(np.maximum(abs(a) - r, 0)) ** 2 + np.where(r < 1.57, np.cos(r) ** 2, 0)
     return 2 * np.sqrt(1 + 1 / square) / square
 
 
-def _arc_bending(a: Any, r: Any) -> Any:
+def _arc_bending(a: np.ndarray, r: np.ndarray) -> np.ndarray:
     return 1 / np.maximum(1 - (abs(a) + r) ** 2, 0) ** 1.5
 
 
-def _erf_bending(a: Any, r: Any) -> Any:
+def _erf_bending(a: np.ndarray, r: np.ndarray) -> np.ndarray:
     return 4 / np.pi**0.5 * (abs(a) + r) * np.exp(r * r - np.maximum(abs(a) - r, 0) ** 2)
 
 
-def _bessel(name: str, signs: tuple[int, int], bending: Any = None) -> Function:
+def _bessel(name: str, signs: tuple[int, int], bending: Bending | None = None) -> Function:
     """Only J and I of whole order are enclosed: their derivatives are means of their neighbours."""
 
     def slope(apply: Any, a: Any, order: float) -> Any:
         below, above = (apply(name, a, value=order + step) for step in (-1, 1))
         return (signs[0] * below + signs[1] * above) * 0.5
 
-    def extremes(low: Any, high: Any, order: float) -> Range:
-        size = bending(np.maximum(-low, high), 0.0) if bending and order % 1 == 0 else np.inf
+    def extremes(low: np.ndarray, high: np.ndarray, order: float) -> Range:
+        size = (
+            bending(np.maximum(-low, high), np.zeros(1)) if bending and order % 1 == 0 else np.inf
+        )
         return -size + np.zeros_like(low), size + np.zeros_like(low)
 
     function = _special(name)
@@ -129,7 +136,7 @@ FUNCTIONS = {
 }
 
 
-def power_range(low: Any, high: Any, exponent: float) -> Range:
+def power_range(low: np.ndarray, high: np.ndarray, exponent: float) -> Range:
     """For an exponent that is not whole, the range must not reach below zero."""
     if exponent % 2 != 1:
         ends = [size**exponent for size in magnitudes(low, high)]
@@ -141,7 +148,7 @@ def power_range(low: Any, high: Any, exponent: float) -> Range:
     return least, np.where(across | (low == 0), np.inf, low**exponent)
 
 
-def power_bending(a: Any, r: Any, exponent: float) -> Any:
+def power_bending(a: np.ndarray, r: np.ndarray, exponent: float) -> np.ndarray:
     factor = abs(exponent * (exponent - 1))
     if exponent >= 2 and exponent % 1 == 0:
         return factor * (abs(a) + r) ** (exponent - 2)

@@ -57,7 +57,7 @@ class Node:
     __radd__, __rmul__ = __add__, __mul__
 
 
-_known: WeakValueDictionary[tuple[Any, ...], Node] = WeakValueDictionary()
+_known: WeakValueDictionary[tuple[object, ...], Node] = WeakValueDictionary()
 
 
 def _node(operation: str, arguments: tuple[Node, ...] = (), value: Any = None) -> Node:
@@ -149,7 +149,7 @@ def compute(operation: str, value: Any, *arguments: Any) -> Any:
     return FUNCTIONS[operation].value(a, value)
 
 
-def _power(base: Any, exponent: float) -> Any:
+def _power(base: np.ndarray, exponent: float) -> np.ndarray:
     if exponent in (3, 4, 6, 8):  # far quicker than pow
         half = _power(base, exponent // 2)
         return half * half * base if exponent % 2 else half * half

@@ -29,7 +29,13 @@ class _Parser(argparse.ArgumentParser):
 class _Joined(argparse.Action):
     """Repeating the option adds to it."""
 
-    def __call__(self, parser: Any, namespace: Any, values: Any, option: Any = None) -> None:
+    def __call__(
+        self,
+        parser: argparse.ArgumentParser,
+        namespace: argparse.Namespace,
+        values: object,
+        option: str | None = None,
+    ) -> None:
         setattr(namespace, self.dest, f"{getattr(namespace, self.dest) or ''} {values}".strip())
 
 
@@ -110,7 +116,9 @@ def _add_settings(parser: argparse.ArgumentParser, names: list[str]) -> None:
         else:
             default = f"; default {field.default}" * (field.default is not None)
             text = f"{text} ({kind.wanted}{default})"
-            action: Any = _Joined if field.name == "petsc_options" else "store"
+            action: type[argparse.Action] | str = (
+                _Joined if field.name == "petsc_options" else "store"
+            )
             group.add_argument(
                 option(field.name), dest=field.name, action=action, metavar="VALUE", help=text
             )

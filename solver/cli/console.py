@@ -4,7 +4,7 @@ import os
 import signal
 import sys
 import time
-from typing import Any, TextIO
+from typing import TextIO
 
 
 class Console:
@@ -22,7 +22,7 @@ class Console:
         for number in self._signals:
             signal.signal(number, self._on_signal)
 
-    def _on_signal(self, number: int, _: Any) -> None:
+    def _on_signal(self, number: int, _: object) -> None:
         # Launchers may pass one signal on twice. A later Ctrl-C means: now.
         if self.signal and number == signal.SIGINT and time.monotonic() > self._signalled_at + 1:
             os._exit(128 + number)

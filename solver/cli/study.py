@@ -4,7 +4,6 @@ import hashlib
 import json
 from argparse import Namespace
 from pathlib import Path
-from typing import Any
 
 from mpi4py import MPI
 
@@ -16,7 +15,7 @@ from solver.collective import on_root
 from solver.errors import InputError, SolverError
 from solver.input.files import ProblemFiles, read_files
 from solver.output.formats import LEVELS, STUDY, SUMMARY, SUMMARY_VERSION
-from solver.output.tables import read_json
+from solver.output.tables import Json, read_json
 from solver.output.writer import ResultWriter, Wanted
 from solver.problem.settings import checked
 from solver.studies import paper
@@ -87,7 +86,7 @@ def _run(
     wanted: Wanted,
     console: Console,
     comm: MPI.Intracomm,
-) -> tuple[dict[str, Any], bool]:
+) -> tuple[Json, bool]:
     """The run's summary, and whether it was there already."""
     files, folder = read_files(case.problem, case.parameters, comm), study / case.folder
     digest = on_root(comm, lambda: _digest(case, files))
@@ -110,7 +109,7 @@ def _run(
     return summary, False
 
 
-def _kept(folder: Path) -> dict[str, Any] | None:
+def _kept(folder: Path) -> Json | None:
     try:
         summary = read_json(folder / SUMMARY, SUMMARY_VERSION)
     except InputError:
@@ -131,7 +130,7 @@ def _digest(case: Case, files: ProblemFiles) -> str:
     return digest.hexdigest()
 
 
-def _brief(summary: dict[str, Any]) -> str:
+def _brief(summary: Json) -> str:
     if summary["status"] == "interrupted":
         return "interrupted"
     rate = "" if summary["rate"] is None else f", rate {summary['rate']:.2f}"

@@ -1,7 +1,6 @@
 """The model that DOLFINx objects and UFL callables describe."""
 
 from collections.abc import Mapping
-from typing import Any
 
 from mpi4py import MPI
 
@@ -26,15 +25,17 @@ from solver.problem.conditions import KINDS, Condition
 from solver.problem.model import Material, Model
 from solver.problem.spelling import chosen
 
+type Tag = int | str  # the text "*" stands for all others
+
 
 def model_of(
     msh: mesh.Mesh,
     cell_tags: mesh.MeshTags | None,
     facet_tags: mesh.MeshTags | None,
-    regional: Mapping[str, Any],
-    boundary: Mapping[str, Any],
-    exact: Any,
-    probes: Mapping[str, Any],
+    regional: Mapping[str, object],
+    boundary: Mapping[str, object],
+    exact: object,
+    probes: Mapping[str, object],
 ) -> Model:
     """`regional` and `boundary` hold the arguments of `Problem` that may be given by tag."""
     comm, d = lasting(msh.comm), msh.topology.dim
@@ -90,7 +91,7 @@ def _occurring(comm: MPI.Comm, tags: np.ndarray) -> list[int]:
     return np.unique(np.concatenate(comm.allgather(np.unique(tags)))).tolist()
 
 
-def _by_tag(name: str, value: Any, present: list[int]) -> dict[Any, Any]:
+def _by_tag(name: str, value: object, present: list[int]) -> dict[Tag, object]:
     if not isinstance(value, Mapping):
         return {} if value is None else {"*": value}
     for tag in value:
@@ -99,7 +100,7 @@ def _by_tag(name: str, value: Any, present: list[int]) -> dict[Any, Any]:
     return dict(value)
 
 
-def _numbers(name: str, value: Any) -> np.ndarray:
+def _numbers(name: str, value: object) -> np.ndarray:
     """NumPy alone would take True for 1, None for NaN, and a date for a count of days."""
     try:
         parts = np.asarray(value, object).ravel()
@@ -113,7 +114,7 @@ def _numbers(name: str, value: Any) -> np.ndarray:
     return numbers
 
 
-def _bound(name: str, value: Any) -> float | None:
+def _bound(name: str, value: object) -> float | None:
     if value is None:
         return None
     if (number := _numbers(name, value)).shape or number <= 0:
@@ -121,10 +122,10 @@ def _bound(name: str, value: Any) -> float | None:
     return float(number)
 
 
-def _expression(name: str, value: Any, d: int, *arguments: Expr, shape: tuple = ()) -> Expr:
-    is_function = callable(value) and not hasattr(value, "ufl_shape")
+def _expression(name: str, value: object, d: int, *arguments: Expr, shape: tuple = ()) -> Expr:
     try:
-        value = value(*arguments) if is_function else value
+        if callable(value) and not hasattr(value, "ufl_shape"):
+            value = value(*arguments)
         if isinstance(value, ufl.core.expr.Expr):
             for literal in extract_type(value, ufl.classes.ScalarValue):
                 _numbers("It", literal.value())
@@ -139,13 +140,13 @@ def _expression(name: str, value: Any, d: int, *arguments: Expr, shape: tuple = 
     return expression
 
 
-def _means_exact(name: str, value: Any, solution: Expr) -> bool:
+def _means_exact(name: str, value: object, solution: Expr) -> bool:
     if isinstance(value, str) and (not chosen(value, ["exact"]) or solution is None):
         raise InputError(f'{name} takes no text but "exact", and that needs the argument exact.')
     return isinstance(value, str)
 
 
-def _material(tag: int, tables: dict[str, dict[Any, Any]], d: int, solution: Expr) -> Material:
+def _material(tag: int, tables: dict[str, dict[Tag, object]], d: int, solution: Expr) -> Material:
     s = symbols(d)
     own = {name: table.get(tag, table.get("*")) for name, table in tables.items()}
     kinds = [k for k in ("mu", "flux") if tag in tables[k]]
@@ -164,7 +165,7 @@ def _material(tag: int, tables: dict[str, dict[Any, Any]], d: int, solution: Exp
     return Material(str(tag), law, _expression("source", source, d, s.x))
 
 
-def _condition(tag: Any, kind: str, value: Any, d: int, solution: Expr) -> Condition:
+def _condition(tag: Tag, kind: str, value: object, d: int, solution: Expr) -> Condition:
     s, condition = symbols(d), KINDS[kind]
     if _means_exact(kind, value, solution):
         return condition(str(tag), {kind: None})
@@ -172,7 +173,7 @@ def _condition(tag: Any, kind: str, value: Any, d: int, solution: Expr) -> Condi
     return condition(str(tag), {kind: _expression(kind, value, d, *arguments)})
 
 
-def _facet_labels(msh: mesh.Mesh, facet_tags: mesh.MeshTags | None, keys: list[Any]) -> np.ndarray:
+def _facet_labels(msh: mesh.Mesh, facet_tags: mesh.MeshTags | None, keys: list[Tag]) -> np.ndarray:
     """For each owned cell's facets, one more than the position of its tag among the keys."""
     topology, d = msh.topology, msh.topology.dim
     topology.create_entities(d - 1)

@@ -26,18 +26,20 @@ _BAR: dict[str, Any] = {
 _BAR |= {"fmt": "%.3g", "title_font_size": 26, "label_font_size": 22}
 
 
-def _grid(points: np.ndarray, cells: np.ndarray) -> Any:
+def _grid(points: np.ndarray, cells: np.ndarray) -> pv.UnstructuredGrid:
     return pv.UnstructuredGrid({_CELL_TYPES[cells.shape[1]]: cells}, points)
 
 
-def _plotter(title: str) -> Any:
+def _plotter(title: str) -> pv.Plotter:
     plotter = pv.Plotter(off_screen=True, window_size=[1400, 1150])
     plotter.set_background("white")
     plotter.add_text(title, font_size=12, color="black")
     return plotter
 
 
-def _save(plotter: Any, path: str, planar: bool, direction: tuple[float, float, float]) -> None:
+def _save(
+    plotter: pv.Plotter, path: str, planar: bool, direction: tuple[float, float, float]
+) -> None:
     if planar:
         plotter.view_xy()
         plotter.enable_parallel_projection()

@@ -10,9 +10,8 @@ addition leaves what was there readable.
 
 import io
 import os
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Buffer, Iterable, Iterator, Mapping
 from pathlib import Path
-from typing import Any
 
 from mpi4py import MPI
 
@@ -37,8 +36,8 @@ class _Draft(io.RawIOBase):
         self._position = offset + (0, self._position, self.size)[whence]
         return self._position
 
-    def readinto(self, buffer: Any) -> int:
-        start, count = self._position, len(buffer)
+    def readinto(self, buffer: Buffer) -> int:
+        start, count = self._position, memoryview(buffer).nbytes
         data = bytearray(os.pread(self._descriptor, count, start).ljust(count, b"\0"))
         for at, change in self.changes:
             if (low := max(at, start)) < (high := min(at + len(change), start + count)):
@@ -47,11 +46,11 @@ class _Draft(io.RawIOBase):
         self._position += count
         return count
 
-    def write(self, data: Any) -> int:
-        self.changes.append((self._position, bytes(data)))
-        self._position += len(data)
+    def write(self, data: Buffer) -> int:
+        self.changes.append((self._position, written := bytes(data)))
+        self._position += len(written)
         self.size = max(self.size, self._position)
-        return len(data)
+        return len(written)
 
     def truncate(self, size: int | None = None) -> int:
         self.size = self._position if size is None else size
@@ -144,7 +143,7 @@ def _streamed(
                 yield at + done, piece
 
 
-def _put(path: Path, pieces: Iterable[tuple[int, Any]], size: int = 0) -> None:
+def _put(path: Path, pieces: Iterable[tuple[int, Buffer]], size: int = 0) -> None:
     with naming(path), path.open("r+b", buffering=0) as file:
         if os.fstat(file.fileno()).st_size < size:
             file.truncate(size)

@@ -21,11 +21,11 @@ class Kind:
     """The values that a setting takes. `convert` raises ValueError on any other."""
 
     wanted: str
-    convert: Callable[[Any], Any]
+    convert: Callable[[object], object]
 
 
-def _real(accept: Callable[[float], bool], whole: bool = False) -> Callable[[Any], float]:
-    def convert(value: Any) -> float:
+def _real(accept: Callable[[float], bool], whole: bool = False) -> Callable[[object], float]:
+    def convert(value: object) -> float:
         if isinstance(value, bool) or not isinstance(value, Real | str):
             raise ValueError
         number = float(value)
@@ -37,7 +37,7 @@ def _real(accept: Callable[[float], bool], whole: bool = False) -> Callable[[Any
 
 
 def _one_of(*words: str, otherwise: Kind | None = None) -> Kind:
-    def convert(value: Any) -> Any:
+    def convert(value: object) -> object:
         if word := chosen(value, words):
             return word
         if otherwise is None:
@@ -48,7 +48,7 @@ def _one_of(*words: str, otherwise: Kind | None = None) -> Kind:
     return Kind(f"{', '.join(most)} or {last}", convert)
 
 
-def _flag(value: Any) -> bool:
+def _flag(value: object) -> bool:
     if word := chosen(value, ("true", "false")):
         return word == "true"
     if not isinstance(value, bool):
@@ -56,7 +56,7 @@ def _flag(value: Any) -> bool:
     return value
 
 
-def _options(value: Any) -> dict[str, str]:
+def _options(value: object) -> dict[str, str]:
     """A table, or PETSc's own spelling: '-ksp_type cg -ksp_monitor'."""
     if isinstance(value, Mapping):
         return {str(k).lstrip("-"): "" if v is None else str(v) for k, v in value.items()}
@@ -79,7 +79,7 @@ COUNT = Kind("a whole number from 1", _real(lambda v: v >= 1, whole=True))
 FLAG = Kind("true or false", _flag)
 
 
-def _setting(default: Any, kind: Kind, text: str) -> Any:
+def _setting(default: object, kind: Kind, text: str) -> Any:
     return field(default=default, metadata={"kind": kind, "help": text})
 
 
@@ -134,7 +134,7 @@ class Settings:
     bound: bool = _setting(False, FLAG, "Compute the error bound on the last level")
     fields: str = _setting("last", _one_of("none", "last", "all"), "Which levels go to XDMF")
 
-    def overridden(self, values: Mapping[str, Any]) -> "Settings":
+    def overridden(self, values: Mapping[str, object]) -> "Settings":
         """Check and apply values. Stop rules replace all earlier ones; max_seconds only adds."""
         given = {}
         for key, value in values.items():
@@ -177,7 +177,7 @@ def spelt(name: str) -> str:
     return "lambda" if name == "lam" else name
 
 
-def checked(name: str, value: Any) -> Any:
+def checked(name: str, value: object) -> Any:
     kind = KINDS[name]
     try:
         return kind.convert(value)

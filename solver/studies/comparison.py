@@ -1,14 +1,14 @@
 """The plots that compare the runs of any study."""
 
 from pathlib import Path
-from typing import Any
 
 from solver.output import charts
+from solver.output.tables import Json
 from solver.studies.outcomes import Outcome
 from solver.studies.plan import shown
 
 
-def draw(folder: Path, outcomes: list[Outcome], results: list[dict[str, Any]]) -> None:
+def draw(folder: Path, outcomes: list[Outcome], results: list[Json]) -> None:
     """`results` holds the runs' rows of the combined table."""
     fig, (by_cells, by_work, steps) = charts.figure(3)
     by_cells.set(xscale="log", yscale="log", xlabel="cells", ylabel="estimator")
@@ -31,13 +31,11 @@ def draw(folder: Path, outcomes: list[Outcome], results: list[dict[str, Any]]) -
             break
 
 
-def _draw_sweep(
-    folder: Path, parameter: str, outcomes: list[Outcome], results: list[dict[str, Any]]
-) -> None:
+def _draw_sweep(folder: Path, parameter: str, outcomes: list[Outcome], results: list[Json]) -> None:
     """The results against a parameter: for a magnet and its current, the saturation curve."""
     probed = [name for name in results[0] if name.endswith((".|B|", ".|gradient|"))][:2]
     quantities = [*probed, "source_integral"]
-    families: dict[str, list[tuple[float, dict[str, Any]]]] = {}
+    families: dict[str, list[tuple[float, Json]]] = {}
     for outcome, row in zip(outcomes, results, strict=True):
         varied = outcome.case.varied
         label = ", ".join(f"{k}={shown(v)}" for k, v in varied.items() if k != parameter)

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from solver.output.formats import LEVELS, SUMMARY, SUMMARY_VERSION
-from solver.output.tables import read_columns, read_json
+from solver.output.tables import Json, read_columns, read_json
 from solver.studies.plan import Case, Manifest
 
 COLUMNS = ("level", "cells", "steps", "estimator", "error", "work", "seconds")
@@ -17,7 +17,7 @@ class Outcome:
 
     case: Case
     folder: Path
-    summary: dict[str, Any]
+    summary: Json
     levels: dict[str, list[Any]]
 
     def setting(self, name: str) -> Any:

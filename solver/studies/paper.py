@@ -1,7 +1,6 @@
 """The runs behind the paper's figures."""
 
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Collection, Iterable
 
 from solver.studies.outcomes import Outcome
 from solver.studies.plan import Case
@@ -39,7 +38,11 @@ def cases(max_cells: int) -> list[Case]:
 
 
 def select(
-    outcomes: Iterable[Outcome], problem: str, thetas: Any, lambdas: Any, guesses: Any = GUESSES
+    outcomes: Iterable[Outcome],
+    problem: str,
+    thetas: Collection[float],
+    lambdas: Collection[float],
+    guesses: Collection[str] = GUESSES,
 ) -> list[Outcome]:
     """The runs with these settings, by rising theta and falling lambda."""
     wanted = {"problem": [problem], "theta": thetas, "lambda": lambdas, "initial_guess": guesses}

@@ -6,7 +6,9 @@ from typing import Any
 
 import h5py
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from solver.output import charts
@@ -45,7 +47,7 @@ def _label(name: str, value: float) -> str:
     return rf"$\{name} = {number}$"
 
 
-def _key(ax: Any, solid: str, dashed: str, **options: Any) -> None:
+def _key(ax: Axes, solid: str, dashed: str, **options: Any) -> None:
     """The legend, with what the line styles mean."""
     ax.add_line(Line2D([], [], color="0.3", label=solid))
     ax.add_line(Line2D([], [], color="0.3", linestyle="--", label=dashed))
@@ -54,7 +56,7 @@ def _key(ax: Any, solid: str, dashed: str, **options: Any) -> None:
     )
 
 
-def _slope_below(ax: Any, runs: list[Outcome], column: str, symbol: str = "N") -> None:
+def _slope_below(ax: Axes, runs: list[Outcome], column: str, symbol: str = "N") -> None:
     lowest = "error" if column == "cells" and runs and runs[0].summary["error"] else "estimator"
     ends = [(run.levels[column][-1], run.levels[lowest][-1]) for run in runs]
     if ends:
@@ -64,7 +66,7 @@ def _slope_below(ax: Any, runs: list[Outcome], column: str, symbol: str = "N") -
         )
 
 
-def _meshes(runs: list[Outcome]) -> Any:
+def _meshes(runs: list[Outcome]) -> Figure:
     fig, axes = charts.figure(2)
     for ax, run in zip(axes, runs, strict=False):
         level = run.summary["levels"] - 1
@@ -90,7 +92,7 @@ def _meshes(runs: list[Outcome]) -> Any:
     return fig
 
 
-def _sweep(problem: str, runs: list[Outcome], swept: str, fixed: str) -> Any:
+def _sweep(problem: str, runs: list[Outcome], swept: str, fixed: str) -> Figure:
     fig, axes = charts.figure(2, sharex=True, sharey=True)
     fig.suptitle(f"{_EXPERIMENTS[problem]}, {fixed}")
     for ax, (guess, title) in zip(axes, _GUESSES.items(), strict=True):
@@ -113,7 +115,7 @@ def _sweep(problem: str, runs: list[Outcome], swept: str, fixed: str) -> Any:
     return fig
 
 
-def _by_guess(ax: Any, runs: list[Outcome], x: str, y: str, lambdas: tuple[float, ...]) -> None:
+def _by_guess(ax: Axes, runs: list[Outcome], x: str, y: str, lambdas: tuple[float, ...]) -> None:
     for run in runs:
         lam, nested = run.setting("lambda"), run.setting("initial_guess") == "nested"
         style = (
@@ -122,7 +124,7 @@ def _by_guess(ax: Any, runs: list[Outcome], x: str, y: str, lambdas: tuple[float
         charts.curve(ax, run.levels[x], run.levels[y], lambdas.index(lam), **style)
 
 
-def _steps(problem: str, outcomes: list[Outcome]) -> Any:
+def _steps(problem: str, outcomes: list[Outcome]) -> Figure:
     fig, axes = charts.figure(2, sharex=True, sharey=True)
     fig.suptitle(_EXPERIMENTS[problem])
     lambdas = paper.COUNTED_LAMBDAS[problem]
@@ -134,7 +136,7 @@ def _steps(problem: str, outcomes: list[Outcome]) -> Any:
     return fig
 
 
-def _costs(outcomes: list[Outcome], column: str, label: str, symbol: str) -> Any:
+def _costs(outcomes: list[Outcome], column: str, label: str, symbol: str) -> Figure:
     fig, axes = charts.figure(2)
     lambdas = (0.1, 1e-3, 1e-5)
     for ax, (problem, title) in zip(axes, _EXPERIMENTS.items(), strict=True):
@@ -147,7 +149,7 @@ def _costs(outcomes: list[Outcome], column: str, label: str, symbol: str) -> Any
     return fig
 
 
-def _decay(outcomes: list[Outcome]) -> Any:
+def _decay(outcomes: list[Outcome]) -> Figure:
     fig, axes = charts.figure(2)
     for ax, (problem, title) in zip(axes, _EXPERIMENTS.items(), strict=True):
         ax.set(

@@ -2,9 +2,8 @@
 
 import math
 from pathlib import Path
-from typing import Any
 
-from solver.output.tables import write_table, write_text
+from solver.output.tables import Json, write_table, write_text
 from solver.physics import PHYSICS
 from solver.studies import claims
 from solver.studies.outcomes import Outcome, finished
@@ -44,7 +43,7 @@ def report(folder: Path, plots: bool) -> None:
             comparison.draw(folder, outcomes, [results[o.case.folder] for o in outcomes])
 
 
-def _results(outcome: Outcome) -> dict[str, Any]:
+def _results(outcome: Outcome) -> Json:
     summary, levels = outcome.summary, outcome.levels
     row = {key: summary[key] for key in _FROM_SUMMARY}
     row |= {"steps": int(sum(levels["steps"])), "work": int(levels["work"][-1])}
