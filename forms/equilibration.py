@@ -88,7 +88,7 @@ def _times(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
 
 
 class Equilibration:
-    """For one law. Methods take a mesh, some of its cells, and the coefficients on them."""
+    """The cell systems of one law. Methods take a mesh, some cells, and their coefficients."""
 
     def __init__(self, law: Law, f: Functions) -> None:
         d, degree, g = law.dimension, f.degree, f.g

@@ -15,7 +15,7 @@ from forms.symbols import Expr, coefficient, symbols
 
 @dataclass(frozen=True)
 class Cartesian:
-    """The plane, or space. An axisymmetric geometry would supply the same three things."""
+    """The plane, or space. Another geometry would also define weight, gradient and divergence."""
 
     dimension: int
 

@@ -14,7 +14,7 @@ from ufl.corealg.multifunction import MultiFunction
 
 from forms.symbols import Expr, Parameter, symbols
 
-NODES = 6  # from which a law is extrapolated towards t = 0
+NODES = 6  # the number of samples from which a law is extrapolated towards t = 0
 _BRANCHES = (c.Conditional, c.MaxValue, c.MinValue, c.Abs)
 
 
@@ -67,7 +67,7 @@ def with_flat_roots(expression: Expr) -> Expr:
 
 
 def aside(dimension: int) -> np.ndarray:
-    """A direction that no likely line or plane holds."""
+    """An arbitrary direction, unlikely to lie along a line or plane on which data are 0/0."""
     return np.array([0.8034, 0.5955, 0.3779])[:dimension]
 
 

@@ -66,7 +66,7 @@ def symbols(dimension: int) -> Symbols:
 def coefficient(
     name: str, dimension: int, degree: int = 0, shape: tuple[int, ...] = ()
 ) -> NamedCoefficient:
-    """In Lagrange elements. At degree 0 it has one value on each cell."""
+    """A named coefficient in Lagrange elements. At degree 0 it has one value on each cell."""
     family = "Lagrange" if degree else "DG"
     element = basix.ufl.element(family, CELLS[dimension], degree, shape=shape or None)
     return NamedCoefficient(name, ufl.FunctionSpace(symbols(dimension).domain, element))

@@ -25,8 +25,8 @@ class InnerProduct:
     """a(w, v) over cells.
 
     Attributes:
-        integrand: Of the law, and of the gradients of u, w and v.
-        weighted: Whether it has the law's unit. If not, it depends on neither the law nor u.
+        integrand: A function of (law, grad u, grad w, grad v).
+        weighted: Whether it scales with mu. If not, it depends on neither the law nor u.
     """
 
     integrand: Callable[[Law, Expr, Expr, Expr], Expr]
@@ -44,5 +44,5 @@ def manufactured_source(law: Law, geometry: Cartesian, exact: Expr) -> Expr:
 
 
 def manufactured_flux(law: Law, geometry: Cartesian, exact: Expr) -> Expr:
-    """Through a facet, outwards."""
+    """The exact solution's outward flux through a facet."""
     return inner(law.flux(geometry.gradient(exact)), law.symbols.n)

@@ -93,7 +93,7 @@ def _acquire(lock: IO[str]) -> bool:
 
 
 def _build(source: Compilable, folder: Path, stem: str) -> tuple[Structure, int]:
-    """Apart from all others, so that the form's folder appears whole or not at all."""
+    """Compile in a scratch folder and rename it, so that `folder` appears whole or not at all."""
     scratch = folder.with_name(f"{stem}{uuid.uuid4().hex[:12]}.partial")
     try:
         built = _load(source, scratch)

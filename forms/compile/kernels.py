@@ -130,7 +130,7 @@ class FormKernel:
         )
 
     def pattern(self, u: fem.Function, cells: np.ndarray) -> cpp.la.SparsityPattern:
-        """Of a bilinear form on the space of u. Collective."""
+        """The sparsity pattern of this bilinear form on the space of u. Collective."""
         pattern = fem.create_sparsity_pattern(fem.Form(self._bound(u, cells)))
         pattern.finalize()
         return pattern

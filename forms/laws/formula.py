@@ -25,12 +25,12 @@ T = tree.variable("t")
 
 
 class LawFormula:
-    """For a law that is no table. Arrays `a` have a row for each coefficient.
+    """A law that is given by a formula. Arrays `a` have a row for each coefficient.
 
     Attributes:
         mu: None unless the flux is mu times the shifted gradient, however it was written.
-        flux, tangent: The components, where `mu` is None.
-        names, conditions: Of the coefficients, and of those that are either 0 or 1.
+        flux, tangent: Their components as trees, for use where `mu` is None.
+        names, conditions: The names of all coefficients, and of those that are either 0 or 1.
         arguments: The names of the other variables.
         cutoff: Below this t, cancellation spoils mu, and it is extrapolated. Zero for most laws.
         precision: The relative error that is allowed for in the law's energy density.
@@ -79,7 +79,7 @@ class LawFormula:
 
     @cached_property
     def size(self) -> Program:
-        """Of the flux."""
+        """The length of the flux, mu sqrt(t)."""
         assert self.mu
         return Program(self.mu * T**0.5)
 
@@ -211,7 +211,7 @@ def _along(mu: Node, depth: int = 0) -> Node:
 
 
 def _common(parts: list[Node]) -> list[Node]:
-    """One part in place of several, if they are plain arithmetic on it and so not independent."""
+    """If all parts are arithmetic on one common subexpression, return that alone; else `parts`."""
     front = list(parts)
     order = {node: k for k, node in enumerate(tree.ordered(parts))}
     while len(front) > 1:
@@ -247,7 +247,7 @@ def _terms(node: Node) -> list[Node]:
 
 
 def _factor(node: Node, component: Node) -> Node | None:
-    """The node over the component, if that takes no division."""
+    """`node` / `component`, if `component` is an explicit factor of it; else None."""
     if node is component:
         return tree.number(1)
     if node.operation not in ("add", "multiply", "divide", "where"):

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.polynomial import chebyshev, polynomial
 
-# Of rows and of points [row, point]: the integrand there.
+# Maps the integrals' indices and their points [row, point] to the integrand's values.
 type Integrand = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
 
@@ -24,7 +24,7 @@ _BLOCK = 2048
 def integrals(
     integrand: Integrand, start: np.ndarray, end: np.ndarray, breaks: np.ndarray
 ) -> np.ndarray:
-    """By Clenshaw and Curtis's rule, with halving. `breaks` are known kinks, in ascending order.
+    """Integrate by adaptive Clenshaw-Curtis quadrature. `breaks` are known kinks, ascending.
 
     The rule has points on both ends of a segment, so it also notices a kink very near one.
     """
@@ -63,7 +63,7 @@ class Antiderivative:
     Most segments have equal ratio, so that finding one takes a logarithm and no search.
 
     Attributes:
-        ends: Of the segments. They crowd where the function bends sharply.
+        ends: The segments' end points. They crowd where the function bends sharply.
     """
 
     LOW, STEP, COUNT = -38.0, 1 / 64, 76 * 64  # in the logarithm of the argument

@@ -107,7 +107,7 @@ class Law:
         return ufl.sqrt(inner(self._slope(g), self._slope(g)) / self.dimension)
 
     def weight(self, g: Expr) -> Expr:
-        """Of Kačanov's inner product."""
+        """The weight in Kačanov's inner product: mu plus the floor."""
         return self.secant(g) + self.floor
 
     def stiffness(self, g: Expr) -> Expr:

@@ -81,7 +81,7 @@ class Radial(Potential):
         dual, defect = self.solve(a, b, size)
         density, way = self.work(a, b), b - dual
         along = density - self.work(a, np.nan_to_num(dual)) - size * way
-        # Over a short way that difference is all round-off. As H is monotone, the product also
+        # Where b is near `dual`, `along` is all round-off. As H is monotone, defect * way also
         # bounds it, and is then about twice too large.
         along = np.minimum(along + 1e-14 * density, defect * way)
         turn = size[:, None] * g - b[:, None] * sigma
@@ -174,7 +174,7 @@ class Isotropic(Radial):
 
     @cached_property
     def _antiderivatives(self) -> list[Antiderivative]:
-        """Of H where all coefficients are zero, and of its derivative by each."""
+        """Antiderivatives of H with all coefficients zero, and of dH/da for each coefficient a."""
         formula, zeros = self._formula, np.zeros(len(self._formula.names))
 
         def slope(k: int, b: np.ndarray) -> np.ndarray:
@@ -222,7 +222,7 @@ class General(Potential):
         return integrals(integrand, 0 * ones, ones, _NO_BREAKS) - dot(less, way)
 
     def inverse(self, a: np.ndarray, g: np.ndarray, sigma: np.ndarray) -> np.ndarray:
-        """By Newton's method, shortening the steps that go past the least energy."""
+        """Solve flux(g) = sigma by Newton's method with a line search; NaN where that fails."""
         result, rows = np.full(g.shape, np.nan), np.arange(len(g))
         defect = self.flux(a, g) - sigma
         # The gap's relative error is the square of the relative error in the dual gradient.

@@ -3,6 +3,8 @@
 Each part of the formula gets an interval, and an affine function with a bound on the rest. The
 rest is also bounded on complex enlargements of the set. By Cauchy's estimate, that proves how near
 the formula is to a polynomial, and so bounds the error of a quadrature rule.
+
+A branch is a test "switch > 0" in the formula. It is undecided on a set where it may go either way.
 """
 
 from collections.abc import Mapping
@@ -15,7 +17,7 @@ from forms.proof.functions import FUNCTIONS, Bending, Range, magnitudes, power_b
 from forms.proof.tree import SELECTIONS, Node, Program, compute
 
 EPSILON = 2.0**-52
-DECIDED = 2**30  # stands for the first undecided branch where there is none
+DECIDED = 2**30  # the value of `Enclosure.branch` where no branch is undecided
 
 
 @dataclass(frozen=True, eq=False, slots=True)
@@ -52,14 +54,14 @@ class Enclosure:
 
 
 def _product(a: Enclosure, b: Enclosure) -> Range:
-    """Zero times an unbounded end counts as zero."""
+    """The range of a * b. Zero times an unbounded end counts as zero."""
     p, q, r, s = a.low * b.low, a.low * b.high, a.high * b.low, a.high * b.high
     low, high = np.fmin(np.fmin(p, q), np.fmin(r, s)), np.fmax(np.fmax(p, q), np.fmax(r, s))
     return np.where(low == low, low, 0.0), np.where(high == high, high, 0.0)
 
 
 class Arithmetic:
-    """For one batch of sets.
+    """Interval and affine arithmetic on one batch of simplices or boxes.
 
     Attributes:
         radii: A column of the factors by which the sets are enlarged. The first is 1.
@@ -96,7 +98,7 @@ class Arithmetic:
         return replace(self.constant((low + high) / 2), rest=rest, low=low, high=high)
 
     def detached(self, a: Enclosure) -> Enclosure:
-        """As a variable of its own, for an arithmetic with the same radii on other sets."""
+        """`a` without its affine part, for use in another arithmetic with the same radii."""
         return replace(a, slopes=np.zeros((1, 1)), reach=np.zeros(1), rest=self.deviation(a))
 
     def _affine(
@@ -189,7 +191,7 @@ class Arithmetic:
         noise: np.ndarray | float,
         *origins: Enclosure,
     ) -> Enclosure:
-        """Let the interval and the affine form sharpen each other."""
+        """Build an enclosure, tightening its interval by its affine form and the reverse."""
         if self._boxes:
             up = abs(slopes).sum(axis=0)
             down = -up
@@ -217,7 +219,7 @@ class Arithmetic:
         return Enclosure(centre, slopes, reach, rest, low, high, noise, branch, invalid)
 
     def _same(self, a: Enclosure, b: Enclosure) -> Enclosure:
-        """`a` is a mean of values that `b` encloses, on the enlargements too."""
+        """Tighten `a` by `b`. Each value of `a` is a mean of values in `b`, on enlargements too."""
         low, high = np.fmax(a.low, b.low), np.fmin(a.high, b.high)
         centre = np.fmin(np.fmax(a.centre, low), high)
         rest = np.fmin(a.rest, self.deviation(b) + abs(centre - b.centre) + self.radii * a.reach)
@@ -289,7 +291,7 @@ class Arithmetic:
         return self._limited(result, np.True_) if (order or 0) % 1 else result
 
     def _limited(self, a: Enclosure, unknown: np.ndarray | np.bool_) -> Enclosure:
-        """The same, but with nothing known on some sets."""
+        """`a` with infinite bounds on the sets where `unknown` holds."""
         low, high = np.where(unknown, -np.inf, a.low), np.where(unknown, np.inf, a.high)
         return replace(a, low=low, high=high, rest=np.where(unknown, np.inf, a.rest))
 

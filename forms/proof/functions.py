@@ -17,9 +17,9 @@ class Function:
     """`order` is that of a Bessel function, and None for the others.
 
     Attributes:
-        value: Of an array and the order.
-        slope: The derivative, of a way to apply functions by name, an argument and the order.
-        range: The least and greatest value between two arguments, of these and the order.
+        value: Maps (array, order) to the function's values.
+        slope: Maps (apply, argument, order) to the derivative; `apply` calls a function by name.
+        range: Maps (low, high, order) to the least and greatest value between low and high.
         bending: A bound on the second derivative in the complex disc with a given real centre and
             radius. It is infinite if the disc may hold a singularity.
         domain: Outside it, the value is NaN.

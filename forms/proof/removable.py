@@ -6,7 +6,7 @@ _BROKEN = ("where", "atan2")  # these may jump, unlike max, min and abs
 
 
 def with_limits(tree: Node) -> Node:
-    """The same formula, with a second enclosure for each such part."""
+    """The same formula, with a second, finite enclosure for each removable singularity."""
     new: dict[Node, Node] = {}
     for node in ordered([tree]):
         new[node] = node
@@ -56,7 +56,7 @@ def _mean_slope(top: Node, bottom: Node) -> Node | None:
 
 
 def _cosine(top: Node, bottom: Node) -> Node | None:
-    """For x/sqrt(x^2 + y^2) and x y/(x^2 + y^2), with any factors or terms like them."""
+    """A bound on top/bottom if it is like x/sqrt(x^2 + y^2) or x y/(x^2 + y^2); else None."""
     is_root = bottom.operation == "power" and bottom.value == 0.5
     squared = _squared(bottom.arguments[0] if is_root else bottom)
     if not squared or not top.arguments:

@@ -128,7 +128,7 @@ def compute(operation: str, value: Any, *arguments: Any) -> Any:
             return a * b
         case "divide":
             return a / b
-        case "chain":  # of the chain rule: what does not move has no slope, even under a root
+        case "chain":  # the chain rule's product: zero where b is, even if a is infinite
             return np.where(b == 0, 0.0, a * b)
         case "power":
             return _power(a, value)
@@ -142,7 +142,7 @@ def compute(operation: str, value: Any, *arguments: Any) -> Any:
             return np.arctan2(arguments[1], b)
         case "same":
             return a
-        case "within" | "towards":  # sets, which only have enclosures
+        case "within" | "towards":  # these stand for ranges, and have no single value
             return a * np.nan
     if operation in SELECTIONS:
         return np.where(a == 0, b, np.where(a > 0, arguments[1], np.nan))
@@ -193,7 +193,7 @@ def parts_in(trees: Iterable[Node], names: Iterable[str]) -> list[Node]:
 
 
 def derivative(tree: Node, name: str) -> Node:
-    """Within each branch. A condition that is itself a variable blends its two branches."""
+    """Differentiate branch by branch. A variable used as a condition blends its two branches."""
     slopes: dict[Node, Node] = {}
     for node in ordered([tree]):
         inner = [slopes[argument] for argument in node.arguments]

@@ -1,4 +1,4 @@
-"""The error bound in the course of a run: when it is worth computing, and what it then teaches."""
+"""Deciding on which levels to compute the error bound, and marking cells by it."""
 
 from dataclasses import dataclass, replace
 
@@ -14,13 +14,13 @@ from solver.estimate.weights import Weights
 
 @dataclass(frozen=True)
 class Forecast:
-    """What the bounds so far say of the next.
+    """What is remembered of the bounds so far, to decide when to compute the next one.
 
     Attributes:
         sharpness: The relative bound over the relative estimator. It starts well below any value
             seen, so that the first bound is computed early and cheaply.
-        guiding: Whether the last bound exceeded the estimator. It has then seen more, and is
-            computed on the next level too, to mark by.
+        guiding: Whether the last bound exceeded the estimator, which has then missed some error.
+            The bound is then computed on the next level too, and used for marking.
     """
 
     sharpness: float = 0.02
@@ -47,7 +47,7 @@ class Bounds:
         return bound
 
     def guided(self, level: Level) -> Level:
-        """While the bound is guiding, the level with indicators that are at least its shares."""
+        """If `Forecast.guiding`, raise each cell's indicator to its share of the bound."""
         if not self.forecast.guiding:
             return level
         squares = _as_indicators(level, self.compute(level))
@@ -56,7 +56,7 @@ class Bounds:
     def meets(self, level: Level, accuracy: float) -> bool:
         """Computes the bound only where the estimator predicts that it is small enough."""
         flux, estimate = level.indicators.flux, level.error_estimate
-        # A bound that just misses is paid for in vain, hence the margin.
+        # The 5 % margin avoids computing a bound that would just miss the accuracy.
         promising = flux and 1.05 * self.forecast.sharpness * estimate / flux <= accuracy
         if not (promising or self.known(level)):
             return False

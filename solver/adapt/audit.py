@@ -1,4 +1,4 @@
-"""Completing a settled level's indicators, and marking by them. Everything is collective."""
+"""After the last step on a mesh: add the error that quadrature misses, and mark. Collective."""
 
 from dataclasses import replace
 
@@ -13,7 +13,7 @@ from solver.nonlinear.monotonicity import check_laws
 
 
 def audited(level: Level) -> Level:
-    """With indicators that also hold what the estimator's quadrature cannot see."""
+    """Check the laws, and add to the indicators what the estimator's quadrature misses."""
     problem = level.problem
     with np.errstate(all="ignore"):
         check_laws(problem)

@@ -1,4 +1,4 @@
-"""What stands against a run's last level being the answer. Everything is collective."""
+"""Checks that the last level has converged, and warnings if not. Everything is collective."""
 
 from contextlib import suppress
 from dataclasses import replace

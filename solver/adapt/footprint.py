@@ -11,7 +11,7 @@ from mpi4py import MPI
 from solver.adapt.records import LevelRecord
 from solver.problem.settings import Settings
 
-SMALL = 30e6  # bytes; a level that needs less is not worth the question
+SMALL = 30e6  # bytes; a level that needs less is assumed to fit
 RESERVE = 40e6  # on each rank, for libraries and kernels that are loaded later
 
 
@@ -47,7 +47,7 @@ class Footprint:
         import psutil
 
         held = _resident() - self._base
-        # What this level holds covers solvers of which the factors know nothing.
+        # Also scale up the memory in use now, in case the solver needs more than predicted.
         more = max(needed / comm.size, held * cells / levels[-1].cells) + RESERVE - held
         free = min(psutil.virtual_memory().available, cgroup_room())
         host = os.uname().nodename

@@ -20,7 +20,7 @@ from solver.nonlinear.step import Stepper
 
 
 class Iteration:
-    """It holds the matrix and its solver, so drop it once the mesh is settled."""
+    """The iteration on one mesh. It holds the matrix and its solver, so drop it when done."""
 
     def __init__(
         self, start: Start, method: Method, solvers: Solvers, lam: float, clock: Clock
@@ -38,7 +38,7 @@ class Iteration:
         """Take a step, and estimate the new iterate's error."""
         start, problem, progress = self._start, self._start.problem, self._progress
         before = problem.iterate.copy()
-        # The algebraic error need only stay well below what the lambda rule lets pass.
+        # The linear solver's error need only be well below lambda times the estimator.
         goal = 0.1 * min(self._lam, 0.1) * self._estimate
         with np.errstate(all="ignore"):
             try:
@@ -68,7 +68,11 @@ class Iteration:
         return indicators
 
     def finished(self, level: Level, settled: bool) -> bool:
-        """Amend the lambda rule for the paper's lucky breakdowns, which round-off would hide."""
+        """Whether to stop stepping on this mesh. `settled` tells that the lambda rule is met.
+
+        Also stop once only round-off is left. But go on if the first mesh can represent the exact
+        solution, which is the paper's lucky breakdown.
+        """
         if level.futile or level.vanished:
             return True
         if settled and level.number == 0 and self._holds_solution is None:
@@ -99,7 +103,7 @@ class Iteration:
 
 
 def copied(level: Level, estimator: float = 0.0) -> Start:
-    """For trial steps that leave the level as it is."""
+    """A copy of the level's problem, so that trial steps do not change its iterate."""
     old = level.problem
     problem = DiscreteProblem(old.discretisation, old.domain, old.u.copy())
     return Start(level.number, problem, level.hierarchy, level.update.pace, estimator)

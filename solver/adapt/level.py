@@ -12,7 +12,7 @@ from solver.nonlinear.step import Pace, Update
 
 @dataclass(frozen=True, eq=False)
 class Start:
-    """A mesh with its initial guess, and what the last mesh has handed on."""
+    """A mesh with its initial guess. `pace` and `estimator` come from the previous mesh."""
 
     number: int
     problem: DiscreteProblem
@@ -26,7 +26,7 @@ class Level:
     """A mesh after a step. `problem` holds that step's iterate until the next one is taken.
 
     Attributes:
-        steps: That have been taken on this mesh.
+        steps: How many steps have been taken on this mesh.
         round_off: An estimator up to this size is nothing but round-off.
         futile: Whether round-off keeps further steps from doing any good.
         marked: The local cells to refine, once no further step is to be taken.
@@ -48,5 +48,5 @@ class Level:
 
     @property
     def error_estimate(self) -> float:
-        """Of the mesh's error and the iteration's together."""
+        """The estimated discretisation error plus the linearisation error."""
         return self.indicators.total + self.update.residual

@@ -13,14 +13,17 @@ def adapt(
     mark: Callable[[Level], Level],
     refine: Callable[[Level], Start],
 ) -> Iterator[Level]:
-    """Yield the level after every step; once it is settled, with its marked cells. Never ends."""
+    """Yield the level after every step, without end. The last on a mesh has its cells marked.
+
+    A mesh is settled when the step is at most lambda times the estimator: the "lambda rule".
+    """
     iteration = iterate(start)
     del start  # it would keep the first mesh alive
     while True:
         level = iteration.step()
         settled = level.update.size <= lam * level.indicators.total
         if iteration.finished(level, settled):
-            del iteration  # its matrix makes room for what follows
+            del iteration  # free its matrix before marking and refining
             yield (level := mark(level))
             iteration = iterate(refine(level))
         else:

@@ -31,15 +31,15 @@ class Run:
 
     Attributes:
         last: The last finished level, which is what results describe.
-        forecast: As it was before the stop rules saw that level, so that a resumed run applies
-            them alike.
+        forecast: `bounds.forecast` from before the stop rules ran on `last`. Checkpoints store it,
+            so that a resumed run makes the same decisions.
         stopped_by: Set once the run has ended, unless it failed.
         distance: If the iteration has not converged, the relative distance that is left.
-        iteration: Then "slow" or "unfinished", and otherwise "converged".
+        iteration: "slow" or "unfinished" if `distance` is set, and otherwise "converged".
     """
 
     def __init__(self, model: Model, given: Settings) -> None:
-        self._started, self._earlier = time.perf_counter(), 0.0  # the latter before a resumption
+        self._started, self._earlier = time.perf_counter(), 0.0  # _earlier: seconds before resuming
         self.model, self.comm = model, model.comm
         self.settings = settings = given.completed(model.dimension, model.has_constants)
         self.clock = Clock(model.comm, self._started + (settings.max_seconds or np.inf))
@@ -89,11 +89,11 @@ class Run:
 
     @property
     def bound(self) -> Bound | None:
-        """The last level's, if it was computed."""
+        """The error bound of the last level, if it was computed."""
         return self.bounds.known(self.last) if self.last else None
 
     def __iter__(self) -> Iterator[Step | LevelRecord]:
-        """Each step, and after a level's last step the level."""
+        """Run, yielding a record of each step and of each finished level."""
         try:
             try:
                 yield from self._records()
@@ -123,7 +123,7 @@ class Run:
             limit = self.settings.max_seconds
             late = bool(limit and step.seconds - self._earlier >= limit)
             if level.marked is None and late and not self.levels:
-                level = audit.marked(level, self.settings.theta)  # better unsettled than nothing
+                level = audit.marked(level, self.settings.theta)  # out of time: keep this iterate
             if level.marked is not None:
                 yield self._record_level(level, step)
                 if self._stops(level):

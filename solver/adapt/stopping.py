@@ -40,7 +40,7 @@ def rule_met(
 
 def _exact(level: Level, records: Sequence[LevelRecord]) -> bool:
     problem, flux = level.problem, level.indicators.flux
-    # An estimator that has crept down to round-off tells nothing about exactness.
+    # Only a sudden drop to round-off shows exactness; ordinary convergence gets there too.
     sudden = len(records) == 1 or records[-2].estimator > 1e4 * level.round_off
     at_rest = flux <= level.round_off and not problem.dot(problem.loads.total, problem.loads.total)
     small = records[-1].estimator <= 1e-8 * flux or at_rest

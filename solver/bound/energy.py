@@ -21,20 +21,20 @@ from solver.estimate.estimator import Indicators, dirichlet_errors
 from solver.linear.multigrid import Hierarchy
 
 DEFECT = 1e-6  # the most by which the flux may fail to be equilibrated
-MARGIN = 1e-5  # on the gap, for that defect and for inverting the law
+MARGIN = 1e-5  # relative, added to the gap to cover that defect and the law's inversion
 ROUND_OFF = 1e-14  # relative to the sizes of the energy's terms
 
 
 @dataclass(frozen=True, eq=False)
 class Bound:
-    """See docs/error-bound.md.
+    """The error bound of one level. See docs/error-bound.md.
 
     Attributes:
         error: Bounds E(u_h) - E(u) from above.
-        energy: Bounds that, and up to round-off the distance of the reported energy from E(u).
-        distance: The same with the allowance for round-off.
+        energy: At least `error`. Up to round-off, it also bounds |reported energy - E(u)|.
+        distance: Like `energy`, but including the allowance for round-off.
         relative: sqrt(error / stored); None if no energy is stored.
-        interval: Holds E(u).
+        interval: Contains the exact energy E(u).
         reason: Why this is only an estimate, if it is.
         defect: The flux's relative departure from equilibrium.
         errors: The share of `error` for each local cell.
@@ -56,7 +56,7 @@ class Bound:
 
     @property
     def shares(self) -> np.ndarray:
-        """Of `energy`, for each local cell."""
+        """Each local cell's share of `energy`."""
         return self.errors * (self.energy / self.error if 0 < self.error < np.inf else 1)
 
     def meets(self, accuracy: float | None) -> bool:
@@ -69,7 +69,7 @@ def compute_bound(
     indicators: Indicators,
     clock: Clock,
 ) -> Bound:
-    """Collective."""
+    """Bound the energy error of the problem's iterate. Collective."""
     comm, heed, symmetric = problem.comm, clock.heed, problem.discretisation.symmetric
     with np.errstate(all="ignore"):
         heed()

@@ -38,7 +38,7 @@ class EquilibratedFlux:
 
     Attributes:
         coefficients: [cell, basis function of `forms.equilibration.reference`].
-        carrier: Likewise for a flux in equilibrium with `more`, if that is given.
+        carrier: The coefficients of a second flux, in equilibrium with the loads `more`, or None.
         defect: By how much the flux fails to be equilibrated, relative to its size.
     """
 

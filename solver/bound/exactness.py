@@ -16,7 +16,7 @@ from solver.proof.subdivision import Effort, Enclosed, Verdict, subdivide, whole
 
 
 def unproved(problem: DiscreteProblem, weights: Weights) -> np.ndarray:
-    """For each local cell, an indicator that is zero only if nothing can hide from quadrature.
+    """Squared indicators that are zero only on cells where quadrature provably misses nothing.
 
     A vanishing estimator shows that u solves the problem at the quadrature points. It does so
     between them too where the data and the law are analytic and vary mildly.

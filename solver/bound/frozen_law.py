@@ -7,7 +7,7 @@ from forms.proof.enclosure import Arithmetic, Enclosure
 from forms.proof.functions import magnitudes
 from forms.proof.tree import Program
 
-_SEGMENTS = 8.0 ** -np.arange(13)  # of the range of t, in each of which the law is enclosed
+_SEGMENTS = 8.0 ** -np.arange(13)  # where the range of t is cut, as fractions of its upper end
 
 
 class FrozenLaw:
@@ -38,7 +38,7 @@ class FrozenLaw:
     def general(
         self, b: np.ndarray, flux: np.ndarray, alpha: float
     ) -> tuple[np.ndarray, np.ndarray]:
-        """The same for a general flux."""
+        """As `isotropic`, for a flux that is not of the form mu(x, t) g."""
         own = _sizes(self._enclosed(self._formula.fluxes, -b[None], b[None])).sum(axis=0)
         b = b + (flux + own) / alpha
         return self._spread(-b[None], b[None])[0] * b, b

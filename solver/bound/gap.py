@@ -1,7 +1,8 @@
 """The stored energy and the duality gap on each cell, for a law that quadrature is not exact for.
 
-On a plain piece, the law is proved to be analytic and to vary mildly, and two quadrature rules
-are compared. On any other, Jensen's inequality encloses both integrals, whatever the law does.
+Cells are divided into pieces. A piece is "plain" if the law is proved to be analytic and to vary
+mildly on it; two quadrature rules are then compared. On any other piece, Jensen's inequality
+encloses both integrals, whatever the law does.
 """
 
 from collections.abc import Callable
@@ -22,7 +23,7 @@ from solver.clock import Clock
 from solver.proof.law import ExaminedLaw
 from solver.proof.subdivision import Effort, Enclosed, Verdict, subdivide, within
 
-# Of rows of the cells and reference points: grad u_h from the law's origin, and the flux.
+# Maps (rows of the cells, reference points) to (grad u_h - the law's origin, the flux).
 type Fields = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]
 
 
@@ -31,10 +32,10 @@ class Gaps:
     """Integrals over each cell.
 
     Attributes:
-        high: Bounds the gap.
-        stored_low, stored_high: Hold the stored energy.
-        reach: The longest gradient, of u_h or for the flux, on any of the cells.
-        flux: Likewise.
+        high: An upper bound on the gap.
+        stored_low, stored_high: A lower and an upper bound on the stored energy.
+        reach: The greatest length of grad u_h, or of the gradient that gives the flux, on any cell.
+        flux: The greatest length of the flux on any cell.
         unbounded: 1 if some piece has only an estimate, and 2 if that is since no gradient gives
             the flux there.
     """
@@ -48,7 +49,7 @@ class Gaps:
 
 
 class GapIntegral:
-    """For the cells of one material."""
+    """Bounds the integrals of the gap and the stored energy over the cells of one material."""
 
     def __init__(self, law: ExaminedLaw, cells: Simplices, degree: int, fields: Fields) -> None:
         self._law, self._cells, self._fields, self._degree = law, cells, fields, degree
@@ -61,7 +62,7 @@ class GapIntegral:
         self._mass = first.T * self._rules[0].weights @ first
 
     def __call__(self, clock: Clock, strict: bool) -> Gaps:
-        """Collective. Unless `strict`, the law's change within a piece is left out."""
+        """Integrate. Unless `strict`, ignore how the law varies in x on a piece. Collective."""
         sums, peaks = np.zeros((len(self._cells), 3)), np.zeros(3)
         judge = partial(self._judge, strict=strict, clock=clock)
         effort = Effort(0, 0.03, total=6000, each=24, smallest=1e-14, late=clock.late)
@@ -182,7 +183,7 @@ class GapIntegral:
         return fine[0], doubt[0] + knots, fine[1] - doubt[1], fine[1] + doubt[1]
 
     def _by_jensen(self, a: np.ndarray, g: np.ndarray, sigma: np.ndarray) -> tuple[np.ndarray, ...]:
-        """W and W* are convex, and the basis sums to one.
+        """Enclose the gap and W from Bernstein control points, since W and W* are convex.
 
         The coefficients vary on the piece only if W is affine in them. W* is then convex in them
         and the flux together.
@@ -209,7 +210,7 @@ class GapIntegral:
     def _examined(
         self, enclosed: Enclosed, g: np.ndarray, sigma: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Which pieces are plain, an allowance for a table's points, and the greatest gradient.
+        """Which pieces are plain, the quadrature error at a table's knots, and the largest |g|.
 
         The law matters on the gradients of u_h, and on those that give the equilibrated flux.
         """

@@ -1,4 +1,4 @@
-"""The data as the flux space holds them, and the cost of the difference. Collective."""
+"""Projecting the data onto polynomials, and bounding the oscillation that is left. Collective."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -34,10 +34,10 @@ class Projected:
     """The source and the Neumann data, projected onto polynomials of degree p.
 
     Attributes:
-        oscillation: For each cell, c such that the data left out do at most c |grad v|_T on v,
-            apart from their means.
+        oscillation: For each cell T, a c with |(f - f_h, v)_T| <= c |grad v|_T, where f - f_h is
+            the projection error without its mean.
         rests: For each datum, the root mean square of what is left out on each simplex.
-        means: Bounds on those means, as loads; None if they are all round-off.
+        means: Bounds on the means of f - f_h, as loads; None if they are all round-off.
         mean_errors: For each cell, the integral of these bounds.
         work: This rank's part of F(u_h), of its error, and of its terms' sizes.
         faults: Which data have no known bound, and where.
@@ -106,7 +106,7 @@ def project(problem: DiscreteProblem, tolerance: float, late: Callable[[], bool]
 
 
 def largest_flux(problem: DiscreteProblem, data: Projected) -> np.ndarray:
-    """For each cell, c such that the data left out do at most c times the integral of |grad v|.
+    """For each cell T, a c with |(f - f_h, v)_T| <= c times the integral of |grad v| over T.
 
     Poincaré's inequality in L1 has half the diameter as its constant (Acosta and Durán).
     """

@@ -1,4 +1,4 @@
-"""What the part of the data that the flux leaves out can do to the energy. Collective."""
+"""The part of the energy bound that comes from data oscillation. Collective."""
 
 from collections.abc import Mapping
 from functools import cache

@@ -29,7 +29,7 @@ class Constraints:
         self._size = size = index_map.size_local + index_map.num_ghosts
         shared, fixed, values = SharedSum(index_map), np.zeros(size, bool), np.zeros(size)
         parts = [part for part in boundaries if part.boundary.condition.fixes_value]
-        for label in sorted({part.label for part in parts}):  # where data meet, the later win
+        for label in sorted({part.label for part in parts}):  # at shared dofs the last label wins
             # A rank may share a boundary dof without having a boundary facet.
             count, total = np.zeros(size), np.zeros(size)
             with together(domain.comm):

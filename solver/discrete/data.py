@@ -21,8 +21,8 @@ class Missed:
     """What the usual quadrature gets wrong on some simplices.
 
     Attributes:
-        moments: To add to those that it gives.
-        squares: The mean square of what it does not see.
+        moments: The correction to the moments that the usual quadrature gives.
+        squares: On each simplex, the mean square of the part of the data that it misses.
     """
 
     rows: np.ndarray
@@ -32,10 +32,10 @@ class Missed:
 
 @dataclass(frozen=True, eq=False)
 class DatumOnMesh:
-    """A datum on some local cells, or on one facet of each. There may be none.
+    """A source on some local cells, or boundary data on one facet of each. It may have no cells.
 
     Attributes:
-        element: Of u.
+        element: The finite element of u.
         usual: The rule that the kernels integrate the datum with.
         facets: The local facet of each cell, for boundary data.
         fixes_value: As in `Condition`. All other data are loads.
@@ -87,7 +87,7 @@ class DatumOnMesh:
 
     @cached_property
     def missed(self) -> Missed | None:
-        """Collective. None if there is nothing to miss on any rank."""
+        """The usual quadrature's error, or None if no rank has rough data. Collective."""
         findings, degree = self.datum.findings, self.element.degree
         if findings.safe == np.inf:
             return None

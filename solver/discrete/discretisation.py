@@ -27,7 +27,7 @@ class Discretisation:
             a number.
         boundaries: By facet label and index of the material.
         symmetric: Whether every flux has a potential.
-        linear: Whether every law is.
+        linear: Whether every law is linear.
     """
 
     def __init__(self, model: Model, degree: int) -> None:
@@ -73,7 +73,7 @@ def _number(value: Expr) -> float | None:
 
 
 def _likeness(material: Material) -> Hashable:
-    """Equal for materials that differ only in a source that is a number."""
+    """A key that is equal for materials that differ only in a constant source."""
     law, source = material.law, material.source
     mu = law.mu if _number(law.mu) is None else _number(law.mu)
     parts = mu, law.general, tuple(law.origin), law.table, law.alpha, law.lipschitz
@@ -90,7 +90,7 @@ class _Compiles:
     def kept[**P, T](
         self, build: Callable[Concatenate[Self, P], T], *arguments: P.args, **_: P.kwargs
     ) -> T:
-        """`build(self, *arguments)`, from the first such call."""
+        """Call `build(self, *arguments)` once, and return the cached result from then on."""
         if (key := (build, *arguments)) not in self._built:
             self._built[key] = build(self, *arguments, **_)
         return cast(T, self._built[key])
@@ -103,7 +103,7 @@ class DiscreteMaterial(_Compiles):
     and "floor" (see `Law`).
 
     Attributes:
-        datum: The source, unless it is a density.
+        datum: The source, or None if it is a number in each region.
         uniform: Whether the law is linear and does not depend on x.
         polynomial: Whether the flux is a polynomial on each cell.
     """
@@ -134,7 +134,7 @@ class DiscreteMaterial(_Compiles):
         return CellKernel(expression, points, self.law.lookup(self.functions.g))
 
     def form(self, integrand: Expr, chosen: Rule) -> FormKernel:
-        """Over cells or over facets, as the rule is."""
+        """Compile an integral over cells or over facets, according to the rule's dimension."""
         f = self.functions
         lookup = self.law.lookup(f.g)
         return FormKernel(f.geometry.weight * integrand, self.law.dimension, chosen, lookup)

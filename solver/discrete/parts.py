@@ -18,7 +18,7 @@ class MaterialPart(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class BoundaryPart:
-    """`pairs` are rows of (cell, local facet), and `facets` are the same in space."""
+    """`pairs` are rows of (cell, local facet), and `facets` holds their geometry."""
 
     label: int
     boundary: DiscreteBoundary
@@ -32,7 +32,7 @@ def as_slice(cells: np.ndarray) -> slice | np.ndarray:
 
 
 def require_finite(domain: Domain, values: np.ndarray, cells: np.ndarray, what: str) -> None:
-    """`values` has a row for each of the cells, and `what` begins the message. Not collective."""
+    """Raise unless `values`, a row per cell, are finite. `what` begins the message. Local."""
     if not np.isfinite(values).all():
         bad = (~np.isfinite(values)).reshape(len(cells), -1).sum(axis=1).argmax()
         raise InputError(

@@ -22,7 +22,7 @@ from solver.discrete.parts import BoundaryPart, MaterialPart, as_slice, require_
 
 
 class Loads(NamedTuple):
-    """F on the basis: the source's part, and the whole."""
+    """The load vector of the source alone, and with the boundary fluxes added."""
 
     source: np.ndarray
     total: np.ndarray
@@ -78,7 +78,7 @@ class DiscreteProblem:
 
     @cached_property
     def volumes(self) -> np.ndarray:
-        """Of the local cells."""
+        """The volume of each local cell."""
         cells = np.arange(self.domain.local_cells)
         blocks = (self.domain.cells(cells[block]).measures for block in chunks(len(cells), 16))
         return np.concatenate([np.zeros(0), *blocks])
@@ -118,7 +118,7 @@ class DiscreteProblem:
         return np.einsum("cqj,cj->cq", basis, self.values(pairs[:, 0]))
 
     def means(self) -> np.ndarray:
-        """Of u over each local cell."""
+        """The mean of u over each local cell."""
         points, weights = rule(self.dimension, self.degree)
         return self.values(slice(None)) @ (weights @ self.element.tabulate(0, points)[0, :, :, 0])
 
@@ -136,7 +136,7 @@ class DiscreteProblem:
 
         Args:
             width: About how many values the caller keeps for each cell, at degree 1.
-            floors: By material, if the kernels use the weight or the tangent of a law.
+            floors: Each material's `Law.floor`; needed by kernels that use a weight or tangent.
         """
         for index, (material, cells) in enumerate(self.parts):
             for block in chunks(len(cells), width * self.degree**2):

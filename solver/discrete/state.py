@@ -1,4 +1,4 @@
-"""The iterate as the laws see it: its gradients, its energy and its mean flux."""
+"""The iterate's gradients, energy and mean flux, evaluated material by material."""
 
 from mpi4py import MPI
 
@@ -24,9 +24,9 @@ def _state(material: DiscreteMaterial) -> CellKernel:
 def at_energy_points(
     problem: DiscreteProblem, material: DiscreteMaterial, cells: np.ndarray, given: Coefficients
 ) -> tuple[np.ndarray, np.ndarray]:
-    """x, and the gradient from the law's origin, with a row for each point of each cell.
+    """x and grad u - `Law.origin`, with a row for each point of the energy's rule in each cell.
 
-    If the law does not depend on x, only the shape of x is right.
+    If the law does not depend on x, the returned x is a placeholder of the right shape.
     """
     state, d = material.kept(_state)(problem.domain.mesh, cells, given), problem.dimension
     rows = state.reshape(-1, state.shape[-1])

@@ -26,7 +26,7 @@ class Indicators:
         squares: eta(T)^2 for each local cell.
         total: The estimator.
         flux: The flux's norm, weighted as the estimator is.
-        noise: What round-off alone makes of the estimator or the residual.
+        noise: The size of the round-off error in the estimator or the residual.
         weighted: Whether each term is divided by mu.
     """
 
@@ -37,7 +37,7 @@ class Indicators:
     weighted: bool
 
     def plus(self, comm: MPI.Comm, squares: np.ndarray) -> "Indicators":
-        """Collective."""
+        """These indicators with `squares` added, cell by cell. Collective."""
         if not (more := comm.allreduce(float(squares.sum()))):
             return self
         return replace(self, squares=self.squares + squares, total=(self.total**2 + more) ** 0.5)
@@ -105,7 +105,7 @@ class Estimator:
         return [self._on(part, part.boundary.data) for part in self._given]
 
     def _on(self, part: BoundaryPart, formula: Expr) -> np.ndarray:
-        """At the rule's points, scaled as the outward fluxes are."""
+        """A formula at the facets' quadrature points, times sqrt|F| as the outward fluxes are."""
         values = part.boundary.evaluate(formula, part.facets, barycentric(self._rule.points))
         return values * part.facets.measures[:, None] ** 0.5
 

@@ -20,7 +20,7 @@ def mark(
 
     Args:
         squares: The squared indicators.
-        centres_of: Given cells' centres. Among tied cells, the greatest x, then y, then z win.
+        centres_of: Maps cells to their centres. Among ties, the greatest x, then y, then z win.
     """
     if theta == 1:
         return np.arange(len(squares))

@@ -1,4 +1,4 @@
-"""Errors of other kinds, in the unit of the squared indicators."""
+"""Converting errors in the energy or in the data to the unit of the squared indicators."""
 
 import numpy as np
 
@@ -9,21 +9,21 @@ from solver.discrete.state import at_centres, floors
 
 
 class Weights:
-    """For one iterate. Creation is collective.
+    """The conversion at one iterate. Creation is collective.
 
     Attributes:
-        floors: By material.
+        floors: Each material's `Law.floor`.
     """
 
     def __init__(self, problem: DiscreteProblem, weighted: bool) -> None:
         self._problem, self._weighted, self.floors = problem, weighted, floors(problem)
 
     def of_energy(self, cells: np.ndarray, energies: np.ndarray) -> np.ndarray:
-        """For errors in the energy of some cells."""
+        """Squared indicators from errors in the energy of some cells."""
         return 2 * energies * (1 if self._weighted else self._mu(cells))
 
     def of_data(self, datum: DatumOnMesh, rows: np.ndarray, squares: np.ndarray) -> np.ndarray:
-        """For the mean squares of an error in the data, on some of their simplices."""
+        """Squared indicators from the mean square error of the data on some of their simplices."""
         cells = datum.cells[rows]
         h, mu = self._problem.volumes[cells] ** (1 / self._problem.dimension), self._mu(cells)
         factor = h**2 if datum.facets is None else mu**2 / h if datum.fixes_value else h

@@ -40,7 +40,7 @@ def sparse(
 
 
 def _from_rows(comm: MPI.Comm, columns: int, indices: np.ndarray, values: np.ndarray) -> PETSc.Mat:
-    """From rows of equal length, without their zeros."""
+    """A sparse matrix from rows of equal length, leaving out the zeros."""
     kept = np.flatnonzero(values.ravel() != 0)
     starts = np.cumsum(np.bincount(kept // values.shape[1] + 1, minlength=len(values) + 1))
     return sparse(comm, columns, starts, indices.ravel()[kept], values.ravel()[kept])
@@ -49,7 +49,7 @@ def _from_rows(comm: MPI.Comm, columns: int, indices: np.ndarray, values: np.nda
 def embedding(
     comm: MPI.Comm, domain: Domain, dofs: np.ndarray, points: np.ndarray, owned: int
 ) -> PETSc.Mat:
-    """Degree 1 interpolated at dofs, which lie at barycentric `points` of each cell. Collective."""
+    """The matrix that interpolates degree 1 at dofs with barycentric `points`. Collective."""
     slot = np.empty(dofs.max(initial=-1) + 1, np.intp)
     slot[dofs.ravel()] = np.arange(dofs.size)
     cells, local = np.divmod(slot[:owned], len(points))
@@ -62,7 +62,7 @@ def embedding(
 
 @dataclass(frozen=True, eq=False)
 class Hierarchy:
-    """Methods are collective. `free` tells which owned nodes are not Dirichlet nodes.
+    """Prolongations between levels. Collective. `free` masks the owned non-Dirichlet nodes.
 
     Attributes:
         steps: From each kept level to the next, coarsest first.
@@ -95,7 +95,7 @@ class Hierarchy:
         return Hierarchy(self.comm, steps, _product(step, top))
 
     def moved(self, old: Domain, new: Domain) -> "Hierarchy":
-        """After `balanced`. Coarser levels stay on the ranks that had them."""
+        """The hierarchy after repartitioning. Coarser levels stay on the ranks that had them."""
         if self.top is None:
             return self
         origin = new.mesh.geometry.input_global_indices[: new.node_map.size_local, None]
@@ -103,7 +103,7 @@ class Hierarchy:
         return Hierarchy(self.comm, self.steps, _product(move, self.top))
 
     def prolongations(self, free: np.ndarray, into: PETSc.Mat | None) -> list[PETSc.Mat]:
-        """Coarsest first, ending in the nodes, or in the space that `into` embeds them in."""
+        """The prolongations, coarsest first. They end at degree 1, or in the range of `into`."""
         count = self.comm.allreduce(int(free.sum()))
         chain = [*self.steps, self.top] if self.top else []
         if self.top and self.steps and not self._far(self.top, count, 2):
@@ -115,7 +115,7 @@ class Hierarchy:
         return chain
 
     def _far(self, top: PETSc.Mat, count: int, ratio: float) -> bool:
-        """Whether a mesh with `count` free nodes is a level's worth finer than the last kept."""
+        """Whether a mesh with `count` free nodes is fine enough to be a new multigrid level."""
         growth = count / top.getSize()[1]
         if growth >= ratio or growth < LEAST_RATIO:
             return growth >= ratio
@@ -135,7 +135,7 @@ class Hierarchy:
 
 
 def prolongations(problem: DiscreteProblem, hierarchy: Hierarchy) -> list[PETSc.Mat]:
-    """Up to the space of u, through degree 1. Collective."""
+    """The prolongations from the coarsest level, through degree 1, to u's space. Collective."""
     into = None
     if problem.degree > 1:
         dofs, points = problem.u.function_space.dofmap.list, barycentric(problem.element.points)
@@ -144,7 +144,7 @@ def prolongations(problem: DiscreteProblem, hierarchy: Hierarchy) -> list[PETSc.
 
 
 def detached(product: PETSc.Mat) -> PETSc.Mat:
-    """Without the references to its factors, which would keep all earlier levels alive."""
+    """Copy a matrix product, since PETSc's keeps its factors, and so all earlier levels, alive."""
     return product.copy()
 
 

@@ -18,15 +18,15 @@ _STOPPING = {"ksp_rtol", "ksp_atol", "ksp_max_it"}
 
 
 class PetscOptions:
-    """One serves all linear solvers of a run.
+    """The setting petsc_options, shared by all linear solvers of a run.
 
     Attributes:
         given: The options that go to PETSc.
-        steering: Those that do more than print.
+        steering: The given options that change the solve, unlike monitors and views.
         read: The names that PETSc has read, on this rank.
         unused: The names that no rank has read, or None before the first solve.
         checked_size: The size of the last system whose solution was checked.
-        error: The worst relative error on that system, among those that matter.
+        error: The worst relative error of a solve of that size, or zero if all were negligible.
         longest: The largest norm of a checked solution, as a scale for what is negligible.
     """
 
@@ -44,7 +44,7 @@ class PetscOptions:
 
     @property
     def stop_the_solver(self) -> bool:
-        """Whether they take the place of our convergence test."""
+        """Whether the user's tolerances or iteration limit replace our convergence test."""
         return bool(self.given.keys() & _STOPPING)
 
     def companions(self) -> dict[str, str]:
@@ -84,7 +84,7 @@ class PetscOptions:
                 database.delValue(prefix + name)
 
     def note_use(self, comm: MPI.Comm) -> None:
-        """Collective, since a rank without rows may read less than the others."""
+        """Update `unused`. Collective, since a rank without rows may read fewer options."""
         if self.given and self.unused != set():
             self.unused = set(self.given).difference(*comm.allgather(self.read))
 
@@ -108,7 +108,7 @@ class PetscOptions:
                 "and that the solver in use has such an option; -ksp_view shows that solver."
             )
         database = PETSc.Options()
-        # One that was read belongs to another solver of the same program.
+        # Warn of global options that nothing read. Any that were read served another solver.
         outside = [k for k in database.getAll() if _OF_A_SOLVER.match(k.lower())]
         if outside := [name for name in outside if not database.used(name)]:
             found.append(

@@ -28,7 +28,7 @@ _serial = itertools.count()
 
 @dataclass(frozen=True)
 class Tolerance:
-    """Stop at an error of `goal`, but between the fractions `least` and `most` of the first."""
+    """Stop at the error `goal`, clipped to between `least` and `most` times the initial error."""
 
     goal: float
     least: float
@@ -117,7 +117,7 @@ class LinearSolver:
         return SolverError(f"The linear solver ({self.kind}) {what}.{advice}")
 
     def _remedied(self, reason: int) -> bool:
-        """After a failure, change what may help the next try, if anything."""
+        """After a failed solve, adjust the solver. Returns whether to try again."""
         reasons = PETSc.KSP.ConvergedReason
         if self._options["pc_type"] in FACTORS:
             # MUMPS shares out work by the ranks' load, and can outgrow the space that it guessed.
@@ -185,7 +185,7 @@ class LinearSolver:
         rest = b.duplicate()
         rest.array[:] = self._reference.solve(residual.array, Tolerance(0, 0.01, 0.01))[0]
         error, size = abs(rest.dot(residual)) ** 0.5, abs(found + rest.dot(b)) ** 0.5
-        # The next step makes up for a smaller error, and the lambda rule asks for that step.
+        # An error below half the solution is harmless: the next nonlinear step corrects it.
         # The goal alone cannot tell what is negligible, as it grows with a wrong iterate.
         if error > max(0.5 * size, min(goal, 1e-4 * user.longest)):
             user.error = max(user.error, error / size)
@@ -197,7 +197,7 @@ class LinearSolver:
 
 
 def _rehearse(kind: str, symmetric: bool, user: PetscOptions) -> None:
-    """Solve a model problem as on a large level, so that its options do not count as misspelt."""
+    """Solve a large dummy system, so that options for large levels are not reported as unused."""
     size, comm = 2 * DIRECT_UP_TO, MPI.COMM_SELF
     rows = np.arange(size + 1)
     matrix = sparse(comm, size, rows, rows[:-1], np.ones(size))

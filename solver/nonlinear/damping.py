@@ -21,7 +21,7 @@ class Direction:
 
     Attributes:
         square: a(w, w).
-        noise: What round-off alone makes of its root.
+        noise: The size of the round-off error in a(w, w)^(1/2).
         solve: Gives the w of another residual.
         overshoots: How many of the steps before this one, in a row, went too far.
     """
@@ -42,7 +42,7 @@ class Move(NamedTuple):
 
 
 class Damping(ABC):
-    """For the steps on one mesh."""
+    """Chooses the length of each step on one mesh."""
 
     @abstractmethod
     def move(self, direction: Direction) -> Move:
@@ -50,7 +50,7 @@ class Damping(ABC):
 
     @property
     def share(self) -> float:
-        """How much of an error in w gets into u, in the unit of the estimator."""
+        """The factor from the linear solver's error in w to the error in u, in estimator units."""
         return 1.0
 
 
@@ -101,12 +101,12 @@ class FixedDamping(Damping):
 
 
 class LineSearch(Damping):
-    """Goes to near the least energy, but never past the full step."""
+    """Chooses a damping of at most 1 that nearly minimises the energy along the step."""
 
     def __init__(self, problem: DiscreteProblem, penalty: float = 1) -> None:
         """A step that is more than halved counts `penalty` times as large in the lambda rule."""
         self._problem, self._penalty = problem, penalty
-        self._blocked = 0  # steps in a row that a fault of a law has cut short
+        self._blocked = 0  # steps in a row that were cut short to stay in a law's valid range
 
     def move(self, direction: Direction) -> Move:
         problem, residual = self._problem, direction.square**0.5
@@ -117,7 +117,7 @@ class LineSearch(Damping):
         self._blocked = self._blocked + 1 if fault else 0
         if self._blocked >= 10:
             raise SolverError(fault)
-        # The undamped step is tested, so that a short one never passes for convergence.
+        # The lambda rule gets the undamped size, so that heavy damping cannot pass for convergence.
         return Move(damping, residual * (self._penalty if damping < 0.5 else 1))
 
     def _search(self, direction: Direction, tries: int) -> tuple[float, str]:

@@ -11,7 +11,7 @@ CONTRAST = 1e9  # from here on, round-off in the stiff part shows in the result
 
 
 def overload(problem: DiscreteProblem, start: np.ndarray) -> str:
-    """Why there is no solution, if the way from `start` to the iterate proves it.
+    """A message if the step from `start` to the iterate proves that no solution exists, or "".
 
     Where the flux stays below S, the energy falls without end along any v whose load exceeds the
     integral of S |grad v|.
@@ -43,7 +43,7 @@ def overload(problem: DiscreteProblem, start: np.ndarray) -> str:
 
 
 def saturated(problem: DiscreteProblem, depth: float) -> str:
-    """Names a law whose flux has levelled off, at a gradient `depth` times below the iterate's."""
+    """A message if a law's flux has levelled off already at 1/`depth` of the present gradient."""
     found = []
     for part in problem.parts:
         if (law := part.material.examined).survey.fading and law.survey.convex:
@@ -76,7 +76,7 @@ def contrast(problem: DiscreteProblem) -> str:
 
 
 def regularisations(problem: DiscreteProblem) -> list[str]:
-    """A warning for each law in which a small number, meant to keep t from zero, matters."""
+    """Warn where a regularisation, like the 1e-8 in (1e-8 + t)^q, changes the flux by over 1 %."""
     warnings, d = [], problem.dimension
     points, weights = rule(d, 2)
     for material, cells in problem.parts:
@@ -101,7 +101,7 @@ def regularisations(problem: DiscreteProblem) -> list[str]:
 
 
 def wrong_exact(problem: DiscreteProblem, error: float, limit: float, weighted: bool) -> str:
-    """A warning if the error exceeds a limit, which is in the unit of the estimator."""
+    """Warn that the given exact solution is wrong if the error, in estimator units, > `limit`."""
     materials = problem.discretisation.materials
     reached = largest_t(problem, materials)
     alpha = min(m.examined.survey.slopes(t)[0] for m, t in zip(materials, reached, strict=True))

@@ -1,4 +1,4 @@
-"""alpha and L of a whole problem, and whether an iterate stays where its laws are sound."""
+"""The monotonicity and Lipschitz constants alpha and L, and checks of the laws at an iterate."""
 
 import numpy as np
 
@@ -14,7 +14,7 @@ def constants(
     discretisation: Discretisation, reach: float = np.inf, trust: bool = True
 ) -> tuple[float, float]:
     """alpha and L over all regions: as given if trusted, else sampled for t up to `reach`."""
-    # A reaction is the same in the operator and in the inner product.
+    # A boundary term in u is the same in the operator and the inner product: alpha = L = 1.
     pairs = [(1.0, 1.0) for c in discretisation.model.conditions if c.reaction is not None]
     for material in discretisation.materials:
         law, survey = material.law, material.examined.survey
@@ -32,7 +32,7 @@ def needs_reach(discretisation: Discretisation) -> bool:
 
 
 def exceeded(problem: DiscreteProblem) -> str:
-    """The fault of a law whose sound range of t the iterate has left, if any. Collective."""
+    """An error message if the iterate's t is past a law's valid range, or "". Collective."""
     limited = [m for m in problem.discretisation.materials if m.examined.survey.fault]
     for material, t in zip(limited, largest_t(problem, limited), strict=True):
         if t > material.examined.survey.limit:
@@ -41,7 +41,7 @@ def exceeded(problem: DiscreteProblem) -> str:
 
 
 def check_laws(problem: DiscreteProblem, everywhere: bool = False) -> None:
-    """Try the laws at the iterate itself, since a survey can miss a small patch. Collective."""
+    """Raise if a law is not monotone at the iterate, which sampling can miss. Collective."""
     with together(problem.comm):
         for material, cells in problem.parts:
             if len(cells) and (everywhere or material.law.varies):

@@ -24,7 +24,7 @@ class Pace:
 
     Attributes:
         overshoots: How many steps in a row went too far.
-        floor: The fraction of the mean flux below which a degenerate law is taken to be linear.
+        floor: Sets `Law.floor` of a degenerate law: mu at this fraction of the mean flux.
     """
 
     overshoots: int = 0
@@ -67,7 +67,7 @@ class Stepper:
 
         Args:
             goal: The algebraic error that may get into u.
-            noise: What round-off alone makes of the residual, or zero if that is not known.
+            noise: The size of the round-off error in the residual, or zero if it is not known.
         """
         problem, clock = self._problem, self._clock
         clock.heed()
@@ -111,6 +111,6 @@ class Stepper:
 
 
 def _after(pace: Pace, move: Move) -> Pace:
-    """Full steps show that the floor can sink, so that Newton's method gets fast."""
+    """Lower the floor after a nearly full step, to speed Newton up; raise it after a short one."""
     change = 0.1 if move.damping > 0.9 else 30 if move.damping < 0.4 else 1
     return Pace(move.overshoots, float(np.clip(change * pace.floor, 1e-8, FLOOR)))

@@ -55,7 +55,7 @@ def store(
 
 
 def _keep_as(path: Path, other: Path) -> None:
-    """By a link: a job script that finds no checkpoint.h5 after a kill would start afresh."""
+    """Keep `path` as `other` too. A link, unlike a rename, never leaves `path` missing."""
     try:
         with replacing(other) as scratch:
             scratch.hardlink_to(path)
@@ -72,7 +72,8 @@ def recover(folder: Path) -> tuple[Path, list[str]]:
         elif not faults:
             return path, []
         else:
-            # Left in place, it would displace the good one; and a newer release may want it back.
+            # Set the bad file aside, or the next checkpoint would make it the previous one. Keep
+            # it, since a newer release may be able to read it.
             _keep_as(folder / LATEST, folder / REJECTED)
             warning = f"{faults[0]} It is kept as {REJECTED}. Using the earlier {PREVIOUS}."
             return path.replace(folder / LATEST), [warning]

@@ -19,7 +19,7 @@ def partial_path(path: Path) -> Path:
 
 @contextmanager
 def naming(path: Path) -> Iterator[None]:
-    """Make an OSError name the file that the user knows."""
+    """Make an OSError name `path`, and not a scratch file."""
     try:
         yield
     except OSError as error:

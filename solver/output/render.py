@@ -1,7 +1,7 @@
 """Pictures of mesh and solution, by pyvista.
 
 Run as a program of its own, because VTK crashes where it finds no OpenGL:
-render.py FIELDS.h5 MESH.png SOLUTION.png
+render.py FIELDS.h5 MESH.png SOLUTION.png PICTURES_AS_JSON
 """
 
 import json

@@ -21,7 +21,7 @@ _TABLES = {
     LevelRecord: (formats.LEVELS, formats.LEVEL_COLUMNS),
     Step: (formats.STEPS, formats.STEP_COLUMNS),
 }
-PATIENCE = 20  # least time between checkpoints, over the time that one takes
+PATIENCE = 20  # wait at least this many times a checkpoint's duration before the next
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ from meshes.mapping import Simplices
 from meshes.pieces import Pieces
 from solver.proof.subdivision import Effort, Enclosed, Verdict, subdivide
 
-BOXES = {True: 4000, False: 40_000}  # that are held at a time, for isotropic and general laws
+BOXES = {True: 4000, False: 40_000}  # most boxes at a time, by whether the law is isotropic
 NOT_MONOTONE = "is not monotone for all t"
 
 
@@ -26,7 +26,7 @@ class Convexity:
         fading: Whether the slope is still falling at the largest t, and so has no positive bound.
         reach: The t up to which the law is proved to be monotone.
         flux: If that is not for all t, a flux that the law never falls below from there on.
-        fault: What stands against any guarantee, as the predicate of a sentence about the law.
+        fault: Why nothing is guaranteed, if so. It completes the sentence "The law ...".
     """
 
     ranges: np.ndarray = field(default_factory=lambda: np.array([[0, np.inf]]))
@@ -50,7 +50,7 @@ class Convexity:
 
 
 def prove(formula: LawFormula, cells: Simplices, limit: float, samples: np.ndarray) -> Convexity:
-    """Collective, and the same on all ranks.
+    """Prove the law monotone by interval arithmetic. Collective, and the same on all ranks.
 
     Args:
         limit: The t from which the formula overflows.
@@ -175,7 +175,7 @@ class _Search:
         return low.reshape(-1, own), high.reshape(-1, own)
 
     def _boxes(self, low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Each of these with each box of the coefficients."""
+        """Pair each of these boxes of t or g with each box of the coefficients."""
         first, second = (
             np.hstack([np.repeat(group, len(own), axis=0), np.tile(own, (len(group), 1))])
             for group, own in zip(self._groups, (low, high), strict=True)
@@ -218,7 +218,7 @@ class _Search:
         return _least_eigenvalue(lows, highs), centre, noise, unsettled
 
     def _widths(self, low: np.ndarray, high: np.ndarray) -> np.ndarray:
-        """Relative to what the law can be expected to change over."""
+        """Each box's width along each axis, relative to the scale on which the law may change."""
         least, most = magnitudes(low, high)
         scale = np.where(least > 0, least, np.append(self._sizes, most[0, self._count :] * 0))
         if not self._formula.isotropic:
@@ -257,7 +257,7 @@ class _Search:
                 middle = (off + on) / 2
                 taken = test(dict(zip(self._names, middle.T, strict=True)))[0, :, None] > 0
                 off, on = np.where(taken, off, middle), np.where(taken, middle, on)
-            # A root rises steeply too, but less so over a shorter way.
+            # Tell a jump from a steep root: only a jump keeps its height as the interval shrinks.
             wide = 1e-10 * np.sign(on - off) * abs(on)
             before, after, far_before, far_after = (
                 self._law(dict(zip(self._names, point.T, strict=True)))

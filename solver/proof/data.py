@@ -56,7 +56,7 @@ class Datum:
     """A formula in x, and on facets in n. Creation and `project` are collective.
 
     Attributes:
-        expression: For the kernels, with its holes filled.
+        expression: The formula for the kernels, with nearby values in place of any 0/0.
     """
 
     def __init__(self, expression: Expr, initial: Simplices, what: str) -> None:
@@ -87,7 +87,7 @@ class Datum:
         return _fitted(self.at(simplices, x, np.arange(len(x))), degree, chosen)
 
     def estimate(self, simplices: Simplices, degree: int) -> Projection:
-        """By one fine rule, with no error allowed for."""
+        """Project with one fine quadrature rule, and report its errors as zero."""
         chosen, nothing = rule(simplices.vertices - 1, 2 * degree + 4), np.zeros(len(simplices))
         blocks = [simplices[k : k + BATCH] for k in range(0, len(simplices) or 1, BATCH)]
         parts = zip(*(self.sampled(block, degree, chosen) for block in blocks), strict=True)
@@ -155,7 +155,7 @@ class Datum:
 
 
 def _fitted(values: np.ndarray, degree: int, chosen: Rule) -> tuple[np.ndarray, np.ndarray]:
-    """Taking the first value out leaves a constant without any round-off."""
+    """The moments and the rest of sampled values. Subtracting the first keeps constants exact."""
     basis, first = orthonormal(degree, chosen.points), values[:, :1]
     moments = (values - first) @ (basis * chosen.weights).T
     rest = np.sqrt((values - first - moments @ basis) ** 2 @ chosen.weights)

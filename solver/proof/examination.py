@@ -1,4 +1,8 @@
-"""Examining formulas in x once, on the initial mesh: are they finite, and where are they rough?"""
+"""Examining formulas in x once, on the initial mesh: are they finite, and where are they rough?
+
+A formula is "rough" where it is not proved mild, in the sense of `Arithmetic.mild`. A "hole" is a
+point at which it is 0/0, as sin(x)/x is at zero.
+"""
 
 from dataclasses import dataclass, field
 
@@ -32,7 +36,7 @@ DOUBLED = (2.0,)  # the enlargement on which a formula must be analytic to count
 
 @dataclass(frozen=True, eq=False)
 class Findings:
-    """The same on all ranks.
+    """What `examine` found out about some formulas. The same on all ranks.
 
     Attributes:
         scales: Each formula's mean size.
@@ -41,7 +45,7 @@ class Findings:
         step: If the formulas may be 0/0 at single points, how far aside to take their value.
         jump: A point inside a simplex at which a formula jumps.
         extremes: Points at which each formula is least and greatest.
-        floors: The size down to which each formula's own size matters.
+        floors: Added to each formula's size in `roughness`, so that tiny values do not count.
     """
 
     scales: np.ndarray
@@ -55,7 +59,7 @@ class Findings:
     def suspects(self, program: Program, simplices: Simplices) -> np.ndarray:
         """The rows of the simplices on which quadrature may miss something."""
         diameters = simplices.diameters
-        if self.pole is not None:  # the indicators see a pole, and refine its surroundings unasked
+        if self.pole is not None:  # skip cells near a pole: the usual indicators refine them
             distances = np.linalg.norm(simplices.centres - self.pole, axis=1)
             diameters = diameters * (distances > NEAR * diameters)
         large = np.flatnonzero(diameters > self.safe)
@@ -80,7 +84,7 @@ def examine(program: Program, simplices: Simplices, what: str, floor: float = 1.
 
     Args:
         what: The subject and verb of that message.
-        floor: The fraction of a formula's mean size down to which its own size matters.
+        floor: `Findings.floors` as a fraction of each formula's mean size.
     """
     comm, d = simplices.comm, simplices.dimension
     low, high = simplices.bounds
@@ -178,7 +182,7 @@ def _jumps(program: Program, x: np.ndarray, verdict: Verdict) -> np.ndarray:
         middle = (off + on) / 2
         taken = branches(named("x", middle))[verdict.branches[rows], np.arange(len(rows)), None] > 0
         off, on = np.where(taken, off, middle), np.where(taken, middle, on)
-    # A root rises steeply too, but less so over a shorter way.
+    # Tell a jump from a steep root: only a jump keeps its height as the interval shrinks.
     before, after, far_before, far_after = (
         program(named("x", point)) for point in (off, on, off - way, on + way)
     )
@@ -240,7 +244,7 @@ def _search_for_nan(program: Program, simplices: Simplices, extent: float) -> np
 
 
 def find_pole(program: Program, simplices: Simplices, pieces: Pieces) -> np.ndarray | None:
-    """Climb from some pieces in ever smaller steps. Bounded values level off; a pole's do not."""
+    """A point where the formulas are unbounded, or None. Climbs to see if the values level off."""
     if not len(pieces):
         return None
 
@@ -271,7 +275,7 @@ def find_pole(program: Program, simplices: Simplices, pieces: Pieces) -> np.ndar
 def _step_aside(
     program: Program, simplices: Simplices, x: np.ndarray, rows: np.ndarray, extent: float
 ) -> float:
-    """The step from a hole at which neither the distance nor cancellation spoils the value."""
+    """How far from a 0/0 point to evaluate, balancing the offset's error against cancellation."""
     steps = extent * 10.0 ** -np.arange(3, 17)
     holes = np.argwhere(np.isnan(program(variables_at(simplices, x, rows))).any(axis=0))[:100]
     points = x[*holes.T][:, None] + steps[:, None] * aside(x.shape[-1])

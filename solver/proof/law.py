@@ -18,7 +18,7 @@ from solver.proof.convexity import NOT_MONOTONE, Convexity, prove
 from solver.proof.examination import Findings, examine
 from solver.proof.survey import Spectrum, places, take_survey
 
-SMALLEST_COEFFICIENT = 1e-6  # of its mean size, down to which a coefficient's own size matters
+SMALLEST_COEFFICIENT = 1e-6  # a coefficient below this fraction of its mean size counts as small
 
 
 class ExaminedLaw:
@@ -114,8 +114,9 @@ class ExaminedLaw:
         return float(self.convexity.slope_from(np.zeros(1))[0])
 
     def local_alpha(self, least: np.ndarray) -> np.ndarray:
-        """An alpha for the energy's growth away from gradients that are at least this long.
+        """A monotonicity constant for the energy's growth around gradients with |g| >= `least`.
 
-        Any straight way from there stays outside half that length for a ninth of its weight.
+        On any segment from such a g, the part with |g| >= least / 2 carries at least a ninth of
+        the weight in Taylor's remainder.
         """
         return np.maximum(self.alpha, self.convexity.slope_from(least**2 / 4) / 9)

@@ -1,5 +1,6 @@
 """Dividing simplices until what is integrated over them is known well enough.
 
+The parts are called pieces, and the simplex that a piece came from is its owner.
 Each simplex has its own tolerance and budget, so the result does not depend on the partition.
 """
 
@@ -23,12 +24,12 @@ class Verdict(Columns):
     """What is known of some pieces. Errors and sizes are means over the owner.
 
     Attributes:
-        errors: What is not known of the integral.
+        errors: The uncertainty in each piece's contribution to the integral.
         sizes: What the errors are relative to.
         results: Whatever else the caller wants of each piece.
-        evenly: Whether to halve its longest edge, and not the longest across the formulas.
+        evenly: Whether to halve the longest edge, not the longest along which the formulas vary.
         branches: The first undecided branch, or DECIDED.
-        switches, slacks: Its argument at the vertices, and how far that is from affine.
+        switches, slacks: That branch's argument at the vertices, and its distance from affine.
     """
 
     errors: np.ndarray
@@ -66,11 +67,11 @@ def variables_at(simplices: Simplices, x: np.ndarray, rows: np.ndarray) -> dict[
 class Effort:
     """A simplex is done when its errors sum to at most `absolute` + `relative` times its sizes.
 
-    Those that are not done at once also share `relative` times the integral of all sizes.
+    Simplices that need dividing share an extra tolerance: `relative` times the integral of sizes.
 
     Attributes:
-        total, each: The pieces that these share, and the least that each one is granted.
-        smallest: The share below which a piece is not halved.
+        total, each: The budget of pieces for all those simplices, and the least for any one.
+        smallest: The fraction of its simplex below which a piece is not halved.
         late: Tells whether to stop dividing for lack of time.
     """
 
@@ -191,7 +192,7 @@ class Enclosed:
 
     Attributes:
         x: The pieces' corners. Between them x is taken to be affine.
-        outputs: For each of the program's.
+        outputs: An enclosure of each of the program's outputs.
     """
 
     def __init__(

@@ -1,4 +1,4 @@
-"""Sampling a law for its least and greatest slope, and for the largest t at which it is sound."""
+"""Sampling a law for its least and greatest slope, and for the range of t where it is valid."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,7 +12,7 @@ from forms.quadrature import barycentric, composite
 from meshes.mapping import Simplices
 from solver.errors import InputError, place
 
-PLACES = 400  # at which a law that depends on x is sampled
+PLACES = 400  # the number of points at which a law that depends on x is sampled
 
 
 class Spectrum:
@@ -79,11 +79,11 @@ class Survey:
     """One law, sampled.
 
     Attributes:
-        t: Ascending, as far as the law is sound.
+        t: The sampled values, ascending, as far as the law is finite, positive and monotone.
         low, high: The extreme slopes from 0 up to each t.
         flux: The flux's greatest size at each t.
         fault: What is wrong past the last t, if anything.
-        convex: Whether that is at most an overflow in evaluating a sound law.
+        convex: Whether there is no fault, or only an overflow at very large t.
         stiff: As in `Law`.
     """
 
@@ -148,7 +148,7 @@ def take_survey(spectrum: Spectrum, x: np.ndarray) -> Survey:
     x, rays = np.repeat(x, len(directions), axis=0), np.tile(directions, (len(x), 1))
     mu, low, high, balanced = spectrum(x, np.sqrt(t)[:, None, None] * rays)
     bad, flux = ~((mu > 0) & (low > 0)), mu * np.sqrt(t)[:, None]
-    if spectrum.isotropic:  # a jump of mu in t has no slope to give it away
+    if spectrum.isotropic:  # the slopes miss a jump of mu in t, so compare the fluxes too
         bad[1:] |= flux[1:] < flux[:-1] * (1 - 1e-9)
     end, fault, convex = len(t), "", True
     if bad.any():

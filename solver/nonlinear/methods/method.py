@@ -17,10 +17,10 @@ class Method:
     The defaults suit a method with a line search that converges linearly.
 
     Attributes:
-        product: a(w, v). If it is weighted by the law, so are the indicators.
+        product: The inner product a(w, v). If it is weighted by the law, so are the indicators.
         quadratic: Whether it converges quadratically, so that its residual is its error.
-        symmetric: Whether its matrix is.
-        title: For the first line of a run.
+        symmetric: Whether the step's matrix is symmetric.
+        title: The method's name in the first line that a run prints.
     """
 
     product: ClassVar[InnerProduct]
@@ -42,7 +42,7 @@ class Method:
         return self._linear or not self.product.weighted
 
     def damping(self, problem: DiscreteProblem) -> Damping:
-        """For the steps on one mesh."""
+        """The rule that chooses the length of each step on this mesh."""
         return LineSearch(problem)
 
     def condition(self, problem: DiscreteProblem) -> float:

@@ -13,7 +13,8 @@ class Newton(Method):
     quadratic = True
 
     def damping(self, problem: DiscreteProblem) -> Damping:
-        # Where the line search meets a sharp knee, the error that is left inflates the estimator.
+        # At a sharp knee of a law, a short step leaves an error that inflates the estimator. The
+        # penalty makes it harder for such a step to meet the lambda rule.
         stiff = any(material.law.stiff for material in problem.discretisation.materials)
         return LineSearch(problem, penalty=20 if stiff else 1)
 
