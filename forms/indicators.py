@@ -40,7 +40,10 @@ def outward_fluxes(law: Law, f: Functions, weighted: bool) -> Expr:
 
 
 def dirichlet_terms(law: Law, data: Expr, f: Functions, weighted: bool) -> Expr:
-    """For each local facet F: |F| (h |grad_F e|^2 + e^2 / h), with e = data - u."""
+    """For each local facet F: mu^2 |F| (h |grad_F e|^2 + e^2 / h), with e = data - u.
+
+    The factor mu^2 gives it the unit of the other terms, that of a squared flux.
+    """
     h, error = size(law.dimension), data - f.u
     slope = f.geometry.gradient(data) - f.g
     parts = []
@@ -50,5 +53,5 @@ def dirichlet_terms(law: Law, data: Expr, f: Functions, weighted: bool) -> Expr:
         square = inner(along, along)
         square = ufl.conditional(ufl.lt(square, 1e300), square, (8 * error / h) ** 2)
         term = f.geometry.weight * measure * (h * square + error**2 / h)
-        parts.append(from_inside(term * law.weight(f.g) if weighted else term, n))
+        parts.append(from_inside(term * law.weight(f.g) ** (1 if weighted else 2), n))
     return flat(*parts)

@@ -119,7 +119,8 @@ def _condition(name: str, reader: ValueReader) -> Condition:
     for key in (key for key in table if key != "where"):
         with at(f"{heading('boundary', name)} {key}"):
             values[key] = reader.data(table[key])
-    return kind_of(table)(name, values)
+    with at(heading("boundary", name)):
+        return kind_of(table)(name, values)
 
 
 def _facets(

@@ -99,7 +99,7 @@ def draw_solution(
         grid.cell_data[label] = size = np.linalg.norm(data[vector], axis=1)
         # Fields are singular at corners, where a few tiny cells would set the scale.
         order = np.argsort(size)
-        area = abs(grid.compute_cell_sizes()["Area"])[order].cumsum()
+        area = abs(grid.compute_cell_sizes()["Area" if planar else "Volume"])[order].cumsum()
         top = size[order[np.searchsorted(area, 0.9995 * area[-1])]]
         style = {"scalars": label, "cmap": "YlOrRd", "clim": (0, top or 1)}
     if not planar:

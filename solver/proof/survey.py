@@ -85,6 +85,7 @@ class Survey:
         fault: What is wrong past the last t, if anything.
         convex: Whether there is no fault, or only an overflow at very large t.
         stiff: As in `Law`.
+        limit: The t up to which the law may be used.
     """
 
     t: np.ndarray
@@ -95,10 +96,7 @@ class Survey:
     fault: str = ""
     convex: bool = True
     stiff: bool = False
-
-    @property
-    def limit(self) -> float:
-        return self.t[-1] if self.fault else np.inf
+    limit: float = np.inf
 
     def slopes(self, reach: float = np.inf) -> tuple[float, float]:
         """alpha and L for t up to `reach`."""
@@ -147,22 +145,46 @@ def take_survey(spectrum: Spectrum, x: np.ndarray) -> Survey:
     t = np.append(0, [] if law.linear else np.logspace(-DECADES, DECADES, count))
     x, rays = np.repeat(x, len(directions), axis=0), np.tile(directions, (len(x), 1))
     mu, low, high, balanced = spectrum(x, np.sqrt(t)[:, None, None] * rays)
-    bad, flux = ~((mu > 0) & (low > 0)), mu * np.sqrt(t)[:, None]
-    if spectrum.isotropic:  # the slopes miss a jump of mu in t, so compare the fluxes too
-        bad[1:] |= flux[1:] < flux[:-1] * (1 - 1e-9)
-    end, fault, convex = len(t), "", True
+    bad, flux = ~_sound(spectrum, t, mu, low), mu * np.sqrt(t)[:, None]
+    end, fault, convex, limit = len(t), "", True, np.inf
     if bad.any():
         end, column = np.argwhere(bad)[0]
         fault = spectrum.fault(mu[end, column], t[end], x[column])
         if end <= 1:
             raise InputError(fault)
         huge = t[end] > 1e12 or high[end - 1, column] > 1e20 * high[0, column]
-        convex = bool(np.isnan(mu[end, column]) and huge)
+        convex, limit = bool(np.isnan(mu[end, column]) and huge), float(t[end - 1])
+        if not convex:  # a solution may lie between the last good sample and the first bad one
+            limit, fault = _narrowed(spectrum, x, rays, limit, t[end], fault)
     extremes = np.minimum.accumulate(low.min(axis=1)), np.maximum.accumulate(high.max(axis=1))
     symmetric = symmetric and bool(balanced[:end].all())
     stiff = bool((high > STIFF * mu)[:end].any())
     low, high, flux = extremes[0][:end], extremes[1][:end], flux[:end].max(axis=1)
-    return Survey(t[:end], low, high, flux, symmetric, fault, convex, stiff)
+    return Survey(t[:end], low, high, flux, symmetric, fault, convex, stiff, limit)
+
+
+def _sound(spectrum: Spectrum, t: np.ndarray, mu: np.ndarray, low: np.ndarray) -> np.ndarray:
+    """Where samples [t, place] are finite, positive and monotone."""
+    sound, flux = (mu > 0) & (low > 0), mu * np.sqrt(t)[:, None]
+    if spectrum.isotropic:  # the slopes miss a jump of mu in t, so compare the fluxes too
+        sound[1:] &= ~(flux[1:] < flux[:-1] * (1 - 1e-9))
+    return sound
+
+
+def _narrowed(
+    spectrum: Spectrum, x: np.ndarray, rays: np.ndarray, good: float, bad: float, fault: str
+) -> tuple[float, str]:
+    """The last t at which the law is sound, to about five digits, and its fault just past that."""
+    for _ in range(4):
+        t = np.linspace(good, bad, 17)
+        mu, low, _, _ = spectrum(x, np.sqrt(t)[:, None, None] * rays)
+        faulty = np.argwhere(~_sound(spectrum, t, mu, low)[1:])
+        if not len(faulty):
+            break
+        last, column = faulty[0]
+        good, bad = float(t[last]), float(t[last + 1])
+        fault = spectrum.fault(mu[last + 1, column], bad, x[column])
+    return good, fault
 
 
 def places(cells: Simplices) -> np.ndarray:

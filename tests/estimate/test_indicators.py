@@ -85,7 +85,7 @@ def plain_indicators(u, mu, source, dirichlet, neumann, weighted):
     larger = ufl.max_value(m("+"), m("-")) if weighted else 1
     e = dirichlet(x) - u
     along = ufl.grad(e) - ufl.dot(ufl.grad(e), n) * n
-    fixed = (h * along**2 + e**2 / h) * scale
+    fixed = (h * along**2 + e**2 / h) * m**2 / scale
     free = h * (neumann(x, n) - ufl.dot(sigma, n)) ** 2 / scale
     rule = {"quadrature_degree": 2 * u.ufl_element().degree + 4}
     form = h**2 * (source(x) + ufl.div(sigma)) ** 2 / scale * w * ufl.dx(metadata=rule)

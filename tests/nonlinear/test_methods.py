@@ -202,6 +202,24 @@ def test_the_dirichlet_data_alone_drive_refinement():
     assert result.levels[-1].error < 0.05 * result.levels[0].error
 
 
+@pytest.mark.parametrize("method", ["picard", "kacanov", "newton"])
+def test_the_dirichlet_term_has_the_unit_of_the_others(method):
+    rest = '[boundary."*"]\ndirichlet = "sin(2*x) * exp(2*y)"\n[parameters]\nk = 1'
+    text, settings = toml("quadrants", 'mu = "k"', rest), {"degree": 1, "max_levels": 7}
+    runs = [solver.solve(from_text(text, k=k), method=method, **settings) for k in (1, 1e-6, 1e6)]
+    first, *others = ([level.cells for level in run.levels] for run in runs)
+    assert others == [first, first]
+
+
+def test_a_solution_just_short_of_a_pole_of_the_law():
+    """Fröhlich's law: H = 500 B / (1 - B/2), so that H = 1e6 has B = 2000/1001."""
+    rest = '[boundary.left]\nwhere = "x == -1"\ndirichlet = 0\n[probe]\np = [0, 0.3]\n'
+    rest += '[boundary.right]\nwhere = "x == 1"\nneumann = 1e6'
+    problem = from_text(toml("quadrants", 'mu = "500/(1 - sqrt(t)/2)"', rest))
+    probe = solver.solve(problem, max_levels=3, lam=1e-3).summary["probes"]["p"]
+    assert probe["u"] == pytest.approx(2000 / 1001, rel=1e-6)
+
+
 def test_cells_at_the_limit_of_floating_point_stop_the_run():
     rest = '[boundary."*"]\ndirichlet = "x > 0.3"'
     result = solver.solve(from_text(toml(region="mu = 1", rest=rest)), degree=1, rtol=1e-3)

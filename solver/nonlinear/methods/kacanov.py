@@ -11,6 +11,7 @@ from solver.problem.settings import Settings
 
 class Kacanov(Method):
     product = InnerProduct(lambda law, g, w, v: law.weight(g) * inner(w, v), weighted=True)
+    solves_linear = True
 
     def __init__(self, discretisation: Discretisation, settings: Settings) -> None:
         super().__init__(discretisation, settings)

@@ -19,12 +19,14 @@ class Method:
     Attributes:
         product: The inner product a(w, v). If it is weighted by the law, so are the indicators.
         quadratic: Whether it converges quadratically, so that its residual is its error.
+        solves_linear: Whether a(w, v) is the operator itself if the laws are linear.
         symmetric: Whether the step's matrix is symmetric.
         title: The method's name in the first line that a run prints.
     """
 
     product: ClassVar[InnerProduct]
     quadratic: ClassVar[bool] = False
+    solves_linear: ClassVar[bool] = False
 
     def __init__(self, discretisation: Discretisation, settings: Settings) -> None:
         """Refuses a problem that the method cannot solve."""
@@ -35,7 +37,7 @@ class Method:
     @property
     def exact(self) -> bool:
         """Whether one step solves the problem on a mesh."""
-        return self._linear and self.product.weighted
+        return self._linear and self.solves_linear
 
     @property
     def constant_matrix(self) -> bool:

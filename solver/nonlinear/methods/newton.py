@@ -10,7 +10,7 @@ from solver.nonlinear.methods.method import Method
 
 class Newton(Method):
     product = InnerProduct(lambda law, g, w, v: inner(law.tangent(g) * w, v), weighted=True)
-    quadratic = True
+    quadratic = solves_linear = True
 
     def damping(self, problem: DiscreteProblem) -> Damping:
         # At a sharp knee of a law, a short step leaves an error that inflates the estimator. The

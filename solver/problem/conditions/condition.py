@@ -14,6 +14,8 @@ from forms.symbols import Expr
 class Condition(ABC):
     """Either u = data, or sigma . n + reaction * u = data. Both are formulas in x and n.
 
+    A kind checks its values in `__post_init__`, and raises `InputError` for a missing or wrong one.
+
     Attributes:
         keys: That a boundary table may have. The first is required, and chooses the kind.
         title: For messages.
