@@ -15,7 +15,6 @@ from solver.nonlinear.methods.newton import Newton
 from solver.problem.settings import Settings
 
 SLOW = 20  # the L / alpha from which a method is not trusted to contract
-MANY_STEPS = 50  # an iteration that is still far off after these is slow, whatever its L / alpha
 FAR = 0.05  # the relative distance, in the energy norm, from which an iteration has not converged
 
 
@@ -45,9 +44,11 @@ def unconverged(level: Level, method: Method, settings: Settings, clock: Clock) 
     return residual / max(flux, residual) if far else None
 
 
-def is_slow(level: Level, method: Method, steps: int) -> bool:
-    """Whether an unconverged iteration is itself to blame, and not a budget of a few steps."""
-    return steps >= MANY_STEPS or method.condition(level.problem) > SLOW
+def verdict(level: Level, distance: float | None) -> str:
+    """The summary's word for the state of the iteration. `distance` is what `unconverged` gave."""
+    if distance is not None:
+        return "slow"
+    return "unfinished" if _limits(level) and not level.vanished else "converged"
 
 
 def doubts(level: Level, record: LevelRecord, method: Method, distance: float | None) -> list[str]:
@@ -59,7 +60,7 @@ def doubts(level: Level, record: LevelRecord, method: Method, distance: float | 
             f"The iteration has not converged: its linearisation error is about {distance:.0%} of "
             f"the field, so the results are far from the solution. {remedy}."
         )
-    elif _limits(level) and not level.vanished:
+    elif verdict(level, distance) == "unfinished":
         found.append(
             "The residual exceeds the estimator or the flux: linearisation, not the mesh, limits "
             f"the accuracy. {remedy}."

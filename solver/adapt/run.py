@@ -35,7 +35,7 @@ class Run:
             so that a resumed run makes the same decisions.
         stopped_by: Set once the run has ended, unless it failed.
         distance: If the iteration has not converged, the relative distance that is left.
-        iteration: "slow" or "unfinished" if `distance` is set, and otherwise "converged".
+        iteration: "converged", "unfinished" or "slow", once the run has ended.
     """
 
     def __init__(self, model: Model, given: Settings) -> None:
@@ -224,9 +224,7 @@ class Run:
         with self.clock.phase("summary"), np.errstate(all="ignore"):
             if not (self.bound and self.bound.meets(doubts.FAR)):
                 self.distance = doubts.unconverged(level, self.method, self.settings, self.clock)
-            if self.distance is not None:
-                slow = doubts.is_slow(level, self.method, len(self.steps))
-                self.iteration = "slow" if slow else "unfinished"
+            self.iteration = doubts.verdict(level, self.distance)
             self.warnings += doubts.doubts(level, self.levels[-1], self.method, self.distance)
             if self.stopped_by == "precision" and (cause := diagnosis.contrast(level.problem)):
                 self.warnings.append(cause)

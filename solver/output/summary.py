@@ -65,12 +65,12 @@ def summarise(run: Run, physics: Physics) -> Json:
 
 
 def _beyond_tables(problem: DiscreteProblem, physics: Physics) -> list[str]:
-    """A warning for each region whose field lies past the end of its table."""
+    """A warning for each region whose field lies past the end of its table, and not just on it."""
     tabulated = [material for material, _ in problem.parts if material.law.table]
     return [
         physics.beyond_table(material.examined, t**0.5, table.end**0.5)
         for material, t in zip(tabulated, largest_t(problem, tabulated), strict=True)
-        if (table := material.law.table) and t > table.end
+        if (table := material.law.table) and t > table.end * (1 + 1e-6)
     ]
 
 

@@ -19,7 +19,8 @@ def holds(result, exact, slack=0.0):
     low, high = bound["interval"]
     assert bound["guaranteed"], bound["reason"]
     assert low - slack <= exact <= high + slack
-    assert abs(result["energy"] - exact) <= bound["energy"] + slack
+    # Unlike the interval and the printed sentence, bound.energy leaves out round-off.
+    assert abs(result["energy"] - exact) <= bound["energy"] + slack + 1e-13 * abs(exact)
 
 
 KNEE = 4 * (112.5 + 150 * 5e-4 + 5e-4**2 / 2 / (4e-7 * np.pi))

@@ -288,13 +288,14 @@ def test_results_that_an_exception_drops_cause_no_deadlock(ranks):
 
 
 LEAKS = """
-import gc, psutil, solver
+import ctypes, gc, psutil, solver
 from mpi4py import MPI
 from dolfinx import mesh
 
 def state():
     '''Memory, and how many more communicators can be made.'''
     MPI.COMM_WORLD.Set_errhandler(MPI.ERRORS_RETURN)
+    getattr(ctypes.CDLL(None), 'malloc_trim', int)(0)  # what is free does not count
     rss, made = psutil.Process().memory_info().rss, []
     try:
         while True:

@@ -156,7 +156,7 @@ def test_a_slow_iteration_is_no_success(here):
 
 def test_a_budget_of_a_few_steps_is_warned_of_but_is_no_failure(here):
     run = cli("run", "z-shape-arctan", "--max-levels", 3, "--output", "r", *BARE)
-    assert "has not converged" in run.stderr and summary("r")["iteration"] == "unfinished"
+    assert "limits the accuracy" in run.stderr and summary("r")["iteration"] == "unfinished"
 
 
 def test_a_damping_that_gets_nowhere_is_slow():

@@ -30,8 +30,6 @@ QUIET = "--no-plots", "--quiet"
 UNREPEATABLE = {"seconds", "timings", "versions", "defect"}
 
 # What has changed on purpose since that release.
-# This tolerance is met while the iterate is still far from the solution, which is no success.
-UNCONVERGED = "--atol"
 # These runs are too short for a fitted rate, so it is now null.
 WITHOUT_RATE = ("format-1/run", "stored/picard", "continued/format-1", "continued/fichera")
 # The load of a singular source is integrated differently, which moves results by up to this.
@@ -158,8 +156,6 @@ def test_results_and_records_keep_their_attributes():
 @pytest.mark.parametrize("options", OPTIONS)
 def test_each_value_of_each_setting_gives_the_same_run(here, options):
     old = OPTIONS[options]
-    if options.startswith(UNCONVERGED):
-        old = old | {"exit": 3, "status": "budget"}
     words = "run", "z-shape-arctan", *shlex.split(options), "--output", "o", "--no-checkpoint"
     command(*words, *QUIET, status=old["exit"])
     new = summary("o")

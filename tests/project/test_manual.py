@@ -46,7 +46,7 @@ def test_commands_parse_and_references_exist(path):
         assert (path.parent / link).exists(), link
     for names, file in re.findall(r"((?:`\w+`(?:, )?)+) in `(\S+\.py)`", text):
         for name in re.findall(r"\w+", names):
-            assert re.search(rf"(def|class) {name}\b", (ROOT / file).read_text()), name
+            assert re.search(rf"(def |class |\n){name}\b", (ROOT / file).read_text()), name
 
 
 def test_the_python_examples_print_what_is_shown(capsys):
