@@ -1,0 +1,91 @@
+"""Each term of the bound alone. In a whole interval, the slack of one can hide another's fault."""
+
+from mpi4py import MPI
+
+import numpy as np
+import pytest
+from problems import finished_run, on_square
+
+from forms.quadrature import barycentric, composite
+from meshes.mapping import Simplices
+from solver.bound import energy, gap
+from solver.bound.oscillation import largest_flux, project
+from solver.bound.remainder import remainder
+from solver.clock import Clock
+
+FINE = composite(2, 4, 40)
+AREA, SIDE, DIAMETER = 1 / 32, 1 / 4, 2**0.5 / 4  # of the square's cells
+
+
+def first_level(mu, source, rest=""):
+    return finished_run(on_square(mu, source, rest), degree=1, max_levels=1).last
+
+
+def misfit(points, weights, values):
+    """What the best affine function leaves: its root mean square, and its greatest size."""
+    root, basis = np.sqrt(weights), np.column_stack([np.ones(len(points)), points])
+    left = values - basis @ np.linalg.lstsq(root[:, None] * basis, root * values)[0]
+    return np.sqrt(weights @ left**2), abs(left).max()
+
+
+def source_misfits(problem, f):
+    x = barycentric(FINE.points) @ problem.domain.corners()
+    return np.array([misfit(own, FINE.weights, f(*own.T)) for own in x]).T
+
+
+@np.errstate(all="ignore")
+def test_the_oscillation_of_a_source():
+    problem = first_level(4, "x^2 + 3*x*y").problem
+    data = project(problem, 1e-10, lambda: False)
+    mean, greatest = source_misfits(problem, lambda x, y: x * x + 3 * x * y)
+    expected = DIAMETER / np.pi * AREA**0.5 * mean
+    assert data.oscillation == pytest.approx(expected, rel=1e-8)
+    assert remainder(problem, data, None, {})[0] == pytest.approx(expected**2 / 4, rel=1e-8)
+    assert (largest_flux(problem, data) >= DIAMETER / 2 * greatest).all()
+
+
+def test_the_oscillation_of_neumann_data():
+    problem = first_level(1, 0, '[boundary.top]\nneumann = "x^2"').problem
+    found = project(problem, 1e-10, lambda: False).oscillation
+    norm = SIDE**2.5 / 180**0.5  # of x^2 less its best line, on one facet
+    constant = DIAMETER * np.sqrt(SIDE / AREA * (1 / np.pi**2 + 1 / np.pi))
+    assert found[found > 0] == pytest.approx([constant * norm] * 4, rel=1e-8)
+
+
+def test_gap_and_oscillation_are_combined_by_the_quadratic_inequality(monkeypatch):
+    level = first_level(1, 1)
+    arguments = level.problem, level.hierarchy, level.indicators, Clock(MPI.COMM_WORLD)
+    alone = energy.compute_bound(*arguments).error
+    monkeypatch.setattr(energy, "remainder", lambda *_: (np.full(32, alone / 32), []))
+    both = energy.compute_bound(*arguments)
+    assert both.error == pytest.approx(alone + np.sqrt(alone) * np.sqrt(2 * both.error))
+    assert both.errors.sum() == pytest.approx(both.error)
+
+
+@pytest.mark.parametrize("pieces", [1, 6000])
+@pytest.mark.parametrize("factor", ["1", "1 + x", "1 + 3*(x > 0.3)"])
+def test_gap_and_energy_are_enclosed_across_a_knee(monkeypatch, factor, pieces):
+    """For any fields, and whether or not the budget lets the cells be divided."""
+    problem = first_level(f"({factor})*where(t < 1, 1, 50 - 49/sqrt(t))", 0.1).problem
+    effort = gap.Effort(0, 0.03, total=pieces, each=1)
+    monkeypatch.setattr(gap, "Effort", lambda *_, **__: effort)
+    random = np.random.default_rng(0)
+    corners = np.array([[0.1, 0.1], [0.6, 0.2], [0.2, 0.7]]) + random.uniform(0, 0.1, (12, 3, 2))
+    g, sigma = random.normal([1, 0], 0.2, (12, 3, 2)), random.normal(0.7, 0.4, (12, 3, 2))
+
+    def fields(rows, points):
+        return barycentric(points) @ g[rows], barycentric(points) @ sigma[rows]
+
+    cells, law = Simplices(MPI.COMM_SELF, np.arange(12), corners), problem.parts[0][0].examined
+    found = gap.GapIntegral(law, cells, 2, fields)(Clock(MPI.COMM_SELF), strict=True)
+
+    x, own = cells.points(barycentric(FINE.points))[..., 0], fields(slice(None), FINE.points)
+    a = {"1": 1, "1 + x": 1 + x, "1 + 3*(x > 0.3)": 1 + 3 * (x > 0.3)}[factor]
+    b, q = np.linalg.norm(own[0], axis=2), np.linalg.norm(own[1], axis=2) / a
+    density = a * (b * b + 49 * np.maximum(b - 1, 0) ** 2) / 2
+    conjugate = a * (q * q - 49 / 50 * np.maximum(q - 1, 0) ** 2) / 2
+    stored = density @ FINE.weights * cells.measures
+    true = (density + conjugate - (own[0] * own[1]).sum(axis=2)) @ FINE.weights * cells.measures
+    assert not found.unbounded and (true <= found.high * (1 + 1e-12)).all()
+    assert stored == pytest.approx(np.clip(stored, found.stored_low, found.stored_high), rel=1e-12)
+    assert pieces == 1 or found.high.sum() < 1.1 * true.sum()
