@@ -62,30 +62,56 @@ def test_gap_and_oscillation_are_combined_by_the_quadratic_inequality(monkeypatc
     assert both.errors.sum() == pytest.approx(both.error)
 
 
-@pytest.mark.parametrize("pieces", [1, 6000])
-@pytest.mark.parametrize("factor", ["1", "1 + x", "1 + 3*(x > 0.3)"])
-def test_gap_and_energy_are_enclosed_across_a_knee(monkeypatch, factor, pieces):
+FACTORS = {
+    "1": lambda x: 1 + 0 * x,
+    "1 + x": lambda x: 1 + x,
+    "1 + 3*(x > 0.3)": lambda x: 1 + 3 * (x > 0.3),
+    "2 + sin(9*x)": lambda x: 2 + np.sin(9 * x),
+}
+
+
+@pytest.mark.parametrize(("pieces", "spread"), [(1, 0.2), (1, 1e-3), (6000, 0.2)])
+@pytest.mark.parametrize("factor", FACTORS)
+def test_gap_and_energy_are_enclosed_across_a_knee(monkeypatch, factor, pieces, spread):
     """For any fields, and whether or not the budget lets the cells be divided."""
     problem = first_level(f"({factor})*where(t < 1, 1, 50 - 49/sqrt(t))", 0.1).problem
     effort = gap.Effort(0, 0.03, total=pieces, each=1)
     monkeypatch.setattr(gap, "Effort", lambda *_, **__: effort)
     random = np.random.default_rng(0)
     corners = np.array([[0.1, 0.1], [0.6, 0.2], [0.2, 0.7]]) + random.uniform(0, 0.1, (12, 3, 2))
-    g, sigma = random.normal([1, 0], 0.2, (12, 3, 2)), random.normal(0.7, 0.4, (12, 3, 2))
+    g = random.normal([1, 0], spread, (12, 3, 2))
+    # At the corners, the flux is that of the law. So the gap is small, and easy to understate.
+    b = np.linalg.norm(g, axis=2, keepdims=True)
+    sigma = FACTORS[factor](corners[..., :1]) * np.maximum(1, 50 - 49 / b) * g
 
     def fields(rows, points):
         return barycentric(points) @ g[rows], barycentric(points) @ sigma[rows]
 
     cells, law = Simplices(MPI.COMM_SELF, np.arange(12), corners), problem.parts[0][0].examined
-    found = gap.GapIntegral(law, cells, 2, fields)(Clock(MPI.COMM_SELF), strict=True)
+    found = gap.GapIntegral(law, cells, 1, fields)(Clock(MPI.COMM_SELF), strict=True)
 
     x, own = cells.points(barycentric(FINE.points))[..., 0], fields(slice(None), FINE.points)
-    a = {"1": 1, "1 + x": 1 + x, "1 + 3*(x > 0.3)": 1 + 3 * (x > 0.3)}[factor]
+    a = FACTORS[factor](x)
     b, q = np.linalg.norm(own[0], axis=2), np.linalg.norm(own[1], axis=2) / a
     density = a * (b * b + 49 * np.maximum(b - 1, 0) ** 2) / 2
     conjugate = a * (q * q - 49 / 50 * np.maximum(q - 1, 0) ** 2) / 2
     stored = density @ FINE.weights * cells.measures
     true = (density + conjugate - (own[0] * own[1]).sum(axis=2)) @ FINE.weights * cells.measures
-    assert not found.unbounded and (true <= found.high * (1 + 1e-12)).all()
-    assert stored == pytest.approx(np.clip(stored, found.stored_low, found.stored_high), rel=1e-12)
+    slack = 3e-3 if ">" in factor else 1e-12  # of the reference, which is not cut along the jump
+    assert not found.unbounded and (true <= found.high * (1 + slack) + 1e-15).all()
+    assert stored == pytest.approx(np.clip(stored, found.stored_low, found.stored_high), rel=slack)
     assert pieces == 1 or found.high.sum() < 1.1 * true.sum()
+
+
+def test_the_error_of_the_load_widens_the_interval_on_both_sides(monkeypatch):
+    def doubtful(*arguments):
+        data = project(*arguments)
+        data.work[1] += 5
+        return data
+
+    level = first_level(1, 1)
+    arguments = level.problem, level.hierarchy, level.indicators, Clock(MPI.COMM_WORLD)
+    low, high = energy.compute_bound(*arguments).interval
+    monkeypatch.setattr(energy, "project", doubtful)
+    bound = energy.compute_bound(*arguments)
+    assert bound.interval == pytest.approx((low - 5, high + 5)) and bound.energy > 5

@@ -2,8 +2,9 @@
 
 import numpy as np
 import pytest
-from problems import from_text, on_square, strip
+from problems import dolfinx_mesh, facet_tags, from_text, irregular, on_square, strip
 
+import solver
 from forms.terms import LAPLACE
 from solver.adapt import meshing
 from solver.discrete.discretisation import Discretisation
@@ -67,3 +68,17 @@ def test_a_degenerate_law_gets_mu_at_a_fraction_of_the_mean_flux_as_its_floor():
     problem = first(on_square("1e-12 + t", 0, RIGHT))
     assert floors(problem, 1e-3) == pytest.approx([0.09], rel=1e-3)
     assert floors(first(on_square("1 + t", 0, RIGHT)), 1e-3) == [0]
+
+
+def test_the_first_iterate_is_the_harmonic_extension():
+    rest = "".join(f'[boundary.{side}]\ndirichlet = "x*y"\n' for side in ("right", "top", "bottom"))
+    problem = first(on_square(7, 1, rest))
+    x, y, _ = problem.u.function_space.tabulate_dof_coordinates().T
+    assert problem.u.x.array == pytest.approx(x * y, abs=1e-10)
+
+
+def test_the_rest_of_the_boundary_yields_to_a_tag_whatever_their_order():
+    msh = dolfinx_mesh(*irregular(2))
+    tags, corner = facet_tags(msh, left=lambda x: x[0] == 0), {"p": [0, 0]}
+    posed = solver.Problem(msh, mu=1, dirichlet={1: 2, "*": 5}, facet_tags=tags, probes=corner)
+    assert solver.solve(posed, max_levels=1).summary["probes"]["p"]["u"] == pytest.approx(2)

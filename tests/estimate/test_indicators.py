@@ -109,7 +109,7 @@ def plain_indicators(u, mu, source, dirichlet, neumann, weighted):
 def test_indicators_match_plain_dolfinx_cell_by_cell(d, degree, method, nonlinear, tolerance):
     """The tolerance is wide only where the integrands are no polynomials."""
     data = {
-        "mu": lambda x, t: (2 + x[1]) * (1 + nonlinear * t / 50),
+        "mu": lambda x, t: (2 + x[0]) * (1 + nonlinear * t / 50),
         "source": lambda x: 1 + x[0] ** degree * x[d - 1],
         "dirichlet": lambda x: x[1] ** (degree + 1) / 3,
         "neumann": lambda x, n: n[1] * x[0] ** (degree + 1),

@@ -5,7 +5,9 @@ from pathlib import Path
 
 import pytest
 import pyvista as pv
+from in_process import command
 from launching import BARE, cli, column, refusal, rows, summary
+from problems import FAULTS
 
 FIXTURES = Path(__file__).parent.parent / "fixtures"
 DIRECT = ("--linear-solver", "direct", "--no-plots")
@@ -111,3 +113,12 @@ def test_the_files_of_format_1_still_open(here, ranks):
         cli("plot", "run")
     cli("resume", "run", "--max-levels", 5, "--no-plots", ranks=ranks)
     assert_same_history("run", "fresh")
+
+
+def test_what_a_run_remembers_is_restored(here):
+    """A degenerate law lowers its floor from step to step, and the bound adjusts its forecast."""
+    words = "run", FAULTS / "c-p6.toml", *DIRECT, "--accuracy", 2e-3, "--fields", "none", "--output"
+    command(*words, "whole")
+    command(*words, "parts", "--max-levels", 3, status=3)
+    command("resume", "parts", "--accuracy", 2e-3, "--no-plots")
+    assert_same_history("parts", "whole")

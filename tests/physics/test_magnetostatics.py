@@ -139,3 +139,12 @@ def test_solving_again_in_one_process_compiles_nothing():
         return len(jit._loaded)
 
     assert kernels_after(1) == kernels_after(2) == kernels_after(3)
+
+
+def test_the_slopes_of_a_curve_between_two_points_are_its_extremes_there():
+    curve = Curve(np.array([0, 0.5, 1, 1.2, 1.3, 2]), np.array([0, 400, 450, 3e3, 3.1e3, 2e5]))
+    low, high = np.sort(np.random.default_rng(0).uniform(0.01, 2.5, (2, 50)), axis=0)
+    mu, change, t = curve.segment(np.linspace(low, high, 20_001).ravel() ** 2).T
+    sampled, (least, most) = (mu + 2 * t * change).reshape(-1, 50), curve.slopes_between(low, high)
+    assert least == pytest.approx(sampled.min(axis=0), rel=0.05)
+    assert most == pytest.approx(sampled.max(axis=0), rel=0.05)

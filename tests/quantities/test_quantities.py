@@ -1,7 +1,7 @@
 """The summary's numbers, for a solution that is known."""
 
 import pytest
-from problems import from_text, strip
+from problems import from_text, on_square, strip
 
 import solver
 
@@ -27,3 +27,9 @@ def test_regions_probes_and_integrals():
 def test_the_error_is_the_distance_of_the_gradients():
     summary = solver.solve(from_text(TEXT.replace("SLOPE", "3"), {"m.msh": strip()})).summary
     assert summary["error"] == pytest.approx(3)
+
+
+def test_the_source_integral_leaves_out_the_boundary_load():
+    """u = 3x - x^2/2."""
+    summary = solver.solve(on_square(1, 1, "[boundary.right]\nneumann = 2")).summary
+    assert summary["source_integral"] == pytest.approx(4 / 3)
