@@ -79,6 +79,7 @@ def test_the_first_iterate_is_the_harmonic_extension():
 
 def test_the_rest_of_the_boundary_yields_to_a_tag_whatever_their_order():
     msh = dolfinx_mesh(*irregular(2))
-    tags, corner = facet_tags(msh, left=lambda x: x[0] == 0), {"p": [0, 0]}
-    posed = solver.Problem(msh, mu=1, dirichlet={1: 2, "*": 5}, facet_tags=tags, probes=corner)
-    assert solver.solve(posed, max_levels=1).summary["probes"]["p"]["u"] == pytest.approx(2)
+    tags, corners = facet_tags(msh, left=lambda x: x[0] == 0), {"p": [0, 0], "q": [1, 1]}
+    posed = solver.Problem(msh, mu=1, dirichlet={1: 2, "*": 5}, facet_tags=tags, probes=corners)
+    probes = solver.solve(posed, max_levels=1).summary["probes"]
+    assert [probes[name]["u"] for name in corners] == pytest.approx([2, 5])
