@@ -57,25 +57,25 @@ class Damping(ABC):
 class FixedDamping(Damping):
     def __init__(self, problem: DiscreteProblem, chosen: str | float) -> None:
         """`chosen` is the setting `damping`."""
-        self._problem, self._chosen, self._laws = problem, chosen, problem.discretisation
+        self._problem, self._discretisation, self._chosen = problem, problem.discretisation, chosen
         self._reach = 0.0  # the t up to which alpha and L are sampled, if none hold for all t
 
     @property
     def share(self) -> float:
-        return min(1, self._value * constants(self._laws, self._reach)[0])
+        return min(1, self._value * constants(self._discretisation, self._reach)[0])
 
     @property
     def _value(self) -> float:
         if not isinstance(self._chosen, str):
             return self._chosen
-        alpha, lipschitz = constants(self._laws, self._reach)
-        optimal = self._chosen == "optimal" and self._laws.symmetric
+        alpha, lipschitz = constants(self._discretisation, self._reach)
+        optimal = self._chosen == "optimal" and self._discretisation.symmetric
         return 2 / (alpha + lipschitz) if optimal else alpha / lipschitz**2
 
     def move(self, direction: Direction) -> Move:
-        problem, materials, w = self._problem, self._laws.materials, direction.w
+        problem, materials, w = self._problem, self._discretisation.materials, direction.w
         start, residual = problem.iterate.copy(), direction.square**0.5
-        sampled = isinstance(self._chosen, str) and needs_reach(self._laws)
+        sampled = isinstance(self._chosen, str) and needs_reach(self._discretisation)
         if sampled:
             self._reach = max(self._reach, largest_t(problem, materials).max())
         while True:
@@ -89,7 +89,10 @@ class FixedDamping(Damping):
             raise SolverError(fault)
         # A step that overshoots by more than its length can pass the lambda rule, mesh after mesh.
         count = direction.overshoots
-        if residual > 1e4 * direction.noise and damping * constants(self._laws, trust=False)[1] > 2:
+        if (
+            residual > 1e4 * direction.noise
+            and damping * constants(self._discretisation, trust=False)[1] > 2
+        ):
             overshoot = -problem.dot(problem.residual(), w) / direction.square
             count = count + 1 if overshoot > 1 else 0
             if count >= 5 or not overshoot < 20:
