@@ -46,6 +46,11 @@ FEATURES = {
         lambda s, w: np.exp(-((s / w) ** 2)),
         lambda s, w: w * np.pi**0.5 / 2 * erf(s / w),
     ),
+    "plateau": (
+        "max(0, 1 - ((x - {c})/{w})^10)",
+        lambda s, w: _ramp(1 - (s / w) ** 10),
+        lambda s, w: np.clip(s, -w, w) - w * np.clip(s / w, -1, 1) ** 11 / 11,
+    ),
     "spike": (
         "1/(1 + ((x - {c})/{w})^2)",
         lambda s, w: 1 / (1 + (s / w) ** 2),
@@ -154,7 +159,7 @@ class Case:
         for name in self.random.choice(list(FEATURES), count, replace=False):
             c, w = self.random.uniform(0, 1), 10 ** self.random.uniform(-5, -0.7)
             c = self.random.choice([c, c, c, 1e-3 * c, 1 - 1e-3 * c])
-            size = amplitude(w if name in ("strip", "peak", "spike") else 1)
+            size = amplitude(w if name in ("strip", "peak", "plateau", "spike") else 1)
             self.values |= dict(zip((prefix + name + s for s in _ENDS), (size, c, w), strict=True))
             drawn.append((FEATURES[name], size, c, w))
         return drawn
@@ -213,7 +218,7 @@ class Case:
         return factor * (q * low - w(low))
 
     def energy(self):
-        marks = [c + k * w for _, _, c, w in self.source + self.factor for k in (0, 1)]
+        marks = [c + k * w for _, _, c, w in self.source + self.factor for k in (-1, 0, 1)]
         grid = _graded(marks, 600)
         # W* has kinks where the flux passes zero, the knee or a point of the table.
         for level in [0, *self.table[1][1:] / 1e3] if self.law == "table" else [0, 1]:

@@ -13,7 +13,7 @@ from forms.proof.tree import Node, apply, number, positive, variable, where
 from forms.symbols import Expr, Parameter, symbols
 
 _FUNCTIONS = {"ln": "log"}
-_BESSEL = {c.BesselJ: "jv", c.BesselI: "iv", c.BesselY: "yv", c.BesselK: "kv"}
+_BESSEL = {c.BesselJ: "jv", c.BesselY: "yv"}
 
 
 class UnknownOperation(ValueError):
@@ -99,6 +99,9 @@ def _scalar(e: Expr, *operands: Node) -> Node:
         case c.MathFunction():
             return apply(_FUNCTIONS.get(e._name, e._name), a)
         case c.BesselFunction():
+            # C has no others, and would round the order down in silence.
+            if type(e) not in _BESSEL or a.names or a.value % 1:
+                raise UnknownOperation("the only Bessel functions are J and Y of a whole order")
             return apply(_BESSEL[type(e)], b, value=a.value)
         case c.Atan2():
             return apply("atan2", positive(-a), a, b)

@@ -17,6 +17,7 @@ from forms.proof.functions import FUNCTIONS, Bending, Range, magnitudes, power_b
 from forms.proof.tree import SELECTIONS, Node, Program, compute
 
 EPSILON = 2.0**-52
+SLIVER = 256 * EPSILON  # relative to the coordinates; a switch this near a facet lies on it
 DECIDED = 2**30  # the value of `Enclosure.branch` where no branch is undecided
 
 
@@ -72,6 +73,9 @@ class Arithmetic:
     def __init__(self, count: int, radii: tuple[float, ...] = (), boxes: bool = False) -> None:
         self.count, self.radii, self._boxes = count, np.array([1.0, *radii])[:, None], boxes
         self.switches: dict[int, tuple[Enclosure, np.ndarray]] = {}
+        # By branch: 1, -1 or 0 for undecided, and where that rests on an allowance for round-off.
+        self._decisions: dict[int, tuple[np.ndarray, np.ndarray]] = {}
+        self._strict: np.ndarray | bool = False  # the sets on which there is no such allowance
 
     def constant(self, value: np.ndarray | float) -> Enclosure:
         value, zero = np.atleast_1d(np.asarray(value, float)), np.zeros(1)
@@ -112,9 +116,49 @@ class Arithmetic:
     def enclose(
         self, program: Program, variables: Mapping[str, Enclosure], sides: np.ndarray | None = None
     ) -> list[Enclosure]:
-        """`sides` [set, branch] is 1 or -1 where a branch is known to be taken or not, else 0."""
+        """`sides` [set, branch] is 1 or -1 where a branch is known to be taken or not, else 0.
+
+        A switch that changes sign by no more than its round-off is taken to lie on the set's
+        boundary. That round-off is estimated at the centre, where it can be far larger than at
+        the switch. So each such decision must also hold strictly on a slightly smaller set.
+        """
+        self._strict = False
+        outputs = self._run(program, variables, sides)
+        if not any(excused.any() for _, excused in self._decisions.values()):
+            return outputs
+        inner, refuted = Arithmetic(self.count, boxes=self._boxes), np.zeros(self.count, bool)
+        inner._strict = True
+        inner._run(program, self._shrunk(variables), sides)
+        for number, (decision, excused) in self._decisions.items():
+            refuted |= excused & (decision != inner._decisions[number][0])
+        self._strict = refuted
+        return self._run(program, variables, sides) if refuted.any() else outputs
+
+    def _shrunk(self, variables: Mapping[str, Enclosure]) -> dict[str, Enclosure]:
+        """The variables on sets that are smaller by some round-offs, without enlargements."""
+        filled = [self._filled(a) for a in variables.values()]
+        widths = np.array([a.width for a in filled])
+        sizes = np.where(widths > 0, [np.maximum(-a.low, a.high) for a in filled], 0)
+        if not self._boxes:  # a simplex must keep its shape
+            widths[:], sizes[:] = widths.max(axis=0), sizes.max(axis=0)
+        shrunk = {}
+        for name, a, width, size in zip(variables, filled, widths, sizes, strict=True):
+            part = np.fmin(SLIVER * size / np.maximum(width, 1e-300), 1e-4)
+            low, high = (
+                np.where(width < np.inf, end + part * (a.centre - end), end)
+                for end in (a.low, a.high)
+            )
+            slopes, reach = (1 - part) * a.slopes, (1 - part) * a.reach
+            shrunk[name] = replace(
+                a, slopes=slopes, reach=reach, rest=a.rest[:1], low=low, high=high
+            )
+        return shrunk
+
+    def _run(
+        self, program: Program, variables: Mapping[str, Enclosure], sides: np.ndarray | None
+    ) -> list[Enclosure]:
         numbers = {node: k for k, node in enumerate(program.branches)}
-        self.switches = {}
+        self.switches, self._decisions = {}, {}
 
         def step(node: Node, arguments: list[Enclosure]) -> Enclosure:
             if node.operation == "variable":
@@ -287,10 +331,9 @@ class Arithmetic:
         a = self._inside(a, *f.domain) if f.domain[0] > -np.inf else a
         slope = f.slope(lambda name, x, value=None: compute(name, value, x), a.centre, order)
         extremes = f.range(a.low, a.high, order)
-        result = self._composed(a, f.value(a.centre, order), slope, f.bending, extremes)
-        return self._limited(result, np.True_) if (order or 0) % 1 else result
+        return self._composed(a, f.value(a.centre, order), slope, f.bending, extremes)
 
-    def _limited(self, a: Enclosure, unknown: np.ndarray | np.bool_) -> Enclosure:
+    def _limited(self, a: Enclosure, unknown: np.ndarray) -> Enclosure:
         """`a` with infinite bounds on the sets where `unknown` holds."""
         low, high = np.where(unknown, -np.inf, a.low), np.where(unknown, np.inf, a.high)
         return replace(a, low=low, high=high, rest=np.where(unknown, np.inf, a.rest))
@@ -298,10 +341,12 @@ class Arithmetic:
     def _positive(self, s: Enclosure, number: int, known: np.ndarray | int) -> Enclosure:
         # A switch that vanishes on a facet, up to round-off, has one sign inside. That needs it to
         # be analytic: otherwise it could also vanish on a part of the inside.
-        slack = np.fmin(8 * s.noise, 1e-4 * (s.high - s.low))
+        slack = np.where(self._strict, 0.0, np.fmin(8 * s.noise, 1e-4 * (s.high - s.low)))
         touches = (s.low >= -slack) & (s.centre > slack) & (s.branch == DECIDED)
         taken = np.where(known == 0, (s.low > 0) | touches, known > 0)
         undecided = ~taken & (s.high > slack) & (known == 0)
+        excused = ~undecided & (known == 0) & (s.low < 0) & (s.high > 0)
+        self._decisions[number] = np.where(undecided, 0, np.where(taken, 1, -1)), excused
         if undecided.any():
             self.switches[number] = self._filled(s), np.broadcast_to(undecided, self.count)
         centre = np.where(undecided, np.heaviside(s.centre, 0.0), taken)

@@ -86,22 +86,17 @@ def _erf_bending(a: np.ndarray, r: np.ndarray) -> np.ndarray:
     return 4 / np.pi**0.5 * (abs(a) + r) * np.exp(r * r - np.maximum(abs(a) - r, 0) ** 2)
 
 
-def _bessel(name: str, signs: tuple[int, int], bending: Bending | None = None) -> Function:
-    """Only J and I of whole order are enclosed: their derivatives are means of their neighbours."""
+def _bessel(name: str, size: float, bending: Bending) -> Function:
+    """Of a whole order. Its derivative is half the difference of its neighbours."""
 
     def slope(apply: Any, a: Any, order: float) -> Any:
-        below, above = (apply(name, a, value=order + step) for step in (-1, 1))
-        return (signs[0] * below + signs[1] * above) * 0.5
+        return (apply(name, a, value=order - 1) - apply(name, a, value=order + 1)) * 0.5
 
-    def extremes(low: np.ndarray, high: np.ndarray, order: float) -> Range:
-        size = (
-            bending(np.maximum(-low, high), np.zeros(1)) if bending and order % 1 == 0 else np.inf
-        )
-        return -size + np.zeros_like(low), size + np.zeros_like(low)
+    def extremes(low: np.ndarray, high: np.ndarray, _: object) -> Range:
+        return np.full_like(low, -size), np.full_like(high, size)
 
     function = _special(name)
-    unknown = lambda a, r: np.inf + a + r  # noqa: E731
-    return Function(lambda a, order: function(order, a), slope, extremes, bending or unknown)
+    return Function(lambda a, order: function(order, a), slope, extremes, bending)
 
 
 FUNCTIONS = {
@@ -129,10 +124,8 @@ FUNCTIONS = {
     "erf": _monotone(
         _special("erf"), lambda f, a, _: f("exp", -(a * a)) * (2 / np.pi**0.5), _erf_bending
     ),
-    "jv": _bessel("jv", (1, -1), lambda _, r: np.cosh(r)),
-    "iv": _bessel("iv", (1, 1), _growing),
-    "yv": _bessel("yv", (1, -1)),
-    "kv": _bessel("kv", (-1, -1)),
+    "jv": _bessel("jv", 1, lambda _, r: np.cosh(r)),
+    "yv": _bessel("yv", np.inf, lambda a, r: np.inf + a + r),  # no bounds are known
 }
 
 

@@ -8,8 +8,8 @@ import ufl
 from dolfinx import mesh
 from launching import BARE, cli, summary
 from one_dimension import Case, check
-from problems import FAULTS, facet_tags, fault, on_square
-from scipy.integrate import quad
+from problems import FAULTS, dolfinx_mesh, facet_tags, fault, irregular, on_square
+from scipy.integrate import cumulative_trapezoid, quad
 
 import solver
 
@@ -43,6 +43,48 @@ def test_claims_that_were_false(name, exact, settings):
     holds(result, exact)
     assert (result["stopped_by"] == "exact") == (name == "a-knee")
     assert any("Mesh the interface" in w for w in result["warnings"]) == (name == "a-jump")
+
+
+EDGE = np.log(2) / 600  # where exp(600 x) = 2
+PULLED = "[boundary.right]\nneumann = 1"
+
+
+def capped_pole():
+    """The source min(1/(x - c)^2, 400), whose pole lies next to the centre of a cell."""
+    c, x = 0.3333333, np.linspace(0, 1, 2_000_001)
+    load = cumulative_trapezoid(1 / np.maximum((x - c) ** 2, 1 / 400), x, initial=0)
+    return -np.trapezoid((load[-1] - load) ** 2, x) / 2
+
+
+@pytest.mark.parametrize(
+    ("mu", "source", "rest", "exact"),
+    [
+        (1, "1e3*(exp(600*x) < 2)", "", -1e6 * EDGE**3 / 6),
+        (1, "500*(((x - 0.3)/1e-3)^12 < 1)", "", -(0.299 + 0.002 / 3) / 2),
+        (1, "min(1/(x - 0.3333333)^2, 400)", "", capped_pole()),
+        ("where(exp(600*x) < 2, 1e-3, 1)", 0, PULLED, -(1 + 999 * EDGE) / 2),
+    ],
+)
+def test_a_switch_that_is_huge_elsewhere_in_its_cell_is_not_round_off(mu, source, rest, exact):
+    holds(solver.solve(on_square(mu, source, rest), bound=True, max_levels=1).summary, exact)
+
+
+@pytest.mark.parametrize("kind", ["neumann", "dirichlet"])
+def test_nor_is_such_a_switch_in_boundary_data(kind):
+    rest = f'[boundary.right]\n{kind} = "500*((y - 0.3)^12 < 1e-3^12)"'
+    result = solver.solve(on_square(1, 0, rest), bound=True, max_levels=1).summary
+    assert result["stopped_by"] != "exact" and result["bound"]["guaranteed"] == (kind == "neumann")
+    # The load is 1, so u = x already has the energy -1/2.
+    assert kind == "dirichlet" or result["bound"]["interval"][0] < -0.5
+
+
+@pytest.mark.parametrize(
+    ("function", "order"), [(ufl.bessel_J, 0.5), (ufl.bessel_I, 0), (ufl.bessel_K, 1)]
+)
+def test_bessel_functions_that_c_lacks_are_refused(function, order):
+    msh = dolfinx_mesh(*irregular(2))
+    with pytest.raises(solver.InputError, match="J and Y of a whole order"):
+        solver.Problem(msh, mu=1, source=lambda x: function(order, 1 + x[0]), dirichlet=0)
 
 
 def test_a_thin_source_is_found_without_the_bound():

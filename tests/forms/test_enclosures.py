@@ -37,7 +37,7 @@ FORMULAS = [
 EXPRESSIONS = [to_ufl(parse(text), {"x": X[0], "y": X[1]}, {}, 2) for text in FORMULAS]
 EXPRESSIONS += [
     ufl.bessel_J(1, 4 * X[0]),
-    ufl.bessel_I(0, X[1]),
+    ufl.bessel_J(0, X[1]),
     ufl.det(ufl.outer(X, ufl.perp(X)) + ufl.Identity(2)),
 ]
 
