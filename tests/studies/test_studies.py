@@ -46,7 +46,7 @@ def test_finished_runs_are_skipped_unless_their_input_changed(here):
 
 
 def test_a_small_reproduction_of_the_paper(here):
-    cli("study", "--paper", "--max-cells", 30, "--output", "paper")
+    cli("study", "--paper", "--max-cells", 30, "--output", "paper", timeout=400)
     assert (
         len(list(here.glob("paper/figure-*.png")))
         == len(list(here.glob("paper/figure-*.pdf")))
