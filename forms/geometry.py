@@ -56,6 +56,13 @@ class Cartesian:
         # UFL cannot differentiate a plain number.
         return ufl.grad(u) if ufl.domain.extract_domains(u) else ufl.zero(self.dimension)
 
+    @property
+    def directions(self) -> list[Expr]:
+        """The `gradient` that each slope of u on the reference cell gives; then that of its value,
+        if it has any."""
+        inverse = ufl.JacobianInverse(symbols(self.dimension).domain)
+        return [inverse[i, :] for i in range(self.dimension)]
+
     def divergence(self, flux: Expr) -> Expr:
         """Minus the adjoint of `gradient`."""
         return ufl.div(self.fade * flux) / self.fade
@@ -80,6 +87,10 @@ class Axisymmetric(Cartesian):
 
     def gradient(self, u: Expr) -> Expr:
         return super().gradient(u) + ufl.as_vector([u / symbols(2).x[0], 0])
+
+    @property
+    def directions(self) -> list[Expr]:
+        return [*super().directions, ufl.as_vector([1 / symbols(2).x[0], 0])]
 
     def turn_at(self, x: np.ndarray) -> np.ndarray:
         return 2 * pi * x[..., 0]
@@ -107,7 +118,7 @@ class Inverted(Axisymmetric):
 
 @dataclass(frozen=True, eq=False)
 class Functions:
-    """The solution u, the test function v and the trial function w, in Lagrange elements."""
+    """The solution u and the test function v, in Lagrange elements."""
 
     geometry: Cartesian
     degree: int
@@ -120,10 +131,6 @@ class Functions:
     @cached_property
     def v(self) -> Expr:
         return ufl.TestFunction(self.u.ufl_function_space())
-
-    @cached_property
-    def w(self) -> Expr:
-        return ufl.TrialFunction(self.u.ufl_function_space())
 
     @cached_property
     def g(self) -> Expr:

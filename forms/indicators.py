@@ -32,10 +32,10 @@ def cell_terms(law: Law, source: Expr, f: Functions, weighted: bool) -> Expr:
 
 def outward_fluxes(law: Law, f: Functions, weighted: bool) -> Expr:
     """For each local facet F: sqrt|F| sigma . n, and mu if the indicators are weighted."""
-    parts = []
+    parts, sigma, mu = [], law.flux(f.g), [law.stiffness(f.g)] * weighted
     for n, measure in facets(law.dimension):
-        flux = sqrt(f.geometry.weight * measure) * inner(law.flux(f.g), n)
-        parts.append(from_inside(flat(flux, *[law.stiffness(f.g)] * weighted), n))
+        flux = sqrt(f.geometry.weight * measure) * inner(sigma, n)
+        parts.append(from_inside(flat(flux, *mu), n))
     return flat(*parts)
 
 

@@ -3,9 +3,9 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from ufl import grad, inner
+from ufl import as_matrix, inner
 
-from forms.geometry import Cartesian, Functions
+from forms.geometry import Cartesian, Functions, volume
 from forms.laws.law import Law
 from forms.symbols import Expr
 
@@ -34,9 +34,11 @@ class InnerProduct:
     weighted: bool
     plain: bool = False
 
-    def __call__(self, law: Law, f: Functions, w: Expr) -> Expr:
-        gradient = grad if self.plain else f.geometry.gradient
-        return self.integrand(law, f.g, gradient(w), gradient(f.v))
+    def coefficients(self, law: Law, f: Functions) -> Expr:
+        """The matrix between the parts of v and those of w, as in `Cartesian.directions`."""
+        geometry = Cartesian(law.dimension) if self.plain else f.geometry
+        measure, ways = f.geometry.weight * volume(law.dimension), geometry.directions
+        return as_matrix([[measure * self.integrand(law, f.g, w, v) for w in ways] for v in ways])
 
 
 LAPLACE = InnerProduct(lambda law, g, w, v: inner(w, v), weighted=False)

@@ -1,5 +1,6 @@
 """Lagrange spaces, and the exact transfer of their functions to a refined or moved mesh."""
 
+import basix
 import basix.ufl
 import numpy as np
 from dolfinx import cpp, fem, graph
@@ -41,25 +42,39 @@ def from_cell_values(space: fem.FunctionSpace, values: np.ndarray) -> fem.Functi
     return u
 
 
-def prolonged(u: fem.Function, refinement: Refinement, space: fem.FunctionSpace) -> fem.Function:
-    """The same function in the refined mesh's space. Collective."""
-    element = space.element.basix_element
+def portable(u: fem.Function) -> np.ndarray:
+    """Values that need no space: those at the nodes at degree 1, and else `cell_values`."""
+    return cell_values(u) if u.function_space.element.basix_element.degree > 1 else u.x.array
+
+
+def from_portable(space: fem.FunctionSpace, values: np.ndarray) -> fem.Function:
+    """Collective."""
+    if values.ndim > 1:
+        return from_cell_values(space, values)
+    u = fem.Function(space, name="u")
+    u.x.array[:] = values
+    return u
+
+
+def prolonged(
+    values: np.ndarray, refinement: Refinement, element: basix.finite_element.FiniteElement
+) -> np.ndarray:
+    """The `portable` values of the same function on the refined mesh."""
     if element.degree == 1:
-        fine = fem.Function(space, name="u")
-        fine.x.array[:] = u.x.array.take(refinement.ends).sum(axis=0) / 2
-        return fine
+        return values.take(refinement.ends).sum(axis=0) / 2
     # Children sit in their parents in few ways, each with its own interpolation matrix.
-    placement = refinement.placement(slice(None))
+    values = values.take(refinement.parents, axis=0)
+    children, placement = refinement.cut, refinement.cut_placement
     digits = placement.reshape(-1, placement.shape[1] ** 2)
     codes = digits @ 3 ** np.arange(digits.shape[1])
     order = np.argsort(codes)
-    values = cell_values(u)[refinement.parents]
     nodes = np.column_stack([1 - element.points.sum(axis=1), element.points])
-    for children in np.split(order, np.flatnonzero(np.diff(codes[order])) + 1):
-        if len(children):
-            in_parent = nodes @ placement[children[0], :, 1:] / 2
-            values[children] = values[children] @ element.tabulate(0, in_parent)[0, :, :, 0].T
-    return from_cell_values(space, values)
+    for rows in np.split(order, np.flatnonzero(np.diff(codes[order])) + 1):
+        if len(rows):
+            in_parent = nodes @ placement[rows[0], :, 1:] / 2
+            own = children[rows]
+            values[own] = values[own] @ element.tabulate(0, in_parent)[0, :, :, 0].T
+    return values
 
 
 def moved(u: fem.Function, target: Domain, space: fem.FunctionSpace) -> fem.Function:

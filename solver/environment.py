@@ -1,5 +1,6 @@
 """Setting up the process for DOLFINx, and naming the remedy where that cannot work."""
 
+import ctypes
 import os
 import shlex
 import shutil
@@ -57,11 +58,19 @@ def configure_process() -> None:
     """For the command line, which owns its process. Comes before NumPy and MPI are imported."""
     if not any(name in os.environ for name in _THREADS):
         os.environ.update(dict.fromkeys(_THREADS, "1"))  # ranks, not threads, share the cores
+    _keep_freed_memory()
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     if int(os.environ.get("MPI_LOCALNRANKS", 1)) > (cores or 1):
         # MPICH waits by spinning, which starves the rank that it waits for.
         os.environ.setdefault("MPIR_CVAR_CH4_PROGRESS_THROTTLE", "1")
         os.environ.setdefault("MPIR_CVAR_CH4_PROGRESS_THROTTLE_NO_PROGRESS_COUNT", "100")
+
+
+def _keep_freed_memory() -> None:
+    """Or glibc hands each temporary array's pages back, and the next waits for fresh ones."""
+    if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
+        mallopt(-1, 256 << 20)  # M_TRIM_THRESHOLD
+        mallopt(-3, 32 << 20)  # M_MMAP_THRESHOLD, at its greatest
 
 
 def prepare(refuse_copies: bool = False) -> None:

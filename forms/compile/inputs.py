@@ -6,8 +6,10 @@ from functools import cache
 
 import numpy as np
 import ufl
-from ufl.algorithms import extract_coefficients, strip_variables
+from ufl.algorithms import extract_coefficients
 from ufl.algorithms.analysis import extract_constants
+from ufl.corealg.map_dag import map_expr_dag
+from ufl.corealg.multifunction import MultiFunction
 
 from forms.compile.jit import Structure
 from forms.compile.pullback import MAP_DATA, Space, point_data
@@ -30,6 +32,15 @@ class Lookup:
 
     argument: Expr
     table: Callable[[np.ndarray], np.ndarray]
+
+
+class _Unlabelled(MultiFunction):
+    """UFL's own `strip_variables` walks a shared subexpression again at each use."""
+
+    expr = MultiFunction.reuse_if_untouched
+
+    def variable(self, _: Expr, expression: Expr, label: Expr) -> Expr:
+        return expression
 
 
 @cache
@@ -56,7 +67,7 @@ class Inputs:
         """`evaluator` compiles an expression at some points."""
         s, self._points = symbols(dimension), barycentric(rule.points)
         # A variable's label would enter the signature, and compile the same kernel again.
-        expression = strip_variables(expression)
+        expression = map_expr_dag(_Unlabelled(), expression)
         names = [getattr(c, "name", None) for c in extract_coefficients(expression)]
         if not all(isinstance(name, str) for name in names) or len(set(names)) < len(names):
             raise ValueError("Each coefficient of a kernel needs a name of its own.")

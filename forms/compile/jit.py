@@ -9,8 +9,10 @@ import socket
 import subprocess
 import sysconfig
 import uuid
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, suppress
+from functools import cache
 from pathlib import Path
 from typing import IO, NamedTuple
 
@@ -53,30 +55,60 @@ def cache_folder() -> Path:
     return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "picard-afem"
 
 
-def compiled(source: Compilable) -> tuple[Structure, int]:
-    """The UFCx structure and its address, for a form or an (expression, points) pair."""
+def requested(source: Compilable) -> Callable[[], tuple[Structure, int]]:
+    """Start to compile a form or an (expression, points) pair, unless another process has.
+
+    The result waits for the UFCx structure and its address.
+    """
     tag = repr((FLAGS, sysconfig.get_platform()))
     folder = cache_folder() / ffcx.naming.compute_signature([source], tag)
-    if folder not in _loaded:
-        _loaded[folder] = _obtain(source, folder)
-    return _loaded[folder]
+    if folder not in _loaded and not folder.exists():
+        with suppress(Exception):  # whatever fails here is tried again, and reported, when needed
+            _start(source, folder)
+
+    def wait() -> tuple[Structure, int]:
+        if folder not in _loaded:
+            _loaded[folder] = _obtain(source, folder)
+        return _loaded[folder]
+
+    return wait
+
+
+@cache
+def _compilers() -> ThreadPoolExecutor:
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return ThreadPoolExecutor(min(cores or 1, 8))
+
+
+def _start(source: Compilable, folder: Path) -> None:
+    """UFL is not safe in threads, so only the C compiler runs in the background."""
+    with ExitStack() as held:
+        if (
+            not _acquire(held.enter_context(_lock(folder)), folder, fcntl.LOCK_NB)
+            or folder.exists()
+        ):
+            return
+        building = _compilers().submit(_build, _code(source), folder)
+        lock = held.pop_all()
+    building.add_done_callback(lambda _: lock.close())
+
+
+def _lock(folder: Path) -> IO[str]:
+    """It only saves work, since some file systems have no locks, or one for each host."""
+    folder.parent.mkdir(parents=True, exist_ok=True)
+    return folder.with_suffix(".lock").open("w")
 
 
 def _obtain(source: Compilable, folder: Path) -> tuple[Structure, int]:
     try:
         if found := _cached(folder):
             return found
-        folder.parent.mkdir(parents=True, exist_ok=True)
-        # The lock only saves work, since some file systems have none, or one for each host.
-        with folder.with_suffix(".lock").open("w") as lock:
-            stem = f"{folder.name}.{socket.gethostname()}."
-            if _acquire(lock):
-                for abandoned in folder.parent.glob(stem + "*.partial"):
-                    shutil.rmtree(abandoned, ignore_errors=True)
+        with _lock(folder) as lock:
+            _acquire(lock, folder)
             try:
-                return _cached(folder) or _build(source, folder, stem)
+                return _cached(folder) or _build(_code(source), folder)
             except Exception:  # Ctrl-C reaches the C compiler too, and the run must end in order
-                return _build(source, folder, stem)
+                return _build(_code(source), folder)
     except Exception as error:
         raise CompileError(
             f"Cannot compile a form into {folder.parent}: {error}. This needs a C compiler, "
@@ -93,20 +125,26 @@ def _cached(folder: Path) -> tuple[Structure, int] | None:
     return None
 
 
-def _acquire(lock: IO[str]) -> bool:
+def _acquire(lock: IO[str], folder: Path, flags: int = 0) -> bool:
     try:
-        fcntl.flock(lock, fcntl.LOCK_EX)
+        fcntl.flock(lock, fcntl.LOCK_EX | flags)
     except OSError:
         return False
+    for abandoned in folder.parent.glob(_stem(folder) + "*.partial"):
+        shutil.rmtree(abandoned, ignore_errors=True)
     return True
 
 
-def _build(source: Compilable, folder: Path, stem: str) -> tuple[Structure, int]:
+def _stem(folder: Path) -> str:
+    return f"{folder.name}.{socket.gethostname()}."
+
+
+def _build(code: str, folder: Path) -> tuple[Structure, int]:
     """Compile in a scratch folder and rename it, so that `folder` appears whole or not at all."""
-    scratch = folder.with_name(f"{stem}{uuid.uuid4().hex[:12]}.partial")
+    scratch = folder.with_name(f"{_stem(folder)}{uuid.uuid4().hex[:12]}.partial")
     try:
         scratch.mkdir()
-        _compile(source, scratch)
+        _compile(code, scratch)
         built = _load(scratch)
         with suppress(OSError):  # another process was first
             scratch.rename(folder)
@@ -115,7 +153,7 @@ def _build(source: Compilable, folder: Path, stem: str) -> tuple[Structure, int]
         shutil.rmtree(scratch, ignore_errors=True)
 
 
-def _compile(source: Compilable, folder: Path) -> None:
+def _code(source: Compilable) -> str:
     from ffcx.compiler import compile_ufl_objects  # slow to import, and not needed with a cache
 
     options = ffcx.options.get_options({"scalar_type": "float64"})
@@ -124,7 +162,11 @@ def _compile(source: Compilable, folder: Path) -> None:
         name = ffcx.naming.form_name(source, 0, "afem")
     else:
         name = ffcx.naming.expression_name(source, "afem")
-    (folder / "kernel.c").write_text(code + _ACCESS.format(name))
+    return code + _ACCESS.format(name)
+
+
+def _compile(code: str, folder: Path) -> None:
+    (folder / "kernel.c").write_text(code)
     compiler = shlex.split(os.environ.get("CC") or sysconfig.get_config_var("CC") or "cc")
     flags = [*shlex.split(os.environ.get("CFLAGS", "")), *FLAGS]
     files = [

@@ -2,10 +2,11 @@
 
 `fem.form` and `fem.Expression` tie a kernel to one mesh and hash the UFL again for the next, which
 costs more than solving a small level. These classes compile once and call DOLFINx's assemblers.
+The compiler starts when a kernel is made, and is waited for when the kernel first runs.
 """
 
 from collections.abc import Iterator, Sequence
-from functools import cache, partial
+from functools import cache, cached_property, partial
 from math import factorial
 
 from mpi4py import MPI
@@ -13,11 +14,11 @@ from mpi4py import MPI
 import basix.ufl
 import numpy as np
 import ufl
-from dolfinx import cpp, fem, la, mesh
+from dolfinx import cpp, fem, mesh
 from ufl.algorithms import expand_derivatives, extract_coefficients
 
 from forms.compile.inputs import Coefficients, Inputs, Lookup
-from forms.compile.jit import compiled
+from forms.compile.jit import requested
 from forms.compile.pullback import Space, point_data, pulled_back
 from forms.quadrature import Rule, barycentric, on_facets
 from forms.symbols import CELLS, Expr, Parameter, coefficient, depends_on, flat, symbols
@@ -62,20 +63,24 @@ class CellKernel:
         self._inputs = Inputs(expression, dimension, rule, lookup, evaluator)
         prepared = self._inputs.expression
         self.shape = (len(points), *prepared.ufl_shape)
-        structure, address = compiled((prepared, points))
-        self._inputs.select(structure, extract_coefficients(prepared))
-        functions = [_stand_in(dimension)._cpp_object] * len(self._inputs.names)
+        self._request, self._dimension = requested((prepared, points)), dimension
+
+    @cached_property
+    def _kernel(self) -> cpp.fem.Expression_float64:
+        structure, address = self._request()
+        self._inputs.select(structure, extract_coefficients(self._inputs.expression))
+        functions = [_stand_in(self._dimension)._cpp_object] * len(self._inputs.names)
         constants = [cpp.fem.Constant_float64(np.zeros(1))] * structure.num_constants
-        self._kernel = cpp.fem.create_expression_float64(address, functions, constants, [], None)
+        return cpp.fem.create_expression_float64(address, functions, constants, [], None)
 
     def __call__(self, space: Space, cells: np.ndarray, given: Coefficients) -> np.ndarray:
         """Shape (cells, points, components)."""
         result = np.empty((len(cells), *self.shape))
         if len(cells):
+            kernel, msh = self._kernel, space.mesh._cpp_object
             packed = self._inputs.coefficients(space, cells, given)
-            msh = space.mesh._cpp_object
             cpp.fem.tabulate_expression(
-                result, self._kernel, self._inputs.constants(), packed, msh, cells
+                result, kernel, self._inputs.constants(), packed, msh, cells
             )
         return result
 
@@ -102,7 +107,7 @@ class PointKernel:
 
 
 class FormKernel:
-    """A linear or bilinear form over chosen cells, or over chosen (cell, local facet) pairs."""
+    """A linear form over chosen cells, or over chosen (cell, local facet) pairs."""
 
     def __init__(
         self,
@@ -136,58 +141,44 @@ class FormKernel:
             "quadrature_weights": weights,
         }
         measure = ufl.dx if on_cells else ufl.ds
-        form = self._inputs.expression * measure(1, metadata, symbols(dimension).domain)
-        self._rank = len(form.arguments())
-        self._address = None
-        if self._rank:  # UFL drops the arguments of a form that vanishes
-            structure, self._address = compiled(form)
-            self._inputs.select(structure, form.coefficients())
-            constant = cpp.fem.Constant_float64
-            self._constants = [constant(np.zeros(c.ufl_shape)) for c in form.constants()]
+        self._form = self._inputs.expression * measure(1, metadata, symbols(dimension).domain)
+        # UFL drops the argument of a form that vanishes.
+        self._request = requested(self._form) if self._form.arguments() else None
 
-    def _bound(self, u: fem.Function, entities: np.ndarray) -> cpp.fem.Form_float64:
-        space = u.function_space
-        return cpp.fem.Form_float64(
-            [self._address],
-            [space._cpp_object] * self._rank,
-            [u._cpp_object] * len(self._inputs.names),
-            self._constants,
-            {self._type: [(1, entities.ravel())]},
-            [],
-            space.mesh._cpp_object,
-        )
-
-    def pattern(self, u: fem.Function, cells: np.ndarray) -> cpp.la.SparsityPattern:
-        """The sparsity pattern of this bilinear form on the space of u. Collective."""
-        pattern = fem.create_sparsity_pattern(fem.Form(self._bound(u, cells)))
-        pattern.finalize()
-        return pattern
+    @cached_property
+    def _kernel(self) -> tuple[int, list[cpp.fem.Constant_float64]]:
+        assert self._request
+        structure, address = self._request()
+        self._inputs.select(structure, self._form.coefficients())
+        shapes = (constant.ufl_shape for constant in self._form.constants())
+        return address, [cpp.fem.Constant_float64(np.zeros(shape)) for shape in shapes]
 
     def add_to(
         self,
-        tensor: np.ndarray | la.MatrixCSR,
+        vector: np.ndarray,
         u: fem.Function,
         space: Space,
         entities: np.ndarray,
         given: Coefficients,
-        left_out: fem.DirichletBC | None = None,
     ) -> None:
-        """Add to a local array, or to a matrix but for some rows and columns.
-
-        Only the function space of u matters. Values come from `given`.
-        """
-        if not (self._rank and len(entities)):
+        """Add to a local array. Only the function space of u matters: values come from `given`."""
+        if not (self._request and len(entities)):
             return
         if self._facet_rule:
             given = {**given, **_on_own_facets(space, entities, self._facet_rule)}
             entities = np.ascontiguousarray(entities[:, 0])
-        form, constants = self._bound(u, entities), self._inputs.constants()
+        address, constants = self._kernel
+        form = cpp.fem.Form_float64(
+            [address],
+            [u.function_space._cpp_object],
+            [u._cpp_object] * len(self._inputs.names),
+            constants,
+            {self._type: [(1, entities.ravel())]},
+            [],
+            u.function_space.mesh._cpp_object,
+        )
         data = {(self._type, 0): self._inputs.coefficients(space, entities, given)}
-        if isinstance(tensor, np.ndarray):
-            cpp.fem.assemble_vector(tensor, form, constants, data)
-        else:
-            fixed = [left_out._cpp_object] if left_out else []
-            cpp.fem.assemble_matrix(tensor._cpp_object, form, constants, data, fixed)
+        cpp.fem.assemble_vector(vector, form, self._inputs.constants(), data)
 
 
 def _on_own_facets(space: Space, pairs: np.ndarray, rule: Rule) -> dict[str, np.ndarray]:
@@ -205,7 +196,3 @@ def _on_own_facets(space: Space, pairs: np.ndarray, rule: Rule) -> dict[str, np.
         name: np.broadcast_to(values, (*shape, values.shape[-1])).reshape(len(pairs), -1)
         for name, values in data.items()
     }
-
-
-def add_identity(matrix: la.MatrixCSR, rows: np.ndarray) -> None:
-    cpp.fem.insert_diagonal(matrix._cpp_object, rows, 1.0)

@@ -134,12 +134,17 @@ class Law:
         """The matrix of Newton's inner product."""
         return self._slope(g) + self.floor * ufl.Identity(self.dimension)
 
+    @cached_property
+    def _derivative(self) -> Expr:
+        s = self.symbols
+        return derivative(self.mu, s.t) if self.isotropic else derivative(self.general, s.g)
+
     def _slope(self, g: Expr) -> Expr:
         """The matrix d sigma / d g."""
         s = self.symbols
         if not self.isotropic:
-            return ufl.replace(derivative(self.general, s.g), {s.g: self.shifted(g)})
-        slope = ufl.replace(derivative(self.mu, s.t), {s.t: self.t(g)})
+            return ufl.replace(self._derivative, {s.g: self.shifted(g)})
+        slope = ufl.replace(self._derivative, {s.t: self.t(g)})
         stiffening = 2 * slope * ufl.outer(self.shifted(g), self.shifted(g))
         return self.secant(g) * ufl.Identity(self.dimension) + stiffening
 

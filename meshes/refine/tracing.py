@@ -1,6 +1,7 @@
 """Where each cell and node of a refined mesh came from."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property, reduce
 
 import numpy as np
 from dolfinx import mesh
@@ -27,6 +28,17 @@ class Refinement:
         above = self.coarse.nodes[self.parents[children]][:, None, :]
         first, second = self.ends[:, self.fine.nodes[children], None]
         return (first == above).astype(np.int8) + (second == above)
+
+    @cached_property
+    def cut(self) -> np.ndarray:
+        """The fine cells that are not their parents, vertex for vertex."""
+        old = np.where(self.ends[0] == self.ends[1], self.ends[0], -1)
+        differs = old.take(self.fine.nodes) != self.coarse.nodes.take(self.parents, axis=0)
+        return np.flatnonzero(reduce(np.logical_or, differs.T))
+
+    @cached_property
+    def cut_placement(self) -> np.ndarray:
+        return self.placement(self.cut)
 
 
 def trace(

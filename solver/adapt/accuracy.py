@@ -11,6 +11,7 @@ from solver.bound.energy import Bound, Evidence, compute_bound
 from solver.clock import Clock
 from solver.errors import InputError
 from solver.estimate.weights import Weights
+from solver.problem.settings import Settings
 
 
 @dataclass(frozen=True)
@@ -27,12 +28,20 @@ class Forecast:
     sharpness: float = 0.02
     guiding: bool = False
 
+    @classmethod
+    def first(cls, settings: Settings) -> "Forecast":
+        """With `growth`, levels aim at the forecast, so a far too hopeful one wastes some.
+
+        The higher the degree, the fewer cells a pessimistic one costs.
+        """
+        return cls(cls.sharpness * (min(settings.degree, 4) if settings.growth > 1 else 1))
+
 
 class Bounds:
     """Keeps the latest bound, so that no level pays for it twice. Methods are collective."""
 
-    def __init__(self, clock: Clock) -> None:
-        self._clock, self.forecast, self.count = clock, Forecast(), 0
+    def __init__(self, clock: Clock, forecast: Forecast) -> None:
+        self._clock, self.forecast, self.count = clock, forecast, 0
         self._latest: tuple[int, Bound] | None = None
         self._evidence: Evidence | None = None
         self._sketch: Evidence | None = None

@@ -27,6 +27,9 @@ class Goals:
                 '[quantity.level] with mean = "u", or use accuracy.'
             )
 
+    def release(self) -> None:
+        self._requests.release()
+
     def known(self, level: Level) -> dict[str, Answer]:
         return self._latest[1] if self._latest[0] == level.number else {}
 

@@ -6,6 +6,7 @@ from dolfinx import fem
 from meshes import partition, transfer
 from meshes.domain import Domain
 from meshes.refine import bisection, newest, tracing
+from meshes.seams import Seams
 from solver.adapt.level import Level, Start
 from solver.adapt.outlook import Outlook
 from solver.bound.balance import require_balance
@@ -45,22 +46,26 @@ def refined(
         with clock.phase("dofmap"):
             return transfer.lagrange(domain, coarse.degree)
 
+    values, domain, seams = transfer.portable(coarse.u), coarse.domain, coarse.seams
+    coarse.release()
     for count in range(1, MOST_PASSES + 1):
         clock.heed()
-        coarse.release()
-        traced = _bisected(coarse, marked, settings, clock, initial=level.number + count == 1)
+        traced = _bisected(domain, seams, marked, settings, clock, level.number + count == 1)
         clock.heed()
         with clock.phase("transfer"):
-            u = transfer.prolonged(coarse.u, traced, space(traced.fine))
+            values = transfer.prolonged(values, traced, coarse.element)
         if settings.linear_solver in ("auto", "multigrid"):
             with clock.phase("linear_solver"):
-                hierarchy = hierarchy.refined(traced, coarse.constraints.nodes)
+                nodes = coarse.constraints.nodes if count == 1 else None
+                hierarchy = hierarchy.refined(traced, nodes)
         with clock.phase("mark"):
             outlook = outlook and outlook.after(traced)
             if (marked := outlook.marked() if outlook else None) is None:
                 break
-        with clock.phase("transfer"):
-            coarse = DiscreteProblem(coarse.discretisation, traced.fine, u)
+        with clock.phase("refine"):
+            domain, seams = traced.fine, coarse.model.seams(traced.fine)
+    with clock.phase("transfer"):
+        u = transfer.from_portable(space(traced.fine), values)
     with clock.phase("balance"):
         domain = partition.balanced(traced.fine)
         if domain is not traced.fine:
@@ -79,9 +84,13 @@ def refined(
 
 
 def _bisected(
-    problem: DiscreteProblem, marked: np.ndarray, settings: Settings, clock: Clock, initial: bool
+    domain: Domain,
+    seams: Seams | None,
+    marked: np.ndarray,
+    settings: Settings,
+    clock: Clock,
+    initial: bool,
 ) -> tracing.Refinement:
-    domain, seams = problem.domain, problem.seams
     with clock.phase("edges"):
         domain.entities(1)
     with clock.phase("refine"):

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from meshes.curves import determinants
 from meshes.domain import Domain
 from meshes.exchange import SharedSum
 from meshes.refine.bisection import at_precision_limit
@@ -16,6 +17,7 @@ from solver.estimate import marking
 PEAK = 0.45  # a vertex counts as singular if the error around its neighbours is below this share
 EXPONENT = 0.6  # of the distance from such a vertex, in u
 THETA = 0.7
+LEAST = 1.1  # growth; so much more costs far less than a further level after a near miss
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +28,7 @@ class Outlook:
         squares: The squared indicators.
         singular: By node, whether the error there is expected to fall slowly.
         enough: A sum of the squares at which the run is expected to stop.
-        cells: How many the next level should have.
+        cells: How many the next level should have if it is expected to be the last, and if not.
     """
 
     domain: Domain
@@ -34,7 +36,7 @@ class Outlook:
     singular: np.ndarray
     degree: int
     enough: float
-    cells: float
+    cells: tuple[float, float]
 
     @classmethod
     def of(
@@ -52,24 +54,24 @@ class Outlook:
         around = summed((own.sum(axis=1, keepdims=True) - own) / d) / counts
         highest = summed(own < (1 - 1e-6) * own.max(axis=1, keepdims=True)) == 0
         singular = highest & (around < PEAK * means)
-        return cls(domain, squares, singular, degree, enough, growth * domain.total_cells)
+        cells = min(growth, LEAST) * domain.total_cells, growth * domain.total_cells
+        return cls(domain, squares, singular, degree, enough, cells)
 
     def after(self, refinement: Refinement) -> "Outlook":
         fine, parents, (first, second) = refinement.fine, refinement.parents, refinement.ends
         singular, d = self.singular[first] & (first == second), fine.dimension
-        shares = abs(np.linalg.det(refinement.placement(slice(None)) / 2))
-        powers = (
-            np.where(singular[fine.nodes].any(axis=1), 2 * EXPONENT + d - 2, 2 * self.degree + d)
-            / d
-        )
-        return replace(
-            self, domain=fine, squares=self.squares[parents] * shares**powers, singular=singular
-        )
+        cut, placement = refinement.cut, refinement.cut_placement
+        shares = abs(determinants((placement[:, 1:, 1:] - placement[:, :1, 1:]) / 2))
+        slow = singular[fine.nodes[cut]].any(axis=1)
+        squares = self.squares[parents]
+        squares[cut] *= shares ** (np.where(slow, 2 * EXPONENT + d - 2, 2 * self.degree + d) / d)
+        return replace(self, domain=fine, squares=squares, singular=singular)
 
     def marked(self) -> np.ndarray | None:
         """The cells to refine once more, or None if the mesh is fine enough to solve on."""
         domain, comm = self.domain, self.domain.comm
-        if domain.total_cells >= self.cells or comm.allreduce(self.squares.sum()) <= self.enough:
+        done = comm.allreduce(self.squares.sum()) <= self.enough
+        if domain.total_cells >= self.cells[0 if done else 1]:
             return None
         cells = marking.mark(comm, self.squares, THETA, lambda rows: domain.cells(rows).centres)
         return None if comm.allreduce(at_precision_limit(domain, cells)) else cells

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 from petsc4py import PETSc
 
-from solver.adapt import audit, doubts, meshing
+from solver.adapt import audit, doubts, kernels, meshing
 from solver.adapt.accuracy import Bounds, Forecast
 from solver.adapt.footprint import Footprint
 from solver.adapt.goals import Goals
@@ -52,7 +52,8 @@ class Run:
         with self.clock.phase("setup"), np.errstate(all="ignore"):
             self.discretisation = Discretisation(model, settings.degree)
         self.method = methods.named(settings.method)(self.discretisation, settings)
-        self.bounds, self.forecast = Bounds(self.clock), Forecast()
+        self.forecast = Forecast.first(settings)
+        self.bounds = Bounds(self.clock, self.forecast)
         self.goals = Goals(self.discretisation, settings.goal_rtol, self.bounds, self.clock)
         self._footprint = Footprint(settings, model.dimension, model.comm)
         self.steps: list[Step] = []
@@ -107,7 +108,7 @@ class Run:
             self._release()
             assert self.last, "time does not run out before the first level is finished"
             self._add_bound(self.last)
-            self.bounds.release()
+            self._release_bound()
             self._add_doubts(self.last)
         except Interrupted:
             self.stopped_by = "interrupted"
@@ -118,7 +119,13 @@ class Run:
         self._solvers.release()
         PETSc.garbage_cleanup(self.comm)
 
+    def _release_bound(self) -> None:
+        self.goals.release()
+        self.bounds.release()
+
     def _records(self) -> Iterator[Step | LevelRecord]:
+        with self.clock.phase("setup"):
+            kernels.request(self.discretisation, self.method.product, self._needs_bound)
         if self.last:
             self.last = self._marked(self.last)
             if self._stops(self.last):
@@ -159,7 +166,7 @@ class Run:
 
     def _refine(self, level: Level) -> Start:
         outlook = self._outlook(level) if self.settings.growth > 1 else None
-        self.bounds.release()
+        self._release_bound()
         return meshing.refined(level, self.settings, self.clock, outlook)
 
     def _outlook(self, level: Level) -> Outlook:
@@ -229,9 +236,13 @@ class Run:
         self._keep(level)
         return record
 
+    @property
+    def _needs_bound(self) -> bool:
+        return bool(self.settings.bound or self.settings.accuracy or self.model.requests)
+
     def _add_bound(self, level: Level) -> None:
         settings = self.settings
-        if not (settings.bound or settings.accuracy or self.model.requests):
+        if not self._needs_bound:
             return
         if settings.max_seconds:
             self.clock.extend(settings.max_seconds / 4)

@@ -1,6 +1,6 @@
 """The global part of the equilibrated flux: one definite system for the facet multipliers."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cached_property
 from math import factorial
 
@@ -15,11 +15,13 @@ from meshes.facets import FacetSpace
 from solver.bound.oscillation import PolynomialLoads
 from solver.bound.robin import Spring, springs
 from solver.discrete.discretisation import DiscreteMaterial
+from solver.discrete.pattern import Pattern
 from solver.discrete.problem import DiscreteProblem
 from solver.discrete.sparse import grounded
 from solver.discrete.state import floors
 from solver.discrete.ties import Ties
 from solver.linear.multigrid import Hierarchy, embedding
+from solver.linear.recipes import THOROUGH
 from solver.linear.solver import LinearSolver, Tolerance
 
 TOLERANCE = Tolerance(0, 1e-8, 1e-8)
@@ -172,48 +174,33 @@ class EquilibratedFlux:
         self, elastic: list[Spring]
     ) -> tuple[PETSc.Mat, list[tuple[np.ndarray, np.ndarray]]]:
         """Set the coefficients for zero multipliers, and assemble the multipliers' matrix."""
-        problem, ref, block = self._problem, self._reference, self._facets.block
-        numbers = self._numbers.copy()
-        fixed = numbers[: self._owned][self._fixed[: self._owned], None]
-        numbers[self._fixed] = -1  # PETSc skips negative rows and columns
+        problem, ref, inverses = self._problem, self._reference, []
 
-        d, comm = problem.dimension, problem.comm
-        room = min((2 * d + 1) * block, self._owned), self._remote_room()
-        matrix = PETSc.Mat().createAIJ(((self._owned, None),) * 2, nnz=room, comm=comm)
-        # Otherwise a rank without rows has another default, and assembly deadlocks.
-        matrix.setOption(PETSc.Mat.Option.NEW_NONZERO_ALLOCATION_ERR, True)
-        matrix.setValuesRCV(fixed, fixed, np.ones(fixed.shape), True)
-        inverses, fluxes = [], ref.fluxes[: ref.free]
-        for material, cells, given in problem.blocks(32, floors(problem)):
-            own, state = material.kept(on_cells), (problem.domain, cells, given)
-            inverse = own.inverse(metric := own.metric(*state))
-            right = own.right_side(metric, self.coefficients[cells, ref.free :], own.target(*state))
-            self.coefficients[cells, : ref.free] = np.einsum("cab,cb->ca", inverse, right)
-            inverses.append((cells, inverse))
-            response = (inverse.reshape(-1, ref.free) @ fluxes).reshape(len(cells), ref.free, -1)
-            local = (fluxes.T @ response).reshape(len(cells), -1)
-            rows = numbers.take(self._dofs[cells])
-            matrix.setValuesRCV(rows, rows, local, True)
-        for pairs, _, masses in elastic:
-            rows = numbers.take(self._facets.dofs[*pairs.T])
-            local = self._tests.T @ masses @ self._tests
-            matrix.setValuesRCV(rows, rows, local.reshape(len(rows), block**2), True)
-        matrix.assemble()
-        if self._ties:
-            matrix = self._ties.reduced(matrix)
+        def on_all_cells() -> Iterator[tuple[np.ndarray, np.ndarray]]:
+            fluxes = ref.fluxes[: ref.free]
+            for material, cells, given in problem.blocks(32, floors(problem)):
+                own, state = material.kept(on_cells), (problem.domain, cells, given)
+                inverse = own.inverse(metric := own.metric(*state))
+                particular = self.coefficients[cells, ref.free :]
+                right = own.right_side(metric, particular, own.target(*state))
+                self.coefficients[cells, : ref.free] = np.einsum("cab,cb->ca", inverse, right)
+                inverses.append((cells, inverse))
+                response = (inverse.reshape(-1, ref.free) @ fluxes).reshape(
+                    len(cells), ref.free, -1
+                )
+                yield cells, (fluxes.T @ response).reshape(len(cells), -1)
+            for pairs, _, masses in elastic:
+                local = np.zeros((len(pairs), *self._facets.dofs.shape[1:] * 2))
+                own_facet = np.arange(len(pairs)), pairs[:, 1], slice(None), pairs[:, 1]
+                local[own_facet] = self._tests.T @ masses @ self._tests
+                yield pairs[:, 0], local.reshape(len(pairs), self._dofs.shape[1] ** 2)
+
+        numbering = self._owned, self._numbers, self._dofs, self._fixed, self._ties
+        matrix = Pattern(problem.comm, *numbering).matrix(on_all_cells())
         if problem.model.floats:
             rows = np.delete(np.arange(self._owned), self._ties.followers if self._ties else [])
             matrix = grounded(matrix, rows)
         return matrix, inverses
-
-    def _remote_room(self) -> np.ndarray:
-        """For each row, room for the columns that other ranks own."""
-        d, block = self._problem.dimension, self._facets.block
-        near_rim = np.bincount(self._dofs.ravel(), minlength=self._facets.size) == 1
-        near_rim[self._dofs[(self._dofs >= self._owned).any(axis=1)]] = True
-        room = np.where(near_rim[: self._owned], 2 * d * block, 0)
-        elsewhere = self._facets.index_map.size_global * block - self._owned
-        return np.minimum(room, elsewhere).astype(PETSc.IntType)
 
     @cached_property
     def _solver(self) -> LinearSolver:
@@ -225,4 +212,4 @@ class EquilibratedFlux:
             into = embedding(problem.comm, problem.domain, dofs, points, owned)
             return hierarchy.prolongations(problem.constraints.nodes, into, self._ties)
 
-        return LinearSolver(self._matrix, "auto", prolongations)
+        return LinearSolver(self._matrix, THOROUGH, prolongations, planar=problem.planar)

@@ -168,15 +168,15 @@ class Frame:
         return self._radii.too_wide if self._geometry.radial else -1
 
     def quadratures(
-        self, rows: np.ndarray, degree: int
+        self, rows: np.ndarray, degree: int, checked: bool = True
     ) -> Iterator[tuple[np.ndarray, Samples, np.ndarray]]:
         """Some of these rows at a time, their samples, and weights [point, rule] for two rules.
 
-        The rules are of this degree, and of two more.
+        The rules are of this degree, and of two more. Unless `checked`, both are the first.
         """
         apexes = self._radii.apexes[rows] if self._geometry.radial else np.full(len(rows), -1)
         for apex in np.unique(apexes):
-            points, weights = _two_rules(self._cells.dimension, degree, int(apex))
+            points, weights = _two_rules(self._cells.dimension, degree, int(apex), checked)
             own = rows[apexes == apex]
             yield own, Samples(self._cells, self._pieces[own], self._geometry, points), weights
 
@@ -245,13 +245,16 @@ def _tangents(outputs: Sequence[Enclosure], d: int) -> tuple[np.ndarray, np.ndar
 
 
 @cache
-def _two_rules(d: int, degree: int, apex: int) -> tuple[np.ndarray, np.ndarray]:
+def _two_rules(d: int, degree: int, apex: int, checked: bool) -> tuple[np.ndarray, np.ndarray]:
     rules = [(barycentric(r.points), r.weights) for r in (rule(d, degree), rule(d, degree + 2))]
     if apex >= 0:
         rules = [collapsed_rule(d, degree + more) for more in (2, 6)]
     (first, rough), (second, fine) = rules
     weights = np.column_stack([np.append(rough, 0 * fine), np.append(0 * rough, fine)])
-    return np.roll(np.vstack([first, second]), max(apex, 0), axis=1), weights
+    points = np.vstack([first, second])
+    if not checked:
+        points, weights = first, np.column_stack([rough, rough])
+    return np.roll(points, max(apex, 0), axis=1), weights
 
 
 @lru_cache(8)

@@ -70,7 +70,8 @@ class GapIntegral:
         gaps = np.zeros(len(self._cells))
         for pieces in whole(self._cells, self._law.program):
             frame, fields = Frame(self._cells, pieces, self._geometry), self._on(pieces)
-            for rows, at, weights in frame.quadratures(np.arange(len(pieces)), 2 * self._degree):
+            every = np.arange(len(pieces))
+            for rows, at, weights in frame.quadratures(every, 2 * self._degree + 2, False):
                 gaps[pieces.owners[rows]] = self._by_quadrature(
                     at, weights, fields[rows], 0 * rows
                 )[0]

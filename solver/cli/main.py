@@ -1,6 +1,7 @@
 """From the words of a command to an exit status."""
 
 import contextlib
+import gc
 import io
 import os
 import signal
@@ -31,6 +32,7 @@ def main(words: list[str]) -> int:
                 tools.COMMANDS[parsed.command](parsed, console)
             return 0
         console.catch_signals()
+        gc.disable()  # imports make many objects, and no garbage
         environment.prepare(refuse_copies=True)
     except KeyboardInterrupt:
         return 130
@@ -51,6 +53,8 @@ def _in_parallel(parsed: Namespace, console: Console) -> int:
     from solver.cli import running, study
     from solver.collective import meet
 
+    gc.freeze()
+    gc.enable()
     comm, failures = MPI.COMM_WORLD, MPI.COMM_WORLD.Dup()
     console.root = comm.rank == 0
     console.catch_signals()  # again: MPI's start-up may have installed its own handlers

@@ -5,22 +5,22 @@ the length of the whole space, with zeros on the constrained dofs. P drops the d
 data, copies those on seams to their partners, and may take out a free constant.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from dolfinx import fem, la
+from dolfinx import fem
 from petsc4py import PETSc
 
-from forms.compile.kernels import add_identity
 from forms.quadrature import barycentric, facet_vertices
 from meshes.domain import Domain
 from meshes.exchange import SharedSum, global_numbers
 from meshes.seams import Seams
 from solver.collective import together
 from solver.discrete.parts import BoundaryPart, require_finite
-from solver.discrete.sparse import grounded, to_petsc
+from solver.discrete.pattern import Pattern
+from solver.discrete.sparse import grounded
 from solver.discrete.ties import Ties
 from solver.errors import InputError, place
 
@@ -123,24 +123,18 @@ class Constraints:
             correction -= gauge.null * self._domain.comm.allreduce(gauge.weights @ correction)
         return self.ties.prolonged(correction) if self.ties else correction
 
-    def reduced(
-        self, matrix: la.MatrixCSR, assemble: Callable[[fem.DirichletBC], None]
-    ) -> PETSc.Mat:
-        """P^T A P, with the identity on the constrained dofs; or with a gauge, as good a matrix.
+    def pattern(self) -> Pattern:
+        dofmap, fixed = self._space.dofmap, np.zeros(self._size, bool)
+        fixed[self._dofs], index_map = True, dofmap.index_map
+        owned, numbers = index_map.size_local, global_numbers(index_map)
+        return Pattern(self._domain.comm, owned, numbers, dofmap.list, fixed, self.ties)
 
-        `assemble` adds A to the empty `matrix`, but for the rows and columns that it is told to
-        leave out.
-        """
-        assemble(fem.dirichletbc(np.float64(0), self._dofs, self._space))
-        matrix.scatter_reverse()
-        add_identity(matrix, self._owned)
-        result = to_petsc(self._domain.comm, matrix)
-        if self.ties:
-            result = self.ties.reduced(result)
+    def gauged(self, matrix: PETSc.Mat) -> PETSc.Mat:
+        """P^T A P; or with a gauge, as good a matrix that is definite."""
         if not self._gauge:
-            return result
+            return matrix
         rows = np.arange(len(self._gauge.null))
-        return grounded(result, np.delete(rows, self.ties.followers) if self.ties else rows)
+        return grounded(matrix, np.delete(rows, self.ties.followers) if self.ties else rows)
 
     @cached_property
     def nodes(self) -> Nodes:

@@ -1,16 +1,23 @@
-"""An inner product on one mesh, as a matrix."""
+"""An inner product on one mesh, as a matrix.
 
-from functools import cached_property
+A kernel gives the product's coefficients on the reference cell, at each quadrature point. One
+matrix product with a table of the basis then gives many cells' matrices at once.
+"""
 
+from collections.abc import Iterator
+from functools import cached_property, lru_cache
+from itertools import chain
+
+import basix
 import numpy as np
-from dolfinx import cpp, fem, la
 from petsc4py import PETSc
 
-from forms.compile.kernels import FormKernel
-from forms.quadrature import rule
+from forms.compile.kernels import CellKernel
+from forms.quadrature import on_facets, rule
 from forms.terms import InnerProduct
 from solver.discrete.discretisation import DiscreteMaterial
-from solver.discrete.problem import DiscreteProblem, reaction
+from solver.discrete.pattern import Pattern
+from solver.discrete.problem import DiscreteProblem
 
 
 class Matrices:
@@ -21,36 +28,62 @@ class Matrices:
 
     def assemble(self, floors: np.ndarray | None = None) -> PETSc.Mat:
         """At the problem's iterate, on the constrained space."""
-        problem, matrix = self._problem, la.matrix_csr(self._pattern)
-
-        def add_terms(left_out: fem.DirichletBC) -> None:
-            for material, cells, given in problem.blocks(4, floors):
-                kernel = material.kept(_kernel, self._product, True)
-                kernel.add_to(matrix, problem.u, problem.domain, cells, given, left_out)
-            for part in problem.reactions:
-                kernel = part.boundary.kept(reaction, True)
-                kernel.add_to(matrix, problem.u, problem.domain, part.pairs, {}, left_out)
-
-        return problem.constraints.reduced(matrix, add_terms)
+        matrix = self._pattern.matrix(chain(self._on_cells(floors), self._on_facets()))
+        return self._problem.constraints.gauged(matrix)
 
     def times_iterate(self) -> np.ndarray:
         """The part of a(u, v) over cells, on the basis of the constrained space."""
         problem, b = self._problem, np.zeros(len(self._problem.u.x.array))
-        for material, cells, given in problem.blocks(4):
-            material.kept(_kernel, self._product, False).add_to(
-                b, problem.u, problem.domain, cells, given
-            )
+        dofs = problem.u.function_space.dofmap.list
+        for cells, local in self._on_cells(None):
+            own = local.reshape(len(cells), dofs.shape[1], -1) @ problem.values(cells)[..., None]
+            np.add.at(b, dofs[cells].ravel(), own.ravel())
         return problem.constraints.restricted(problem.summed(b))
 
     @cached_property
-    def _pattern(self) -> cpp.la.SparsityPattern:
+    def _pattern(self) -> Pattern:
+        return self._problem.constraints.pattern()
+
+    def _on_cells(self, floors: np.ndarray | None) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         problem = self._problem
-        kernel = problem.parts[0].material.kept(_kernel, self._product, True)
-        return kernel.pattern(problem.u, np.arange(problem.domain.local_cells, dtype=np.int32))
+        for material, cells, given in problem.blocks(8, floors):
+            if not (rows := self._pattern.active[cells]).all():
+                cells, given = cells[rows], {name: values[rows] for name, values in given.items()}
+            if len(cells):
+                kernel, table = material.kept(coefficients_of, self._product)
+                yield cells, kernel(problem.domain, cells, given).reshape(len(cells), -1) @ table
+
+    def _on_facets(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        problem = self._problem
+        for part in problem.reactions:
+            points = part.boundary.rule.points
+            basis = problem.element.tabulate(0, on_facets(points))[0, :, :, 0]
+            basis = basis.reshape(problem.dimension + 1, len(points), -1)[part.pairs[:, 1]]
+            local = basis.swapaxes(1, 2) @ (basis * problem.reaction_weights(part)[..., None])
+            yield part.pairs[:, 0], local.reshape(len(local), basis.shape[2] ** 2)
 
 
-def _kernel(material: DiscreteMaterial, product: InnerProduct, bilinear: bool) -> FormKernel:
-    f, law = material.functions, material.law
-    exact = not (product.weighted or f.curved or f.geometry.radial)
-    chosen = rule(law.dimension, 2 * f.degree - 2) if exact else material.flux_rule
-    return material.form(product(law, f, f.w if bilinear else f.u), chosen)
+def coefficients_of(
+    material: DiscreteMaterial, product: InnerProduct
+) -> tuple[CellKernel, np.ndarray]:
+    """The kernel, and the table that takes its flattened values to a cell's matrix."""
+    f, d = material.functions, material.law.dimension
+    mapped = f.curved or f.geometry.radial
+    steady = material.polynomial if product.weighted else not mapped
+    degree = 2 * f.degree - 2 if steady else material.flux_degree
+    coefficients = product.coefficients(material.law, f)
+    points = np.full((1, d), 1 / (d + 1)) if steady else rule(d, degree).points
+    element = f.u.ufl_element().basix_element
+    table = _table(element, degree, coefficients.ufl_shape[0], steady)
+    return material.at_points(coefficients, points), table
+
+
+@lru_cache(8)
+def _table(
+    element: basix.finite_element.FiniteElement, degree: int, count: int, summed: bool
+) -> np.ndarray:
+    """The weighted products of the basis's slopes, and of its values if `count` leaves room."""
+    points, weights = rule(element.points.shape[1], degree)
+    basis = np.roll(element.tabulate(1, points)[..., 0], -1, axis=0)[:count]
+    table = np.einsum("q,aqi,bqj->qabij", weights, basis, basis, order="C")
+    return (table.sum(axis=0) if summed else table).reshape(-1, element.dim**2)

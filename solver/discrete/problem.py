@@ -42,6 +42,7 @@ class DiscreteProblem:
         self.discretisation, self.domain, self.u = discretisation, domain, u
         self.model, self.degree = discretisation.model, discretisation.degree
         self.comm, self.dimension = self.model.comm, domain.dimension
+        self.planar = self.dimension == 2 and self.degree > 1  # as the linear solvers mean it
         self.element = u.function_space.element.basix_element
         # Left to DOLFINx, only ranks with Neumann facets would make this collective call.
         domain.entities(domain.dimension - 1)
@@ -105,6 +106,15 @@ class DiscreteProblem:
     def reactions(self) -> list[BoundaryPart]:
         """The boundaries whose conditions add a term to the operator."""
         return [part for part in self.boundaries if part.boundary.condition.reaction is not None]
+
+    def reaction_weights(self, part: BoundaryPart) -> np.ndarray:
+        """[facet, point]: the weights of the boundary's rule, times its condition's factor."""
+        boundary, facets = part.boundary, part.facets
+        points = barycentric(boundary.rule.points)
+        factor = boundary.evaluate(boundary.condition.reaction, facets, points)
+        turns = self.model.geometry.turn_at(facets.points(points))
+        weights = facets.measures[:, None] * facets.densities(points) * boundary.rule.weights
+        return factor * turns * weights
 
     @cached_property
     def volumes(self) -> np.ndarray:
@@ -259,7 +269,7 @@ class DiscreteProblem:
         with together(self.comm):
             for material, cells in self.parts:
                 given = {"density": self._densities.take(cells, axis=0)}
-                material.kept(_source).add_to(b, self.u, self.domain, cells, given)
+                material.kept(source_kernel).add_to(b, self.u, self.domain, cells, given)
                 check(cells, f"The source of region '{material.name}' is")
             source = b.copy()
             for part in self.boundaries:
@@ -280,10 +290,10 @@ class DiscreteProblem:
         """<A u, v> on the basis."""
         b = np.zeros(len(self.u.x.array))
         for material, cells, given in self.blocks(4):
-            material.kept(_operator).add_to(b, self.u, self.domain, cells, given)
+            material.kept(operator_kernel).add_to(b, self.u, self.domain, cells, given)
         for part in self.reactions:
             given = {"u": self.values(part.pairs[:, 0])}
-            part.boundary.kept(reaction, False).add_to(b, self.u, self.domain, part.pairs, given)
+            part.boundary.kept(_reaction).add_to(b, self.u, self.domain, part.pairs, given)
         return self.summed(b)
 
     def residual(self) -> np.ndarray:
@@ -293,11 +303,11 @@ class DiscreteProblem:
         return self._residual
 
 
-def _operator(material: DiscreteMaterial) -> FormKernel:
+def operator_kernel(material: DiscreteMaterial) -> FormKernel:
     return material.form(terms.operator(material.law, material.functions), material.flux_rule)
 
 
-def _source(material: DiscreteMaterial) -> FormKernel:
+def source_kernel(material: DiscreteMaterial) -> FormKernel:
     return material.form(terms.load(material.source, material.functions), material.load_rule)
 
 
@@ -306,8 +316,7 @@ def _given_flux(boundary: DiscreteBoundary) -> FormKernel:
     return material.form(terms.load(boundary.data, material.functions), boundary.rule)
 
 
-def reaction(boundary: DiscreteBoundary, bilinear: bool) -> FormKernel:
-    """A condition's term in the operator, or in the inner product."""
+def _reaction(boundary: DiscreteBoundary) -> FormKernel:
     f = boundary.material.functions
-    flux = boundary.condition.reaction * (f.w if bilinear else f.u)
+    flux = boundary.condition.reaction * f.u
     return boundary.material.form(terms.load(flux, f), boundary.rule)

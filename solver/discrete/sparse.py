@@ -3,10 +3,7 @@
 from mpi4py import MPI
 
 import numpy as np
-from dolfinx import la
 from petsc4py import PETSc
-
-from meshes.exchange import global_numbers
 
 
 def sparse(
@@ -16,21 +13,15 @@ def sparse(
 
     On one rank the arrays are used in place, so each row's indices must ascend.
     """
-    rows = (starts.astype(PETSc.IntType), indices.astype(PETSc.IntType, copy=False), values)
+    rows = (
+        starts.astype(PETSc.IntType, copy=False),
+        indices.astype(PETSc.IntType, copy=False),
+        values,
+    )
     size = ((len(starts) - 1, None), (columns, None))
     if comm.size == 1:
         return PETSc.Mat().createAIJWithArrays(size, rows, comm=comm)
     return PETSc.Mat().createAIJ(size, csr=rows, comm=comm)
-
-
-def to_petsc(comm: MPI.Comm, matrix: la.MatrixCSR) -> PETSc.Mat:
-    """DOLFINx fills its own matrix twice as fast as one of PETSc's, so convert afterwards."""
-    owned = matrix.index_map(0).size_local
-    starts = matrix.indptr[: owned + 1]
-    columns = matrix.indices[: starts[-1]]
-    if comm.size > 1:
-        columns = global_numbers(matrix.index_map(1)).astype(PETSc.IntType).take(columns)
-    return sparse(comm, owned, starts, columns, matrix.data[: starts[-1]])
 
 
 def detached(product: PETSc.Mat) -> PETSc.Mat:

@@ -7,7 +7,6 @@ import numpy as np
 from forms.compile.inputs import Coefficients
 from forms.compile.kernels import CellKernel
 from forms.laws.potential import dot
-from forms.quadrature import barycentric
 from forms.symbols import flat
 from solver.discrete.discretisation import DiscreteMaterial
 from solver.discrete.parts import MaterialPart, as_slice
@@ -16,7 +15,7 @@ from solver.discrete.problem import DiscreteProblem
 FLOOR = 0.02  # the fraction of the mean flux below which the indicators take a law to be linear
 
 
-def _state(material: DiscreteMaterial) -> CellKernel:
+def state_kernel(material: DiscreteMaterial) -> CellKernel:
     parts = [material.law.shifted(material.functions.g)] + [
         material.law.symbols.x
     ] * material.law.varies
@@ -30,7 +29,7 @@ def at_energy_points(
 
     If the law does not depend on x, the returned x is a placeholder of the right shape.
     """
-    state, d = material.kept(_state)(problem.domain, cells, given), problem.dimension
+    state, d = material.kept(state_kernel)(problem.domain, cells, given), problem.dimension
     rows = state.reshape(-1, state.shape[-1])
     return rows[:, -d:], rows[:, :d]
 
@@ -92,11 +91,8 @@ def boundary_energy(problem: DiscreteProblem) -> float:
     """This rank's part of half the integral of reaction * u^2."""
     total = 0.0
     for part in problem.reactions:
-        boundary, (points, weights) = part.boundary, part.boundary.rule
-        factor = boundary.evaluate(boundary.condition.reaction, part.facets, barycentric(points))
-        factor = factor * part.facets.densities(barycentric(points))
-        factor *= problem.model.geometry.turn_at(part.facets.points(barycentric(points)))
-        total += part.facets.measures @ (factor * problem.trace(part.pairs, points) ** 2) @ weights
+        squares = problem.trace(part.pairs, part.boundary.rule.points) ** 2
+        total += np.vdot(problem.reaction_weights(part), squares)
     return total / 2
 
 

@@ -10,7 +10,7 @@ from petsc4py import PETSc
 from meshes.exchange import offset
 from meshes.graphs import signed_components
 from meshes.seams import Links
-from solver.discrete.sparse import detached, sparse
+from solver.discrete.sparse import sparse
 
 
 class Ties:
@@ -38,16 +38,13 @@ class Ties:
     def release(self, held: Sequence[bool] | np.ndarray) -> None:
         """Untie the dofs that are `held` by other means: all of a class, or none."""
         local = self.names - self._start
-        follows = self.leaders != np.arange(len(local))
+        self._follows = follows = self.leaders != np.arange(len(local))
         follows[np.flatnonzero(held)] = False
         own = follows & (local >= 0) & (local < self._owned)
-        self.followers, counts = local[own], np.ones(self._owned, int)
-        counts[self.followers] = 2
-        starts = np.concatenate([[0], np.cumsum(counts)])
-        # A follower keeps a zero on the diagonal, so that products have an entry there.
-        columns = np.repeat(self._start + np.arange(self._owned), counts)
-        values, at = np.ones(len(columns)), starts[self.followers]
-        columns[at], values[at], values[at + 1] = self.names[self.leaders[own]], self.signs[own], 0
+        self.followers, columns = local[own], self._start + np.arange(self._owned)
+        starts, values = np.arange(self._owned + 1), np.ones(self._owned)
+        columns[self.followers] = self.names[self.leaders[own]]
+        values[self.followers] = self.signs[own]
         self.matrix = sparse(self._comm, self._owned, starts, columns, values)
 
     def restricted(self, residual: np.ndarray) -> np.ndarray:
@@ -67,14 +64,13 @@ class Ties:
         values[:] = result.array
         return values
 
-    def reduced(self, matrix: PETSc.Mat) -> PETSc.Mat:
-        """P^T A P, with the identity on the followers."""
-        product = detached(matrix.ptap(self.matrix))
-        ones = product.createVecLeft()
-        ones.array[:] = 0
-        ones.array[self.followers] = 1
-        product.setDiagonal(ones, PETSc.InsertMode.ADD_VALUES)
-        return product
+    def led(self, numbers: np.ndarray, signs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Copies, with its leader's global number for each follower, and its sign multiplied in."""
+        numbers, signs, names = numbers.copy(), signs.copy(), self.names[self._follows]
+        rows = np.flatnonzero(np.isin(numbers, names))
+        at = np.flatnonzero(self._follows)[np.searchsorted(names, numbers[rows])]
+        numbers[rows], signs[rows] = self.names[self.leaders[at]], signs[rows] * self.signs[at]
+        return numbers, signs
 
     def silenced(self, prolongation: PETSc.Mat) -> PETSc.Mat:
         """A copy of a matrix into this space, with zeros in the followers' rows."""

@@ -12,7 +12,7 @@ from forms.compile.kernels import CellKernel, chunks
 from forms.quadrature import barycentric, on_facets, rule
 from forms.symbols import Expr, Parameter
 from meshes.facets import FacetSpace
-from solver.discrete.discretisation import DiscreteBoundary, DiscreteMaterial
+from solver.discrete.discretisation import DiscreteBoundary, DiscreteMaterial, Discretisation
 from solver.discrete.parts import BoundaryPart, as_slice
 from solver.discrete.problem import DiscreteProblem
 from solver.discrete.state import floors
@@ -49,9 +49,7 @@ class Estimator:
     def __init__(self, problem: DiscreteProblem, weighted: bool) -> None:
         self._problem, self._weighted = problem, weighted
         self._given = [p for p in problem.boundaries if not p.boundary.condition.fixes_value]
-        self._degree = max(material.flux_degree for material, _ in problem.parts)
-        if problem.reactions or any(part.boundary.datum.varies for part in self._given):
-            self._degree = problem.parts[0].material.data_degree
+        self._degree = facet_degree(problem.discretisation)
         self._rule = rule(problem.dimension - 1, self._degree)
         self._facets = FacetSpace(problem.domain, barycentric(self._rule.points), problem.seams)
         self._fixed = self._facets.labelled(problem.model.fixes_value)
@@ -61,12 +59,12 @@ class Estimator:
         squares, sums = np.empty(problem.domain.local_cells), np.zeros(3)
         sides, lowest = np.empty((1 + weighted, *self._facets.dofs.shape)), floors(problem)
         for material, cells, given in problem.blocks(16, lowest):
-            terms = material.kept(_cell_terms, weighted)(domain, cells, given)
+            terms = material.kept(cell_terms, weighted)(domain, cells, given)
             weights = material.indicator_rule.weights
             means = terms[:, 0] if len(weights) == 1 else weights @ terms
             squares[as_slice(cells)] = means[:, 0]
             sums[1:] += means[:, 1].sum(), means[:, 2].sum()
-            fluxes = material.kept(_outward_fluxes, weighted, self._degree)(domain, cells, given)
+            fluxes = material.kept(outward_fluxes, weighted, self._degree)(domain, cells, given)
             sides[:, as_slice(cells)] = _own_facet(fluxes, problem.dimension)
         self._add_jumps(squares, *sides)
         for cells, terms in dirichlet_errors(problem, weighted, lowest):
@@ -112,6 +110,14 @@ class Estimator:
         return part.boundary.evaluate(formula, facets, points) * measures**0.5
 
 
+def facet_degree(discretisation: Discretisation) -> int:
+    """Of the rule for the jumps."""
+    for boundary in discretisation.boundaries.values():
+        if boundary.reaction or (boundary.datum.varies and not boundary.condition.fixes_value):
+            return boundary.material.data_degree
+    return max(material.flux_degree for material in discretisation.materials)
+
+
 def dirichlet_errors(
     problem: DiscreteProblem, weighted: bool, lowest: np.ndarray
 ) -> list[tuple[np.ndarray, np.ndarray]]:
@@ -146,12 +152,12 @@ def _own_facet(values: np.ndarray, dimension: int) -> np.ndarray:
     return np.einsum("cfqfk->kcfq", values.reshape(len(values), facets, points, facets, terms))
 
 
-def _cell_terms(material: DiscreteMaterial, weighted: bool) -> CellKernel:
+def cell_terms(material: DiscreteMaterial, weighted: bool) -> CellKernel:
     terms = indicators.cell_terms(material.law, material.source, material.functions, weighted)
     return material.at_points(terms, material.indicator_rule.points)
 
 
-def _outward_fluxes(material: DiscreteMaterial, weighted: bool, degree: int) -> CellKernel:
+def outward_fluxes(material: DiscreteMaterial, weighted: bool, degree: int) -> CellKernel:
     fluxes = indicators.outward_fluxes(material.law, material.functions, weighted)
     return material.at_points(fluxes, on_facets(rule(material.law.dimension - 1, degree).points))
 

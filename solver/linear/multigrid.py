@@ -62,12 +62,14 @@ class Hierarchy:
     steps: tuple[PETSc.Mat, ...] = ()
     top: PETSc.Mat | None = None
 
-    def refined(self, refinement: Refinement, nodes: Nodes) -> "Hierarchy":
-        count = self.comm.allreduce(int(nodes.free.sum()))
-        if count == 0:
-            return self
+    def refined(self, refinement: Refinement, nodes: Nodes | None) -> "Hierarchy":
+        """The coarse mesh can become a level only if its `nodes` are given."""
+        count = self.comm.allreduce(int(nodes.free.sum())) if nodes else 0
         steps, top = self.steps, self.top
-        if top is None or count <= COARSEST:
+        if not (nodes and count):
+            if top is None:
+                return self
+        elif top is None or count <= COARSEST:
             steps, top = (), _spread(nodes, self._injection(nodes.free))
         elif self._far(top, count, RATIO):
             injection = self._injection(nodes.free)

@@ -4,9 +4,26 @@ from petsc4py import PETSc
 
 DIRECT_UP_TO = 2000  # unknowns; `auto` iterates on larger systems
 PACKAGE = "mumps"
+THOROUGH = "thorough"  # like `auto`, for many digits or many right-hand sides
 
 
-def factorisation(matrix: PETSc.Mat, symmetric: bool, room: int, chosen: bool) -> dict[str, str]:
+def factorises(matrix: PETSc.Mat, kind: str, planar: bool, nested: bool) -> bool:
+    """Whether `auto` or `thorough` does so.
+
+    Args:
+        planar: Whether the mesh is plane, and the degree above 1. Factors then stay sparse, and
+            cost about ten iterations of multigrid.
+        nested: Whether there are coarser meshes.
+    """
+    most = DIRECT_UP_TO
+    if planar and matrix.comm.size <= 8 and PETSc.Sys.hasExternalPackage(PACKAGE):
+        most = 1_000_000 if kind == THOROUGH else most if nested else 30_000
+    return matrix.getSize()[0] <= most
+
+
+def factorisation(
+    matrix: PETSc.Mat, symmetric: bool, room: int, chosen: bool, planar: bool
+) -> dict[str, str]:
     """`room` is MUMPS's spare workspace in per cent. `chosen` tells that the user has named the
     factorisation or its package."""
     options = {"pc_type": _factor(symmetric), "mat_mumps_icntl_14": str(room)}
@@ -14,7 +31,9 @@ def factorisation(matrix: PETSc.Mat, symmetric: bool, room: int, chosen: bool) -
     # PETSc's own factorisation is serial, and quicker only on small systems.
     small = serial and matrix.getSize()[0] <= DIRECT_UP_TO
     if not small and PETSc.Sys.hasExternalPackage(PACKAGE):
-        return options | {"pc_factor_mat_solver_type": PACKAGE}
+        # In the plane, minimum degree orders well, in a fraction of the time of the default.
+        ordering = {"mat_mumps_icntl_7": "0"} if planar else {}
+        return options | {"pc_factor_mat_solver_type": PACKAGE} | ordering
     if serial:
         return options | {"pc_factor_mat_solver_type": "petsc"} | _own_factorisation("")
     return options if chosen else _redundant("", symmetric)

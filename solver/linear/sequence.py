@@ -1,10 +1,15 @@
 """The linear solvers of one run, from mesh to mesh."""
 
 from collections.abc import Callable
+from functools import partial
 
 from petsc4py import PETSc
 
+from solver.discrete.problem import DiscreteProblem
+from solver.linear import multigrid
+from solver.linear.multigrid import Hierarchy
 from solver.linear.options import PetscOptions
+from solver.linear.recipes import THOROUGH
 from solver.linear.solver import LinearSolver
 
 
@@ -21,10 +26,22 @@ class Solvers:
         prolongations: Callable[[], list[PETSc.Mat]],
         symmetric: bool = True,
         constant: bool = False,
+        planar: bool = False,
+        nested: bool = True,
     ) -> LinearSolver:
         """Collective. If the inner product is `constant`, multigrid's coarse matrices are kept."""
         known = self._coarse if constant else None
-        return LinearSolver(matrix, self._kind, prolongations, symmetric, self._options, known)
+        return LinearSolver(
+            matrix, self._kind, prolongations, symmetric, self._options, known, planar, nested
+        )
 
     def release(self) -> None:
         self._coarse.clear()
+
+
+def thorough_solver(
+    matrix: PETSc.Mat, problem: DiscreteProblem, hierarchy: Hierarchy, symmetric: bool = True
+) -> LinearSolver:
+    """For a matrix on the space of u, whatever the user's settings. Collective."""
+    chain = partial(multigrid.prolongations, problem, hierarchy)
+    return LinearSolver(matrix, THOROUGH, chain, symmetric, planar=problem.planar)

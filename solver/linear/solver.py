@@ -14,7 +14,7 @@ from petsc4py import PETSc
 from solver.discrete.sparse import detached, sparse
 from solver.errors import InputError, SolverError
 from solver.linear.options import PetscOptions, spelt
-from solver.linear.recipes import DIRECT_UP_TO, factorisation, multilevel
+from solver.linear.recipes import DIRECT_UP_TO, THOROUGH, factorisation, factorises, multilevel
 
 TOO_SMALL = 500  # GAMG can deadlock in parallel on fewer unknowns, so these are always factorised
 FACTORS = ("lu", "cholesky")
@@ -44,9 +44,15 @@ class LinearSolver:
         symmetric: bool = True,
         options: PetscOptions | None = None,
         known: dict[int, PETSc.Mat] | None = None,
+        planar: bool = False,
+        nested: bool = True,
     ) -> None:
         """`known` holds coarse matrices by size, and is updated. Pass the same one from mesh to
-        mesh if the inner product never changes: on nested spaces, neither do they."""
+        mesh if the inner product never changes: on nested spaces, neither do they.
+
+        `planar` and `nested` are as in `factorises`.
+        """
+        self._planar = planar
         self._known = {} if known is None else known
         self._matrix, self._symmetric, self._user = matrix, symmetric, options or PetscOptions()
         self._comm, self._size = matrix.comm.tompi4py(), matrix.getSize()[0]
@@ -59,7 +65,9 @@ class LinearSolver:
         chosen = self._given.get("pc_type")
         lopsided = chosen in ("asm", "gasm")  # by default they are not symmetric
         self._conjugate = symmetric and not lopsided and "ksp_type" not in self._given
-        if self._size <= (DIRECT_UP_TO if kind == "auto" else TOO_SMALL):
+        if kind in ("auto", THOROUGH):
+            kind = "direct" if factorises(matrix, kind, planar, nested) else "auto"
+        if self._size <= TOO_SMALL:
             kind = "direct"
         self._chain = prolongations() if kind in ("auto", "multigrid") else []
         self.kind = "multigrid" if self._chain else "direct" if kind == "direct" else "amg"
@@ -119,7 +127,7 @@ class LinearSolver:
             # CG was our choice, and the user's preconditioner need not be symmetric.
             again, self._conjugate = self._conjugate, False
             return again
-        if self._asked != "auto" or self.kind == "direct":
+        if self._asked not in ("auto", THOROUGH) or self.kind == "direct":
             return False
         self.kind, self._chain = "direct", []
         return True
@@ -149,7 +157,9 @@ class LinearSolver:
         given, options = self._given, self._user.companions()
         if self.kind == "direct" and given.get("pc_type", "lu") in FACTORS:
             chosen = bool(given.keys() & {"pc_type", "pc_factor_mat_solver_type"})
-            options |= factorisation(self._matrix, self._symmetric, self._room, chosen)
+            options |= factorisation(
+                self._matrix, self._symmetric, self._room, chosen, self._planar
+            )
             return options | {"ksp_type": "preonly"}
         if self._conjugate:
             # With a good preconditioner, CG's natural norm is the error in the inner product.

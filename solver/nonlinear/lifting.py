@@ -3,8 +3,9 @@
 from forms.terms import LAPLACE, InnerProduct
 from solver.discrete.matrices import Matrices
 from solver.discrete.problem import DiscreteProblem
-from solver.linear.multigrid import Hierarchy, prolongations
-from solver.linear.solver import LinearSolver, Tolerance
+from solver.linear.multigrid import Hierarchy
+from solver.linear.sequence import thorough_solver
+from solver.linear.solver import Tolerance
 
 
 def lift(problem: DiscreteProblem, hierarchy: Hierarchy) -> None:
@@ -23,7 +24,7 @@ def extend(
 ) -> None:
     """Make the iterate the least in this inner product that meets the constraints. Collective."""
     matrices = Matrices(problem, product)
-    solver = LinearSolver(matrices.assemble(), "auto", lambda: prolongations(problem, hierarchy))
+    solver = thorough_solver(matrices.assemble(), problem, hierarchy)
     if problem.dot(b := matrices.times_iterate(), b):
         w, _ = solver.solve(b, Tolerance(0, tolerance, tolerance))
         problem.move_to(problem.iterate - problem.constraints.prolonged(w))

@@ -60,6 +60,7 @@ class Stepper:
         self._problem, self._method, self._solvers, self._clock = problem, method, solvers, clock
         self._matrices, self._damping = Matrices(problem, method.product), method.damping(problem)
         self._prolongations = cache(partial(prolongations, problem, hierarchy))
+        self._nested = hierarchy.top is not None
         self._solver: LinearSolver | None = None
 
     def step(self, pace: Pace, goal: float, noise: float) -> Update:
@@ -98,7 +99,12 @@ class Stepper:
         clock.heed()
         with clock.phase("linear_solver"):
             self._solver = self._solvers.of(
-                matrix, self._prolongations, method.symmetric, constant=not method.product.weighted
+                matrix,
+                self._prolongations,
+                method.symmetric,
+                not method.product.weighted,
+                problem.planar,
+                self._nested,
             )
 
     def _solve(self, b: np.ndarray, goal: float) -> tuple[np.ndarray, int]:

@@ -70,6 +70,7 @@ class Effort:
         total, each: The budget of pieces for all those simplices, and the least for any one.
         smallest: The fraction of its simplex below which a piece is not halved.
         late: Tells whether to stop dividing for lack of time.
+        shared: Is added to the tolerance that they share.
     """
 
     absolute: float
@@ -78,6 +79,7 @@ class Effort:
     each: int
     smallest: float = 1e-20
     late: Callable[[], bool] = lambda: False
+    shared: float = 0
 
 
 def subdivide(
@@ -98,7 +100,9 @@ def subdivide(
     left, size = simplices.comm.allreduce(sums)
     if sums[0]:
         pieces, verdict = _joined(unfinished)
-        limits = effort.absolute + effort.relative * size / left / simplices.measures
+        limits = (
+            effort.absolute + (effort.relative * size + effort.shared) / left / simplices.measures
+        )
         halved = partial(_halved, simplices, program.directions)
         budget = max(effort.each, int(effort.total / left))
         for start in range(0, len(pieces), step := max(1, HELD // budget)):

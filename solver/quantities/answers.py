@@ -1,6 +1,6 @@
 """The answers to a problem's requests on one level, and whether they are good enough."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from math import hypot
 
@@ -10,7 +10,8 @@ from solver.bound.energy import Evidence
 from solver.clock import Clock
 from solver.discrete.discretisation import Discretisation
 from solver.errors import InputError
-from solver.quantities.enclosure import enclosed
+from solver.quantities.dual import Dual, DualProblems
+from solver.quantities.enclosure import TOGETHER, enclosed
 from solver.quantities.functional import Functional, Interval
 from solver.quantities.kinds import Kind
 
@@ -65,6 +66,8 @@ class Requests:
 
     def __init__(self, discretisation: Discretisation) -> None:
         self._prepared = {}
+        self._problems: DualProblems | None = None
+        self._kept: dict[str, list[Dual | Interval]] = {}
         for name, kind in discretisation.model.requests.items():
             assert isinstance(kind, Kind)
             try:
@@ -72,13 +75,32 @@ class Requests:
             except InputError as error:
                 raise InputError(f"Quantity '{name}': {error}") from None
 
+    def release(self) -> None:
+        """Drop what a sketch has kept for the proof on the same level."""
+        self._problems, self._kept = None, {}
+
     def answers(
         self, evidence: Evidence, clock: Clock, names: Iterable[str], sketch: bool = False
     ) -> dict[str, Answer]:
-        parts = {name: self._prepared[name][1](evidence) for name in names}
-        functionals = [p for own in parts.values() for p in own if isinstance(p, Functional)]
-        intervals, found = iter(enclosed(evidence, functionals, clock, sketch)), {}
-        for name, own in parts.items():
-            components = [next(intervals) if isinstance(part, Functional) else part for part in own]
-            found[name] = Answer(self._prepared[name][0], components)
-        return found
+        if not (self._problems and self._problems.flux is evidence.flux):
+            self._problems, self._kept = DualProblems(evidence), {}
+        problems, parts = self._problems, dict[str, list[Interval | None]]()
+
+        def duals() -> Iterator[Dual]:
+            for name in names:
+                clock.heed()
+                own = self._kept.pop(name, None) or [
+                    problems.solve(part) if isinstance(part, Functional) else part
+                    for part in self._prepared[name][1](evidence)
+                ]
+                solved = [part for part in own if isinstance(part, Dual)]
+                if sketch and solved and len(self._kept) < TOGETHER:
+                    self._kept[name] = own
+                parts[name] = [None if isinstance(part, Dual) else part for part in own]
+                yield from solved
+
+        intervals = iter(enclosed(evidence, duals(), clock, sketch))
+        return {
+            name: Answer(self._prepared[name][0], [part or next(intervals) for part in own])
+            for name, own in parts.items()
+        }

@@ -15,7 +15,7 @@ from solver.bound.oscillation import Projected, project
 from solver.discrete.matrices import Matrices
 from solver.discrete.problem import DiscreteProblem
 from solver.discrete.state import floors
-from solver.linear.multigrid import prolongations
+from solver.linear.sequence import thorough_solver
 from solver.linear.solver import LinearSolver, Tolerance
 from solver.nonlinear.methods.newton import Newton
 from solver.quantities.functional import Functional
@@ -42,7 +42,7 @@ class DualProblems:
     """They share the tangent at the iterate, and the bound's equilibration. All is collective."""
 
     def __init__(self, evidence: Evidence) -> None:
-        self._evidence, self._problem = evidence, evidence.problem
+        self._evidence, self._problem, self.flux = evidence, evidence.problem, evidence.flux
         self._rule = reference(self._problem.dimension, self._problem.degree).rule
 
     @cached_property
@@ -50,7 +50,7 @@ class DualProblems:
         problem, hierarchy = self._problem, self._evidence.hierarchy
         matrix = Matrices(problem, Newton.product).assemble(floors(problem))
         symmetric = problem.discretisation.symmetric
-        return LinearSolver(matrix, "auto", lambda: prolongations(problem, hierarchy), symmetric)
+        return thorough_solver(matrix, problem, hierarchy, symmetric)
 
     def solve(self, functional: Functional) -> Dual:
         problem, evidence, (points, weights) = self._problem, self._evidence, self._rule

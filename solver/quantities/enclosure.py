@@ -1,8 +1,9 @@
 """A guaranteed interval for a functional. docs/intervals.md derives it. All is collective."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable
 from dataclasses import replace
 from functools import partial
+from itertools import batched
 
 import numpy as np
 
@@ -13,8 +14,8 @@ from solver.bound.remainder import remainder
 from solver.bound.robin import dual_terms
 from solver.clock import Clock
 from solver.proof.subdivision import Effort
-from solver.quantities.dual import Dual, DualProblems
-from solver.quantities.functional import Functional, Interval
+from solver.quantities.dual import Dual
+from solver.quantities.functional import Interval
 from solver.quantities.mismatch import Mismatch, Mismatches
 
 TOGETHER = 8  # dual problems that are held at a time
@@ -23,19 +24,14 @@ ROUND_OFF = 1e-13  # relative to the sizes of the terms
 
 
 def enclosed(
-    evidence: Evidence, functionals: Sequence[Functional], clock: Clock, sketch: bool
+    evidence: Evidence, duals: Iterable[Dual], clock: Clock, sketch: bool
 ) -> list[Interval]:
     """A `sketch` skips the proofs. It is good enough to mark by, and is never guaranteed."""
-    if not functionals:
-        return []
+    found, mismatches = [], None
     with np.errstate(all="ignore"):
-        problems, mismatches, found = DualProblems(evidence), Mismatches(evidence, sketch), []
-        for start in range(0, len(functionals), TOGETHER):
-            duals = []
-            for functional in functionals[start : start + TOGETHER]:
-                clock.heed()
-                duals.append(problems.solve(functional))
-            for dual, mismatch in zip(duals, mismatches.of(duals), strict=True):
+        for batch in batched(duals, TOGETHER):
+            mismatches = mismatches or Mismatches(evidence, sketch)
+            for dual, mismatch in zip(batch, mismatches.of(batch), strict=True):
                 found.append(_interval(evidence, dual, mismatch, clock, sketch))
     return found
 
@@ -105,8 +101,9 @@ def _interval(evidence: Evidence, dual: Dual, m: Mismatch, clock: Clock, sketch:
     shift = np.where(near, m.residual + 2 * kappa * factors * m.cross, 0)
     width = np.where(near, factors * squared + doubts["residual"], 0)
     above, below = width + shift, width - shift
+    slack = 0.05 * comm.allreduce(np.nan_to_num(width, posinf=0).sum()) / kappa
     for side, sign in ((above, 1), (below, -1)):
-        gaps, unbounded = _gaps(evidence, dual, ~near, sign / kappa, clock, sketch)
+        gaps, unbounded = _gaps(evidence, dual, ~near, sign / kappa, slack, clock, sketch)
         side[~near] = (kappa * gaps * (1 + MARGIN) + (doubts["energy"] - m.energy) / kappa)[~near]
         faults += unbounded
     others = by_data + kappa * by_kappa + (misfits**0.5 + kappa * robin**0.5) ** 2 / (4 * kappa)
@@ -165,9 +162,18 @@ def _spread(squares: np.ndarray, total: float, factor: float) -> np.ndarray:
 
 
 def _gaps(
-    evidence: Evidence, dual: Dual, chosen: np.ndarray, step: float, clock: Clock, sketch: bool
+    evidence: Evidence,
+    dual: Dual,
+    chosen: np.ndarray,
+    step: float,
+    slack: float,
+    clock: Clock,
+    sketch: bool,
 ) -> tuple[np.ndarray, list[str]]:
-    """On the chosen cells, the duality gap of u_h - step z_h and sigma_h + step tau."""
+    """On the chosen cells, the duality gap of u_h - step z_h and sigma_h + step tau.
+
+    Cells are divided only until their bounds are within about `slack` of it, all together.
+    """
     problem, pulls = evidence.problem, dual.functional.pulls
     gaps = np.zeros(len(chosen))
     faults: list[str] = []
@@ -190,9 +196,8 @@ def _gaps(
         if sketch:
             gaps[cells] = integral.sketched()
             continue
-        found = integral(
-            clock, not law.convexity.fault, Effort(0, 0.5, 3000, 24, 1e-14, clock.late)
-        )
+        effort = Effort(0, 0.5, 3000, 24, 1e-14, clock.late, shared=slack)
+        found = integral(clock, not law.convexity.fault, effort)
         gaps[cells] = found.high
         b, size, unbounded = np.max(
             problem.comm.allgather([found.reach, found.flux, found.unbounded]), axis=0

@@ -23,6 +23,7 @@ from solver.quantities.tangents import tangent_of
 INTEGRALS = ("work", "residual", "dual", "cross", "primal", "energy", "own", "size")
 PEAKS = ("bending", "stress", "dual_peak", "primal_peak", "rough", "unmapped")
 UNSAMPLED = 1.5  # by which a mild function may exceed its greatest value at the quadrature points
+HULL = 1.2  # by which a polynomial's bound tends to exceed that
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +66,7 @@ class Mismatches:
     """
 
     def __init__(self, evidence: Evidence, sketch: bool) -> None:
-        self._evidence, problem = evidence, evidence.problem
+        self._evidence, self._sketch, problem = evidence, sketch, evidence.problem
         self._parts = []
         for part in problem.parts:
             law, cells = part.material.examined, problem.domain.cells(part.cells)
@@ -124,7 +125,7 @@ class Mismatches:
         )
         gammas: dict[int, Reference] = {}
         for k, dual in enumerate(duals):
-            if bending:
+            if bending and not self._sketch:
                 longest = frame.gradient(fields[k]).lengths[1]
                 peaks[k, :, 0] = np.where(longest > 0, bending * longest, 0)
             if (stress := dual.functional.stress) and np.ptp(
@@ -135,7 +136,8 @@ class Mismatches:
                 steepest = frame.gradient(gammas[k], plain=True).lengths[1]
                 peaks[k, :, 1] = stress.factor / law.alpha * motion * steepest / 2
 
-        for rows, at, weights in frame.quadratures(np.arange(count), 2 * problem.degree + 2):
+        every, degree = np.arange(count), 2 * problem.degree + 2
+        for rows, at, weights in frame.quadratures(every, degree, not self._sketch):
             g, sigma = at.gradient(primal[rows]), at.flux(primal[rows])
             tangent = tangent_of(law, at, g)
             r = sigma - tangent.flux
@@ -164,6 +166,8 @@ class Mismatches:
                 if bending:
                     steps = np.sqrt(np.array([ss, rr]) / tangent.least).max(axis=2)
                     peaks[k, rows, 2:4] = UNSAMPLED * bending * steps.T
+                if bending and self._sketch:
+                    peaks[k, rows, 0] = HULL * bending * np.sqrt(dot(zeta, zeta).max(axis=1))
                 if law.table:
                     longest = np.sqrt(dot(zeta, zeta).max(axis=1))
                     sums[k, rows, 1, 1] += kinks[rows] * longest * at.weights.max(axis=1)

@@ -16,7 +16,7 @@ def test_asking_a_level_changes_nothing():
     summary = summarise(run, GENERAL)
     assert audit.audited(level).indicators.total > level.indicators.total
     assert len(audit.marked(level, 0.9).marked) > len(level.marked)
-    first, second = (Bounds(run.clock).compute(level).interval for _ in range(2))
+    first, second = (Bounds(run.clock, run.forecast).compute(level).interval for _ in range(2))
     doubts.unconverged(level, run.method, run.settings, run.clock)
     assert first == second and summarise(run, GENERAL)["regions"] == summary["regions"]
     after = level.problem.iterate, level.indicators.squares, level.marked

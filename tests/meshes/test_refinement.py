@@ -44,7 +44,9 @@ def test_transfer_is_exact(d, degree):
         edges = bisection.edges_of(domain, marked, split)
         traced = tracing.trace(domain, *bisection.bisect(domain, edges))
         space = transfer.lagrange(traced.fine, degree)
-        rough, smooth = (transfer.prolonged(u, traced, space) for u in (rough, smooth))
+        element = space.element.basix_element
+        both = (transfer.prolonged(transfer.portable(u), traced, element) for u in (rough, smooth))
+        rough, smooth = (transfer.from_portable(space, values) for values in both)
         domain = partition.balanced(traced.fine)
         if domain is not traced.fine:
             space = transfer.lagrange(domain, degree)

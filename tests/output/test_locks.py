@@ -80,7 +80,7 @@ def test_forms_are_cached_whole_despite_remains_and_rivals(tmp_path, monkeypatch
 
     def address_found():
         monkeypatch.setattr(jit, "_loaded", {})
-        structure, address = jit.compiled(source)
+        structure, address = jit.requested(source)()
         return address and structure.num_coefficients == 0
 
     assert address_found()
