@@ -23,7 +23,7 @@ def cell_type(dimension: int) -> basix.CellType:
 
 def barycentric(points: np.ndarray) -> np.ndarray:
     """Barycentric coordinates, exactly zero where a point lies on a facet."""
-    full = np.column_stack([1 - points.sum(axis=1), points])
+    full = np.concatenate([1 - points.sum(axis=-1, keepdims=True), points], axis=-1)
     return np.where(abs(full) < 1e-14, 0.0, full)
 
 

@@ -3,6 +3,8 @@
 They belong to no particular mesh, so a form is built and compiled once and serves every level.
 """
 
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache
 
@@ -30,6 +32,27 @@ class Parameter(ufl.Constant):
     @property
     def value(self) -> np.ndarray:
         return np.asarray(getattr(self._source, "value", self._source), dtype=float)
+
+
+def live_parameters(expressions: Iterable[Expr]) -> dict[Parameter, np.ndarray]:
+    """The present values of their parameters, whose sources may change."""
+    found = (p for expression in expressions for p in extract_type(expression, ufl.Constant))
+    return {
+        parameter: parameter.value.copy() for parameter in found if isinstance(parameter, Parameter)
+    }
+
+
+@contextmanager
+def pinned(values: Mapping[Parameter, np.ndarray]) -> Iterator[None]:
+    """Give parameters these values for a while."""
+    sources = {parameter: parameter._source for parameter in values}
+    try:
+        for parameter, value in values.items():
+            parameter._source = value
+        yield
+    finally:
+        for parameter, source in sources.items():
+            parameter._source = source
 
 
 class NamedCoefficient(ufl.Coefficient):

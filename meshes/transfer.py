@@ -5,9 +5,8 @@ import basix.ufl
 import numpy as np
 from dolfinx import cpp, fem, graph
 
-from meshes.bernstein import basis_of
-from meshes.domain import Domain, created
-from meshes.exchange import fetch, global_numbers
+from meshes.domain import Domain
+from meshes.exchange import fetch
 from meshes.refine.tracing import Refinement
 
 
@@ -81,19 +80,3 @@ def moved(u: fem.Function, target: Domain, space: fem.FunctionSpace) -> fem.Func
     """The same function on the `balanced` domain. Collective."""
     origin = target.mesh.topology.original_cell_index
     return from_cell_values(space, fetch(target.comm, cell_values(u), origin))
-
-
-def on_true_mesh(u: fem.Function, domain: Domain, kept: np.ndarray) -> fem.Function:
-    """The function on the `kept` cells, in a DOLFINx mesh that has their curves. Collective."""
-    if not domain.shapes and all(domain.comm.allgather(kept.all())):
-        return u
-    order = basis_of(domain.shapes.bulges, domain.dimension).degree if domain.shapes else 1
-    nodes = lagrange(domain, order)
-    dofs, index_map = nodes.dofmap.list, nodes.dofmap.index_map
-    places, numbers = nodes.element.basix_element.points, global_numbers(index_map)
-    points = np.empty((len(numbers), domain.dimension))
-    points[dofs] = domain.cells().points(np.column_stack([1 - places.sum(axis=1), places]))
-    msh = created(domain.comm, points[: index_map.size_local], numbers[dofs[kept]])
-    space = fem.functionspace(msh, ("Lagrange", u.function_space.element.basix_element.degree))
-    origin = msh.topology.original_cell_index
-    return from_cell_values(space, fetch(domain.comm, cell_values(u)[kept], origin))

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Any
 from solver.errors import InputError, SolverError
 
 if TYPE_CHECKING:
-    from solver.api import Problem, iterate, load, solve
+    from solver.api import Problem, iterate, load, read, solve
 
 __version__ = "1.0.0"
-__all__ = ["InputError", "Problem", "SolverError", "iterate", "load", "solve"]
+__all__ = ["InputError", "Problem", "SolverError", "iterate", "load", "read", "solve"]
 
 
 def __getattr__(name: str) -> Any:

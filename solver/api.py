@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from os import PathLike, fspath
+from pathlib import Path
 from typing import Literal
 
 from mpi4py import MPI
@@ -11,14 +12,18 @@ from dolfinx.mesh import Mesh, MeshTags
 from numpy.typing import ArrayLike
 
 from forms.symbols import Expr
-from meshes.transfer import on_true_mesh
-from solver.adapt.records import Result, Step
+from solver.adapt.records import Step
 from solver.input import from_code, from_file
+from solver.input.dolfinx_mesh import tagged_facets
 from solver.input.files import read_files
 from solver.input.posed import Posed
+from solver.output.checkpoint import Checkpoint
 from solver.output.summary import summarise
 from solver.physics import GENERAL
 from solver.problem.settings import Settings
+from solver.results.reading import read_result
+from solver.results.result import Result
+from solver.results.revival import Kept
 
 type Formula = float | Constant | Callable[..., Expr]
 type ByTag[T] = T | Mapping[int, T] | Mapping[str, T] | Mapping[int | str, T]
@@ -72,19 +77,22 @@ class Problem:
         model = from_code.model_of(
             mesh, cell_tags, facet_tags, regional, boundary, exact, probes or {}, curved
         )
-        self._posed = Posed(model, GENERAL, Settings())
+        self._posed = Posed(model, GENERAL, Settings(), tagged_facets(model.comm, mesh, facet_tags))
 
 
 def load(
-    problem: str | PathLike[str],
+    problem: str | PathLike[str] | Mapping[str, object],
     parameters: Mapping[str, float] | None = None,
     *,
     comm: MPI.Intracomm = MPI.COMM_WORLD,
 ) -> Problem:
-    """A built-in example by its name, or a problem file. `parameters` override the file's."""
+    """A built-in example by its name, a problem file, or such a file's content as a dict.
+
+    `parameters` override the file's.
+    """
     loaded = Problem.__new__(Problem)
-    files = read_files(fspath(problem), parameters or {}, comm)
-    loaded._posed = from_file.posed_by(files, comm)
+    source = problem if isinstance(problem, Mapping) else fspath(problem)
+    loaded._posed = from_file.posed_by(read_files(source, parameters or {}, comm), comm)
     return loaded
 
 
@@ -94,10 +102,17 @@ def solve(problem: Problem, **settings: object) -> Result:
     run = posed.run(posed.settings.overridden(settings))
     for _ in run:
         pass
-    assert run.last, "only an interrupted run ends without a level"
-    last = run.last.problem
-    u = on_true_mesh(last.u, last.domain, run.model.real(last.domain))
-    return Result(u, run.levels, run.steps, summarise(run, posed.physics))
+    summary, stored = summarise(run, posed.physics), Checkpoint.of(run, posed.files)
+    if run.bound:
+        stored.rows["bound"] = run.bound.shares
+    levels, steps = run.levels, run.steps
+    del run  # before the result sets up a mesh of its own
+    return Result(levels, steps, summary, posed.model.comm, Kept(stored, posed))
+
+
+def read(folder: str | PathLike[str], *, comm: MPI.Intracomm = MPI.COMM_WORLD) -> Result:
+    """A run that the command line, or `Result.save`, has written."""
+    return read_result(Path(folder), comm)
 
 
 def iterate(problem: Problem, **settings: object) -> Iterator[Step]:

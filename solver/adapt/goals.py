@@ -1,5 +1,7 @@
 """Refining for a problem's quantities, and stopping on their intervals."""
 
+from collections.abc import Iterable, Iterator
+
 import numpy as np
 
 from solver.adapt.accuracy import Bounds
@@ -20,6 +22,7 @@ class Goals:
         self._bounds, self._clock = bounds, clock
         self._latest: tuple[int, dict[str, Answer]] = -1, {}
         self._guides: tuple[int, list[Answer]] = -1, []
+        self._history: dict[int, dict[str, list]] = {}
         self._open = [name for name, r in discretisation.model.requests.items() if r.goal]
         if rtol and not self._open:
             raise InputError(
@@ -45,7 +48,17 @@ class Goals:
     def _answers(self, level: Level, names: list[str], sketch: bool) -> dict[str, Answer]:
         evidence = self._bounds.sketch(level) if sketch else self._bounds.evidence(level)
         with self._clock.phase("quantities"):
-            return self._requests.answers(evidence, self._clock, names, sketch)
+            answers = self._requests.answers(evidence, self._clock, names, sketch)
+        self.remember(_rows(level, answers))
+        return answers
+
+    def rows(self, levels: int) -> list[list]:
+        """Of intervals.csv, for so many levels."""
+        return [row for number in range(levels) for row in self._history.get(number, {}).values()]
+
+    def remember(self, rows: Iterable[list]) -> None:
+        for row in rows:
+            self._history.setdefault(row[0], {})[row[2]] = row
 
     def _goals(self, level: Level) -> list[Answer]:
         """They are proved only where their sketches promise that the run can stop."""
@@ -97,3 +110,13 @@ class Goals:
                     f"For '{name}', goal_rtol rests on an estimate, because {answer.reason}."
                 )
         return found
+
+
+def _rows(level: Level, answers: dict[str, Answer]) -> Iterator[list]:
+    for name, answer in answers.items():
+        for axis, part in zip("xy", answer.components, strict=False):
+            numbers = [
+                float(x) if np.isfinite(x) else None for x in (part.value, part.low, part.high)
+            ]
+            title, dofs = name + f".{axis}" * answer.kind.vector, level.problem.dof_map.size_global
+            yield [level.number, dofs, title, *numbers, answer.kind.unit, answer.reason is None]

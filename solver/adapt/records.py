@@ -1,13 +1,9 @@
-"""What a run reports: its steps, its levels and its result."""
+"""What a run reports: its steps and its levels."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
 
 import numpy as np
-
-if TYPE_CHECKING:
-    from dolfinx import fem
 
 
 @dataclass(frozen=True)
@@ -43,24 +39,6 @@ class LevelRecord:
     marked: int
     work: int
     seconds: float
-
-
-@dataclass(frozen=True, eq=False)
-class Result:
-    """A finished run. `u` is a DOLFINx function; `summary` is the content of summary.json."""
-
-    u: "fem.Function"
-    levels: list[LevelRecord]
-    steps: list[Step]
-    summary: dict[str, Any]
-
-    @property
-    def status(self) -> str:
-        return self.summary["status"]
-
-    @property
-    def stopped_by(self) -> str:
-        return self.summary["stopped_by"]
 
 
 def rate(levels: Sequence[LevelRecord]) -> float | None:

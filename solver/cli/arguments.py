@@ -7,7 +7,8 @@ from typing import Any, NoReturn
 
 from solver import __version__, examples
 from solver.errors import InputError, suggestion
-from solver.problem.settings import FLAG, KINDS, STOP_RULES, Settings, spelt
+from solver.output.options import option
+from solver.problem.settings import FLAG, KINDS, STOP_RULES, Settings
 from solver.problem.spelling import chosen
 
 DEFAULT_EXAMPLE = "z-shape-singular"
@@ -15,7 +16,7 @@ COMMANDS = {
     "run": "Solve a built-in example, a problem file or a FEMM model",
     "resume": "Continue a run from its checkpoint",
     "study": "Run every combination of lists of settings and parameters",
-    "plot": "Draw a run or a study again from its files",
+    "plot": "Draw the pictures and write the report of a run or a study again",
     "inspect": "Show what a mesh file, a drawing or a FEMM model holds",
     "convert": "Write a FEMM model as a problem file, a drawing and tables",
     "examples": "List the built-in examples, or copy one out to edit",
@@ -109,15 +110,12 @@ def build() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentParser]
 
     inspect.add_argument("mesh", type=Path, metavar="MESH")
     inspect.add_argument("--json", action="store_true", help="Print JSON")
+    inspect.add_argument("--picture", type=Path, metavar="FILE", help="Draw the groups by name")
     convert.add_argument("model", type=Path, metavar="MODEL")
     convert.add_argument("folder", type=Path, metavar="DIR")
     copy.add_argument("name", nargs="?", type=examples.spelt, metavar="NAME")
     copy.add_argument("folder", nargs="?", type=Path, default=Path(), metavar="DIR")
     return top, commands
-
-
-def option(name: str) -> str:
-    return "--" + spelt(name).replace("_", "-")
 
 
 def _add_settings(parser: argparse.ArgumentParser, names: list[str]) -> None:

@@ -41,7 +41,7 @@ def main(words: list[str]) -> int:
         if not console.root:
             time.sleep(GRACE)  # or the launcher might end the first copy before it has spoken
         return _report(error, console)
-    except (InputError, environment.SetupError, OSError) as error:
+    except (InputError, SolverError, environment.SetupError, OSError) as error:
         # If other ranks failed, mpirun might end rank 0 before it has spoken.
         return _report(error, console) if console.root else 0
     return _in_parallel(parsed, console)

@@ -4,9 +4,9 @@ from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 
 from solver.adapt.records import LevelRecord
 from solver.adapt.run import Run
+from solver.output import verdict
 from solver.output.digits import sentence
 from solver.output.tables import Json
-from solver.physics import Physics
 
 _COLUMNS = {
     "level": (5, "d"),
@@ -18,12 +18,6 @@ _COLUMNS = {
     "energy": (17, ".10g"),
     "error": (10, ".3e"),
     "seconds": (7, ".1f"),
-}
-_ENDINGS = {
-    "exact": "The solution lies in the discrete space: the result is exact up to round-off.",
-    "zero": "Stopped: a quantity is zero, as far as can be told.",
-    "memory": "Stopped: the next level would need more memory than is free.",
-    "precision": "Stopped: the cells or the estimator have reached the limit of floating point.",
 }
 
 
@@ -44,42 +38,13 @@ def line(record: LevelRecord, run: Run) -> str:
     return " ".join(f"{getattr(record, name):{width}{form}}" for name, (width, form) in columns)
 
 
-def closing(run: Run, physics: Physics, summary: Json) -> list[str]:
-    lines, rule = [""], summary["stopped_by"]
-    if rule in _ENDINGS:
-        lines.append(_ENDINGS[rule])
-    elif rule:
-        setting = f"{rule} = {getattr(run.settings, rule):.10g}"
-        met = run.status == "converged"
-        lines.append(f"Converged: {setting} is met." if met else f"Reached {setting}.")
-    if run.distance is not None:
-        lines[-1] += " The iteration has not converged, and the results are far from the solution."
-    elif run.status == "budget" and run.settings.has_tolerance:
-        lines[-1] += " The tolerance is not met."
+def closing(run: Run, summary: Json) -> list[str]:
+    lines = ["", *[verdict.outcome(summary)] * bool(summary["stopped_by"])]
     if summary["rate"] is not None:
         best = -run.settings.degree / run.model.dimension
         lines.append(f"Fitted rate: estimator ~ cells^{summary['rate']:.2f} (optimal: {best:.2f}).")
-    if sector := run.model.sector:
-        share = f"1/{360 / sector:.6g}"
-        lines.append(
-            f"Results are for the modelled sector of {sector:.6g} degrees, {share} of the whole."
-        )
-    for name, probe in summary["probes"].items():
-        vector = ", ".join(f"{value:.6g}" for value in probe[physics.vector])
-        u, vector = f"{probe['u']:.7g} {physics.unit}", f"({vector}) {physics.vector_unit}"
-        lines.append(f"At {name}: u = {u.strip()}, {physics.vector} = {vector.strip()}.")
-    return lines + _bound(run) + _quantities(summary["quantities"])
-
-
-def _quantities(entries: Json) -> list[str]:
-    lines = []
-    for name, entry in entries.items():
-        coil = "incremental" in entry
-        whole = " (of the whole machine)" * ("whole" in entry)
-        lines.append(f"{'Flux linkage of ' * coil}{name}{whole} = {sentence(entry)}.")
-        if "inductance" in entry:
-            lines.append(f"Inductance of {name} = {sentence(entry['inductance'])}.")
-    return lines
+    answers = (f"{title} = {sentence(entry)}." for title, entry in verdict.titled(summary).items())
+    return [*lines, *verdict.share(summary), *verdict.probes(summary), *_bound(run), *answers]
 
 
 def _up(value: float) -> str:

@@ -3,8 +3,8 @@
 import shlex
 import signal
 from argparse import Namespace
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -21,7 +21,7 @@ from solver.input.files import ProblemFiles, read_files
 from solver.input.from_file import posed_by
 from solver.input.values import at
 from solver.output import checkpoint, checkpoint_files
-from solver.output.folder import Claim
+from solver.output.claim import claimed
 from solver.output.formats import STUDY
 from solver.output.summary import summarise
 from solver.output.tables import Json
@@ -52,11 +52,14 @@ def resume(arguments: Namespace, console: Console, comm: MPI.Intracomm) -> int:
         path, faults = on_root(comm, lambda: checkpoint_files.recover(folder))
         stored = checkpoint.Checkpoint.read(path, comm)
         settings = Settings().overridden(stored.state["settings"])
-        posed = posed_by(stored.files, comm)
+        files = stored.files
+        assert files
+        posed = posed_by(files, comm)
         resumed = posed.run(settings.overridden(settings_of(arguments)))
         resumed.warnings += faults
-        stored.restore(resumed)
-        return _narrated(resumed, posed.physics, stored.files, folder, arguments, console)
+        stored.restore(resumed, stored.solution(comm))
+        del stored  # it is as large as the mesh
+        return _narrated(resumed, posed.physics, files, folder, arguments, console)
 
 
 def start(
@@ -65,21 +68,6 @@ def start(
     posed = posed_by(files, comm)
     with at(files.name):
         return posed.run(posed.settings.overridden(given)), posed.physics
-
-
-@contextmanager
-def claimed(comm: MPI.Comm, folder: Path | None, name: str, may_hold_files: bool) -> Iterator[Path]:
-    claims = []
-
-    def claim() -> Path:
-        claims.append(Claim(folder, name, may_hold_files))
-        return claims[0].folder
-
-    try:
-        yield on_root(comm, claim)
-    finally:
-        for held in claims:
-            held.release()
 
 
 def execute(
@@ -135,7 +123,7 @@ def _narrated(
     number = run.comm.allreduce(int(console.signal), MPI.MAX)
     if run.status == "interrupted" and number == signal.SIGPIPE:
         return 128 + number  # the reader has gone; the summary keeps the warnings
-    for text in narration.closing(run, physics, summary):
+    for text in narration.closing(run, summary):
         console.say(text)
     for warning in summary["warnings"][said:]:
         console.warn(warning)

@@ -5,13 +5,13 @@ from pathlib import Path
 
 from mpi4py import MPI
 
-from solver.cli import running
 from solver.cli.arguments import parameters_of, probes_of, settings_of
 from solver.cli.console import Console
 from solver.cli.sweep import Sweep
 from solver.collective import on_root
 from solver.errors import InputError
 from solver.input.files import read_files
+from solver.output.claim import claimed
 from solver.output.formats import LEVELS, STUDY
 from solver.output.writer import Wanted
 from solver.problem.settings import checked
@@ -28,7 +28,7 @@ def study(arguments: Namespace, console: Console, comm: MPI.Intracomm) -> int:
         raise InputError(f"{output} holds a single run. Give this study a folder of its own.")
     name = "paper" if arguments.paper else f"{Path(arguments.problem).stem}-study"
     wanted = Wanted(plots=False, checkpoints=not (arguments.no_checkpoint or arguments.paper))
-    with running.claimed(comm, output, name, continued or arguments.overwrite) as folder:
+    with claimed(comm, output, name, continued or arguments.overwrite) as folder:
         if continued and not arguments.overwrite:
             manifest.finished = on_root(comm, lambda: Manifest.read(folder).finished)
         sweep = Sweep(manifest, folder, probes_of(arguments), wanted, console, comm)

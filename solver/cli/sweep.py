@@ -16,6 +16,7 @@ from solver.cli.console import Console
 from solver.collective import meet, on_root, teams
 from solver.errors import InputError, SolverError
 from solver.input.files import ProblemFiles, read_files
+from solver.output.claim import claimed
 from solver.output.formats import LEVELS, SUMMARY, SUMMARY_VERSION
 from solver.output.tables import Json, read_json
 from solver.output.writer import ResultWriter, Wanted
@@ -99,7 +100,7 @@ class Sweep:
         run, physics = running.start(files, case.settings, team)
         for note in run.model.description if case is self._manifest.cases[0] else ():
             self._console.say(note)
-        with running.claimed(team, self._folder / case.folder, "", may_hold_files=True) as folder:
+        with claimed(team, self._folder / case.folder, "", may_hold_files=True) as folder:
             results = ResultWriter(folder, run, physics, files, self._wanted)
             return running.execute(run, results, self._console, lambda _: None), False
 
@@ -119,7 +120,7 @@ class Sweep:
         self._statuses[case.folder] = running.exit_status(summary | excused)
         console.say(f"{title}: {'already finished, skipped' if skipped else _brief(summary)}")
         for warning in summary["warnings"] * (not skipped and not manifest.paper):
-            console.warn(warning)
+            console.warn(f"{case.label}: {warning}" if len(manifest.cases) > 1 else warning)
 
 
 def _is_large(case: Case) -> bool:

@@ -89,11 +89,21 @@ def _mesh_of_model(path: Path) -> "MeshData":
     return replace(mesh, warnings=(*warnings, *(w for w in mesh.warnings if not is_crack(w))))
 
 
+def _draw_groups(mesh: "MeshData", title: str, path: Path) -> None:
+    from solver.output.pictures import charts, groups
+
+    charts.write(groups.draw(mesh, title), path)
+
+
 def inspect(arguments: Namespace, console: Console) -> None:
     from meshes.files import describe
 
+    if (path := arguments.picture) and path.suffix.lower() not in (".png", ".pdf", ".svg"):
+        raise InputError(f"--picture needs a name that ends in .png, .pdf or .svg, not {path}.")
     mesh = (_mesh_of_model if is_model(arguments.mesh) else _mesh_of)(arguments.mesh)
     facts = describe(mesh)
+    if arguments.picture:
+        _draw_groups(mesh, arguments.mesh.name, arguments.picture)
     if arguments.json:
         console.say(json.dumps(facts, indent=2, allow_nan=False))
         return
@@ -133,15 +143,16 @@ def inspect(arguments: Namespace, console: Console) -> None:
 
 
 def plot(arguments: Namespace, console: Console) -> None:
-    from solver.output.pictures import draw_run
+    from solver.output import presentation
     from solver.studies.report import report
 
     folder = arguments.folder
     if (folder / STUDY).exists():
         report(folder, plots=True)
     elif (folder / LEVELS).exists():
-        for warning in draw_run(folder):
+        for warning in presentation.draw(folder):
             console.warn(warning)
+        presentation.report(folder)
     else:
         raise InputError(f"{folder} holds neither a run (levels.csv) nor a study ({STUDY}).")
     console.say(f"The pictures are in {folder}")

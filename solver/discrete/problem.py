@@ -157,14 +157,22 @@ class DiscreteProblem:
     ) -> np.ndarray:
         """`Functions.g` at any reference points of some cells: [cell, point, component].
 
-        It is that `of` a function with these dofs on all local cells, or else of the iterate.
+        The points are the same for all cells, or else [cell, point, coordinate]. It is that `of` a
+        function with these dofs on all local cells, or else of the iterate.
         """
-        slopes, values = self.element.tabulate(1, points)[1:, :, :, 0], self.values(cells, of)
-        slopes = np.tensordot(values - values[:, :1], slopes.T, 1)
+        table = self.element.tabulate(1, points.reshape(-1, self.dimension))[..., 0]
+        values = self.values(cells, of)
+
+        def combined(dofs: np.ndarray, basis: np.ndarray) -> np.ndarray:
+            if points.ndim == 2:
+                return np.tensordot(dofs, basis.T, 1)
+            basis = basis.reshape(len(basis), *points.shape[:2], -1)
+            return np.einsum("cj,kcqj->cqk", dofs, basis)
+
         own, at = self.domain.cells(cells), barycentric(points)
-        g = own.gradients(slopes, at)
+        g = own.gradients(combined(values - values[:, :1], table[1:]), at)
         if self.model.geometry.radial:
-            r, u = own.points(at)[..., 0], values @ self.element.tabulate(0, points)[0, :, :, 0].T
+            r, u = own.points(at)[..., 0], combined(values, table[:1])[..., 0]
             # On the axis u / r has the limit du/dr, and B_r is zero.
             on_axis = r <= 1e-7 * own.diameters[:, None]
             g[..., 0] += np.where(on_axis, g[..., 0], u / np.where(on_axis, 1, r))

@@ -4,6 +4,8 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Literal
 
+import numpy as np
+
 from meshes.builtin import BUILTIN
 from meshes.drawings import is_drawing
 from solver.errors import InputError, suggestion
@@ -36,7 +38,7 @@ TOP: tuple[str, ...] = (
     "coil",
     "boundary",
 )
-TOP += ("point", "exact", "probe", "quantity", "solver")
+TOP += ("point", "exact", "probe", "quantity", "line", "solver")
 _RESERVED = {"x", "y", "z", "t", "exact", *CONSTANTS, *FUNCTIONS, *KEYWORDS}
 
 
@@ -70,6 +72,7 @@ class Document:
     coils: dict[str, Table]
     quantities: dict[str, Table]
     points: dict[str, Table]
+    lines: dict[str, Table]
     axisymmetric: bool
     depth: float | None
     warnings: tuple[str, ...] = ()
@@ -83,6 +86,12 @@ class Document:
 
     def number(self, value: object) -> float:
         return constant(formula(value, self.parameters), self.parameters)
+
+    def point(self, value: object, dimension: int) -> np.ndarray:
+        if not isinstance(value, list) or len(value) != dimension:
+            raise InputError(f"A point needs {dimension} coordinates in metres, as in [0, 0.5].")
+        known = self.parameters
+        return np.array([constant(formula(part, known, "m"), known) for part in value])
 
 
 def read_document(
@@ -124,7 +133,7 @@ def read_document(
                 probes[name] = [constant(formula(v, parameters, "m"), parameters) for v in point]
     with at("[solver]"):
         settings = Settings().overridden(table_of(top.get("solver", {})))
-    quantities = tables_of(top, "quantity")
+    quantities, lines = tables_of(top, "quantity"), tables_of(top, "line")
     if drawn is None:
         drawn = parameters if mesh.is_drawing else ()
     needed = _names_used(top, parameters, overrides, physics, drawn)
@@ -146,6 +155,7 @@ def read_document(
         coils,
         quantities,
         tables_of(top, "point"),
+        lines,
         _axisymmetric(top.get("geometry", "planar"), physics),
         depth,
         warnings,
@@ -185,9 +195,10 @@ def _names_used(
 ) -> set[str]:
     """Parse every formula, and return the names that the problem depends on."""
     tables = {f"[{kind}]": top.get(kind, {}) for kind in ("exact", "probe")}
-    for kind in ("region", "coil", "boundary", "quantity", "point"):
+    for kind in ("region", "coil", "boundary", "quantity", "point", "line"):
         tables |= {heading(kind, name): table for name, table in top.get(kind, {}).items()}
     units = {key.name: key.unit for key in physics.keys} | {**physics.boundary_units, "where": "m"}
+    units |= dict.fromkeys(("from", "to", "centre", "radius"), "m")
     words = {key.name for key in physics.keys if key.names_file or key.words}
     words |= {key for kind in conditions.KINDS.values() if kind.joins for key in kind.keys}
     words |= {"goal", "force", "torque", "mean", "region", "whole"}  # these hold words too

@@ -17,6 +17,7 @@ from meshes.exchange import fetch, global_numbers
 from meshes.facets import FacetSpace, exterior
 from meshes.polygons import round_sides
 from meshes.shapes import Shapes
+from meshes.tags import Tagged
 from solver.collective import together
 from solver.errors import InputError, place
 
@@ -99,3 +100,13 @@ def _round_sides(domain: Domain, precision: float) -> tuple[np.ndarray, Arcs | N
     numbers, first, ends = np.unique(edges, return_index=True, return_inverse=True)
     rows, points = np.unique(np.sort(ends.reshape(-1, 2)), axis=0), corners.reshape(-1, 2)[first]
     return numbers[rows], round_sides(points, rows, precision * float(abs(points).max(initial=0)))
+
+
+def tagged_facets(comm: MPI.Comm, msh: mesh.Mesh, tags: mesh.MeshTags | None) -> Tagged:
+    d = msh.topology.dim
+    if tags is None:
+        return Tagged(np.zeros((0, d, d)), np.zeros(0, int))
+    msh.topology.create_connectivity(d - 1, d)
+    nodes = mesh.entities_to_geometry(msh, d - 1, tags.indices)[:, :d]
+    own = msh.geometry.x[nodes, :d].astype(float), tags.values.copy()
+    return Tagged(*(np.concatenate(comm.allgather(part)) for part in own))

@@ -15,6 +15,7 @@ from meshes.drawings import is_drawing
 from solver import examples
 from solver.collective import on_root
 from solver.errors import InputError, suggestion
+from solver.input import toml
 from solver.input.document import Document, read_document
 from solver.input.femm import is_model, translated
 from solver.input.tables.reading import read_table
@@ -24,6 +25,7 @@ from solver.input.values import at, heading
 from solver.physics.bh_table import BHTable
 
 MAX_MEGABYTES = 1
+UNSAVED = "problem.toml"  # what a dict is called. Its paths start from the working folder
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,14 +47,18 @@ class ProblemFiles:
 
 
 def read_files(
-    problem: str | Path, parameters: Mapping[str, object], comm: MPI.Comm
+    problem: str | Path | Mapping[str, object], parameters: Mapping[str, object], comm: MPI.Comm
 ) -> ProblemFiles:
-    """`problem` is a built-in's name or a path. Collective; only rank 0 reads."""
+    """`problem` is a built-in's name, a path or a file's content. Collective; only rank 0 reads."""
     values = {name: _plain(v) for name, v in parameters.items()}
     whole = []
 
     def read() -> ProblemFiles:
-        whole.append(_read(str(problem), values))
+        if isinstance(problem, Mapping):
+            with at(UNSAVED):
+                whole.append(_from_text(UNSAVED, Path(UNSAVED), toml.document(problem), values))
+        else:
+            whole.append(_read(str(problem), values))
         return replace(whole[0], mesh=None)
 
     shared = on_root(comm, read)
@@ -120,7 +126,10 @@ def _read(name: str, parameters: dict[str, object]) -> ProblemFiles:
 
 
 def _from_toml(name: str, path: Path, parameters: dict[str, object]) -> ProblemFiles:
-    text = read_text(path, MAX_MEGABYTES)
+    return _from_text(name, path, read_text(path, MAX_MEGABYTES), parameters)
+
+
+def _from_text(name: str, path: Path, text: str, parameters: dict[str, object]) -> ProblemFiles:
     document = read_document(text, parameters)
     with at("[mesh]"):
         mesh, drawn = _mesh(path, document)

@@ -18,6 +18,7 @@ from meshes.facets import exterior
 from meshes.partition import balanced
 from meshes.search import pulled_inside
 from meshes.shapes import Shapes
+from meshes.tags import Tagged
 from meshes.topology import outline
 from solver.collective import together
 from solver.errors import InputError
@@ -25,11 +26,12 @@ from solver.input.boundaries import Joins, Plan, facet_labels, joined, plan_of
 from solver.input.coils import coils_of
 from solver.input.document import Document, read_document
 from solver.input.files import ProblemFiles, refusing
+from solver.input.lines import lines_of
 from solver.input.materials import ValueReader, materials_of
 from solver.input.points import points_of
 from solver.input.posed import Posed
 from solver.input.requests import requests_of
-from solver.input.selection import label_cells, matching
+from solver.input.selection import label_cells, matching, number_of
 from solver.input.units import UNITS, length_unit
 from solver.input.values import at, heading
 from solver.problem.conditions import Condition
@@ -60,7 +62,7 @@ def posed_by(files: ProblemFiles, comm: MPI.Intracomm) -> Posed:
         materials, doubts = materials_of(
             document, regions, files.tables, geometry, exact, coils, sources
         )
-        tags = tuple(regions.number(regions.innermost(i)) for i in range(len(materials)))
+        tags = tuple(number_of(regions.innermost(i), regions.groups) for i in range(len(materials)))
         plan = plan_of(document, reader)
 
         # The mesh starts on rank 0, where the file's vertex numbers are at hand.
@@ -101,8 +103,17 @@ def posed_by(files: ProblemFiles, comm: MPI.Intracomm) -> Posed:
             caveat="a line current has infinite energy, and is spread over a small disc"
             if lines
             else None,
+            lines=lines_of(document, d),
         )
-    return Posed(model, physics, document.settings)
+    return Posed(model, physics, document.settings, comm.bcast(mesh and _tagged(mesh)), files)
+
+
+def _tagged(mesh: MeshData) -> Tagged:
+    """Where boundaries overlap, the smaller counts."""
+    groups = sorted(mesh.boundaries, key=lambda group: -len(group.members))
+    facets = np.vstack([mesh.cells[:0, 1:], *(group.members for group in groups)])
+    tags = np.array([number_of(group, mesh.boundaries) for group in groups], int)
+    return Tagged(mesh.points[facets], np.repeat(tags, [len(group.members) for group in groups]))
 
 
 def _is_idle(materials: Sequence[Material], conditions: Sequence[Condition]) -> bool:

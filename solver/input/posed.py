@@ -2,7 +2,9 @@
 
 from dataclasses import dataclass
 
+from meshes.tags import Tagged
 from solver.adapt.run import Run
+from solver.input.files import ProblemFiles
 from solver.physics import Physics
 from solver.problem.model import Model
 from solver.problem.settings import Settings
@@ -10,11 +12,13 @@ from solver.problem.settings import Settings
 
 @dataclass(frozen=True, eq=False)
 class Posed:
-    """`settings` are those of the problem's file."""
+    """`settings` are those of the problem's file, and `files` None for a problem from code."""
 
     model: Model
     physics: Physics
     settings: Settings
+    tagged: Tagged
+    files: ProblemFiles | None = None
 
     def run(self, settings: Settings) -> Run:
         """A run that has yet to take its first step. Collective."""

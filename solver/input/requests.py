@@ -6,9 +6,8 @@ import numpy as np
 
 from solver.errors import InputError, suggestion
 from solver.input.document import Document
-from solver.input.evaluation import constant
 from solver.input.selection import Regions, matching, no_match
-from solver.input.values import Table, at, flag, formula, heading
+from solver.input.values import Table, at, flag, heading
 from solver.problem.coils import Coil
 from solver.quantities.kinds import KINDS, Kind
 from solver.quantities.kinds.linkage import Linkage
@@ -47,12 +46,7 @@ class _Reader:
         return flag(value, name)
 
     def point(self, value: object) -> np.ndarray:
-        if not isinstance(value, list) or len(value) != self.dimension:
-            raise InputError(
-                f"A point needs {self.dimension} coordinates in metres, as in [0, 0.5]."
-            )
-        known = self.document.parameters
-        return np.array([constant(formula(part, known, "m"), known) for part in value])
+        return self.document.point(value, self.dimension)
 
 
 def requests_of(

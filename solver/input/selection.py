@@ -60,12 +60,13 @@ class Regions:
     def innermost(self, label: int) -> Group:
         return min((g for g in self.groups if label in g.members), key=self.measure)
 
-    def number(self, group: Group) -> int:
-        """The tag, or for a region without one a number after all tags."""
-        if group.tag is not None:
-            return group.tag
-        unnumbered = [g.key for g in self.groups if g.tag is None]
-        return max(g.tag or 0 for g in self.groups) + 1 + unnumbered.index(group.key)
+
+def number_of(group: Group, groups: Sequence[Group]) -> int:
+    """The tag, or for a group without one a number after all tags."""
+    if group.tag is not None:
+        return group.tag
+    unnumbered = [g.key for g in groups if g.tag is None]
+    return max(g.tag or 0 for g in groups) + 1 + unnumbered.index(group.key)
 
 
 def label_cells(mesh: MeshData) -> tuple[np.ndarray, Regions]:

@@ -4,15 +4,16 @@ import json
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from mpi4py import MPI
 
 import numpy as np
+from dolfinx import fem
 
 from meshes.curves import Curves
 from meshes.data import Group, MeshData
-from meshes.domain import build
+from meshes.domain import Domain, build
 from meshes.exchange import fetch, global_numbers
 from meshes.partition import balanced
 from meshes.shapes import Shapes
@@ -36,21 +37,18 @@ if TYPE_CHECKING:
 
 def write(folder: Path, run: Run, files: ProblemFiles) -> None:
     """Store the last finished level. Collective."""
-    level = run.last
-    assert level
-    domain, memory = level.problem.domain, {"pace": level.update.pace, "forecast": run.forecast}
-    arrays = {
-        "points": domain.points[: domain.node_map.size_local],
-        "cells": global_numbers(domain.node_map)[domain.nodes],  # vertex order decides ties
-        "cell_labels": domain.cell_labels,
-        "facet_labels": domain.facet_labels,
-        "u": cell_values(level.problem.u),
-        "indicators": level.indicators.squares,
-    }
+    taken = Checkpoint.of(run, files)
     whole, source = _packed(files, files.mesh) if files.mesh else ({}, {})
+    whole["state"] = np.frombuffer(json.dumps({"source": source} | taken.state).encode(), np.uint8)
+    rows = {f"level/{name}": values for name, values in taken.rows.items()}
+    rows |= {f"shapes/{name}": values for name, values in taken.shapes.items()}
+    checkpoint_files.store(run.comm, folder, rows, whole)
+
+
+def _state(run: Run, level: Level) -> Json:
+    memory = {"pace": level.update.pace, "forecast": run.forecast}
     steps = (step for step in run.steps if step.level <= level.number)
-    state = {
-        "source": source,
+    return {
         "settings": run.settings.as_dict(),
         "levels": [row_of(record, formats.LEVEL_COLUMNS) for record in run.levels],
         "steps": [row_of(step, formats.STEP_COLUMNS) for step in steps],
@@ -60,14 +58,9 @@ def write(folder: Path, run: Run, files: ProblemFiles) -> None:
         "memory": {
             key: getattr(memory[part], name) for key, (part, name) in formats.MEMORY.items()
         },
-        "timings": run.clock.timings,
+        "timings": dict(run.clock.timings),
+        "intervals": run.goals.rows(len(run.levels)),
     }
-    whole["state"] = np.frombuffer(json.dumps(state).encode(), np.uint8)
-    rows = {f"level/{name}": arrays[name] for name in (*formats.LEVEL_MESH, *formats.LEVEL_FIELDS)}
-    if shapes := domain.shapes:
-        stored = by_name(replace(shapes, places=shapes.numbers(run.comm)), formats.SHAPES)
-        rows |= {f"shapes/{name}": values for name, values in stored.items()}
-    checkpoint_files.store(run.comm, folder, rows, whole)
 
 
 def _packed(files: ProblemFiles, mesh: MeshData) -> tuple[dict[str, np.ndarray], Json]:
@@ -86,14 +79,40 @@ def _packed(files: ProblemFiles, mesh: MeshData) -> tuple[dict[str, np.ndarray],
     return arrays, source
 
 
+class Solution(NamedTuple):
+    """A stored level in DOLFINx's terms. `fields` has the other arrays, by local cell."""
+
+    domain: Domain
+    u: fem.Function
+    fields: dict[str, np.ndarray]
+
+
 @dataclass(frozen=True, eq=False)
 class Checkpoint:
     """One rank's view of a checkpoint. `rows` and `shapes` are its share of the level's arrays."""
 
-    files: ProblemFiles
+    files: ProblemFiles | None  # None for a problem from code
     state: Json
     rows: dict[str, np.ndarray]
     shapes: dict[str, np.ndarray]
+
+    @classmethod
+    def of(cls, run: Run, files: ProblemFiles | None) -> "Checkpoint":
+        """Of the last finished level. It holds nothing of DOLFINx's. Collective."""
+        assert run.last
+        domain, shapes = run.last.problem.domain, {}
+        arrays = {
+            "points": domain.points[: domain.node_map.size_local].copy(),
+            "cells": global_numbers(domain.node_map)[domain.nodes],  # vertex order decides ties
+            "cell_labels": domain.cell_labels,
+            "facet_labels": domain.facet_labels,
+            "u": cell_values(run.last.problem.u),
+            "indicators": run.last.indicators.squares,
+        }
+        if own := domain.shapes:
+            shapes = by_name(replace(own, places=own.numbers(run.comm)), formats.SHAPES)
+        rows = {name: arrays[name] for name in (*formats.LEVEL_MESH, *formats.LEVEL_FIELDS)}
+        return cls(files, _state(run, run.last), rows, shapes)
 
     @classmethod
     def read(cls, path: Path, comm: MPI.Comm) -> "Checkpoint":
@@ -110,18 +129,28 @@ class Checkpoint:
         given = {key: source[key] for key in formats.SOURCE if key in source}
         return cls(ProblemFiles(**given, mesh=mesh, tables=tables), state, rows, shapes)
 
-    def restore(self, run: Run) -> None:
+    def solution(self, comm: MPI.Intracomm) -> Solution:
         """Collective."""
-        comm, state, rows = run.comm, self.state, self.rows
+        rows = self.rows
         shapes = Shapes(**self.shapes).fetched(comm, self.shapes["places"]) if self.shapes else None
-        read = build(comm, **{name: rows.pop(name) for name in formats.LEVEL_MESH}, shapes=shapes)
-        self.shapes.clear()
+        read = build(comm, **{name: rows[name] for name in formats.LEVEL_MESH}, shapes=shapes)
         domain = balanced(read)
         origin = read.mesh.topology.original_cell_index
         if domain is not read:
             origin = fetch(comm, origin, domain.mesh.topology.original_cell_index)
-        values, squares = (fetch(comm, rows.pop(name), origin) for name in formats.LEVEL_FIELDS)
-        u = from_cell_values(lagrange(domain, run.settings.degree), values)
+        fields = {k: fetch(comm, v, origin) for k, v in rows.items() if k not in formats.LEVEL_MESH}
+        space = lagrange(domain, self.state["settings"]["degree"])
+        return Solution(domain, from_cell_values(space, fields.pop("u")), fields)
+
+    @property
+    def records(self) -> tuple[list[LevelRecord], list[Step]]:
+        levels = [LevelRecord(**_named(formats.LEVEL_COLUMNS, r)) for r in self.state["levels"]]
+        return levels, [Step(**_named(formats.STEP_COLUMNS, row)) for row in self.state["steps"]]
+
+    def restore(self, run: Run, solution: Solution) -> None:
+        """Collective."""
+        (domain, u, fields), state, (levels, steps) = solution, self.state, self.records
+        run.goals.remember(state.get("intervals", []))
         for phase, seconds in state["timings"].items():
             run.clock.timings[phase] += seconds
         memory: dict[str, Json] = {"pace": {}, "forecast": {}}
@@ -129,14 +158,14 @@ class Checkpoint:
             part, name = formats.MEMORY[key]
             memory[part][name] = state["memory"][key]
         sizes = _named(formats.INDICATORS, state["indicators"])
-        levels = [LevelRecord(**_named(formats.LEVEL_COLUMNS, row)) for row in state["levels"]]
-        steps = [Step(**_named(formats.STEP_COLUMNS, row)) for row in state["steps"]]
         level = Level(
             number=len(levels) - 1,
             problem=DiscreteProblem(run.discretisation, domain, u),
-            hierarchy=Hierarchy(comm),
+            hierarchy=Hierarchy(run.comm),
             update=Update(**state["update"], pace=Pace(**memory["pace"])),
-            indicators=Indicators(squares, **sizes, weighted=run.method.product.weighted),
+            indicators=Indicators(
+                fields["indicators"], **sizes, weighted=run.method.product.weighted
+            ),
             steps=levels[-1].steps,
             round_off=state["floor"],
         )

@@ -65,7 +65,7 @@ def recover(folder: Path) -> tuple[Path, list[str]]:
     """The latest good checkpoint, and a warning if a bad one had to be set aside."""
     faults: list[str] = []
     for path in (folder / name for name in (LATEST, PREVIOUS) if (folder / name).is_file()):
-        if fault := _fault(path):
+        if fault := fault_of(path):
             faults.append(fault)
         elif not faults:
             return path, []
@@ -82,7 +82,7 @@ def recover(folder: Path) -> tuple[Path, list[str]]:
     )
 
 
-def _fault(path: Path) -> str:
+def fault_of(path: Path) -> str:
     try:
         with path.open("rb") as file:
             header = file.read(USER_BLOCK)

@@ -39,11 +39,14 @@ def _joined(texts: Sequence[str]) -> str:
     return texts[0] if len(texts) == 1 else f"({', '.join(texts)})"
 
 
-def sentence(entry: Json) -> str:
-    """Of a quantity in the summary: its value, its unit, and whether that is guaranteed."""
+def amount(entry: Json) -> str:
+    """Of a quantity in the summary: its value, its interval and its unit."""
     vector = isinstance(entry["value"], list)
     text = plus_minus(*(entry[key] if vector else [entry[key]] for key in ("value", "interval")))
-    standing = (
-        "guaranteed" if entry["guaranteed"] else f"only an estimate, because {entry['reason']}"
-    )
-    return f"{text} {entry['unit']}".strip() + f", {standing}"
+    return f"{text} {entry['unit']}".strip()
+
+
+def sentence(entry: Json) -> str:
+    """Likewise, and whether that is guaranteed."""
+    doubt = f"only an estimate, because {entry['reason']}"
+    return f"{amount(entry)}, {'guaranteed' if entry['guaranteed'] else doubt}"

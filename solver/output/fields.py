@@ -19,6 +19,8 @@ from meshes.facets import exterior
 from solver.adapt.level import Level
 from solver.discrete.discretisation import DiscreteMaterial
 from solver.physics import Physics
+from solver.problem.model import Model
+from solver.quantities.sampling import Samples
 
 
 @cache
@@ -50,6 +52,13 @@ def _state(material: DiscreteMaterial) -> CellKernel:
     return material.at_points(flat(g, law.flux(g), law.secant(g)), centres)
 
 
+def named(samples: Samples, model: Model, physics: Physics) -> dict[str, np.ndarray]:
+    """The fields by the names that the physics gives them."""
+    sense = model.geometry.sense
+    fields = physics.fields(sense * samples.gradient, sense * samples.flux, samples.mu)
+    return {"u": samples.u, **fields}
+
+
 def fields_of(level: Level, physics: Physics, bound: np.ndarray | None) -> dict[str, np.ndarray]:
     """This rank's rows of each array. `bound` is each cell's share of the error bound."""
     problem = level.problem
@@ -72,8 +81,7 @@ def fields_of(level: Level, physics: Physics, bound: np.ndarray | None) -> dict[
         state[block] = material.kept(_state)(domain, block, given)
     real = model.real(domain)  # the image of open space would cover the device
     state = state[real].reshape(-1, 2 * d + 1)
-    sense = model.geometry.sense
-    gradient, flux = (np.pad(sense * state[:, i : i + d], [(0, 0), (0, 3 - d)]) for i in (0, d))
+    gradient, flux = (np.pad(state[:, i : i + d], [(0, 0), (0, 3 - d)]) for i in (0, d))
 
     by_cell = {
         "indicator": np.sqrt(level.indicators.squares),
@@ -81,25 +89,26 @@ def fields_of(level: Level, physics: Physics, bound: np.ndarray | None) -> dict[
     }
     if bound is not None:
         by_cell["bound"] = bound / len(pieces)  # so that the field still sums to the bound
-    fixed = domain.labelled[model.fixes_value[domain.labelled[:, 2]] & real[domain.labelled[:, 0]]]
+    sided = domain.labelled[real[domain.labelled[:, 0]]]
     arrays = {
         "points": points[: problem.owned],
         "topology": topology[real].reshape(-1, d + 1),
-        "u": problem.iterate,
-        **physics.fields(gradient, flux, state[:, -1]),
+        **named(Samples(problem.iterate, gradient, flux, state[:, -1]), model, physics),
         **{name: np.repeat(values[real], len(pieces)) for name, values in by_cell.items()},
-        # For the picture of the mesh: the undivided cells, and the Dirichlet facets.
+        # For the pictures: the undivided cells, and below the facets with their labels.
         "cells": numbers[dofs[real, : d + 1]],
-        "dirichlet": numbers[dofs[fixed[:, :1], facet_vertices(d)[fixed[:, 1]]]],
     }
     if model.geometry.radial:  # its contours, and not those of u, are the flux lines
         arrays["flux_function"] = model.geometry.turn_at(arrays["points"]) * problem.iterate
+    sides = facet_vertices(d)[:, None]
     if domain.shapes:
         # Curves show only if the picture follows the pieces' sides along each cell's edges.
         sides = np.array([_sides(d, problem.degree, face) for face in facet_vertices(d)])
         edges = np.array([_sides(d, problem.degree, e) for e in combinations(range(d + 1), 2)])
-        own = np.take_along_axis(dofs[fixed[:, 0], None], sides[fixed[:, 1]], axis=2)
-        arrays["dirichlet"] = numbers[own].reshape(-1, d)
         shown = exterior(domain).any(axis=1) if d == 3 else real
         arrays["edges"] = numbers[dofs[shown][:, edges]].reshape(-1, 2)
+    own = numbers[np.take_along_axis(dofs[sided[:, 0], None], sides[sided[:, 1]], axis=2)]
+    labels = np.repeat(sided[:, 2], sides.shape[1])
+    arrays["boundaries"] = np.column_stack([own.reshape(-1, d), labels])
+    arrays["dirichlet"] = arrays["boundaries"][model.fixes_value[labels], :-1]
     return arrays

@@ -1,14 +1,11 @@
-"""A folder for results, held by one run at a time."""
+"""Files in a folder of results: their names, and replacing them whole."""
 
-import itertools
+import hashlib
 import re
-import time
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from collections import Counter
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
-
-from solver.errors import InputError
-from solver.output import lock
 
 PARTIAL = ".picard-afem-partial-"
 
@@ -43,63 +40,19 @@ def write_text(path: Path, text: str) -> None:
         scratch.write_text(text, encoding="utf-8", errors="backslashreplace", newline="")
 
 
+def file_names(texts: Collection[str]) -> dict[str, str]:
+    """For each, one that is safe on any file system, also on one that ignores letter case."""
+    counts = Counter(text.casefold() for text in texts)
+    return {text: file_name(text, counts[text.casefold()] > 1) for text in texts}
+
+
+def file_name(text: str, marked: bool = False) -> str:
+    """The text itself, if it is plain and need not be `marked` to tell it from another."""
+    safe = re.sub(r"[^A-Za-z0-9=.+_-]", "_", text)[:100]
+    digest = hashlib.sha256(text.encode(errors="backslashreplace")).hexdigest()[:8]
+    return text if safe == text and not marked else f"{safe}-{digest}"
+
+
 def remove(folder: Path, names: Iterable[str]) -> None:
     for name in names:
         (folder / name).unlink(missing_ok=True)
-
-
-class Claim:
-    """A writable folder, locked until `release` or the end of the process. For rank 0."""
-
-    def __init__(self, folder: Path | None, name: str, may_hold_files: bool) -> None:
-        """Without a folder, a fresh one under results/ is named after `name`."""
-        try:
-            self._created = folder is None or not folder.exists()
-            self.folder = folder or _fresh(name)
-            self.folder.mkdir(parents=True, exist_ok=True)
-            self._lock = lock.hold(self.folder)
-            try:
-                self._check(may_hold_files)
-            except BaseException:
-                self._lock.close()
-                raise
-        except OSError as error:
-            cause = "it is a file" if isinstance(error, FileExistsError) else error.strerror
-            raise InputError(
-                f"Cannot write results to {folder or 'results/'}: {cause}. "
-                "Choose another folder with --output."
-            ) from None
-
-    def _check(self, may_hold_files: bool) -> None:
-        remove(self.folder, [file.name for file in self.folder.glob(PARTIAL + "*")])
-        # NFS keeps a deleted file under such a name for as long as it is open.
-        others = (f for f in self.folder.iterdir() if not f.name.startswith((lock.LOCK, ".nfs")))
-        if not may_hold_files and any(others):
-            raise InputError(
-                f"{self.folder} is not empty. Choose another folder, or add --overwrite to "
-                "replace the results in it."
-            )
-        probe = partial_path(self.folder / "probe")
-        try:
-            probe.write_bytes(bytes(4096))
-        finally:
-            with suppress(OSError):
-                probe.unlink()
-
-    def release(self) -> None:
-        self._lock.close()
-        if self._created:
-            with suppress(OSError):  # it goes only if nothing was written
-                self.folder.rmdir()
-
-
-def _fresh(name: str) -> Path:
-    stem = re.sub(r"[^\w.-]+", "_", Path(name).stem)[:100]
-    base = f"{stem}-{time.strftime('%Y%m%d-%H%M%S')}"
-    Path("results").mkdir(exist_ok=True)
-    for count in itertools.count(1):
-        folder = Path("results", base if count == 1 else f"{base}-{count}")
-        with suppress(FileExistsError):
-            folder.mkdir()
-            break
-    return folder

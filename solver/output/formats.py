@@ -5,14 +5,20 @@ data. An entry may be added if readers give it a default. Any other change needs
 reader for the old one, and fixtures of its own.
 """
 
-SUMMARY_VERSION = STUDY_VERSION = 1
+import re
+
+SUMMARY_VERSION = STUDY_VERSION = PROBLEM_VERSION = 1
 CHECKPOINT_VERSION = 2  # format 1 lacks all that is marked here as optional
 
 # Files.
 LEVELS, STEPS, SUMMARY = "levels.csv", "steps.csv", "summary.json"
-PICTURES = ("convergence.png", "mesh.png", "solution.png")
+PROBLEM, INTERVALS, REPORT = ADDED = "problem.json", "intervals.csv", "report.html"  # since 1.1
+SOLUTION, REGIONS, MESH = "solution.png", "regions.png", "mesh.png"
+CONVERGENCE, CLOSING, MATERIALS = "convergence.png", "intervals.png", "materials.png"
+PICTURES = (SOLUTION, REGIONS, MESH, CONVERGENCE, CLOSING, MATERIALS)
+LINE = re.compile(r"line-[\w=.+-]*\.csv")  # each has a picture of the same name
 CHECKPOINTS = ("checkpoint.h5", "checkpoint.previous.h5", "checkpoint.rejected.h5")
-RUN_FILES = (*CHECKPOINTS, SUMMARY, "solution.xdmf", "solution.h5", *PICTURES)
+RUN_FILES = (*CHECKPOINTS, SUMMARY, "solution.xdmf", "solution.h5", *PICTURES, *ADDED)
 STUDY = "study.json"
 
 # The tables. A checkpoint holds their rows as lists in this order.
@@ -24,6 +30,7 @@ STEP_COLUMNS = (
     *("step", "level", "iteration", "cells", "estimator", "increment", "residual"),
     *("damping", "linear_iterations", "work", "seconds"),
 )
+INTERVAL_COLUMNS = ("level", "dofs", "quantity", "value", "low", "high", "unit", "guaranteed")
 
 # summary.json: what it repeats of the last level, and what it holds under "bound".
 SUMMARY_OF_LEVEL = ("cells", "dofs", "estimator", "residual", "energy", "error")
@@ -34,7 +41,7 @@ STUDY_ENTRIES = ("cases", "paper", "finished", "failed")
 CASE = ("problem", "settings", "parameters", "varied")
 
 # solution.h5 has a group "level_N" for each level. These of its arrays are not fields.
-MESH_ARRAYS = ("points", "topology", "cells", "dirichlet", "edges")  # the last is optional
+MESH_ARRAYS = ("points", "topology", "cells", "dirichlet", "edges", "boundaries")  # two optional
 POINT_FIELDS = ("u", "flux_function")  # the second is optional; all other fields are on cells
 
 # A checkpoint is an HDF5 file, after a header of text that starts like this.
@@ -49,7 +56,7 @@ GROUP_KINDS = ("regions", "boundaries")
 CURVES = ("cells", "bulges")
 SHAPES = ("places", "corners", "bulges")
 # Its array "state" is JSON, with the entries "source", "settings", "levels", "steps", "timings",
-# "floor" (the estimator's round-off), and these three:
+# "floor" (the estimator's round-off), "intervals" (optional; their rows), and these three:
 UPDATE = ("residual", "damping", "linear_iterations", "size")  # "update", by name
 INDICATORS = ("total", "flux", "noise")  # "indicators", as a list
 # "memory": by stored name, the part of a run's state and the attribute that hold it.

@@ -13,6 +13,8 @@ from solver.output.folder import naming, write_text
 
 type Json = dict[str, Any]  # an object of JSON, whose values may be of any type
 
+_RISKY = ("=", "+", "-", "@", "\t", "\r")
+
 
 def row_of(record: object, names: Iterable[str]) -> list[object]:
     return [getattr(record, name) for name in names]
@@ -25,7 +27,7 @@ def by_name(record: object, names: Iterable[str]) -> Json:
 def _lines(rows: Iterable[Sequence[object]]) -> str:
     def cell(value: object) -> object:
         # A spreadsheet would run text that starts like a formula.
-        risky = isinstance(value, str) and value.startswith(("=", "+", "-", "@", "\t", "\r"))
+        risky = isinstance(value, str) and value.startswith(_RISKY)
         return f"'{value}" if risky else value
 
     text = io.StringIO()
@@ -58,6 +60,19 @@ def read_columns(path: Path, needed: Sequence[str]) -> dict[str, list[Any]]:
         return {n: [float(row[i]) if row[i] else None for row in rows] for n, i in indices.items()}
     except (OSError, ValueError, IndexError, csv.Error) as error:
         raise InputError(f"{path} is not a table as a run writes it: {error}") from None
+
+
+def read_rows(path: Path) -> list[dict[str, str]]:
+    """A table with text in it, as `write_table` was given it."""
+    try:
+        with path.open(encoding="utf-8-sig", newline="") as file:
+            rows = list(csv.DictReader(file, restval=""))
+    except (OSError, ValueError, csv.Error) as error:
+        raise InputError(f"{path} is not a table as a run writes it: {error}") from None
+    return [
+        {key: v[v.startswith("'") and v[1:].startswith(_RISKY) :] for key, v in row.items() if key}
+        for row in rows
+    ]
 
 
 def write_json(path: Path, content: Json) -> None:

@@ -12,7 +12,7 @@ from solver.errors import InputError
 from solver.physics.curve import MU0, Curve
 from solver.physics.keys import SLOPES, Magnet, Reader, RegionKey, formula_law
 from solver.physics.laws import bh_curve, permeability
-from solver.physics.physics import Physics, Picture
+from solver.physics.physics import Physics
 from solver.problem.spelling import chosen
 
 if TYPE_CHECKING:
@@ -69,7 +69,8 @@ class Magnetostatics(Physics):
     dimensions = (2,)
     boundary_units = MappingProxyType({"dirichlet": "Wb/m", "neumann": "A/m"})
     unit, vector, vector_unit = "Wb/m", "B", "T"
-    picture = Picture("B", "magnitude of B, with flux lines", "B in T")
+    flux, flux_unit = "H", "A/m"
+    pictured, contours = "B", "flux lines"
 
     def vector_of(self, gradient: np.ndarray) -> np.ndarray:
         turned = gradient.copy()
@@ -81,6 +82,12 @@ class Magnetostatics(Physics):
     ) -> dict[str, np.ndarray]:
         b, h = self.vector_of(gradient), self.vector_of(flux)
         return {"B": b, "H": h, "relative_permeability": 1 / (MU0 * mu)}
+
+    def linear_law(self, mu: float) -> str:
+        return f"relative permeability {1 / (MU0 * mu):.6g}"
+
+    def source(self, density: float, area: float) -> str:
+        return f"{density * area:+.6g} A in all"
 
     def law_warnings(self, law: ExaminedLaw) -> list[str]:
         relative = 1 / (MU0 * law.survey.low[0])

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, ClassVar, NamedTuple
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
@@ -11,17 +11,6 @@ from solver.physics.keys import RegionKey
 
 if TYPE_CHECKING:
     from solver.proof.law import ExaminedLaw
-
-
-class Picture(NamedTuple):
-    """solution.png shows the length of this field, under this title, and not u.
-
-    VTK would take bars, as in |B|, for a table.
-    """
-
-    field: str
-    title: str
-    label: str
 
 
 class Physics:
@@ -37,6 +26,8 @@ class Physics:
         boundary_units: By key of a boundary's table, for messages.
         unit: Of u.
         vector, vector_unit: What a probe shows beside u.
+        flux, flux_unit: What the law makes of that vector.
+        pictured, contours: The field that solution.png shows, and what its lines are called.
     """
 
     name: ClassVar[str]
@@ -49,7 +40,10 @@ class Physics:
     unit: ClassVar[str] = ""
     vector: ClassVar[str] = "gradient"
     vector_unit: ClassVar[str] = ""
-    picture: ClassVar[Picture | None] = None
+    flux: ClassVar[str] = "flux"
+    flux_unit: ClassVar[str] = ""
+    pictured: ClassVar[str] = "u"
+    contours: ClassVar[str] = "contours of u"
 
     def key(self, name: str) -> RegionKey:
         return next(key for key in self.keys if key.name == name)
@@ -66,6 +60,19 @@ class Physics:
     ) -> dict[str, np.ndarray]:
         """What solution.xdmf shows on cells. Vectors have three components."""
         return {"gradient": gradient, "flux": flux, "mu": mu}
+
+    def label(self, field: str, length: bool = False) -> str:
+        """For an axis or a colour bar."""
+        unit = {"u": self.unit, self.vector: self.vector_unit, self.flux: self.flux_unit}.get(field)
+        return (f"|{field}|" if length else field.replace("_", " ")) + f" in {unit}" * bool(unit)
+
+    def linear_law(self, mu: float) -> str:
+        """In words."""
+        return f"mu = {mu:.6g}"
+
+    def source(self, density: float, area: float) -> str:
+        """In words, one that is uniform in a region."""
+        return f"source {density:.6g}"
 
     def law_warnings(self, law: ExaminedLaw) -> list[str]:
         """At the start of a run."""

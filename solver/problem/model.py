@@ -15,11 +15,12 @@ from forms.symbols import Expr
 from meshes.domain import Domain
 from meshes.facets import exterior
 from meshes.seams import MismatchError, Pairing, Seams
-from meshes.search import locate
+from meshes.search import holders, locate
 from meshes.topology import Outline, holding
 from solver.errors import InputError, SolverError, place
 from solver.problem.coils import Coil
 from solver.problem.conditions import Condition
+from solver.problem.lines import Line
 from solver.problem.requests import Request
 
 
@@ -89,6 +90,7 @@ class Model:
     depth: float = 1.0
     fixed: FixedPoint | None = None
     caveat: str | None = None
+    lines: Mapping[str, Line] = field(default_factory=dict)
     floats: bool = field(init=False)
     sector: float | None = field(init=False)
 
@@ -128,6 +130,12 @@ class Model:
                     f"Probe '{name}' at {place(point)} lies outside the mesh. Probes are in "
                     "metres, whatever the unit of the mesh file."
                 )
+        for name, line in self.lines.items():
+            if not self.comm.allreduce(len(holders(domain, line.points, self.real(domain))[0])):
+                raise InputError(
+                    f"Line '{name}' lies outside the mesh, from {place(line.points[0])} on. Its "
+                    "lengths are in metres, whatever the unit of the mesh file."
+                )
 
     @property
     def comm(self) -> MPI.Intracomm:
@@ -163,6 +171,15 @@ class Model:
                 f"{curved:,} of its cells are curved{within * (self.deviation is not None)}."
             )
         return [*lines, *self.notes]
+
+    @property
+    def expressions(self) -> list[Expr]:
+        """Those of all laws and data."""
+        laws = [material.law for material in self.materials]
+        parts = [part for law in laws for part in (law.mu, law.general, law.shift, law.offset)]
+        parts += [self.exact, *(material.source for material in self.materials)]
+        parts += [value for c in self.conditions if not c.joins for value in c.values.values()]
+        return [part for part in parts if part is not None]
 
     @property
     def has_constants(self) -> bool:

@@ -4,10 +4,10 @@ from pathlib import Path
 
 import numpy as np
 
-from solver.output import charts
+from solver.output.options import shown
+from solver.output.pictures import charts
 from solver.output.tables import Json
 from solver.studies.outcomes import Outcome, scalars
-from solver.studies.plan import shown
 
 MOST_PANELS = 10  # for quantities; study.csv has them all
 

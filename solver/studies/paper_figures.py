@@ -11,7 +11,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from solver.output import charts
+from solver.output.pictures import charts
 from solver.studies import paper
 from solver.studies.outcomes import Outcome
 from solver.studies.paper import KNOWN, UNKNOWN, select

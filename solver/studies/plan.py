@@ -1,15 +1,15 @@
 """Which runs a study consists of, and its record of them."""
 
-import hashlib
 import itertools
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from solver.errors import InputError
+from solver.output.folder import file_name
 from solver.output.formats import CASE, STUDY, STUDY_ENTRIES, STUDY_VERSION
+from solver.output.options import shown
 from solver.output.tables import by_name, read_json, write_json
 from solver.problem.settings import checked, spelt
 
@@ -31,13 +31,7 @@ class Case:
 
     @property
     def folder(self) -> str:
-        name = self.label.replace(", ", "_")
-        safe = re.sub(r"[^A-Za-z0-9=.+_-]", "_", name)[:100]
-        return name if safe == name else f"{safe}-{hashlib.sha256(name.encode()).hexdigest()[:8]}"
-
-
-def shown(value: Any) -> str:
-    return repr(value).removesuffix(".0") if isinstance(value, float) else str(value)
+        return file_name(self.label.replace(", ", "_"))
 
 
 @dataclass

@@ -1,11 +1,12 @@
-"""A study's combined table and comparison plots, made from its files."""
+"""A study's combined table, comparison plots and report, made from its files."""
 
 import math
 from pathlib import Path
 
+from solver.output import presentation
 from solver.output.tables import Json, write_table, write_text
 from solver.physics import PHYSICS
-from solver.studies import claims
+from solver.studies import claims, page
 from solver.studies.outcomes import Outcome, finished, scalars
 from solver.studies.plan import Manifest
 
@@ -41,6 +42,10 @@ def report(folder: Path, plots: bool) -> None:
             paper_figures.draw(folder, outcomes)
         else:
             comparison.draw(folder, outcomes, [results[o.case.folder] for o in outcomes])
+            if (outcomes[0].folder / "solution.h5").exists():
+                presentation.draw(outcomes[0].folder)
+                presentation.report(outcomes[0].folder)
+    page.write_report(folder, manifest, outcomes)
 
 
 def _results(outcome: Outcome) -> Json:

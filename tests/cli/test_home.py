@@ -72,6 +72,6 @@ for name in {VARIABLES}:
     os.environ.pop(name, None)
 import solver
 print(solver.solve(solver.load("z-shape-arctan"), max_levels=1).status)
-import solver.output.charts"""
+import solver.output.pictures.charts"""
     done = cli(program=("-c", code), env={"TMPDIR": str(here)})
     assert (done.stdout, done.stderr) == ("budget\n", "") and list(here.rglob("*.so"))

@@ -13,7 +13,7 @@ import ufl
 
 from forms.compile import jit
 from solver.errors import InputError
-from solver.output.folder import Claim
+from solver.output.claim import Claim
 from solver.output.lock import LOCK
 
 

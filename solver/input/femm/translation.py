@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from solver.input.femm import toml
+from solver.input import toml
 from solver.input.femm.circuits import Currents, currents_of
 from solver.input.femm.conditions import Table, boundaries_of, points_of
 from solver.input.femm.drawing import Drawing

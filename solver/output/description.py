@@ -1,0 +1,173 @@
+"""The problem as it was understood, in words and numbers: the content of problem.json."""
+
+import shlex
+
+import numpy as np
+
+from forms.symbols import Expr, Parameter
+from solver.discrete.problem import DiscreteProblem
+from solver.discrete.state import at_centres
+from solver.input.document import Document, read_document
+from solver.input.files import ProblemFiles
+from solver.output import formats, lines
+from solver.output.options import options, shown
+from solver.output.tables import Json
+from solver.physics import Physics
+from solver.problem.conditions import Condition
+from solver.problem.model import Model
+from solver.problem.settings import Settings
+from solver.quantities.body import is_vacuum
+
+ARROWS = 80  # places in a magnet from which the picture chooses
+
+
+def describe(
+    problem: DiscreteProblem, physics: Physics, settings: Settings, files: ProblemFiles | None
+) -> Json:
+    """Collective. Without `files`, the problem came from code."""
+    model, document = problem.model, read_document(files.text, files.parameters) if files else None
+    own = document.parameters.items() if document else ()
+    return {
+        "format_version": formats.PROBLEM_VERSION,
+        "name": files.name if files else "A problem from Python",
+        "physics": physics.name,
+        "axisymmetric": model.geometry.radial,
+        "depth": document and document.depth,
+        "unit": _unit(document),
+        "sector": model.sector,
+        "open": bool(model.outside),
+        "notes": model.description,
+        "parameters": {name: value for name, value in own if name not in physics.constants},
+        "regions": _regions(problem, physics),
+        "boundaries": [
+            {"name": c.name, "label": label, "condition": _condition(c, label, model, document)}
+            for label, c in enumerate(model.conditions, 1)
+            if not (model.outside and c.joins and c.name == "outside")
+        ],
+        "coils": {name: coil.current for name, coil in model.coils.items()},
+        "lines": [
+            {"name": name, "file": file, "path": _path(model.lines[name].points)}
+            for name, file in lines.files_of(model).items()
+        ],
+        "text": files and files.text,
+        "command": files and document and _command(files, document.settings, settings, model),
+    }
+
+
+def _unit(document: Document | None) -> str:
+    """Empty where lengths are plain numbers."""
+    named = document and (document.physics.unit or document.mesh.unit != "m")
+    return document.mesh.unit if document and named else ""
+
+
+def _path(points: np.ndarray) -> list:
+    return points[np.unique(np.linspace(0, len(points) - 1, 73).round().astype(int))].tolist()
+
+
+def _condition(condition: Condition, label: int, model: Model, document: Document | None) -> str:
+    for pairing in (pairing for pairing in model.pairings if label in pairing.labels):
+        other = model.conditions[sum(pairing.labels) - label - 1]
+        return f"{condition.title} with {other.name}"
+    typed = document.boundaries.get(condition.name, {}) if document else {}
+    given = {key: typed.get(key, _number(value)) for key, value in condition.values.items()}
+    if condition.fixes_value:
+        return f"u = {given[condition.keys[0]]}"
+    return condition.title if condition.joins else ", ".join(f"{k} = {v}" for k, v in given.items())
+
+
+def _number(value: Expr | None) -> str:
+    return f"{float(value.value):.6g}" if isinstance(value, Parameter) else "a formula"
+
+
+def _regions(problem: DiscreteProblem, physics: Physics) -> list[Json]:
+    """One for each tag that the fields show."""
+    model, comm, initial = problem.model, problem.comm, problem.model.domain
+    cells, count = initial.cells(), len(model.materials)
+    areas = comm.allreduce(np.bincount(initial.cell_labels, cells.measures, count).astype(float))
+    curves = [_curve(problem, index) for index in range(len(problem.parts))]
+    regions = {}
+    for label, tag in enumerate(model.tags):
+        if tag in regions:
+            continue
+        holding = (name for name, labels in model.regions.items() if label in labels)
+        name = min(holding, key=lambda name: areas[model.regions[name]].sum())
+        material, index = model.materials[label], problem.discretisation.material_of[label]
+        law, area = material.law, float(areas[: len(model.tags)][np.equal(model.tags, tag)].sum())
+        region: Json = {
+            "name": name,
+            "tag": tag,
+            "measure": area,
+            "air": is_vacuum(material, model),
+        }
+        region |= {"law": _law(problem, index, physics), "curve": curves[index]}
+        if not isinstance(material.source, Parameter):
+            region["source"] = "a source that varies"
+        elif density := float(material.source.value):
+            region["source"] = physics.source(density, area)
+            region["towards"] = int(np.sign(density)) * model.geometry.sense * bool(model.vacuum)
+        if law.shift is not None or law.offset is not None:
+            region |= _magnet(problem, label, physics)
+        regions[tag] = region
+    return [regions[tag] for tag in sorted(regions)]
+
+
+def _law(problem: DiscreteProblem, index: int, physics: Physics) -> str:
+    examined = problem.parts[index].material.examined
+    law, low, high = examined.law, *examined.survey.slopes()
+    if law.table:
+        end = f"{law.table.end**0.5:.3g} {physics.vector_unit}".strip()
+        return f"a table of {len(law.table.points)} points, up to {end}"
+    if law.linear and law.isotropic and not examined.varies:
+        return physics.linear_law((low + high) / 2)
+    kinds = ["linear" if law.linear else "nonlinear", *["anisotropic"] * (not law.isotropic)]
+    return ", ".join([*kinds, *["varying in space"] * examined.varies])
+
+
+def _curve(problem: DiscreteProblem, index: int) -> list[list[float]] | None:
+    """Lengths of the gradient and of the flux, as far as the table or the solution reaches."""
+    part = problem.parts[index]
+    law = part.material.examined
+    if law.law.linear or law.varies or not law.law.isotropic:
+        return None
+    own = np.linalg.norm(at_centres(problem, part)[1], axis=1).max(initial=0)
+    end = law.table.end**0.5 if law.table else max(problem.comm.allgather(float(own))) or 1.0
+    g = np.outer(np.linspace(0.01, 1, 100) * end, np.eye(problem.dimension)[0])
+    with np.errstate(all="ignore"):
+        flux = law.potential.flux(np.zeros((0, len(g))), g)[:, 0]
+    return np.array([g[:, 0], flux])[:, np.isfinite(flux)].tolist()
+
+
+def _magnet(problem: DiscreteProblem, label: int, physics: Physics) -> Json:
+    model, law = problem.model, problem.parts[problem.discretisation.material_of[label]].material
+    cells = model.domain.cells(np.flatnonzero(model.domain.cell_labels == label))
+    largest = np.argsort(-cells.measures)[:ARROWS]
+    own = np.column_stack([-cells.measures[largest], cells.centres[largest]])
+    rows = np.concatenate(problem.comm.allgather(own))
+    x = rows[np.lexsort(rows.T[::-1])[:ARROWS], 1:]
+    remanent = law.law.shift is not None
+    vectors = (law.examined.shift_at if remanent else law.examined.offset_at)(x) + 0 * x
+    vectors = physics.vector_of(model.geometry.sense * vectors)
+    sizes = np.linalg.norm(vectors, axis=1)
+    if not (kept := np.isfinite(sizes) & (sizes > 0)).any():
+        return {}
+    ends = dict.fromkeys(f"{size:.4g}" for size in (sizes[kept].min(), sizes[kept].max()))
+    key, unit = (
+        ("remanence", physics.vector_unit) if remanent else ("coercivity", physics.flux_unit)
+    )
+    arrows = np.hstack([x[kept], vectors[kept] / sizes[kept, None]])
+    return {"magnet": f"{key} {' to '.join(ends)} {unit}", "arrows": arrows.tolist()}
+
+
+def _command(files: ProblemFiles, own: Settings, used: Settings, model: Model) -> str:
+    """With only those settings that the problem's `own` do not imply."""
+    given = {name: value for name, value in used.as_dict().items() if value is not None}
+    for name in list(given):
+        rest = {key: value for key, value in given.items() if key != name}
+        if own.overridden(rest).completed(model.dimension, model.has_constants) == used:
+            given = rest
+    words = ["python", "-m", "solver", "run", files.name]
+    for name, value in files.parameters.items():
+        words += ["--set", f"{name}={shown(value)}"] * (value is not None)
+    for name, point in files.probes.items():
+        words += ["--probe", f"{name}={','.join(map(shown, point))}"]
+    return shlex.join([*words, *options(given)])

@@ -1,0 +1,152 @@
+"""The parts that all matplotlib figures share."""
+
+import io
+import warnings
+from collections.abc import Iterable
+from fractions import Fraction
+from itertools import chain, cycle
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import to_hex, to_rgb
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
+
+from solver.output.folder import replacing
+from solver.output.tables import Json
+
+# Okabe and Ito's colours, which stay distinct for colour-blind readers.
+COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999"]
+MARKERS = "os^Dv<>p"
+_TINTS = ["#b9cbe8", "#bfe3c7", "#e3c8ec", "#cfcfcf", "#a9dfe3", "#d9e6a3", "#c9c2f2", "#9fb6c9"]
+_COPPERS = ["#fdd9a8", "#f6f0a8", "#f7b99a", "#e6c79c", "#f9c9d4", "#f2cf6b"]
+_AIRS = ["#f4f7fb", "#fbf8f0", "#f1faf3"]
+
+
+class Picture(Figure):
+    """It shows itself in a notebook, without pyplot."""
+
+    def _repr_png_(self) -> bytes:
+        self.savefig(image := io.BytesIO(), format="png", dpi=100)
+        return image.getvalue()
+
+
+def figure(
+    columns: int = 1, rows: int = 1, quick: bool = False, **sharing: Any
+) -> tuple[Figure, list[Axes]]:
+    """A `quick` one has fixed margins, which spares drawing it twice."""
+    width = 0.8 + 4.9 * columns
+    fig = Figure(figsize=(width, 0.3 + 4.1 * rows), layout=None if quick else "constrained")
+    axes = list(fig.subplots(rows, columns, squeeze=False, **sharing).ravel())
+    if quick:
+        fig.subplots_adjust(1.05 / width, 0.13, 1 - 0.25 / width, 0.91, 0.24)
+    for ax in axes:
+        ax.grid(color="0.9", linewidth=0.6)
+        ax.set_axisbelow(True)
+        ax.tick_params(which="minor", labelsize=6)  # labelled only on short logarithmic axes
+    return fig, axes
+
+
+def plain(text: str) -> str:
+    """A user's text as a label: not mathematics, and not hidden from the legend."""
+    text = "".join(character if character.isprintable() else " " for character in text)
+    return ("\u200b" * text.startswith("_") + text).replace("$", r"\$")
+
+
+def curve(ax: Axes, x: Iterable[Any], y: Iterable[Any], index: int, **style: Any) -> None:
+    """The curve in the index-th style, without the points that the axes cannot show."""
+    log = ax.get_yscale() == "log"
+    points = [(a, b) for a, b in zip(x, y, strict=True) if b is not None and (b > 0 or not log)]
+    if points:
+        marker = MARKERS[(index + index // len(COLOURS)) % len(MARKERS)]
+        look: dict[str, Any] = {
+            "color": COLOURS[index % len(COLOURS)],
+            "marker": marker,
+            "markersize": 4,
+        }
+        look |= {"linewidth": 1.2, "markevery": max(1, len(points) // 14)}
+        ax.plot(*zip(*points, strict=True), **(look | style))
+
+
+def band(ax: Axes, x: Any, low: Any, high: Any, index: int) -> None:
+    """The intervals around the index-th curve. Their caps show even where they are very narrow."""
+    colour = COLOURS[index % len(COLOURS)]
+    ax.fill_between(x, low, high, color=colour, alpha=0.2, linewidth=0)
+    for end in (low, high):
+        ax.plot(x, end, color=colour, linestyle="none", marker="_", markersize=9)
+
+
+def reference(
+    ax: Axes, slope: Fraction, x: float, y: float, symbol: str = "N", span: float = 40
+) -> None:
+    """A labelled line of this slope that ends at (x, y), and covers a factor `span` of x."""
+    start = x / span
+    ax.plot([start, x], [y * span ** -float(slope), y], color="0.35", linestyle=":", linewidth=1.3)
+    middle = (x / span**0.5, y * span ** -float(slope / 2))
+    above = abs(slope) < Fraction(1, 3)
+    ax.annotate(
+        f"${symbol}^{{{slope}}}$",
+        middle,
+        xytext=(3, 3) if above else (-3, -3),
+        textcoords="offset points",
+        ha="left" if above else "right",
+        va="bottom" if above else "top",
+    )
+
+
+def decades(*axes: Axes) -> None:
+    """Label logarithmic axes in plain text. Matplotlib's own labels are slow to typeset."""
+
+    def text(value: float, _: int) -> str:
+        return f"{value:,g}" if 1e-3 < value < 1e6 else f"{value:.0e}".replace("+", "")
+
+    for axis in (axis for ax in axes for axis in (ax.xaxis, ax.yaxis) if axis.get_scale() == "log"):
+        low, high = axis.get_view_interval()
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 200 * low else (1,)))
+        axis.set_major_formatter(FuncFormatter(text))
+        axis.set_minor_locator(NullLocator())
+
+
+def tints(regions: list[Json]) -> dict[int, str]:
+    """A colour for each region's tag: pale for air, and warm where a current flows."""
+    airs, coppers, others = cycle(_AIRS), cycle(_COPPERS), cycle(_TINTS)
+    if not any(region.get("towards") for region in regions):
+        others = cycle(chain(*zip(_TINTS, _COPPERS, strict=False)))
+    return {
+        region["tag"]: next(
+            airs if region.get("air") else coppers if region.get("towards") else others
+        )
+        for region in regions
+    }
+
+
+def paler(colour: str) -> str:
+    return to_hex(tuple(0.4 + 0.6 * np.array(to_rgb(colour))))
+
+
+def top(values: np.ndarray, sizes: np.ndarray) -> float:
+    """For a colour scale. Fields are singular at corners, where tiny cells would set it."""
+    order = np.argsort(values)
+    shares = sizes[order].cumsum()
+    return float(values[order[np.searchsorted(shares, 0.999 * shares[-1])]])
+
+
+def legend(ax: Axes, **options: Any) -> None:
+    if count := len(ax.get_legend_handles_labels()[0]):
+        ax.legend(fontsize=9 if count < 12 else 6, framealpha=0.9, **options)
+
+
+def save(fig: Figure, path: Path, pdf: bool = False) -> None:
+    for suffix in [".png", *[".pdf"] * pdf]:
+        write(fig, path.with_suffix(suffix))
+
+
+def write(fig: Figure, path: Path) -> None:
+    """In the format that the path's suffix names."""
+    kind = path.suffix[1:].lower()
+    options: dict[str, Any] = {"pil_kwargs": {"compress_level": 2}} if kind == "png" else {}
+    with replacing(path) as scratch, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph|Matplotlib currently does not support")
+        fig.savefig(scratch, dpi=150, format=kind, **options)

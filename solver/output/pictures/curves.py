@@ -1,0 +1,119 @@
+"""A run's charts: convergence, the closing intervals, the lines' profiles and the laws."""
+
+from fractions import Fraction
+from pathlib import Path
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from solver.output.formats import INTERVALS, LEVELS
+from solver.output.pictures import charts
+from solver.output.tables import Json, read_columns, read_rows
+from solver.physics import Physics
+
+MOST_CURVES = 8
+
+
+def convergence(folder: Path, summary: Json) -> Figure:
+    """`summary` is empty if the run was killed."""
+    levels = read_columns(folder / LEVELS, ("cells", "steps", "estimator", "residual", "error"))
+    fig, (left, right) = charts.figure(2, quick=True)
+    left.set(xscale="log", yscale="log", xlabel="cells")
+    for index, name in enumerate(("estimator", "error", "residual")):
+        charts.curve(left, levels["cells"], levels[name], index, label=name)
+    left.set_title("Estimated error")
+    if summary.get("rate") is not None and summary["estimator"]:
+        left.set_title(f"Estimated error, with a fitted rate of {summary['rate']:.2f}")
+        best = Fraction(-summary["settings"]["degree"], summary["dimension"])
+        charts.reference(left, best, summary["cells"], summary["estimator"] / 1.6)
+    charts.legend(left, loc="lower left")
+    right.set(xscale="log", xlabel="cells", title="Steps on each mesh")
+    charts.curve(right, levels["cells"], levels["steps"], 0)
+    right.set_ylim(0, max(levels["steps"], default=0) + 1)
+    right.yaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
+    charts.decades(left, right)
+    return fig
+
+
+def intervals(folder: Path) -> Figure | None:
+    """None unless some quantity has intervals on several levels."""
+    series: dict[tuple[str, str], list[list[float]]] = {}
+    for row in read_rows(folder / INTERVALS) if (folder / INTERVALS).exists() else ():
+        numbers = [float(row[key] or "nan") for key in ("dofs", "value", "low", "high")]
+        own = series.setdefault((row["quantity"], row["unit"]), [])
+        own.append([*numbers, row["guaranteed"] == "True"])
+    shown = {name: np.array(own).T for name, own in series.items() if own[-1][3] > own[-1][2]}
+    if not (several := [name for name, own in shown.items() if own.shape[1] > 1]):
+        return None
+    fig, (left, right) = charts.figure(2, quick=True)
+    (name, unit), (dofs, value, low, high, sure) = several[0], shown[several[0]]
+    left.set(
+        xscale="log", xlabel="unknowns", ylabel=charts.plain(name + f" in {unit}" * bool(unit))
+    )
+    left.set_title("The interval closes in")
+    left.ticklabel_format(axis="y", useOffset=False)
+    left.vlines(dofs, low, high, color=charts.COLOURS[0])
+    charts.band(left, dofs, low, high, 0)
+    for chosen, face, text in ((sure == 0, "white", "estimated"), (sure > 0, None, "guaranteed")):
+        if chosen.any():
+            left.plot(dofs[chosen], value[chosen], "o", c=charts.COLOURS[0], mfc=face, label=text)
+    # The first intervals may be so wide that the last would not show.
+    reach = 1.1 * min(np.nanmax(np.fmax(high - value[-1], value[-1] - low)), 60 * (high - low)[-1])
+    if 1e-13 * abs(value[-1]) < reach < np.inf:
+        left.set_ylim(value[-1] - reach, value[-1] + reach)
+    charts.legend(left, loc="upper right")
+    right.set(xscale="log", yscale="log", xlabel="unknowns", title="Half-width over the value")
+    for index, (key, (dofs, value, low, high, _)) in enumerate([*shown.items()][:MOST_CURVES]):
+        widths = (high - low) / 2 / max(abs(value[-1]), (high - low)[-1] / 2)
+        charts.curve(right, dofs, widths, index, label=charts.plain(key[0]))
+    charts.legend(right, loc="lower left")
+    charts.decades(left, right)
+    return fig
+
+
+def profile(folder: Path, line: Json, physics: Physics, unit: str, scale: float) -> Figure:
+    """Along a line. `scale` is the number of `unit`s in a metre."""
+    rows, vector = read_rows(folder / line["file"]), physics.vector
+
+    def column(name: str) -> np.ndarray:
+        return np.array([float(row[name] or "nan") for row in rows])
+
+    arc = "angle" in rows[0]
+    x = column("angle") if arc else scale * column("distance")
+    fig, (left, right) = charts.figure(2, quick=True)
+    names = {f"|{vector}|": "size", f"{vector}_tangential": "along the line"}
+    names[f"{vector}_normal"] = "outwards" if arc else "across, to the right"
+    for index, name in enumerate(name for name in names if name in rows[0]):
+        left.plot(
+            x,
+            column(name),
+            color=charts.COLOURS[index],
+            label=names[name],
+            lw=1.6,
+            ls="-" if index else ":",
+        )
+    right.plot(x, column("u"), color=charts.COLOURS[0])
+    for ax, name in ((left, vector), (right, "u")):
+        ax.set(xlabel="angle in degrees" if arc else "distance" + f" in {unit}" * bool(unit))
+        ax.set(ylabel=physics.label(name), title=f"{name} along {charts.plain(line['name'])}")
+    charts.legend(left)
+    return fig
+
+
+def laws(regions: list[Json], physics: Physics) -> Figure | None:
+    """None if all are linear."""
+    curves: dict[str, tuple[list[str], list]] = {}
+    for region in (region for region in regions if region.get("curve")):
+        curves.setdefault(str(region["curve"]), ([], region["curve"]))[0].append(region["name"])
+    if not curves:
+        return None
+    fig, (ax,) = charts.figure(1, quick=True)
+    ax.set(xlabel=physics.label(physics.flux, True), ylabel=physics.label(physics.vector, True))
+    ax.set(xscale="log", title="The nonlinear materials")
+    for index, (names, (gradients, fluxes)) in enumerate([*curves.values()][:MOST_CURVES]):
+        label = charts.plain(", ".join(names)[:40])
+        ax.plot(fluxes, gradients, color=charts.COLOURS[index], label=label)
+    ax.set_ylim(bottom=0)
+    charts.legend(ax, loc="upper left")
+    charts.decades(ax)
+    return fig

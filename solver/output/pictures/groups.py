@@ -1,0 +1,70 @@
+"""A picture of a mesh file's groups. It needs neither DOLFINx nor MPI."""
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from meshes.bernstein import bernstein
+from meshes.data import MeshData
+from solver.output.pictures import charts, layout, space
+from solver.output.pictures.sheet import Sheet, titled
+
+PARTS = 8  # into which each edge of a curved mesh is divided
+
+
+def draw(mesh: MeshData, title: str) -> Figure:
+    """Where regions overlap, the smaller one shows."""
+    numbers = np.full(len(mesh.cells), -1)
+    for number in np.argsort([-len(group.members) for group in mesh.regions], kind="stable"):
+        numbers[mesh.regions[number].members] = number
+    regions = [{"name": group.key, "tag": number} for number, group in enumerate(mesh.regions)]
+    regions += [{"name": "(untagged)", "tag": -1, "air": True}] * bool((numbers < 0).any())
+    sides = [layout.Side(group.key, group.members) for group in mesh.boundaries]
+    if mesh.dimension == 3:
+        return space.groups(mesh.points, mesh.cells, numbers, regions, sides, charts.plain(title))
+    sheet = Sheet(mesh.points, mesh.cells, numbers)
+    if mesh.curves and len(mesh.cells) <= 50_000:  # on finer meshes, the curves would not show
+        sheet, sides = _rounded(mesh, numbers, sides)
+    x, y = sheet.points[sheet.triangles].T
+    clockwise = (x[1] - x[0]) * (y[2] - y[0]) < (x[2] - x[0]) * (y[1] - y[0])
+    triangles = np.where(clockwise[:, None], sheet.triangles[:, ::-1], sheet.triangles)
+    sheet = Sheet(sheet.points, triangles, sheet.regions)
+    # A region that holds all the others is likely to be air.
+    inner = [r for r in sheet.loops if (np.ptp(sheet.box([r]), 0) < np.ptp(sheet.box(), 0)).any()]
+    frames = [sheet.frame(), sheet.frame(inner)]
+    closer = bool(np.ptp(frames[1], axis=0).prod() < 0.2 * np.ptp(frames[0], axis=0).prod())
+    fig = layout.draw(sheet, regions, sides, frames[: 1 + closer], "xy")[0]
+    titled(fig, charts.plain(title), "Regions and boundaries, in the file's unit.")
+    return fig
+
+
+def _rounded(
+    mesh: MeshData, numbers: np.ndarray, sides: list[layout.Side]
+) -> tuple[Sheet, list[layout.Side]]:
+    """Each cell as a fan around its centre, with several points along each of its edges."""
+    assert mesh.curves
+    count, steps = len(mesh.points), np.arange(PARTS)
+    pairs = np.stack([mesh.cells, np.roll(mesh.cells, -1, axis=1)], axis=2)
+    keys = np.unique(pairs.min(axis=2) * count + pairs.max(axis=2))
+
+    def along(ends: np.ndarray) -> np.ndarray:
+        """The points on edges, from the first end to just before the second."""
+        edges = np.searchsorted(keys, ends.min(axis=-1) * count + ends.max(axis=-1))[..., None]
+        rows = count + PARTS * edges + np.where(ends[..., :1] < ends[..., 1:], steps, PARTS - steps)
+        rows[..., 0] = ends[..., 0]
+        return rows
+
+    corners, shares = np.eye(3)[:, None], steps[:, None] / PARTS
+    places = ((1 - shares) * corners + shares * np.roll(corners, -1, axis=0)).reshape(-1, 3)
+    places = np.vstack([places, np.full(3, 1 / 3)])
+    rims = along(pairs).reshape(len(pairs), -1)
+    centres = count + PARTS * len(keys) + np.arange(len(rims))[:, None]
+    x = places @ mesh.points[mesh.cells]
+    x[mesh.curves.cells] += bernstein(2, mesh.curves.order).values(mesh.curves.bulges, places)
+    points = np.zeros((centres.max() + 1, 2))
+    points[np.hstack([rims, centres])] = x
+    fans = np.stack(np.broadcast_arrays(centres, rims, np.roll(rims, -1, axis=1)), axis=2)
+    chains = (np.hstack([along(side.facets), side.facets[:, 1:]]) for side in sides)
+    return Sheet(points, fans.reshape(-1, 3), np.repeat(numbers, 3 * PARTS)), [
+        side._replace(facets=np.stack([chain[:, :-1], chain[:, 1:]], axis=2).reshape(-1, 2))
+        for side, chain in zip(sides, chains, strict=True)
+    ]

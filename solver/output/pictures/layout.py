@@ -1,0 +1,126 @@
+"""Pictures of the regions and the boundaries by name, of a solved problem or of a mesh file."""
+
+from collections.abc import Sequence
+from itertools import cycle
+from typing import NamedTuple
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+
+from solver.output.pictures import charts, plane
+from solver.output.pictures.scene import Scene
+from solver.output.pictures.sheet import Sheet, framed, lines, titled
+from solver.output.tables import Json
+
+TITLE = "The problem as it was understood"
+MOST_ENTRIES = 24  # of each kind in a legend
+MOST_NAMES = 60  # that are written into their regions
+_STROKES = ["#e00000", "#0072B2", "#009E73", "#9b30b0", "#E69F00", "#56B4E9", "#000000"]
+
+
+class Side(NamedTuple):
+    """A boundary's words, and its facets as rows of points."""
+
+    text: str
+    facets: np.ndarray
+
+
+def sides_of(scene: Scene) -> list[Side]:
+    rows, sides = scene.arrays["boundaries"], []
+    for boundary in scene.problem["boundaries"]:
+        if len(own := rows[rows[:, -1] == boundary["label"], :-1]):
+            sides.append(Side(f"{boundary['name']}: {boundary['condition']}", own))
+    return sides
+
+
+def of_problem(scene: Scene) -> Figure:
+    """The regions with their currents and magnets, and the boundaries with their conditions."""
+    sides = sides_of(scene)
+    whole, device = scene.sheet.frame(), scene.frame
+    closer = bool(np.ptp(device, axis=0).prod() < 0.5 * np.ptp(whole, axis=0).prod())
+    fig, axes = draw(scene.sheet, scene.regions, sides, [whole, device][: 1 + closer], scene.axes)
+    _magnets(axes[-1], scene, np.ptp(device if closer else whole, axis=0).max())
+    plane.mark_lines(axes[-1], scene)
+    titled(fig, TITLE + ", whole and close up" * closer, scene.remark)
+    return fig
+
+
+def draw(
+    sheet: Sheet,
+    regions: list[Json],
+    sides: list[Side],
+    frames: list[np.ndarray],
+    labels: Sequence[str],
+) -> tuple[Figure, list[Axes]]:
+    """The names go into the last frame."""
+    entries = legend(regions, sides)
+    rows = -(-len(entries) // 2)
+    fig, axes = framed(frames, labels, 0.4, below=0.22 * rows + 0.25, least=9.5)
+    for ax in axes:
+        plane.fill(ax, sheet, charts.tints(regions))
+        for side, colour in zip(sides, cycle(_STROKES)):
+            lines(ax, sheet.points[side.facets], color=colour, linewidth=2.5)
+    inches = axes[-1].bbox.width / fig.dpi / np.ptp(frames[-1][:, 0])
+    for region in regions[:MOST_NAMES]:
+        if region["tag"] in sheet.loops and (found := sheet.anchor(region["tag"], frames[-1])):
+            _name(axes[-1], region, found[0], found[1] * inches, sheet.box([region["tag"]]))
+    fig.legend(handles=entries, loc="lower center", ncols=2, fontsize=9, frameon=False)
+    return fig, axes
+
+
+def legend(regions: list[Json], sides: list[Side]) -> list[Artist]:
+    tints, entries = charts.tints(regions), list[Artist]()
+    for region in regions[:MOST_ENTRIES]:
+        facts = ", ".join(filter(None, map(region.get, ("law", "magnet", "source"))))
+        text = _short(region["name"] + f": {facts}" * bool(facts))
+        entries.append(Patch(fc=tints[region["tag"]], ec="0.15", lw=0.7, label=text))
+    for side, colour in zip(sides[:MOST_ENTRIES], cycle(_STROKES)):
+        entries.append(Line2D([], [], color=colour, linewidth=2.5, label=_short(side.text)))
+    for items, kind in ((regions, "regions"), (sides, "boundaries")):
+        if (more := len(items) - MOST_ENTRIES) > 0:
+            entries.append(Patch(fc="none", label=f"and {more} more {kind}"))
+    return entries
+
+
+def stroke(index: int) -> str:
+    """The colour of the index-th boundary."""
+    return _STROKES[index % len(_STROKES)]
+
+
+def _short(text: str, width: int = 66) -> str:
+    return charts.plain(text if len(text) <= width else text[: width - 1] + "…")
+
+
+def _name(ax: Axes, region: Json, place: np.ndarray, room: float, box: np.ndarray) -> None:
+    """`room` is in inches. A dot is a current towards the reader, and a cross one away."""
+    if room < 0.02:
+        return
+    sign = {1: "⊙ ", -1: "⊗ "}.get(region.get("towards", 0), "")
+    text, (width, height) = sign + _short(region["name"], 22), np.ptp(box, axis=0)
+    upright = 0.035 * len(text) > room and height > 1.5 * width
+    paper = {"fc": "white", "ec": "none", "alpha": 0.65, "pad": 0.8}
+    style: Json = {"ha": "center", "va": "center", "fontsize": 9, "zorder": 6, "bbox": paper}
+    ax.text(place[0], place[1], text, rotation=90 * upright, **style)
+
+
+def _magnets(ax: Axes, scene: Scene, size: float) -> None:
+    for region in scene.regions:
+        rows, kept = np.array(region.get("arrows", [])).reshape(-1, 4), list[np.ndarray]()
+        rows[:, :2] *= scene.scale
+        for row in rows:
+            if all(np.linalg.norm(row[:2] - other[:2]) > 0.07 * size for other in kept):
+                kept.append(row)
+        if kept:
+            style: Json = {
+                "angles": "xy",
+                "scale_units": "inches",
+                "units": "inches",
+                "pivot": "middle",
+            }
+            ax.quiver(
+                *np.transpose(kept), scale=3.2, width=0.025, color="#a00000", zorder=5, **style
+            )

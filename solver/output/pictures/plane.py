@@ -1,0 +1,84 @@
+"""Pictures of a field and of the mesh in the plane."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.patches import PathPatch
+from matplotlib.ticker import MaxNLocator
+
+from solver.output.pictures import charts
+from solver.output.pictures.scene import Scene
+from solver.output.pictures.sheet import Sheet, framed, lines, titled
+
+LINES = 15  # of flux, or contours
+
+
+def field(scene: Scene, name: str) -> Figure:
+    """One of the scene's fields, or its length, with the contours of u or the flux lines."""
+    sheet, physics, frame = scene.sheet, scene.physics, scene.frame
+    fig, (ax,) = framed([frame], scene.axes, right=1.35)
+    values, seen = scene.arrays[name], sheet.within(frame)
+    seen |= not seen.any()
+    label, shown = physics.label(name, values.ndim > 1), np.unique(sheet.cut.triangles[seen])
+    if name in ("u", "flux_function"):
+        values, colours = values[sheet.origins], "viridis"
+        low, high = values[shown].min(), values[shown].max()
+    else:
+        values = np.nan_to_num(np.linalg.norm(values, axis=1) if values.ndim > 1 else values)
+        low, high, colours = 0, charts.top(values[seen], sheet.areas[seen]), "YlOrRd"
+        values = sheet.smoothed(values)
+    levels = MaxNLocator(32, steps=[1, 2, 2.5, 5, 10]).tick_values(
+        low, high if high > low else low + 1
+    )
+    beyond = "max" if values[shown].max() > levels[-1] else "neither"
+    clipped = np.clip(values, levels[0], None if beyond == "max" else levels[-1])
+    bands = ax.tricontourf(sheet.cut, clipped, levels, cmap=colours, extend=beyond)
+    inch = fig.dpi / ax.bbox.width
+    place = ax.inset_axes((1 + 0.2 * inch, 0, 0.22 * inch, 1))
+    ticks = np.array(MaxNLocator(10, steps=[1, 2, 5, 10]).tick_values(levels[0], levels[-1]))
+    # A tick beyond the scale would be drawn at its end.
+    inside = abs(ticks - (levels[0] + levels[-1]) / 2) < 0.500001 * (levels[-1] - levels[0])
+    fig.colorbar(bands, place, label=label, ticks=ticks[inside], spacing="proportional")
+
+    heights = scene.arrays.get("flux_function", scene.arrays["u"])[sheet.origins]
+    if np.ptp(heights[shown]) > 1e-12 * abs(heights).max():
+        even = np.linspace(heights[shown].min(), heights[shown].max(), 2 * LINES + 1)[1::2]
+        colour = "white" if colours == "viridis" else "0.12"
+        ax.tricontour(sheet.cut, heights, even, colors=colour, linewidths=0.55, linestyles="-")
+    for region in sheet.loops:
+        ax.add_artist(PathPatch(sheet.outline(region), fill=False, ec="#123a63", lw=1.0, zorder=3))
+    mark_lines(ax, scene)
+    titled(fig, f"{label}, with {physics.contours}", scene.remark)
+    return fig
+
+
+def mesh(scene: Scene) -> Figure:
+    sheet, arrays = scene.sheet, scene.arrays
+    fig, (ax,) = framed([scene.frame], scene.axes, right=0.4)
+    fill(ax, sheet, charts.tints(scene.regions))
+    edges = arrays["edges"] if "edges" in arrays else arrays["cells"][:, [0, 1, 1, 2, 2, 0]]
+    ends = np.sort(edges.reshape(-1, 2)).astype(np.int64)
+    keys = np.sort(ends[:, 0] * len(sheet.points) + ends[:, 1])
+    edges = np.column_stack(np.divmod(keys[np.diff(keys, prepend=-1) > 0], len(sheet.points)))
+    count = len(arrays["cells"])
+    width = float(np.clip(25 / count**0.5, 0.08, 0.6))
+    lines(ax, sheet.points[edges], color="0.1", linewidth=width)
+    lines(ax, sheet.points[arrays["dirichlet"]], color="red", linewidth=2)
+    titled(
+        fig, f"The last mesh: {count:,} cells. Where u is given, the boundary is red.", scene.remark
+    )
+    return fig
+
+
+def fill(ax: Axes, sheet: Sheet, tints: dict[int, str]) -> None:
+    for region in sheet.loops:
+        ax.add_artist(PathPatch(sheet.outline(region), fc=tints[region], ec="0.15", lw=0.7))
+
+
+def mark_lines(ax: Axes, scene: Scene) -> None:
+    """Where the problem's lines run."""
+    for line in scene.problem.get("lines", []):
+        path = scene.scale * np.array(line["path"])
+        ax.plot(*path.T, "--", color="#006d5b", linewidth=1.2, scalex=False, scaley=False, zorder=4)
+        name, paper = charts.plain(line["name"]), {"fc": "white", "ec": "none", "pad": 0.8}
+        ax.annotate(name, path[len(path) // 8], color="#006d5b", fontsize=9, zorder=4, bbox=paper)

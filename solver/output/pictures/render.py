@@ -1,0 +1,105 @@
+"""Views of a mesh of tetrahedra, by pyvista.
+
+A program of its own, because VTK crashes where it finds no OpenGL. It reads arrays from its input
+and writes images to its output, both as .npz. Each view's arrays are named "VIEW.ARRAY".
+"""
+
+import io
+import os
+import sys
+
+import numpy as np
+import pyvista as pv
+from matplotlib.colors import to_rgb
+
+type Arrays = dict[str, np.ndarray]
+
+_CELL_TYPES = {2: pv.CellType.LINE, 3: pv.CellType.TRIANGLE, 4: pv.CellType.TETRA}
+
+
+def _grid(points: np.ndarray, cells: np.ndarray) -> pv.UnstructuredGrid:
+    return pv.UnstructuredGrid({_CELL_TYPES[cells.shape[1]]: cells}, points)
+
+
+def _surface(plotter: pv.Plotter, points: np.ndarray, view: Arrays) -> None:
+    """`colours` and `facet_colours` are rows of the `palette`."""
+    grid = _grid(points, view["cells"])
+    grid.cell_data["colour"] = view["colours"]
+    surface = grid.extract_surface(algorithm="dataset_surface")
+    faces, colours = surface["vtkOriginalPointIds"][surface.regular_faces], surface["colour"]
+    names = np.unique(np.sort(np.vstack([faces, view["facets"]])), axis=0, return_inverse=True)[1]
+    painted = np.full(len(names), -1)
+    painted[names[len(faces) :]] = view["facet_colours"]
+    colours = np.where(painted[names[: len(faces)]] < 0, colours, painted[names[: len(faces)]])
+    surface["colour"] = np.array([to_rgb(colour) for colour in view["palette"]])[colours]
+    opacity, curved = float(np.clip((2e4 / surface.n_cells) ** 0.5, 0.12, 1)), "edges" in view
+    plotter.add_mesh(
+        surface,
+        scalars="colour",
+        rgb=True,
+        ambient=0.3,
+        show_edges=not curved,
+        edge_opacity=opacity,
+    )
+    if curved:
+        lines = _grid(points, np.unique(np.sort(view["edges"]), axis=0))
+        plotter.add_mesh(lines, color="black", opacity=opacity, lighting=False)
+    plotter.view_vector((1.0, 0.7, 0.6))
+
+
+def _cut(plotter: pv.Plotter, points: np.ndarray, view: Arrays) -> None:
+    grid = _grid(points, view["cells"])
+    (grid.point_data if view["on_points"] else grid.cell_data)["values"] = view["values"]
+    plotter.add_mesh(
+        grid.clip((1, -1, 0), origin=grid.center),
+        scalars="values",
+        cmap=str(view["map"]),
+        clim=tuple(view["range"]),
+        ambient=0.4,
+        show_scalar_bar=False,
+    )
+    plotter.view_vector((1.0, -0.6, 0.5))
+
+
+def _image(points: np.ndarray, labels: np.ndarray, view: Arrays) -> np.ndarray:
+    box = np.array([points.min(axis=0), points.max(axis=0)])
+    # OpenGL works in single precision.
+    own, size = points - box.mean(axis=0), np.ptp(box, axis=0).max()
+    plotter = pv.Plotter(off_screen=True, window_size=[1200, 1100])
+    plotter.set_background("white")
+    (_cut if "values" in view else _surface)(plotter, own / size, view)
+    plotter.show_bounds(
+        bounds=tuple(((box - box.mean(axis=0)) / size).T.ravel()),
+        axes_ranges=tuple(box.T.ravel()),
+        **dict(zip(("xtitle", "ytitle", "ztitle"), map(str, labels), strict=True)),
+        **dict.fromkeys(("n_xlabels", "n_ylabels", "n_zlabels"), 3),
+        location="outer",
+        fmt="%.3g",
+        color="black",
+        font_size=20,
+        bold=False,
+        use_3d_text=False,
+    )
+    plotter.camera.zoom(0.92)
+    image = plotter.screenshot()
+    plotter.close()
+    if np.ptp(image) == 0:
+        raise RuntimeError("The picture is blank.")
+    return image
+
+
+def main() -> None:
+    output = os.fdopen(os.dup(1), "wb")
+    os.dup2(2, 1)  # what VTK prints must not get among the images
+    given, views = np.load(io.BytesIO(sys.stdin.buffer.read())), dict[str, Arrays]()
+    for key in (key for key in given if "." in key):
+        name, _, array = key.partition(".")
+        views.setdefault(name, {})[array] = given[key]
+    images = {name: _image(given["points"], given["labels"], view) for name, view in views.items()}
+    np.savez(buffer := io.BytesIO(), **images)  # type: ignore[arg-type]
+    with output:
+        output.write(buffer.getbuffer())
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,55 @@
+"""Sentences about a run, from its summary. The terminal, the report and notebooks share them."""
+
+from solver.output.tables import Json
+from solver.physics import GENERAL, PHYSICS
+from solver.problem.settings import TOLERANCES
+
+_ENDINGS = {
+    "exact": "The solution lies in the discrete space: the result is exact up to round-off.",
+    "zero": "Stopped: a quantity is zero, as far as can be told.",
+    "memory": "Stopped: the next level would need more memory than is free.",
+    "precision": "Stopped: the cells or the estimator have reached the limit of floating point.",
+}
+
+
+def outcome(summary: Json) -> str:
+    rule, settings = summary["stopped_by"], summary["settings"]
+    if not rule:
+        failed = summary["status"] == "failed"
+        return f"The run failed. {summary.get('message', '')}" if failed else "It was interrupted."
+    if not (text := _ENDINGS.get(rule)):
+        setting = f"{rule} = {settings[rule]:.10g}"
+        met = summary["status"] == "converged"
+        text = f"Converged: {setting} is met." if met else f"Reached {setting}."
+    if summary.get("iteration") == "slow":
+        return f"{text} The iteration has not converged, and the results are far from the solution."
+    short = summary["status"] == "budget" and any(map(settings.get, TOLERANCES))
+    return text + " The tolerance is not met." * short
+
+
+def share(summary: Json) -> list[str]:
+    if not (sector := summary.get("geometry", {}).get("sector")):
+        return []
+    part = f"1/{360 / sector:.6g}"
+    return [f"Results are for the modelled sector of {sector:.6g} degrees, {part} of the whole."]
+
+
+def probes(summary: Json) -> list[str]:
+    lines = []
+    for name, probe in summary["probes"].items():
+        physics = next((p for p in PHYSICS.values() if p.name and p.vector in probe), GENERAL)
+        vector = ", ".join(f"{value:.6g}" for value in probe[physics.vector])
+        u, vector = f"{probe['u']:.7g} {physics.unit}", f"({vector}) {physics.vector_unit}"
+        lines.append(f"At {name}: u = {u.strip()}, {physics.vector} = {vector.strip()}.")
+    return lines
+
+
+def titled(summary: Json) -> dict[str, Json]:
+    """The entries of the quantities and the inductances, by what they are called in a sentence."""
+    entries = {}
+    for name, entry in summary.get("quantities", {}).items():
+        whole = " (of the whole machine)" * ("whole" in entry)
+        entries[f"{'Flux linkage of ' * ('incremental' in entry)}{name}{whole}"] = entry
+        if "inductance" in entry:
+            entries[f"Inductance of {name}"] = entry["inductance"]
+    return entries

@@ -1,0 +1,1 @@
+"""A finished run as Python sees it."""
