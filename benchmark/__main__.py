@@ -2,11 +2,12 @@
 
 import argparse
 
-from benchmark import endurance, geometry, intervals, quantities, speed
+from benchmark import endurance, geometry, intervals, quantities, races, speed
 from benchmark.processes import product
 
 PARTS = (
     *(speed.peers, speed.scaling, speed.energy, speed.magnet, speed.fichera),
+    *(races.machines, races.corner),
     *(
         speed.bound,
         speed.shortcuts,

@@ -58,19 +58,34 @@ def study(problem: str, *words: object, ranks: int) -> float:
 
 
 def peer(name: str, problem: str, *words: object) -> Report:
-    python = NGSOLVE if name == "ngsolve" else sys.executable
-    output, report = _timed(python, HERE / f"{name}_peer.py", _mesh_file(problem), *words)
+    return script(f"{name}_peer", mesh_file(problem), *words)
+
+
+def script(name: str, *words: object) -> Report:
+    """Run a peer's program, whose last line is its report."""
+    python = NGSOLVE if name.startswith("ngsolve") else sys.executable
+    output, report = _timed(python, HERE / f"{name}.py", *words)
     return json.loads(output.splitlines()[-1]) | report
 
 
 @cache
-def _mesh_file(problem: str) -> Path:
+def mesh_file(problem: str) -> Path:
     """The product's initial mesh, in a form that costs the peers nothing to read."""
-    mesh = read_mesh(examples.files(problem)[1]) if problem == "c-core" else BUILTIN["z-shape"]()
-    clockwise = signed_measures(mesh.points[mesh.cells]) < 0
+    if problem == "c-core":
+        mesh = read_mesh(examples.files(problem)[1])
+    else:
+        mesh = BUILTIN[problem.removesuffix("-arctan")]()
     arrays: dict[str, Any] = {f"region_{group.key}": group.members for group in mesh.regions}
-    arrays["cells"] = np.where(clockwise[:, None], mesh.cells[:, ::-1], mesh.cells)
-    arrays["rim"] = np.vstack([group.members for group in mesh.boundaries])
+    signs = signed_measures(mesh.points[mesh.cells])[:, None]
+    if problem == "fichera":
+        # Netgen's tetrahedra are left-handed, and its boundary triangles face outwards.
+        cells = np.where(signs > 0, mesh.cells[:, [0, 1, 3, 2]], mesh.cells)
+        faces = cells[:, [[3, 2, 1], [0, 2, 3], [3, 1, 0], [0, 1, 2]]].reshape(-1, 3)
+        _, first, counts = np.unique(np.sort(faces), axis=0, return_index=True, return_counts=True)
+        arrays |= {"cells": cells, "rim": faces[first[counts == 1]]}
+    else:
+        arrays["cells"] = np.where(signs < 0, mesh.cells[:, ::-1], mesh.cells)
+        arrays["rim"] = np.vstack([group.members for group in mesh.boundaries])
     np.savez(path := Path(SCRATCH.name, f"{problem}.npz"), points=mesh.points, **arrays)
     return path
 
