@@ -70,21 +70,31 @@ def _closed(
 def _numbered(domain: Domain, cut: np.ndarray) -> tuple[common.IndexMap, np.ndarray, np.ndarray]:
     """The new nodes' index map; and in it, each old node, and each edge's midpoint or -1."""
     maps = domain.node_map, domain.mesh.topology.index_map(1)
-    kept = np.ones(len(domain.points), bool), cut
-    owned = [int(own[: m.size_local].sum()) for own, m in zip(kept, maps, strict=True)]
-    start, following = offset(domain.comm, sum(owned)), sum(owned)
+    kept, places = (np.ones(len(domain.points), bool), cut), []
+    # Numbers follow the cells, so that neighbours stay near one another in memory.
+    for own, rows, index_map in zip(kept, (domain.nodes, domain.entities(1)), maps, strict=True):
+        holders = np.empty(len(own), np.int32)
+        holders[rows.ravel()] = np.arange(rows.size, dtype=np.int32)
+        places.append(
+            2 * holders[: index_map.size_local][own[: index_map.size_local]] + len(places)
+        )
+    taken = np.zeros(6 * domain.local_cells, bool)
+    taken[np.concatenate(places)] = True
+    ranks, owned = np.cumsum(taken, dtype=np.int32), sum(map(len, places))
+    start, following = offset(domain.comm, owned), owned
     numbers, ghosts, owners = [], [], []
-    for own, index_map, first in zip(kept, maps, (0, owned[0]), strict=True):
-        size, local = index_map.size_local, np.cumsum(own, dtype=np.int32) - 1 + first
+    for own, index_map, at in zip(kept, maps, places, strict=True):
+        size, local = index_map.size_local, np.full(len(own), -1, np.int32)
+        local[:size][own[:size]] = ranks.take(at) - 1
         known = np.zeros(len(own))
         known[:size] = local[:size] + float(start)
         rows = size + np.flatnonzero(own[size:])
         ghosts.append(SharedSum(index_map)(known)[rows].astype(np.int64))
         owners.append(index_map.owners[rows - size])
         local[rows], following = following + np.arange(len(rows)), following + len(rows)
-        numbers.append(np.where(own, local, -1))
+        numbers.append(local)
     index_map = common.IndexMap(
-        domain.comm, sum(owned), np.concatenate(ghosts), np.concatenate(owners), _TAG
+        domain.comm, owned, np.concatenate(ghosts), np.concatenate(owners), _TAG
     )
     return index_map, numbers[0], numbers[1]
 

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from mpi4py import MPI
 
+from solver.adapt.outlook import NEAR
 from solver.adapt.records import LevelRecord
 from solver.problem.settings import Settings
 
@@ -42,7 +43,8 @@ class Footprint:
         recent = zip(levels[-4:], levels[-4:][1:], strict=False)
         gain = max(((b.cells - a.cells) / max(a.marked, 1) for a, b in recent), default=most)
         cells = min(levels[-1].cells + 1.1 * gain * levels[-1].marked, most * levels[-1].cells)
-        cells = max(cells, 1.2 * (self._settings.growth - 1) * levels[-1].cells + levels[-1].cells)
+        if (growth := self._settings.growth) > 1:
+            cells = max(cells, NEAR * growth * levels[-1].cells)
         if (needed := self.bytes_needed(cells)) < SMALL:
             return True
         import psutil

@@ -17,6 +17,7 @@ from solver.estimate import marking
 PEAK = 0.45  # a vertex counts as singular if the error around its neighbours is below this share
 EXPONENT = 0.6  # of the distance from such a vertex, in u
 THETA = 0.7
+NEAR = 1.35  # by which a level may outgrow its size, if it is then expected to be the last
 LEAST = 1.1  # growth; so much more costs far less than a further level after a near miss
 
 
@@ -70,8 +71,11 @@ class Outlook:
     def marked(self) -> np.ndarray | None:
         """The cells to refine once more, or None if the mesh is fine enough to solve on."""
         domain, comm = self.domain, self.domain.comm
-        done = comm.allreduce(self.squares.sum()) <= self.enough
-        if domain.total_cells >= self.cells[0 if done else 1]:
+        excess = comm.allreduce(float(self.squares.sum())) / max(self.enough, 1e-300)
+        needed = domain.total_cells * min(excess, 1e30) ** (domain.dimension / (2 * self.degree))
+        least, most = self.cells
+        most *= NEAR if needed < NEAR * most else 1
+        if domain.total_cells >= (least if excess <= 1 else most):
             return None
         cells = marking.mark(comm, self.squares, THETA, lambda rows: domain.cells(rows).centres)
         return None if comm.allreduce(at_precision_limit(domain, cells)) else cells

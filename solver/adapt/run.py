@@ -175,10 +175,13 @@ class Run:
             squares, enough = self.goals.indicators(level), self.goals.enough(level)
         elif settings.accuracy:
             enough = self.bounds.promising(level, settings.accuracy) ** 2
+        elif settings.atol or settings.rtol:
+            enough = max(settings.atol or 0, (settings.rtol or 0) * level.indicators.flux) ** 2
+        record, growth = self.levels[-1], settings.growth
+        for budget, size in ((settings.max_cells, record.cells), (settings.max_dofs, record.dofs)):
+            growth = min(growth, 1.03 * (budget or np.inf) / size)  # just past it
         with self.clock.phase("mark"):
-            return Outlook.of(
-                level.problem.domain, squares, settings.degree, AIM * enough, settings.growth
-            )
+            return Outlook.of(level.problem.domain, squares, settings.degree, AIM * enough, growth)
 
     def _stops(self, level: Level) -> bool:
         self.stopped_by = rule_met(

@@ -108,7 +108,7 @@ class Settings:
         None,
         Kind("a number from 1 to 4", _real(lambda v: 1 <= v <= 4)),
         "Refine on by forecast, until a level has so many times the cells of the last; 1, "
-        f"or {GROWTH} with accuracy or goal_rtol if neither theta nor max_levels is given",
+        f"or {GROWTH} in 3D or with accuracy or goal_rtol, if neither theta nor max_levels is given",
     )
     lam: float = _setting(0.1, POSITIVE, "Leave a mesh when increment <= lambda * estimator")
     degree: int = _setting(
@@ -180,7 +180,9 @@ class Settings:
                 "refinement newest-vertex is for triangles. On tetrahedra, use dolfinx."
             )
         stops = self.has_tolerance or any(getattr(self, name) for name in BUDGETS)
-        hurried = (self.accuracy or self.goal_rtol) and not (self.theta or self.max_levels)
+        # Otherwise levels grow slowly in 3D, and each one is costly with a bound.
+        costly = self.accuracy or self.goal_rtol or dimension == 3
+        hurried = costly and not (self.theta or self.max_levels)
         growth = self.growth or (GROWTH if hurried else 1.0)
         return replace(
             self,

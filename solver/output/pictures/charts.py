@@ -9,8 +9,9 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.axes import Axes
-from matplotlib.colors import to_hex, to_rgb
+from matplotlib.colors import ListedColormap, to_hex, to_rgb
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
@@ -20,6 +21,8 @@ from solver.output.tables import Json
 # Okabe and Ito's colours, which stay distinct for colour-blind readers.
 COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999"]
 MARKERS = "os^Dv<>p"
+# Without its darkest reds, on which flux lines would not show.
+FIRE = ListedColormap(colormaps["YlOrRd"](np.linspace(0, 0.82, 256)))
 _TINTS = ["#b9cbe8", "#bfe3c7", "#e3c8ec", "#cfcfcf", "#a9dfe3", "#d9e6a3", "#c9c2f2", "#9fb6c9"]
 _COPPERS = ["#fdd9a8", "#f6f0a8", "#f7b99a", "#e6c79c", "#f9c9d4", "#f2cf6b"]
 _AIRS = ["#f4f7fb", "#fbf8f0", "#f1faf3"]

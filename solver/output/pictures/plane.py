@@ -1,6 +1,7 @@
 """Pictures of a field and of the mesh in the plane."""
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import PathPatch
@@ -21,11 +22,11 @@ def field(scene: Scene, name: str) -> Figure:
     seen |= not seen.any()
     label, shown = physics.label(name, values.ndim > 1), np.unique(sheet.cut.triangles[seen])
     if name in ("u", "flux_function"):
-        values, colours = values[sheet.origins], "viridis"
+        values, colours = values[sheet.origins], colormaps["viridis"]
         low, high = values[shown].min(), values[shown].max()
     else:
         values = np.nan_to_num(np.linalg.norm(values, axis=1) if values.ndim > 1 else values)
-        low, high, colours = 0, charts.top(values[seen], sheet.areas[seen]), "YlOrRd"
+        low, high, colours = 0, charts.top(values[seen], sheet.areas[seen]), charts.FIRE
         values = sheet.smoothed(values)
     levels = MaxNLocator(32, steps=[1, 2, 2.5, 5, 10]).tick_values(
         low, high if high > low else low + 1
@@ -43,7 +44,7 @@ def field(scene: Scene, name: str) -> Figure:
     heights = scene.arrays.get("flux_function", scene.arrays["u"])[sheet.origins]
     if np.ptp(heights[shown]) > 1e-12 * abs(heights).max():
         even = np.linspace(heights[shown].min(), heights[shown].max(), 2 * LINES + 1)[1::2]
-        colour = "white" if colours == "viridis" else "0.12"
+        colour = "white" if colours is not charts.FIRE else "0.12"
         ax.tricontour(sheet.cut, heights, even, colors=colour, linewidths=0.55, linestyles="-")
     for region in sheet.loops:
         ax.add_artist(PathPatch(sheet.outline(region), fill=False, ec="#123a63", lw=1.0, zorder=3))
