@@ -1,16 +1,16 @@
 """Measure the product against its targets and its peers. Nothing else should run meanwhile."""
 
 import argparse
+import compileall
 
-from benchmark import endurance, geometry, intervals, quantities, races, speed
-from benchmark.processes import product
+from benchmark import endurance, geometry, intervals, motor, quantities, races, release, speed
+from benchmark.processes import HERE, product
 
 PARTS = (
     *(speed.peers, speed.scaling, speed.energy, speed.magnet, speed.fichera),
-    *(races.machines, races.corner),
+    *(races.machines, races.corner, release.release, motor.sweep, motor.tenfold),
     *(
         speed.bound,
-        speed.shortcuts,
         speed.sharpness,
         endurance.checkpoints,
         endurance.kills,
@@ -30,6 +30,8 @@ def main() -> None:
     arguments = parser.parse_args()
     if unknown := set(arguments.parts) - parts.keys():
         parser.error(f"no such part: {', '.join(unknown)}")
+    for package in ("solver", "forms", "meshes"):  # as an installation does
+        compileall.compile_dir(HERE.parent / package, quiet=2)
     for problem in (speed.Z, "fichera"):
         product(problem, "--max-cells", 5000)  # compiles
     for name in arguments.parts or parts:

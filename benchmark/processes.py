@@ -27,34 +27,35 @@ BARE = ["--no-plots", "--fields", "none", "--no-checkpoint", "--quiet", "--overw
 type Report = dict[str, Any]
 
 
-def _timed(*command: object) -> tuple[str, Report]:
-    one_thread = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"], "1")
+def timed(*command: object, tree: Path = HERE.parent, **variables: str) -> tuple[str, Report]:
+    """`tree` is the checkout to run in."""
+    variables |= dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"], "1")
     start = time.perf_counter()
     process = subprocess.Popen(
-        list(map(str, command)), stdout=subprocess.PIPE, env=os.environ | one_thread
+        list(map(str, command)), stdout=subprocess.PIPE, cwd=tree, env=os.environ | variables
     )
     assert process.stdout
     output = process.stdout.read().decode()
     _, status, usage = os.wait4(process.pid, 0)
-    if status:
+    if os.waitstatus_to_exitcode(status) not in (0, 3):  # 3 is a budget that ran out
         raise SystemExit(f"Failed: {' '.join(map(str, command))}")
     return output, {"seconds": time.perf_counter() - start, "peak": usage.ru_maxrss * 1024}
 
 
-def product(problem: str, *words: object, ranks: int = 1) -> Report:
+def product(problem: str, *words: object, ranks: int = 1, **setting: Any) -> Report:
     folder = Path(SCRATCH.name, "run")
     launcher = ["mpirun", "-n", ranks] * (ranks > 1)
     command = [*launcher, sys.executable, "-m", "solver", "run", problem, *words, *BARE]
-    report = _timed(*command, "--output", folder)[1]
+    report = timed(*command, "--output", folder, **setting)[1]
     steps = np.genfromtxt(folder / "steps.csv", delimiter=",", names=True)
     return json.loads((folder / "summary.json").read_text()) | report | {"steps": steps}
 
 
 def study(problem: str, *words: object, ranks: int) -> float:
     """Its seconds."""
-    launcher, folder = ["mpirun", "-n", ranks] * (ranks > 1), Path(SCRATCH.name, "study")
+    launcher, folder = ["mpirun", "-n", ranks] * (ranks > 1), tempfile.mkdtemp(dir=SCRATCH.name)
     command = [*launcher, sys.executable, "-m", "solver", "study", problem, *words, *BARE]
-    return _timed(*command, "--output", folder)[1]["seconds"]
+    return timed(*command, "--output", folder)[1]["seconds"]
 
 
 def peer(name: str, problem: str, *words: object) -> Report:
@@ -64,7 +65,7 @@ def peer(name: str, problem: str, *words: object) -> Report:
 def script(name: str, *words: object) -> Report:
     """Run a peer's program, whose last line is its report."""
     python = NGSOLVE if name.startswith("ngsolve") else sys.executable
-    output, report = _timed(python, HERE / f"{name}.py", *words)
+    output, report = timed(python, HERE / f"{name}.py", *words)
     return json.loads(output.splitlines()[-1]) | report
 
 

@@ -97,7 +97,7 @@ def _guaranteed(machine: str, path: str, degree: int) -> Report:
 
 
 def _own_candidates(machine: str) -> dict[str, Run]:
-    path, degrees = _without_linkages(machine), (3, 4, 5, 6)
+    path, degrees = _without_linkages(machine), (3, 4, 5)
     for degree in degrees:
         product(path, "--degree", degree, "--max-levels", 2)  # compiles
     return {f"degree {p}": partial(_guaranteed, machine, path, p) for p in degrees}
@@ -157,8 +157,8 @@ def _levels_to_energy(path: str, limit: float, **settings: float) -> tuple[float
 def _own_corner() -> dict[str, Run]:
     path = Path(SCRATCH.name, "corner.toml")
     path.write_text(toml("fichera"))
-    limit, best = 40.0, None
-    for degree, theta in itertools.product([4, 3, 2], [0.85, 0.7, 0.5]):
+    limit, best = 20.0, None
+    for degree, theta in itertools.product([4, 3], [0.85, 0.9, 0.7]):
         if found := _levels_to_energy(str(path), limit, degree=degree, theta=theta):
             limit, levels = found
             best = f"--degree {degree} --theta {theta} --max-levels {levels}"

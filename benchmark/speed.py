@@ -6,7 +6,9 @@ from functools import partial
 from typing import Any
 
 import solver
-from benchmark.processes import Report, alternating, peer, product, study
+from benchmark.processes import Report, alternating, peer, product
+from solver.adapt.records import LevelRecord
+from solver.quantities.regions import source_integral
 from tests.problems import C_CORE, ENERGIES, named
 
 Z = "z-shape-arctan"
@@ -35,6 +37,7 @@ def peers(repeats: int) -> None:
     runs = alternating(
         {
             "product": partial(product, Z, *size),
+            "product, newest-vertex": partial(product, Z, *size, "--refinement", "newest-vertex"),
             "dolfinx": partial(peer, "dolfinx", Z, *size, "--solver", best["dolfinx"]),
             "ngsolve": ngsolve,
             "product, 2 ranks": partial(product, Z, *size, ranks=2),
@@ -45,7 +48,13 @@ def peers(repeats: int) -> None:
     own, other = per_cell(runs["product"]), runs["ngsolve"]
     print(f"Faster than DOLFINx ({best['dolfinx']}): {per_cell(runs['dolfinx']) / own:.2f}")
     print(f"Faster than NGSolve ({best['ngsolve']}): {per_cell(other) / own:.2f}")
-    print(f"  without its estimator: {per_cell(other, other['estimator_seconds']) / own:.2f}")
+    newest = per_cell(runs["product, newest-vertex"])
+    print(
+        f"With newest-vertex bisection: {per_cell(runs['dolfinx']) / newest:.2f} and {per_cell(other) / newest:.2f}"
+    )
+    print(
+        f"Than NGSolve without its estimator: {per_cell(other, other['estimator_seconds']) / own:.2f}"
+    )
     threads, ranks = runs["ngsolve, 2 threads"], runs["product, 2 ranks"]
     print(f"  on two cores: {per_cell(threads) / per_cell(ranks):.2f}")
     seconds, phases = runs["product"]["seconds"], runs["product"]["timings"]
@@ -84,14 +93,15 @@ def _own_values(problem: str, **settings: Any) -> Iterable[float]:
     loaded = solver.load(problem)
     if problem == Z:
         return [level.energy for level in solver.solve(loaded, max_dofs=4e4, **settings).levels]
-    runs = (solver.solve(loaded, max_levels=count, **settings) for count in range(1, 25))
-    return (run.summary["source_integral"] for run in runs)
+    posed = loaded._posed
+    run = posed.run(posed.settings.overridden(settings | {"max_levels": 25}))
+    return (source_integral(run.last.problem) for r in run if isinstance(r, LevelRecord))
 
 
-def _race(problem: str, methods: list[str], repeats: int) -> None:
+def _race(problem: str, methods: list[str], thetas: list[float], repeats: int) -> None:
     """Time to the target, with the best degree, theta and method for each."""
     candidates: dict[str, dict[str, Callable[[], Report]]] = {"product": {}, "ngsolve": {}}
-    for degree, theta, method in itertools.product([3, 4, 5, 6], [0.6, 0.8], methods):
+    for degree, theta, method in itertools.product([3, 4, 5, 6], thetas, methods):
         name, words = (
             f"degree {degree}, theta {theta}, {method}",
             ["--degree", degree, "--theta", theta],
@@ -116,12 +126,12 @@ def _race(problem: str, methods: list[str], repeats: int) -> None:
 
 def energy(repeats: int) -> None:
     """z-shape-arctan to an energy error of 1e-9, against NGSolve."""
-    _race(Z, ["optimal", "newton"], repeats)
+    _race(Z, ["optimal", "newton"], [0.6, 0.8], repeats)
 
 
 def magnet(repeats: int) -> None:
     """c-core to 1e-5 in source_integral, against NGSolve."""
-    _race("c-core", ["newton"], repeats)
+    _race("c-core", ["newton"], [0.8, 0.9], repeats)
 
 
 def fichera(_: int) -> None:
@@ -157,24 +167,6 @@ def bound(repeats: int) -> None:
         ).values()
         ratio, count = with_bound["seconds"] / plain["seconds"], with_bound["bound"]["evaluations"]
         print(f"{problem}, degree {degree}, to {wanted}: {ratio:.2f} times as long, {count} bounds")
-
-
-def shortcuts(repeats: int) -> None:
-    """What growth, newest-vertex bisection and running a study's cases side by side each save."""
-    paper = partial(product, Z, "--max-cells", 5e5)
-    product("c-core", "--max-levels", 2, "--bound")  # compiles
-    alternating(
-        {
-            "c-core": partial(product, "c-core"),
-            "c-core, growth 1": partial(product, "c-core", "--growth", 1),
-            "the paper's, dolfinx": paper,
-            "the paper's, newest-vertex": partial(paper, "--refinement", "newest-vertex"),
-        },
-        repeats,
-    )
-    angles = "angle=" + ",".join(str(2.5 * k) for k in range(6))
-    one, two = (study("motor", "--set", angles, "--goal-rtol", 0.01, ranks=n) for n in (1, 2))
-    print(f"The motor at 6 angles: {one:.1f} s on one rank, {two:.1f} s on two")
 
 
 def sharpness(_: int) -> None:
