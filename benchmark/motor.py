@@ -28,6 +28,4 @@ def tenfold(_: int) -> None:
     small, large = alternating({"3e4": partial(run, 3e4), "3e5": partial(run, 3e5)}, 1).values()
     growth = large["dofs"] / small["dofs"]
     time, memory = (large[key] / small[key] / growth for key in ("seconds", "peak"))
-    print(
-        f"{growth:.1f} times the unknowns: {time:.2f} times the time per unknown, {memory:.2f} the memory"
-    )
+    print(f"{growth:.1f} times the unknowns. For each, time x {time:.2f} and memory x {memory:.2f}")

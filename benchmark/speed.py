@@ -48,15 +48,12 @@ def peers(repeats: int) -> None:
     own, other = per_cell(runs["product"]), runs["ngsolve"]
     print(f"Faster than DOLFINx ({best['dolfinx']}): {per_cell(runs['dolfinx']) / own:.2f}")
     print(f"Faster than NGSolve ({best['ngsolve']}): {per_cell(other) / own:.2f}")
-    newest = per_cell(runs["product, newest-vertex"])
-    print(
-        f"With newest-vertex bisection: {per_cell(runs['dolfinx']) / newest:.2f} and {per_cell(other) / newest:.2f}"
-    )
-    print(
-        f"Than NGSolve without its estimator: {per_cell(other, other['estimator_seconds']) / own:.2f}"
-    )
+    print(f"  without its estimator: {per_cell(other, other['estimator_seconds']) / own:.2f}")
+    for name in ("dolfinx", "ngsolve"):
+        ratio = per_cell(runs[name]) / per_cell(runs["product, newest-vertex"])
+        print(f"With newest-vertex bisection, faster than {name}: {ratio:.2f}")
     threads, ranks = runs["ngsolve, 2 threads"], runs["product, 2 ranks"]
-    print(f"  on two cores: {per_cell(threads) / per_cell(ranks):.2f}")
+    print(f"On two cores, faster than NGSolve: {per_cell(threads) / per_cell(ranks):.2f}")
     seconds, phases = runs["product"]["seconds"], runs["product"]["timings"]
     floor = phases["refine"] + phases["edges"] + phases["dofmap"]
     print(f"Over refine, edges and dofmaps: {seconds / floor:.2f}")

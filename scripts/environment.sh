@@ -52,7 +52,7 @@ install() {
         exit 1
     fi
     command -v gcc >/dev/null || apt_install gcc libc6-dev || true
-    # Without OpenGL, runs succeed all the same and say what to install.
+    # Pictures in 3D need OpenGL. Without it, runs succeed all the same and say what to install.
     { PATH=$PATH:/sbin ldconfig -p | grep libEGL_mesa >/dev/null; } 2>/dev/null ||
         apt_install libegl1 libgl1 libgl1-mesa-dri || true
     gmsh_libraries

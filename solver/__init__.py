@@ -8,7 +8,7 @@ from solver.errors import InputError, SolverError
 if TYPE_CHECKING:
     from solver.api import Problem, iterate, load, read, solve
 
-__version__ = "1.0.0"
+__version__ = "1.1.0"
 __all__ = ["InputError", "Problem", "SolverError", "iterate", "load", "read", "solve"]
 
 

@@ -9,6 +9,7 @@ import sys
 import time
 import traceback
 from argparse import Namespace
+from collections.abc import Iterator
 
 from solver import environment, launcher
 from solver.cli import arguments, tools
@@ -32,8 +33,8 @@ def main(words: list[str]) -> int:
                 tools.COMMANDS[parsed.command](parsed, console)
             return 0
         console.catch_signals()
-        gc.disable()  # imports make many objects, and no garbage
-        environment.prepare(refuse_copies=True)
+        with _loading("dolfinx"):
+            environment.prepare(refuse_copies=True)
     except KeyboardInterrupt:
         return 130
     except environment.Unconnected as error:
@@ -47,14 +48,26 @@ def main(words: list[str]) -> int:
     return _in_parallel(parsed, console)
 
 
+@contextlib.contextmanager
+def _loading(module: str) -> Iterator[None]:
+    """Imports make many objects and no garbage, so the collector need never look at them."""
+    first = module not in sys.modules
+    gc.disable()
+    try:
+        yield
+    finally:
+        if first:
+            gc.freeze()
+        gc.enable()
+
+
 def _in_parallel(parsed: Namespace, console: Console) -> int:
     from mpi4py import MPI
 
-    from solver.cli import running, study
-    from solver.collective import meet
+    with _loading("solver.adapt.run"):
+        from solver.cli import running, study
+        from solver.collective import meet
 
-    gc.freeze()
-    gc.enable()
     comm, failures = MPI.COMM_WORLD, MPI.COMM_WORLD.Dup()
     console.root = comm.rank == 0
     console.catch_signals()  # again: MPI's start-up may have installed its own handlers

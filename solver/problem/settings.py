@@ -107,8 +107,8 @@ class Settings:
     growth: float = _setting(
         None,
         Kind("a number from 1 to 4", _real(lambda v: 1 <= v <= 4)),
-        "Refine on by forecast, until a level has so many times the cells of the last; 1, "
-        f"or {GROWTH} in 3D or with accuracy or goal_rtol, if neither theta nor max_levels is given",
+        "Refine on by forecast, until a level has so many times the cells of the last; 1, or "
+        f"{GROWTH} in 3D or with accuracy or goal_rtol, if neither theta nor max_levels is given",
     )
     lam: float = _setting(0.1, POSITIVE, "Leave a mesh when increment <= lambda * estimator")
     degree: int = _setting(

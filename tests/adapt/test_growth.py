@@ -38,3 +38,13 @@ def test_both_resume_on_other_ranks(here, levels):
     whole = solver.solve(solver.load("ring"), max_levels=4, **settings)
     assert column("o", "cells") == [level.cells for level in whole.levels]
     assert summary("o")["energy"] == pytest.approx(whole.summary["energy"], rel=1e-10)
+
+
+def test_levels_in_3d_grow_by_forecast_unless_theta_is_given_and_end_near_the_budget():
+    plain, hurried = (
+        solver.solve(named("fichera-linear"), degree=2, max_dofs=6000, theta=theta)
+        for theta in (0.5, None)
+    )
+    assert len(hurried.levels) < len(plain.levels) / 2 and 6000 <= hurried.summary["dofs"] < 9000
+    errors = [run.summary["energy"] - ENERGIES["fichera-linear"] for run in (plain, hurried)]
+    assert 0 < errors[1] < 1.6 * errors[0]

@@ -43,8 +43,6 @@ def test_a_run_writes_the_files_of_the_manual(here):
     assert column(folder, "work")[-1] == sum(column(folder, "cells", "steps.csv"))
     assert result["regions"]["domain"]["measure"] == pytest.approx(3.5)
     assert is_a_picture(folder / "convergence.png")
-    if not can_render():
-        pytest.skip("no OpenGL")
     (folder / "mesh.png").unlink()
     cli("plot", folder)
     assert is_a_picture(folder / "mesh.png") and is_a_picture(folder / "solution.png")
@@ -52,7 +50,7 @@ def test_a_run_writes_the_files_of_the_manual(here):
 
 @pytest.mark.parametrize(("problem", "fields"), [("c-core", "last"), ("fichera", "none")])
 def test_pictures_of_magnets_and_in_3d(here, problem, fields):
-    if not can_render():
+    if problem == "fichera" and not can_render():
         pytest.skip("no OpenGL")
     assert not cli("run", problem, "--max-levels", 2, "--fields", fields, "--output", "o").stderr
     assert is_a_picture("o/mesh.png") and is_a_picture("o/solution.png")
@@ -63,7 +61,10 @@ def test_without_opengl_the_run_succeeds_and_says_what_to_install(here):
     """VTK then crashes, as this stand-in does."""
     (here / "pyvista.py").write_text("import os; os.abort()")
     broken = {"PYTHONPATH": f"{here}:{ROOT}"}
-    assert "apt-get install" in cli("--max-levels", 2, "--output", "o", env=broken).stderr
+    assert not cli("--max-levels", 2, "--output", "flat", env=broken).stderr
+    assert is_a_picture("flat/solution.png") and is_a_picture("flat/mesh.png")
+    words = "run", "fichera", "--max-levels", 2, "--output", "o"
+    assert "apt-get install" in cli(*words, env=broken).stderr
     assert is_a_picture("o/convergence.png") and summary("o")["status"] == "budget"
 
 

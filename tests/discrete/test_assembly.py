@@ -1,5 +1,7 @@
 """Constraints, loads and matrices on one mesh."""
 
+from mpi4py import MPI
+
 import numpy as np
 import pytest
 from problems import dolfinx_mesh, facet_tags, from_text, irregular, on_square, strip
@@ -9,6 +11,7 @@ from forms.terms import LAPLACE
 from solver.adapt import meshing
 from solver.discrete.discretisation import Discretisation
 from solver.discrete.matrices import Matrices
+from solver.discrete.pattern import Pattern
 from solver.discrete.state import energy, floors, largest_t
 
 pytestmark = pytest.mark.any_ranks
@@ -82,3 +85,20 @@ def test_the_rest_of_the_boundary_yields_to_a_tag_whatever_their_order():
     posed = solver.Problem(msh, mu=1, dirichlet={1: 2, "*": 5}, facet_tags=tags, probes=corners)
     probes = solver.solve(posed, max_levels=1).summary["probes"]
     assert [probes[name]["u"] for name in corners] == pytest.approx([2, 5])
+
+
+def test_the_pattern_adds_up_like_a_dense_matrix_even_around_one_busy_dof():
+    comm, rng, size = MPI.COMM_WORLD, np.random.default_rng(0), 60
+    dofs = np.column_stack([np.full(20_000, 7), rng.integers(0, size, (20_000, 2))])
+    local, fixed = rng.normal(size=(20_000, 3, 3)), rng.random(size) < 0.2
+    dense = np.zeros((size, size))
+    np.add.at(dense, (dofs[:, :, None], dofs[:, None]), local)
+    dense = dense * np.outer(~fixed, ~fixed) + np.diag(fixed)
+    rows = np.array_split(np.arange(size), comm.size)[comm.rank]
+    numbers, own = np.append(rows, np.delete(np.arange(size), rows)), np.s_[comm.rank :: comm.size]
+    pattern = Pattern(
+        comm, len(rows), numbers, np.argsort(numbers)[dofs[own]], fixed[numbers], None
+    )
+    cells = np.flatnonzero(pattern.active)
+    matrix = pattern.matrix([(cells, local[own][cells].reshape(-1, 9))])
+    assert matrix[rows.astype("i4"), :] == pytest.approx(dense[rows], abs=1e-10)

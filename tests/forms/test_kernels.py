@@ -1,5 +1,7 @@
 """Kernels read each coefficient under its own name."""
 
+import os
+
 from mpi4py import MPI
 
 import numpy as np
@@ -49,3 +51,15 @@ def test_a_missing_or_misshapen_coefficient_is_refused(square, wrong):
 def test_a_coefficient_without_a_name_of_its_own_is_refused(other):
     with pytest.raises(ValueError, match="a name of its own"):
         CellKernel(U + other, np.full((1, 2), 1 / 3))
+
+
+@pytest.mark.skipif(len(os.sched_getaffinity(0)) < 2, reason="one core")
+def test_kernels_are_compiled_side_by_side(square, here, monkeypatch):
+    """This compiler fails unless a second one starts while it waits."""
+    waiting = f"touch {here}/cc-$$; for _ in $(seq 300); do "
+    waiting += f'[ $(ls {here}/cc-* | wc -l) = 2 ] && exec cc "$@"; sleep 0.1; done; exit 1'
+    (here / "compiler.sh").write_text(waiting)
+    monkeypatch.setenv("CC", f"sh {here}/compiler.sh")
+    monkeypatch.setenv("XDG_CACHE_HOME", str(here))
+    kernels = [CellKernel(SCALE**power, np.full((1, 2), 1 / 3)) for power in (2, 3)]
+    assert [kernel(square, CELLS, GIVEN)[0, 0, 0] for kernel in kernels] == [4, 8]

@@ -7,8 +7,11 @@ from in_process import command
 from launching import column, rows, summary
 from matplotlib import colormaps
 from matplotlib.colors import to_rgb
+from matplotlib.text import Text
 from PIL import Image
 from scipy import ndimage
+
+import solver
 
 CURVES = ["#0072B2", "#D55E00", "#009E73"]  # the colours of the first, second and third curve
 
@@ -21,7 +24,7 @@ def results(tmp_path_factory):
     def results(words):
         if words not in folders:
             folder = tmp_path_factory.mktemp("pictures")
-            command(*words.split(), "--output", folder, "--quiet", "--no-checkpoint")
+            command(*words.split(), "--output", folder, "--quiet")
             folders[words] = folder
         return folders[words]
 
@@ -55,15 +58,53 @@ def largest_part(mask):
 
 
 class Drawing:
-    """The largest thing in a picture, cropped. That leaves out the title and the colour bar."""
+    """A picture's file, with the axes of the same picture from Python to find places in it."""
+
+    def __init__(self, folder, name, file):
+        self.figure = solver.read(folder).plot(name)
+        self.figure.set_dpi(150)
+        self.image, self.axes = (
+            pixels(folder / file),
+            self.figure.axes[-1 if name == "regions" else 0],
+        )
+        assert self.image.shape[1::-1] == pytest.approx(self.figure.bbox.size, abs=1)
+        self.words = [text.get_text() for text in self.figure.findobj(Text) if text.get_text()]
+
+    def window(self, x, y, reach, axes=None):
+        """The pixels within reach of a point."""
+        col, row = (axes or self.axes).transData.transform((x, y))
+        row, col = int(len(self.image) - row), int(col)
+        return self.image[row - reach : row + reach + 1, col - reach : col + reach + 1]
+
+    def colour(self, x, y, reach=5, axes=None):
+        """The median ignores thin lines."""
+        return np.median(self.window(x, y, reach, axes), axis=(0, 1))
+
+    def value(self, x, y):
+        """What a reader finds, who looks for the colour at a point on the colour bar."""
+        (bar,) = self.axes.child_axes
+        values = np.linspace(*bar.get_ylim(), 300)[1:-1]
+        scale = np.array([self.colour(0.5, value, 0, bar) for value in values])
+        distances = abs(scale - self.colour(x, y)).max(axis=1)
+        assert distances.min() < 8, "the colour is not on the bar"
+        assert all(
+            bar.get_ylim()[0] - 1e-9 <= t <= bar.get_ylim()[1] + 1e-9 for t in bar.get_yticks()
+        )
+        return values[distances == distances.min()].mean()
+
+
+class View:
+    """The largest thing in a picture in 3D, cropped. That leaves out the titles and the bar."""
 
     def __init__(self, path):
         image = pixels(path)
-        mask = ndimage.binary_fill_holes(largest_part(image.min(axis=2) < 250))
-        assert mask.mean() > 0.25, "the domain fills too little of the picture"
+        solid = ndimage.binary_opening(image.min(axis=2) < 250, iterations=3)
+        mask = ndimage.binary_fill_holes(largest_part(solid))
+        assert mask.mean() > 0.15, "the domain fills too little of the picture"
         box = extent(mask)
         self.image, self.mask = image[box], mask[box]
         self.beside = image[:, box[1].stop :]
+        assert (image[:, -5:] == 255).all() and (image[-5:] == 255).all(), "something is cut off"
 
     def window(self, x, y, radius):
         """The pixels round a point. x and y run from -1 to 1 across the drawing."""
@@ -73,14 +114,7 @@ class Drawing:
         return np.s_[max(row - reach, 0) : row + reach + 1, max(col - reach, 0) : col + reach + 1]
 
     def colour(self, x, y, radius=0.02):
-        """The median ignores thin lines."""
         return np.median(self.image[self.window(x, y, radius)], axis=(0, 1))
-
-    def value(self, x, y, colour_map):
-        """Where the colour at a point lies on the colour map, from 0 to 1."""
-        distances = np.abs(palette(colour_map) - self.colour(x, y, 0.01)).max(axis=1)
-        assert distances.min() < 20, "the colour is not on the map"
-        return distances.argmin() / 255
 
     def has_colour_bar(self, colour_map):
         return all(like(self.beside, colour).sum() > 200 for colour in palette(colour_map)[8::60])
@@ -98,37 +132,25 @@ def is_red(image):
     return (image[..., 0] > 200) & (image[..., 1:].max(axis=-1) < 80)
 
 
-@pytest.mark.parametrize("name", ["mesh.png", "solution.png"])
-def test_the_l_shape_lacks_its_lower_right_quadrant(results, name):
-    drawing = Drawing(results(L_SHAPE) / name)
-    height, width = drawing.mask.shape
-    assert width == pytest.approx(height, rel=0.01)
-    filled = [
-        drawing.mask[drawing.window(x, y, 0.47)].mean() for y in (0.5, -0.5) for x in (-0.5, 0.5)
-    ]
-    assert filled == pytest.approx([1, 1, 1, 0], abs=0.01)
-
-
 def test_the_mesh_has_its_cells_and_a_red_dirichlet_boundary(results):
-    drawing = Drawing(results(L_SHAPE) / "mesh.png")
-    inside = drawing.mask & like(drawing.image, drawing.colour(-0.5, 0.5, 0.4), 4)
+    drawing = Drawing(results(L_SHAPE), "mesh", "mesh.png")
+    assert (drawing.window(0.5, -0.5, 150) == 255).all()  # the missing quadrant
+    inside = like(drawing.image, drawing.colour(-0.5, 0.5, 100), 4)
     sizes = np.bincount(ndimage.label(inside)[0].ravel())[1:]
-    assert (sizes > 30).sum() == summary(results(L_SHAPE))["cells"]
+    assert (sizes > 15).sum() == summary(results(L_SHAPE))["cells"]
     for x, y in [(-1, 0.3), (0.3, 1), (1, 0.4), (0.4, 0), (0, -0.4), (-0.4, -1)]:
-        assert is_red(drawing.image[drawing.window(x, y, 0.02)]).any(), (x, y)
-    assert not is_red(drawing.image[drawing.window(-0.5, 0.5, 0.45)]).any()
+        assert is_red(drawing.window(x, y, 2)).any(), (x, y)
+    assert not is_red(drawing.window(-0.5, 0.5, 180)).any()
 
 
 def test_the_colours_follow_the_solution(results):
     folder = results(L_SHAPE)
-    drawing, field = Drawing(folder / "solution.png"), last_field(folder)
+    drawing, field = Drawing(folder, "u", "solution.png"), last_field(folder)
     points = [(-0.3, 0.3, 0), (0.5, 0.5, 0), (-0.5, -0.7, 0), (-0.9, 0.9, 0), (0.9, 0.2, 0)]
-    expected = pv.PolyData(np.array(points)).sample(field)["u"] / field["u"].max()
-    shown = [drawing.value(x, y, "viridis") for x, y, _ in points]
-    assert shown == pytest.approx(expected, abs=0.04) and np.ptp(shown) > 0.8
-    assert drawing.has_colour_bar("viridis")
-    contours = drawing.mask & (drawing.image.min(axis=2) > 170)
-    assert 0.01 < contours.mean() < 0.2
+    expected = pv.PolyData(np.array(points)).sample(field)["u"]
+    shown = [drawing.value(x, y) for x, y, _ in points]
+    assert shown == pytest.approx(expected, abs=0.04 * field["u"].max())
+    assert 0.01 < (drawing.window(-0.5, 0.5, 180).min(axis=2) > 170).mean() < 0.2  # the contours
 
 
 def last_field(folder):
@@ -138,30 +160,58 @@ def last_field(folder):
 
 
 def test_each_region_of_the_magnet_has_its_own_colour(results):
-    drawing = Drawing(results(MAGNET) / "mesh.png")
-    air, core = drawing.colour(0.7, 0.7), drawing.colour(0, 0.3)
-    colours = [air, core, drawing.colour(-0.13, 0.04), drawing.colour(-0.47, 0.04)]
+    drawing = Drawing(results(MAGNET), "mesh", "mesh.png")
+    places = [(0, 0), (0, 0.03), (-0.013, 0.004), (-0.047, 0.004)]
+    air, core, *_ = colours = [drawing.colour(x, y, 12) for x, y in places]
     assert [[like(a, b) for a in colours] for b in colours] == np.eye(4, dtype=bool).tolist()
-    assert like(drawing.colour(0.05, 0), air) and like(drawing.colour(-0.3, -0.3), core)
-    regions = summary(results(MAGNET))["regions"]
-    share = regions["core"]["measure"] / sum(region["measure"] for region in regions.values())
-    assert like(drawing.image, core).mean() == pytest.approx(share, rel=0.2)  # lines cover some
+    assert like(drawing.colour(0.047, 0.047, 12), air) and like(
+        drawing.colour(-0.03, -0.03, 12), core
+    )
 
 
-def test_the_flux_runs_through_the_iron(results):
-    drawing = Drawing(results(MAGNET) / "solution.png")
-    assert drawing.mask.mean() > 0.99 and drawing.has_colour_bar("YlOrRd")
-    for x, y in [(0.8, 0.8), (-0.7, 0), (0, -0.7), (-0.02, 0.05)]:
-        assert drawing.value(x, y, "YlOrRd") < 0.1
-    for x, y in [(-0.3, 0), (0, 0.3), (0, -0.3), (0.3, 0.15)]:
-        iron = drawing.image[drawing.window(x, y, 0.05)]
-        strong = np.any([like(iron, colour) for colour in palette("YlOrRd")[160::4]], axis=0)
-        flux_lines = iron.max(axis=2) < 100
-        assert strong.mean() > 0.4 and 0.03 < flux_lines.mean() < 0.5, (x, y)
+def test_b_is_shown_on_the_device_with_its_flux_lines(results):
+    drawing = Drawing(results(MAGNET), "B", "solution.png")
+    assert 0.04 < drawing.axes.get_xlim()[1] < 0.06  # the air reaches to 0.1
+    assert {"x in m", "|B| in T"} <= set(drawing.words)
+    points = [(0.047, 0.047), (0, 0), (-0.03, 0), (0, 0.03), (0.03, 0.015), (0.035, -0.035)]
+    sizes = np.linalg.norm(solver.read(results(MAGNET)).evaluate(points, "B"), axis=1)
+    assert [drawing.value(x, y) for x, y in points] == pytest.approx(sizes, abs=0.12)
+    assert 0.03 < (drawing.window(0, 0.03, 50)[..., 0] < 130).mean() < 0.4
+    assert (drawing.window(0.047, 0.047, 20)[..., 0] > 200).all()
+
+
+def test_a_sector_shows_its_unit_its_magnets_its_currents_and_its_sides(results):
+    drawing = Drawing(results("run motor --max-levels 1"), "regions", "regions.png")
+    said = "\n".join(drawing.words)
+    for words in ("x in mm", "sector of 90°", "⊙ slot_a", "⊗ slot_b", "+600 A", "remanence 1.2 T"):
+        assert words in said
+    assert "end: antiperiodic with start" in said and is_red(drawing.window(30, 40, 2)).any()
+    (arrows,) = drawing.axes.collections
+    radii = np.hypot(arrows.X, arrows.Y)
+    assert len(radii) > 2 and (abs(radii - 22) < 2).all()
+    assert pytest.approx(radii) == arrows.U * arrows.X + arrows.V * arrows.Y  # outwards
+
+
+def test_a_half_section_says_so_and_has_its_current_the_right_way(results):
+    drawing = Drawing(results("run plunger --max-levels 1"), "regions", "regions.png")
+    assert {"⊗ coil", "radius x in mm", "axis: u = 0"} <= set(drawing.words)
+    assert any("Half section" in words for words in drawing.words)
+
+
+@pytest.mark.parametrize("suffix", ["png", "svg"])
+def test_inspect_draws_a_drawings_groups_with_their_curves(here, suffix):
+    command("examples", "ring", ".")
+    command("inspect", "ring.geo", "--picture", f"groups.{suffix}")
+    command("inspect", "ring.geo", "--picture", "groups.txt", status=2)
+    if suffix == "svg":
+        assert all(name in (here / "groups.svg").read_text() for name in ("wire", "steel", "rim"))
+        return
+    rim = ndimage.binary_fill_holes(largest_part(is_red(pixels("groups.png"))))
+    assert rim[extent(rim)].mean() == pytest.approx(np.pi / 4, rel=4e-3)
 
 
 def test_the_mesh_in_3d_shows_shaded_faces_and_the_missing_octant(results):
-    drawing = Drawing(results(FICHERA) / "mesh.png")
+    drawing = View(results(FICHERA) / "mesh.png")
     red, green, _ = drawing.image[drawing.mask].T
     assert (red > 1.4 * green).mean() > 0.95  # all faces are Dirichlet faces
     assert 0.6 < drawing.mask.mean() < 0.9
@@ -173,7 +223,7 @@ def test_the_mesh_in_3d_shows_shaded_faces_and_the_missing_octant(results):
 
 
 def test_the_solution_in_3d_is_cut_open(results):
-    drawing = Drawing(results(FICHERA) / "solution.png")
+    drawing = View(results(FICHERA) / "solution.png")
     assert drawing.has_colour_bar("viridis")
     assert not drawing.mask[drawing.window(0.85, 0.6, 0.1)].any()  # the missing octant
     # Shading changes the brightness, so compare hues: viridis runs from purple to yellow.

@@ -37,8 +37,9 @@ def test_the_wheel_runs_outside_the_checkout_beside_clashing_names(here, monkeyp
         (here / f"{name}.py").write_text("raise SystemExit('a module of the user')")
     monkeypatch.setenv("PYTHONPATH", str(here))
     call(here / "env/bin/picard-afem", "--max-levels", 3, "--output", "b")
-    assert (summary("a")["levels"], summary("b")["levels"]) == (2, 3)
-    assert (here / "b/convergence.png").exists()
+    call(here / "env/bin/picard-afem", "run", "ring", "--max-levels", 1, *BARE, "--output", "c")
+    assert [summary(folder)["levels"] for folder in "abc"] == [2, 3, 1]
+    assert (here / "b/solution.png").exists() and (here / "b/report.html").exists()
 
 
 @pytest.mark.parametrize(
@@ -63,6 +64,14 @@ def test_a_one_line_program_prints_nothing():
 
 
 def test_the_library_is_small_and_silent(here, capfd):
-    assert solver.__all__ == ["InputError", "Problem", "SolverError", "iterate", "load", "solve"]
+    assert solver.__all__ == [
+        "InputError",
+        "Problem",
+        "SolverError",
+        "iterate",
+        "load",
+        "read",
+        "solve",
+    ]
     assert solver.solve(solver.load("l-shape"), max_levels=2, bound=True).status == "budget"
     assert capfd.readouterr() == ("", "") and not list(here.iterdir())
