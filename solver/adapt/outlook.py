@@ -30,6 +30,7 @@ class Outlook:
         singular: By node, whether the error there is expected to fall slowly.
         enough: A sum of the squares at which the run is expected to stop.
         cells: How many the next level should have if it is expected to be the last, and if not.
+        budget: The cells with which the run ends in any case.
     """
 
     domain: Domain
@@ -38,10 +39,17 @@ class Outlook:
     degree: int
     enough: float
     cells: tuple[float, float]
+    budget: float
 
     @classmethod
     def of(
-        cls, domain: Domain, squares: np.ndarray, degree: int, enough: float, growth: float
+        cls,
+        domain: Domain,
+        squares: np.ndarray,
+        degree: int,
+        enough: float,
+        growth: float,
+        budget: float,
     ) -> "Outlook":
         nodes, shared, d = domain.nodes, SharedSum(domain.node_map), domain.dimension
 
@@ -56,7 +64,7 @@ class Outlook:
         highest = summed(own < (1 - 1e-6) * own.max(axis=1, keepdims=True)) == 0
         singular = highest & (around < PEAK * means)
         cells = min(growth, LEAST) * domain.total_cells, growth * domain.total_cells
-        return cls(domain, squares, singular, degree, enough, cells)
+        return cls(domain, squares, singular, degree, enough, cells, budget)
 
     def after(self, refinement: Refinement) -> "Outlook":
         fine, parents, (first, second) = refinement.fine, refinement.parents, refinement.ends
@@ -75,7 +83,12 @@ class Outlook:
         needed = domain.total_cells * min(excess, 1e30) ** (domain.dimension / (2 * self.degree))
         least, most = self.cells
         most *= NEAR if needed < NEAR * most else 1
-        if domain.total_cells >= (least if excess <= 1 else most):
+        if domain.total_cells >= min(least if excess <= 1 else most, self.budget):
             return None
-        cells = marking.mark(comm, self.squares, THETA, lambda rows: domain.cells(rows).centres)
+        # Near the budget, mark fewer. Each marked cell brings about two new ones per dimension.
+        room = (1.1 * self.budget - domain.total_cells) / (2 * domain.dimension)
+        for theta in THETA * 0.85 ** np.arange(8):
+            cells = marking.mark(comm, self.squares, theta, lambda rows: domain.cells(rows).centres)
+            if comm.allreduce(len(cells)) <= room:
+                break
         return None if comm.allreduce(at_precision_limit(domain, cells)) else cells

@@ -177,11 +177,13 @@ class Run:
             enough = self.bounds.promising(level, settings.accuracy) ** 2
         elif settings.atol or settings.rtol:
             enough = max(settings.atol or 0, (settings.rtol or 0) * level.indicators.flux) ** 2
-        record, growth = self.levels[-1], settings.growth
-        for budget, size in ((settings.max_cells, record.cells), (settings.max_dofs, record.dofs)):
-            growth = min(growth, 1.03 * (budget or np.inf) / size)  # just past it
+        record, domain = self.levels[-1], level.problem.domain
+        by_dofs = 1.02 * (settings.max_dofs or np.inf) * record.cells / record.dofs
+        budget = min(settings.max_cells or np.inf, by_dofs)
         with self.clock.phase("mark"):
-            return Outlook.of(level.problem.domain, squares, settings.degree, AIM * enough, growth)
+            return Outlook.of(
+                domain, squares, settings.degree, AIM * enough, settings.growth, budget
+            )
 
     def _stops(self, level: Level) -> bool:
         self.stopped_by = rule_met(

@@ -20,7 +20,7 @@ def write_report(folder: Path, manifest: Manifest, outcomes: list[Outcome]) -> N
         f"{'Every run' if len(labels) == len(outcomes) > 1 else '; '.join(labels)}: {warning}"
         for warning, labels in warnings.items()
     ]
-    pictures = picture(folder / "sweep.png", "The results against the parameter, with intervals.")
+    pictures = picture(folder / "sweep.png", "Each run's intervals, joined by straight lines.")
     for path in sorted(folder.glob("figure-*.png")) if manifest.paper else ():
         pictures += picture(path, f"The paper's {path.stem.replace('-', ' ')}, computed anew.")
     rest = []

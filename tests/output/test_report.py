@@ -54,10 +54,21 @@ def test_a_run_with_awkward_names(here):
     text += (
         f"[line.{name}]\nfrom = [0.02, 0]\nto = [0.04, 0]\n[coil.search]\nturns = {{ coil_in = 1 }}"
     )
-    (here / "<i>a b.toml").write_text(text)
+    (here / "<i>a b.toml").write_text(text.replace("[parameters]", "[parameters]\nidle = 1"))
     mesh = here / "c_core.msh"
     mesh.write_text(mesh.read_text().replace('"air"', f'"{NASTY}"'))
-    words = "--set", "current=2e5", "--degree", 2, "--goal-rtol", 1e-9, "--max-levels", 2
+    words = (
+        "--set",
+        "current=2e5",
+        "--set",
+        "idle=2",
+        "--degree",
+        2,
+        "--goal-rtol",
+        1e-9,
+        "--max-levels",
+        2,
+    )
     command("run", "<i>a b.toml", *words, "--probe", "p=0.01,0", "--output", "o", status=3)
     page, found = shown(here / "o/report.html", here), summary("o")
     sections = page["sections"]

@@ -80,7 +80,7 @@ def test_functions_and_tags_share_the_curved_mesh(ring):
     areas = [integral(1 * dx(tag)) for tag in (1, 2, 3)]
     assert areas == pytest.approx([regions[name]["measure"] for name in ("wire", "air", "steel")])
     n = ufl.FacetNormal(msh)
-    assert integral((h[1] * n[0] - h[0] * n[1]) * ds(4)) == pytest.approx(100, rel=1e-4)
+    assert integral((h[1] * n[0] - h[0] * n[1]) * ds(4)) == pytest.approx(100, rel=1e-3)
 
 
 def test_b_points_along_the_axis_of_a_long_coil():

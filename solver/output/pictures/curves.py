@@ -57,10 +57,6 @@ def intervals(folder: Path) -> Figure | None:
     for chosen, face, text in ((sure == 0, "white", "estimated"), (sure > 0, None, "guaranteed")):
         if chosen.any():
             left.plot(dofs[chosen], value[chosen], "o", c=charts.COLOURS[0], mfc=face, label=text)
-    # The first intervals may be so wide that the last would not show.
-    reach = 1.1 * min(np.nanmax(np.fmax(high - value[-1], value[-1] - low)), 60 * (high - low)[-1])
-    if 1e-13 * abs(value[-1]) < reach < np.inf:
-        left.set_ylim(value[-1] - reach, value[-1] + reach)
     charts.legend(left, loc="upper right")
     right.set(xscale="log", yscale="log", xlabel="unknowns", title="Half-width over the value")
     for index, (key, (dofs, value, low, high, _)) in enumerate([*shown.items()][:MOST_CURVES]):
