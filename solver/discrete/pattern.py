@@ -4,6 +4,7 @@ Each entry's place is found once for a mesh, by sorting. That is several times q
 DOLFINx's or PETSc's search at every insertion.
 """
 
+import sys
 from collections.abc import Iterable
 from itertools import pairwise
 
@@ -37,7 +38,7 @@ class Pattern:
         """`numbers` and `fixed` go by local dof. `dofs` has a row for each cell."""
         self._comm, self._owned, n = comm, owned, dofs.shape[1]
         firsts = np.cumsum([0, *comm.allgather(owned)])
-        first, signs = firsts[comm.rank], (~fixed).astype(np.int8)
+        first, signs = int(firsts[comm.rank]), (~fixed).astype(np.int8)
         idle = np.flatnonzero(fixed[:owned])
         if ties:
             numbers, signs = ties.led(numbers, signs)
@@ -51,22 +52,20 @@ class Pattern:
         # A strip is one row of a cell's matrix. Those of other ranks' rows are sent there.
         columns = numbers.astype(PETSc.IntType).take(dofs)
         rows = columns.ravel()
-        strips = np.left_shift(rows - int(first), 32, dtype=np.int64)
-        strips |= np.arange(len(strips), dtype=np.int32)
-        if not self.active.all():
-            strips = strips.compress(np.repeat(self.active, n))
-        strips.sort()
-        begin, end = np.searchsorted(strips, [0, owned << 32])
-        foreign = np.concatenate([strips[:begin], strips[end:]]) & 0xFFFFFFFF
+        foreign = np.flatnonzero((rows < first) | (rows >= first + owned))
+        foreign = foreign[np.argsort(rows[foreign], kind="stable")]
         cuts = np.searchsorted(rows[foreign], firsts[1:-1])
         sent = np.column_stack([rows[foreign], columns[foreign // n]])
         diagonal = np.repeat(first + idle[:, None], n + 1, axis=1)
-        more = np.vstack([*comm.alltoall(np.split(sent, cuts)), diagonal])
-        added = np.sort((more[:, 0] - first) << 32 | np.arange(len(more)) + len(rows))
-        strips = np.insert(strips[begin:end], np.searchsorted(strips[begin:end], added), added)
-        slots = np.zeros((len(rows) + len(more), n), np.int32)
-        columns = np.vstack([columns, more[:, 1:]], dtype=columns.dtype)
-        shape = owned, int(firsts[-1])
+        more = np.vstack([*comm.alltoall(np.split(sent, cuts)), diagonal], dtype=rows.dtype)
+        strips = np.arange(len(rows) + len(more))
+        halves = strips.view(np.int32)[int(sys.byteorder == "little") :: 2]  # the upper ones
+        halves[: len(rows)], halves[len(rows) :] = rows - first, more[:, 0] - first
+        halves[(n * np.flatnonzero(~self.active)[:, None] + np.arange(n)).ravel()] = -1
+        slots = np.zeros((len(strips), n), np.int32)
+        strips.sort()
+        strips = strips[slice(*np.searchsorted(strips, [0, owned << 32]))]
+        columns, shape = np.vstack([columns, more[:, 1:]]), (owned, int(firsts[-1]))
         self._starts, self._indices = _compressed(strips, columns, len(dofs), slots, shape)
         self._cuts, self._length = cuts * n, len(self._indices) + len(foreign) * n
         slots[foreign] = np.arange(len(self._indices), self._length).reshape(-1, n)
@@ -100,7 +99,7 @@ def _compressed(
     n, width = columns.shape[1], shape[1].bit_length()
     whole = f"V{slots.itemsize * n}"  # NumPy places single items far more quickly than rows
     cuts = np.searchsorted(strips, strips[:: max(1, SORTED_AT_ONCE // n)] >> 32 << 32)
-    starts, indices, count = np.zeros(shape[0] + 1, np.int64), [np.zeros(0, PETSc.IntType)], 0
+    starts, indices, count = np.zeros(shape[0] + 1, PETSc.IntType), [np.zeros(0, PETSc.IntType)], 0
     for begin, end in pairwise([*np.unique(cuts).tolist(), len(strips)]):
         rows, own = strips[begin:end] >> 32, strips[begin:end] & 0xFFFFFFFF
         low, high, bits = rows[0], rows[-1] + 1, (len(own) * n).bit_length()
@@ -119,4 +118,4 @@ def _compressed(
         ends = np.searchsorted(keys, np.arange(1, high - low + 1) << width)
         starts[low + 1 : high + 1], count = count + ends, count + len(keys)
         indices.append((keys & ((1 << width) - 1)).astype(PETSc.IntType))
-    return np.maximum.accumulate(starts).astype(PETSc.IntType), np.concatenate(indices)
+    return np.maximum.accumulate(starts), np.concatenate(indices)

@@ -124,12 +124,13 @@ def _law(problem: DiscreteProblem, index: int, physics: Physics) -> str:
 
 
 def _curve(problem: DiscreteProblem, index: int) -> list[list[float]] | None:
-    """Lengths of the gradient and of the flux, as far as the table or the solution reaches."""
+    """Lengths of the gradient and of the flux, about as far as the table or the solution goes."""
     part = problem.parts[index]
     law = part.material.examined
     if law.law.linear or law.varies or not law.law.isotropic:
         return None
-    own = np.linalg.norm(at_centres(problem, part)[1], axis=1).max(initial=0)
+    some = part._replace(cells=part.cells[:: 1 + len(part.cells) // 5000])
+    own = np.linalg.norm(at_centres(problem, some)[1], axis=1).max(initial=0)
     end = law.table.end**0.5 if law.table else max(problem.comm.allgather(float(own))) or 1.0
     g = np.outer(np.linspace(0.01, 1, 100) * end, np.eye(problem.dimension)[0])
     with np.errstate(all="ignore"):
