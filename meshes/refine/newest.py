@@ -70,7 +70,7 @@ def _closed(
 def _numbered(domain: Domain, cut: np.ndarray) -> tuple[common.IndexMap, np.ndarray, np.ndarray]:
     """The new nodes' index map; and in it, each old node, and each edge's midpoint or -1."""
     maps = domain.node_map, domain.mesh.topology.index_map(1)
-    kept, places = (np.ones(len(domain.points), bool), cut), []
+    kept, places = (np.ones(len(domain.points), bool), cut), list[np.ndarray]()
     # Numbers follow the cells, so that neighbours stay near one another in memory.
     for own, rows, index_map in zip(kept, (domain.nodes, domain.entities(1)), maps, strict=True):
         holders = np.empty(len(own), np.int32)
