@@ -19,13 +19,19 @@ LIMITS = {SECONDS: 120.0, GIGABYTES: 4.0}
 LIBRARIES = "libglu1-mesa libgl1 libxcursor1 libxft2 libxinerama1 libxrender1 libgomp1"
 # Only what Python needs is passed on. A launcher's variables would make the process join its job.
 _INHERITED = ("PATH", "HOME", "LD_LIBRARY_PATH", "DYLD_", "PYTHON", "VIRTUAL_ENV", "CONDA_PREFIX")
+# A module of the user's that is called meshes must not stand in for this package.
+_START = (
+    "import runpy, sys; sys.path.insert(0, sys.argv.pop(1)); import meshes; del sys.path[0]; "
+    "runpy.run_module(sys.argv.pop(1), run_name='__main__')"
+)
 _COARSER = "Look for an endless loop or a tiny mesh size; the solver refines a coarse mesh itself."
 
 
 def run_worker(folder: Path) -> None:
     """Returns once the folder holds a reply."""
     seconds, gigabytes = _limit(SECONDS), _limit(GIGABYTES)
-    command = [sys.executable, "-P", "-m", "meshes.drawings.worker", str(int(gigabytes * 2**30))]
+    root, memory = Path(__file__).resolve().parents[2], int(gigabytes * 2**30)
+    command = [sys.executable, "-P", "-c", _START, str(root), "meshes.drawings.worker", str(memory)]
     log = folder / "output.txt"
     # Nothing is sent through the pipe. The worker ends when it closes, however we end.
     with (
@@ -116,7 +122,7 @@ def _environment(folder: Path) -> dict[str, str]:
     kept = {name: value for name, value in os.environ.items() if name.startswith(_INHERITED)}
     given = [os.path.abspath(p) for p in kept.get("PYTHONPATH", "").split(os.pathsep) if p]
     return kept | {
-        "PYTHONPATH": os.pathsep.join([*given, str(Path(__file__).resolve().parents[2])]),
+        "PYTHONPATH": os.pathsep.join(given),
         "GMSH_HOME": str(folder),
         "TMPDIR": str(folder),
         "OMP_NUM_THREADS": "1",

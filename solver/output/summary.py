@@ -60,7 +60,7 @@ def summarise(run: Run, physics: Physics) -> Json:
     if run.failure:
         summary["message"] = run.failure
     summary["warnings"] = warnings
-    summary["timings"] = {**run.clock.timings, "total": run.seconds}
+    summary["timings"] = run.comm.bcast({**run.clock.timings, "total": run.seconds})
     summary["versions"] = {
         "picard-afem": __version__,
         "python": platform.python_version(),

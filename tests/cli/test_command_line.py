@@ -142,6 +142,8 @@ def test_overwrite_replaces_only_the_programs_files(here):
         "levels.csv",
         "steps.csv",
         "summary.json",
+        "problem.json",
+        "report.html",
         "notes.txt",
     }
 

@@ -42,15 +42,17 @@ def test_kellogg():
     assert max(step.linear_iterations for step in result.steps) <= 15
 
 
-def test_fichera_has_the_optimal_rate_and_keeps_its_cell_quality():
+@pytest.mark.parametrize(("theta", "levels"), [(0.5, 30), (None, 10)])
+def test_fichera_has_the_optimal_rate_and_keeps_its_cell_quality(theta, levels):
     def worst(domain):
         corners = domain.corners()
         return (measures(corners) / edge_lengths(corners).max(axis=1) ** 3).min()
 
-    run = finished_run(named("fichera"), degree=1, max_cells=150_000)
+    run = finished_run(named("fichera"), degree=1, max_cells=150_000, theta=theta)
     cells, estimators = np.log([(r.cells, r.estimator) for r in run.levels if r.cells > 5000]).T
     assert np.polyfit(cells, estimators, 1)[0] == pytest.approx(-1 / 3, rel=0.1)
-    assert len(run.levels) > 30 and worst(run.last.problem.domain) > worst(run.model.domain) / 2
+    assert len(run.levels) > levels
+    assert worst(run.last.problem.domain) > worst(run.model.domain) / 2
 
 
 def test_linear_fichera_reaches_its_energy():
