@@ -93,12 +93,9 @@ def _regions(problem: DiscreteProblem, physics: Physics) -> list[Json]:
         name = min(holding, key=lambda name: areas[model.regions[name]].sum())
         material, index = model.materials[label], problem.discretisation.material_of[label]
         law, area = material.law, float(areas[: len(model.tags)][np.equal(model.tags, tag)].sum())
-        region: Json = {
-            "name": name,
-            "tag": tag,
-            "measure": area,
-            "air": is_vacuum(material, model),
-        }
+        wound = any(coil.densities[label] for coil in model.coils.values())
+        air = (is_vacuum(material, model) and not wound) or physics.stands_for_air(name)
+        region: Json = {"name": name, "tag": tag, "measure": area, "air": air}
         region |= {"law": _law(problem, index, physics), "curve": curves[index]}
         if not isinstance(material.source, Parameter):
             region["source"] = "a source that varies"

@@ -89,9 +89,12 @@ class Magnetostatics(Physics):
     def source(self, density: float, area: float) -> str:
         return f"{density * area:+.6g} A in all"
 
+    def stands_for_air(self, region: str) -> bool:
+        return bool(re.fullmatch(r"u\d+_\d+", region))  # a shell of FEMM's open boundary builder
+
     def law_warnings(self, law: ExaminedLaw) -> list[str]:
         relative = 1 / (MU0 * law.survey.low[0])
-        shell = re.fullmatch(r"u\d+_\d+", law.name)  # of FEMM's open boundary builder
+        shell = self.stands_for_air(law.name)
         if law.table or shell or not law.law.isotropic or 0.5 < relative < 5e5:
             return []
         return [

@@ -74,6 +74,10 @@ class Physics:
         """In words, one that is uniform in a region."""
         return f"source {density:.6g}"
 
+    def stands_for_air(self, region: str) -> bool:
+        """Whether a region of this name is only there to imitate open space."""
+        return False
+
     def law_warnings(self, law: ExaminedLaw) -> list[str]:
         """At the start of a run."""
         return []

@@ -64,11 +64,8 @@ def draw(
         plane.fill(ax, sheet, charts.tints(regions))
         for side, colour in zip(sides, cycle(_STROKES)):
             lines(ax, sheet.points[side.facets], color=colour, linewidth=2.5)
-    inches = axes[-1].bbox.width / fig.dpi / np.ptp(frames[-1][:, 0])
-    for region in regions[:MOST_NAMES]:
-        if region["tag"] in sheet.loops and (found := sheet.anchor(region["tag"], frames[-1])):
-            _name(axes[-1], region, found[0], found[1] * inches, sheet.box([region["tag"]]))
-    fig.legend(handles=entries, loc="lower center", ncols=2, fontsize=9, frameon=False)
+    _names(axes[-1], sheet, regions, frames[-1])
+    fig.legend(handles=entries, loc="lower center", ncols=2, fontsize=8.5, frameon=False)
     return fig, axes
 
 
@@ -91,20 +88,27 @@ def stroke(index: int) -> str:
     return _STROKES[index % len(_STROKES)]
 
 
-def _short(text: str, width: int = 66) -> str:
+def _short(text: str, width: int = 64) -> str:
     return charts.plain(text if len(text) <= width else text[: width - 1] + "…")
 
 
-def _name(ax: Axes, region: Json, place: np.ndarray, room: float, box: np.ndarray) -> None:
-    """`room` is in inches. A dot is a current towards the reader, and a cross one away."""
-    if room < 0.02:
-        return
-    sign = {1: "⊙ ", -1: "⊗ "}.get(region.get("towards", 0), "")
-    text, (width, height) = sign + _short(region["name"], 22), np.ptp(box, axis=0)
-    upright = 0.035 * len(text) > room and height > 1.5 * width
+def _names(ax: Axes, sheet: Sheet, regions: list[Json], frame: np.ndarray) -> None:
+    """Those that would cover another are left out. A dot is a current towards the reader."""
+    inches, taken = ax.bbox.width / ax.figure.dpi / np.ptp(frame[:, 0]), np.zeros((0, 4))
+    shown = [region for region in regions[:MOST_NAMES] if region["tag"] in sheet.loops]
+    anchors = [(found, r) for r in shown if (found := sheet.anchor(r["tag"], frame))]
     paper = {"fc": "white", "ec": "none", "alpha": 0.65, "pad": 0.8}
     style: Json = {"ha": "center", "va": "center", "fontsize": 9, "zorder": 6, "bbox": paper}
-    ax.text(place[0], place[1], text, rotation=90 * upright, **style)
+    for (place, room), region in sorted(anchors, key=lambda anchor: -anchor[0][1]):
+        sign = {1: "⊙ ", -1: "⊗ "}.get(region.get("towards", 0), "")
+        text, sides = sign + _short(region["name"], 22), np.ptp(sheet.box([region["tag"]]), axis=0)
+        halves = np.array([0.037 * len(text), 0.07]) / inches
+        upright = bool(halves[0] > room and sides[1] > 1.5 * sides[0])
+        halves = halves[::-1] if upright else halves
+        covers = (abs(taken[:, :2] - place) < taken[:, 2:] + halves).all(axis=1).any()
+        if room * inches > 0.02 and not covers:
+            taken = np.vstack([taken, [*place, *halves]])
+            ax.text(place[0], place[1], text, rotation=90 * upright, **style)
 
 
 def _magnets(ax: Axes, scene: Scene, size: float) -> None:
