@@ -133,6 +133,11 @@ def _circle(mesh: MeshData, samples: np.ndarray) -> tuple[np.ndarray, float, flo
     radius = float(distances.mean())
     tolerance, misses = _ROUND * radius + 4 * mesh.rounding, abs(distances - radius)
     if misses.max() > tolerance:
+        if samples[:, 0].min() > -1e-6 * scale and (samples[:, 0] < 1e-6 * scale).mean() > 0.1:
+            raise MeshError(
+                "the open boundary has a straight side at x = 0. If that is the axis of a round "
+                f'device, give geometry = "axisymmetric" at the top of the file. {_OUTLINES}'
+            )
         where = sides.place(samples[misses.argmax()], radius)
         raise MeshError(
             f"the open boundary is not a true circle: at {where} it is {misses.max() / radius:.2g} "

@@ -13,14 +13,17 @@ from numpy.typing import ArrayLike
 
 from forms.symbols import Expr
 from solver.adapt.records import Step
+from solver.adapt.run import Run
+from solver.errors import InputError
 from solver.input import from_code, from_file
+from solver.input.document import read_document
 from solver.input.dolfinx_mesh import tagged_facets
 from solver.input.files import read_files
 from solver.input.posed import Posed
 from solver.output.checkpoint import Checkpoint
 from solver.output.summary import summarise
 from solver.physics import GENERAL
-from solver.problem.settings import Settings
+from solver.problem.settings import KINDS, Settings
 from solver.results.reading import read_result
 from solver.results.result import Result
 from solver.results.revival import Kept
@@ -98,8 +101,7 @@ def load(
 
 def solve(problem: Problem, **settings: object) -> Result:
     """Run until a stop rule is met. The settings override those of the problem's file."""
-    posed = problem._posed
-    run = posed.run(posed.settings.overridden(settings))
+    posed, run = _started(problem, settings)
     for _ in run:
         pass
     summary, stored = summarise(run, posed.physics), Checkpoint.of(run, posed.files)
@@ -117,7 +119,17 @@ def read(folder: str | PathLike[str], *, comm: MPI.Intracomm = MPI.COMM_WORLD) -
 
 def iterate(problem: Problem, **settings: object) -> Iterator[Step]:
     """The same run as `solve`, one nonlinear step at a time."""
-    posed = problem._posed
-    for record in posed.run(posed.settings.overridden(settings)):
+    for record in _started(problem, settings)[1]:
         if isinstance(record, Step):
             yield record
+
+
+def _started(problem: Problem, settings: Mapping[str, object]) -> tuple[Posed, Run]:
+    if not isinstance(problem, Problem):
+        raise InputError(f"This needs a problem, such as solver.load({problem!r:.60}).")
+    posed = problem._posed
+    if posed.files and (unknown := settings.keys() - KINDS.keys()):
+        parameters = read_document(posed.files.text, posed.files.parameters).parameters
+        for name in sorted(unknown & parameters.keys()):
+            raise InputError(f"{name} is a parameter. Give it to load, as {{{name!r}: VALUE}}.")
+    return posed, posed.run(posed.settings.overridden(settings))

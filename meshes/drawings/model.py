@@ -105,7 +105,8 @@ def _refuse_lost_members(remarks: list[str]) -> None:
         name = gmsh.model.getPhysicalName(NOUNS.index(noun), tag)
         raise MeshError(
             f"the Physical {noun.capitalize()} {repr(name) if name else tag} lists {noun} "
-            f"{member}, which does not exist. A Boolean operation renumbers what it cuts: use the "
+            f"{member}, which does not exist. A Boolean operation renumbers what it cuts, so "
+            "look for parts that overlap. If they are meant to, use the "
             f"list that it returns, or {noun.capitalize()} In BoundingBox."
         )
 

@@ -48,9 +48,10 @@ def _answer(request: Request, folder: Path) -> None:
     from meshes.drawings.contacts import check_contacts
     from meshes.drawings.meshing import meshed
     from meshes.drawings.model import copies, opened
+    from meshes.drawings.renumbering import boxes_of, renumbered
 
     model = opened(request)
-    declared = copies(model.dimension - 1)
+    declared, drawn, boxes = copies(model.dimension - 1), model, boxes_of(model.dimension)
     if request.periodic:
         from meshes.drawings.periodic_meshing import meshed_alike  # SciPy is slow to load
 
@@ -58,6 +59,7 @@ def _answer(request: Request, folder: Path) -> None:
     else:
         mesh, curves, deviation, warnings = meshed(model, request.size, request.transfinite)
     warnings = [*model.warnings, *warnings, *check_contacts(mesh, curves)]
+    warnings += renumbered(request, drawn, boxes)
 
     arrays = {"points": mesh.points, "cells": mesh.cells.vertices, "facets": mesh.facets.vertices}
     if ties := [rows for tag, rows in mesh.ties.items() if tag in declared]:

@@ -17,7 +17,7 @@ COMMANDS = {
     "resume": "Continue a run from its checkpoint",
     "study": "Run every combination of lists of settings and parameters",
     "plot": "Draw the pictures and write the report of a run or a study again",
-    "inspect": "Show what a mesh file, a drawing or a FEMM model holds",
+    "inspect": "Show what a mesh file, a drawing, a FEMM model or a problem's mesh holds",
     "convert": "Write a FEMM model as a problem file, a drawing and tables",
     "examples": "List the built-in examples, or copy one out to edit",
 }
@@ -84,6 +84,7 @@ def build() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentParser]
     study.epilog = "Each setting and parameter takes a list, as in --theta 0.2,0.5 --set load=1,2"
     for parser in (run, study):
         _add_settings(parser, list(KINDS))
+    for parser in (run, study, inspect):
         parser.add_argument(
             "--set",
             action="append",
@@ -91,6 +92,7 @@ def build() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentParser]
             metavar="NAME=VALUE",
             help="Override an entry of [parameters]",
         )
+    for parser in (run, study):
         parser.add_argument(
             "--probe",
             action="append",

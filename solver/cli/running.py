@@ -35,6 +35,12 @@ def run(arguments: Namespace, console: Console, comm: MPI.Intracomm) -> int:
     Settings().overridden(given)  # a mistake here need not wait for a large mesh
     if arguments.output and on_root(comm, (arguments.output / STUDY).exists):
         raise InputError(f"{arguments.output} holds a study. Give this run a folder of its own.")
+    for name, value in parameters_of(arguments).items():
+        if "," in value and "(" not in value:
+            raise InputError(
+                f"--set gives {name} the value {value!r:.60}. For several values, use the command "
+                "study. Decimals take a point."
+            )
     probes = probes_of(arguments)
     files = replace(read_files(arguments.problem, parameters_of(arguments), comm), probes=probes)
     started, physics = start(files, given, comm)

@@ -16,7 +16,9 @@ from solver.cli.console import Console
 from solver.collective import meet, on_root, teams
 from solver.errors import InputError, SolverError
 from solver.input.files import ProblemFiles, read_files
+from solver.output import verdict
 from solver.output.claim import claimed
+from solver.output.digits import sentence
 from solver.output.formats import LEVELS, SUMMARY, SUMMARY_VERSION
 from solver.output.tables import Json, read_json
 from solver.output.writer import ResultWriter, Wanted
@@ -156,8 +158,9 @@ def _brief(summary: Json) -> str:
         return "interrupted"
     rate = "" if summary["rate"] is None else f", rate {summary['rate']:.2f}"
     missed = " (short of its goal)" * bool(running.exit_status(summary))
+    first = [f". {k} = {sentence(v)}." for k, v in verdict.titled(summary).items()][:1]
     return (
         f"{summary['status']}{missed}, {summary['cells']:,} cells, "
         f"estimator {summary['estimator']:.3e}"
-        f"{rate}, {summary['timings']['total']:.1f} s"
+        f"{rate}, {summary['timings']['total']:.1f} s{''.join(first)}"
     )

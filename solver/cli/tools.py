@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from solver import examples
+from solver.cli.arguments import parameters_of
 from solver.cli.console import Console
 from solver.errors import InputError, place, suggestion
 from solver.input.femm import is_model, translated
@@ -100,7 +101,14 @@ def inspect(arguments: Namespace, console: Console) -> None:
 
     if (path := arguments.picture) and path.suffix.lower() not in (".png", ".pdf", ".svg"):
         raise InputError(f"--picture needs a name that ends in .png, .pdf or .svg, not {path}.")
-    mesh = (_mesh_of_model if is_model(arguments.mesh) else _mesh_of)(arguments.mesh)
+    if arguments.mesh.suffix.lower() == ".toml":
+        from solver.input.files import drawn_mesh
+
+        mesh = drawn_mesh(arguments.mesh, {**parameters_of(arguments)})
+    elif arguments.set:
+        raise InputError("--set needs a problem file, which hands its parameters to the drawing.")
+    else:
+        mesh = (_mesh_of_model if is_model(arguments.mesh) else _mesh_of)(arguments.mesh)
     facts = describe(mesh)
     if arguments.picture:
         _draw_groups(mesh, arguments.mesh.name, arguments.picture)

@@ -51,6 +51,7 @@ class MeshTable:
     unit: str = "m"
     size: float | None = None
     curved: bool | Literal["fit"] = True
+    has_unit: bool = False  # or else it is the default
 
     @property
     def is_drawing(self) -> bool:
@@ -246,7 +247,8 @@ def _mesh(value: object, parameters: Mapping[str, float]) -> MeshTable:
             table["size"] = constant(size, parameters)
             if table["size"] <= 0:
                 raise InputError(f"This must be positive, not {table['size']:g}.")
-    return MeshTable(**table | {"curved": curved_choice(table.get("curved", True))})
+    table |= {"curved": curved_choice(table.get("curved", True)), "has_unit": "unit" in table}
+    return MeshTable(**table)
 
 
 def curved_choice(value: object) -> bool | Literal["fit"]:

@@ -6,14 +6,12 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from numbers import Real
 from pathlib import Path
-
-from mpi4py import MPI
+from typing import TYPE_CHECKING
 
 from meshes.builtin import BUILTIN
 from meshes.data import MeshData, MeshError
 from meshes.drawings import is_drawing
 from solver import examples
-from solver.collective import on_root
 from solver.errors import InputError, suggestion
 from solver.input import toml
 from solver.input.document import Document, read_document
@@ -23,6 +21,9 @@ from solver.input.text import read_text
 from solver.input.units import UNITS
 from solver.input.values import at, heading
 from solver.physics.bh_table import BHTable
+
+if TYPE_CHECKING:
+    from mpi4py import MPI
 
 MAX_MEGABYTES = 1
 UNSAVED = "problem.toml"  # what a dict is called. Its paths start from the working folder
@@ -47,9 +48,11 @@ class ProblemFiles:
 
 
 def read_files(
-    problem: str | Path | Mapping[str, object], parameters: Mapping[str, object], comm: MPI.Comm
+    problem: str | Path | Mapping[str, object], parameters: Mapping[str, object], comm: "MPI.Comm"
 ) -> ProblemFiles:
     """`problem` is a built-in's name, a path or a file's content. Collective; only rank 0 reads."""
+    from solver.collective import on_root  # `inspect` uses this module without MPI
+
     values = {name: _plain(v) for name, v in parameters.items()}
     whole = []
 
@@ -123,6 +126,14 @@ def _read(name: str, parameters: dict[str, object]) -> ProblemFiles:
     tables = {k: replace(t, reading=t.reading.rpartition("; ")[2]) for k, t in files.tables.items()}
     mesh = replace(files.mesh, warnings=(*warnings, *files.mesh.warnings))
     return replace(files, mesh=mesh, tables=tables)
+
+
+def drawn_mesh(path: Path, parameters: dict[str, object]) -> MeshData:
+    """That of a problem file, in its own unit."""
+    with at(str(path)):
+        document = read_document(read_text(path, MAX_MEGABYTES), parameters)
+        with at("[mesh]"):
+            return _mesh(path, document)[0]
 
 
 def _from_toml(name: str, path: Path, parameters: dict[str, object]) -> ProblemFiles:

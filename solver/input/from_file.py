@@ -31,7 +31,7 @@ from solver.input.materials import ValueReader, materials_of
 from solver.input.points import points_of
 from solver.input.posed import Posed
 from solver.input.requests import requests_of
-from solver.input.selection import label_cells, matching, number_of
+from solver.input.selection import Regions, label_cells, matching, number_of
 from solver.input.units import UNITS, length_unit
 from solver.input.values import at, heading
 from solver.problem.conditions import Condition
@@ -91,7 +91,10 @@ def posed_by(files: ProblemFiles, comm: MPI.Intracomm) -> Posed:
                 for name, point in (document.probes | files.probes).items()
             },
             warnings=(*warnings, *(f"{who}: {w}" for who, t in tables for w in t.warnings)),
-            notes=tuple(f"{who}: {table.reading}" for who, table in tables),
+            notes=(
+                *(f"{who}: {table.reading}" for who, table in tables),
+                *_defaults(document, regions),
+            ),
             deviation=deviation,
             pairings=joins.pairings,
             outside=joins.outside,
@@ -114,6 +117,21 @@ def _tagged(mesh: MeshData) -> Tagged:
     facets = np.vstack([mesh.cells[:0, 1:], *(group.members for group in groups)])
     tags = np.array([number_of(group, mesh.boundaries) for group in groups], int)
     return Tagged(mesh.points[facets], np.repeat(tags, [len(group.members) for group in groups]))
+
+
+def _defaults(document: Document, regions: Regions) -> list[str]:
+    """A device's part that no table names is easily left as air."""
+    patterns = [name for name in document.regions if name != "*"]
+    for table in document.coils.values():
+        patterns += [*table.get("turns", {}), *table.get("density", {})]
+    named = {label for p in patterns for g in matching(p, regions.groups) for label in g.members}
+    left = dict.fromkeys(
+        regions.innermost(k).key for k in range(len(regions.measures)) if k not in named
+    )
+    names = ", ".join([*left][:12]) + ", ..." * (len(left) > 12)
+    return [f'Regions with only the keys of [region."*"]: {names}.'] * bool(
+        document.physics.vacuum and named and left
+    )
 
 
 def _is_idle(materials: Sequence[Material], conditions: Sequence[Condition]) -> bool:
@@ -189,6 +207,17 @@ def _mesh_warnings(document: Document, mesh: MeshData) -> list[str]:
         from meshes.files.notices import AXISYMMETRIC
 
         warnings = [warning for warning in warnings if not warning.startswith(AXISYMMETRIC)]
+    size = np.ptp(mesh.points, axis=0).max()
+    if (
+        document.physics.vacuum
+        and document.mesh.is_drawing
+        and not document.mesh.has_unit
+        and size > 20
+    ):
+        warnings.append(
+            f"The drawing is read in metres, which makes it {size:.3g} m across. Give its unit "
+            'under [mesh], as in unit = "mm", or unit = "m" if that is right.'
+        )
     declared, used = length_unit(mesh.unit), document.mesh.unit
     if declared and UNITS[declared] != UNITS[used]:
         warnings.append(

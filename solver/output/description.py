@@ -97,6 +97,9 @@ def _regions(problem: DiscreteProblem, physics: Physics) -> list[Json]:
         air = (is_vacuum(material, model) and not wound) or physics.stands_for_air(name)
         region: Json = {"name": name, "tag": tag, "measure": area, "air": air}
         region |= {"law": _law(problem, index, physics), "curve": curves[index]}
+        if law.table:
+            b = law.table.points[1:]
+            region["points"] = [b.tolist(), (law.table.segment(b * b)[:, 0] * b).tolist()]
         if not isinstance(material.source, Parameter):
             region["source"] = "a source that varies"
         elif density := float(material.source.value):
@@ -121,14 +124,15 @@ def _law(problem: DiscreteProblem, index: int, physics: Physics) -> str:
 
 
 def _curve(problem: DiscreteProblem, index: int) -> list[list[float]] | None:
-    """Lengths of the gradient and of the flux, about as far as the table or the solution goes."""
+    """Lengths of the gradient and of the flux, past a table's end or as far as u goes."""
     part = problem.parts[index]
     law = part.material.examined
     if law.law.linear or law.varies or not law.law.isotropic:
         return None
     some = part._replace(cells=part.cells[:: 1 + len(part.cells) // 5000])
     own = np.linalg.norm(at_centres(problem, some)[1], axis=1).max(initial=0)
-    end = law.table.end**0.5 if law.table else max(problem.comm.allgather(float(own))) or 1.0
+    reached, covered = max(problem.comm.allgather(float(own))), law.table and law.table.end**0.5
+    end = max(1.15 * (covered or 0), min(reached, 1.5 * (covered or np.inf))) or 1.0
     g = np.outer(np.linspace(0.01, 1, 100) * end, np.eye(problem.dimension)[0])
     with np.errstate(all="ignore"):
         flux = law.potential.flux(np.zeros((0, len(g))), g)[:, 0]

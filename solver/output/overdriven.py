@@ -18,8 +18,10 @@ def beyond_tables(problem: DiscreteProblem, physics: Physics) -> list[str]:
         law, g = part.material.examined, at_centres(problem, part)[1]
         assert law.table
         if t > law.table.end * (1 + 1e-6):
-            where = _greatest(problem, part, dot(g, g))[1]
-            warnings.append(physics.beyond_table(law, t**0.5, law.table.end**0.5, where))
+            where, areas = _greatest(problem, part, dot(g, g))[1], problem.volumes[part.cells]
+            sums = np.array([areas @ (dot(g, g) > law.table.end), areas.sum()])
+            extent = _extent(float(np.divide(*problem.comm.allreduce(sums))), problem.dimension)
+            warnings.append(physics.beyond_table(law, t**0.5, law.table.end**0.5, where) + extent)
         if law.offset:
             offset = law.offset_at(problem.domain.cells(part.cells).centres)
             lengths = np.maximum(np.linalg.norm(offset, axis=-1), 1e-300)
@@ -30,6 +32,13 @@ def beyond_tables(problem: DiscreteProblem, physics: Physics) -> list[str]:
                     "the magnet is past the end of its curve. A real one may be demagnetised."
                 )
     return warnings
+
+
+def _extent(share: float, dimension: int) -> str:
+    whole = f"the region's {'area' if dimension == 2 else 'volume'}"
+    if share < 0.01:
+        return f" Less than 1 % of {whole} is past the table, as happens at sharp corners."
+    return f" {100 * share:.0f} % of {whole} is past the table, so the results depend on its end."
 
 
 def _greatest(

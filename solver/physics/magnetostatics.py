@@ -110,7 +110,7 @@ class Magnetostatics(Physics):
         if law.shift:
             return (
                 f"In region '{law.name}', B departs from the remanence by {reached:.4g} T near "
-                f"{where}, past "
+                f"{where} m, past "
                 f"the last point of its B-H table, which covers {end:.4g} T. The curve is "
                 f"extrapolated there, {how}; a real magnet may be demagnetised. "
                 "Extend the table."
@@ -118,7 +118,7 @@ class Magnetostatics(Physics):
         return (
             f"In region '{law.name}', B reaches {reached:.4g} T, past the last point of its B-H "
             f"table at {end:.4g} T{stack}. The curve is extrapolated there, {how}. "
-            f"B is greatest near {where}."
+            f"B is greatest near {where} m."
         )
 
 

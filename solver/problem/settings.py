@@ -148,7 +148,7 @@ class Settings:
     accuracy: float | None = _setting(None, POSITIVE, "Stop when bound.relative is at most this")
     goal_rtol: float | None = _setting(
         None,
-        POSITIVE,
+        Kind("a fraction below 1, such as 0.03 for 3 %", _real(lambda v: 0 < v < 1)),
         "Refine for the quantities, until their relative half-widths are at most this",
     )
     bound: bool = _setting(False, FLAG, "Compute the error bound on the last level")

@@ -101,10 +101,14 @@ class Body:
                 name = f" '{model.conditions[labels[row] - 1].name}'" if labels[row] else ""
                 found.append((1, f"the boundary{name}", x[row, end].tolist()))
         if found := [contact for own in comm.allgather(found) for contact in own]:
-            _, other, point = min(found)
+            wall, other, point = min(found)
+            on_axis = wall and not self._radial and abs(point[0]) < 1e-9 * max(model.outline.extent)
+            hint = ' If x = 0 is the axis of a round device, give geometry = "axisymmetric".'
             raise InputError(
                 f"The body touches {other} at {place(point)}, so it has no defined {what}. It "
                 "must lie in vacuum without current: draw a gap, or add what it touches to it."
+                + hint
+                * on_axis
             )
 
     def cutoff(self, problem: DiscreteProblem) -> np.ndarray:

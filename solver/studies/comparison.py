@@ -44,7 +44,8 @@ def _draw_sweep(folder: Path, parameter: str, outcomes: list[Outcome], results: 
     panels = {}
     for name, unit in list(units.items())[:MOST_PANELS]:
         entries = [own.get(name, {"value": None, "interval": [None, None]}) for own in answers]
-        title = name + f" in {unit}" * bool(unit)
+        title = "flux linkage of " * any("incremental" in e for e in entries)
+        title += name + f" in {unit}" * bool(unit)
         title += ", only estimated" * any(e.get("reason") for e in entries)
         panels[title] = [[e["value"], *e["interval"]] for e in entries]
     for quantity in probed if panels else [*probed, "source_integral"]:
@@ -58,7 +59,7 @@ def _draw_sweep(folder: Path, parameter: str, outcomes: list[Outcome], results: 
         families.setdefault(label, []).append((varied[parameter], number))
     values = [value for family in families.values() for value, _ in family]
     wide = min(values) > 0 and max(values) > 300 * min(values)
-    down = -(-len(panels) // 3)
+    down = -(-len(panels) // (2 if len(panels) <= 4 else 3))
     fig, axes = charts.figure(-(-len(panels) // down), down)
     for spare in axes[len(panels) :]:
         spare.remove()
@@ -70,5 +71,10 @@ def _draw_sweep(folder: Path, parameter: str, outcomes: list[Outcome], results: 
             value, low, high = np.array(rows, float)[list(numbers)].T
             charts.curve(ax, x, value.tolist(), index, label=charts.plain(label))
             charts.band(ax, x, low, high, index)
+    if units:
+        remark = (
+            "The marks end each run's interval. Between the runs, the band is only interpolated."
+        )
+        fig.supxlabel(remark, fontsize=8.5, color="0.3")
     charts.legend(axes[0])
     charts.save(fig, folder / "sweep.png", pdf=True)

@@ -2,6 +2,7 @@
 
 import shlex
 from pathlib import Path
+from urllib.parse import quote
 
 from solver.output import digits, formats, presentation, verdict
 from solver.output.options import options, shown
@@ -20,7 +21,7 @@ def write_report(folder: Path, manifest: Manifest, outcomes: list[Outcome]) -> N
         f"{'Every run' if len(labels) == len(outcomes) > 1 else '; '.join(labels)}: {warning}"
         for warning, labels in warnings.items()
     ]
-    pictures = picture(folder / "sweep.png", "Each run's intervals, joined by straight lines.")
+    pictures = picture(folder / "sweep.png", "The results against the parameter.")
     for path in sorted(folder.glob("figure-*.png")) if manifest.paper else ():
         pictures += picture(path, f"The paper's {path.stem.replace('-', ' ')}, computed anew.")
     rest = []
@@ -55,7 +56,8 @@ def _answers(manifest: Manifest, outcomes: list[Outcome]) -> list:
             failure = manifest.failed.get(case.folder)
             state = element("span", f"Failed. {failure}" if failure else "Not run.", class_="doubt")
             return [case.label, *[""] * len(titles + plain), state]
-        cells: list[Content] = [case.label]
+        link = element("a", case.label, href=f"./{quote(case.folder)}/{formats.REPORT}")
+        cells: list[Content] = [link]
         for entry in map(entries[case.folder].get, titles):
             if entry:
                 amount = element("strong", digits.amount(entry))

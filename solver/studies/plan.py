@@ -100,4 +100,6 @@ def _number_or_formula(text: str) -> float | str:
     try:
         return float(text) if abs(float(text)) < float("inf") else text
     except ValueError:
+        if ":" in text:
+            raise InputError(f"List the values, as in 1,2,3. {text!r:.60} is no list.") from None
         return text

@@ -9,6 +9,7 @@ from drawn import FRAGMENTS, OCC, SQUARE, drawn
 
 from meshes.data import MeshError
 from meshes.drawings import process
+from meshes.drawings.reading import read_drawing
 from meshes.drawings.staging import staged
 
 TWO = SQUARE + "Disk(2) = {0.5, 0.5, 0, 0.2};\n"
@@ -159,3 +160,15 @@ def test_the_launcher_s_variables_do_not_reach_gmsh(tmp_path, monkeypatch):
     monkeypatch.setenv("PMI_KVSNAME", "job")
     text = SQUARE + 'Physical Surface(StrCat("in", GetEnv("PMI_KVSNAME"))) = {1};'
     assert drawn(tmp_path, text).regions[0].name == "in"
+
+
+@pytest.mark.parametrize(("width", "warned"), [(2, False), (3, False), (3.5, True)])
+def test_names_that_an_overlap_has_moved_are_warned_of(tmp_path, width, warned):
+    (path := tmp_path / "d.geo").write_text("""SetFactory("OpenCASCADE"); DefineConstant[ w = 1 ];
+    Rectangle(1) = {1, 2, 0, w, 1}; Rectangle(2) = {4, 1, 0, 2, 3}; Rectangle(3) = {0, 0, 0, 9, 9};
+    BooleanFragments{ Surface{:}; Delete; }{}
+    air() = Surface{:}; air() -= {1, 2};
+    Physical Surface("coil") = {1}; Physical Surface("core") = {2};
+    Physical Surface("air") = air();""")
+    warnings = read_drawing(path, {"w": width}).mesh.warnings
+    assert any("may be the wrong part" in warning for warning in warnings) == warned

@@ -115,7 +115,7 @@ REFUSED = {
 @pytest.mark.parametrize("message", REFUSED)
 def test_refusals(message):
     with pytest.raises(solver.InputError, match=message):
-        solver.solve(REFUSED[message](), goal_rtol=1, max_levels=1)
+        solver.solve(REFUSED[message](), goal_rtol=0.5, max_levels=1)
 
 
 @given(st.floats(-1e9, 1e9), st.floats(1e-12, 1e6), st.floats(0, 1))

@@ -29,7 +29,16 @@ _AIRS = ["#f4f7fb", "#fbf8f0", "#f1faf3"]
 
 
 class Picture(Figure):
-    """It shows itself in a notebook, without pyplot."""
+    """It shows itself in a notebook or a window, although pyplot has not made it."""
+
+    def show(self, warn: bool = True) -> None:
+        """In a window, which only pyplot can open."""
+        from matplotlib import pyplot
+
+        canvas = pyplot.figure(figsize=tuple(self.get_size_inches())).canvas
+        canvas.figure = self
+        self.set_canvas(canvas)
+        pyplot.show()
 
     def _repr_png_(self) -> bytes:
         self.savefig(image := io.BytesIO(), format="png", dpi=100)

@@ -77,7 +77,7 @@ def profile(folder: Path, line: Json, physics: Physics, unit: str, scale: float)
     arc = "angle" in rows[0]
     x = column("angle") if arc else scale * column("distance")
     fig, (left, right) = charts.figure(2, quick=True)
-    names = {f"|{vector}|": "size", f"{vector}_tangential": "along the line"}
+    names = {f"|{vector}|": f"|{vector}|", f"{vector}_tangential": "along the line"}
     names[f"{vector}_normal"] = "outwards" if arc else "across, to the right"
     for index, name in enumerate(name for name in names if name in rows[0]):
         left.plot(
@@ -98,17 +98,28 @@ def profile(folder: Path, line: Json, physics: Physics, unit: str, scale: float)
 
 def laws(regions: list[Json], physics: Physics) -> Figure | None:
     """None if all are linear."""
-    curves: dict[str, tuple[list[str], list]] = {}
+    curves: dict[str, list[Json]] = {}
     for region in (region for region in regions if region.get("curve")):
-        curves.setdefault(str(region["curve"]), ([], region["curve"]))[0].append(region["name"])
+        curves.setdefault(str(region["curve"]), []).append(region)
     if not curves:
         return None
     fig, (ax,) = charts.figure(1, quick=True)
     ax.set(xlabel=physics.label(physics.flux, True), ylabel=physics.label(physics.vector, True))
     ax.set(xscale="log", title="The nonlinear materials")
-    for index, (names, (gradients, fluxes)) in enumerate([*curves.values()][:MOST_CURVES]):
-        label = charts.plain(", ".join(names)[:40])
-        ax.plot(fluxes, gradients, color=charts.COLOURS[index], label=label)
+    for index, alike in enumerate([*curves.values()][:MOST_CURVES]):
+        label, colour = (
+            charts.plain(", ".join(r["name"] for r in alike)[:40]),
+            charts.COLOURS[index],
+        )
+        gradients, fluxes = np.array(alike[0]["curve"])
+        given, at = alike[0].get("points") or (gradients[-1:], [])
+        ax.plot(fluxes, gradients, "--", color=colour, linewidth=1)
+        ax.plot(
+            *np.array([fluxes, gradients])[:, gradients <= given[-1]], color=colour, label=label
+        )
+        if len(at):
+            ax.plot(at, given, ".", color=colour)
+            ax.set_title("The nonlinear materials; dashed past their tables", fontsize=11)
     ax.set_ylim(bottom=0)
     charts.legend(ax, loc="upper left")
     charts.decades(ax)

@@ -10,6 +10,7 @@ from matplotlib.ticker import MaxNLocator
 from solver.output.pictures import charts
 from solver.output.pictures.scene import Scene
 from solver.output.pictures.sheet import Sheet, framed, lines, titled
+from solver.output.tables import Json
 
 LINES = 15  # of flux, or contours
 
@@ -80,6 +81,10 @@ def mark_lines(ax: Axes, scene: Scene) -> None:
     """Where the problem's lines run."""
     for line in scene.problem.get("lines", []):
         path = scene.scale * np.array(line["path"])
-        ax.plot(*path.T, "--", color="#006d5b", linewidth=1.2, scalex=False, scaley=False, zorder=4)
+        style: Json = {"scalex": False, "scaley": False, "zorder": 4}
+        ax.plot(*path.T, color="white", linewidth=2.4, **style)
+        ax.plot(*path.T, "--", color="#006d5b", linewidth=1.2, **style)
+        head = {"arrowstyle": "-|>", "color": "#006d5b", "shrinkA": 0, "shrinkB": 0}
+        ax.annotate("", path[-1], path[-2], arrowprops=head, zorder=4)
         name, paper = charts.plain(line["name"]), {"fc": "white", "ec": "none", "pad": 0.8}
         ax.annotate(name, path[len(path) // 8], color="#006d5b", fontsize=9, zorder=4, bbox=paper)

@@ -76,4 +76,6 @@ class Scene:
         parts *= "flux_function" in self.arrays
         if sector := self.problem.get("sector"):
             parts.append(f"A periodic sector of {sector:.6g}°, 1/{360 / sector:.6g} of the whole.")
-        return " ".join(parts + ["The space outside is open."] * bool(self.problem.get("open")))
+        return " ".join(
+            parts + ["The open space outside is not shown."] * bool(self.problem.get("open"))
+        )

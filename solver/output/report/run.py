@@ -28,6 +28,7 @@ def write_report(folder: Path, summary: Json, problem: Json) -> None:
         caption = f"Along the line {line['name']}. {line['file']} has the numbers."
         lines += picture((folder / line["file"]).with_suffix(".png"), caption)
     pictures = [*field, *lines, *(figure for own in others for figure in own)]
+    pictures = pictures or [element("p", "To draw them, run: python -m solver plot FOLDER")]
     body = [
         *section("answers", "Answers", answers(summary)),
         *section("warnings", "Warnings", listed(summary["warnings"], class_="doubt")),
@@ -53,11 +54,14 @@ def answers(summary: Json) -> list[Element]:
         e["guaranteed"] for e in verdict.titled(summary).values()
     )
     facts = [*verdict.share(summary), *verdict.probes(summary)]
-    if (bound := summary.get("bound")) and bound["interval"] and None not in bound["interval"]:
-        energy = digits.plus_minus([sum(bound["interval"]) / 2], [bound["interval"]])
-        rows.append(["Energy functional E(u)", energy, standing(bound)])
-    elif summary["energy"] is not None:
-        facts.append(f"The energy functional E(u) is {summary['energy']:.10g}, with no interval.")
+    if summary["energy"] is not None:
+        bound, text = summary.get("bound") or {}, f"{summary['energy']:.10g}, with no interval"
+        if (ends := bound.get("interval")) and None not in ends:
+            text = digits.sentence(bound | {"value": sum(ends) / 2, "unit": ""})
+        facts.append(
+            f"The energy E(u) that the solution minimises is {text}. It is the field's energy "
+            "less the work of the sources: for a device without magnets, minus its co-energy."
+        )
     outcome = verdict.outcome(summary)
     if summary["cells"]:
         outcome += (

@@ -1,0 +1,68 @@
+"""Slips that new users make get a message that names them."""
+
+import json
+import re
+
+import pytest
+from in_process import command
+from problems import c_core, from_text
+
+import solver
+from solver import examples
+
+PLUNGER = examples.path("plunger").read_text()
+DRAWING = {"plunger.geo": examples.files("plunger")[1].read_text()}
+
+
+def first_level(problem):
+    return solver.solve(problem, degree=1, max_levels=1).summary
+
+
+def test_a_forgotten_geometry():
+    planar = PLUNGER.replace('geometry = "axisymmetric"', "")
+    with pytest.raises(solver.InputError, match='give geometry = "axisymmetric"'):
+        first_level(from_text(planar, DRAWING))
+
+
+def test_a_forgotten_unit_and_a_forgotten_region():
+    text = re.sub(r'unit = "mm"|\[region.yoke\]\n.*', "", PLUNGER)
+    model = from_text(text, DRAWING)._posed.model
+    assert any("140 m across" in warning for warning in model.warnings)
+    assert model.notes == ('Regions with only the keys of [region."*"]: yoke, air.',)
+    assert not from_text(PLUNGER, DRAWING)._posed.model.warnings
+
+
+def test_a_table_that_ends_too_soon_is_told_from_a_sharp_corner():
+    table = "H (A/m),B (T)\n100,0.3\n200,0.5\n500,0.9\n"
+    for current, share in ((5000, r"9\d % of"), (900, "Less than 1 % of")):
+        found = solver.solve(c_core(table, current), degree=2, max_levels=12).summary
+        assert re.search(f"{share} the region's area is past the table", found["warnings"][-1])
+
+
+def test_python():
+    with pytest.raises(solver.InputError, match=r"solver\.load\('ring'\)"):
+        solver.solve("ring")
+    with pytest.raises(solver.InputError, match="current is a parameter"):
+        solver.solve(solver.load("c-core"), current=2)
+
+
+@pytest.mark.parametrize(
+    ("words", "hint"),
+    [
+        ("run plunger --set stroke=1,2", "use the command study"),
+        ("study plunger --set stroke=1:5:1", "List the values"),
+        ("run plunger --goal-rtol 3", "0.03 for 3 %"),
+        ("inspect plunger.geo --set stroke=3", "needs a problem file"),
+    ],
+)
+def test_the_command_line(here, capfd, words, hint):
+    command(*words.split(), status=2)
+    assert hint in capfd.readouterr().err and not list(here.iterdir())
+
+
+def test_inspect_shows_a_problems_drawing_for_a_parameter(here, capfd):
+    command("examples", "ring", ".")
+    capfd.readouterr()
+    command("inspect", "ring.toml", "--set", "outer=0.03", "--json")
+    steel = json.loads(capfd.readouterr().out)["regions"]["steel"]
+    assert steel["measure"] == pytest.approx(3.14159265 * 8e-4)
