@@ -60,7 +60,8 @@ def answers(summary: Json) -> list[Element]:
             text = digits.sentence(bound | {"value": sum(ends) / 2, "unit": ""})
         facts.append(
             f"The energy E(u) that the solution minimises is {text}. It is the field's energy "
-            "less the work of the sources: for a device without magnets, minus its co-energy."
+            "less the work of the sources. With currents as the only sources, that is minus the "
+            "co-energy."
         )
     outcome = verdict.outcome(summary)
     if summary["cells"]:
