@@ -8,6 +8,7 @@ import shutil
 import socket
 import subprocess
 import sysconfig
+import threading
 import uuid
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -45,6 +46,7 @@ class Structure(NamedTuple):
 type Compilable = ufl.Form | tuple[ufl.core.expr.Expr, np.ndarray]
 
 _loaded: dict[Path, tuple[Structure, int]] = {}  # a library that is loaded is never freed
+_waiting = threading.Semaphore(16)  # each kernel that waits for the compiler holds a file open
 
 
 class CompileError(RuntimeError):
@@ -83,14 +85,11 @@ def _compilers() -> ThreadPoolExecutor:
 def _start(source: Compilable, folder: Path) -> None:
     """UFL is not safe in threads, so only the C compiler runs in the background."""
     with ExitStack() as held:
-        if (
-            not _acquire(held.enter_context(_lock(folder)), folder, fcntl.LOCK_NB)
-            or folder.exists()
-        ):
-            return
-        building = _compilers().submit(_build, _code(source), folder)
-        lock = held.pop_all()
-    building.add_done_callback(lambda _: lock.close())
+        held.enter_context(_waiting)
+        free = _acquire(held.enter_context(_lock(folder)), folder, fcntl.LOCK_NB)
+        if free and not folder.exists():
+            building, kept = _compilers().submit(_build, _code(source), folder), held.pop_all()
+            building.add_done_callback(lambda _: kept.close())
 
 
 def _lock(folder: Path) -> IO[str]:

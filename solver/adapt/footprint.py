@@ -10,6 +10,7 @@ from mpi4py import MPI
 
 from solver.adapt.outlook import NEAR
 from solver.adapt.records import LevelRecord
+from solver.linear.recipes import THOROUGH_UP_TO
 from solver.problem.settings import Settings
 
 SMALL = 30e6  # bytes; a level that needs less is assumed to fit
@@ -34,6 +35,9 @@ class Footprint:
             per_cell += dofs * (900 if d == 2 else 120 * dofs ** (1 / 3)) / cells
         if settings.bound or settings.accuracy or settings.goal_rtol:
             per_cell += 40 * ((d + 1) * comb(p + d - 1, d - 1)) ** 2
+            if d == 2 and p > 1:  # the factors of `thorough` solves
+                factored = min(cells * p * p / 2, THOROUGH_UP_TO)
+                per_cell += 900 * (2 if settings.goal_rtol else 1) * factored / cells
         # In parallel, matrices are copied once more, and repartitioning holds the mesh twice.
         return cells * per_cell * (1.6 if self._comm.size > 1 else 1)
 

@@ -86,9 +86,8 @@ class Outlook:
         if domain.total_cells >= min(least if excess <= 1 else most, self.budget):
             return None
         # Near the end, mark fewer. Each marked cell brings about two new ones per dimension.
-        room = (1.1 * min(max(needed, least), self.budget) - domain.total_cells) / (
-            2 * domain.dimension
-        )
+        end = 1.1 * min(max(needed, least), self.budget)
+        room = (end - domain.total_cells) / (2 * domain.dimension)
         for theta in THETA * 0.85 ** np.arange(8):
             cells = marking.mark(comm, self.squares, theta, lambda rows: domain.cells(rows).centres)
             if comm.allreduce(len(cells)) <= room:

@@ -129,7 +129,7 @@ def _add_settings(parser: argparse.ArgumentParser, names: list[str]) -> None:
             group.add_argument(option(field.name), dest=field.name, action=flag, help=text)
         else:
             default = f"; default {field.default}" * (field.default is not None)
-            text = f"{text} ({kind.wanted}{default})"
+            text = f"{text} ({kind.wanted}{default})".replace("%", "%%")
             action: type[argparse.Action] | str = (
                 _Joined if field.name == "petsc_options" else "store"
             )

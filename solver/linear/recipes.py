@@ -5,6 +5,7 @@ from petsc4py import PETSc
 DIRECT_UP_TO = 2000  # unknowns; `auto` iterates on larger systems
 PACKAGE = "mumps"
 THOROUGH = "thorough"  # like `auto`, for many digits or many right-hand sides
+THOROUGH_UP_TO = 1_000_000
 
 
 def factorises(matrix: PETSc.Mat, kind: str, planar: bool, nested: bool) -> bool:
@@ -17,7 +18,7 @@ def factorises(matrix: PETSc.Mat, kind: str, planar: bool, nested: bool) -> bool
     """
     most = DIRECT_UP_TO
     if planar and matrix.comm.size <= 8 and PETSc.Sys.hasExternalPackage(PACKAGE):
-        most = 1_000_000 if kind == THOROUGH else most if nested else 30_000
+        most = THOROUGH_UP_TO if kind == THOROUGH else most if nested else 30_000
     return matrix.getSize()[0] <= most
 
 

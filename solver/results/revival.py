@@ -48,7 +48,7 @@ class Kept:
     def run(self) -> Iterator[Run]:
         """One whose last level is the solution."""
         with pinned(self._constants):
-            if self not in _latest:
+            if not all(self.comm.allgather(self in _latest)):
                 _latest.clear()
                 posed, files = self._posed(), self.stored.files
                 if not all(self.comm.allgather(posed is not None)):

@@ -3,6 +3,7 @@
 import json
 import re
 
+import numpy as np
 import pytest
 from in_process import command
 from problems import c_core, from_text
@@ -34,9 +35,13 @@ def test_a_forgotten_unit_and_a_forgotten_region():
 
 def test_a_table_that_ends_too_soon_is_told_from_a_sharp_corner():
     table = "H (A/m),B (T)\n100,0.3\n200,0.5\n500,0.9\n"
-    for current, share in ((5000, r"9\d % of"), (900, "Less than 1 % of")):
-        found = solver.solve(c_core(table, current), degree=2, max_levels=12).summary
-        assert re.search(f"{share} the region's area is past the table", found["warnings"][-1])
+    low, high = (solver.solve(c_core(table, i), degree=2, max_levels=12) for i in (900, 5000))
+    assert "Less than 1 % of the region's area is past" in low.summary["warnings"][-1]
+    share = re.search(r"(\d+) % of the region's area is past", high.summary["warnings"][-1])[1]
+    points = np.random.default_rng(0).uniform(-0.04, 0.04, (4000, 2))
+    steel = points[high.evaluate(points, "relative_permeability") > 1.5]
+    past = np.linalg.norm(high.evaluate(steel, "B"), axis=1) > 0.9
+    assert int(share) == pytest.approx(100 * past.mean(), abs=5)
 
 
 def test_python():
