@@ -1,5 +1,6 @@
 """Compilation into a cache that survives killed and concurrent runs. Never collective."""
 
+import atexit
 import ctypes
 import fcntl
 import os
@@ -8,14 +9,11 @@ import shutil
 import socket
 import subprocess
 import sysconfig
-import threading
 import uuid
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, suppress
-from functools import cache
+from contextlib import suppress
 from pathlib import Path
-from typing import IO, NamedTuple
+from typing import IO, Any, NamedTuple
 
 import ffcx.codegeneration
 import ffcx.naming
@@ -46,7 +44,10 @@ class Structure(NamedTuple):
 type Compilable = ufl.Form | tuple[ufl.core.expr.Expr, np.ndarray]
 
 _loaded: dict[Path, tuple[Structure, int]] = {}  # a library that is loaded is never freed
-_waiting = threading.Semaphore(16)  # each kernel that waits for the compiler holds a file open
+_running: list[subprocess.Popen[bytes]] = []
+_IN_BACKGROUND = """scratch=$1 folder=$2; shift 2
+"$@" && rm "$scratch/kernel.c" && [ ! -e "$folder" ] && mv "$scratch" "$folder"; rm -rf "$scratch"
+"""
 
 
 class CompileError(RuntimeError):
@@ -76,20 +77,30 @@ def requested(source: Compilable) -> Callable[[], tuple[Structure, int]]:
     return wait
 
 
-@cache
-def _compilers() -> ThreadPoolExecutor:
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return ThreadPoolExecutor(min(cores or 1, 8))
-
-
 def _start(source: Compilable, folder: Path) -> None:
-    """UFL is not safe in threads, so only the C compiler runs in the background."""
-    with ExitStack() as held:
-        held.enter_context(_waiting)
-        free = _acquire(held.enter_context(_lock(folder)), folder, fcntl.LOCK_NB)
-        if free and not folder.exists():
-            building, kept = _compilers().submit(_build, _code(source), folder), held.pop_all()
-            building.add_done_callback(lambda _: kept.close())
+    """The compiler's own process holds the lock, and finishes the work.
+
+    A thread could not: while this rank waits in DOLFINx for another, which waits for the lock, no
+    Python runs here.
+    """
+    with _lock(folder) as lock:
+        if not _acquire(lock, folder, fcntl.LOCK_NB) or folder.exists():
+            return
+        code, scratch = _code(source), _scratch(folder)
+        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+        _wait(min(cores or 1, 8) - 1)
+        scratch.mkdir()
+        words = ["sh", "-c", _IN_BACKGROUND, "sh", scratch, folder, *_command(code, scratch)]
+        quiet: dict[str, Any] = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
+        _running.append(subprocess.Popen(words, pass_fds=[lock.fileno()], **quiet))
+
+
+@atexit.register
+def _wait(most: int = 0) -> None:
+    """Until no more than so many compilers run."""
+    _running[:] = [process for process in _running if process.poll() is None]
+    while len(_running) > most:
+        _running.pop(0).wait()
 
 
 def _lock(folder: Path) -> IO[str]:
@@ -138,9 +149,13 @@ def _stem(folder: Path) -> str:
     return f"{folder.name}.{socket.gethostname()}."
 
 
+def _scratch(folder: Path) -> Path:
+    return folder.with_name(f"{_stem(folder)}{uuid.uuid4().hex[:12]}.partial")
+
+
 def _build(code: str, folder: Path) -> tuple[Structure, int]:
     """Compile in a scratch folder and rename it, so that `folder` appears whole or not at all."""
-    scratch = folder.with_name(f"{_stem(folder)}{uuid.uuid4().hex[:12]}.partial")
+    scratch = _scratch(folder)
     try:
         scratch.mkdir()
         _compile(code, scratch)
@@ -164,7 +179,8 @@ def _code(source: Compilable) -> str:
     return code + _ACCESS.format(name)
 
 
-def _compile(code: str, folder: Path) -> None:
+def _command(code: str, folder: Path) -> list[str | Path]:
+    """Writes the code into the folder."""
     (folder / "kernel.c").write_text(code)
     compiler = shlex.split(os.environ.get("CC") or sysconfig.get_config_var("CC") or "cc")
     flags = [*shlex.split(os.environ.get("CFLAGS", "")), *FLAGS]
@@ -175,12 +191,15 @@ def _compile(code: str, folder: Path) -> None:
         "-o",
         folder / LIBRARY,
     ]
-    done = subprocess.run(
-        [*compiler, *flags, *files, "-lm"], capture_output=True, stdin=subprocess.DEVNULL
-    )
+    return [*compiler, *flags, *files, "-lm"]
+
+
+def _compile(code: str, folder: Path) -> None:
+    words = _command(code, folder)
+    done = subprocess.run(words, capture_output=True, stdin=subprocess.DEVNULL)
     if done.returncode:
         said = done.stderr.decode(errors="replace").strip()[-300:]
-        raise OSError(f"{compiler[0]} failed with status {done.returncode}: {said}")
+        raise OSError(f"{words[0]} failed with status {done.returncode}: {said}")
     (folder / "kernel.c").unlink()
 
 

@@ -1,6 +1,8 @@
 """Kernels read each coefficient under its own name."""
 
+import ctypes
 import os
+import shlex
 
 from mpi4py import MPI
 
@@ -63,3 +65,13 @@ def test_kernels_are_compiled_side_by_side(square, here, monkeypatch):
     monkeypatch.setenv("XDG_CACHE_HOME", str(here))
     kernels = [CellKernel(SCALE**power, np.full((1, 2), 1 / 3)) for power in (2, 3)]
     assert [kernel(square, CELLS, GIVEN)[0, 0, 0] for kernel in kernels] == [4, 8]
+
+
+def test_a_kernel_is_finished_while_its_process_runs_no_python(here, monkeypatch):
+    """As when a rank waits in DOLFINx for another, which needs that kernel."""
+    monkeypatch.setenv("XDG_CACHE_HOME", str(here))
+    CellKernel(SCALE**4, np.full((1, 2), 1 / 3))
+    (lock,) = here.glob("picard-afem/*.lock")
+    waiting = shlex.join(["flock", "--timeout", "60", str(lock), "true"])
+    assert ctypes.PyDLL(None).system(waiting.encode()) == 0  # it keeps the GIL
+    assert (lock.with_suffix("") / "kernel.so").exists()
