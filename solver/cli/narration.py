@@ -5,7 +5,6 @@ from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 from solver.adapt.records import LevelRecord
 from solver.adapt.run import Run
 from solver.output import verdict
-from solver.output.digits import sentence
 from solver.output.tables import Json
 
 _COLUMNS = {
@@ -43,7 +42,7 @@ def closing(run: Run, summary: Json) -> list[str]:
     if summary["rate"] is not None:
         best = -run.settings.degree / run.model.dimension
         lines.append(f"Fitted rate: estimator ~ cells^{summary['rate']:.2f} (optimal: {best:.2f}).")
-    answers = (f"{title} = {sentence(entry)}." for title, entry in verdict.titled(summary).items())
+    answers = verdict.quantities(summary)
     return [*lines, *verdict.share(summary), *verdict.probes(summary), *_bound(run), *answers]
 
 

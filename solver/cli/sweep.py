@@ -18,7 +18,6 @@ from solver.errors import InputError, SolverError
 from solver.input.files import ProblemFiles, read_files
 from solver.output import verdict
 from solver.output.claim import claimed
-from solver.output.digits import sentence
 from solver.output.formats import LEVELS, SUMMARY, SUMMARY_VERSION
 from solver.output.tables import Json, read_json
 from solver.output.writer import ResultWriter, Wanted
@@ -158,7 +157,7 @@ def _brief(summary: Json) -> str:
         return "interrupted"
     rate = "" if summary["rate"] is None else f", rate {summary['rate']:.2f}"
     missed = " (short of its goal)" * bool(running.exit_status(summary))
-    first = [f". {k} = {sentence(v)}." for k, v in verdict.titled(summary).items()][:1]
+    first = [f". {line}" for line in verdict.quantities(summary)[:1]]
     return (
         f"{summary['status']}{missed}, {summary['cells']:,} cells, "
         f"estimator {summary['estimator']:.3e}"

@@ -42,14 +42,12 @@ def _plain(value: object, keys: tuple[str, ...]) -> object:
             return {str(k): _plain(v, (*keys, str(k))) for k, v in value.items() if v is not None}
         if isinstance(value, list | tuple):
             return [_plain(part, (*keys, str(k))) for k, part in enumerate(value)]
-        if isinstance(value, bool | int | str | PathLike | Real):
-            return (
-                value
-                if isinstance(value, int)
-                else float(value)
-                if isinstance(value, Real)
-                else fspath(value)
-            )
+        if isinstance(value, int):
+            return value
+        if isinstance(value, Real):
+            return float(value)
+        if isinstance(value, str | PathLike):
+            return fspath(value)
     raise InputError(
         f"{'.'.join(keys):.100} holds a {type(value).__name__}. Give numbers, text, lists and "
         'dicts; a formula is text, such as "1 + t".'

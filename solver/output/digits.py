@@ -46,7 +46,9 @@ def amount(entry: Json) -> str:
     return f"{text} {entry['unit']}".strip()
 
 
+def standing(entry: Json) -> str:
+    return "guaranteed" if entry["guaranteed"] else f"only an estimate, because {entry['reason']}"
+
+
 def sentence(entry: Json) -> str:
-    """Likewise, and whether that is guaranteed."""
-    doubt = f"only an estimate, because {entry['reason']}"
-    return f"{amount(entry)}, {'guaranteed' if entry['guaranteed'] else doubt}"
+    return f"{amount(entry)}, {standing(entry)}"

@@ -1,7 +1,8 @@
 """Sentences about a run, from its summary. The terminal, the report and notebooks share them."""
 
+from solver.output.digits import sentence
 from solver.output.tables import Json
-from solver.physics import GENERAL, PHYSICS
+from solver.physics import physics_with
 from solver.problem.settings import TOLERANCES
 
 _ENDINGS = {
@@ -37,11 +38,15 @@ def share(summary: Json) -> list[str]:
 def probes(summary: Json) -> list[str]:
     lines = []
     for name, probe in summary["probes"].items():
-        physics = next((p for p in PHYSICS.values() if p.name and p.vector in probe), GENERAL)
+        physics = physics_with(probe)
         vector = ", ".join(f"{value:.6g}" for value in probe[physics.vector])
         u, vector = f"{probe['u']:.7g} {physics.unit}", f"({vector}) {physics.vector_unit}"
         lines.append(f"At {name}: u = {u.strip()}, {physics.vector} = {vector.strip()}.")
     return lines
+
+
+def quantities(summary: Json) -> list[str]:
+    return [f"{title} = {sentence(entry)}." for title, entry in titled(summary).items()]
 
 
 def titled(summary: Json) -> dict[str, Json]:

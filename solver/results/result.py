@@ -21,7 +21,6 @@ from solver.output import presentation, verdict
 from solver.output.claim import claimed
 from solver.output.copying import copy_run
 from solver.output.description import describe
-from solver.output.digits import sentence
 from solver.output.fields import fields_of, named
 from solver.output.formats import STUDY
 from solver.output.report import page
@@ -163,7 +162,7 @@ class Result:
 
     def __repr__(self) -> str:
         summary = self.summary
-        said = (f"{title} = {sentence(entry)}." for title, entry in verdict.titled(summary).items())
+        said = verdict.quantities(summary)
         lines = [verdict.outcome(summary), *verdict.share(summary), *verdict.probes(summary), *said]
         return "\n".join([*lines, *(f"Warning: {warning}" for warning in summary["warnings"])])
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from solver.output import presentation
 from solver.output.tables import Json, write_table, write_text
-from solver.physics import PHYSICS
+from solver.physics import physics_with
 from solver.studies import claims, page
 from solver.studies.outcomes import Outcome, finished, scalars
 from solver.studies.plan import Manifest
@@ -56,7 +56,7 @@ def _results(outcome: Outcome) -> Json:
     if bound := summary.get("bound"):
         row |= {f"bound.{key}": bound[key] for key in ("energy", "relative", "guaranteed")}
     for name, probe in summary["probes"].items():
-        key = next((p.vector for p in PHYSICS.values() if p.name and p.vector in probe), "gradient")
+        key = physics_with(probe).vector
         row[f"{name}.u"] = probe["u"]
         row |= {f"{name}.{key}_{axis}": v for axis, v in zip("xyz", probe[key], strict=False)}
         row[f"{name}.|{key}|"] = math.hypot(*probe[key])

@@ -10,7 +10,7 @@ from solver.errors import InputError
 from solver.input.units import UNITS
 from solver.output.pictures.sheet import Sheet
 from solver.output.tables import Json
-from solver.physics import GENERAL, PHYSICS, Physics
+from solver.physics import Physics, physics_with
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +34,7 @@ class Scene:
 
     @property
     def physics(self) -> Physics:
-        return next((p for p in PHYSICS.values() if p.vector in self.arrays), GENERAL)
+        return physics_with(self.arrays)
 
     @property
     def planar(self) -> bool:

@@ -40,9 +40,9 @@ def write_report(folder: Path, summary: Json, problem: Json) -> None:
 
 
 def standing(entry: Json) -> Element:
-    if entry["guaranteed"]:
-        return element("span", "guaranteed", class_="sure")
-    return element("span", f"only an estimate, because {entry['reason']}", class_="doubt")
+    return element(
+        "span", digits.standing(entry), class_="sure" if entry["guaranteed"] else "doubt"
+    )
 
 
 def answers(summary: Json) -> list[Element]:
