@@ -2,15 +2,14 @@
 
 import ctypes
 import os
-import shlex
 import shutil
 import sys
-import sysconfig
 import warnings
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
+from forms import machine
 from solver import home, launcher
 
 _THREADS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
@@ -59,8 +58,7 @@ def configure_process() -> None:
     if not any(name in os.environ for name in _THREADS):
         os.environ.update(dict.fromkeys(_THREADS, "1"))  # ranks, not threads, share the cores
     _keep_freed_memory()
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    if int(os.environ.get("MPI_LOCALNRANKS", 1)) > (cores or 1):
+    if int(os.environ.get("MPI_LOCALNRANKS", 1)) > machine.cores():
         # MPICH waits by spinning, which starves the rank that it waits for.
         os.environ.setdefault("MPIR_CVAR_CH4_PROGRESS_THROTTLE", "1")
         os.environ.setdefault("MPIR_CVAR_CH4_PROGRESS_THROTTLE_NO_PROGRESS_COUNT", "100")
@@ -146,7 +144,7 @@ def _start_mpi() -> Unconnected | None:
 
 def missing_compiler() -> str | None:
     """The remedy, if forms cannot be compiled here."""
-    compiler = shlex.split(os.environ.get("CC") or sysconfig.get_config_var("CC") or "cc")[0]
+    compiler = machine.compiler()[0]
     if not shutil.which(compiler):
         return (
             f"Forms are compiled at run time, and the C compiler '{compiler}' is missing. Install "

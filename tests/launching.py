@@ -5,6 +5,8 @@ import json
 import os
 import subprocess
 import sys
+import time
+from contextlib import suppress
 from pathlib import Path
 
 import psutil
@@ -33,14 +35,41 @@ def start(*words, ranks=1, program=("-m", "solver"), env=None, **options):
     )
 
 
+def patched(code):
+    """The program, after some code has been run in it."""
+    prelude = "from solver import environment as e; e.configure_process(); e.prepare()"
+    return "-c", f"{prelude}\n{code}\nimport _picard_afem; _picard_afem.main()"
+
+
+def wait_for(condition, process):
+    deadline = time.monotonic() + 120
+    while not condition():
+        assert process.poll() is None and time.monotonic() < deadline
+        time.sleep(0.02)
+
+
+def suspend(process):
+    """Stop a process and all below it, each before it can start another, and give them."""
+    family = [psutil.Process(process.pid)]
+    for member in family:
+        with suppress(psutil.NoSuchProcess):
+            member.suspend()
+            deadline = time.monotonic() + 1
+            while member.status() not in ("stopped", "zombie") and time.monotonic() < deadline:
+                time.sleep(0.002)
+            family += member.children()
+    return family
+
+
+def end(family):
+    for member in reversed(family):
+        with suppress(psutil.NoSuchProcess):
+            member.kill()
+
+
 def kill(process):
     """mpirun puts each rank in a session of its own."""
-    parent = psutil.Process(process.pid)
-    for member in [*parent.children(recursive=True), parent]:
-        try:
-            member.kill()
-        except psutil.NoSuchProcess:
-            continue
+    end(suspend(process))
     process.communicate()
 
 

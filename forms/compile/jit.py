@@ -2,6 +2,7 @@
 
 import atexit
 import ctypes
+import errno
 import fcntl
 import os
 import shlex
@@ -9,9 +10,10 @@ import shutil
 import socket
 import subprocess
 import sysconfig
+import time
 import uuid
 from collections.abc import Callable, Sequence
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
@@ -21,9 +23,12 @@ import ffcx.options
 import numpy as np
 import ufl
 
+from forms.machine import compiler, cores
+
 # Without errno, the compiler may inline sqrt and merge repeated calls.
 FLAGS = ["-O2", "-g0", "-fno-math-errno", "-std=c17", "-D_GNU_SOURCE", "-shared", "-fPIC"]
 LIBRARY = "kernel.so"
+PATIENCE = 60.0  # seconds to wait for another process's kernel, since it may have been suspended
 # A plain library builds in half the time of DOLFINx's Python module. These give what is read of it.
 _ACCESS = """
 const void* afem_address(void) {{ return &{0}; }}
@@ -44,9 +49,11 @@ class Structure(NamedTuple):
 type Compilable = ufl.Form | tuple[ufl.core.expr.Expr, np.ndarray]
 
 _loaded: dict[Path, tuple[Structure, int]] = {}  # a library that is loaded is never freed
-_running: list[subprocess.Popen[bytes]] = []
-_IN_BACKGROUND = """scratch=$1 folder=$2; shift 2
-"$@" && rm "$scratch/kernel.c" && [ ! -e "$folder" ] && mv "$scratch" "$folder"; rm -rf "$scratch"
+_running: dict[Path, tuple[subprocess.Popen[bytes], IO[str]]] = {}  # each with its lock
+# Removing the lock's file frees those who wait for a compiler that failed or was interrupted.
+_IN_BACKGROUND = """trap : INT TERM HUP; scratch=$1 folder=$2; shift 2
+"$@" && rm "$scratch/kernel.c" && [ ! -e "$folder" ] && mv "$scratch" "$folder" && exit
+rm -rf "$scratch" "$folder.lock"
 """
 
 
@@ -78,29 +85,36 @@ def requested(source: Compilable) -> Callable[[], tuple[Structure, int]]:
 
 
 def _start(source: Compilable, folder: Path) -> None:
-    """The compiler's own process holds the lock, and finishes the work.
+    """A shell finishes the work, but the lock stays here, so that it ends with a killed run.
 
-    A thread could not: while this rank waits in DOLFINx for another, which waits for the lock, no
-    Python runs here.
+    A thread could not finish it: while this rank waits in DOLFINx for another, which waits for the
+    kernel, no Python runs here.
     """
-    with _lock(folder) as lock:
-        if not _acquire(lock, folder, fcntl.LOCK_NB) or folder.exists():
+    with ExitStack() as stack:
+        lock = stack.enter_context(_lock(folder))
+        if _is_taken(lock, folder) or folder.exists() or folder in _running:
             return
         code, scratch = _code(source), _scratch(folder)
-        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-        _wait(min(cores or 1, 8) - 1)
+        _wait(min(cores(), 8) - 1)
         scratch.mkdir()
         words = ["sh", "-c", _IN_BACKGROUND, "sh", scratch, folder, *_command(code, scratch)]
         quiet: dict[str, Any] = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
-        _running.append(subprocess.Popen(words, pass_fds=[lock.fileno()], **quiet))
+        _running[folder] = subprocess.Popen(words, **quiet), lock
+        stack.pop_all()
 
 
 @atexit.register
 def _wait(most: int = 0) -> None:
     """Until no more than so many compilers run."""
-    _running[:] = [process for process in _running if process.poll() is None]
-    while len(_running) > most:
-        _running.pop(0).wait()
+    for folder in sorted(_running, key=lambda folder: _running[folder][0].poll() is None):
+        if len(_running) > most:
+            _finish(folder)
+
+
+def _finish(folder: Path) -> None:
+    process, lock = _running.pop(folder)
+    with lock:
+        process.wait()
 
 
 def _lock(folder: Path) -> IO[str]:
@@ -110,15 +124,19 @@ def _lock(folder: Path) -> IO[str]:
 
 
 def _obtain(source: Compilable, folder: Path) -> tuple[Structure, int]:
+    if folder in _running:
+        _finish(folder)
+    deadline = time.monotonic() + PATIENCE
     try:
-        if found := _cached(folder):
-            return found
-        with _lock(folder) as lock:
-            _acquire(lock, folder)
-            try:
-                return _cached(folder) or _build(_code(source), folder)
-            except Exception:  # Ctrl-C reaches the C compiler too, and the run must end in order
-                return _build(_code(source), folder)
+        while not (found := _cached(folder)):
+            with _lock(folder) as lock:
+                if not _is_taken(lock, folder) or time.monotonic() > deadline:
+                    # Ctrl-C reaches the C compiler too, and the run must still end in order.
+                    with suppress(Exception):
+                        return _cached(folder) or _build(_code(source), folder)
+                    return _build(_code(source), folder)
+            time.sleep(0.01)
+        return found
     except Exception as error:
         raise CompileError(
             f"Cannot compile a form into {folder.parent}: {error}. This needs a C compiler, "
@@ -135,14 +153,15 @@ def _cached(folder: Path) -> tuple[Structure, int] | None:
     return None
 
 
-def _acquire(lock: IO[str], folder: Path, flags: int = 0) -> bool:
+def _is_taken(lock: IO[str], folder: Path) -> bool:
+    """Whether another process has the lock. If not, take it, and clear away what dead ones left."""
     try:
-        fcntl.flock(lock, fcntl.LOCK_EX | flags)
-    except OSError:
-        return False
+        fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except OSError as error:
+        return error.errno in (errno.EAGAIN, errno.EACCES)  # otherwise there are no locks here
     for abandoned in folder.parent.glob(_stem(folder) + "*.partial"):
         shutil.rmtree(abandoned, ignore_errors=True)
-    return True
+    return False
 
 
 def _stem(folder: Path) -> str:
@@ -182,7 +201,6 @@ def _code(source: Compilable) -> str:
 def _command(code: str, folder: Path) -> list[str | Path]:
     """Writes the code into the folder."""
     (folder / "kernel.c").write_text(code)
-    compiler = shlex.split(os.environ.get("CC") or sysconfig.get_config_var("CC") or "cc")
     flags = [*shlex.split(os.environ.get("CFLAGS", "")), *FLAGS]
     files = [
         "-I",
@@ -191,7 +209,7 @@ def _command(code: str, folder: Path) -> list[str | Path]:
         "-o",
         folder / LIBRARY,
     ]
-    return [*compiler, *flags, *files, "-lm"]
+    return [*compiler(), *flags, *files, "-lm"]
 
 
 def _compile(code: str, folder: Path) -> None:

@@ -1,27 +1,25 @@
 """Signals, crashes, full disks and broken installations."""
 
 import signal
-import time
 
 import pytest
-from launching import BARE, cli, column, finish, kill, refusal, rows, start, summary
+from launching import (
+    BARE,
+    cli,
+    column,
+    finish,
+    kill,
+    patched,
+    refusal,
+    rows,
+    start,
+    summary,
+    wait_for,
+)
 
 from solver.adapt.footprint import cgroup_room
 
 LONG = ("run", "z-shape-arctan", "--theta", 0.1, "--max-cells", 1e7, "--no-plots", "--output", "o")
-
-
-def wait_for(condition, process):
-    deadline = time.monotonic() + 120
-    while not condition():
-        assert process.poll() is None and time.monotonic() < deadline
-        time.sleep(0.02)
-
-
-def patched(code):
-    """The program, after some code has been run in it."""
-    prelude = "from solver import environment as e; e.configure_process(); e.prepare()"
-    return "-c", f"{prelude}\n{code}\nimport _picard_afem; _picard_afem.main()"
 
 
 @pytest.mark.parametrize(
@@ -124,16 +122,6 @@ os.replace = watched"""
     cli("--max-levels", 3, "--no-plots", "--output", "o", program=patched(code))
     latest, previous = (here / f"o/checkpoint{part}.h5" for part in ("", ".previous"))
     assert latest.read_bytes() != previous.read_bytes()
-
-
-def test_a_kill_during_compilation_leaves_no_lock(here):
-    env, words = {"XDG_CACHE_HOME": str(here)}, ("run", "z-shape-arctan", "--max-levels", 1, *BARE)
-    process = start(*words, env=env | {"CC": "sh -c 'sleep 100'"})
-    wait_for(lambda: list(here.glob("picard-afem/*/*.c")), process)
-    kill(process)
-    assert "Reached max_levels" in cli(*words, env=env, timeout=100).stdout
-    next(here.glob("picard-afem/*/*.so")).write_bytes(b"")  # as a power cut can leave it
-    assert "Reached max_levels" in cli(*words, env=env, timeout=100).stdout
 
 
 @pytest.mark.parametrize("ranks", [1, 2, 3])

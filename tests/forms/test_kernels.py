@@ -72,6 +72,6 @@ def test_a_kernel_is_finished_while_its_process_runs_no_python(here, monkeypatch
     monkeypatch.setenv("XDG_CACHE_HOME", str(here))
     CellKernel(SCALE**4, np.full((1, 2), 1 / 3))
     (lock,) = here.glob("picard-afem/*.lock")
-    waiting = shlex.join(["flock", "--timeout", "60", str(lock), "true"])
+    library = shlex.quote(str(lock.with_suffix("") / "kernel.so"))
+    waiting = f"for _ in $(seq 600); do [ -e {library} ] && exit; sleep 0.1; done; exit 1"
     assert ctypes.PyDLL(None).system(waiting.encode()) == 0  # it keeps the GIL
-    assert (lock.with_suffix("") / "kernel.so").exists()
