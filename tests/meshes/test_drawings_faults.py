@@ -162,13 +162,32 @@ def test_the_launcher_s_variables_do_not_reach_gmsh(tmp_path, monkeypatch):
     assert drawn(tmp_path, text).regions[0].name == "in"
 
 
-@pytest.mark.parametrize(("width", "warned"), [(2, False), (3, False), (3.5, True)])
-def test_names_that_an_overlap_has_moved_are_warned_of(tmp_path, width, warned):
-    (path := tmp_path / "d.geo").write_text("""SetFactory("OpenCASCADE"); DefineConstant[ w = 1 ];
-    Rectangle(1) = {1, 2, 0, w, 1}; Rectangle(2) = {4, 1, 0, 2, 3}; Rectangle(3) = {0, 0, 0, 9, 9};
-    BooleanFragments{ Surface{:}; Delete; }{}
-    air() = Surface{:}; air() -= {1, 2};
-    Physical Surface("coil") = {1}; Physical Surface("core") = {2};
+NAMING = {
+    "numbers": ("", "", "{1}", "{2}"),
+    "variables": ("coil = 1; core() = {2};", "", "{coil}", "core()"),
+    "arithmetic": ("n = 1;", "", "{2 * n - 1}", "{n + 1:2}"),
+    "moved": ("", "Translate{5, 0, 0}{ Surface{:}; }", "{1}", "{2}"),
+}
+
+
+def overlap_warned(folder, width, before, after, coil, core):
+    (path := folder / "d.geo").write_text(f"""SetFactory("OpenCASCADE"); DefineConstant[ w = 1 ];
+    Rectangle(1) = {{1, 2, 0, w, 1}}; Rectangle(2) = {{4, 1, 0, 2, 3}};
+    Rectangle(3) = {{0, 0, 0, 9, 9}}; {before}
+    BooleanFragments{{ Surface{{:}}; Delete; }}{{}} {after}
+    air() = Surface{{:}}; air() -= {{1, 2}};
+    Physical Surface("coil") = {coil}; Physical Surface("core") = {core};
     Physical Surface("air") = air();""")
     warnings = read_drawing(path, {"w": width}).mesh.warnings
-    assert any("may be the wrong part" in warning for warning in warnings) == warned
+    return any("may be the wrong part" in warning for warning in warnings)
+
+
+@pytest.mark.parametrize("naming", NAMING)
+@pytest.mark.parametrize(("width", "warned"), [(3, False), (3.5, True)])
+def test_names_that_an_overlap_has_moved_are_warned_of(tmp_path, width, warned, naming):
+    assert overlap_warned(tmp_path, width, *NAMING[naming]) == warned
+
+
+def test_parts_that_are_apart_or_chosen_after_the_overlap_are_not_warned_of(tmp_path):
+    assert not overlap_warned(tmp_path, 2, *NAMING["numbers"])
+    assert not overlap_warned(tmp_path, 3.5, "a = 2; b = 1;", "a = 1; b += 1;", "{a}", "{b}")
