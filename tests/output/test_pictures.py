@@ -222,6 +222,32 @@ def test_the_mesh_in_3d_shows_shaded_faces_and_the_missing_octant(results):
     assert drawing.colour(0.25, 0.35)[0] < top[0] - 30
 
 
+def test_a_region_inside_others_shows_in_3d(here):
+    (here / "d.geo").write_text("""SetFactory("OpenCASCADE");
+    Box(1) = {-1, -1, -1, 2, 2, 2}; Box(2) = {-2, -2, -2, 4, 4, 4}; Box(3) = {-3, -3, -3, 6, 6, 6};
+    BooleanFragments{ Volume{:}; Delete; }{} MeshSize{ PointsOf{ Volume{:}; } } = 3;
+    Physical Volume("core") = {1}; Physical Volume("shell") = {2}; Physical Volume("air") = {3};
+    Physical Surface("outer") = CombinedBoundary{ Volume{:}; };""")
+    command("inspect", "d.geo", "--picture", "d.png")
+    view = View("d.png")
+    core, shell, rim = (view.colour(x, -0.1) for x in (-0.1, -0.5, -0.8))
+    assert core.sum() + 60 < shell.sum() < rim.sum() - 30 and rim.min() > 200
+    assert core[2] / core[0] > shell[2] / shell[0] + 0.05  # blue, seen through orange
+
+
+def test_the_name_of_a_line_covers_no_regions_name(here):
+    command("examples", "ring", ".")
+    problem = (here / "ring.toml").read_text()
+    for start in (-0.003, 0.012):  # where the wire's name and the steel's may stand
+        line = f"[line.across]\nfrom = [{start}, 0]\nto = [{start + 0.024}, 0]\n"
+        (here / "ring.toml").write_text(f"{problem}\n{line}")
+        figure = solver.solve(solver.load("ring.toml"), max_levels=1).plot("regions")
+        figure.draw_without_rendering()
+        boxes = {t.get_text(): t.get_window_extent() for t in figure.axes[-1].texts if t.get_text()}
+        own = boxes.pop("across")
+        assert len(boxes) >= 3 and not any(own.overlaps(box) for box in boxes.values())
+
+
 def test_the_solution_in_3d_is_cut_open(results):
     drawing = View(results(FICHERA) / "solution.png")
     assert drawing.has_colour_bar("viridis")

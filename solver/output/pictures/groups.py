@@ -16,7 +16,10 @@ def draw(mesh: MeshData, title: str) -> Figure:
     numbers = np.full(len(mesh.cells), -1)
     for number in np.argsort([-len(group.members) for group in mesh.regions], kind="stable"):
         numbers[mesh.regions[number].members] = number
-    regions = [{"name": group.key, "tag": number} for number, group in enumerate(mesh.regions)]
+    regions = [
+        {"name": group.key, "tag": number, "air": group.key.lower() == "air"}
+        for number, group in enumerate(mesh.regions)
+    ]
     regions += [{"name": "(untagged)", "tag": -1, "air": True}] * bool((numbers < 0).any())
     sides = [layout.Side(group.key, group.members) for group in mesh.boundaries]
     if mesh.dimension == 3:

@@ -87,4 +87,15 @@ def mark_lines(ax: Axes, scene: Scene) -> None:
         head = {"arrowstyle": "-|>", "color": "#006d5b", "shrinkA": 0, "shrinkB": 0}
         ax.annotate("", path[-1], path[-2], arrowprops=head, zorder=4)
         name, paper = charts.plain(line["name"]), {"fc": "white", "ec": "none", "pad": 0.8}
-        ax.annotate(name, path[len(path) // 8], color="#006d5b", fontsize=9, zorder=4, bbox=paper)
+        ax.annotate(name, _free_place(ax, path), color="#006d5b", fontsize=9, zorder=4, bbox=paper)
+
+
+def _free_place(ax: Axes, path: np.ndarray) -> np.ndarray:
+    """The first of some places along a path that is clear of other labels, or else the clearest."""
+    steps = np.array([1, 6, 2, 5, 3, 4, 0, 7]) / 8 * (len(path) - 1)
+    places = np.column_stack([np.interp(steps, np.arange(len(path)), x) for x in path.T])
+    labels = [getattr(text, "xy", text.get_position()) for text in ax.texts if text.get_text()]
+    inches = ax.bbox.width / ax.figure.dpi / np.ptp(ax.get_xlim())
+    # Labels are far wider than they are high.
+    gaps = abs(places[:, None] - np.reshape(labels, (-1, 2))) * inches / [0.9, 0.3]
+    return places[gaps.max(axis=2).min(axis=1, initial=1).argmax()]

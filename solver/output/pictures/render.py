@@ -22,29 +22,38 @@ def _grid(points: np.ndarray, cells: np.ndarray) -> pv.UnstructuredGrid:
 
 
 def _surface(plotter: pv.Plotter, points: np.ndarray, view: Arrays) -> None:
-    """`colours` and `facet_colours` are rows of the `palette`."""
+    """`colours` and `facet_colours` are rows of the `palette`. `inside` shows hidden regions."""
     grid = _grid(points, view["cells"])
     grid.cell_data["colour"] = view["colours"]
     surface = grid.extract_surface(algorithm="dataset_surface")
     faces, colours = surface["vtkOriginalPointIds"][surface.regular_faces], surface["colour"]
     names = np.unique(np.sort(np.vstack([faces, view["facets"]])), axis=0, return_inverse=True)[1]
+    hidden = view["inside"] & ~np.isin(view["colours"], colours)
     painted = np.full(len(names), -1)
     painted[names[len(faces) :]] = view["facet_colours"]
     colours = np.where(painted[names[: len(faces)]] < 0, colours, painted[names[: len(faces)]])
     surface["colour"] = np.array([to_rgb(colour) for colour in view["palette"]])[colours]
     opacity, curved = float(np.clip((2e4 / surface.n_cells) ** 0.5, 0.12, 1)), "edges" in view
-    plotter.add_mesh(
-        surface,
-        scalars="colour",
-        rgb=True,
-        ambient=0.3,
-        show_edges=not curved,
-        edge_opacity=opacity,
-    )
-    if curved:
-        lines = _grid(points, np.unique(np.sort(view["edges"]), axis=0))
-        plotter.add_mesh(lines, color="black", opacity=opacity, lighting=False)
+    style = {"scalars": "colour", "rgb": True, "ambient": 0.3}
+    if hidden.any():
+        plotter.add_mesh(surface, opacity=0.08, **style)
+        _regions(plotter, points, view, np.unique(view["colours"][hidden]))
+    else:
+        plotter.add_mesh(surface, show_edges=not curved, edge_opacity=opacity, **style)
+        if curved:
+            lines = _grid(points, np.unique(np.sort(view["edges"]), axis=0))
+            plotter.add_mesh(lines, color="black", opacity=opacity, lighting=False)
     plotter.view_vector((1.0, 0.7, 0.6))
+
+
+def _regions(plotter: pv.Plotter, points: np.ndarray, view: Arrays, colours: np.ndarray) -> None:
+    """One whose box holds another's is translucent."""
+    parts = (_grid(points, view["cells"][view["colours"] == colour]) for colour in colours)
+    skins = [part.extract_surface(algorithm="dataset_surface") for part in parts]
+    reaches = np.array([skin.bounds for skin in skins]) * np.tile([-1, 1], 3)
+    for colour, skin, reach in zip(view["palette"][colours], skins, reaches, strict=True):
+        holds = (reaches <= reach).all(axis=1).sum() > 1
+        plotter.add_mesh(skin, color=str(colour), ambient=0.3, opacity=0.2 if holds else 1)
 
 
 def _cut(plotter: pv.Plotter, points: np.ndarray, view: Arrays) -> None:

@@ -40,6 +40,7 @@ def figures(scene: Scene, names: Sequence[str]) -> list[Figure]:
         numbers = arrays["region"][:: len(arrays["region"]) // len(cells)]
         views[name] = _surface(cells, numbers, regions, own)
         views[name] |= {"edges": arrays["edges"]} if "edges" in arrays else {}
+        views[name] |= {"inside": name == "regions"}
     for name, image in zip(names, _rendered(scene.points, scene.axes, views), strict=True):
         fig, view = _shown(image, layout.legend(regions, sides) * (name == "regions")), views[name]
         title = f"The last mesh: {len(arrays['cells']):,} cells. Where u is given, it is red."
@@ -63,7 +64,7 @@ def groups(
 ) -> Figure:
     (image,) = _rendered(points, "xyz", {"groups": _surface(cells, numbers, regions, sides)})
     fig = _shown(image, layout.legend(regions, sides))
-    titled(fig, title, "The regions and boundaries that show from outside, in the file's unit.")
+    titled(fig, title, "Regions and boundaries, in the file's unit.")
     return fig
 
 
@@ -75,6 +76,7 @@ def _surface(
     counts = [len(side.facets) for side in sides]
     return {
         "cells": cells,
+        "inside": True,
         "colours": len(sides) + tags[1],
         "facets": np.vstack([cells[:0, :3], *(side.facets for side in sides)]),
         "facet_colours": np.repeat(np.arange(len(sides)), counts),
