@@ -86,9 +86,14 @@ class Goals:
 
     def enough(self, level: Level) -> float:
         """The sum of `indicators` at which the intervals are expected to be narrow enough."""
-        pending = self._pending(level)
-        excess = max((a.radius / max(a.tolerance(self._rtol), 1e-300) for a in pending), default=1)
-        return level.problem.comm.allreduce(self.indicators(level).sum()) / max(excess, 1)
+        total = level.problem.comm.allreduce(self.indicators(level).sum())
+        return total / max(self.excess(level.number) or 1, 1)
+
+    def excess(self, number: int) -> float | None:
+        """The greatest half-width over its tolerance, if that level has just been marked."""
+        rtol, (latest, goals) = self._rtol, self._guides
+        counted = (a for a in goals if latest == number and (a.pending(rtol) or a.meets(rtol)))
+        return max((a.radius / max(a.tolerance(rtol), 1e-300) for a in counted), default=None)
 
     def rule_met(self, level: Level) -> str | None:
         if self._pending(level):

@@ -1,5 +1,6 @@
 """What a run says: a line for each level, and the closing lines."""
 
+from dataclasses import asdict
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 
 from solver.adapt.records import LevelRecord
@@ -16,6 +17,7 @@ _COLUMNS = {
     "residual": (10, ".3e"),
     "energy": (17, ".10g"),
     "error": (10, ".3e"),
+    "width/goal": (10, ".3g"),
     "seconds": (7, ".1f"),
 }
 
@@ -29,12 +31,16 @@ def opening(name: str, run: Run) -> str:
 
 
 def _shown(run: Run) -> dict[str, tuple[int, str]]:
-    return {c: form for c, form in _COLUMNS.items() if c != "error" or run.model.exact is not None}
+    optional = {"error": run.model.exact is not None, "width/goal": bool(run.settings.goal_rtol)}
+    return {name: form for name, form in _COLUMNS.items() if optional.get(name, True)}
 
 
 def line(record: LevelRecord, run: Run) -> str:
-    columns = _shown(run).items()
-    return " ".join(f"{getattr(record, name):{width}{form}}" for name, (width, form) in columns)
+    values = asdict(record) | {"width/goal": run.goals.excess(record.level)}
+    return " ".join(
+        " " * width if values[name] is None else f"{values[name]:{width}{form}}"
+        for name, (width, form) in _shown(run).items()
+    )
 
 
 def closing(run: Run, summary: Json) -> list[str]:

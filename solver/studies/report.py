@@ -60,9 +60,10 @@ def _results(outcome: Outcome) -> Json:
         row[f"{name}.u"] = probe["u"]
         row |= {f"{name}.{key}_{axis}": v for axis, v in zip("xyz", probe[key], strict=False)}
         row[f"{name}.|{key}|"] = math.hypot(*probe[key])
+    answers: Json = {}
     for name, entry in scalars(summary).items():
         low, high = entry["interval"]
-        name = f"quantity.{name}" if name in row or name in ("run", "message") else name
-        row |= {name: entry["value"], f"{name}.low": low, f"{name}.high": high}
-        row[f"{name}.guaranteed"] = entry["guaranteed"]
-    return row
+        name = f"quantity.{name}" if name in {*row, *answers, "run", "message"} else name
+        answers |= {name: entry["value"], f"{name}.low": low, f"{name}.high": high}
+        answers[f"{name}.guaranteed"] = entry["guaranteed"]
+    return answers | row

@@ -48,6 +48,17 @@ def test_the_motor_resumes_on_other_ranks(here):
     assert found["a"]["incremental"]["b"] == pytest.approx(found["b"]["incremental"]["a"], rel=1e-3)
 
 
+def test_each_level_says_how_far_its_interval_is_from_the_goal(here):
+    (here / "d.geo").write_text(WIRE)
+    (here / "p.toml").write_text(f'{PLANAR}\n[mesh]\nfile = "d.geo"\n{AIR}{HELD}{COIL}')
+    said = cli("run", "p.toml", "--goal-rtol", 1e-4, "--no-plots", "--output", "o").stdout
+    header, *lines = (line.split() for line in said.split("\n\n")[1].splitlines())
+    shown = [float(line[header.index("width/goal")]) for line in lines]
+    ends = [[float(r[k]) for k in ("value", "low", "high")] for r in rows("o", "intervals.csv")]
+    widths = [max(value - low, high - value) / (1e-4 * value) for value, low, high in ends]
+    assert shown == pytest.approx(widths, rel=1e-2) and shown[0] > 1 >= shown[-1]
+
+
 def test_a_study_has_columns_and_bands(here):
     (here / "d.geo").write_text(WIRE)
     rest = f'{AIR}{HELD}{COIL}[quantity."$p_"]\nforce = "wire"'
@@ -58,6 +69,8 @@ def test_a_study_has_columns_and_bands(here):
         assert float(row["$p_.y.low"]) < exact < float(row["$p_.y.high"])
         inductance = MU0 / (2 * np.pi) * (0.25 + np.log((9 - 1.2**2) / (3 * 0.4)))
         assert float(row["c.inductance.low"]) < inductance < float(row["c.inductance.high"])
+    names = list(row)
+    assert names[:3] == ["i", "run", "status"] and names.index("$p_.y.high") < names.index("cells")
     assert (here / "o" / "sweep.png").stat().st_size > 20_000
 
 
