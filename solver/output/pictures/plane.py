@@ -87,7 +87,9 @@ def mark_lines(ax: Axes, scene: Scene) -> None:
         head = {"arrowstyle": "-|>", "color": "#006d5b", "shrinkA": 0, "shrinkB": 0}
         ax.annotate("", path[-1], path[-2], arrowprops=head, zorder=4)
         name, paper = charts.plain(line["name"]), {"fc": "white", "ec": "none", "pad": 0.8}
-        ax.annotate(name, _free_place(ax, path), color="#006d5b", fontsize=9, zorder=4, bbox=paper)
+        ax.annotate(
+            name, tuple(_free_place(ax, path)), color="#006d5b", fontsize=9, zorder=4, bbox=paper
+        )
 
 
 def _free_place(ax: Axes, path: np.ndarray) -> np.ndarray:
