@@ -4,12 +4,12 @@ from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from meshes import geometry, motions, sides
 from meshes.bernstein import bernstein
 from meshes.data import MeshData, MeshError
 from meshes.motions import Motion, Shape
+from meshes.nearest import nearest
 
 _LOOSE = 1e-7  # of the mesh's size
 _OF_A_FACET = 0.05  # of its shortest edge: beyond, a vertex is another one
@@ -31,7 +31,7 @@ class Matcher:
         self.mesh, self.first, self.second = mesh, first, second
         self.tolerance = max(_LOOSE * sides.size_of(mesh), 8 * mesh.rounding)
         self.own, self.theirs = (mesh.points[sides.vertices_of(mesh, s)] for s in (first, second))
-        self.centres, self.tree = self.own.mean(axis=1), KDTree(self.theirs.mean(axis=1))
+        self.centres, self.targets = self.own.mean(axis=1), self.theirs.mean(axis=1)
         self.near = _OF_A_FACET * geometry.edge_lengths(self.own).min(axis=1)
         self.shapes = [Shape.of(*sides.quadrature(mesh, side)) for side in (first, second)]
         self.noise = 10 * self.tolerance / self.shapes[0].reach
@@ -40,7 +40,7 @@ class Matcher:
         """The match by no motion, else by a shift, else by the least rotation."""
         if len(self.first) != len(self.second):
             return None
-        start, end = self.centres.mean(axis=0), self.tree.data.mean(axis=0)
+        start, end = self.centres.mean(axis=0), self.targets.mean(axis=0)
         same, *turns = motions.plain_turns(*self.shapes)
         found = self.under(Motion(same, 0 * end)) or self.under(Motion(same, end - start))
         for turn in turns:
@@ -56,7 +56,7 @@ class Matcher:
         likely = [
             motion
             for motion in motions.point_motions(own, theirs, self.tolerance)
-            if (self.tree.query(motion(self.centres[few]))[0] <= 4 * self.near[few]).all()
+            if (nearest(self.targets, motion(self.centres[few]))[0] <= 4 * self.near[few]).all()
         ]
         tried = (self.under(m, True) for m in motions.by_plainness(likely, self.shapes[0].reach))
         return next(filter(None, tried), None)
@@ -64,7 +64,7 @@ class Matcher:
     def under(self, motion: Motion, refit: bool = False) -> Match | None:
         """The match under this motion or, with `refit`, under the best one near it."""
         mesh, d = self.mesh, self.mesh.dimension
-        rows = self.tree.query(motion(self.centres))[1]
+        rows = nearest(self.targets, motion(self.centres))[1]
         if not len(rows) == len(np.unique(rows)) == len(self.second):
             return None
         gaps = np.linalg.norm(motion(self.own)[:, :, None] - self.theirs[rows, None], axis=3)
@@ -132,7 +132,7 @@ def matched(
         return found, [warning] * bool(coincide)
     if fitting := fitting or _fitting(a, b, slack):
         motion = motions.between(a, b, fitting[0])
-        worst = matcher.tree.query(motion(matcher.centres))[0].argmax()
+        worst = nearest(matcher.targets, motion(matcher.centres))[0].argmax()
         raise MeshError(
             f"{both} have the same shape but are meshed differently: they have {len(first)} and "
             f"{len(second)} facets, whose vertices or curves do not match, as near "

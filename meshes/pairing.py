@@ -7,8 +7,10 @@ import numpy as np
 from meshes.curves import least_densities
 from meshes.data import MeshData, MeshError
 from meshes.geometry import signed_measures
+from meshes.matching import matched
 from meshes.motions import Motion
 from meshes.sides import is_exterior, place, size_of, vertices_of
+from meshes.snapping import snapped
 
 __all__ = ["Motion", "paired", "unused_pairs"]
 
@@ -28,9 +30,6 @@ def paired(
     """
     if not sides:
         return mesh, []
-    from meshes.matching import matched  # SciPy is slow to import
-    from meshes.snapping import snapped
-
     sides = [(np.unique(first, axis=0), np.unique(second, axis=0)) for first, second in sides]
     _check_sides(mesh, [side for pair in sides for side in pair], [n for p in names for n in p])
     found = [matched(mesh, *pair, called) for pair, called in zip(sides, names, strict=True)]

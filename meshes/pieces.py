@@ -1,7 +1,8 @@
 """Parts of simplices, made by splitting edges. They serve integration, and need not conform."""
 
 from dataclasses import dataclass, fields, replace
-from typing import Self
+from functools import cached_property
+from typing import Any, Self
 
 import numpy as np
 
@@ -50,6 +51,11 @@ class Pieces(Columns):
         corners = np.broadcast_to(np.eye(vertices), (len(owners), vertices, vertices))
         sides = np.zeros((len(owners), surfaces), np.int8)
         return cls(owners, corners, np.ones(len(owners)), sides)
+
+    @cached_property
+    def kept(self) -> dict[Any, Any]:
+        """Room for what several callers would each work out about these same pieces."""
+        return {}
 
     def placed(self, points: np.ndarray) -> np.ndarray:
         """Barycentric points of each piece, in its owner: the same for all, if all are whole."""

@@ -10,6 +10,7 @@ import numpy as np
 
 from meshes.arcs import Arcs
 from meshes.graphs import components
+from meshes.nearest import nearest
 
 WIDEST = np.radians(59)  # the central angle of one edge: a heptagon is round, a hexagon is not
 CHAMFER = np.radians(29)  # equal corners from this angle on are deliberate if the sides differ
@@ -72,11 +73,9 @@ def round_sides(points: np.ndarray, edges: np.ndarray, rounding: float) -> Arcs 
     # Two edges suffice around the centre of another circle, like the teeth of a stator.
     short = ~is_round & (counts <= 3) & ~on_a_side & ~drifts & (equal | ~cornered)
     if short.any() and is_round.any():
-        from scipy.spatial import KDTree
-
         known = centres[is_round]
-        nearest = known[KDTree(known).query(centres)[1]]
-        distances = np.linalg.norm(corners[edge] - nearest[run, None], axis=2)
+        shared = known[nearest(known, centres)[1]]
+        distances = np.linalg.norm(corners[edge] - shared[run, None], axis=2)
         spread = _spread(distances.ravel(), np.repeat(run, 2))
         is_round |= short & (spread <= _greatest(4 * noise[edge], run))
 

@@ -12,6 +12,7 @@ import numpy as np
 
 from meshes.domain import Domain
 from meshes.exchange import offset
+from meshes.nearest import nearest
 
 
 class MismatchError(RuntimeError):
@@ -60,8 +61,6 @@ class Seams:
     """
 
     def __init__(self, domain: Domain, pairings: Sequence[Pairing]) -> None:
-        from scipy.spatial import KDTree  # slow to import
-
         self._comm, self.pairings = domain.comm, pairings
         joined = [label for pairing in pairings for label in pairing.labels]
         rows = domain.labelled[np.isin(domain.labelled[:, 2], joined)]
@@ -74,7 +73,7 @@ class Seams:
         for number, pairing in enumerate(pairings):
             first, second = (np.flatnonzero(labels == label) for label in pairing.labels)
             moved = corners[first] @ pairing.matrix.T + pairing.shift
-            found = second[KDTree(corners[second].mean(axis=1)).query(moved.mean(axis=1))[1]]
+            found = second[nearest(corners[second].mean(axis=1), moved.mean(axis=1))[1]]
             distances = np.linalg.norm(moved[:, :, None] - corners[found, None], axis=3)
             near = distances.min(axis=2).max(axis=1) < 0.01 * distances.max(axis=(1, 2))
             if not (near.all() and np.array_equal(np.sort(found), second)):

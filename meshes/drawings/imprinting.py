@@ -3,7 +3,6 @@
 from dataclasses import replace
 
 import gmsh
-from scipy.spatial.transform import Rotation
 
 from meshes.drawings.model import Model, logged, tags_of
 from meshes.drawings.periodic import Pair, refusal
@@ -48,6 +47,8 @@ def _moved_copies(tags: list[int], motion: Motion) -> Entities:
     # A general affine map would turn planes and cylinders into splines.
     copies = gmsh.model.occ.copy([(2, tag) for tag in tags])
     if motion.angle:
+        from scipy.spatial.transform import Rotation  # slow to import
+
         turn = Rotation.from_matrix(motion.matrix)
         gmsh.model.occ.rotate(copies, 0, 0, 0, *turn.as_rotvec(), turn.magnitude())
     gmsh.model.occ.translate(copies, *motion.shift)

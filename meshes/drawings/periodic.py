@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 import gmsh
 import numpy as np
-from scipy.spatial import KDTree
 
 from meshes import motions, sides
 from meshes.curves import Curves
@@ -17,6 +16,7 @@ from meshes.drawings.model import Model, PhysicalGroup, copies, logged
 from meshes.drawings.straight import StraightMesh
 from meshes.matching import Matcher
 from meshes.motions import Motion, Shape
+from meshes.nearest import nearest
 
 _SLACK = 1e-5  # between the integrals of two curved meshes of one shape
 
@@ -99,13 +99,14 @@ class Meshed:
     def twins(self, pair: Pair, motion: Motion) -> dict[int, int | None]:
         """For each surface of the first side, the one of the second that it is moved onto."""
         theirs = [self.shape([tag]) for tag in pair.second]
-        tree, twins = KDTree([shape.centroid for shape in theirs]), {}
+        centroids, twins = np.array([shape.centroid for shape in theirs]), {}
         for tag in pair.first:
             shape = self.shape([tag])
             slack = 10 * (_SLACK + 100 * self.deviation / shape.reach)
+            distances = np.linalg.norm(centroids - motion(shape.centroid), axis=1)
             found = [
                 pair.second[k]
-                for k in tree.query_ball_point(motion(shape.centroid), slack * shape.reach)
+                for k in np.flatnonzero(distances <= slack * shape.reach)
                 if motions.misfit(shape, theirs[k], motion.matrix) <= slack
             ]
             twins[tag] = found[0] if len(found) == 1 else None
@@ -115,7 +116,7 @@ class Meshed:
         own, theirs = corners_of(3, pair.first), corners_of(3, pair.second)
         if len(own) != len(theirs) or None in self.twins(pair, motion).values():
             return False
-        return bool((KDTree(theirs).query(motion(own))[0] <= _SLACK * self.extent).all())
+        return bool((nearest(theirs, motion(own))[0] <= _SLACK * self.extent).all())
 
     def copy_surfaces(self, pair: Pair, motion: Motion) -> None:
         """Makes each surface of the second side a copy of one of the first."""
@@ -148,7 +149,7 @@ def _sharpened(motion: Motion, own: np.ndarray, theirs: np.ndarray, near: float)
     """The drawing's points are more exact than integrals over a mesh, and Gmsh is strict."""
     if not len(own) or not len(theirs):
         return motion
-    distances, rows = KDTree(theirs).query(motion(own))
+    distances, rows = nearest(theirs, motion(own))
     own, theirs, d = own[distances <= near], theirs[rows[distances <= near]], own.shape[1]
     if not len(own):
         return motion

@@ -6,12 +6,12 @@ copy ignores the sizes that it needs. Here each side gets the other's corners, a
 
 import gmsh
 import numpy as np
-from scipy.spatial import KDTree
 
 from meshes.drawings import cad
 from meshes.drawings.model import place
 from meshes.drawings.periodic import Pair, refusal
 from meshes.motions import Motion
+from meshes.nearest import nearest
 
 _SAME = 1e-7  # of the extent
 _CLOSEST = 0.6  # of the size that is wanted at a node
@@ -77,7 +77,7 @@ def _parameters(tag: int, points: np.ndarray, samples: int) -> np.ndarray:
     """Of the nearest points on a curve. Gmsh's own search is too rough, and slow."""
     low, high = np.ravel(gmsh.model.getParametrizationBounds(1, tag))
     grid = low + (high - low) * (np.arange(samples) + 0.5) / samples
-    t = grid[KDTree(cad.values(1, tag, grid)).query(points)[1]]
+    t = grid[nearest(cad.values(1, tag, grid), points)[1]]
     for _ in range(8):
         slope = cad.tangents(tag, t)
         step = cad.dot(points - cad.values(1, tag, t), slope) / cad.dot(slope, slope)

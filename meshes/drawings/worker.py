@@ -48,13 +48,12 @@ def _answer(request: Request, folder: Path) -> None:
     from meshes.drawings.contacts import check_contacts
     from meshes.drawings.meshing import meshed
     from meshes.drawings.model import copies, opened
+    from meshes.drawings.periodic_meshing import meshed_alike
     from meshes.drawings.renumbering import boxes_of, renumbered
 
     model = opened(request)
     declared, drawn, boxes = copies(model.dimension - 1), model, boxes_of(model.dimension)
     if request.periodic:
-        from meshes.drawings.periodic_meshing import meshed_alike  # SciPy is slow to load
-
         model, (mesh, curves, deviation, warnings) = meshed_alike(model, request)
     else:
         mesh, curves, deviation, warnings = meshed(model, request.size, request.transfinite)

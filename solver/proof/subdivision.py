@@ -207,7 +207,9 @@ class Enclosed:
         self.arithmetic = arithmetic = Arithmetic(len(pieces), radii)
         variables = {}
         if program.names:
-            variables = enclosed_variables(arithmetic, simplices, pieces, program.names)
+            # Whether a branch is decided depends on the round-off in the position.
+            names = [*program.names, *["x0"] * bool(program.branches)]
+            variables = enclosed_variables(arithmetic, simplices, pieces, names)
         self.outputs: list[Enclosure] = arithmetic.enclose(program, variables, pieces.sides)
         self.switches = arithmetic.switches
 

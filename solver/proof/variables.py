@@ -1,6 +1,6 @@
 """Enclosures on pieces of the variables that `Simplices.variables` gives at points."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from functools import cache
 from math import factorial
 
@@ -20,10 +20,10 @@ DENSITY = tree.variable("w0")
 def enclosed_variables(
     arithmetic: Arithmetic, simplices: Simplices, pieces: Pieces, names: Collection[str]
 ) -> dict[str, Enclosure]:
-    """x, and the other variables that have these names."""
+    """The variables that have these names, and the others of their letters."""
     letters, d, k = {name[0] for name in names}, simplices.dimension, simplices.vertices - 1
     derived = letters & {"n", "w"}
-    polynomials = {"x", *(letters - derived)} | ({"j"} if derived and simplices.curved else set())
+    polynomials = (letters - derived) | ({"j"} if derived and simplices.curved else set())
     found: dict[str, Enclosure] = {}
     for letter in sorted(polynomials):
         found |= _polynomials(arithmetic, simplices, pieces, letter)
@@ -44,18 +44,29 @@ def enclosed_variables(
 def _polynomials(
     arithmetic: Arithmetic, simplices: Simplices, pieces: Pieces, letter: str
 ) -> dict[str, Enclosure]:
+    if (simplices, letter) not in pieces.kept:
+        pieces.kept[simplices, letter] = _expanded(simplices, pieces, letter)
+    parts = pieces.kept[simplices, letter]
+    enclose: Callable[..., Enclosure] = (
+        arithmetic.on_curves if parts[1:] else arithmetic.on_simplices
+    )
+    return {
+        f"{letter}{i}": enclose(*(part[..., i] for part in parts)) for i in range(parts[0].shape[2])
+    }
+
+
+def _expanded(simplices: Simplices, pieces: Pieces, letter: str) -> tuple[np.ndarray, ...]:
+    """Its tangent at the vertices. If it is not affine, also bounds on its terms and its range."""
     affine, control = simplices.polynomials(letter, pieces.owners)
     values = pieces.corners @ affine
     if control is None or control.shape[1] == 1:
-        return {name: arithmetic.on_simplices(v) for name, v in named(letter, values).items()}
+        return (values,)
     basis = basis_of(control, simplices.vertices - 1)
     control = pieces.restricted(control)
-    (tangent, terms), hull = basis.expansion(control), basis.lattice @ values + control
-    parts = values + tangent, terms, hull.min(axis=1), hull.max(axis=1)
-    return {
-        f"{letter}{i}": arithmetic.on_curves(*(part[..., i] for part in parts))
-        for i in range(values.shape[2])
-    }
+    tangent, terms = basis.expansion(control)
+    # NumPy reduces far more quickly along the first axis than along a middle one.
+    hull = np.ascontiguousarray((basis.lattice @ values + control).swapaxes(0, 1))
+    return values + tangent, terms, hull.min(axis=0), hull.max(axis=0)
 
 
 def jacobian(d: int, k: int) -> list[list[Node]]:

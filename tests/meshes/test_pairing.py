@@ -7,7 +7,7 @@ import pytest
 from grids import box, fan, mismatch, where
 from scipy.spatial.transform import Rotation
 
-from meshes import sides
+from meshes import nearest, sides
 from meshes.curves import bent
 from meshes.data import MeshData, MeshError
 from meshes.pairing import paired, unused_pairs
@@ -157,3 +157,11 @@ def test_declared_pairs_are_warned_of_unless_they_are_used():
     assert not unused_pairs(mesh, [opposite(mesh, 0)])
     (warning,) = unused_pairs(mesh, [opposite(mesh, 1)])
     assert "(1, 0.7) with (0, 0.7)" in warning and 'periodic = "NAME"' in warning
+
+
+def test_few_points_and_many_find_the_same_nearest(monkeypatch):
+    known, points = np.random.default_rng(0).normal(size=(2, 50, 3))
+    few = nearest.nearest(known, points)
+    monkeypatch.setattr(nearest, "FEW", 0)
+    distances, rows = nearest.nearest(known, points)
+    assert few[0] == pytest.approx(distances) and (few[1] == rows).all()
