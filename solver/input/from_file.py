@@ -16,6 +16,7 @@ from meshes.data import MeshData
 from meshes.domain import Domain, build
 from meshes.facets import exterior
 from meshes.partition import balanced
+from meshes.seams import Pairing
 from meshes.search import pulled_inside
 from meshes.shapes import Shapes
 from meshes.tags import Tagged
@@ -35,7 +36,7 @@ from solver.input.selection import Regions, label_cells, matching, number_of
 from solver.input.units import UNITS, length_unit
 from solver.input.values import at, heading
 from solver.problem.conditions import Condition
-from solver.problem.model import Material, Model, Outside
+from solver.problem.model import Material, Model
 
 SOURCELESS = "The model has no source: no current, magnet or boundary data. Its field is zero."
 
@@ -70,7 +71,7 @@ def posed_by(files: ProblemFiles, comm: MPI.Intracomm) -> Posed:
         drawn = _built(comm, held, labels, np.zeros_like(held.cells))
         domain, joins = _bounded(document, plan, held, drawn, len(materials))
         if joins.outside:
-            materials += (_image(reader, joins.outside),)
+            materials += (_image(reader, plan, joins),)
             coils = {k: replace(c, densities=np.append(c.densities, 0)) for k, c in coils.items()}
         requests = requests_of(document, regions, coils, d)
         tables = [(f"B-H table of '{name}'", table) for name, table in files.tables.items()]
@@ -183,7 +184,7 @@ def _bounded(
     return _built(comm, changed, labels, on_facets), joins
 
 
-def _image(reader: ValueReader, outside: Outside) -> Material:
+def _image(reader: ValueReader, plan: Plan, joins: Joins) -> Material:
     """Kelvin's inversion keeps the law in the plane. With axisymmetry it changes the weight.
 
     An applied field is that of a current sheet on the rim, as a magnet of twice its size has.
@@ -196,9 +197,21 @@ def _image(reader: ValueReader, outside: Outside) -> Material:
                 field = reader.turned(table["applied"], "[Bx, By]", "T")
                 if radial or shift is not None or not isinstance(field, Parameter):
                     raise InputError("This is one uniform field, in a planar problem.")
+                for pairing in (p for p in joins.pairings if p.labels == plan.image_sides):
+                    _check_repeats(field.value, pairing)
             shift = Parameter(2, 2 * field.value)
+    outside = joins.outside
+    assert outside
     own = Inverted(2, tuple(outside.centre), outside.radius) if radial else None
     return Material("open space", Law(2, vacuum, shift=shift), nothing, own)
+
+
+def _check_repeats(field: np.ndarray, pairing: Pairing) -> None:
+    if abs(pairing.matrix @ field - pairing.sign * field).max() > 1e-9 * abs(field).max():
+        raise InputError(
+            "A uniform field does not repeat from this sector to the next. Model the whole device, "
+            "or a half of it with antiperiodic sides."
+        )
 
 
 def _mesh_warnings(document: Document, mesh: MeshData) -> list[str]:

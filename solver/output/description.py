@@ -34,7 +34,7 @@ def describe(
         "axisymmetric": model.geometry.radial,
         "depth": document and document.depth,
         "unit": _unit(document),
-        "sector": model.sector,
+        "sector": model.sector and model.sector.angle,
         "open": bool(model.outside),
         "notes": model.description,
         "parameters": {name: value for name, value in own if name not in physics.constants},

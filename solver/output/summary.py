@@ -35,7 +35,7 @@ def summarise(run: Run, physics: Physics) -> Json:
             "holes": outline.holes.total,
             "curved_cells": outline.curved_cells,
             "deviation": run.model.deviation,
-            "sector": run.model.sector,
+            "sector": run.model.sector and run.model.sector.angle,
         },
         "ranks": run.comm.size,
         "levels": len(run.levels),

@@ -22,6 +22,7 @@ from solver.problem.coils import Coil
 from solver.problem.conditions import Condition
 from solver.problem.lines import Line
 from solver.problem.requests import Request
+from solver.problem.sector import Sector
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +68,7 @@ class Model:
         depth: Of a planar problem, in metres. It scales quantities, but not energies.
         caveat: Why nothing can be guaranteed, where the model only stands in for what was asked.
         floats: Whether nothing holds u, so that it is given a mean of zero.
-        sector: The angle in degrees of the part that is modelled, if it is a periodic sector.
+        sector: The part that is modelled, if a rotation pairs its sides.
     """
 
     domain: Domain
@@ -92,7 +93,7 @@ class Model:
     caveat: str | None = None
     lines: Mapping[str, Line] = field(default_factory=dict)
     floats: bool = field(init=False)
-    sector: float | None = field(init=False)
+    sector: Sector | None = field(init=False)
 
     def __post_init__(self) -> None:
         domain = self.domain
@@ -106,9 +107,11 @@ class Model:
         point, floats, within = holding(
             domain, self.anchors[domain.facet_labels], self.seams(domain)
         )
-        angles = (self.pairings[number].angle for number in within)
+        turn = next((self.pairings[k] for k in within if self.pairings[k].angle), None)
         object.__setattr__(self, "floats", floats)
-        object.__setattr__(self, "sector", next(filter(None, angles), None))
+        object.__setattr__(self, "sector", turn and Sector.of(domain, turn))
+        if self.sector:
+            object.__setattr__(self, "warnings", (*self.warnings, *self.sector.warnings))
         if point is not None and not floats:
             raise InputError(
                 f"The connected part of the mesh around {place(point)} has no Dirichlet boundary, "

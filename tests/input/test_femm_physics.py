@@ -10,6 +10,7 @@ from scipy.integrate import dblquad
 from scipy.optimize import brentq
 
 import solver
+from solver.input.femm.translation import from_text
 
 ROUND = {"ProblemType": "axisymmetric"}
 
@@ -241,3 +242,49 @@ def test_the_gaps_torque_where_its_air_reaches_a_hollow_shaft():
     del model.arcs[1]  # the lower half of the magnet joins the air around it
     result = model.solve(max_levels=1)["quantities"]["gap_torque"]
     assert_inside({"t": result}, {"t": (0, 0)})
+
+
+def two_wires():
+    model = Fem()
+    circuit = model.add("Circuit", "line", TotalAmps_re=1000, CircuitType=1)
+    for x, turns in ((0.7, 1), (-0.8, -1)):
+        model.circle(complex(x), 0.3)
+        model.label(complex(x), model.air, circuit, turns=turns)
+    return models.in_open_space(model)
+
+
+@pytest.mark.parametrize("what", ["current", "current on the rim", "segment", "circle"])
+def test_what_acts_in_kelvins_second_disc_is_not_dropped(what):
+    model = two_wires()
+    if what == "segment":
+        model.line(10.3j, 10.6j, model.add("Bdry", "held", A_0=1e-4))
+    elif what == "circle":
+        model.circle(10j, 0.1, model.add("Bdry", "held"))
+        model.label(10.05j, model.air, flags=1)
+    else:
+        for sign in (1, -1):
+            at = 10j + sign * (0.3 if what == "current" else 1)
+            model.point(at, model.add("Point", f"wire {sign}", I_re=100 * sign))
+    with pytest.raises(solver.InputError, match="no current and no boundary condition"):
+        model.load()
+
+
+@pytest.mark.parametrize(("at", "value"), [(10.4j, 0), (10j, 1e-3)])
+def test_another_constant_in_kelvins_second_disc_is_warned_of(at, value):
+    model = two_wires()
+    model.point(at, model.add("Point", "gauge", A_re=value))
+    (warning,) = from_text(model.text).warnings
+    assert "A differs from FEMM's by a constant" in warning
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_disc_with_only_point_currents_is_not_taken_for_the_second(order):
+    model = Fem()
+    first, second = (model.add("Bdry", name, BdryType=4) for name in ("one", "other"))
+    for centre, radius in ((0j, 3), (10j, 1))[::order]:
+        model.circle(centre, radius, first, second)
+        model.label(centre + 0.5j, model.air)
+    for sign in (1, -1):
+        model.point(complex(-sign), model.add("Point", f"wire {sign}", I_re=100 * sign))
+    probe = model.solve(0j, degree=3)["probes"]["0"]
+    assert probe["B"] == pytest.approx([0, 100 * MU0 / np.pi], abs=1e-2 * 100 * MU0 / np.pi)

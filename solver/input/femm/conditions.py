@@ -36,6 +36,14 @@ def boundaries_of(
     return found, list(dict.fromkeys(warnings))
 
 
+def has_effect(edge: int, model: Model, sketch: Sketch) -> bool:
+    """Whether an edge has a prescribed or mixed condition that acts on the field."""
+    if not (record := sketch.edges[edge].property):
+        return False
+    on_axis = model.axisymmetric and sketch.on_axis(2 * edge)
+    return not on_axis and bool(_table(record, record.number("BdryType"), model))
+
+
 def _table(record: Record, kind: float, model: Model) -> Table:
     if kind == MIXED:
         if (factor := record.number("c0")) < 0:

@@ -4,11 +4,12 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
+from solver.input.femm.conditions import has_effect
 from solver.input.femm.faces import Face, Faces
 from solver.input.femm.materials import is_vacuum, label_keys
 from solver.input.femm.pairs import Pair, Side, sign_of
-from solver.input.femm.records import Model, fault
-from solver.input.femm.sketch import Sketch, centre_of
+from solver.input.femm.records import Model, Record, fault
+from solver.input.femm.sketch import Sketch, centre_of, shown
 from solver.physics.curve import MU0
 
 
@@ -28,13 +29,36 @@ def opened(
         return Rim([], 0j), pairs, []
     arcs = {half for pair in kelvin for side in pair[1:] for half in side.halves}
 
+    def points_in(part: list[Face]) -> list[tuple[complex, Record]]:
+        """Those with a property, off the axis."""
+        corners = {k for face in part for k in sketch.tails[face.halves].tolist()}
+        return [
+            (z, point.property)
+            for point, k in zip(model.points, sketch.numbers.tolist(), strict=True)
+            if point.property and ((z := complex(sketch.points[k])).real or not model.axisymmetric)
+            if k in corners or faces.holding(z) in part
+        ]
+
+    def held(part: list[Face]) -> bool:
+        """Whether an edge in it has a condition."""
+        return any(
+            faces.left[half] in part and half not in arcs and has_effect(half // 2, model, sketch)
+            for half in range(len(sketch.tails))
+        )
+
+    def likelihood(part: list[Face]) -> tuple[object, ...]:
+        """If both discs are empty, the second is the one that is set up as such."""
+        flags = sum(face.label.exterior for face in part if face.label)
+        return flags, bool(_remanence(part[0], model)), bool(points_in(part))
+
     def is_image(part: list[Face]) -> bool:
         rim = {h for face in part for h in face.halves.tolist() if not faces.meshed(h ^ 1)}
         plain = all(half in arcs or (model.axisymmetric and sketch.on_axis(half)) for half in rim)
         empty = (
             len(fields := {_remanence(face, model) for face in part}) == 1 and None not in fields
         )
-        return plain and empty and 2 * len(rim & arcs) == len(arcs)
+        driven = any(record.number("I_re") for _, record in points_in(part))
+        return plain and empty and 2 * len(rim & arcs) == len(arcs) and not (driven or held(part))
 
     parts = [faces.joined_to(f) for s in kelvin[0][1:] if (f := faces.meshed(s.halves[0]))]
     images = [part for part in parts if is_image(part)]
@@ -43,10 +67,11 @@ def opened(
             kelvin[0].property.line,
             f"The periodic property {kelvin[0].property.name!r:.60} joins two discs. That is read "
             "only as Kelvin's open boundary: a whole second disc of air, which may be magnetised "
-            "uniformly, or with axisymmetry a half disc. Draw that, or use FEMM's open boundary "
-            "builder.",
+            "uniformly, or with axisymmetry a half disc. It may hold no current and no boundary "
+            "condition. Draw that, or use FEMM's open boundary builder.",
         )
-    image = max(images, key=lambda part: sum(f.label.exterior for f in part if f.label))
+    image = max(images, key=likelihood)
+    fixed = points_in(image)
     flagged = all(face.label and face.label.exterior for face in image)
     remanence = _remanence(image[0], model) or 0j
     for face in image:
@@ -58,6 +83,13 @@ def opened(
         sketch.points[outside.end] - centre
     ).conjugate()
     applied, warnings = complex(-(remanence / mirror).conjugate() / 2), []
+    warnings += [
+        f"A is fixed at the point {shown(z)} of the second disc. That is left out, since A is 0 at "
+        "infinity here. B is the same, but A differs from FEMM's by a constant, and so does the "
+        "linkage of a circuit whose turns do not cancel."
+        for z, record in fixed
+        if record.number("A_re") or abs(z - centre) > 1e-6 * outer
+    ]
     if model.axisymmetric:
         given = [model.header.number(key) for key in ("extZo", "extRo", "extRi")]
         if not flagged or abs(np.subtract(given, [centre.imag, outer, inner])).max() > 1e-3 * outer:

@@ -51,7 +51,15 @@ class Torque(Kind):
             raise InputError("A body of revolution has no torque. Ask for its force.")
         x, y = self.about
         body = Body(discretisation, self.labels, [(np.array([y, -x]), 1.0)], "torque")
-        sectors = 360 / (discretisation.model.sector or 360) if self.whole else 1
+        sector = discretisation.model.sector if self.whole else None
+        size = max(discretisation.model.outline.extent)
+        if sector and not sector.is_centre(self.about, size):
+            digits = 11 - int(np.floor(np.log10(size)))
+            raise InputError(
+                "The sectors' torques are equal only about their common centre. With whole = true, "
+                f"give about = {(sector.centre.round(digits) + 0.0).tolist()}."
+            )
+        sectors = 360 / sector.angle if sector else 1
         return lambda evidence: _works(body, evidence, sectors)
 
 

@@ -1,0 +1,46 @@
+"""The part of a device that is modelled, where a rotation pairs its sides."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from meshes.domain import Domain
+from meshes.seams import Pairing
+
+
+class Sector(NamedTuple):
+    """`angle` is in degrees."""
+
+    pairing: Pairing
+    angle: float
+
+    @classmethod
+    def of(cls, domain: Domain, pairing: Pairing) -> "Sector":
+        """Collective. It spans the longer way round if the shorter leads out of the mesh."""
+        pairs = np.argwhere(domain.facet_labels == pairing.labels[0])
+        x, matrix = domain.facet_corners(pairs).mean(axis=1), pairing.matrix
+        ways = x @ matrix.T + pairing.shift - (x - pairing.shift) @ matrix
+        flux = domain.facets(pairs).measures @ (ways * domain.normals(pairs)).sum(axis=1)
+        return cls(
+            pairing, 360 - pairing.angle if domain.comm.allreduce(flux) > 0 else pairing.angle
+        )
+
+    def is_centre(self, point: np.ndarray, size: float) -> bool:
+        moved = self.pairing.matrix @ point + self.pairing.shift
+        return bool(abs(moved - point).max() <= 1e-9 * size)
+
+    @property
+    def centre(self) -> np.ndarray:
+        """In the plane."""
+        return np.linalg.solve(np.eye(2) - self.pairing.matrix, self.pairing.shift)
+
+    @property
+    def warnings(self) -> list[str]:
+        count, alternating = 360 / self.angle, self.pairing.sign < 0
+        if abs(count - round(count)) < 1e-4 * count and not (alternating and round(count) % 2):
+            return []
+        kind, number = ("antiperiodic", "even") if alternating else ("periodic", "whole")
+        return [
+            f"The {kind} sector spans {self.angle:.6g} degrees, and no {number} number of those "
+            "makes up the circle. Check its angle, and the sign of its pairing."
+        ]
