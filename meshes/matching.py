@@ -137,6 +137,7 @@ def matched(
             f"{both} have the same shape but are meshed differently: they have {len(first)} and "
             f"{len(second)} facets, whose vertices or curves do not match, as near "
             f"{sides.place(matcher.centres[worst], a.reach)}. Give the drawing as the mesh file, "
+            "with a Physical group for each side, "
             f"or mesh it again with Periodic {('Curve', 'Surface')[mesh.dimension - 2]} in Gmsh."
         )
     mirrored = a.turned(np.diag([-1.0, 1.0, 1.0][: mesh.dimension]))

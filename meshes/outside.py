@@ -18,7 +18,8 @@ _ROUND = 1e-9  # of the radius
 _OUTLINES = (
     "Open space needs the mesh's whole outer outline to be a circle; with axisymmetry, a half "
     "circle from axis to axis; or the arc of a sector whose sides are paired by a rotation about "
-    "its centre. Surround the model with air up to such an outline, and make all of it open."
+    "its centre. Surround the model with air up to such an outline, and make all of it open. "
+    "For a box of air, give dirichlet = 0 instead."
 )
 
 type Cut = tuple[np.ndarray, np.ndarray, Motion]
@@ -139,10 +140,13 @@ def _circle(mesh: MeshData, samples: np.ndarray) -> tuple[np.ndarray, float, flo
                 f'device, give geometry = "axisymmetric" at the top of the file. {_OUTLINES}'
             )
         where = sides.place(samples[misses.argmax()], radius)
+        rounding = (
+            "If it is a polygon or has parabolas in place of arcs, give a drawing as the mesh "
+            'file, or curved = "fit" under [mesh]. '
+        ) * bool(misses.max() < 0.1 * radius)
         raise MeshError(
             f"the open boundary is not a true circle: at {where} it is {misses.max() / radius:.2g} "
-            "of the radius off the nearest one. If it is a polygon or has parabolas in place of "
-            f'arcs, give a drawing as the mesh file, or curved = "fit" under [mesh]. {_OUTLINES}'
+            f"of the radius off the nearest one. {rounding}{_OUTLINES}"
         )
     return centre, radius, tolerance
 

@@ -39,6 +39,11 @@ class Pairing:
         sine = np.linalg.norm(self.matrix - self.matrix.T) / 8**0.5
         return round(float(np.degrees(np.arctan2(sine, cosine))), 7)
 
+    @property
+    def centre(self) -> np.ndarray:
+        """Of a rotation in the plane."""
+        return np.linalg.solve(np.eye(2) - self.matrix, self.shift)
+
 
 class Links(NamedTuple):
     """Values at points of all first sides, at their partners, and the pairing of each."""

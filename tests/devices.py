@@ -205,3 +205,18 @@ def whole_motor(**parameters):
         '[region."magnet_s*"]\nremanence = ["-1.2 * x / hypot(x, y)", "-1.2 * y / hypot(x, y)"]\n'
     )
     return from_text(text, {"motor.geo": drawing}, **parameters)
+
+
+# The unit square in three layers, with a group that overlaps two of them.
+STRIP = """SetFactory("Built-in"); y() = {0, 0.01, 0.21, 1};
+For k In {0:3}
+  Point(10 + k) = {0, y(k), 0}; Point(20 + k) = {1, y(k), 0}; Line(30 + k) = {10 + k, 20 + k};
+EndFor
+For k In {0:2}
+  Line(10 + k) = {10 + k, 11 + k}; Line(20 + k) = {20 + k, 21 + k};
+  Curve Loop(1 + k) = {30 + k, 20 + k, -31 - k, -10 - k}; Plane Surface(1 + k) = {1 + k};
+EndFor
+Physical Surface("low") = {1}; Physical Surface("mid") = {2}; Physical Surface("high") = {3};
+Physical Surface("mid_and_high") = {2, 3};
+Physical Curve("bottom") = {30}; Physical Curve("top") = {33};
+Physical Curve("left") = {10:12}; Physical Curve("right") = {20:22};"""

@@ -63,13 +63,16 @@ def _remesh(tag: int, points: np.ndarray, near: float) -> np.ndarray:
     inner = (cad.norm(cad.values(1, tag, t) - points) <= near) & ~at_end
     t = np.sort(t[inner])
     new = cad.values(1, tag, t) if len(t) else np.zeros((0, 3))
-    # Nodes that need no change may be tied to others by the drawing's own statements.
+    # Nodes that need hardly any change may be tied to others by the drawing's own statements.
     if len(new) != len(old) - 1 or (cad.norm(new - old[1:, 0]) > 1e-3 * near).any():
         numbers = gmsh.model.mesh.getMaxNodeTag() + 1 + np.arange(len(t))
         chain = np.array([nodes[0, 0], *numbers, nodes[-1, 1]], np.int64)
         gmsh.model.mesh.clear([(1, tag)])
         gmsh.model.mesh.addNodes(1, tag, numbers, new.ravel(), t)
         gmsh.model.mesh.addElementsByType(tag, _LINE, [], np.repeat(chain, 2)[1:-1])
+    else:  # or Gmsh's rough spacing would later be evened out by tilting the whole pair
+        for number, point, parameter in zip(nodes[1:, 0], new, t, strict=True):
+            gmsh.model.mesh.setNode(number, point, [parameter])
     return inner | at_end
 
 

@@ -108,7 +108,8 @@ class Goals:
                 width = f"{answer.radius:.1e} {answer.kind.unit}".strip()
                 found.append(
                     f"Quantity '{name}' is zero to within {width}, so it cannot meet a relative "
-                    "tolerance. Give it an atol, or goal = false."
+                    "tolerance. If that is as it should be, give it an atol, or goal = false. "
+                    "Otherwise check the regions' materials and the currents."
                 )
             if answer.kind.goal and answer.reason:
                 found.append(

@@ -83,8 +83,8 @@ class Sweep:
         except (InputError, OSError) as error:
             outcome = error
         for own, skipped in zip(cases, gathered(isinstance(outcome, tuple)), strict=True):
-            if not skipped:
-                manifest.finished.pop(own.folder, None)
+            if not skipped and manifest.finished.pop(own.folder, "") != "":
+                self._console.say(f"{own.label}: the earlier results are out of date, and replaced")
         on_root(comm, lambda: manifest.write(self._folder))
         try:
             outcome = outcome or self._solved(case, files, team)
@@ -142,13 +142,15 @@ def _digest(case: Case, files: ProblemFiles) -> str:
     mesh = files.mesh
     assert mesh
     groups = (*mesh.regions, *mesh.boundaries)
-    facts = [__version__, files.text, case.settings, case.parameters, [g.key for g in groups]]
-    facts += [files.probes] * bool(files.probes)
+    names = [[group.key, group.tag] for group in groups]
+    facts: list[object] = [__version__, files.text, case.settings, case.parameters, files.probes]
+    facts += [names, len(mesh.regions), mesh.rounding]
     digest = hashlib.sha256(json.dumps(facts, sort_keys=True).encode())
     curves = (values for table in files.tables.values() for values in (table.b, table.h))
     bent = (mesh.curves.cells, mesh.curves.bulges) if mesh.curves else ()
     for values in (mesh.points, mesh.cells, *(group.members for group in groups), *curves, *bent):
-        digest.update(values.tobytes())
+        # Without its shape, rows could pass unseen from one array to the next.
+        digest.update(repr(values.shape).encode() + values.tobytes())
     return digest.hexdigest()
 
 

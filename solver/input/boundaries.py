@@ -52,6 +52,8 @@ class Joins:
     outside: Outside | None = None
     warnings: list[str] = field(default_factory=list)
     withdrawn: list[str] = field(default_factory=list)  # warnings of cracks that are all paired
+    rims: tuple[str, ...] = ()  # the open tables that no later one has replaced
+    moved: float = 0  # the most that a vertex was moved, to make the sides match
 
 
 def plan_of(document: Document, reader: ValueReader) -> Plan:
@@ -93,7 +95,7 @@ def facet_labels(
             sides.append((partner, plan.conditions[partner - 1].name))
         with at(heading("boundary", name)):
             optional = flag(document.boundaries[name].get("optional", False), "optional")
-            if optional and not any(matching(side, mesh.boundaries) for _, side in sides):
+            if optional and not any(_is_given(document, side, mesh) for _, side in sides):
                 absent.append(label)
                 continue
             for own, side in sides:
@@ -109,6 +111,23 @@ def facet_labels(
         if name != "*" and label not in labels and label not in absent  # "*" is only a default
     ]
     return labels, warnings
+
+
+def _is_given(document: Document, name: str, mesh: MeshData) -> bool:
+    return "where" in document.boundaries.get(name, {}) or bool(matching(name, mesh.boundaries))
+
+
+def with_axis(document: Document, plan: Plan, labels: np.ndarray, axis: np.ndarray) -> list[str]:
+    """Give the axis its own label. Returns warnings of the tables that this undoes."""
+    before = set(np.unique(labels).tolist())
+    labels[*axis.T] = plan.axis
+    return [
+        f"{heading('boundary', name)} has no effect: it lies on the axis, where u is always 0."
+        for label, name in enumerate(plan.tables, 1)
+        if label in before
+        and label not in labels
+        and document.boundaries[name].get("dirichlet") != 0
+    ]
 
 
 def _facets(
@@ -162,13 +181,22 @@ def joined(
     for pair, (first, second) in zip(names, sides, strict=True):
         if not (len(first) and len(second)):
             raise InputError(
-                f"A later table replaces one of the paired boundaries {' and '.join(pair)}."
+                f"A later table{', or the axis,' * bool(plan.axis)} replaces one of the paired "
+                f"boundaries {' and '.join(pair)}."
             )
     rim, outside, warnings = np.argwhere(np.isin(labels, rims)), None, unused_pairs(mesh, sides)
     with refusing():
-        said = len(mesh.warnings)
+        said, before = len(mesh.warnings), mesh.points
         mesh, motions = paired(mesh, sides, names) if sides else (mesh, [])
         warnings += mesh.warnings[said:]
+    moved = float(np.linalg.norm(mesh.points - before, axis=1).max())
+    for pair, motion in zip(names, motions, strict=True) if plan.axis else ():
+        if motion.angle or abs(motion.shift[0]) > 1e-9 * abs(mesh.points).max():
+            raise InputError(
+                f"The boundaries {' and '.join(pair)} lie at different radii. A body of revolution "
+                "can repeat only by a shift along its axis."
+            )
+    open_tables = tuple(plan.tables[label - 1] for label in rims if label in labels)
     cracks = list(filter(is_crack, mesh.warnings)) if sides else []
     if cracks:
         vertices = np.vstack([vertices_of(mesh, side) for pair in sides for side in pair])
@@ -188,4 +216,4 @@ def joined(
             for label, side in zip(plan.image_sides, image.sides, strict=True):
                 labels[*side.T] = label
             pairings.append(replace(pairings[image.cut], labels=plan.image_sides))
-    return mesh, labels, Joins(tuple(pairings), outside, warnings, cracks)
+    return mesh, labels, Joins(tuple(pairings), outside, warnings, cracks, open_tables, moved)

@@ -23,7 +23,8 @@ from meshes.tags import Tagged
 from meshes.topology import outline
 from solver.collective import together
 from solver.errors import InputError
-from solver.input.boundaries import Joins, Plan, facet_labels, joined, plan_of
+from solver.input import remarks
+from solver.input.boundaries import Joins, Plan, facet_labels, joined, plan_of, with_axis
 from solver.input.coils import coils_of
 from solver.input.document import Document, read_document
 from solver.input.files import ProblemFiles, refusing
@@ -32,7 +33,7 @@ from solver.input.materials import ValueReader, materials_of
 from solver.input.points import points_of
 from solver.input.posed import Posed
 from solver.input.requests import requests_of
-from solver.input.selection import Regions, label_cells, matching, number_of
+from solver.input.selection import label_cells, matching, number_of
 from solver.input.units import UNITS, length_unit
 from solver.input.values import at, heading
 from solver.problem.conditions import Condition
@@ -69,6 +70,7 @@ def posed_by(files: ProblemFiles, comm: MPI.Intracomm) -> Posed:
         # The mesh starts on rank 0, where the file's vertex numbers are at hand.
         held = mesh or MeshData(np.zeros((0, d)), np.zeros((0, d + 1), np.int64))
         drawn = _built(comm, held, labels, np.zeros_like(held.cells))
+        doubts += [warning for line in lines for warning in line.check(drawn)]
         domain, joins = _bounded(document, plan, held, drawn, len(materials))
         if joins.outside:
             materials += (_image(reader, plan, joins),)
@@ -77,11 +79,12 @@ def posed_by(files: ProblemFiles, comm: MPI.Intracomm) -> Posed:
         tables = [(f"B-H table of '{name}'", table) for name, table in files.tables.items()]
         warnings = [warning for warning in warnings if warning not in joins.withdrawn]
         warnings += [*document.warnings, *doubts, *joins.warnings]
+        warnings += remarks.doubtful_depth(document, (size := outline(drawn)).extent)
         warnings += [SOURCELESS] * bool(physics.vacuum and _is_idle(materials, plan.conditions))
         model = Model(
             balanced(domain),
             geometry,
-            outline(drawn),
+            size,
             materials,
             plan.conditions,
             regions={group.key: group.members.tolist() for group in regions.groups},
@@ -94,9 +97,11 @@ def posed_by(files: ProblemFiles, comm: MPI.Intracomm) -> Posed:
             warnings=(*warnings, *(f"{who}: {w}" for who, t in tables for w in t.warnings)),
             notes=(
                 *(f"{who}: {table.reading}" for who, table in tables),
-                *_defaults(document, regions),
+                *remarks.defaults(document, regions),
+                *remarks.net_current(document, regions, materials),
+                *remarks.bare_boundary(document, domain),
             ),
-            deviation=deviation,
+            deviation=None if deviation is None else deviation + joins.moved,
             pairings=joins.pairings,
             outside=joins.outside,
             coils=coils,
@@ -118,21 +123,6 @@ def _tagged(mesh: MeshData) -> Tagged:
     facets = np.vstack([mesh.cells[:0, 1:], *(group.members for group in groups)])
     tags = np.array([number_of(group, mesh.boundaries) for group in groups], int)
     return Tagged(mesh.points[facets], np.repeat(tags, [len(group.members) for group in groups]))
-
-
-def _defaults(document: Document, regions: Regions) -> list[str]:
-    """A device's part that no table names is easily left as air."""
-    patterns = [name for name in document.regions if name != "*"]
-    for table in document.coils.values():
-        patterns += [*table.get("turns", {}), *table.get("density", {})]
-    named = {label for p in patterns for g in matching(p, regions.groups) for label in g.members}
-    left = dict.fromkeys(
-        regions.innermost(k).key for k in range(len(regions.measures)) if k not in named
-    )
-    names = ", ".join([*left][:12]) + ", ..." * (len(left) > 12)
-    return [f'Regions with only the keys of [region."*"]: {names}.'] * bool(
-        document.physics.vacuum and named and left
-    )
 
 
 def _is_idle(materials: Sequence[Material], conditions: Sequence[Condition]) -> bool:
@@ -168,14 +158,14 @@ def _bounded(
     on_facets = drawn.facet_labels
     with together(comm):
         if comm.rank == 0:
-            on_facets, remarks = facet_labels(document, plan, mesh, drawn, outside)
+            on_facets, doubts = facet_labels(document, plan, mesh, drawn, outside)
             on_facets = on_facets[order]
             if plan.axis:
-                on_facets[*on_axis(mesh)[1].T] = plan.axis
+                doubts += with_axis(document, plan, on_facets, on_axis(mesh)[1])
             changed, on_facets, joins = joined(plan, mesh, on_facets, image_label)
             if plan.axis and joins.outside:
                 on_facets[*on_axis(changed)[1].T] = plan.axis
-            joins = replace(joins, warnings=remarks + joins.warnings)
+            joins = replace(joins, warnings=doubts + joins.warnings)
     joins, same = comm.bcast((joins, changed is mesh))
     if same:
         return replace(drawn, facet_labels=on_facets[np.argsort(order)]), joins
@@ -191,8 +181,8 @@ def _image(reader: ValueReader, plan: Plan, joins: Joins) -> Material:
     """
     document, radial, shift = reader.document, reader.geometry.radial, None
     vacuum, nothing = (Parameter(2, value) for value in (document.physics.vacuum or 0, 0.0))
-    for name, table in document.boundaries.items():
-        if "applied" in table:
+    for name in joins.rims:
+        if "applied" in (table := document.boundaries[name]):
             with at(f"{heading('boundary', name)} applied"):
                 field = reader.turned(table["applied"], "[Bx, By]", "T")
                 if radial or shift is not None or not isinstance(field, Parameter):

@@ -19,7 +19,7 @@ from solver.errors import InputError
 from solver.input.document import Document
 from solver.input.evaluation import to_ufl
 from solver.input.lamination import filled, on_edge
-from solver.input.selection import Regions, matching, no_match
+from solver.input.selection import Regions, matching, no_match, overlapping
 from solver.input.values import at, formula, heading
 from solver.physics.bh_table import BHTable
 from solver.physics.keys import LawMaker, Magnet, RegionKey
@@ -155,11 +155,16 @@ def _overridden(given: list[_Given]) -> list[str]:
             [last[entry.key.slot, label] for label in group.members] for group in entry.groups
         ]
         others = [winner for group in winners for winner in group if winner is not entry]
+        who = f"{heading('region', entry.table)} {entry.key.name}"
+        flows = entry.key.total and entry.entry
+        if flows and (pair := overlapping(entry.groups)):
+            warnings.append(
+                f"{who} is given to both '{pair[0]}' and '{pair[1]}', which overlap, so the total "
+                "of the first differs. Name the regions that you mean."
+            )
         if not others:
             continue
-        who = f"{heading('region', entry.table)} {entry.key.name}"
         by = f"{heading('region', others[0].table)} {others[0].key.name}"
-        flows = entry.key.total and entry.entry
         if len(others) == sum(map(len, winners)) and (entry.table != "*" or flows):
             warnings.append(
                 f"{who} has no effect: later keys, such as {by}, replace it everywhere. Remove "

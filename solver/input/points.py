@@ -8,7 +8,9 @@ import ufl
 
 from forms.symbols import Expr, Parameter, symbols
 from meshes.data import MeshData
+from meshes.domain import Domain
 from meshes.geometry import edge_lengths
+from meshes.search import holders
 from solver.errors import InputError, place
 from solver.input.document import Document
 from solver.input.values import Table, at, heading
@@ -20,6 +22,7 @@ POWER = 6  # of 1 - s^2 in a line current's density
 class LineCurrent(NamedTuple):
     """It is spread over a disc, so that in a uniform material its field outside is the line's."""
 
+    name: str
     at: np.ndarray
     current: float
     radius: float
@@ -34,9 +37,24 @@ class LineCurrent(NamedTuple):
         """Those of the cells that its disc may reach."""
         corners = mesh.points[mesh.cells]
         distances = np.linalg.norm(corners - self.at, axis=2).min(axis=1)
-        if not (near := distances <= self.radius + edge_lengths(corners).max(axis=1)).any():
-            raise InputError(f"The line current at {place(self.at)} lies outside the mesh.")
-        return np.unique(labels[near])
+        return np.unique(labels[distances <= self.radius + edge_lengths(corners).max(axis=1)])
+
+    def check(self, domain: Domain) -> list[str]:
+        """A warning, if a part of the current is lost beyond the mesh. Collective."""
+        s, angles = (np.arange(24) + 0.5) / 24, (np.arange(96) + 0.5) / 96 * 2 * pi
+        ways = s[:, None, None] * np.column_stack([np.cos(angles), np.sin(angles)])
+        weights = np.repeat(s * (1 - s**2) ** POWER, len(angles))
+        rows = holders(domain, self.at + self.radius * ways.reshape(-1, 2))[0]
+        share = domain.comm.allreduce(float(weights[rows].sum())) / weights.sum()
+        who = heading("point", self.name)
+        if not share:
+            raise InputError(f"{who}: The line current at {place(self.at)} lies outside the mesh.")
+        about = float(f"{share * self.current:.3g}")
+        return [
+            f"{who}: The disc of this line current reaches beyond the mesh, so only about "
+            f"{about:g} A of its {self.current:g} A flow. That is right on a "
+            "plane of symmetry. Otherwise move it, or make its radius smaller."
+        ] * bool(share < 1 - 1e-9)
 
 
 def points_of(document: Document) -> tuple[list[LineCurrent], FixedPoint | None]:
@@ -49,7 +67,9 @@ def points_of(document: Document) -> tuple[list[LineCurrent], FixedPoint | None]
                 current, radius = (document.number(table[key]) for key in ("current", "radius"))
                 if radius <= 0:
                     raise InputError(f"radius must be positive, not {radius:g}.")
-                currents += [LineCurrent(_place(table, document), current, radius)] * bool(current)
+                currents += [LineCurrent(name, _place(table, document), current, radius)] * bool(
+                    current
+                )
             else:
                 raise InputError("Give at and u; or in magnetostatics at, current and radius.")
             if len(fixed) > 1:

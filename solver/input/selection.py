@@ -29,6 +29,16 @@ def _namesakes(name: str, groups: Sequence[Group]) -> list[Group]:
     return [group for group in groups if group.key.casefold() == name.casefold()]
 
 
+def overlapping(groups: Sequence[Group]) -> tuple[str, str] | None:
+    """The names of two of these that share a member."""
+    owners: dict[int, str] = {}
+    for group in groups:
+        for member in group.members.tolist():
+            if owners.setdefault(member, group.key) != group.key:
+                return owners[member], group.key
+    return None
+
+
 def no_match(pattern: str, groups: Sequence[Group], kind: str) -> InputError:
     if alike := _namesakes(pattern, groups):
         choices = " or ".join(f"'{group.key}'" for group in alike)

@@ -59,6 +59,7 @@ def _key(name: str) -> str:
 
 
 def _value(value: object) -> str:
+    value = value.item() if isinstance(value, np.generic) else value
     if isinstance(value, dict):
         return "{ " + ", ".join(f"{_key(k)} = {_value(v)}" for k, v in value.items()) + " }"
     if isinstance(value, list):

@@ -24,10 +24,12 @@ def entries(answers: Mapping[str, Answer], model: Model) -> Json:
                 ends = sorted([first.low / current, first.high / current])
                 own = Interval(first.value / current, ends[0], ends[1])
                 found[name]["inductance"] = _entry([own], False, "H", answer.reason)
+            # Where nothing holds u, no net current can flow, so such a coil's cannot change alone.
             found[name]["incremental"] = {
                 other: float(first.sensitivity @ coil.densities)
                 for other, coil in model.coils.items()
                 if first.sensitivity is not None and not coil.formulas
+                if coil.cancels or not model.floats
             }
     return found
 

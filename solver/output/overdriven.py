@@ -20,8 +20,20 @@ def beyond_tables(problem: DiscreteProblem, physics: Physics) -> list[str]:
         if t > law.table.end * (1 + 1e-6):
             where, areas = _greatest(problem, part, dot(g, g))[1], problem.volumes[part.cells]
             sums = np.array([areas @ (dot(g, g) > law.table.end), areas.sum()])
-            extent = _extent(float(np.divide(*problem.comm.allreduce(sums))), problem.dimension)
-            warnings.append(physics.beyond_table(law, t**0.5, law.table.end**0.5, where) + extent)
+            share = float(np.divide(*problem.comm.allreduce(sums)))
+            detail = physics.beyond_table(law, t**0.5, law.table.end**0.5, where)
+            whole = f"the {'area' if problem.dimension == 2 else 'volume'} of region '{law.name}'"
+            if share >= 0.01:
+                detail = (
+                    f"The results depend on how a table is continued, since {100 * share:.0f} % "
+                    f"of {whole} lies past it. {detail}"
+                )
+            elif not law.shift:  # the greatest value only tells how fine the mesh is there
+                detail = (
+                    f"Under 1 % of {whole} is past the last point of its table, as happens at "
+                    f"sharp corners. One is near {where}."
+                )
+            warnings.append(detail)
         if law.offset:
             offset = law.offset_at(problem.domain.cells(part.cells).centres)
             lengths = np.maximum(np.linalg.norm(offset, axis=-1), 1e-300)
@@ -32,13 +44,6 @@ def beyond_tables(problem: DiscreteProblem, physics: Physics) -> list[str]:
                     "the magnet is past the end of its curve. A real one may be demagnetised."
                 )
     return warnings
-
-
-def _extent(share: float, dimension: int) -> str:
-    whole = f"the region's {'area' if dimension == 2 else 'volume'}"
-    if share < 0.01:
-        return f" Less than 1 % of {whole} is past the table, as happens at sharp corners."
-    return f" {100 * share:.0f} % of {whole} is past the table, so the results depend on its end."
 
 
 def _greatest(

@@ -35,6 +35,7 @@ def summarise(run: Run, physics: Physics) -> Json:
             "holes": outline.holes.total,
             "curved_cells": outline.curved_cells,
             "deviation": run.model.deviation,
+            "depth": run.model.depth if physics.vacuum and not run.model.geometry.radial else None,
             "sector": run.model.sector and run.model.sector.angle,
         },
         "ranks": run.comm.size,

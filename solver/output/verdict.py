@@ -29,10 +29,16 @@ def outcome(summary: Json) -> str:
 
 
 def share(summary: Json) -> list[str]:
-    if not (sector := summary.get("geometry", {}).get("sector")):
-        return []
-    part = f"1/{360 / sector:.6g}"
-    return [f"Results are for the modelled sector of {sector:.6g} degrees, {part} of the whole."]
+    """Which part of the device the answers are for."""
+    geometry, lines = summary.get("geometry", {}), []
+    if sector := geometry.get("sector"):
+        part = f"1/{360 / sector:.6g} of the whole"
+        lines.append(f"Results are for the modelled sector of {sector:.6g} degrees, {part}.")
+    if (depth := geometry.get("depth")) and summary.get("quantities"):
+        lines.append(
+            f"Forces, torques and linkages are for a depth of {depth:.6g} m; energies are in J/m."
+        )
+    return lines
 
 
 def probes(summary: Json) -> list[str]:
@@ -53,7 +59,7 @@ def titled(summary: Json) -> dict[str, Json]:
     """The entries of the quantities and the inductances, by what they are called in a sentence."""
     entries = {}
     for name, entry in summary.get("quantities", {}).items():
-        whole = " (of the whole machine)" * ("whole" in entry)
+        whole = " (of the whole machine)" * bool("whole" in entry and summary["geometry"]["sector"])
         entries[f"{'Flux linkage of ' * ('incremental' in entry)}{name}{whole}"] = entry
         if "inductance" in entry:
             entries[f"Inductance of {name}"] = entry["inductance"]

@@ -30,11 +30,6 @@ class Sector(NamedTuple):
         return bool(abs(moved - point).max() <= 1e-9 * size)
 
     @property
-    def centre(self) -> np.ndarray:
-        """In the plane."""
-        return np.linalg.solve(np.eye(2) - self.pairing.matrix, self.pairing.shift)
-
-    @property
     def warnings(self) -> list[str]:
         count, alternating = 360 / self.angle, self.pairing.sign < 0
         if abs(count - round(count)) < 1e-4 * count and not (alternating and round(count) % 2):

@@ -85,18 +85,17 @@ class Body:
             name = model.materials[domain.cell_labels[cell]].name
             other = f"region '{name}'" if model.real(domain)[cell] else "the open boundary"
             found.append((0, other, domain.points[domain.nodes[cell, vertex]].tolist()))
-        # A wall that only the body touches is a hole in it, unless it is the outermost.
+        # A wall that only the body touches is harmless if it is that of a hole in it.
         walls = self._walls(domain)
-        ends, x = roots[domain.facet_nodes(walls)], domain.facet_corners(walls)
+        nodes, x = domain.facet_nodes(walls), domain.facet_corners(walls)
         labels, foreign = domain.facet_labels[*walls.T], ~own[walls[:, 0]]
-        ends, x, labels, foreign = (
-            np.concatenate(comm.allgather(a)) for a in (ends, x, labels, foreign)
+        nodes, ends, x, normals, labels, foreign = (
+            np.concatenate(comm.allgather(a))
+            for a in (numbers[nodes], roots[nodes], x, domain.normals(walls), labels, foreign)
         )
         if len(ends):
             loops = components(len(inside), *ends.T)[ends[:, 0]]
-            foreign[
-                np.linalg.norm(x[:, 0] - x[:, 0].mean(axis=0), axis=1).argmax()
-            ] |= not model.outside
+            foreign |= ~_of_holes(loops, nodes, x, normals, np.isin(nodes, ties), self._pairings)
             for row, end in np.argwhere(inside[ends] & np.isin(loops, loops[foreign])[:, None])[:1]:
                 name = f" '{model.conditions[labels[row] - 1].name}'" if labels[row] else ""
                 found.append((1, f"the boundary{name}", x[row, end].tolist()))
@@ -131,6 +130,35 @@ class Body:
         extend(own, Hierarchy(domain.comm), _PLAIN, 1e-7)
         s = np.clip(cell_values(own.u), 0, 1)
         return s * s * (3 - 2 * s)
+
+
+def _of_holes(
+    loops: np.ndarray,
+    nodes: np.ndarray,
+    x: np.ndarray,
+    normals: np.ndarray,
+    tied: np.ndarray,
+    pairings: Sequence[Pairing],
+) -> np.ndarray:
+    """Which facets belong to a loop around a hole: one that encloses a negative area.
+
+    A loop consists of chains, which periodic sides join. Each is closed through the centre of the
+    sector, or else by its chord. A loop that runs on and on through shifted sides encloses nothing.
+    """
+    normals = normals * np.linalg.norm(x[:, 1] - x[:, 0], axis=1, keepdims=True)
+    if turn := next((pairing for pairing in pairings if pairing.angle), None):
+        pivots, endless = turn.centre, np.zeros(loops.max() + 1, bool)
+    else:
+        chains = components(nodes.max() + 1, *nodes.T)[nodes]
+        # The ends of the chains come last, and so are the ones that are kept.
+        order = np.argsort(-np.bincount(nodes.ravel())[nodes.ravel()], kind="stable")
+        points = np.zeros((chains.max() + 1, 2))
+        points[chains.ravel()[order]] = x.reshape(-1, 2)[order]
+        net = np.hypot(*(np.bincount(loops, part) for part in normals.T))
+        pivots, joined = points[chains[:, 0]], np.bincount(loops, tied.any(axis=1)) > 0
+        endless = joined & (net > 1e-9 * abs(normals).sum())
+    areas = np.bincount(loops, ((x[:, 0] - pivots) * normals).sum(axis=1))
+    return ((areas < 0) & ~endless)[loops]
 
 
 def _preserves(pairing: Pairing, motion: Motion, size: float) -> bool:

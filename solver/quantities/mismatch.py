@@ -34,7 +34,8 @@ class Mismatch:
         work, residual, energy: The integrals of sigma_h, of r and of tau, times grad z_h.
         dual, cross, primal: Those of s s, of s r and of r r.
         own: The part of Q(u_h) that depends on the gradient.
-        size: The integral of |sigma_h| |grad z_h| and of the size of that part.
+        size: Those of `work` and `own` with the lengths of their vectors, to which round-off is
+            relative even where they are at right angles.
         bending: Bounds the law's `bending` times |grad z_h|.
         stress: Bounds the norm of the stress's G, over mu.
         dual_peak, primal_peak: `bending` of the law, times the greatest gradient that s or r means.
@@ -144,11 +145,15 @@ class Mismatches:
             rr = tangent.inverse(r, r)
             for k, dual in enumerate(duals):
                 zeta, tau, own = at.gradient(fields[k][rows]), at.flux(fields[k][rows]), 0 * rr
+                size = np.sqrt(dot(sigma, sigma) * dot(zeta, zeta))
                 if k in gammas and (stress := dual.functional.stress):
                     slope = stress.slope(at.x, at.gradient(gammas[k][rows], plain=True), g)
                     tau, own = tau + slope, dot(slope, g) / 2
+                    size += np.sqrt(dot(slope, slope) * dot(g, g)) / 2
                 elif (pulls := dual.functional.pulls) is not None:
-                    tau, own = tau + pulls[labels[rows], None], dot(pulls[labels[rows], None], g)
+                    slope = pulls[labels[rows], None]
+                    tau, own = tau + slope, dot(slope, g)
+                    size += np.sqrt(dot(slope, slope) * dot(g, g))
                 s = tau - tangent.times(zeta)
                 ss, work = tangent.inverse(s, s), dot(sigma, zeta)
                 integrands = (
@@ -159,7 +164,7 @@ class Mismatches:
                     rr,
                     dot(tau, zeta),
                     own,
-                    abs(work) + abs(own),
+                    size,
                 )
                 rough, fine = np.moveaxis(np.array(integrands) * at.weights @ weights, 2, 0)
                 sums[k, rows] = np.stack([fine.T, 2 * abs(fine - rough).T], axis=2)

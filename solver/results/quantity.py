@@ -1,8 +1,9 @@
 """One of a result's answers."""
 
 from dataclasses import asdict, dataclass
-from typing import Any
+from typing import Any, NoReturn
 
+from solver.errors import suggestion
 from solver.output.digits import sentence
 from solver.output.tables import Json
 
@@ -28,6 +29,11 @@ class Quantity:
 
     def __str__(self) -> str:
         return sentence(asdict(self))
+
+
+class Quantities(dict[str, Quantity]):
+    def __missing__(self, name: str) -> NoReturn:
+        raise KeyError(f"There is no quantity {name!r:.60}. {suggestion(str(name), self)}")
 
 
 def quantity_of(entry: Json) -> Quantity:

@@ -27,7 +27,7 @@ from solver.output.report import page
 from solver.output.report.run import answers
 from solver.output.writer import ResultWriter, Wanted
 from solver.quantities.sampling import at_points, in_cells
-from solver.results.quantity import Quantity, quantity_of
+from solver.results.quantity import Quantities, Quantity, quantity_of
 from solver.results.revival import Kept
 
 if TYPE_CHECKING:
@@ -62,7 +62,8 @@ class Result:
 
     @property
     def quantities(self) -> dict[str, Quantity]:
-        return {name: quantity_of(e) for name, e in self.summary.get("quantities", {}).items()}
+        entries = self.summary.get("quantities", {})
+        return Quantities({name: quantity_of(entry) for name, entry in entries.items()})
 
     @property
     def _kept(self) -> Kept:

@@ -35,14 +35,23 @@ def draw(folder: Path, outcomes: list[Outcome], results: list[Json]) -> None:
             break
 
 
+def _holds_zero(interval: list[float | None]) -> bool:
+    low, high = interval
+    return (low or 0) <= 0 <= (high or 0)
+
+
 def _draw_sweep(folder: Path, parameter: str, outcomes: list[Outcome], results: list[Json]) -> None:
     """The results against a parameter: for a magnet and its current, the saturation curve."""
     probed = [name for name in results[0] if name.endswith((".|B|", ".|gradient|"))][:2]
     answers = [scalars(outcome.summary) for outcome in outcomes]
     # The radial force on a body of revolution, for one, is zero in every run.
-    units = {k: e["unit"] for own in answers for k, e in own.items() if e["interval"] != [0, 0]}
+    found = [(name, entry) for own in answers for name, entry in own.items()]
+    nonzero = {name for name, entry in found if entry["interval"] != [0, 0]}
+    units = {name: entry["unit"] for name, entry in found if name in nonzero}
+    # One that is never told from zero, as by symmetry, comes last.
+    telling = {name for name, entry in found if not _holds_zero(entry["interval"])}
     panels = {}
-    for name, unit in list(units.items())[:MOST_PANELS]:
+    for name, unit in sorted(units.items(), key=lambda item: item[0] not in telling)[:MOST_PANELS]:
         entries = [own.get(name, {"value": None, "interval": [None, None]}) for own in answers]
         title = "flux linkage of " * any("incremental" in e for e in entries)
         title += name + f" in {unit}" * bool(unit)

@@ -288,3 +288,11 @@ def test_a_disc_with_only_point_currents_is_not_taken_for_the_second(order):
         model.point(complex(-sign), model.add("Point", f"wire {sign}", I_re=100 * sign))
     probe = model.solve(0j, degree=3)["probes"]["0"]
     assert probe["B"] == pytest.approx([0, 100 * MU0 / np.pi], abs=1e-2 * 100 * MU0 / np.pi)
+
+
+def test_an_air_gap_off_the_origin():
+    model = models.compass(5)
+    model.points = {z + 7: entry for z, entry in model.points.items()}
+    model.labels = [[x + 7, *rest] for x, *rest in model.labels]
+    torque = -np.pi * 1e-5 * 0.5 / MU0 * np.sin(np.radians(40))
+    assert_inside(model.solve(degree=4, max_levels=1)["quantities"], exactly(gap_torque=torque))

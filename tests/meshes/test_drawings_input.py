@@ -10,6 +10,7 @@ from types import SimpleNamespace
 
 from mpi4py import MPI
 
+import numpy as np
 import psutil
 import pytest
 from drawn import OCC, SQUARE
@@ -17,6 +18,7 @@ from launching import ROOT, cli
 from problems import from_text
 
 from meshes.curves import Curves
+from meshes.data import Group
 from solver.cli.sweep import _digest
 from solver.errors import InputError
 from solver.input.document import read_document
@@ -50,6 +52,13 @@ def test_parameters_reach_the_drawing(tmp_path):
     case, bent = SimpleNamespace(settings={}, parameters={}), files.mesh.curves
     flatter = replace(files.mesh, curves=Curves(bent.cells, bent.bulges / 2))
     assert _digest(case, files) != _digest(case, replace(files, mesh=flatter))
+
+    def grouped(cut, tag=2):
+        first, second = np.split(np.arange(len(files.mesh.cells)), [cut])
+        regions = Group("iron", 1, first), Group("air", tag, second)
+        return _digest(case, replace(files, mesh=replace(files.mesh, regions=regions)))
+
+    assert len({grouped(2), grouped(3), grouped(3, tag=7)}) == 3
 
 
 def test_parameters_that_do_not_count_get_a_warning():

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from answers import assert_inside, exactly
-from devices import AIR, PLANAR
+from devices import AIR, PLANAR, ROUND
 from problems import drawn
 
 import solver
@@ -13,7 +13,7 @@ pytestmark = pytest.mark.any_ranks
 WIRE = '[coil.c]\nturns = { wire = 1 }\ncurrent = 10\n[quantity.t]\ntorque = "wire"\nwhole = true\n'
 
 
-def sector(angle, pairing, rest, centre=0, sides=("start", "end")):
+def sector(angle, pairing, rest, centre=0, sides=("start", "end"), top=PLANAR):
     """Of radius 1, with a wire of radius 0.1 at (0.5, 0.2) from its centre."""
     drawing = f"""c = {centre}; t = {angle} * Pi / 180;
     Point(1) = {{c, 0, 0}}; Point(2) = {{c + 1, 0, 0}}; Point(3) = {{c + Cos(t/2), Sin(t/2), 0}};
@@ -27,7 +27,7 @@ def sector(angle, pairing, rest, centre=0, sides=("start", "end")):
     Physical Curve("start") = {{1}}; Physical Curve("end") = {{4}};
     Physical Curve("rim") = {{2, 3}};"""
     tables = f'{AIR}[boundary.{sides[1]}]\n{pairing} = "{sides[0]}"\n{rest}'
-    return drawn(f'SetFactory("Built-in"); {drawing}', tables, PLANAR)
+    return drawn(f'SetFactory("Built-in"); {drawing}', tables, top)
 
 
 HELD, APPLIED = (
@@ -68,3 +68,8 @@ def test_the_angle_is_the_one_that_is_spanned(angle, pairing, fits, sides):
     assert ["makes up the circle" in warning for warning in summary["warnings"]] == [True] * (
         not fits
     )
+
+
+def test_a_body_of_revolution_has_no_sector():
+    with pytest.raises(solver.InputError, match="only by a shift along its axis"):
+        sector(90, "periodic", HELD, centre=3, top=ROUND)

@@ -45,6 +45,8 @@ def intervals(folder: Path) -> Figure | None:
     shown = {name: np.array(own).T for name, own in series.items() if own[-1][3] > own[-1][2]}
     if not (several := [name for name, own in shown.items() if own.shape[1] > 1]):
         return None
+    # A component that vanishes by symmetry is of least interest.
+    several.sort(key=lambda name: shown[name][2, -1] <= 0 <= shown[name][3, -1])
     fig, (left, right) = charts.figure(2, quick=True)
     (name, unit), (dofs, value, low, high, sure) = several[0], shown[several[0]]
     left.set(

@@ -66,9 +66,10 @@ def mesh(scene: Scene) -> Figure:
     width = float(np.clip(25 / count**0.5, 0.08, 0.6))
     lines(ax, sheet.points[edges], color="0.1", linewidth=width)
     lines(ax, sheet.points[arrays["dirichlet"]], color="red", linewidth=2)
-    titled(
-        fig, f"The last mesh: {count:,} cells. Where u is given, the boundary is red.", scene.remark
-    )
+    ends = sheet.points[arrays["dirichlet"]].reshape(-1, 2)
+    seen = bool(((ends >= scene.frame[0]) & (ends <= scene.frame[1])).all(axis=1).any())
+    title = f"The last mesh: {count:,} cells." + " Where u is given, the boundary is red." * seen
+    titled(fig, title, scene.remark)
     return fig
 
 

@@ -28,7 +28,9 @@ def write_report(folder: Path, summary: Json, problem: Json) -> None:
         caption = f"Along the line {line['name']}. {line['file']} has the numbers."
         lines += picture((folder / line["file"]).with_suffix(".png"), caption)
     pictures = [*field, *lines, *(figure for own in others for figure in own)]
-    pictures = pictures or [element("p", "To draw them, run: python -m solver plot FOLDER")]
+    pictures = pictures or [
+        element("p", "To draw them, run this in this folder: python -m solver plot .")
+    ]
     body = [
         *section("answers", "Answers", answers(summary)),
         *section("warnings", "Warnings", listed(summary["warnings"], class_="doubt")),
@@ -102,7 +104,7 @@ def understood(folder: Path, problem: Json, remark: str = "") -> list[Element]:
         ),
         *table(["Boundary", "Condition"], boundaries),
         *table(["Parameter", "Value"], ([k, shown(v)] for k, v in problem["parameters"].items())),
-        *picture(folder / formats.MATERIALS, "The curves, with a magnet's own field left out."),
+        *picture(folder / formats.MATERIALS, "The curves. A magnet's is without its own field."),
     ]
     return section("problem", "The problem as it was understood", content)
 

@@ -57,7 +57,7 @@ class Torque(Kind):
             digits = 11 - int(np.floor(np.log10(size)))
             raise InputError(
                 "The sectors' torques are equal only about their common centre. With whole = true, "
-                f"give about = {(sector.centre.round(digits) + 0.0).tolist()}."
+                f"give about = {(sector.pairing.centre.round(digits) + 0.0).tolist()}."
             )
         sectors = 360 / sector.angle if sector else 1
         return lambda evidence: _works(body, evidence, sectors)
