@@ -39,7 +39,7 @@ def outline(domain: Domain) -> Outline:
     nodes = domain.facet_nodes(pairs)
     boundary = np.concatenate(comm.allgather(global_numbers(domain.node_map)[nodes]))
     ends = np.min(comm.allgather(_ends(domain.facets(pairs))), axis=0)
-    parts = np.unique(np.concatenate(comm.allgather(np.unique(_parts(domain)))))
+    parts = np.unique(np.concatenate(comm.allgather(np.unique(parts_of(domain)))))
     extent, curved = -ends.sum(axis=0), comm.allreduce(int(domain.bent.sum()))
     return Outline(tuple(extent.tolist()), count_holes(boundary, len(parts)), curved)
 
@@ -73,7 +73,7 @@ class Holding(NamedTuple):
 
 def holding(domain: Domain, anchors: np.ndarray, seams: Seams | None) -> Holding:
     """`anchors` [cell, local facet] tells whether the facet holds its part in place."""
-    comm, parts, d = domain.comm, _parts(domain), domain.dimension
+    comm, parts, d = domain.comm, parts_of(domain), domain.dimension
     names = np.unique(np.concatenate(comm.allgather(np.unique(parts))))
     parts, none = np.searchsorted(names, parts), np.zeros(0, int)
     links = Links(none, none, none, none)
@@ -88,7 +88,7 @@ def holding(domain: Domain, anchors: np.ndarray, seams: Seams | None) -> Holding
     return Holding(found[0] if len(found) else None, floats, within)
 
 
-def _parts(domain: Domain) -> np.ndarray:
+def parts_of(domain: Domain) -> np.ndarray:
     """A number for each local cell, the same for all cells that hang together through facets."""
     d = domain.dimension
     facets = domain.entities(d - 1)

@@ -9,7 +9,6 @@ import ufl
 from forms.symbols import Expr, Parameter, symbols
 from meshes.data import MeshData
 from meshes.domain import Domain
-from meshes.geometry import edge_lengths
 from meshes.search import holders
 from solver.errors import InputError, place
 from solver.input.document import Document
@@ -35,9 +34,14 @@ class LineCurrent(NamedTuple):
 
     def labels(self, mesh: MeshData, labels: np.ndarray) -> np.ndarray:
         """Those of the cells that its disc may reach."""
-        corners = mesh.points[mesh.cells]
-        distances = np.linalg.norm(corners - self.at, axis=2).min(axis=1)
-        return np.unique(labels[distances <= self.radius + edge_lengths(corners).max(axis=1)])
+        starts = (mesh.points[mesh.cells] - self.at) @ [1, 1j]
+        ways = np.roll(starts, -1, axis=1) - starts
+        along = -starts / ways
+        distances = abs(starts + np.clip(along.real, 0, 1) * ways).min(axis=1)
+        distances[(along.imag >= 0).all(axis=1) | (along.imag <= 0).all(axis=1)] = 0
+        if mesh.curves:
+            distances[mesh.curves.cells] -= np.linalg.norm(mesh.curves.bulges, axis=2).max(axis=1)
+        return np.unique(labels[distances <= self.radius])
 
     def check(self, domain: Domain) -> list[str]:
         """A warning, if a part of the current is lost beyond the mesh. Collective."""

@@ -16,6 +16,7 @@ from meshes.exchange import SharedSum, global_numbers
 from meshes.facets import exterior
 from meshes.graphs import components
 from meshes.seams import Pairing, Seams
+from meshes.topology import parts_of
 from meshes.transfer import cell_values
 from solver.discrete.constraints import Constraints, facet_dofs
 from solver.discrete.discretisation import Discretisation
@@ -59,6 +60,7 @@ class Body:
         self._free = np.zeros(len(model.conditions) + 1, bool)
         self._free[[label for pairing in kept for label in pairing.labels]] = True
         self._radial = model.geometry.radial
+        self._refuse_turned_parts(model, [p in kept for p in model.pairings], what)
         self._refuse_contact(model, what)
 
     def _walls(self, domain: Domain) -> np.ndarray:
@@ -67,6 +69,22 @@ class Body:
             (exterior(domain) | (domain.facet_labels > 0)) & ~self._free[domain.facet_labels]
         )
         return pairs[domain.facet_corners(pairs)[..., 0].any(axis=1)] if self._radial else pairs
+
+    def _refuse_turned_parts(self, model: Model, kept: list[bool], what: str) -> None:
+        """Across a gap that is turned, the same direction in the drawing is another in space."""
+        if all(kept) or not (seams := model.seams(domain := model.domain)):
+            return
+        comm, parts = model.comm, parts_of(domain)
+        links = seams.links(parts[seams.pairs[:, :1]], np.full((1, 2), 0.5))
+        own = np.concatenate(comm.allgather(np.unique(parts[self._own[domain.cell_labels]])))
+        count = 1 + max(own.max(initial=0), links.first.max(initial=0), links.second.max(initial=0))
+        alike = np.array(kept)[links.pairings]
+        frames = components(count, links.first[alike], links.second[alike])
+        if (frames[links.first] != frames[links.second]).any() and len(set(frames[own])) > 1:
+            raise InputError(
+                "The body lies on both sides of a gap across which the parts are turned, so its "
+                f"{what} is in no one frame. Ask for each side's separately."
+            )
 
     def _refuse_contact(self, model: Model, what: str) -> None:
         domain, comm = model.domain, model.comm
@@ -89,13 +107,20 @@ class Body:
         walls = self._walls(domain)
         nodes, x = domain.facet_nodes(walls), domain.facet_corners(walls)
         labels, foreign = domain.facet_labels[*walls.T], ~own[walls[:, 0]]
-        nodes, ends, x, normals, labels, foreign = (
+        # Beyond a paired side there is more of the device, so it is never that of a hole.
+        foreign |= np.isin(
+            labels, [label for pairing in model.pairings for label in pairing.labels]
+        )
+        rim = exterior(domain)[*walls.T]
+        nodes, ends, x, normals, labels, foreign, rim = (
             np.concatenate(comm.allgather(a))
-            for a in (numbers[nodes], roots[nodes], x, domain.normals(walls), labels, foreign)
+            for a in (numbers[nodes], roots[nodes], x, domain.normals(walls), labels, foreign, rim)
         )
         if len(ends):
             loops = components(len(inside), *ends.T)[ends[:, 0]]
-            foreign |= ~_of_holes(loops, nodes, x, normals, np.isin(nodes, ties), self._pairings)
+            if rim.any():
+                facts = loops, nodes, x, normals, np.isin(nodes, ties)
+                foreign[rim] |= ~_of_holes(self._pairings, *(fact[rim] for fact in facts))
             for row, end in np.argwhere(inside[ends] & np.isin(loops, loops[foreign])[:, None])[:1]:
                 name = f" '{model.conditions[labels[row] - 1].name}'" if labels[row] else ""
                 found.append((1, f"the boundary{name}", x[row, end].tolist()))
@@ -133,12 +158,12 @@ class Body:
 
 
 def _of_holes(
+    pairings: Sequence[Pairing],
     loops: np.ndarray,
     nodes: np.ndarray,
     x: np.ndarray,
     normals: np.ndarray,
     tied: np.ndarray,
-    pairings: Sequence[Pairing],
 ) -> np.ndarray:
     """Which facets belong to a loop around a hole: one that encloses a negative area.
 

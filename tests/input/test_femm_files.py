@@ -53,6 +53,8 @@ def test_names_stay_text(name):
         ("-2^2*R + r - z;", -27),
         ("deg(ATAN2(y, x)) - rad(PI)", math.degrees(math.atan2(4, -3)) - math.radians(math.pi)),
         ("floor(x/2) + 10*ceil(y/3) + mod(x, 2) + min(1e-001, .5)", 17.1),
+        ("floor(4/2) + 10*ceil(-3) + 100*mod(4, 2) + 1000*floor(720)", 719_972),
+        ("mod(floor(y/10 + 2.5), 2) + 10*floor(floor(y/10 + 2.5)/2) + mod(-7, 4)", 7),
     ],
 )
 def test_lua(text, value):
@@ -132,3 +134,10 @@ def test_damage_gives_a_translation_or_one_message_within_limits():
 
     program, env = [str(ROOT / "tests" / "femm_fuzz.py")], {"OPENBLAS_NUM_THREADS": "1"}
     cli(program=program, env=env, timeout=120, preexec_fn=limited)
+
+
+def test_two_default_labels_that_differ():
+    model = models.tube()
+    model.label(20 + 0j, model.add("Block", "iron", Mu_x=100, Mu_y=100), flags=2)
+    with pytest.raises(solver.InputError, match="This default label differs"):
+        model.load()

@@ -12,6 +12,8 @@ from scipy.optimize import brentq
 import solver
 from solver.input.femm.translation import from_text
 
+COMPASS = -np.pi * 1e-5 * 0.5 / MU0 * np.sin(np.radians(40))  # its torque, unturned
+
 ROUND = {"ProblemType": "axisymmetric"}
 
 
@@ -294,5 +296,28 @@ def test_an_air_gap_off_the_origin():
     model = models.compass(5)
     model.points = {z + 7: entry for z, entry in model.points.items()}
     model.labels = [[x + 7, *rest] for x, *rest in model.labels]
-    torque = -np.pi * 1e-5 * 0.5 / MU0 * np.sin(np.radians(40))
-    assert_inside(model.solve(degree=4, max_levels=1)["quantities"], exactly(gap_torque=torque))
+    assert_inside(model.solve(degree=4, max_levels=1)["quantities"], exactly(gap_torque=COMPASS))
+
+
+def test_wires_in_the_air_of_a_rotor_count_for_its_torque():
+    """In the field of 0.5 T along x, two wires on that axis add 2 I B x times the depth."""
+    model = models.compass(None)
+    for sign in (1, -1):
+        model.point(complex(1.25 * sign), model.add("Point", f"wire {sign}", I_re=100 * sign))
+    torque = model.solve(degree=3, max_levels=1)["quantities"]["gap_torque"]["value"]
+    assert torque == pytest.approx(COMPASS + 2 * 100 * 0.5 * 0.0125 * 0.1, abs=5e-3)
+
+
+@pytest.mark.parametrize("radius", [0.3, 0.6])
+def test_a_rotor_may_hold_a_curve_on_which_a_is_given(radius):
+    model = models.compass(None)
+    model.circle(0j, radius, model.add("Bdry", "shaft"))
+    model.labels = [[0, 0.8, *rest] if y == 0.5 else [x, y, *rest] for x, y, *rest in model.labels]
+    model.label(0j, model.air)
+    assert model.solve(max_levels=1)["quantities"]["gap_torque"]["guaranteed"]
+
+
+def test_a_force_has_no_meaning_across_a_turned_gap():
+    model = models.compass(None, "0", 0, "2*theta")
+    with pytest.raises(solver.InputError, match="both sides of a gap"):
+        model.solve(more='[quantity.f]\nforce = "magnet"', parameters={"inner_angle": 90})

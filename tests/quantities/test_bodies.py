@@ -86,3 +86,27 @@ def test_a_hole_on_the_axis():
     rest = '[region.ring]\ncurrent = 1000\n[boundary."*"]\ndirichlet = 0\n[quantity.f]\n'
     low, high = answers(drawing, rest + 'force = "ring"', ROUND)["f"]["interval"][1]
     assert low <= 0 <= high and np.isfinite(high - low)
+
+
+def test_a_turned_interface_is_no_hole():
+    drawing = """SetFactory("Built-in"); Point(1) = {0, 0, 0}; r() = {1, 1, 2, 3};
+    For k In {0:3}
+      For j In {0:3}
+        a = j * Pi / 2 + (k == 1) * Pi / 6;
+        Point(10 * k + 10 + j) = {r(k) * Cos(a), r(k) * Sin(a), 0};
+      EndFor
+      For j In {0:3}
+        Circle(10 * k + 10 + j) = {10 * k + 10 + j, 1, 10 * k + 10 + (j + 1) % 4};
+      EndFor
+      Curve Loop(k + 1) = {10 * k + 10:10 * k + 13};
+    EndFor
+    Plane Surface(1) = {1}; Plane Surface(2) = {3, 2}; Plane Surface(3) = {4, 3};
+    Physical Surface("rotor") = {1}; Physical Surface("ring") = {2}; Physical Surface("air") = {3};
+    Physical Curve("a") = {10, 11}; Physical Curve("b") = {12, 13};
+    Physical Curve("c") = {20, 21}; Physical Curve("d") = {22, 23};
+    Physical Curve("rim") = {40:43};"""
+    rest = (
+        '[boundary.c]\nperiodic = "a"\n[boundary.d]\nperiodic = "b"\n[region.ring]\ncurrent = 1\n'
+    )
+    with pytest.raises(solver.InputError, match=r"touches the boundary '[cd]'"):
+        answers(drawing, rest + '[boundary.rim]\ndirichlet = 0\n[quantity.f]\nforce = "ring"')

@@ -110,8 +110,16 @@ class Faces:
                 )
             elif face not in holes:
                 face.label = face.label or label
-        default = next((label for label in model.labels if label.default), None)
+        defaults = [label for label in model.labels if label.default]
+        default = next(iter(defaults), None)
+        rival = next((a for a in defaults if _effect(a) != _effect(defaults[0])), None)
         for face in (face for face in self.all if face not in holes):
+            if rival and not face.label:
+                raise fault(
+                    rival.line,
+                    f"This default label differs from that of line {defaults[0].line}, and a face "
+                    "depends on which counts. Keep only one as the default.",
+                )
             face.label = face.label or default
             if not face.label:
                 raise fault(

@@ -8,8 +8,9 @@ MAX_LENGTH = 2000
 MAX_DEPTH = 20
 
 _TOKEN = re.compile(r"(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?|[A-Za-z_]\w*|--|\S", re.ASCII)
-# Problem files have no floor, but the sawtooth is the angle of a point that circles.
-_FLOOR = "({0} - 0.5 - atan2(-sin(2*pi*{0}), -cos(2*pi*{0}))/(2*pi))"
+# Problem files have no floor, but the sawtooth is the angle of a point that circles. The nudge
+# keeps round-off from taking a whole number for the one below it.
+_FLOOR = "({0} - 0.5 - atan2(-sin(2*pi*{0}), -cos(2*pi*{0}))/(2*pi))".format("({0} + 1e-11)")
 _PLAIN = ("abs", "sin", "cos", "tan", "asin", "acos", "atan", "sqrt", "log", "log10", "exp")
 _FUNCTIONS = {name: (1, name + "({0})") for name in _PLAIN}
 _FUNCTIONS |= {name: (2, name + "({0}, {1})") for name in ("atan2", "min", "max")}

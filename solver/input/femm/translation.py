@@ -243,6 +243,8 @@ class _Translator:
         sketch, faces = self._sketch, self._faces
         paired = {h for m in self._motions for pair in m.pairs for s in pair[1:] for h in s.halves}
         arcs, inside, spared = {2 * arc for arc in gap.inner}, [], []
+        wires = (p.at for p in self._model.points if p.property and p.property.number("I_re"))
+        wired = any(abs(z - gap.centre) < gap.radius for z in wires)
         for label, own in self._regions.items():
             halves = np.concatenate([face.halves for face in own])
             within = abs(sketch.points[sketch.tails[halves]] - gap.centre) < gap.radius
@@ -252,7 +254,7 @@ class _Translator:
             # Air along the gap is left out, so that the stress is averaged over all of its width.
             rim = {half for half in halves.tolist() if not faces.meshed(half ^ 1)}
             free = rim & arcs and rim <= arcs | paired and not any(face.loose for face in own)
-            spared += [label] * bool(free and is_vacuum(label))
+            spared += [label] * bool(free and is_vacuum(label) and not wired)
         return [label for label in inside if label not in spared] or inside
 
     def _held(self, boundaries: list[tuple[Table, list[int]]]) -> set[int] | None:
