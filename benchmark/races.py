@@ -44,6 +44,7 @@ SIZES = [round(0.85**k, 2) for k in range(-2, 9)]  # of GetDP's family of meshes
 
 FICHERA, ENERGY_ERROR = ENERGIES["fichera-linear"], 1e-5
 ADAPTIVE = ["--degree 4 --theta 0.7", "--degree 4 --theta 0.8", "--degree 5 --theta 0.7"]
+MARKINGS = [(0.85, 1), (0.9, 1), (0.5, 1.2), (0.7, 1.5), (0.7, 2)]  # our theta and growth
 GRADED = "--degree 5 --layers 3"
 
 
@@ -158,10 +159,10 @@ def _own_corner() -> dict[str, Run]:
     path = Path(SCRATCH.name, "corner.toml")
     path.write_text(toml("fichera"))
     limit, best = 20.0, None
-    for degree, theta in itertools.product([4, 3], [0.85, 0.9, 0.7]):
-        if found := _levels_to_energy(str(path), limit, degree=degree, theta=theta):
+    for degree, (theta, growth) in itertools.product([4, 3], MARKINGS):
+        if found := _levels_to_energy(str(path), limit, degree=degree, theta=theta, growth=growth):
             limit, levels = found
-            best = f"--degree {degree} --theta {theta} --max-levels {levels}"
+            best = f"--degree {degree} --theta {theta} --growth {growth} --max-levels {levels}"
     if best is None:
         raise SystemExit("No candidate of product reaches the target")
     return {f"product ({best})": partial(product, str(path), *best.split())}

@@ -36,8 +36,8 @@ def test_a_forgotten_unit_and_a_forgotten_region():
 def test_a_table_that_ends_too_soon_is_told_from_a_sharp_corner():
     table = "H (A/m),B (T)\n100,0.3\n200,0.5\n500,0.9\n"
     low, high = (solver.solve(c_core(table, i), degree=2, max_levels=12) for i in (900, 5000))
-    assert "Less than 1 % of the region's area is past" in low.summary["warnings"][-1]
-    share = re.search(r"(\d+) % of the region's area is past", high.summary["warnings"][-1])[1]
+    assert "Under 1 % of the area of region 'core' is past" in low.summary["warnings"][-1]
+    share = re.search(r"(\d+) % of the area of region 'core' lies", high.summary["warnings"][-1])[1]
     points = np.random.default_rng(0).uniform(-0.04, 0.04, (4000, 2))
     steel = points[high.evaluate(points, "relative_permeability") > 1.5]
     past = np.linalg.norm(high.evaluate(steel, "B"), axis=1) > 0.9

@@ -66,6 +66,7 @@ def test_the_summary_has_the_geometry():
         "holes": 1,
         "curved_cells": 0,
         "deviation": None,
+        "depth": None,
         "sector": None,
     }
     assert str(problem._posed.model.outline) == "The mesh's extent is 4 m x 3 m, and it has 1 hole."
