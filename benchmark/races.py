@@ -81,7 +81,8 @@ def _without_linkages(machine: str) -> str:
     source = examples.path(machine)
     shutil.copy(source.with_suffix(".geo"), SCRATCH.name)
     path = Path(SCRATCH.name, source.name)
-    path.write_text(re.sub(r"(?m)^\[coil\..*\]$", r"\g<0>\ngoal = false", source.read_text()))
+    coil = r'\[coil\.\w+\]\nturns = \{ (\w+) = (\S+) \}\ncurrent = "(.*)"(\natol.*)?'
+    path.write_text(re.sub(coil, r'[region.\1]\ncurrent = "\2 * (\3)"', source.read_text()))
     return str(path)
 
 
