@@ -25,6 +25,7 @@ from solver.errors import InputError, place
 from solver.linear.multigrid import Hierarchy
 from solver.nonlinear.lifting import extend
 from solver.problem.model import Material, Model
+from solver.quantities.holes import of_holes
 
 _PLAIN = replace(LAPLACE, plain=True)
 
@@ -108,9 +109,7 @@ class Body:
         nodes, x = domain.facet_nodes(walls), domain.facet_corners(walls)
         labels, foreign = domain.facet_labels[*walls.T], ~own[walls[:, 0]]
         # Beyond a paired side there is more of the device, so it is never that of a hole.
-        foreign |= np.isin(
-            labels, [label for pairing in model.pairings for label in pairing.labels]
-        )
+        foreign |= np.isin(labels, [pairing.labels for pairing in model.pairings])
         rim = exterior(domain)[*walls.T]
         nodes, ends, x, normals, labels, foreign, rim = (
             np.concatenate(comm.allgather(a))
@@ -120,7 +119,7 @@ class Body:
             loops = components(len(inside), *ends.T)[ends[:, 0]]
             if rim.any():
                 facts = loops, nodes, x, normals, np.isin(nodes, ties)
-                foreign[rim] |= ~_of_holes(self._pairings, *(fact[rim] for fact in facts))
+                foreign[rim] |= ~of_holes(self._pairings, *(fact[rim] for fact in facts))
             for row, end in np.argwhere(inside[ends] & np.isin(loops, loops[foreign])[:, None])[:1]:
                 name = f" '{model.conditions[labels[row] - 1].name}'" if labels[row] else ""
                 found.append((1, f"the boundary{name}", x[row, end].tolist()))
@@ -155,35 +154,6 @@ class Body:
         extend(own, Hierarchy(domain.comm), _PLAIN, 1e-7)
         s = np.clip(cell_values(own.u), 0, 1)
         return s * s * (3 - 2 * s)
-
-
-def _of_holes(
-    pairings: Sequence[Pairing],
-    loops: np.ndarray,
-    nodes: np.ndarray,
-    x: np.ndarray,
-    normals: np.ndarray,
-    tied: np.ndarray,
-) -> np.ndarray:
-    """Which facets belong to a loop around a hole: one that encloses a negative area.
-
-    A loop consists of chains, which periodic sides join. Each is closed through the centre of the
-    sector, or else by its chord. A loop that runs on and on through shifted sides encloses nothing.
-    """
-    normals = normals * np.linalg.norm(x[:, 1] - x[:, 0], axis=1, keepdims=True)
-    if turn := next((pairing for pairing in pairings if pairing.angle), None):
-        pivots, endless = turn.centre, np.zeros(loops.max() + 1, bool)
-    else:
-        chains = components(nodes.max() + 1, *nodes.T)[nodes]
-        # The ends of the chains come last, and so are the ones that are kept.
-        order = np.argsort(-np.bincount(nodes.ravel())[nodes.ravel()], kind="stable")
-        points = np.zeros((chains.max() + 1, 2))
-        points[chains.ravel()[order]] = x.reshape(-1, 2)[order]
-        net = np.hypot(*(np.bincount(loops, part) for part in normals.T))
-        pivots, joined = points[chains[:, 0]], np.bincount(loops, tied.any(axis=1)) > 0
-        endless = joined & (net > 1e-9 * abs(normals).sum())
-    areas = np.bincount(loops, ((x[:, 0] - pivots) * normals).sum(axis=1))
-    return ((areas < 0) & ~endless)[loops]
 
 
 def _preserves(pairing: Pairing, motion: Motion, size: float) -> bool:

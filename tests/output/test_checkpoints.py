@@ -25,8 +25,8 @@ def assert_same_history(folder, reference):
     [("z-shape-singular", 1, 3), ("c-core-table", 3, 2), ("kellogg", 2, 1)],
 )
 def test_a_resumed_run_equals_an_uninterrupted_one(here, name, before, after):
-    cli("run", name, *DIRECT, "--max-levels", 10, "--output", "whole")
-    cli("examples", name, "input")
+    command("run", name, *DIRECT, "--max-levels", 10, "--output", "whole")
+    command("examples", name, "input")
     words = "--max-levels", 6, "--fields", "all", "--output", "parts"
     cli("run", f"input/{name}.toml", *DIRECT, *words, ranks=before)
     shutil.rmtree("input")
@@ -37,7 +37,7 @@ def test_a_resumed_run_equals_an_uninterrupted_one(here, name, before, after):
 
 
 def test_resuming_a_finished_run_adds_no_level_but_can_add_the_bound(here):
-    cli("run", "fichera", "--degree", 3, "--max-levels", 3, "--no-plots", "--output", "o")
+    command("run", "fichera", "--degree", 3, "--max-levels", 3, "--no-plots", "--output", "o")
     before = summary("o")
     cli("resume", "o", "--bound", "--no-plots", ranks=2)
     after = summary("o")
@@ -47,14 +47,14 @@ def test_resuming_a_finished_run_adds_no_level_but_can_add_the_bound(here):
 
 
 def test_a_run_that_met_its_accuracy_resumes_to_the_same_level(here):
-    cli("run", "l-shape", "--max-levels", 6, "--bound", *DIRECT, "--output", "probe")
+    command("run", "l-shape", "--max-levels", 6, "--bound", *DIRECT, "--output", "probe")
     barely = 1.01 * summary("probe")["bound"]["relative"]
     words = "--accuracy", barely, "--max-levels", 6, "--fields", "all", "--output", "o"
-    cli("run", "l-shape", *words, *DIRECT)
-    cli("run", "l-shape", "--accuracy", barely, *DIRECT, "--output", "free")
+    command("run", "l-shape", *words, *DIRECT)
+    command("run", "l-shape", "--accuracy", barely, *DIRECT, "--output", "free")
     for folder in ("o", "free"):
         before = summary(folder)
-        cli("resume", folder, "--no-plots")
+        command("resume", folder, "--no-plots")
         after = summary(folder)
         assert (after["levels"], after["stopped_by"]) == (before["levels"], "accuracy")
     reader = pv.get_reader("o/solution.xdmf")
@@ -62,10 +62,11 @@ def test_a_run_that_met_its_accuracy_resumes_to_the_same_level(here):
     assert reader.read()["bound"].sum() == pytest.approx(summary("o")["bound"]["energy"])
 
 
-def test_lost_fields_are_reported(here):
-    cli("--max-levels", 2, "--fields", "all", "--no-plots", "--output", "o")
+def test_lost_fields_are_reported(here, capsys):
+    command("--max-levels", 2, "--fields", "all", "--no-plots", "--output", "o")
     (here / "o/solution.h5").write_bytes(b"cut")
-    assert "earlier levels" in cli("resume", "o", "--max-levels", 4, "--no-plots").stderr
+    command("resume", "o", "--max-levels", 4, "--no-plots")
+    assert "earlier levels" in capsys.readouterr().err
     assert pv.get_reader("o/solution.xdmf").time_values == [2, 3]
 
 
@@ -82,17 +83,19 @@ def flip(data):
         (lambda data: data.replace(b"format 2", b"format 7", 1), "from a newer picard-afem"),
     ],
 )
-def test_a_bad_checkpoint_is_named_and_the_earlier_one_used(here, spoil, message):
-    cli("--max-levels", 5, "--no-plots", "--output", "o")
+def test_a_bad_checkpoint_is_named_and_the_earlier_one_used(here, capsys, spoil, message):
+    command("--max-levels", 5, "--no-plots", "--output", "o")
     cells, latest = column("o", "cells"), here / "o/checkpoint.h5"
     latest.write_bytes(spoilt := spoil(latest.read_bytes()))
     shutil.copytree("o", "alone", ignore=shutil.ignore_patterns("*previous*"))
     assert message in refusal("resume", "alone")
-    said = cli("resume", "o", "--no-plots").stderr
+    command("resume", "o", "--no-plots")
+    said = capsys.readouterr().err
     assert message in said and "checkpoint.previous.h5" in said and column("o", "cells") == cells
     assert (here / "o/checkpoint.rejected.h5").read_bytes() == spoilt
     latest.unlink()  # the bad one must not have displaced the good one
-    assert not cli("resume", "o", "--no-plots").stderr and column("o", "cells") == cells
+    command("resume", "o", "--no-plots")
+    assert not capsys.readouterr().err and column("o", "cells") == cells
 
 
 def test_no_checkpoint(here):
@@ -107,7 +110,7 @@ def test_the_files_of_format_1_still_open(here, ranks):
     """Never regenerate these fixtures: they stand for what users have stored."""
     shutil.copytree(FIXTURES / "format-1", here, dirs_exist_ok=True)
     stored = column("run", "energy")
-    cli("run", "problem.toml", "--max-levels", 5, "--no-plots", "--output", "fresh")
+    command("run", "problem.toml", "--max-levels", 5, "--no-plots", "--output", "fresh")
     assert column("fresh", "energy")[: len(stored)] == pytest.approx(stored, rel=1e-9)
     if ranks == 1:
         cli("plot", "run")

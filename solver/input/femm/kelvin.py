@@ -20,6 +20,47 @@ class Rim(NamedTuple):
     applied: complex
 
 
+class _Disc(NamedTuple):
+    """One of the two parts that the periodic `arcs` join."""
+
+    part: list[Face]
+    arcs: set[int]
+    model: Model
+    sketch: Sketch
+    faces: Faces
+
+    @property
+    def points(self) -> list[tuple[complex, Record]]:
+        """Those in it that have a property, and are off the axis."""
+        part, _, model, sketch, faces = self
+        corners = {k for face in part for k in sketch.tails[face.halves].tolist()}
+        return [
+            (z, point.property)
+            for point, k in zip(model.points, sketch.numbers.tolist(), strict=True)
+            if point.property and ((z := complex(sketch.points[k])).real or not model.axisymmetric)
+            if k in corners or faces.holding(z) in part
+        ]
+
+    @property
+    def is_empty(self) -> bool:
+        """Whether it is a whole disc of uniform air, in which nothing acts on the field."""
+        part, arcs, model, sketch, faces = self
+        rim = {h for face in part for h in face.halves.tolist() if not faces.meshed(h ^ 1)}
+        plain = all(half in arcs or (model.axisymmetric and sketch.on_axis(half)) for half in rim)
+        fields = {_remanence(face, model) for face in part}
+        inner = (h for h, face in enumerate(faces.left) if face in part and h not in arcs)
+        held = any(has_effect(half // 2, model, sketch) for half in inner)
+        driven = any(record.number("I_re") for _, record in self.points)
+        whole = plain and 2 * len(rim & arcs) == len(arcs)
+        return whole and len(fields) == 1 and None not in fields and not (held or driven)
+
+    @property
+    def likelihood(self) -> tuple[int, bool, bool]:
+        """If both discs are empty, the second is the one that is set up as such."""
+        flags = sum(face.label.exterior for face in self.part if face.label)
+        return flags, bool(_remanence(self.part[0], self.model)), bool(self.points)
+
+
 def opened(
     model: Model, sketch: Sketch, faces: Faces, pairs: list[Pair]
 ) -> tuple[Rim, list[Pair], list[str]]:
@@ -29,39 +70,9 @@ def opened(
         return Rim([], 0j), pairs, []
     arcs = {half for pair in kelvin for side in pair[1:] for half in side.halves}
 
-    def points_in(part: list[Face]) -> list[tuple[complex, Record]]:
-        """Those with a property, off the axis."""
-        corners = {k for face in part for k in sketch.tails[face.halves].tolist()}
-        return [
-            (z, point.property)
-            for point, k in zip(model.points, sketch.numbers.tolist(), strict=True)
-            if point.property and ((z := complex(sketch.points[k])).real or not model.axisymmetric)
-            if k in corners or faces.holding(z) in part
-        ]
-
-    def held(part: list[Face]) -> bool:
-        """Whether an edge in it has a condition."""
-        return any(
-            faces.left[half] in part and half not in arcs and has_effect(half // 2, model, sketch)
-            for half in range(len(sketch.tails))
-        )
-
-    def likelihood(part: list[Face]) -> tuple[object, ...]:
-        """If both discs are empty, the second is the one that is set up as such."""
-        flags = sum(face.label.exterior for face in part if face.label)
-        return flags, bool(_remanence(part[0], model)), bool(points_in(part))
-
-    def is_image(part: list[Face]) -> bool:
-        rim = {h for face in part for h in face.halves.tolist() if not faces.meshed(h ^ 1)}
-        plain = all(half in arcs or (model.axisymmetric and sketch.on_axis(half)) for half in rim)
-        empty = (
-            len(fields := {_remanence(face, model) for face in part}) == 1 and None not in fields
-        )
-        driven = any(record.number("I_re") for _, record in points_in(part))
-        return plain and empty and 2 * len(rim & arcs) == len(arcs) and not (driven or held(part))
-
     parts = [faces.joined_to(f) for s in kelvin[0][1:] if (f := faces.meshed(s.halves[0]))]
-    images = [part for part in parts if is_image(part)]
+    discs = [_Disc(part, arcs, model, sketch, faces) for part in parts]
+    images = [disc for disc in discs if disc.is_empty]
     if not images or any(sign_of(pair.property) < 0 for pair in kelvin):
         raise fault(
             kelvin[0].property.line,
@@ -70,8 +81,8 @@ def opened(
             "uniformly, or with axisymmetry a half disc. It may hold no current and no boundary "
             "condition. Draw that, or use FEMM's open boundary builder.",
         )
-    image = max(images, key=likelihood)
-    fixed = points_in(image)
+    disc = max(images, key=lambda disc: disc.likelihood)
+    image, fixed = disc.part, disc.points
     flagged = all(face.label and face.label.exterior for face in image)
     remanence = _remanence(image[0], model) or 0j
     for face in image:
