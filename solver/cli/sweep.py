@@ -24,13 +24,14 @@ from solver.output.writer import ResultWriter, Wanted
 from solver.studies.plan import Case, Manifest
 
 LARGE = 500_000  # cells or dofs
+IN_A_ROW = 4  # runs of a team between meetings, so that short and long ones even out
 
 # A run's summary, and whether it was there already; or why it failed.
 type _Outcome = tuple[Json, bool] | Exception
 
 
 class Sweep:
-    """Runs the cases in rounds: one on each team of ranks. All is collective."""
+    """Runs the cases in rounds, on teams of ranks. All is collective."""
 
     def __init__(
         self,
@@ -50,9 +51,13 @@ class Sweep:
         """The exit status of each run."""
         comm, waiting = self._comm, list(self._manifest.cases)
         while waiting and not comm.allreduce(int(self._console.signal), MPI.MAX):
-            small = list(takewhile(lambda case: case not in self._large, waiting[: comm.size]))
+            most = comm.size * IN_A_ROW if comm.size > 1 else 1
+            small = list(takewhile(lambda case: case not in self._large, waiting[:most]))
+            small = small if len(small) == most else small[: comm.size]
             cases, waiting = small or waiting[:1], waiting[len(small) or 1 :]
             for case, outcome in zip(cases, self._round(cases), strict=True):
+                if outcome is None:
+                    continue
                 starved = isinstance(outcome, tuple) and outcome[0]["stopped_by"] == "memory"
                 if starved and len(cases) > 1:  # it had to share the memory with other runs
                     self._manifest.finished.pop(case.folder, None)
@@ -62,40 +67,58 @@ class Sweep:
                     self._tell(case, outcome)
         return list(self._statuses.values())
 
-    def _round(self, cases: list[Case]) -> list[_Outcome]:
+    def _round(self, cases: list[Case]) -> list[_Outcome | None]:
+        """None for a run that a signal has kept from starting."""
         comm, manifest = self._comm, self._manifest
-        team, leaders = teams(comm, len(cases))
-        case = cases[np.searchsorted(leaders, comm.rank, "right") - 1]
-        folder, digest = self._folder / case.folder, None
-        outcome: _Outcome | None = None
+        team, leaders = teams(comm, count := min(len(cases), comm.size))
+        own = cases[int(np.searchsorted(leaders, comm.rank, "right")) - 1 :: count]
 
-        def gathered[T](own: T) -> list[T]:
+        def gathered[T](values: list[T]) -> list[T]:
             meet(comm)
-            everyones = comm.allgather(own)
-            return [everyones[leader] for leader in leaders]
+            everyones = comm.allgather(values)
+            return [everyones[leaders[k % count]][k // count] for k in range(len(cases))]
 
+        inputs = [self._read(case, team) for case in own]
+        kept = gathered([isinstance(found, tuple) for found, _ in inputs])
+        for case, skipped in zip(cases, kept, strict=True):
+            if not skipped and manifest.finished.pop(case.folder, "") != "":
+                self._console.say(
+                    f"{case.label}: the earlier results are out of date, and replaced"
+                )
+        on_root(comm, lambda: manifest.write(self._folder))
+        outcomes = gathered(
+            [
+                (
+                    self._attempt(case, found, team) if isinstance(found, ProblemFiles) else found,
+                    key,
+                )
+                for case, (found, key) in zip(own, inputs, strict=True)
+            ]
+        )
+        for case, (outcome, digest) in zip(cases, outcomes, strict=True):
+            if isinstance(outcome, tuple) and outcome[0]["status"] != "interrupted":
+                manifest.finished[case.folder] = digest
+        on_root(comm, lambda: manifest.write(self._folder))
+        return [outcome for outcome, _ in outcomes]
+
+    def _read(self, case: Case, team: MPI.Intracomm) -> tuple[ProblemFiles | _Outcome, str]:
+        """Its files, unless it is finished already or they are faulty; and their digest."""
         try:
             files = replace(read_files(case.problem, case.parameters, team), probes=self._probes)
-            digest = on_root(team, lambda: _digest(case, files))
-            if manifest.finished.get(case.folder) == digest:
-                kept = on_root(team, lambda: _kept(folder))
-                outcome = (kept, True) if kept else None
+            digest, kept = on_root(team, lambda: _digest(case, files)), None
+            if self._manifest.finished.get(case.folder) == digest:
+                kept = on_root(team, lambda: _kept(self._folder / case.folder))
         except (InputError, OSError) as error:
-            outcome = error
-        for own, skipped in zip(cases, gathered(isinstance(outcome, tuple)), strict=True):
-            if not skipped and manifest.finished.pop(own.folder, "") != "":
-                self._console.say(f"{own.label}: the earlier results are out of date, and replaced")
-        on_root(comm, lambda: manifest.write(self._folder))
+            return error, ""
+        return (kept, True) if kept else files, digest
+
+    def _attempt(self, case: Case, files: ProblemFiles, team: MPI.Intracomm) -> _Outcome | None:
+        if team.allreduce(int(self._console.signal), MPI.MAX):
+            return None
         try:
-            outcome = outcome or self._solved(case, files, team)
+            return self._solved(case, files, team)
         except (InputError, SolverError, OSError) as error:
-            outcome = error
-        found = gathered((outcome, digest))
-        for own, (result, its_digest) in zip(cases, found, strict=True):
-            if its_digest and isinstance(result, tuple) and result[0]["status"] != "interrupted":
-                manifest.finished[own.folder] = its_digest
-        on_root(comm, lambda: manifest.write(self._folder))
-        return [result for result, _ in found]
+            return error
 
     def _solved(self, case: Case, files: ProblemFiles, team: MPI.Intracomm) -> _Outcome:
         run, physics = running.start(files, case.settings, team)

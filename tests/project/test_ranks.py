@@ -6,6 +6,7 @@ from problems import toml
 
 
 @pytest.mark.long
+@pytest.mark.timeout(920)
 @pytest.mark.parametrize("ranks", [2, 3])
 def test_the_rank_independent_tests_pass_under_mpirun(ranks):
     # mpi4py ends all ranks when one leaves with a failure.
@@ -13,7 +14,7 @@ def test_the_rank_independent_tests_pass_under_mpirun(ranks):
     files = [p for p in sorted(ROOT.glob("tests/*/*.py")) if "mark.any_ranks\n" in p.read_text()]
     assert len(files) >= 9
     done = cli(
-        *files, ranks=ranks, program=program, cwd=ROOT, timeout=380, env={"SHARE_CASES": "1"}
+        *files, ranks=ranks, program=program, cwd=ROOT, timeout=900, env={"SHARE_CASES": "1"}
     )
     assert done.stdout.count(" passed") == ranks
 

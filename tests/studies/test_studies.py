@@ -3,7 +3,7 @@
 import re
 
 import pytest
-from launching import cli, refusal, rows, summary
+from launching import BARE, cli, patched, refusal, rows, summary
 from problems import toml
 
 from solver.studies.claims import Claim, _rate
@@ -106,3 +106,29 @@ def test_ranks_work_on_separate_runs(here, ranks):
         [found[1]["energy"]] * 4
     )
     assert cli(*words, status=1).stdout.count("skipped") == 4
+
+
+SIGNAL_IN_THE_THIRD_RUN = """
+import signal
+from solver.cli.sweep import Sweep
+solved = Sweep._solved
+def signalling(self, case, *rest):
+    outcome = solved(self, case, *rest)
+    if case.parameters["f"] == 3:
+        signal.raise_signal(signal.SIGTERM)
+    return outcome
+Sweep._solved = signalling"""
+
+
+@pytest.mark.parametrize("ranks", [1, 2, 3])
+def test_a_long_study_is_interrupted_between_runs_and_goes_on(here, ranks):
+    (here / "p.toml").write_text(toml(region='mu = 1\nsource = "1/f"') + "[parameters]\nf = 1")
+    values = ",".join(map(str, range(1, 14)))
+    words = "study", "p.toml", "--set", f"f={values}", "--max-levels", 1, *BARE, "--output", "o"
+    cli(*words, program=patched(SIGNAL_IN_THE_THIRD_RUN), ranks=ranks, status=143)
+    statuses = [row["status"] for row in rows("o", "study.csv")]
+    assert statuses[2] == "budget" and statuses[2 + ranks] == statuses[12] == "pending"
+    said = cli(*words, ranks=ranks).stdout
+    assert said.count("skipped") == statuses.count("budget") and "out of date" not in said
+    energies = [float(row["energy"]) * float(row["f"]) ** 2 for row in rows("o", "study.csv")]
+    assert energies == pytest.approx([energies[0]] * 13) and energies[0] < 0
