@@ -6,6 +6,7 @@ import numpy as np
 
 from meshes import curves, geometry
 from meshes.curves import Curves
+from meshes.slips import Remark
 
 
 class MeshError(ValueError):
@@ -51,7 +52,7 @@ class MeshData:
     cells: np.ndarray
     regions: tuple[Group, ...] = ()
     boundaries: tuple[Group, ...] = ()
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Remark, ...] = ()
     precision: float = 0.0
     unit: str = ""
     curves: Curves | None = None

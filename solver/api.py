@@ -1,6 +1,7 @@
 """The Python interface. Every call is collective over the problem's communicator."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
+from dataclasses import replace
 from os import PathLike, fspath
 from pathlib import Path
 from typing import Literal
@@ -24,6 +25,7 @@ from solver.output.checkpoint import Checkpoint
 from solver.output.summary import summarise
 from solver.physics import GENERAL
 from solver.problem.settings import KINDS, Settings
+from solver.problem.slips import slip_names
 from solver.results.reading import read_result
 from solver.results.result import Result
 from solver.results.revival import Kept
@@ -49,6 +51,7 @@ class Problem:
         alpha, lipschitz: Bounds on the flux's slope, for `picard`.
         probes: Named points at which the summary reports the solution.
         curved: False straightens curved cells, and "fit" also rounds polygons that look round.
+        accept: The probable slips that are meant, by name.
     """
 
     def __init__(
@@ -68,6 +71,7 @@ class Problem:
         probes: Mapping[str, ArrayLike] | None = None,
         curved: bool | Literal["fit"] = True,
         robin: ByTag[Formula] | None = None,
+        accept: Collection[str] = (),
     ) -> None:
         regional = {
             "mu": mu,
@@ -78,7 +82,7 @@ class Problem:
         }
         boundary = {"dirichlet": dirichlet, "neumann": neumann, "robin": robin}
         model = from_code.model_of(
-            mesh, cell_tags, facet_tags, regional, boundary, exact, probes or {}, curved
+            mesh, cell_tags, facet_tags, regional, boundary, exact, probes or {}, curved, accept
         )
         self._posed = Posed(model, GENERAL, Settings(), tagged_facets(model.comm, mesh, facet_tags))
 
@@ -87,15 +91,18 @@ def load(
     problem: str | PathLike[str] | Mapping[str, object],
     parameters: Mapping[str, float] | None = None,
     *,
+    accept: Collection[str] = (),
     comm: MPI.Intracomm = MPI.COMM_WORLD,
 ) -> Problem:
     """A built-in example by its name, a problem file, or such a file's content as a dict.
 
-    `parameters` override the file's.
+    `parameters` override the file's, and `accept` adds to its list of slips that are meant.
     """
     loaded = Problem.__new__(Problem)
     source = problem if isinstance(problem, Mapping) else fspath(problem)
-    loaded._posed = from_file.posed_by(read_files(source, parameters or {}, comm), comm)
+    names = slip_names(accept)
+    files = replace(read_files(source, parameters or {}, comm), accept=names)
+    loaded._posed = from_file.posed_by(files, comm)
     return loaded
 
 

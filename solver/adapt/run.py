@@ -1,11 +1,12 @@
 """A run: the loop's steps and levels, recorded until a stop rule is met."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 from petsc4py import PETSc
 
+from meshes.slips import Remark, Slip
 from solver.adapt import audit, doubts, kernels, meshing
 from solver.adapt.accuracy import Bounds, Forecast
 from solver.adapt.footprint import Footprint
@@ -19,12 +20,14 @@ from solver.adapt.stopping import rule_met
 from solver.bound.energy import Bound
 from solver.clock import Clock, Interrupted, OutOfTime
 from solver.discrete.discretisation import Discretisation
+from solver.discrete.problem import DiscreteProblem
 from solver.discrete.state import energy
 from solver.linear.options import PetscOptions
 from solver.linear.sequence import Solvers
 from solver.nonlinear import diagnosis, methods
 from solver.problem.model import Model
 from solver.problem.settings import TOLERANCES, Settings
+from solver.problem.slips import refuse_slips
 from solver.quantities.error import error
 
 AIM = 0.6  # of the squared indicators' sum that would do, since a forecast is too hopeful
@@ -42,9 +45,12 @@ class Run:
         iteration: "converged", "unfinished" or "slow"; None unless a stop rule ended the run.
     """
 
-    def __init__(self, model: Model, given: Settings) -> None:
+    def __init__(
+        self, model: Model, given: Settings, review: Callable[[DiscreteProblem], list[Remark]]
+    ) -> None:
+        """`review` says what the physics finds amiss with the last solution."""
         self._started, self._earlier = time.perf_counter(), 0.0  # _earlier: seconds before resuming
-        self.model, self.comm = model, model.comm
+        self.model, self.comm, self._review = model, model.comm, review
         self.settings = settings = given.completed(model.dimension, model.has_constants)
         self.clock = Clock(model.comm, self._started + (settings.max_seconds or np.inf))
         self._options = PetscOptions(settings.petsc_options)
@@ -64,11 +70,18 @@ class Run:
         self.iteration: str | None = None
         self.failure: str | None = None
         laws = (material.examined for material in self.discretisation.materials)
-        self.warnings = [*model.warnings, *(warning for law in laws for warning in law.warnings)]
+        self.warnings: list[str] = []
+        self.accepted: list[Slip] = []
+        self._note([*model.warnings, *(warning for law in laws for warning in law.warnings)])
         if not given.method and self.method.product.weighted and given.damping != "optimal":
             self.warnings.append(
                 f"damping has no effect on {settings.method}. Did you mean method picard?"
             )
+
+    def _note(self, remarks: list[Remark]) -> None:
+        refuse_slips(remarks, self.model.accept)
+        self.warnings += [remark for remark in remarks if isinstance(remark, str)]
+        self.accepted += [remark for remark in remarks if isinstance(remark, Slip)]
 
     def resume(
         self, level: Level, levels: list[LevelRecord], steps: list[Step], forecast: Forecast
@@ -107,6 +120,8 @@ class Run:
                 self.stopped_by = "max_seconds"
             self._release()
             assert self.last, "time does not run out before the first level is finished"
+            with self.clock.phase("summary"):
+                self._note(self._review(self.last.problem))
             self._add_bound(self.last)
             self._release_bound()
             self._add_doubts(self.last)

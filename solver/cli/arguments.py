@@ -9,6 +9,7 @@ from solver import __version__, examples
 from solver.errors import InputError, suggestion
 from solver.output.options import option
 from solver.problem.settings import FLAG, KINDS, STOP_RULES, Settings
+from solver.problem.slips import slip_names
 from solver.problem.spelling import chosen
 
 DEFAULT_EXAMPLE = "z-shape-singular"
@@ -106,6 +107,13 @@ def build() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentParser]
         parser.add_argument("folder", type=Path, metavar="DIR")
     _add_settings(resume, [*STOP_RULES, "bound"])
     for parser in (run, resume, study):
+        parser.add_argument(
+            "--accept",
+            action="append",
+            default=[],
+            metavar="NAME",
+            help="Solve although the input has this probable slip",
+        )
         parser.add_argument("--no-plots", action="store_true", help="Draw no pictures")
         parser.add_argument("--no-checkpoint", action="store_true", help="Write no checkpoints")
         parser.add_argument("--quiet", action="store_true", help="Print only warnings and errors")
@@ -150,6 +158,10 @@ def parameters_of(arguments: argparse.Namespace) -> dict[str, str]:
         if [other for other, _, _ in pairs].count(name) > 1:
             raise InputError(f"--set gives '{name}' twice. In a study, write {name}=1,2.")
     return {name: value for name, _, value in pairs}
+
+
+def accept_of(arguments: argparse.Namespace) -> frozenset[str]:
+    return frozenset[str]().union(*map(slip_names, arguments.accept))
 
 
 def probes_of(arguments: argparse.Namespace) -> dict[str, list[float]]:

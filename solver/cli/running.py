@@ -13,7 +13,7 @@ from mpi4py import MPI
 from solver.adapt.records import LevelRecord
 from solver.adapt.run import Run
 from solver.cli import narration
-from solver.cli.arguments import parameters_of, probes_of, settings_of
+from solver.cli.arguments import accept_of, parameters_of, probes_of, settings_of
 from solver.cli.console import Console
 from solver.collective import on_root
 from solver.errors import InputError, SolverError
@@ -41,8 +41,9 @@ def run(arguments: Namespace, console: Console, comm: MPI.Intracomm) -> int:
                 f"--set gives {name} the value {value!r:.60}. For several values, use the command "
                 "study. Decimals take a point."
             )
-    probes = probes_of(arguments)
-    files = replace(read_files(arguments.problem, parameters_of(arguments), comm), probes=probes)
+    probes, accept = probes_of(arguments), accept_of(arguments)
+    files = read_files(arguments.problem, parameters_of(arguments), comm)
+    files = replace(files, probes=probes, accept=accept)
     started, physics = start(files, given, comm)
     with claimed(comm, arguments.output, files.name, arguments.overwrite) as folder:
         return _narrated(started, physics, files, folder, arguments, console)
@@ -58,8 +59,8 @@ def resume(arguments: Namespace, console: Console, comm: MPI.Intracomm) -> int:
         path, faults = on_root(comm, lambda: checkpoint_files.recover(folder))
         stored = checkpoint.Checkpoint.read(path, comm)
         settings = Settings().overridden(stored.state["settings"])
-        files = stored.files
-        assert files
+        assert stored.files
+        files = replace(stored.files, accept=stored.files.accept | accept_of(arguments))
         posed = posed_by(files, comm)
         resumed = posed.run(settings.overridden(settings_of(arguments)))
         resumed.warnings += faults

@@ -13,8 +13,8 @@ from solver.errors import InputError
 from solver.input.boundary_tables import kind_of
 from solver.input.document import Document
 from solver.input.evaluation import check_names
-from solver.input.files import refusing
 from solver.input.materials import ValueReader
+from solver.input.meshing import refusing
 from solver.input.selection import facets_of, matching, no_match
 from solver.input.values import at, flag, formula, heading
 from solver.input.where import Where

@@ -8,6 +8,7 @@ import numpy as np
 
 from meshes.builtin import BUILTIN
 from meshes.drawings import is_drawing
+from meshes.slips import Remark
 from solver.errors import InputError, suggestion
 from solver.input.boundary_tables import checked_boundaries, partner_of
 from solver.input.evaluation import CONSTANTS, constant
@@ -26,9 +27,11 @@ from solver.input.values import (
 from solver.physics import GENERAL, PHYSICS, Physics
 from solver.problem import conditions
 from solver.problem.settings import Settings
+from solver.problem.slips import slip_names
 from solver.problem.spelling import chosen
 
 TOP: tuple[str, ...] = (
+    "accept",
     "physics",
     "geometry",
     "depth",
@@ -76,7 +79,8 @@ class Document:
     lines: dict[str, Table]
     axisymmetric: bool
     depth: float | None
-    warnings: tuple[str, ...] = ()
+    accept: frozenset[str]
+    warnings: tuple[Remark, ...] = ()
 
     @property
     def pairs(self) -> list[tuple[str, str]]:
@@ -159,6 +163,7 @@ def read_document(
         lines,
         _axisymmetric(top.get("geometry", "planar"), physics),
         depth,
+        slip_names(top.get("accept", [])),
         warnings,
     )
 

@@ -1,24 +1,23 @@
 """Everything that a problem file refers to, read once and then independent of the disk."""
 
 import os
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from numbers import Real
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from meshes.builtin import BUILTIN
-from meshes.data import MeshData, MeshError
+from meshes.data import MeshData
 from meshes.drawings import is_drawing
 from solver import examples
 from solver.errors import InputError, suggestion
 from solver.input import toml
 from solver.input.document import Document, read_document
 from solver.input.femm import is_model, translated
+from solver.input.meshing import in_metres, mesh_of
 from solver.input.tables.reading import read_table
 from solver.input.text import read_text
-from solver.input.units import UNITS
 from solver.input.values import at, heading
 from solver.physics.bh_table import BHTable
 
@@ -37,6 +36,7 @@ class ProblemFiles:
         mesh: In metres. On rank 0 only.
         tables: By the name of the region table that refers to each.
         probes: Those that are added to the file's.
+        accept: The slips that are accepted beside those that the file names.
     """
 
     name: str
@@ -45,6 +45,7 @@ class ProblemFiles:
     mesh: MeshData | None
     tables: dict[str, BHTable]
     probes: dict[str, list[float]] = field(default_factory=dict)
+    accept: frozenset[str] = frozenset()
 
 
 def read_files(
@@ -77,32 +78,7 @@ def _plain(value: object) -> object:
 
 
 def _mesh(problem: Path, document: Document) -> tuple[MeshData, frozenset[str]]:
-    """In its own unit; and, of a drawing, the parameters that it uses."""
-    table, used = document.mesh, frozenset[str]()
-    if table.builtin:
-        return BUILTIN[table.builtin](), used
-    # These are slow to import, and built-in meshes do without.
-    from meshes.drawings.reading import read_drawing
-    from meshes.files import read_mesh, shaped
-
-    path = _beside(problem, table.file or "")
-    own = {k: v for k, v in document.parameters.items() if k not in document.physics.constants}
-    with refusing():
-        if table.is_drawing:
-            mesh, used = read_drawing(path, own, table.size, table.unit, periodic=document.pairs)
-        else:
-            mesh = read_mesh(path)
-    with at(str(path)), refusing():
-        return shaped(mesh, table.curved, table.is_drawing), used
-
-
-@contextmanager
-def refusing() -> Iterator[None]:
-    """Make a fault of the mesh a fault of the input."""
-    try:
-        yield
-    except MeshError as error:
-        raise InputError(str(error)) from None
+    return mesh_of(document, _beside(problem, document.mesh.file or ""))
 
 
 def _read(name: str, parameters: dict[str, object]) -> ProblemFiles:
@@ -148,7 +124,7 @@ def _from_text(name: str, path: Path, text: str, parameters: dict[str, object]) 
         # These go with the mesh, since a resumed run no longer has the drawing.
         idle = read_document(text, parameters, drawn).warnings
         mesh = replace(mesh, warnings=(*mesh.warnings, *idle))
-    mesh = mesh.in_metres(UNITS[document.mesh.unit])
+    mesh = in_metres(document, mesh)
     tables = {}
     for region, table in document.regions.items():
         for name_of_key in (key for key in table if document.physics.key(key).names_file):

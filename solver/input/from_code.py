@@ -25,6 +25,7 @@ from solver.input.document import curved_choice
 from solver.input.dolfinx_mesh import domain_of
 from solver.problem.conditions import Condition, kind_with
 from solver.problem.model import Material, Model
+from solver.problem.slips import slip_names
 from solver.problem.spelling import chosen
 
 type Tag = int | str  # the text "*" stands for all others
@@ -39,6 +40,7 @@ def model_of(
     exact: object,
     probes: Mapping[str, object],
     curved: object,
+    accept: object,
 ) -> Model:
     """`regional` and `boundary` hold the arguments of `Problem` that may be given by tag."""
     comm, d = lasting(msh.comm), msh.topology.dim
@@ -79,6 +81,7 @@ def model_of(
         exact=solution,
         probes={name: _numbers(f"Probe '{name}'", point) for name, point in probes.items()},
         warnings=tuple(warnings),
+        accept=slip_names(accept),
     )
 
 

@@ -19,6 +19,7 @@ from meshes.partition import balanced
 from meshes.seams import Pairing
 from meshes.search import pulled_inside
 from meshes.shapes import Shapes
+from meshes.slips import Remark, prefixed, text_of
 from meshes.tags import Tagged
 from meshes.topology import outline
 from solver.collective import together
@@ -27,14 +28,14 @@ from solver.input import remarks
 from solver.input.boundaries import Joins, Plan, facet_labels, joined, plan_of, with_axis
 from solver.input.coils import coils_of
 from solver.input.document import Document, read_document
-from solver.input.files import ProblemFiles, refusing
+from solver.input.files import ProblemFiles
 from solver.input.lines import lines_of
 from solver.input.materials import ValueReader, materials_of
+from solver.input.meshing import refusing
 from solver.input.points import points_of
 from solver.input.posed import Posed
 from solver.input.requests import requests_of
 from solver.input.selection import label_cells, matching, number_of
-from solver.input.units import UNITS, length_unit
 from solver.input.values import at, heading
 from solver.problem.conditions import Condition
 from solver.problem.model import Material, Model
@@ -94,7 +95,11 @@ def posed_by(files: ProblemFiles, comm: MPI.Intracomm) -> Posed:
                 name: pulled_inside(drawn, np.array(point), rounding)
                 for name, point in (document.probes | files.probes).items()
             },
-            warnings=(*warnings, *(f"{who}: {w}" for who, t in tables for w in t.warnings)),
+            warnings=(
+                *warnings,
+                *(w for who, t in tables for w in prefixed(f"{who}: ", t.warnings)),
+            ),
+            accept=document.accept | files.accept,
             notes=(
                 *(f"{who}: {table.reading}" for who, table in tables),
                 *remarks.defaults(document, regions),
@@ -204,29 +209,12 @@ def _check_repeats(field: np.ndarray, pairing: Pairing) -> None:
         )
 
 
-def _mesh_warnings(document: Document, mesh: MeshData) -> list[str]:
+def _mesh_warnings(document: Document, mesh: MeshData) -> list[Remark]:
     warnings = [*mesh.warnings, *_near_misses(document, mesh)]
     if document.axisymmetric:
         from meshes.files.notices import AXISYMMETRIC
 
-        warnings = [warning for warning in warnings if not warning.startswith(AXISYMMETRIC)]
-    size = np.ptp(mesh.points, axis=0).max()
-    if (
-        document.physics.vacuum
-        and document.mesh.is_drawing
-        and not document.mesh.has_unit
-        and size > 20
-    ):
-        warnings.append(
-            f"The drawing is read in metres, which makes it {size:.3g} m across. Give its unit "
-            'under [mesh], as in unit = "mm", or unit = "m" if that is right.'
-        )
-    declared, used = length_unit(mesh.unit), document.mesh.unit
-    if declared and UNITS[declared] != UNITS[used]:
-        warnings.append(
-            f"The mesh file says that its unit is {declared}, but it is read in {used}. If the "
-            f'file is right, give unit = "{declared}" under [mesh].'
-        )
+        warnings = [w for w in warnings if not text_of(w).startswith(AXISYMMETRIC)]
     return warnings
 
 

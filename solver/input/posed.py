@@ -1,11 +1,13 @@
 """A problem as the user has posed it."""
 
 from dataclasses import dataclass
+from functools import partial
 
 from meshes.tags import Tagged
 from solver.adapt.run import Run
 from solver.input.files import ProblemFiles
 from solver.physics import Physics
+from solver.physics.overdriven import beyond_tables
 from solver.problem.model import Model
 from solver.problem.settings import Settings
 
@@ -22,7 +24,7 @@ class Posed:
 
     def run(self, settings: Settings) -> Run:
         """A run that has yet to take its first step. Collective."""
-        run = Run(self.model, settings)
+        run = Run(self.model, settings, partial(beyond_tables, physics=self.physics))
         for material in run.discretisation.materials:
             run.warnings += self.physics.law_warnings(material.examined)
         return run

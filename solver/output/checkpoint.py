@@ -17,6 +17,7 @@ from meshes.domain import Domain, build
 from meshes.exchange import fetch, global_numbers
 from meshes.partition import balanced
 from meshes.shapes import Shapes
+from meshes.slips import Remark, Slip, text_of
 from meshes.transfer import cell_values, from_cell_values, lagrange
 from solver.adapt.accuracy import Forecast
 from solver.adapt.level import Level
@@ -30,6 +31,7 @@ from solver.nonlinear.step import Pace, Update
 from solver.output import checkpoint_files, formats
 from solver.output.tables import Json, by_name, row_of
 from solver.physics.bh_table import BHTable
+from solver.problem.slips import SLIPS
 
 if TYPE_CHECKING:
     import h5py
@@ -68,10 +70,13 @@ def _packed(files: ProblemFiles, mesh: MeshData) -> tuple[dict[str, np.ndarray],
     for name in formats.CURVES if mesh.curves else ():
         arrays[f"initial/curves/{name}"] = getattr(mesh.curves, name)
     source = by_name(files, formats.SOURCE) | by_name(mesh, formats.SOURCE_MESH)
+    source |= {"accept": sorted(files.accept), "warnings": [*map(text_of, mesh.warnings)]}
     source["tables"] = {
-        name: [v.tolist() if isinstance(v, np.ndarray) else v for v in row_of(t, formats.TABLE)]
-        for name, t in files.tables.items()
+        name: [table.b.tolist(), table.h.tolist(), table.reading, [*map(text_of, table.warnings)]]
+        for name, table in files.tables.items()
     }
+    remarks = [*mesh.warnings, *(w for table in files.tables.values() for w in table.warnings)]
+    source["slips"] = {slip.text: slip.name for slip in remarks if isinstance(slip, Slip)}
     for kind in formats.GROUP_KINDS:
         groups = getattr(mesh, kind)
         source[kind] = [[group.name, group.tag] for group in groups]
@@ -124,9 +129,11 @@ class Checkpoint:
             source = state["source"]
             mesh = _initial_mesh(content["initial"], source) if comm.rank == 0 else None
         tables = {
-            name: _table(_named(formats.TABLE, row)) for name, row in source["tables"].items()
+            name: _table(_named(formats.TABLE, row), source)
+            for name, row in source["tables"].items()
         }
         given = {key: source[key] for key in formats.SOURCE if key in source}
+        given["accept"] = frozenset(source.get("accept", SLIPS))
         return cls(ProblemFiles(**given, mesh=mesh, tables=tables), state, rows, shapes)
 
     def solution(self, comm: MPI.Intracomm) -> Solution:
@@ -183,14 +190,19 @@ def _named(names: Iterable[str], row: Iterable[object]) -> Json:
     return dict(zip(names, row, strict=True))
 
 
-def _table(stored: Json) -> BHTable:
+def _remarks(texts: list[str], source: Json) -> tuple[Remark, ...]:
+    names = source.get("slips", {})
+    return tuple(Slip(names[text], text) if text in names else text for text in texts)
+
+
+def _table(stored: Json, source: Json) -> BHTable:
     b, h = np.array(stored["b"]), np.array(stored["h"])
-    return BHTable(b, h, stored["reading"], tuple(stored["warnings"]))
+    return BHTable(b, h, stored["reading"], _remarks(stored["warnings"], source))
 
 
 def _initial_mesh(stored: "h5py.Group", source: Json) -> MeshData:
     given = {key: source[key] for key in formats.SOURCE_MESH if key in source}
-    given["warnings"] = tuple(given["warnings"])
+    given["warnings"] = _remarks(given["warnings"], source)
     for kind in formats.GROUP_KINDS:
         groups = enumerate(source[kind])
         given[kind] = tuple(

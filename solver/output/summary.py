@@ -14,9 +14,9 @@ from solver.adapt.records import rate
 from solver.adapt.run import Run
 from solver.output import formats
 from solver.output.answers import entries
-from solver.output.overdriven import beyond_tables
 from solver.output.tables import Json, by_name
 from solver.physics import Physics
+from solver.problem import slips
 from solver.quantities import QUANTITIES
 
 
@@ -45,13 +45,11 @@ def summarise(run: Run, physics: Physics) -> Json:
         **{name: quantity.absent for name, quantity in QUANTITIES.items()},
         "cells_per_rank": [],
     }
-    warnings = list(run.warnings)
     if run.last:
         problem = run.last.problem
         with run.clock.phase("summary"):
             summary |= {name: quantity.compute(problem) for name, quantity in QUANTITIES.items()}
             summary["cells_per_rank"] = run.comm.allgather(problem.domain.local_cells)
-            warnings += beyond_tables(problem, physics)
         for probe in summary["probes"].values():
             vector = physics.vector_of(run.model.geometry.sense * np.array(probe["gradient"]))
             probe.setdefault(physics.vector, (vector + 0.0).tolist())
@@ -60,7 +58,8 @@ def summarise(run: Run, physics: Physics) -> Json:
         summary["bound"] = by_name(run.bound, formats.BOUND) | {"evaluations": run.bounds.count}
     if run.failure:
         summary["message"] = run.failure
-    summary["warnings"] = warnings
+    summary["warnings"] = list(run.warnings)
+    summary["accepted"] = slips.by_name(run.accepted)
     summary["timings"] = run.comm.bcast({**run.clock.timings, "total": run.seconds})
     summary["versions"] = {
         "picard-afem": __version__,

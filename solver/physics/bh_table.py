@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from meshes.slips import Remark
+
 
 @dataclass(frozen=True, eq=False)
 class BHTable:
@@ -15,7 +17,7 @@ class BHTable:
     b: np.ndarray
     h: np.ndarray
     reading: str
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Remark, ...] = ()
 
     @property
     def demagnetising(self) -> bool:

@@ -16,6 +16,7 @@ from meshes.domain import Domain
 from meshes.facets import exterior
 from meshes.seams import MismatchError, Pairing, Seams
 from meshes.search import holders, locate
+from meshes.slips import Remark
 from meshes.topology import Outline, holding
 from solver.errors import InputError, SolverError, place
 from solver.problem.coils import Coil
@@ -23,6 +24,7 @@ from solver.problem.conditions import Condition
 from solver.problem.lines import Line
 from solver.problem.requests import Request
 from solver.problem.sector import Sector
+from solver.problem.slips import refuse_slips
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,6 +64,7 @@ class Model:
         conditions: Facet label k has `conditions[k - 1]`. Where Dirichlet data meet, the later win.
         regions: The cell labels of each region that results report.
         tags: The region number that the fields show for each cell label.
+        accept: The slips that may be among `warnings`. Any other is refused.
         notes: How the input was understood.
         deviation: How far the mesh may lie from the drawing, in metres, if that is known.
         vacuum: mu in empty space, in magnetostatics.
@@ -80,7 +83,8 @@ class Model:
     tags: tuple[int, ...]
     exact: Expr = None
     probes: Mapping[str, np.ndarray] = field(default_factory=dict)
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Remark, ...] = ()
+    accept: frozenset[str] = frozenset()
     notes: tuple[str, ...] = ()
     deviation: float | None = None
     pairings: tuple[Pairing, ...] = ()
@@ -112,6 +116,7 @@ class Model:
         object.__setattr__(self, "sector", turn and Sector.of(domain, turn))
         if self.sector:
             object.__setattr__(self, "warnings", (*self.warnings, *self.sector.warnings))
+        refuse_slips(self.warnings, self.accept)
         if point is not None and not floats:
             raise InputError(
                 f"The connected part of the mesh around {place(point)} has no Dirichlet boundary, "

@@ -3,6 +3,7 @@
 import numpy as np
 
 from forms.laws.potential import dot
+from meshes.slips import Remark
 from solver.discrete.parts import MaterialPart
 from solver.discrete.problem import DiscreteProblem
 from solver.discrete.state import at_centres, largest_t
@@ -10,9 +11,10 @@ from solver.errors import place
 from solver.physics import Physics
 
 
-def beyond_tables(problem: DiscreteProblem, physics: Physics) -> list[str]:
+def beyond_tables(problem: DiscreteProblem, physics: Physics) -> list[Remark]:
     """A warning for each region whose field lies past an end of its table, and not just on it."""
-    tabulated, warnings = [part for part in problem.parts if part.material.law.table], []
+    tabulated = [part for part in problem.parts if part.material.law.table]
+    warnings: list[Remark] = []
     reached = largest_t(problem, [part.material for part in tabulated])
     for part, t in zip(tabulated, reached, strict=True):
         law, g = part.material.examined, at_centres(problem, part)[1]
