@@ -14,7 +14,7 @@ RUN apt-get update \
 ENV PATH=/opt/venv/bin:$PATH
 COPY . /src
 RUN python3 -m venv /opt/venv \
-    && pip install --no-cache-dir --constraint /src/constraints.txt "/src[bundled,drawings]" \
+    && pip install --no-cache-dir --constraint /src/docker/constraints.txt "/src[bundled,drawings]" \
     && rm -rf /src \
     && install -d -m 1777 /data /home/solver
 

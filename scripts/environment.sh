@@ -66,14 +66,14 @@ install() {
     fi
     say "Installing DOLFINx, PETSc, MPI, Gmsh and the rest into .venv; this takes a minute."
     "$venv/bin/python" -m pip install --quiet --disable-pip-version-check \
-        --constraint "$root/constraints.txt" --editable "$root[$1]" >&2
+        --constraint "$root/docker/constraints.txt" --editable "$root[$1]" >&2
     "$venv/bin/python" -m compileall -q "$root"/{forms,meshes,solver}
 }
 
 # Usage: prepare EXTRAS
 prepare() {
     local stamp=$venv/installed-$1 wanted
-    wanted=$(cat "$root/pyproject.toml" "$root/constraints.txt" | cksum)$root
+    wanted=$(cat "$root/pyproject.toml" "$root/docker/constraints.txt" | cksum)$root
     if [ "$(cat "$stamp" 2>/dev/null)" != "$wanted" ] || [ ! -x "$venv/bin/python" ]; then
         # A moved checkout leaves absolute paths in the environment.
         grep -qsF "$venv" "$venv/bin/activate" || rm -rf "$venv"

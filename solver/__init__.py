@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from solver.errors import InputError, SolverError
+from solver.runtime.errors import InputError, SolverError
 
 if TYPE_CHECKING:
     from solver.api import Problem, iterate, load, read, solve
@@ -16,5 +16,5 @@ def __getattr__(name: str) -> Any:
     # Loaded on first use: the command line must set up threads and check for DOLFINx before it.
     if name not in __all__:
         raise AttributeError(f"module 'solver' has no attribute '{name}'")
-    import_module("solver.environment").prepare()
+    import_module("solver.runtime.environment").prepare()
     return getattr(import_module("solver.api"), name)

@@ -15,13 +15,11 @@ from numpy.typing import ArrayLike
 from forms.symbols import Expr
 from solver.adapt.records import Step
 from solver.adapt.run import Run
-from solver.errors import InputError
 from solver.input import from_code, from_file
 from solver.input.document import read_document
 from solver.input.dolfinx_mesh import tagged_facets
 from solver.input.files import read_files
 from solver.input.posed import Posed
-from solver.output.checkpoint import Checkpoint
 from solver.output.summary import summarise
 from solver.physics import GENERAL
 from solver.problem.settings import KINDS, Settings
@@ -29,6 +27,8 @@ from solver.problem.slips import slip_names
 from solver.results.reading import read_result
 from solver.results.result import Result
 from solver.results.revival import Kept
+from solver.runtime.errors import InputError
+from solver.storage.checkpoint import Checkpoint
 
 type Formula = float | Constant | Callable[..., Expr]
 type ByTag[T] = T | Mapping[int, T] | Mapping[str, T] | Mapping[int | str, T]

@@ -3,7 +3,7 @@ import os
 import pytest
 from hypothesis import settings
 
-from solver import environment
+from solver.runtime import environment
 
 environment.configure_process()
 environment.prepare()

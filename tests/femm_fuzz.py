@@ -7,8 +7,8 @@ import femm_models as models
 import numpy as np
 from femm_models import Fem
 
-from solver.errors import InputError
 from solver.input.femm.translation import from_text
+from solver.runtime.errors import InputError
 
 STEEL = models.slab(100, table=[(0, 0), (1, 200), (1.5, 900)], LamFill=0.9)
 WORDS = ["0", "-1", "1", "2", "3", "7", "180", "1e-300", "1e15", "nan", "", '"', "[", "<", "0.5"]

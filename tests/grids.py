@@ -6,10 +6,10 @@ from itertools import permutations, product
 import numpy as np
 from scipy.spatial import KDTree
 
-from meshes import sides
-from meshes.arcs import Arcs
-from meshes.curves import bent
-from meshes.data import MeshData
+from meshes.initial import sides
+from meshes.initial.data import MeshData
+from meshes.simplex.arcs import Arcs
+from meshes.simplex.curves import bent
 
 
 def box(*ticks):

@@ -37,8 +37,8 @@ def start(*words, ranks=1, program=("-m", "solver"), env=None, **options):
 
 def patched(code):
     """The program, after some code has been run in it."""
-    prelude = "from solver import environment as e; e.configure_process(); e.prepare()"
-    return "-c", f"{prelude}\n{code}\nimport _picard_afem; _picard_afem.main()"
+    prelude = "from solver.runtime import environment as e; e.configure_process(); e.prepare()"
+    return "-c", f"{prelude}\n{code}\nimport solver.__main__"
 
 
 def wait_for(condition, process):

@@ -15,8 +15,8 @@ from problems import dolfinx_mesh, facet_tags, from_text, gmsh, irregular
 from scipy.special import erf
 
 import solver
-from solver.input.evaluation import to_ufl
-from solver.input.formula import parse
+from solver.input.formulas.evaluation import to_ufl
+from solver.input.formulas.formula import parse
 from solver.physics.curve import Curve
 
 

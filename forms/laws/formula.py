@@ -11,14 +11,14 @@ from typing import Any
 
 import numpy as np
 
+from forms.intervals import tree
+from forms.intervals.conversion import trees_of
+from forms.intervals.enclosure import Arithmetic
+from forms.intervals.removable import with_limits
+from forms.intervals.round_off import round_off
+from forms.intervals.tree import Node, Program, named
 from forms.laws.law import TINY, Law
 from forms.mending import NODES, aside, extrapolated
-from forms.proof import tree
-from forms.proof.conversion import trees_of
-from forms.proof.enclosure import Arithmetic
-from forms.proof.removable import with_limits
-from forms.proof.round_off import round_off
-from forms.proof.tree import Node, Program, named
 
 DECADES = 32  # a law is examined for t from 10^-DECADES to 10^DECADES, whatever its unit
 T = tree.variable("t")

@@ -8,11 +8,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from meshes.bernstein import bernstein
-from meshes.curves import Curves, jacobians
-from meshes.data import MeshError
 from meshes.drawings.model import NOUNS, place
 from meshes.drawings.straight import StraightMesh, faces_of, numbered
+from meshes.initial.data import MeshError
+from meshes.simplex.bernstein import bernstein
+from meshes.simplex.curves import Curves, jacobians
 
 _DEPTH = {2: 1e-5, 3: 1e-4}  # of a cell's height: a narrower gap counts as touching
 _BATCH = 256

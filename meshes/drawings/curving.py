@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from meshes.bernstein import basis_of, bernstein
-from meshes.curves import MAX_ORDER, Curves, batches, bent, jacobians, least_densities
 from meshes.drawings.cad import norm
 from meshes.drawings.fitting import Bent, Outline
 from meshes.drawings.straight import StraightMesh, among, faces_of
+from meshes.simplex.bernstein import basis_of, bernstein
+from meshes.simplex.curves import MAX_ORDER, Curves, batches, bent, jacobians, least_densities
 
 TARGET = {2: 1e-12, 3: 1e-7}  # the deviation, relative to the drawing's extent
 ORDER = {2: 8, 3: 6}  # the mesh is made fine enough for these

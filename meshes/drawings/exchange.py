@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from meshes.data import MeshError
+from meshes.initial.data import MeshError
 
 OUT_OF_MEMORY = 3  # the exit status that says so
 NO_GMSH = 4

@@ -6,11 +6,11 @@ from typing import NamedTuple
 import gmsh
 import numpy as np
 
-from meshes.bernstein import bernstein
-from meshes.curves import bent, bulges_through
 from meshes.drawings import cad
 from meshes.drawings.cad import dot, norm
 from meshes.drawings.straight import StraightMesh, among, faces_of, numbered
+from meshes.simplex.bernstein import bernstein
+from meshes.simplex.curves import bent, bulges_through
 
 MARGIN = 1.25  # for what lies between the points at which distances are measured
 

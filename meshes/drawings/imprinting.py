@@ -6,7 +6,7 @@ import gmsh
 
 from meshes.drawings.model import Model, logged, tags_of
 from meshes.drawings.periodic import Pair, refusal
-from meshes.motions import Motion
+from meshes.simplex.motions import Motion
 
 type Entities = list[tuple[int, int]]
 

@@ -7,15 +7,15 @@ from typing import NamedTuple
 import gmsh
 import numpy as np
 
-from meshes.curves import Curves
-from meshes.data import MeshError
 from meshes.drawings import cad, curving
 from meshes.drawings.fitting import Bent, Outline, outline_of
 from meshes.drawings.model import NOUNS, Model, logged, place, tags_of
 from meshes.drawings.sizing import Sizes
 from meshes.drawings.straight import StraightMesh, among, current_mesh, faces_of
-from meshes.geometry import edge_lengths, measures
-from meshes.graphs import components
+from meshes.initial.data import MeshError
+from meshes.simplex.curves import Curves
+from meshes.simplex.geometry import edge_lengths, measures
+from meshes.simplex.graphs import components
 
 ROUNDS = 12
 _MOST_FAILURES = {2: 7, 3: 3}

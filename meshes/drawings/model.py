@@ -8,8 +8,8 @@ from typing import NamedTuple
 import gmsh
 import numpy as np
 
-from meshes.data import MeshError
 from meshes.drawings.exchange import Request
+from meshes.initial.data import MeshError
 
 NOUNS = ("point", "curve", "surface", "volume")
 

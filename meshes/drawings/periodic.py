@@ -1,6 +1,6 @@
 """Has Gmsh mesh the two sides of each periodic pair alike.
 
-Sides that cannot be paired at all are left as they are: `meshes.pairing` then says why.
+Sides that cannot be paired at all are left as they are: `meshes.periodic.pairing` then says why.
 """
 
 from fnmatch import fnmatchcase
@@ -9,14 +9,15 @@ from typing import NamedTuple
 import gmsh
 import numpy as np
 
-from meshes import motions, sides
-from meshes.curves import Curves
-from meshes.data import MeshData, MeshError
 from meshes.drawings.model import Model, PhysicalGroup, copies, logged
 from meshes.drawings.straight import StraightMesh
-from meshes.matching import Matcher
-from meshes.motions import Motion, Shape
-from meshes.nearest import nearest
+from meshes.initial import sides
+from meshes.initial.data import MeshData, MeshError
+from meshes.periodic.matching import Matcher
+from meshes.simplex import motions
+from meshes.simplex.curves import Curves
+from meshes.simplex.motions import Motion, Shape
+from meshes.simplex.nearest import nearest
 
 _SLACK = 1e-5  # between the integrals of two curved meshes of one shape
 

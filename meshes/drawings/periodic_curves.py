@@ -10,8 +10,8 @@ import numpy as np
 from meshes.drawings import cad
 from meshes.drawings.model import place
 from meshes.drawings.periodic import Pair, refusal
-from meshes.motions import Motion
-from meshes.nearest import nearest
+from meshes.simplex.motions import Motion
+from meshes.simplex.nearest import nearest
 
 _SAME = 1e-7  # of the extent
 _CLOSEST = 0.6  # of the size that is wanted at a node

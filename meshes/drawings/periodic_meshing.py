@@ -1,6 +1,5 @@
 """Meshes a drawing to find the motions of its periodic pairs, and then again to match."""
 
-from meshes.curves import Curves
 from meshes.drawings import periodic
 from meshes.drawings.contacts import check_contacts
 from meshes.drawings.exchange import Request
@@ -10,7 +9,8 @@ from meshes.drawings.model import Model, copies
 from meshes.drawings.periodic_curves import share_nodes
 from meshes.drawings.sizing import own_sizes_kept
 from meshes.drawings.straight import StraightMesh
-from meshes.motions import Motion
+from meshes.simplex.curves import Curves
+from meshes.simplex.motions import Motion
 
 type Result = tuple[StraightMesh, Curves | None, float, list[str]]
 type Moved = list[tuple[periodic.Pair, Motion]]

@@ -11,8 +11,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from types import FrameType
 
-from meshes.data import MeshError
 from meshes.drawings.exchange import NO_GMSH, OUT_OF_MEMORY, has_reply
+from meshes.initial.data import MeshError
 
 SECONDS, GIGABYTES = "PICARD_AFEM_GMSH_SECONDS", "PICARD_AFEM_GMSH_GIGABYTES"
 LIMITS = {SECONDS: 120.0, GIGABYTES: 4.0}

@@ -9,14 +9,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from meshes.curves import Curves
-from meshes.data import MeshData, MeshError
 from meshes.drawings.exchange import Request, read_reply
 from meshes.drawings.process import run_worker
 from meshes.drawings.staging import Stage, staged
 from meshes.files.assembly import assemble
 from meshes.files.cracks import CRACK
 from meshes.files.raw import Block, Label, RawMesh
+from meshes.initial.data import MeshData, MeshError
+from meshes.simplex.curves import Curves
 
 # OpenCASCADE's names for the units that it can convert to.
 _CAD_UNITS = {unit: unit.upper() for unit in ("m", "cm", "mm", "um", "km", "mil", "ft")}

@@ -4,7 +4,7 @@ import codecs
 import re
 from typing import NamedTuple
 
-from meshes.data import MeshError
+from meshes.initial.data import MeshError
 
 _LONGEST_STRING = 1000  # Gmsh ends a string after 1023 bytes, and reads the rest as commands
 _TOKEN = re.compile(

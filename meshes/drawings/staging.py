@@ -10,9 +10,9 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from meshes.data import MeshError
 from meshes.drawings.screening import screen
 from meshes.drawings.script import Script
+from meshes.initial.data import MeshError
 
 MAX_MEGABYTES = 20  # of one script
 _MAX_FILES = 100

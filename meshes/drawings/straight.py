@@ -8,8 +8,8 @@ from typing import NamedTuple
 import gmsh
 import numpy as np
 
-from meshes.data import MeshError
 from meshes.drawings.model import NOUNS, copies, tags_of
+from meshes.initial.data import MeshError
 
 _TYPES = {1: 1, 2: 2, 3: 4}  # Gmsh's numbers for the simplices, by dimension
 _ZERO = 1e-13  # of the extent; Boolean operations leave points this far off an axis

@@ -11,8 +11,8 @@ from pathlib import Path
 
 import numpy as np
 
-from meshes.data import MeshError
 from meshes.drawings.exchange import NO_GMSH, OUT_OF_MEMORY, Request, write_reply
+from meshes.initial.data import MeshError
 
 
 def main(memory: int) -> int:

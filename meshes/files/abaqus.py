@@ -11,12 +11,12 @@ from pathlib import Path
 
 import numpy as np
 
-from meshes.data import MeshError
 from meshes.files import notices
 from meshes.files.abaqus_cards import Card, read_cards
 from meshes.files.abaqus_sets import Names, Sets
 from meshes.files.completeness import check_last_line, unused_node_warnings
 from meshes.files.raw import Block, Label, Numbering, RawMesh, damaged, integers, simplex_dimension
+from meshes.initial.data import MeshError
 
 # By the element's dimension: the corners of its faces S1, S2 and so on.
 _FACES = {2: [[0, 1], [1, 2], [2, 0]], 3: [[0, 1, 2], [0, 3, 1], [1, 3, 2], [2, 3, 0]]}

@@ -5,13 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from meshes.data import Group, MeshData, MeshError
 from meshes.files.checks import check_coordinates, check_facets, check_planar, check_shapes
 from meshes.files.cracks import crack_warnings
 from meshes.files.higher_order import curves_of
 from meshes.files.precision import rounding
 from meshes.files.raw import Block, Label, RawMesh, damaged
 from meshes.files.simplices import Facets, facets_of, location, vertex_set_keys
+from meshes.initial.data import Group, MeshData, MeshError
 
 type Members = dict[Label, np.ndarray]
 

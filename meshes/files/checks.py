@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from meshes.curves import Curves
-from meshes.data import MeshError
 from meshes.files.simplices import Facets, location, mean_edges, qualities
-from meshes.geometry import facet_normals
+from meshes.initial.data import MeshError
+from meshes.simplex.curves import Curves
+from meshes.simplex.geometry import facet_normals
 
 FLATNESS = 1e-6  # the variation of z that counts as planar, relative to the mesh's extent
 DEGENERATE = 1e-12  # cells of lower quality are refused

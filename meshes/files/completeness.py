@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from meshes.data import MeshError
 from meshes.files import notices
 from meshes.files.raw import damaged
+from meshes.initial.data import MeshError
 
 if TYPE_CHECKING:
     from meshio import Mesh

@@ -8,12 +8,17 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from meshes.bernstein import basis_of, bernstein
-from meshes.curves import batches, cofactors, jacobians
-from meshes.data import MeshData
 from meshes.files.curved_facets import facet_curves
 from meshes.files.simplices import Facets, location, mean_edges
-from meshes.geometry import facet_normals, in_reference_cell, outward_normals, reference_points
+from meshes.initial.data import MeshData
+from meshes.simplex.bernstein import basis_of, bernstein
+from meshes.simplex.curves import batches, cofactors, jacobians
+from meshes.simplex.geometry import (
+    facet_normals,
+    in_reference_cell,
+    outward_normals,
+    reference_points,
+)
 
 CRACK = "The mesh has a crack"
 GAP = 1e-4  # of a facet's size: a narrower gap counts as touching

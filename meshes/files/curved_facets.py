@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from meshes.bernstein import bernstein, least
-from meshes.curves import Curves
-from meshes.data import MeshData
 from meshes.files.simplices import Facets
+from meshes.initial.data import MeshData
+from meshes.simplex.bernstein import bernstein, least
+from meshes.simplex.curves import Curves
 
 
 def facet_curves(mesh: MeshData, facets: Facets, chosen: np.ndarray) -> Curves | None:

@@ -10,7 +10,6 @@ from pathlib import Path
 
 import numpy as np
 
-from meshes.data import MeshError
 from meshes.files.gmsh_entities import (
     Entity,
     Key,
@@ -32,6 +31,7 @@ from meshes.files.raw import (
     rows_by_value,
 )
 from meshes.files.text import contents, decode
+from meshes.initial.data import MeshError
 
 # Element type, node numbers, and the rows of each physical tag.
 type Elements = tuple[int, np.ndarray, dict[int, np.ndarray]]

@@ -7,9 +7,9 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import DTypeLike
 
-from meshes.data import MeshError
 from meshes.files.raw import damaged, integers
 from meshes.files.text import numbers
+from meshes.initial.data import MeshError
 
 _START = re.compile(rb"\$(\w+)[ \t\r]*\n")
 _FORMAT = re.compile(rb"\$MeshFormat\s+(\d[\d.]*)[ \t]+([01])[ \t]+([48])[ \t\r]*\n")

@@ -4,9 +4,9 @@ from functools import cache
 
 import numpy as np
 
-from meshes.data import MeshError
 from meshes.files.node_orders import GMSH, lattice, on_edges
 from meshes.files.raw import simplex_dimension
+from meshes.initial.data import MeshError
 
 # By dimension, the types from order 1 up.
 _COMPLETE: dict[int, tuple[int, ...]] = {

@@ -4,12 +4,12 @@ from itertools import combinations
 
 import numpy as np
 
-from meshes.bernstein import bernstein
-from meshes.curves import Curves, blending, bulges_through
-from meshes.data import MeshError
 from meshes.files import node_orders, notices
 from meshes.files.raw import Block
 from meshes.files.simplices import location, mean_edges, vertex_set_keys
+from meshes.initial.data import MeshError
+from meshes.simplex.bernstein import bernstein
+from meshes.simplex.curves import Curves, blending, bulges_through
 
 ROUND_OFF = 2e-13  # of the largest coordinate; it covers text with 14 digits, which passes as exact
 # Meshers space their nodes by iteration. A node that slides within its own edge, face or cell

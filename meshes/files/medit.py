@@ -9,7 +9,6 @@ from pathlib import Path
 
 import numpy as np
 
-from meshes.data import MeshError
 from meshes.files import notices
 from meshes.files.completeness import check_last_line
 from meshes.files.node_orders import VTK, lattice
@@ -23,6 +22,7 @@ from meshes.files.raw import (
     simplex_dimension,
 )
 from meshes.files.text import contents, numbers
+from meshes.initial.data import MeshError
 
 _SIMPLICES = {
     "edges": (1, 2),

@@ -9,7 +9,6 @@ from pathlib import Path
 
 import numpy as np
 
-from meshes.data import MeshError
 from meshes.files import notices
 from meshes.files.nastran_cards import Cards, reals, wholes
 from meshes.files.node_orders import VTK, lattice
@@ -23,6 +22,7 @@ from meshes.files.raw import (
     rows_by_value,
     simplex_dimension,
 )
+from meshes.initial.data import MeshError
 
 # Dimension, and where the nodes stand after the element's number and property, in VTK's order.
 _ELEMENTS = {

@@ -5,9 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
-from meshes.data import MeshError
 from meshes.files.raw import damaged, integers
 from meshes.files.text import decode, expanded, numbers
+from meshes.initial.data import MeshError
 
 _INCLUDE = re.compile(rb"(?mi)^[ \t]*INCLUDE[ \t,]*('[^']*'|\"[^\"]*\"|.*)")
 _FIELD = "S32"

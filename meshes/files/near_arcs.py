@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from meshes.arcs import Arcs
-from meshes.bernstein import basis_of, bernstein
-from meshes.polygons import round_sides
+from meshes.initial.polygons import round_sides
+from meshes.simplex.arcs import Arcs
+from meshes.simplex.bernstein import basis_of, bernstein
 
 FOLLOWS = 0.05  # of an arc's height: a curve this close stands for it. A parabola is within 0.02
 WIDEST = np.radians(118)  # a wider arc is beyond the highest order

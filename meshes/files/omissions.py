@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from meshes.data import MeshError
 from meshes.files import notices
 from meshes.files.text import decode, numbers
+from meshes.initial.data import MeshError
 
 if TYPE_CHECKING:
     import h5py

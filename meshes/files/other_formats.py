@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from meshes.data import MeshError
 from meshes.files.cell_data import tag_blocks
 from meshes.files.completeness import check_result, check_source
 from meshes.files.guards import guarded
 from meshes.files.omissions import declared_unit, omissions, piece_warnings
 from meshes.files.raw import Block, Label, RawMesh, damaged, integers, simplex_dimension
 from meshes.files.text import contents, decode
+from meshes.initial.data import MeshError
 
 if TYPE_CHECKING:
     from meshio import Mesh

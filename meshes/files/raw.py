@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from meshes.data import MeshError
+from meshes.initial.data import MeshError
 
 SIMPLICES = ("vertex", "line", "triangle", "tetra")
 

@@ -4,12 +4,12 @@ from pathlib import Path
 
 import numpy as np
 
-from meshes.data import MeshData, MeshError
 from meshes.files import abaqus, gmsh, medit, nastran, netgen, other_formats, xdmf
 from meshes.files.assembly import assemble
 from meshes.files.omissions import MERGE_PIECES
 from meshes.files.raw import RawMesh, damaged
 from meshes.files.text import check_file, contents
+from meshes.initial.data import MeshData, MeshError
 
 
 def read_mesh(path: Path) -> MeshData:

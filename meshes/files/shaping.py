@@ -5,14 +5,14 @@ from typing import Literal
 
 import numpy as np
 
-from meshes.curves import MAX_ORDER, Curves, bent, least_densities
-from meshes.data import MeshData, MeshError
 from meshes.files.cracks import CRACK, crack_warnings
 from meshes.files.curved_facets import facet_curves
 from meshes.files.near_arcs import corrections
 from meshes.files.simplices import Facets, facets_of, location
-from meshes.geometry import signed_measures
-from meshes.polygons import round_sides
+from meshes.initial.data import MeshData, MeshError
+from meshes.initial.polygons import round_sides
+from meshes.simplex.curves import MAX_ORDER, Curves, bent, least_densities
+from meshes.simplex.geometry import signed_measures
 
 
 def shaped(mesh: MeshData, curved: bool | Literal["fit"], drawn: bool = False) -> MeshData:

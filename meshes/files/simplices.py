@@ -5,7 +5,7 @@ from math import factorial, sqrt
 
 import numpy as np
 
-from meshes.geometry import edge_lengths, facet_vertices, measures
+from meshes.simplex.geometry import edge_lengths, facet_vertices, measures
 
 
 def mean_edges(corners: np.ndarray) -> np.ndarray:

@@ -4,13 +4,13 @@ from typing import TypedDict
 
 import numpy as np
 
-from meshes import curves
-from meshes.data import MeshData
 from meshes.files.curved_facets import bounds, facet_curves
 from meshes.files.simplices import facets_of, qualities
-from meshes.geometry import measures
-from meshes.graphs import count_components, count_holes
-from meshes.pairing import unused_pairs
+from meshes.initial.data import MeshData
+from meshes.periodic.pairing import unused_pairs
+from meshes.simplex import curves
+from meshes.simplex.geometry import measures
+from meshes.simplex.graphs import count_components, count_holes
 
 
 class RegionFacts(TypedDict):

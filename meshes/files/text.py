@@ -8,8 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
-from meshes.data import MeshError
 from meshes.files.raw import damaged
+from meshes.initial.data import MeshError
 
 MAX_BYTES = 2 * 10**9
 _MAX_EXPANSION = 200

@@ -7,7 +7,6 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from meshes.data import MeshError
 from meshes.files import notices
 from meshes.files.cell_data import Arrays, tag_blocks
 from meshes.files.raw import (
@@ -20,6 +19,7 @@ from meshes.files.raw import (
     simplex_dimension,
 )
 from meshes.files.text import MAX_BYTES, check_file, numbers
+from meshes.initial.data import MeshError
 
 # Dimension and number of nodes, by name and by the code in a mixed topology.
 _SHAPES = {

@@ -3,11 +3,11 @@
 import numpy as np
 from dolfinx import mesh
 
-from meshes.domain import Domain
-from meshes.exchange import offset
-from meshes.geometry import edge_lengths
+from meshes.distributed.domain import Domain
+from meshes.distributed.exchange import offset
+from meshes.distributed.seams import Seams
 from meshes.refine.closure import closed, untied
-from meshes.seams import Seams
+from meshes.simplex.geometry import edge_lengths
 
 
 def edges_of(domain: Domain, marked: np.ndarray, split: str) -> np.ndarray:

@@ -6,10 +6,10 @@ from contextlib import contextmanager
 import basix
 import numpy as np
 
-from meshes.domain import Domain
-from meshes.exchange import SharedSum, global_numbers
-from meshes.geometry import edge_lengths
-from meshes.seams import Seams
+from meshes.distributed.domain import Domain
+from meshes.distributed.exchange import SharedSum, global_numbers
+from meshes.distributed.seams import Seams
+from meshes.simplex.geometry import edge_lengths
 
 _MIXERS = np.array([0x9E3779B97F4A7C15, 0xC2B2AE3D27D4EB4F, 0x165667B19E3779F9], np.uint64)
 

@@ -8,11 +8,11 @@ import numpy as np
 import ufl
 from dolfinx import common, cpp, graph, mesh
 
-from meshes.domain import Domain
-from meshes.exchange import SharedSum, global_numbers, offset
-from meshes.geometry import edge_lengths
+from meshes.distributed.domain import Domain
+from meshes.distributed.exchange import SharedSum, global_numbers, offset
+from meshes.distributed.seams import Seams
 from meshes.refine.tracing import Refinement, handed_down
-from meshes.seams import Seams
+from meshes.simplex.geometry import edge_lengths
 
 _TAG = 1402  # of the messages in which an index map finds its neighbours
 

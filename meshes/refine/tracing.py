@@ -6,7 +6,7 @@ from functools import cached_property, reduce
 import numpy as np
 from dolfinx import mesh
 
-from meshes.domain import Domain
+from meshes.distributed.domain import Domain
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,10 +8,10 @@ from petsc4py import PETSc
 from solver.adapt.audit import raised
 from solver.adapt.level import Level
 from solver.bound.energy import Bound, Evidence, compute_bound
-from solver.clock import Clock
-from solver.errors import InputError
 from solver.estimate.weights import Weights
 from solver.problem.settings import Settings
+from solver.runtime.clock import Clock
+from solver.runtime.errors import InputError
 
 
 @dataclass(frozen=True)

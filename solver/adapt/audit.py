@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from meshes.search import locate
+from meshes.distributed.search import locate
 from solver.adapt.level import Level
 from solver.bound.exactness import unproved
 from solver.estimate import marking

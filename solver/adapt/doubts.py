@@ -6,13 +6,13 @@ from dataclasses import replace
 from solver.adapt.iteration import Iteration, copied
 from solver.adapt.level import Level
 from solver.adapt.records import LevelRecord
-from solver.clock import Clock
-from solver.errors import SolverError
 from solver.linear.sequence import Solvers
 from solver.nonlinear import diagnosis
 from solver.nonlinear.methods import Method
 from solver.nonlinear.methods.newton import Newton
 from solver.problem.settings import Settings
+from solver.runtime.clock import Clock
+from solver.runtime.errors import SolverError
 
 SLOW = 20  # the L / alpha from which a method is not trusted to contract
 FAR = 0.05  # the relative distance, in the energy norm, from which an iteration has not converged

@@ -6,10 +6,10 @@ import numpy as np
 
 from solver.adapt.accuracy import Bounds
 from solver.adapt.level import Level
-from solver.clock import Clock
 from solver.discrete.discretisation import Discretisation
-from solver.errors import InputError
 from solver.quantities.answers import Answer, Requests
+from solver.runtime.clock import Clock
+from solver.runtime.errors import InputError
 
 
 class Goals:

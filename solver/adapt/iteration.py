@@ -5,11 +5,8 @@ from typing import NoReturn
 import numpy as np
 
 from solver.adapt.level import Level, Start
-from solver.clock import Clock
-from solver.collective import together
 from solver.discrete.parts import require_finite
 from solver.discrete.problem import DiscreteProblem
-from solver.errors import SolverError
 from solver.estimate.estimator import Estimator, Indicators
 from solver.linear.sequence import Solvers
 from solver.nonlinear import diagnosis
@@ -17,6 +14,9 @@ from solver.nonlinear.methods import Method
 from solver.nonlinear.monotonicity import check_laws
 from solver.nonlinear.progress import Progress
 from solver.nonlinear.step import Stepper
+from solver.runtime.clock import Clock
+from solver.runtime.collective import together
+from solver.runtime.errors import SolverError
 
 
 class Iteration:

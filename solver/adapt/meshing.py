@@ -3,20 +3,20 @@
 import numpy as np
 from dolfinx import fem
 
-from meshes import partition, transfer
-from meshes.domain import Domain
-from meshes.refine import bisection, newest, tracing
-from meshes.seams import Seams
+from meshes.distributed import partition
+from meshes.distributed.domain import Domain
+from meshes.distributed.seams import Seams
+from meshes.refine import bisection, newest, tracing, transfer
 from solver.adapt.level import Level, Start
 from solver.adapt.outlook import Outlook
 from solver.bound.balance import require_balance
-from solver.clock import Clock
 from solver.discrete.discretisation import Discretisation
 from solver.discrete.problem import DiscreteProblem
 from solver.linear.multigrid import Hierarchy
 from solver.nonlinear.lifting import lift
 from solver.nonlinear.step import Pace
 from solver.problem.settings import Settings
+from solver.runtime.clock import Clock
 
 MOST_PASSES = 16
 

@@ -7,11 +7,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from meshes.curves import determinants
-from meshes.domain import Domain
-from meshes.exchange import SharedSum
+from meshes.distributed.domain import Domain
+from meshes.distributed.exchange import SharedSum
 from meshes.refine.bisection import at_precision_limit
 from meshes.refine.tracing import Refinement
+from meshes.simplex.curves import determinants
 from solver.estimate import marking
 
 PEAK = 0.45  # a vertex counts as singular if the error around its neighbours is below this share

@@ -18,7 +18,6 @@ from solver.adapt.outlook import Outlook
 from solver.adapt.records import LevelRecord, Step
 from solver.adapt.stopping import rule_met
 from solver.bound.energy import Bound
-from solver.clock import Clock, Interrupted, OutOfTime
 from solver.discrete.discretisation import Discretisation
 from solver.discrete.problem import DiscreteProblem
 from solver.discrete.state import energy
@@ -29,6 +28,7 @@ from solver.problem.model import Model
 from solver.problem.settings import TOLERANCES, Settings
 from solver.problem.slips import refuse_slips
 from solver.quantities.error import error
+from solver.runtime.clock import Clock, Interrupted, OutOfTime
 
 AIM = 0.6  # of the squared indicators' sum that would do, since a forecast is too hopeful
 

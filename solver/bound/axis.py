@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from meshes.bernstein import basis_of, bernstein
+from meshes.simplex.bernstein import basis_of, bernstein
 
 RATIO = 2.5  # by which a divisor may vary on a piece, once its zero is factored out
 _INSIDE = np.eye(3) / 2 + 1 / 6

@@ -2,7 +2,7 @@
 
 from solver.bound.oscillation import project
 from solver.discrete.problem import DiscreteProblem
-from solver.errors import InputError
+from solver.runtime.errors import InputError
 
 LEFT_OVER = 1e-6  # the sum of the load, over that of its size, which counts as rounding
 

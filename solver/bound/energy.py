@@ -15,12 +15,12 @@ from solver.bound.lifting import Lifting, lifting_of
 from solver.bound.oscillation import Projected, project
 from solver.bound.remainder import can_carry, remainder
 from solver.bound.robin import RobinTerms, robin_terms
-from solver.clock import Clock
 from solver.discrete.discretisation import DiscreteMaterial
 from solver.discrete.problem import DiscreteProblem
 from solver.discrete.state import at_centres, boundary_energy, floors, stored_energy
 from solver.estimate.estimator import Indicators, dirichlet_errors
 from solver.linear.multigrid import Hierarchy
+from solver.runtime.clock import Clock
 
 DEFECT = 1e-6  # the most by which the flux may fail to be equilibrated
 MARGIN = 1e-5  # relative, added to the gap to cover the law's inversion

@@ -9,9 +9,9 @@ from petsc4py import PETSc
 
 from forms.equilibration import Equilibration, reference
 from forms.quadrature import barycentric, on_facets, orthonormal, rule
-from meshes.bernstein import bernstein
-from meshes.exchange import global_numbers
-from meshes.facets import FacetSpace
+from meshes.distributed.exchange import global_numbers
+from meshes.distributed.facets import FacetSpace
+from meshes.simplex.bernstein import bernstein
 from solver.bound.oscillation import PolynomialLoads
 from solver.bound.robin import Spring, springs
 from solver.discrete.discretisation import DiscreteMaterial

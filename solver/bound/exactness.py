@@ -5,14 +5,14 @@ from functools import partial
 import numpy as np
 
 from forms.quadrature import barycentric, orthonormal, rule
-from meshes.pieces import Pieces
+from meshes.simplex.pieces import Pieces
 from solver.bound.frames import Reference
 from solver.bound.gap import GapIntegral
 from solver.discrete.data import DatumOnMesh
 from solver.discrete.problem import DiscreteProblem
+from solver.enclosures.projection import RADII, values_at
+from solver.enclosures.subdivision import Effort, Enclosed, Verdict, subdivide, whole
 from solver.estimate.weights import Weights
-from solver.proof.projection import RADII, values_at
-from solver.proof.subdivision import Effort, Enclosed, Verdict, subdivide, whole
 
 
 def unproved(problem: DiscreteProblem, weights: Weights) -> np.ndarray:

@@ -12,20 +12,20 @@ from math import factorial
 import numpy as np
 
 from forms.geometry import Cartesian
-from forms.proof.affine import Enclosure
-from forms.proof.conversion import trees_of
-from forms.proof.tree import Program
+from forms.intervals.affine import Enclosure
+from forms.intervals.conversion import trees_of
+from forms.intervals.tree import Program
 from forms.quadrature import barycentric, rule
-from meshes.bernstein import basis_of, lengths
-from meshes.curves import applied, collapsed_rule, determinants, inverses
-from meshes.mapping import Simplices
-from meshes.pieces import Columns, Pieces
+from meshes.simplex.bernstein import basis_of, lengths
+from meshes.simplex.curves import applied, collapsed_rule, determinants, inverses
+from meshes.simplex.mapping import Simplices
+from meshes.simplex.pieces import Columns, Pieces
 from solver.bound.axis import Radii
 from solver.bound.equilibration import control_points
 from solver.discrete.discretisation import DiscreteMaterial
 from solver.discrete.problem import DiscreteProblem
-from solver.proof.subdivision import Enclosed, whole
-from solver.proof.variables import DENSITY, adjugate, jacobian
+from solver.enclosures.subdivision import Enclosed, whole
+from solver.enclosures.variables import DENSITY, adjugate, jacobian
 
 _DENSITY = Program(DENSITY)
 

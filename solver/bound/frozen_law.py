@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from forms.intervals.affine import Enclosure
+from forms.intervals.enclosure import Arithmetic
+from forms.intervals.functions import magnitudes
+from forms.intervals.tree import Program
 from forms.laws.formula import LawFormula
 from forms.laws.law import TINY
-from forms.proof.affine import Enclosure
-from forms.proof.enclosure import Arithmetic
-from forms.proof.functions import magnitudes
-from forms.proof.tree import Program
 
 _SEGMENTS = 8.0 ** -np.arange(13)  # where the range of t is cut, as fractions of its upper end
 

@@ -13,15 +13,15 @@ import numpy as np
 
 from forms.geometry import Functions
 from forms.laws.potential import dot
-from meshes.bernstein import basis_of
-from meshes.mapping import Simplices
-from meshes.pieces import Pieces
+from meshes.simplex.bernstein import basis_of
+from meshes.simplex.mapping import Simplices
+from meshes.simplex.pieces import Pieces
 from solver.bound.frames import Field, Frame, Reference, Samples
 from solver.bound.jensen import at_points, by_jensen, frozen_coefficients, left_out
 from solver.bound.plainness import examined
-from solver.clock import Clock
-from solver.proof.law import ExaminedLaw
-from solver.proof.subdivision import Effort, Enclosed, Verdict, subdivide, whole, within
+from solver.enclosures.law import ExaminedLaw
+from solver.enclosures.subdivision import Effort, Enclosed, Verdict, subdivide, whole, within
+from solver.runtime.clock import Clock
 
 type Fields = Callable[[np.ndarray], Reference]  # of some rows of the cells
 

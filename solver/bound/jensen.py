@@ -2,13 +2,13 @@
 
 import numpy as np
 
+from forms.intervals.functions import magnitudes
 from forms.laws.potential import dot
-from forms.proof.functions import magnitudes
-from meshes.bernstein import basis_of, lengths
+from meshes.simplex.bernstein import basis_of, lengths
 from solver.bound.frames import Field
 from solver.bound.frozen_law import FrozenLaw
-from solver.proof.law import ExaminedLaw
-from solver.proof.subdivision import Enclosed
+from solver.enclosures.law import ExaminedLaw
+from solver.enclosures.subdivision import Enclosed
 
 
 def at_points(law: ExaminedLaw, a: np.ndarray, g: np.ndarray, sigma: np.ndarray) -> np.ndarray:

@@ -13,27 +13,27 @@ from functools import cache
 import basix
 import numpy as np
 
-from forms.proof import tree
-from forms.proof.affine import DECIDED
-from forms.proof.removable import with_limits
-from forms.proof.tree import Node, Program
+from forms.intervals import tree
+from forms.intervals.affine import DECIDED
+from forms.intervals.removable import with_limits
+from forms.intervals.tree import Node, Program
 from forms.quadrature import barycentric, cell_type, facet_vertices, rule
-from meshes.bernstein import basis_of, bernstein
-from meshes.curves import inverses
-from meshes.exchange import SharedSum
-from meshes.mapping import Simplices
+from meshes.distributed.exchange import SharedSum
 from meshes.refine.closure import facet_edges
+from meshes.simplex.bernstein import basis_of, bernstein
+from meshes.simplex.curves import inverses
+from meshes.simplex.mapping import Simplices
 from solver.bound.exactness import unmet
 from solver.bound.oscillation import greatest
 from solver.bound.robin import Outflows
 from solver.discrete.data import DatumOnMesh
 from solver.discrete.discretisation import DiscreteMaterial
 from solver.discrete.problem import DiscreteProblem
-from solver.errors import place
-from solver.proof.examination import first_found
-from solver.proof.projection import project, values_at
-from solver.proof.subdivision import Effort, Enclosed, whole
-from solver.proof.variables import jacobian
+from solver.enclosures.examination import first_found
+from solver.enclosures.projection import project, values_at
+from solver.enclosures.subdivision import Effort, Enclosed, whole
+from solver.enclosures.variables import jacobian
+from solver.runtime.errors import place
 
 ROUND_OFF = 1e-12  # relative to u; data that differ by no more than this are taken to meet
 

@@ -7,14 +7,14 @@ from math import comb, pi
 import numpy as np
 
 from forms.quadrature import orthonormal
-from meshes.bernstein import bernstein
-from meshes.pieces import Pieces
+from meshes.simplex.bernstein import bernstein
+from meshes.simplex.pieces import Pieces
 from solver.discrete.data import DatumOnMesh
 from solver.discrete.problem import DiscreteProblem
-from solver.errors import place
-from solver.proof.examination import find_pole, first_found
-from solver.proof.projection import Projection
-from solver.proof.subdivision import Effort, within
+from solver.enclosures.examination import find_pole, first_found
+from solver.enclosures.projection import Projection
+from solver.enclosures.subdivision import Effort, within
+from solver.runtime.errors import place
 
 type Part = tuple[DatumOnMesh, np.ndarray, Projection]
 

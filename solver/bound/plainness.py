@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from forms.intervals.enclosure import Arithmetic
 from forms.laws.potential import Radial
-from forms.proof.enclosure import Arithmetic
 from solver.bound.frames import Field
-from solver.proof.law import ExaminedLaw
-from solver.proof.subdivision import Enclosed
+from solver.enclosures.law import ExaminedLaw
+from solver.enclosures.subdivision import Enclosed
 
 
 def examined(

@@ -6,8 +6,8 @@ from functools import cache
 import numpy as np
 
 from forms.laws.potential import dot
-from meshes.bernstein import bernstein, lengths
-from meshes.curves import determinants
+from meshes.simplex.bernstein import bernstein, lengths
+from meshes.simplex.curves import determinants
 from solver.bound.equilibration import control_points
 from solver.bound.frames import gradient_lengths
 from solver.bound.oscillation import Projected, largest_flux, poincare, poincare_l1

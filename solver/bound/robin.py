@@ -9,17 +9,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from forms.proof import tree
-from forms.proof.tree import Node, Program
+from forms.intervals import tree
+from forms.intervals.tree import Node, Program
 from forms.quadrature import barycentric, facet_vertices, orthonormal
-from meshes.bernstein import bernstein
+from meshes.simplex.bernstein import bernstein
 from solver.discrete.parts import BoundaryPart
 from solver.discrete.problem import DiscreteProblem
-from solver.errors import place
-from solver.proof.examination import first_found
-from solver.proof.projection import Projection, project, values_at
-from solver.proof.subdivision import Effort
-from solver.proof.variables import DENSITY
+from solver.enclosures.examination import first_found
+from solver.enclosures.projection import Projection, project, values_at
+from solver.enclosures.subdivision import Effort
+from solver.enclosures.variables import DENSITY
+from solver.runtime.errors import place
 
 # Maps rows of (cell, local facet) to the moments of a flux's outflow there.
 type Outflows = Callable[[np.ndarray], np.ndarray]

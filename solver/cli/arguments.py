@@ -6,11 +6,11 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from solver import __version__, examples
-from solver.errors import InputError, suggestion
 from solver.output.options import option
 from solver.problem.settings import FLAG, KINDS, STOP_RULES, Settings
 from solver.problem.slips import slip_names
 from solver.problem.spelling import chosen
+from solver.runtime.errors import InputError, suggestion
 
 DEFAULT_EXAMPLE = "z-shape-singular"
 COMMANDS = {

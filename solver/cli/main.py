@@ -11,10 +11,10 @@ import traceback
 from argparse import Namespace
 from collections.abc import Iterator
 
-from solver import environment, launcher
 from solver.cli import arguments, tools
 from solver.cli.console import Console
-from solver.errors import InputError, SolverError
+from solver.runtime import environment, launcher
+from solver.runtime.errors import InputError, SolverError
 
 GRACE = 5  # seconds in which the other ranks may run into the same error
 
@@ -66,7 +66,7 @@ def _in_parallel(parsed: Namespace, console: Console) -> int:
 
     with _loading("solver.adapt.run"):
         from solver.cli import running, study
-        from solver.collective import meet
+        from solver.runtime.collective import meet
 
     comm, failures = MPI.COMM_WORLD, MPI.COMM_WORLD.Dup()
     console.root = comm.rank == 0

@@ -6,7 +6,7 @@ from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 from solver.adapt.records import LevelRecord
 from solver.adapt.run import Run
 from solver.output import verdict
-from solver.output.tables import Json
+from solver.storage.tables import Json
 
 _COLUMNS = {
     "level": (5, "d"),

@@ -15,19 +15,19 @@ from solver.adapt.run import Run
 from solver.cli import narration
 from solver.cli.arguments import accept_of, parameters_of, probes_of, settings_of
 from solver.cli.console import Console
-from solver.collective import on_root
-from solver.errors import InputError, SolverError
 from solver.input.files import ProblemFiles, read_files
 from solver.input.from_file import posed_by
 from solver.input.values import at
-from solver.output import checkpoint, checkpoint_files
 from solver.output.claim import claimed
-from solver.output.formats import STUDY
 from solver.output.summary import summarise
-from solver.output.tables import Json
 from solver.output.writer import ResultWriter, Wanted
 from solver.physics import Physics
 from solver.problem.settings import Settings
+from solver.runtime.collective import on_root
+from solver.runtime.errors import InputError, SolverError
+from solver.storage import checkpoint, checkpoint_files
+from solver.storage.formats import STUDY
+from solver.storage.tables import Json
 
 
 def run(arguments: Namespace, console: Console, comm: MPI.Intracomm) -> int:

@@ -8,13 +8,13 @@ from mpi4py import MPI
 from solver.cli.arguments import parameters_of, probes_of, settings_of
 from solver.cli.console import Console
 from solver.cli.sweep import Sweep
-from solver.collective import on_root
-from solver.errors import InputError
 from solver.input.files import read_files
 from solver.output.claim import claimed
-from solver.output.formats import LEVELS, STUDY
 from solver.output.writer import Wanted
 from solver.problem.settings import checked
+from solver.runtime.collective import on_root
+from solver.runtime.errors import InputError
+from solver.storage.formats import LEVELS, STUDY
 from solver.studies import paper
 from solver.studies.plan import Case, Manifest, combinations
 from solver.studies.report import report

@@ -13,14 +13,14 @@ import numpy as np
 from solver import __version__
 from solver.cli import running
 from solver.cli.console import Console
-from solver.collective import meet, on_root, teams
-from solver.errors import InputError, SolverError
 from solver.input.files import ProblemFiles, read_files
 from solver.output import verdict
 from solver.output.claim import claimed
-from solver.output.formats import LEVELS, SUMMARY, SUMMARY_VERSION
-from solver.output.tables import Json, read_json
 from solver.output.writer import ResultWriter, Wanted
+from solver.runtime.collective import meet, on_root, teams
+from solver.runtime.errors import InputError, SolverError
+from solver.storage.formats import LEVELS, SUMMARY, SUMMARY_VERSION
+from solver.storage.tables import Json, read_json
 from solver.studies.plan import Case, Manifest
 
 LARGE = 500_000  # cells or dofs

@@ -11,12 +11,12 @@ from typing import TYPE_CHECKING
 from solver import examples
 from solver.cli.arguments import parameters_of
 from solver.cli.console import Console
-from solver.errors import InputError, place, suggestion
 from solver.input.femm import is_model, translated
-from solver.output.formats import LEVELS, STUDY
+from solver.runtime.errors import InputError, place, suggestion
+from solver.storage.formats import LEVELS, STUDY
 
 if TYPE_CHECKING:
-    from meshes.data import MeshData
+    from meshes.initial.data import MeshData
 
 
 def list_or_copy(arguments: Namespace, console: Console) -> None:
@@ -62,10 +62,10 @@ def _write_out(contents: dict[str, bytes], folder: Path, what: str, console: Con
 
 
 def _mesh_of(path: Path) -> "MeshData":
-    from meshes.data import MeshError
     from meshes.drawings import is_drawing
     from meshes.drawings.reading import read_drawing
     from meshes.files import read_mesh, shaped
+    from meshes.initial.data import MeshError
 
     try:
         mesh = read_drawing(path).mesh if is_drawing(path) else read_mesh(path)

@@ -14,15 +14,15 @@ from dolfinx import fem
 from petsc4py import PETSc
 
 from forms.quadrature import barycentric, facet_vertices
-from meshes.domain import Domain
-from meshes.exchange import SharedSum, global_numbers
-from meshes.seams import Seams
-from solver.collective import together
+from meshes.distributed.domain import Domain
+from meshes.distributed.exchange import SharedSum, global_numbers
+from meshes.distributed.seams import Seams
 from solver.discrete.parts import BoundaryPart, require_finite
 from solver.discrete.pattern import Pattern
 from solver.discrete.sparse import grounded
 from solver.discrete.ties import Ties
-from solver.errors import InputError, place
+from solver.runtime.collective import together
+from solver.runtime.errors import InputError, place
 
 
 class Gauge(NamedTuple):

@@ -6,13 +6,13 @@ from functools import cached_property
 import basix
 import numpy as np
 
-from forms.proof.tree import Program, named
+from forms.intervals.tree import Program, named
 from forms.quadrature import Rule, on_facets, orthonormal, rule
-from meshes.domain import Domain
-from meshes.mapping import Simplices
+from meshes.distributed.domain import Domain
+from meshes.simplex.mapping import Simplices
 from solver.discrete.parts import BoundaryPart
-from solver.proof.data import Datum
-from solver.proof.subdivision import Effort
+from solver.enclosures.data import Datum
+from solver.enclosures.subdivision import Effort
 
 LOAD_ERROR = 1e-4  # relative, in the loads of data that the usual quadrature does not resolve
 

@@ -10,15 +10,15 @@ from forms.compile.kernels import CellKernel, FormKernel, PointKernel
 from forms.geometry import Functions
 from forms.quadrature import Rule, barycentric, rule
 from forms.symbols import Expr, Parameter, coefficient, depends_on
-from meshes.domain import Domain
-from meshes.mapping import Simplices
-from solver.collective import together
-from solver.errors import InputError, place
+from meshes.distributed.domain import Domain
+from meshes.simplex.mapping import Simplices
+from solver.enclosures.data import Datum
+from solver.enclosures.law import ExaminedLaw
+from solver.enclosures.projection import values_at
 from solver.problem.conditions import Condition
 from solver.problem.model import Material, Model
-from solver.proof.data import Datum
-from solver.proof.law import ExaminedLaw
-from solver.proof.projection import values_at
+from solver.runtime.collective import together
+from solver.runtime.errors import InputError, place
 
 
 class Discretisation:

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from meshes.domain import Domain
-from meshes.mapping import Simplices
+from meshes.distributed.domain import Domain
+from meshes.simplex.mapping import Simplices
 from solver.discrete.discretisation import DiscreteBoundary, DiscreteMaterial
-from solver.errors import InputError, place
+from solver.runtime.errors import InputError, place
 
 
 class MaterialPart(NamedTuple):

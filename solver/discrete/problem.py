@@ -11,18 +11,18 @@ from forms import terms
 from forms.compile.inputs import Coefficients
 from forms.compile.kernels import FormKernel, chunks
 from forms.quadrature import Rule, barycentric, on_facets, orthonormal, rule
-from meshes.bernstein import bernstein
-from meshes.domain import Domain
-from meshes.exchange import SharedSum
-from meshes.seams import Seams
-from meshes.search import locate
-from meshes.transfer import cell_values
-from solver.collective import together
+from meshes.distributed.domain import Domain
+from meshes.distributed.exchange import SharedSum
+from meshes.distributed.seams import Seams
+from meshes.distributed.search import locate
+from meshes.refine.transfer import cell_values
+from meshes.simplex.bernstein import bernstein
 from solver.discrete.constraints import Constraints, Gauge, dirichlet_values
 from solver.discrete.data import DatumOnMesh
 from solver.discrete.discretisation import DiscreteBoundary, DiscreteMaterial, Discretisation
 from solver.discrete.parts import BoundaryPart, MaterialPart, as_slice, require_finite
-from solver.proof.data import density_moments
+from solver.enclosures.data import density_moments
+from solver.runtime.collective import together
 
 
 class Loads(NamedTuple):

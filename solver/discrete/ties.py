@@ -7,9 +7,9 @@ from mpi4py import MPI
 import numpy as np
 from petsc4py import PETSc
 
-from meshes.exchange import offset
-from meshes.graphs import signed_components
-from meshes.seams import Links
+from meshes.distributed.exchange import offset
+from meshes.distributed.seams import Links
+from meshes.simplex.graphs import signed_components
 from solver.discrete.sparse import sparse
 
 

@@ -11,7 +11,7 @@ from forms import indicators
 from forms.compile.kernels import CellKernel, chunks
 from forms.quadrature import barycentric, on_facets, rule
 from forms.symbols import Expr, Parameter
-from meshes.facets import FacetSpace
+from meshes.distributed.facets import FacetSpace
 from solver.discrete.discretisation import DiscreteBoundary, DiscreteMaterial, Discretisation
 from solver.discrete.parts import BoundaryPart, as_slice
 from solver.discrete.problem import DiscreteProblem

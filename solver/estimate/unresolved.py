@@ -4,13 +4,13 @@ import numpy as np
 
 from forms.laws.potential import dot
 from forms.quadrature import barycentric, rule
-from meshes.mapping import Simplices
-from meshes.pieces import Pieces
+from meshes.simplex.mapping import Simplices
+from meshes.simplex.pieces import Pieces
 from solver.discrete.problem import DiscreteProblem
+from solver.enclosures.examination import DOUBLED, roughness
+from solver.enclosures.law import ExaminedLaw
+from solver.enclosures.subdivision import Effort, Enclosed, Verdict, subdivide, within
 from solver.estimate.weights import Weights
-from solver.proof.examination import DOUBLED, roughness
-from solver.proof.law import ExaminedLaw
-from solver.proof.subdivision import Effort, Enclosed, Verdict, subdivide, within
 
 
 def missed(problem: DiscreteProblem, weights: Weights) -> np.ndarray:

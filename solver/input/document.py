@@ -6,13 +6,12 @@ from typing import Literal
 
 import numpy as np
 
-from meshes.builtin import BUILTIN
 from meshes.drawings import is_drawing
+from meshes.initial.builtin import BUILTIN
 from meshes.slips import Remark
-from solver.errors import InputError, suggestion
-from solver.input.boundary_tables import checked_boundaries, partner_of
-from solver.input.evaluation import CONSTANTS, constant
-from solver.input.formula import FUNCTIONS, KEYWORDS
+from solver.input.formulas.evaluation import CONSTANTS, constant
+from solver.input.formulas.formula import FUNCTIONS, KEYWORDS
+from solver.input.sections.boundary_tables import checked_boundaries, partner_of
 from solver.input.units import UNITS, length_unit
 from solver.input.values import (
     Table,
@@ -29,6 +28,7 @@ from solver.problem import conditions
 from solver.problem.settings import Settings
 from solver.problem.slips import slip_names
 from solver.problem.spelling import chosen
+from solver.runtime.errors import InputError, suggestion
 
 TOP: tuple[str, ...] = (
     "accept",

@@ -10,16 +10,16 @@ import numpy as np
 from dolfinx import mesh
 
 from forms.quadrature import barycentric, cell_type
-from meshes.arcs import Arcs
-from meshes.curves import MAX_ORDER, Curves, bent, bulges_through, least_densities
-from meshes.domain import Domain, build
-from meshes.exchange import fetch, global_numbers
-from meshes.facets import FacetSpace, exterior
-from meshes.polygons import round_sides
-from meshes.shapes import Shapes
-from meshes.tags import Tagged
-from solver.collective import together
-from solver.errors import InputError, place
+from meshes.distributed.domain import Domain, build
+from meshes.distributed.exchange import fetch, global_numbers
+from meshes.distributed.facets import FacetSpace, exterior
+from meshes.distributed.shapes import Shapes
+from meshes.distributed.tags import Tagged
+from meshes.initial.polygons import round_sides
+from meshes.simplex.arcs import Arcs
+from meshes.simplex.curves import MAX_ORDER, Curves, bent, bulges_through, least_densities
+from solver.runtime.collective import together
+from solver.runtime.errors import InputError, place
 
 
 def domain_of(

@@ -8,18 +8,18 @@ from numbers import Real
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from meshes.data import MeshData
 from meshes.drawings import is_drawing
+from meshes.initial.data import MeshData
 from solver import examples
-from solver.errors import InputError, suggestion
 from solver.input import toml
+from solver.input.bh.reading import read_table
 from solver.input.document import Document, read_document
 from solver.input.femm import is_model, translated
-from solver.input.meshing import in_metres, mesh_of
-from solver.input.tables.reading import read_table
+from solver.input.sections.meshing import in_metres, mesh_of
 from solver.input.text import read_text
 from solver.input.values import at, heading
 from solver.physics.bh_table import BHTable
+from solver.runtime.errors import InputError, suggestion
 
 if TYPE_CHECKING:
     from mpi4py import MPI
@@ -52,7 +52,7 @@ def read_files(
     problem: str | Path | Mapping[str, object], parameters: Mapping[str, object], comm: "MPI.Comm"
 ) -> ProblemFiles:
     """`problem` is a built-in's name, a path or a file's content. Collective; only rank 0 reads."""
-    from solver.collective import on_root  # `inspect` uses this module without MPI
+    from solver.runtime.collective import on_root  # `inspect` uses this module without MPI
 
     values = {name: _plain(v) for name, v in parameters.items()}
     whole = []

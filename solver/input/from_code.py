@@ -10,23 +10,23 @@ from dolfinx import mesh
 from ufl.algorithms.analysis import extract_type
 
 from forms.geometry import Cartesian
+from forms.intervals.conversion import trees_of
 from forms.laws.law import Law
 from forms.mending import with_flat_roots
-from forms.proof.conversion import trees_of
 from forms.symbols import Expr, adopt, symbols
 from forms.terms import manufactured_source
-from meshes.exchange import SharedSum
-from meshes.facets import exterior
-from meshes.partition import balanced
-from meshes.topology import outline
-from solver.collective import lasting
-from solver.errors import InputError
+from meshes.distributed.exchange import SharedSum
+from meshes.distributed.facets import exterior
+from meshes.distributed.partition import balanced
+from meshes.distributed.topology import outline
 from solver.input.document import curved_choice
 from solver.input.dolfinx_mesh import domain_of
 from solver.problem.conditions import Condition, kind_with
 from solver.problem.model import Material, Model
 from solver.problem.slips import slip_names
 from solver.problem.spelling import chosen
+from solver.runtime.collective import lasting
+from solver.runtime.errors import InputError
 
 type Tag = int | str  # the text "*" stands for all others
 

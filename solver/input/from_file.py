@@ -11,34 +11,34 @@ import numpy as np
 from forms.geometry import Axisymmetric, Cartesian, Inverted
 from forms.laws.law import Law
 from forms.symbols import Parameter
-from meshes.axis import on_axis
-from meshes.data import MeshData
-from meshes.domain import Domain, build
-from meshes.facets import exterior
-from meshes.partition import balanced
-from meshes.seams import Pairing
-from meshes.search import pulled_inside
-from meshes.shapes import Shapes
+from meshes.distributed.domain import Domain, build
+from meshes.distributed.facets import exterior
+from meshes.distributed.partition import balanced
+from meshes.distributed.seams import Pairing
+from meshes.distributed.search import pulled_inside
+from meshes.distributed.shapes import Shapes
+from meshes.distributed.tags import Tagged
+from meshes.distributed.topology import outline
+from meshes.initial.axis import on_axis
+from meshes.initial.data import MeshData
 from meshes.slips import Remark, prefixed, text_of
-from meshes.tags import Tagged
-from meshes.topology import outline
-from solver.collective import together
-from solver.errors import InputError
 from solver.input import remarks
-from solver.input.boundaries import Joins, Plan, facet_labels, joined, plan_of, with_axis
-from solver.input.coils import coils_of
 from solver.input.document import Document, read_document
 from solver.input.files import ProblemFiles
-from solver.input.lines import lines_of
-from solver.input.materials import ValueReader, materials_of
-from solver.input.meshing import refusing
-from solver.input.points import points_of
 from solver.input.posed import Posed
-from solver.input.requests import requests_of
-from solver.input.selection import label_cells, matching, number_of
+from solver.input.sections.boundaries import Joins, Plan, facet_labels, joined, plan_of, with_axis
+from solver.input.sections.coils import coils_of
+from solver.input.sections.lines import lines_of
+from solver.input.sections.materials import ValueReader, materials_of
+from solver.input.sections.meshing import refusing
+from solver.input.sections.points import points_of
+from solver.input.sections.requests import requests_of
+from solver.input.sections.selection import label_cells, matching, number_of
 from solver.input.values import at, heading
 from solver.problem.conditions import Condition
 from solver.problem.model import Material, Model
+from solver.runtime.collective import together
+from solver.runtime.errors import InputError
 
 SOURCELESS = "The model has no source: no current, magnet or boundary data. Its field is zero."
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from functools import partial
 
-from meshes.tags import Tagged
+from meshes.distributed.tags import Tagged
 from solver.adapt.run import Run
 from solver.input.files import ProblemFiles
 from solver.physics import Physics

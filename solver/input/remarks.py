@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from forms.symbols import Parameter
-from meshes.domain import Domain
-from meshes.facets import exterior
+from meshes.distributed.domain import Domain
+from meshes.distributed.facets import exterior
 from solver.input.document import Document
-from solver.input.selection import Regions, matching
+from solver.input.sections.selection import Regions, matching
 from solver.problem.model import Material
 
 

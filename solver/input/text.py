@@ -3,7 +3,7 @@
 import codecs
 from pathlib import Path
 
-from solver.errors import InputError
+from solver.runtime.errors import InputError
 
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),

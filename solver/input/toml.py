@@ -10,7 +10,7 @@ from typing import cast
 
 import numpy as np
 
-from solver.errors import InputError
+from solver.runtime.errors import InputError
 
 
 def comment(text: str) -> str:

@@ -3,8 +3,8 @@
 import re
 from collections.abc import Collection
 
-from solver.errors import InputError
 from solver.problem.spelling import chosen
+from solver.runtime.errors import InputError
 
 # Mesh units in a metre.
 UNITS = {"m": 1, "dm": 10, "cm": 100, "mm": 1000, "um": 1e6, "nm": 1e9, "km": 1e-3}

@@ -8,11 +8,11 @@ from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from solver.errors import InputError, suggestion
-from solver.input.formula import MAX_LENGTH, Node, parse
+from solver.input.formulas.formula import MAX_LENGTH, Node, parse
 from solver.input.units import refuse_unit
 from solver.physics import Physics
 from solver.problem.settings import FLAG
+from solver.runtime.errors import InputError, suggestion
 
 type Table = dict[str, Any]  # of TOML, whose values may be of any type
 

@@ -14,8 +14,8 @@ import numpy as np
 from petsc4py import PETSc
 
 from forms.quadrature import barycentric
-from meshes.domain import Domain
-from meshes.exchange import global_numbers, offset
+from meshes.distributed.domain import Domain
+from meshes.distributed.exchange import global_numbers, offset
 from meshes.refine.tracing import Refinement
 from solver.discrete.constraints import Nodes
 from solver.discrete.problem import DiscreteProblem

@@ -8,7 +8,7 @@ from mpi4py import MPI
 
 from petsc4py import PETSc
 
-from solver.errors import InputError
+from solver.runtime.errors import InputError
 
 _PRINTS = re.compile(r"(^|_)(monitor|view|converged_reason|converged_rate)")
 _NEEDS_VALUE = re.compile(r"_(type|rtol|atol|divtol|max_it|convergence_test)$")

@@ -12,9 +12,9 @@ import numpy as np
 from petsc4py import PETSc
 
 from solver.discrete.sparse import detached, sparse
-from solver.errors import InputError, SolverError
 from solver.linear.options import PetscOptions, spelt
 from solver.linear.recipes import DIRECT_UP_TO, THOROUGH, factorisation, factorises, multilevel
+from solver.runtime.errors import InputError, SolverError
 
 TOO_SMALL = 500  # GAMG can deadlock in parallel on fewer unknowns, so these are always factorised
 FACTORS = ("lu", "cholesky")

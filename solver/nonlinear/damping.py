@@ -9,8 +9,8 @@ import numpy as np
 
 from solver.discrete.problem import DiscreteProblem
 from solver.discrete.state import largest_t
-from solver.errors import SolverError
 from solver.nonlinear.monotonicity import constants, exceeded, needs_reach
+from solver.runtime.errors import SolverError
 
 FLAT = 0.1  # the line search ends where the energy's slope is this fraction of its first
 

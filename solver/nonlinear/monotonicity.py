@@ -3,11 +3,11 @@
 import numpy as np
 
 from forms.laws.potential import dot
-from solver.collective import together
 from solver.discrete.discretisation import Discretisation
 from solver.discrete.problem import DiscreteProblem
 from solver.discrete.state import at_energy_points, largest_t
-from solver.errors import SolverError
+from solver.runtime.collective import together
+from solver.runtime.errors import SolverError
 
 
 def constants(

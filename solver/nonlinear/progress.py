@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from solver.errors import SolverError
+from solver.runtime.errors import SolverError
 
 PATIENCE = 200  # steps in which the residual must fall by one per cent
 

@@ -6,16 +6,16 @@ from functools import cache, partial
 import numpy as np
 from petsc4py import PETSc
 
-from solver.clock import Clock
 from solver.discrete.matrices import Matrices
 from solver.discrete.problem import DiscreteProblem
 from solver.discrete.state import FLOOR, floors
-from solver.errors import SolverError
 from solver.linear.multigrid import Hierarchy, prolongations
 from solver.linear.sequence import Solvers
 from solver.linear.solver import LinearSolver, Tolerance
 from solver.nonlinear.damping import Direction, Move
 from solver.nonlinear.methods import Method
+from solver.runtime.clock import Clock
+from solver.runtime.errors import SolverError
 
 
 @dataclass(frozen=True)

@@ -3,13 +3,13 @@
 from collections.abc import Mapping
 
 from forms.symbols import Parameter
-from solver.output.tables import Json
 from solver.problem.coils import Coil
 from solver.problem.model import Model
 from solver.quantities.answers import Answer
 from solver.quantities.functional import Interval
 from solver.quantities.kinds.force import Torque
 from solver.quantities.kinds.linkage import Linkage
+from solver.storage.tables import Json
 
 
 def entries(answers: Mapping[str, Answer], model: Model) -> Json:

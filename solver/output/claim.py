@@ -9,10 +9,10 @@ from pathlib import Path
 
 from mpi4py import MPI
 
-from solver.collective import on_root
-from solver.errors import InputError
 from solver.output import lock
-from solver.output.folder import PARTIAL, partial_path, remove
+from solver.runtime.collective import on_root
+from solver.runtime.errors import InputError
+from solver.storage.folder import PARTIAL, partial_path, remove
 
 
 @contextmanager

@@ -3,10 +3,11 @@
 import shutil
 from pathlib import Path
 
-from solver.errors import InputError
-from solver.output import formats, presentation
-from solver.output.folder import remove, replacing
-from solver.output.tables import Json
+from solver.output import presentation
+from solver.runtime.errors import InputError
+from solver.storage import formats
+from solver.storage.folder import remove, replacing
+from solver.storage.tables import Json
 
 
 def copy_run(source: Path, target: Path, summary: Json) -> None:

@@ -9,14 +9,15 @@ from solver.discrete.problem import DiscreteProblem
 from solver.discrete.state import at_centres
 from solver.input.document import Document, read_document
 from solver.input.files import ProblemFiles
-from solver.output import formats, lines
+from solver.output import lines
 from solver.output.options import options, shown
-from solver.output.tables import Json
 from solver.physics import Physics
 from solver.problem.conditions import Condition
 from solver.problem.model import Model
 from solver.problem.settings import Settings
 from solver.quantities.body import is_vacuum
+from solver.storage import formats
+from solver.storage.tables import Json
 
 ARROWS = 80  # places in a magnet from which the picture chooses
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from decimal import ROUND_CEILING, Context, Decimal
 from math import isfinite
 
-from solver.output.tables import Json
+from solver.storage.tables import Json
 
 _EXACT = Context(prec=800)
 

@@ -14,8 +14,8 @@ import numpy as np
 from forms.compile.kernels import CellKernel
 from forms.quadrature import barycentric, cell_type, facet_vertices, subdivision
 from forms.symbols import flat
-from meshes.exchange import global_numbers
-from meshes.facets import exterior
+from meshes.distributed.exchange import global_numbers
+from meshes.distributed.facets import exterior
 from solver.adapt.level import Level
 from solver.discrete.discretisation import DiscreteMaterial
 from solver.physics import Physics

@@ -4,11 +4,11 @@ import numpy as np
 
 from solver.discrete.problem import DiscreteProblem
 from solver.output.fields import named
-from solver.output.folder import file_names
 from solver.physics import Physics
 from solver.problem.lines import Line
 from solver.problem.model import Model
 from solver.quantities.sampling import at_points
+from solver.storage.folder import file_names
 
 
 def files_of(model: Model) -> dict[str, str]:

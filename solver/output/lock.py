@@ -6,7 +6,7 @@ import socket
 from contextlib import ExitStack, suppress
 from pathlib import Path
 
-from solver.errors import InputError
+from solver.runtime.errors import InputError
 
 LOCK = ".picard-afem-lock"
 

@@ -2,11 +2,11 @@
 
 from pathlib import Path
 
-from solver.errors import InputError
-from solver.output import formats
-from solver.output.folder import remove
 from solver.output.report.run import write_report
-from solver.output.tables import Json, read_json
+from solver.runtime.errors import InputError
+from solver.storage import formats
+from solver.storage.folder import remove
+from solver.storage.tables import Json, read_json
 
 
 def stored(folder: Path) -> tuple[Json, Json]:

@@ -12,12 +12,12 @@ from petsc4py import PETSc
 from solver import __version__
 from solver.adapt.records import rate
 from solver.adapt.run import Run
-from solver.output import formats
 from solver.output.answers import entries
-from solver.output.tables import Json, by_name
 from solver.physics import Physics
 from solver.problem import slips
 from solver.quantities import QUANTITIES
+from solver.storage import formats
+from solver.storage.tables import Json, by_name
 
 
 def summarise(run: Run, physics: Physics) -> Json:

@@ -1,9 +1,9 @@
 """Sentences about a run, from its summary. The terminal, the report and notebooks share them."""
 
 from solver.output.digits import sentence
-from solver.output.tables import Json
 from solver.physics import physics_with
 from solver.problem.settings import TOLERANCES
+from solver.storage.tables import Json
 
 _ENDINGS = {
     "exact": "The solution lies in the discrete space: the result is exact up to round-off.",

@@ -9,16 +9,17 @@ import numpy as np
 
 from solver.adapt.records import LevelRecord, Step
 from solver.adapt.run import Run
-from solver.collective import on_root
 from solver.discrete.problem import DiscreteProblem
 from solver.input.files import ProblemFiles
-from solver.output import checkpoint, formats, lines, presentation, tables
+from solver.output import lines, presentation
 from solver.output.description import describe
 from solver.output.fields import fields_of
-from solver.output.folder import partial_path, remove
 from solver.output.summary import summarise
 from solver.output.xdmf import Series, write_level
 from solver.physics import Physics
+from solver.runtime.collective import on_root
+from solver.storage import checkpoint, formats, tables
+from solver.storage.folder import partial_path, remove
 
 _TABLES = {
     LevelRecord: (formats.LEVELS, formats.LEVEL_COLUMNS),

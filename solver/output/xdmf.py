@@ -10,10 +10,10 @@ from mpi4py import MPI
 
 import numpy as np
 
-from solver.collective import on_root
-from solver.output.folder import naming, partial_path, write_text
-from solver.output.formats import MESH_ARRAYS, POINT_FIELDS
-from solver.output.slabs import write_slabs
+from solver.runtime.collective import on_root
+from solver.storage.folder import naming, partial_path, write_text
+from solver.storage.formats import MESH_ARRAYS, POINT_FIELDS
+from solver.storage.slabs import write_slabs
 
 type Shapes = dict[str, tuple[int, ...]]
 

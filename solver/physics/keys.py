@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Literal, NamedTuple, Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from solver.errors import InputError
 from solver.physics.bh_table import BHTable
+from solver.runtime.errors import InputError
 
 if TYPE_CHECKING:
     from forms.laws.law import Table

@@ -8,16 +8,16 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from solver.errors import InputError
 from solver.physics.curve import MU0, Curve
 from solver.physics.keys import SLOPES, Magnet, Reader, RegionKey, formula_law
 from solver.physics.laws import bh_curve, permeability
 from solver.physics.physics import Physics
 from solver.problem.spelling import chosen
+from solver.runtime.errors import InputError
 
 if TYPE_CHECKING:
     from forms.symbols import Expr
-    from solver.proof.law import ExaminedLaw
+    from solver.enclosures.law import ExaminedLaw
 
 
 def _remanence(value: object, reader: Reader) -> Magnet[Expr]:

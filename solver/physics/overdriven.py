@@ -7,8 +7,8 @@ from meshes.slips import Remark
 from solver.discrete.parts import MaterialPart
 from solver.discrete.problem import DiscreteProblem
 from solver.discrete.state import at_centres, largest_t
-from solver.errors import place
 from solver.physics import Physics
+from solver.runtime.errors import place
 
 
 def beyond_tables(problem: DiscreteProblem, physics: Physics) -> list[Remark]:

@@ -10,7 +10,7 @@ import numpy as np
 from solver.physics.keys import RegionKey
 
 if TYPE_CHECKING:
-    from solver.proof.law import ExaminedLaw
+    from solver.enclosures.law import ExaminedLaw
 
 
 class Physics:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from solver.errors import InputError
+from solver.runtime.errors import InputError
 
 ROUNDS = 2000
 

@@ -12,19 +12,19 @@ import numpy as np
 from forms.geometry import Cartesian
 from forms.laws.law import Law
 from forms.symbols import Expr
-from meshes.domain import Domain
-from meshes.facets import exterior
-from meshes.seams import MismatchError, Pairing, Seams
-from meshes.search import holders, locate
+from meshes.distributed.domain import Domain
+from meshes.distributed.facets import exterior
+from meshes.distributed.seams import MismatchError, Pairing, Seams
+from meshes.distributed.search import holders, locate
+from meshes.distributed.topology import Outline, holding
 from meshes.slips import Remark
-from meshes.topology import Outline, holding
-from solver.errors import InputError, SolverError, place
 from solver.problem.coils import Coil
 from solver.problem.conditions import Condition
 from solver.problem.lines import Line
 from solver.problem.requests import Request
 from solver.problem.sector import Sector
 from solver.problem.slips import refuse_slips
+from solver.runtime.errors import InputError, SolverError, place
 
 
 @dataclass(frozen=True, eq=False)

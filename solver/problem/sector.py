@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from meshes.domain import Domain
-from meshes.seams import Pairing
+from meshes.distributed.domain import Domain
+from meshes.distributed.seams import Pairing
 
 
 class Sector(NamedTuple):

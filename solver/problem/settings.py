@@ -6,8 +6,8 @@ from dataclasses import dataclass, field, fields, replace
 from numbers import Real
 from typing import Any
 
-from solver.errors import InputError, suggestion
 from solver.problem.spelling import chosen
+from solver.runtime.errors import InputError, suggestion
 
 METHODS = ("picard", "kacanov", "newton")  # modules of solver.nonlinear.methods
 DEFAULT_MAX_DOFS = 50_000

@@ -3,8 +3,8 @@
 from collections.abc import Collection, Iterable
 
 from meshes.slips import Remark, Slip
-from solver.errors import InputError, suggestion
 from solver.problem.spelling import chosen
+from solver.runtime.errors import InputError, suggestion
 
 SLIPS = {
     # The drawing or the mesh.

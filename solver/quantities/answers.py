@@ -7,13 +7,13 @@ from math import hypot
 import numpy as np
 
 from solver.bound.energy import Evidence
-from solver.clock import Clock
 from solver.discrete.discretisation import Discretisation
-from solver.errors import InputError
 from solver.quantities.dual import Dual, DualProblems
 from solver.quantities.enclosure import TOGETHER, enclosed
 from solver.quantities.functional import Functional, Interval
 from solver.quantities.kinds import Kind
+from solver.runtime.clock import Clock
+from solver.runtime.errors import InputError
 
 NEGLIGIBLE = 0.01  # times goal_rtol and a quantity's scale: a value below this is taken for zero
 

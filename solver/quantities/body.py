@@ -11,21 +11,21 @@ import numpy as np
 
 from forms.symbols import Parameter
 from forms.terms import LAPLACE
-from meshes.domain import Domain
-from meshes.exchange import SharedSum, global_numbers
-from meshes.facets import exterior
-from meshes.graphs import components
-from meshes.seams import Pairing, Seams
-from meshes.topology import parts_of
-from meshes.transfer import cell_values
+from meshes.distributed.domain import Domain
+from meshes.distributed.exchange import SharedSum, global_numbers
+from meshes.distributed.facets import exterior
+from meshes.distributed.seams import Pairing, Seams
+from meshes.distributed.topology import parts_of
+from meshes.refine.transfer import cell_values
+from meshes.simplex.graphs import components
 from solver.discrete.constraints import Constraints, facet_dofs
 from solver.discrete.discretisation import Discretisation
 from solver.discrete.problem import DiscreteProblem
-from solver.errors import InputError, place
 from solver.linear.multigrid import Hierarchy
 from solver.nonlinear.lifting import extend
 from solver.problem.model import Material, Model
 from solver.quantities.holes import of_holes
+from solver.runtime.errors import InputError, place
 
 _PLAIN = replace(LAPLACE, plain=True)
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from forms.equilibration import reference
 from forms.quadrature import barycentric
-from meshes.curves import applied, determinants, inverses
-from meshes.transfer import cell_values
+from meshes.refine.transfer import cell_values
+from meshes.simplex.curves import applied, determinants, inverses
 from solver.bound.energy import Evidence
 from solver.bound.oscillation import Projected, project
 from solver.discrete.matrices import Matrices

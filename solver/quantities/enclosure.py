@@ -12,11 +12,11 @@ from solver.bound.frames import Reference
 from solver.bound.gap import GapIntegral
 from solver.bound.remainder import remainder
 from solver.bound.robin import dual_terms
-from solver.clock import Clock
-from solver.proof.subdivision import Effort
+from solver.enclosures.subdivision import Effort
 from solver.quantities.dual import Dual
 from solver.quantities.functional import Interval
 from solver.quantities.mismatch import Mismatch, Mismatches
+from solver.runtime.clock import Clock
 
 TOGETHER = 8  # dual problems that are held at a time
 MOST = 0.95  # the greatest share of a cell's convexity that the terms of second order may use up

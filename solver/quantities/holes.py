@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from meshes.graphs import components
-from meshes.seams import Pairing
+from meshes.distributed.seams import Pairing
+from meshes.simplex.graphs import components
 
 
 def of_holes(

@@ -3,8 +3,8 @@
 import numpy as np
 
 from forms.quadrature import barycentric, composite
-from meshes.bernstein import basis_of
-from meshes.search import locate
+from meshes.distributed.search import locate
+from meshes.simplex.bernstein import basis_of
 from solver.bound.energy import Evidence
 from solver.bound.equilibration import control_points
 from solver.quantities.functional import Interval

@@ -11,12 +11,12 @@ from functools import partial
 import numpy as np
 
 from forms.laws.potential import dot
-from meshes.pieces import Pieces
+from meshes.simplex.pieces import Pieces
 from solver.bound.energy import Evidence
 from solver.bound.frames import Frame, Reference
 from solver.bound.gap import GapIntegral
 from solver.discrete.parts import MaterialPart
-from solver.proof.subdivision import whole
+from solver.enclosures.subdivision import whole
 from solver.quantities.dual import Dual
 from solver.quantities.tangents import tangent_of
 

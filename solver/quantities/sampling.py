@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from forms.quadrature import barycentric
-from meshes.search import holders
+from meshes.distributed.search import holders
 from solver.discrete.problem import DiscreteProblem
 
 

@@ -3,9 +3,9 @@
 import numpy as np
 
 from forms.laws.potential import Radial, dot
-from meshes.curves import applied, inverses
+from meshes.simplex.curves import applied, inverses
 from solver.bound.frames import Samples
-from solver.proof.law import ExaminedLaw
+from solver.enclosures.law import ExaminedLaw
 
 
 def tangent_of(law: ExaminedLaw, at: Samples, g: np.ndarray) -> "_Isotropic | _General":

@@ -3,9 +3,9 @@
 from dataclasses import asdict, dataclass
 from typing import Any, NoReturn
 
-from solver.errors import suggestion
 from solver.output.digits import sentence
-from solver.output.tables import Json
+from solver.runtime.errors import suggestion
+from solver.storage.tables import Json
 
 
 @dataclass(frozen=True)

@@ -6,14 +6,15 @@ from pathlib import Path
 from mpi4py import MPI
 
 from solver.adapt.records import LevelRecord, Step
-from solver.collective import on_root
-from solver.errors import InputError
 from solver.input.from_file import posed_by
-from solver.output import checkpoint_files, formats, presentation
-from solver.output.checkpoint import Checkpoint
-from solver.output.tables import Json, read_columns
+from solver.output import presentation
 from solver.results.result import Result
 from solver.results.revival import Kept
+from solver.runtime.collective import on_root
+from solver.runtime.errors import InputError
+from solver.storage import checkpoint_files, formats
+from solver.storage.checkpoint import Checkpoint
+from solver.storage.tables import Json, read_columns
 
 
 def read_result(folder: Path, comm: MPI.Intracomm) -> Result:

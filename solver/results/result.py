@@ -13,22 +13,22 @@ import numpy as np
 from dolfinx import fem, mesh
 from numpy.typing import ArrayLike
 
-from meshes.tags import tags_on
+from meshes.distributed.tags import tags_on
 from solver.adapt.records import LevelRecord, Step
-from solver.collective import on_root, together
-from solver.errors import InputError, suggestion
 from solver.output import presentation, verdict
 from solver.output.claim import claimed
 from solver.output.copying import copy_run
 from solver.output.description import describe
 from solver.output.fields import fields_of, named
-from solver.output.formats import STUDY
 from solver.output.report import page
 from solver.output.report.run import answers
 from solver.output.writer import ResultWriter, Wanted
 from solver.quantities.sampling import at_points, in_cells
 from solver.results.quantity import Quantities, Quantity, quantity_of
 from solver.results.revival import Kept
+from solver.runtime.collective import on_root, together
+from solver.runtime.errors import InputError, suggestion
+from solver.storage.formats import STUDY
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

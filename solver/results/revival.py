@@ -14,12 +14,12 @@ from mpi4py import MPI
 import numpy as np
 
 from forms.symbols import live_parameters, pinned
-from meshes.true_mesh import TrueMesh
+from meshes.refine.true_mesh import TrueMesh
 from solver.adapt.run import Run
 from solver.input.from_file import posed_by
 from solver.input.posed import Posed
-from solver.output.checkpoint import Checkpoint, Solution
 from solver.problem.settings import Settings
+from solver.storage.checkpoint import Checkpoint, Solution
 
 _latest: WeakKeyDictionary["Kept", Run] = WeakKeyDictionary()  # it has one entry at most
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from solver.output.options import shown
 from solver.output.pictures import charts
-from solver.output.tables import Json
+from solver.storage.tables import Json
 from solver.studies.outcomes import Outcome, scalars
 
 MOST_PANELS = 10  # for quantities; study.csv has them all

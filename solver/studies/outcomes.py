@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from solver.output.formats import LEVELS, SUMMARY, SUMMARY_VERSION
-from solver.output.tables import Json, read_columns, read_json
+from solver.storage.formats import LEVELS, SUMMARY, SUMMARY_VERSION
+from solver.storage.tables import Json, read_columns, read_json
 from solver.studies.plan import Case, Manifest
 
 COLUMNS = ("level", "cells", "steps", "estimator", "error", "work", "seconds")

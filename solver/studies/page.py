@@ -4,10 +4,11 @@ import shlex
 from pathlib import Path
 from urllib.parse import quote
 
-from solver.output import digits, formats, presentation, verdict
+from solver.output import digits, presentation, verdict
 from solver.output.options import options, shown
 from solver.output.report import run
 from solver.output.report.page import Content, element, listed, picture, section, table, write
+from solver.storage import formats
 from solver.studies.outcomes import Outcome
 from solver.studies.plan import Case, Manifest
 

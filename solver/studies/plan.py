@@ -6,12 +6,12 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from solver.errors import InputError
-from solver.output.folder import file_name
-from solver.output.formats import CASE, STUDY, STUDY_ENTRIES, STUDY_VERSION
 from solver.output.options import shown
-from solver.output.tables import by_name, read_json, write_json
 from solver.problem.settings import checked, spelt
+from solver.runtime.errors import InputError
+from solver.storage.folder import file_name
+from solver.storage.formats import CASE, STUDY, STUDY_ENTRIES, STUDY_VERSION
+from solver.storage.tables import by_name, read_json, write_json
 
 MAX_RUNS = 10_000
 

@@ -4,8 +4,8 @@ import math
 from pathlib import Path
 
 from solver.output import presentation
-from solver.output.tables import Json, write_table, write_text
 from solver.physics import physics_with
+from solver.storage.tables import Json, write_table, write_text
 from solver.studies import claims, page
 from solver.studies.outcomes import Outcome, finished, scalars
 from solver.studies.plan import Manifest

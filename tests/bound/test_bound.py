@@ -11,9 +11,9 @@ from problems import ENERGIES, finished_run, from_text, named, toml
 import solver
 from solver.bound import equilibration
 from solver.bound.energy import compute_bound
-from solver.clock import Clock
 from solver.discrete.state import energy
 from solver.linear.solver import Tolerance
+from solver.runtime.clock import Clock
 
 SIDES = """[boundary."*"]\nneumann = "exact"\n[boundary.left]\nwhere = "x == -1"\ndirichlet = 0\n"""
 

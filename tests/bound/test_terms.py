@@ -7,12 +7,12 @@ import pytest
 from problems import finished_run, on_square
 
 from forms.quadrature import barycentric, composite
-from meshes.mapping import Simplices
+from meshes.simplex.mapping import Simplices
 from solver.bound import energy, gap
 from solver.bound.frames import Reference
 from solver.bound.oscillation import largest_flux, project
 from solver.bound.remainder import remainder
-from solver.clock import Clock
+from solver.runtime.clock import Clock
 
 FINE = composite(2, 4, 40)
 AREA, SIDE, DIAMETER = 1 / 32, 1 / 4, 2**0.5 / 4  # of the square's cells

@@ -237,7 +237,7 @@ def test_cgroup_limits_are_read(here, line, folder, limit, usage, cached):
     ],
 )
 def test_a_broken_installation_is_answered_with_the_remedy(here, code, env, remedy):
-    program = "-c", f"{code}\nimport _picard_afem; _picard_afem.main()"
+    program = "-c", f"{code}\nimport solver.__main__"
     said = cli(program=program, env=env | {"XDG_CACHE_HOME": str(here)}, status=1).stderr
     assert remedy in said and len(said.splitlines()) <= 2
 

@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 from launching import cli
 
-from solver import environment, home
+from solver.runtime import environment, home
 
 VARIABLES = ("HOME", "XDG_CACHE_HOME", "XDG_CONFIG_HOME", "MPLCONFIGDIR")
 

@@ -5,7 +5,7 @@ import os
 import pytest
 from launching import BARE, cli, summary
 
-from solver import launcher
+from solver.runtime import launcher
 
 SBATCH = "SLURM_NTASKS=4 SLURM_PROCID=0"
 SRUN = "SLURM_NTASKS=4 SLURM_STEP_ID=0 SLURM_STEP_NUM_TASKS=4 SLURM_PROCID=0"

@@ -5,17 +5,17 @@ import pytest
 import ufl
 
 from forms.compile.kernels import PointKernel
+from forms.intervals.conversion import trees_of
+from forms.intervals.enclosure import Arithmetic
+from forms.intervals.removable import with_limits
+from forms.intervals.tree import Program, derivative, named
 from forms.laws.integration import Antiderivative, integrals
-from forms.proof.conversion import trees_of
-from forms.proof.enclosure import Arithmetic
-from forms.proof.removable import with_limits
-from forms.proof.tree import Program, derivative, named
 from forms.symbols import symbols
-from meshes.bernstein import bernstein
-from meshes.geometry import measures
-from meshes.pieces import Pieces
-from solver.input.evaluation import to_ufl
-from solver.input.formula import FUNCTIONS, parse
+from meshes.simplex.bernstein import bernstein
+from meshes.simplex.geometry import measures
+from meshes.simplex.pieces import Pieces
+from solver.input.formulas.evaluation import to_ufl
+from solver.input.formulas.formula import FUNCTIONS, parse
 
 X = symbols(2).x
 FORMULAS = [

@@ -14,7 +14,7 @@ from dolfinx import fem, mesh
 from forms.compile.kernels import CellKernel, FormKernel
 from forms.quadrature import rule
 from forms.symbols import Parameter, coefficient
-from meshes.domain import Domain
+from meshes.distributed.domain import Domain
 
 U, Z, SCALE = coefficient("u", 2, 1), coefficient("z", 2, 1), coefficient("scale", 2)
 CELLS = np.arange(2, dtype=np.int32)

@@ -10,9 +10,9 @@ import pytest
 from problems import FAULTS
 
 import solver
-from solver.errors import InputError
-from solver.input.tables.reading import parse_table, read_table
+from solver.input.bh.reading import parse_table, read_table
 from solver.physics.curve import MU0
+from solver.runtime.errors import InputError
 
 H, B = np.array([0, 50.5, 120, 1500, 30000]), np.array([0, 0.4, 1.1, 1.55, 2.0])
 MU = np.append(0, B[1:] / H[1:])

@@ -5,10 +5,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from solver.errors import InputError
-from solver.input.tables.reading import parse_table
+from solver.input.bh.reading import parse_table
 from solver.input.text import decode
 from solver.physics.curve import MU0
+from solver.runtime.errors import InputError
 
 H, B = [0, 50.5, 120, 1500, 30000], [0, 0.4, 1.1, 1.55, 2.0]
 ROWS = "50.5,0.4\n120,1.1\n1500,1.55\n30000,2\n"

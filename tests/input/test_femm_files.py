@@ -12,11 +12,11 @@ from femm_models import Fem
 from launching import ROOT, cli, refusal
 
 import solver
-from solver.errors import InputError
-from solver.input.evaluation import constant
 from solver.input.femm import lua
 from solver.input.femm.translation import from_text, translate
-from solver.input.formula import parse
+from solver.input.formulas.evaluation import constant
+from solver.input.formulas.formula import parse
+from solver.runtime.errors import InputError
 
 
 @pytest.mark.parametrize(

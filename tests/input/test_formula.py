@@ -12,9 +12,9 @@ from problems import from_text, toml
 import solver
 from forms.compile.kernels import PointKernel
 from forms.symbols import symbols
-from solver.errors import InputError
-from solver.input.evaluation import constant, evaluate, to_ufl
-from solver.input.formula import FUNCTIONS, MAX_DEPTH, parse
+from solver.input.formulas.evaluation import constant, evaluate, to_ufl
+from solver.input.formulas.formula import FUNCTIONS, MAX_DEPTH, parse
+from solver.runtime.errors import InputError
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,7 @@ import pytest
 from problems import from_text, gmsh
 
 import solver
-from meshes.geometry import measures
+from meshes.simplex.geometry import measures
 
 
 def grid(d, n=4):

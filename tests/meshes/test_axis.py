@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 from grids import box, fan
 
-from meshes import sides
-from meshes.axis import on_axis
-from meshes.curves import bent
-from meshes.data import MeshError
+from meshes.initial import sides
+from meshes.initial.axis import on_axis
+from meshes.initial.data import MeshError
+from meshes.simplex.curves import bent
 
 
 def bulging(mesh, edge, x):

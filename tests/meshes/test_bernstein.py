@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from forms.quadrature import barycentric, rule
-from meshes.bernstein import bernstein, least, lengths
+from meshes.simplex.bernstein import bernstein, least, lengths
 
 
 @pytest.mark.parametrize("degree", [1, 2, 5])

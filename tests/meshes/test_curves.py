@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from meshes.bernstein import bernstein
-from meshes.curves import bent, bulges_through, least_densities, measures
+from meshes.simplex.bernstein import bernstein
+from meshes.simplex.curves import bent, bulges_through, least_densities, measures
 
 SQUARE = np.array([[0.0, 0], [1, 0], [0, 1], [1, 1]]), np.array([[2, 0, 1], [1, 3, 2]])
 

@@ -7,11 +7,11 @@ import pytest
 from drawn import FRAGMENTS, OCC, SQUARE, drawn
 from launching import ROOT
 
-from meshes.bernstein import bernstein
-from meshes.curves import least_densities
 from meshes.drawings.reading import read_drawing
 from meshes.files.simplices import facets_of, qualities
-from meshes.geometry import edge_lengths
+from meshes.simplex.bernstein import bernstein
+from meshes.simplex.curves import least_densities
+from meshes.simplex.geometry import edge_lengths
 
 RING = ROOT / "solver" / "examples" / "ring.geo"
 DISC = """

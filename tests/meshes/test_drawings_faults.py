@@ -7,10 +7,10 @@ import sys
 import pytest
 from drawn import FRAGMENTS, OCC, SQUARE, drawn
 
-from meshes.data import MeshError
 from meshes.drawings import process
 from meshes.drawings.reading import read_drawing
 from meshes.drawings.staging import staged
+from meshes.initial.data import MeshError
 
 TWO = SQUARE + "Disk(2) = {0.5, 0.5, 0, 0.2};\n"
 BAD = {

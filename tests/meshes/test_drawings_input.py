@@ -17,12 +17,12 @@ from drawn import OCC, SQUARE
 from launching import ROOT, cli
 from problems import from_text
 
-from meshes.curves import Curves
-from meshes.data import Group
+from meshes.initial.data import Group
+from meshes.simplex.curves import Curves
 from solver.cli.sweep import _digest
-from solver.errors import InputError
 from solver.input.document import read_document
 from solver.input.files import read_files
+from solver.runtime.errors import InputError
 
 PROBLEM = """
 [mesh]

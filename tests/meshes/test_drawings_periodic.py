@@ -8,9 +8,9 @@ import pytest
 from drawn import FRAGMENTS, OCC, drawn
 from grids import mismatch, named
 
-from meshes.data import MeshError
 from meshes.files import describe, read_mesh
-from meshes.pairing import paired, unused_pairs
+from meshes.initial.data import MeshError
+from meshes.periodic.pairing import paired, unused_pairs
 
 # The sides are splines of opposite directions, and only one has a fine end.
 WAVY = """

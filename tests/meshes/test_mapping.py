@@ -6,10 +6,10 @@ from problems import dolfinx_mesh, irregular, mapped
 
 import solver
 from forms.quadrature import barycentric, rule
-from meshes import partition
-from meshes.facets import exterior
+from meshes.distributed import partition
+from meshes.distributed.facets import exterior
+from meshes.distributed.search import locate
 from meshes.refine import bisection, tracing
-from meshes.search import locate
 
 pytestmark = pytest.mark.any_ranks
 

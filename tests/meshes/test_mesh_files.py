@@ -10,8 +10,8 @@ import meshio
 import numpy as np
 import pytest
 
-from meshes.data import MeshError
 from meshes.files import cracks, describe, read_mesh, shaped, text
+from meshes.initial.data import MeshError
 
 SQUARE = np.array([[0, 0, 0], [1, 0, 0], [1, 1, 0], [0, 1, 0]], dtype=float)
 HALVES = [(2, 1, [0, 1, 2]), (2, 1, [0, 2, 3])]

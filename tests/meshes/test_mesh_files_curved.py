@@ -8,13 +8,13 @@ import meshio
 import numpy as np
 import pytest
 
-from meshes.bernstein import bernstein
-from meshes.data import MeshError
 from meshes.files import describe, read_mesh, shaped
 from meshes.files.assembly import assemble
 from meshes.files.gmsh_types import places_of
 from meshes.files.node_orders import VTK, by_count, lattice
 from meshes.files.raw import Block, RawMesh
+from meshes.initial.data import MeshError
+from meshes.simplex.bernstein import bernstein
 
 pytest.importorskip("gmsh")
 

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from mesh_texts import POINTS, TETRAHEDRON, TRIANGLES, abaqus, lines, measures, nastran
 
-from meshes.data import MeshError
+from meshes.initial.data import MeshError
 
 # Abaqus
 

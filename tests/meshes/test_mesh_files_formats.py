@@ -7,8 +7,8 @@ import meshio
 import numpy as np
 import pytest
 
-from meshes.data import MeshError
 from meshes.files import describe, read_mesh
+from meshes.initial.data import MeshError
 
 POINTS = np.array([[0, 0, 0], [2, 0, 0], [1, 1, 0], [0, 1, 0]], dtype=float)
 TRIANGLES = np.array([[0, 1, 2], [0, 2, 3]])

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from mesh_texts import POINTS, TRIANGLES, gmsh_22, lines, measures, two_triangles
 
-from meshes.data import MeshError
+from meshes.initial.data import MeshError
 
 
 @pytest.fixture(params=["text", "<q", ">q", "<i"])

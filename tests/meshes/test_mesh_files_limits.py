@@ -14,8 +14,8 @@ from mesh_texts import (
     two_triangles,
 )
 
-from meshes.data import MeshError
 from meshes.files import describe
+from meshes.initial.data import MeshError
 
 
 def test_z_must_be_constant_to_a_millionth_of_the_extent(read):

@@ -12,8 +12,8 @@ from launching import cli, summary
 from problems import FAULTS, from_text
 
 import solver
-from meshes.data import MeshError
 from meshes.files import describe, read_mesh
+from meshes.initial.data import MeshError
 
 POINTS = np.array([[0, 0, 0], [2, 0, 0], [1, 1, 0], [0, 1, 0]], dtype=float)
 SHEET = meshio.Mesh(POINTS, [("triangle", [[0, 1, 2], [0, 2, 3]])])

@@ -8,11 +8,11 @@ import pytest
 from problems import irregular
 
 import solver
-from meshes import partition
-from meshes.domain import build
-from meshes.facets import exterior
-from meshes.geometry import edge_lengths, measures
+from meshes.distributed import partition
+from meshes.distributed.domain import build
+from meshes.distributed.facets import exterior
 from meshes.refine import newest
+from meshes.simplex.geometry import edge_lengths, measures
 
 pytestmark = pytest.mark.any_ranks
 

@@ -7,8 +7,8 @@ import pytest
 from problems import dolfinx_mesh
 
 import solver
-from meshes.data import MeshData
 from meshes.files import describe
+from meshes.initial.data import MeshData
 
 pytestmark = pytest.mark.any_ranks
 

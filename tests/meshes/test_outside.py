@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 from grids import box, fan, mismatch, where
 
-from meshes import sides
-from meshes.axis import on_axis
-from meshes.curves import least_densities
-from meshes.data import MeshError
 from meshes.files.simplices import facets_of, qualities
-from meshes.outside import with_image
-from meshes.pairing import paired
+from meshes.initial import sides
+from meshes.initial.axis import on_axis
+from meshes.initial.data import MeshError
+from meshes.initial.outside import with_image
+from meshes.periodic.pairing import paired
+from meshes.simplex.curves import least_densities
 
 
 def uneven(count, opening):

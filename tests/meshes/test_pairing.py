@@ -7,10 +7,11 @@ import pytest
 from grids import box, fan, mismatch, where
 from scipy.spatial.transform import Rotation
 
-from meshes import nearest, sides
-from meshes.curves import bent
-from meshes.data import MeshData, MeshError
-from meshes.pairing import paired, unused_pairs
+from meshes.initial import sides
+from meshes.initial.data import MeshData, MeshError
+from meshes.periodic.pairing import paired, unused_pairs
+from meshes.simplex import nearest
+from meshes.simplex.curves import bent
 
 TICKS = [0, 0.2, 0.7, 1]
 

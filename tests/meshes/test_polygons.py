@@ -7,12 +7,12 @@ from math import pi
 import numpy as np
 import pytest
 
-from meshes.bernstein import bernstein
-from meshes.builtin import BUILTIN
-from meshes.curves import bent
-from meshes.data import MeshData, MeshError
 from meshes.files import read_mesh, shaped
-from meshes.polygons import round_sides
+from meshes.initial.builtin import BUILTIN
+from meshes.initial.data import MeshData, MeshError
+from meshes.initial.polygons import round_sides
+from meshes.simplex.bernstein import bernstein
+from meshes.simplex.curves import bent
 from solver import examples
 
 

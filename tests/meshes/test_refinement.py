@@ -9,11 +9,11 @@ from dolfinx import fem
 from problems import dolfinx_mesh, facet_tags, irregular
 
 import solver
-from meshes import partition, transfer
-from meshes.exchange import fetch
-from meshes.facets import exterior
-from meshes.geometry import measures
-from meshes.refine import bisection, tracing
+from meshes.distributed import partition
+from meshes.distributed.exchange import fetch
+from meshes.distributed.facets import exterior
+from meshes.refine import bisection, tracing, transfer
+from meshes.simplex.geometry import measures
 
 pytestmark = pytest.mark.any_ranks
 

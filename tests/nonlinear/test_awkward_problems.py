@@ -8,9 +8,9 @@ from launching import BARE, cli, summary
 from problems import FAULTS, fault, from_text, gmsh, named, on_square
 
 import solver
-from solver import clock
 from solver.discrete.discretisation import Discretisation
 from solver.physics.curve import MU0
+from solver.runtime import clock
 
 
 def at_probe(result):

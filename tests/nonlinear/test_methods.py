@@ -10,7 +10,7 @@ from problems import ENERGIES, c_core, finished_run, from_text, named, toml
 from scipy.sparse import csr_array
 
 import solver
-from meshes.geometry import edge_lengths, measures
+from meshes.simplex.geometry import edge_lengths, measures
 from solver import examples
 from solver.discrete.matrices import Matrices
 from solver.nonlinear.methods.newton import Newton

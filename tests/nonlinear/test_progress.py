@@ -2,8 +2,8 @@
 
 import pytest
 
-from solver.errors import SolverError
 from solver.nonlinear.progress import Progress
+from solver.runtime.errors import SolverError
 
 
 def after(residuals, noise=1e-15):

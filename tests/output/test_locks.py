@@ -12,9 +12,9 @@ import pytest
 import ufl
 
 from forms.compile import jit
-from solver.errors import InputError
 from solver.output.claim import Claim
 from solver.output.lock import LOCK
+from solver.runtime.errors import InputError
 
 
 @pytest.fixture(params=["nfs", "no locks"])

@@ -11,7 +11,7 @@ import h5py
 import numpy as np
 import pytest
 
-from solver.output import slabs
+from solver.storage import slabs
 
 pytestmark = pytest.mark.any_ranks
 

@@ -12,7 +12,7 @@ from pages import PAGES, blocks, commands_of, examples_in, page
 
 import solver
 from solver import examples
-from solver.input.tables.reading import read_table
+from solver.input.bh.reading import read_table
 
 # These are followed step by step. In the others, the commands are only parsed.
 FOLLOWED = ["README.md", "python.md", *(p.name for p in PAGES if p.name.startswith("tutorial"))]

@@ -10,9 +10,9 @@ from problems import from_text
 
 import solver
 from solver.cli import arguments
-from solver.input import lines
 from solver.input.document import TOP
-from solver.input.formula import ALIASES, FUNCTIONS
+from solver.input.formulas.formula import ALIASES, FUNCTIONS
+from solver.input.sections import lines
 from solver.input.units import UNITS
 from solver.physics import PHYSICS
 from solver.problem import conditions

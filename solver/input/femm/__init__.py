@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from solver.errors import InputError
+from solver.runtime.errors import InputError
 
 _OTHERS = {".fee": "electrostatics", ".feh": "heat flow", ".fec": "current flow"}
 

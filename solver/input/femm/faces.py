@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from meshes.graphs import components
-from solver.errors import InputError
+from meshes.simplex.graphs import components
 from solver.input.femm.records import Label, Model, fault
 from solver.input.femm.sketch import Sketch, shown
+from solver.runtime.errors import InputError
 
 type Loop = list[int]  # of half-edges
 

@@ -2,7 +2,7 @@
 
 import re
 
-from solver.errors import InputError
+from solver.runtime.errors import InputError
 
 MAX_LENGTH = 2000
 MAX_DEPTH = 20

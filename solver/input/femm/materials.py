@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.errors import InputError
 from solver.input.femm.lua import translated
 from solver.input.femm.records import Label, Model, Record, fault, number
 from solver.physics.spline import smoothed
+from solver.runtime.errors import InputError
 
 
 class Law(NamedTuple):

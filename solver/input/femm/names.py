@@ -2,7 +2,7 @@
 
 import re
 
-from solver.input.formula import ALIASES, FUNCTIONS, KEYWORDS
+from solver.input.formulas.formula import ALIASES, FUNCTIONS, KEYWORDS
 
 _RESERVED = ("x", "y", "z", "t", "e", "pi", "mu0", "exact", "nan", "inf", "infinity")
 

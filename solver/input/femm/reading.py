@@ -5,8 +5,8 @@ import re
 from collections.abc import Iterator
 from itertools import islice
 
-from solver.errors import InputError
 from solver.input.femm.records import Edge, Label, Model, Point, Record, fault, number
+from solver.runtime.errors import InputError
 
 MAX_MEGABYTES = 5
 MAX_ROWS = {"numpoints": 10_000, "numsegments": 10_000, "numarcsegments": 10_000}

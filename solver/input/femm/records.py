@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from solver.errors import InputError
+from solver.runtime.errors import InputError
 
 LARGEST = 1e15
 

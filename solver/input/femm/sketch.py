@@ -9,8 +9,8 @@ from functools import cached_property
 import numpy as np
 from scipy.spatial import KDTree
 
-from solver.errors import InputError, place
 from solver.input.femm.records import Edge, Model, fault
+from solver.runtime.errors import InputError, place
 
 SAME = 1e-8  # of the extent: points this close are one
 

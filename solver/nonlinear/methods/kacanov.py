@@ -4,9 +4,9 @@ from ufl import inner
 
 from forms.terms import InnerProduct
 from solver.discrete.discretisation import Discretisation
-from solver.errors import InputError
 from solver.nonlinear.methods.method import Method
 from solver.problem.settings import Settings
+from solver.runtime.errors import InputError
 
 
 class Kacanov(Method):

@@ -6,10 +6,10 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
-from solver.output.formats import INTERVALS, LEVELS
 from solver.output.pictures import charts
-from solver.output.tables import Json, read_columns, read_rows
 from solver.physics import Physics
+from solver.storage.formats import INTERVALS, LEVELS
+from solver.storage.tables import Json, read_columns, read_rows
 
 MOST_CURVES = 8
 

@@ -3,8 +3,8 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from meshes.bernstein import bernstein
-from meshes.data import MeshData
+from meshes.initial.data import MeshData
+from meshes.simplex.bernstein import bernstein
 from solver.output.pictures import charts, layout, space
 from solver.output.pictures.sheet import Sheet, titled
 

@@ -14,7 +14,7 @@ from matplotlib.patches import Patch
 from solver.output.pictures import charts, plane
 from solver.output.pictures.scene import Scene
 from solver.output.pictures.sheet import Sheet, framed, lines, titled
-from solver.output.tables import Json
+from solver.storage.tables import Json
 
 TITLE = "The problem as it was understood"
 MOST_ENTRIES = 24  # of each kind in a legend

@@ -10,7 +10,7 @@ from matplotlib.ticker import MaxNLocator
 from solver.output.pictures import charts
 from solver.output.pictures.scene import Scene
 from solver.output.pictures.sheet import Sheet, framed, lines, titled
-from solver.output.tables import Json
+from solver.storage.tables import Json
 
 LINES = 15  # of flux, or contours
 

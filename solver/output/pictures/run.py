@@ -5,13 +5,13 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from solver.errors import InputError, suggestion
 from solver.input.units import UNITS
-from solver.output import formats
 from solver.output.pictures import charts, curves, layout, plane, space
 from solver.output.pictures.scene import Scene
-from solver.output.tables import Json
 from solver.physics import PHYSICS
+from solver.runtime.errors import InputError, suggestion
+from solver.storage import formats
+from solver.storage.tables import Json
 
 
 def figures(scene: Scene, names: Sequence[str]) -> list[Figure]:

@@ -6,11 +6,11 @@ from pathlib import Path
 
 import numpy as np
 
-from solver.errors import InputError
 from solver.input.units import UNITS
 from solver.output.pictures.sheet import Sheet
-from solver.output.tables import Json
 from solver.physics import Physics, physics_with
+from solver.runtime.errors import InputError
+from solver.storage.tables import Json
 
 
 @dataclass(frozen=True, eq=False)

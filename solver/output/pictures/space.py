@@ -12,11 +12,11 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
-from solver.errors import SolverError
 from solver.output.pictures import charts, layout
 from solver.output.pictures.scene import Scene
 from solver.output.pictures.sheet import titled
-from solver.output.tables import Json
+from solver.runtime.errors import SolverError
+from solver.storage.tables import Json
 
 type View = dict[str, object]
 

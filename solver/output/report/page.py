@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from xml.etree.ElementTree import Element, tostring
 
-from solver.output.folder import write_text
+from solver.storage.folder import write_text
 
 type Content = str | Element
 

@@ -3,11 +3,12 @@
 from pathlib import Path
 from xml.etree.ElementTree import Element
 
-from solver.output import digits, formats, verdict
+from solver.output import digits, verdict
 from solver.output.options import shown
 from solver.output.report.page import Content, element, listed, picture, section, table, write
-from solver.output.tables import Json
 from solver.physics import PHYSICS
+from solver.storage import formats
+from solver.storage.tables import Json
 
 PROMISE = (
     "A guaranteed interval holds the exact value of the model as it is described below. It does "

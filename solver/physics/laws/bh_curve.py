@@ -6,11 +6,11 @@ demagnetisation curve, mirrored.
 
 import numpy as np
 
-from solver.errors import InputError
 from solver.physics.bh_table import BHTable
 from solver.physics.curve import MU0, Curve
 from solver.physics.keys import Constitutive, LawMaker, Magnet, Reader, RegionKey
 from solver.problem.spelling import chosen
+from solver.runtime.errors import InputError
 
 ROUNDING = 5e-3  # relative; data sheets and components such as [0.88, 0.88] have few digits
 LEAST_COERCIVITY = 5e3  # A/m; iron reaches a magnet's remanence in a far weaker field

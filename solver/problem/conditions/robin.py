@@ -4,8 +4,8 @@ from forms.geometry import Cartesian
 from forms.laws.law import Law
 from forms.symbols import Expr, Parameter
 from forms.terms import manufactured_flux
-from solver.errors import InputError
 from solver.problem.conditions.condition import Condition
+from solver.runtime.errors import InputError
 
 
 class Robin(Condition):

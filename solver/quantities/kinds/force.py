@@ -8,10 +8,10 @@ import numpy as np
 
 from solver.bound.energy import Evidence
 from solver.discrete.discretisation import Discretisation
-from solver.errors import InputError
 from solver.quantities.body import Body
 from solver.quantities.functional import ZERO, Functional, Interval, Stress
 from solver.quantities.kinds.kind import Components, Kind, Reader
+from solver.runtime.errors import InputError
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -9,8 +9,8 @@ import numpy as np
 from solver.bound.energy import Evidence
 from solver.discrete.data import DatumOnMesh
 from solver.discrete.discretisation import Discretisation
+from solver.enclosures.data import Datum
 from solver.problem.coils import Coil
-from solver.proof.data import Datum
 from solver.quantities.functional import Functional
 from solver.quantities.kinds.kind import Components, Kind, Reader
 

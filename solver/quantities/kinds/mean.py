@@ -8,10 +8,10 @@ import numpy as np
 
 from solver.bound.energy import Evidence
 from solver.discrete.discretisation import Discretisation
-from solver.errors import InputError
 from solver.problem.spelling import chosen
 from solver.quantities.functional import Functional
 from solver.quantities.kinds.kind import Components, Kind, Reader
+from solver.runtime.errors import InputError
 
 
 def field_directions(sense: int) -> np.ndarray:

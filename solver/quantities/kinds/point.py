@@ -14,17 +14,17 @@ import ufl
 
 from forms.laws.law import Law
 from forms.symbols import Expr, Parameter, symbols
-from meshes.facets import FacetSpace, exterior
-from meshes.search import locate
+from meshes.distributed.facets import FacetSpace, exterior
+from meshes.distributed.search import locate
 from solver.bound.energy import Evidence
 from solver.discrete.data import DatumOnMesh
 from solver.discrete.discretisation import Discretisation
-from solver.errors import InputError, place
-from solver.proof.data import Datum
+from solver.enclosures.data import Datum
 from solver.quantities.functional import ZERO, Functional, Interval
 from solver.quantities.kinds.kind import Components, Kind, Reader
 from solver.quantities.kinds.mean import field_directions
 from solver.quantities.local import estimated_at
+from solver.runtime.errors import InputError, place
 
 POWER = 6  # of 1 - s^2 in the weight. A high one makes the rim of the disc easy to integrate
 NEAR_AXIS = 0.04  # of the ball's radius. Nearer than this, a ring's weight would be too narrow

@@ -1,0 +1,121 @@
+"""Where a point lies in a domain."""
+
+from itertools import chain
+
+import numpy as np
+
+from meshes.distributed.domain import Domain
+from meshes.distributed.exchange import offset
+from meshes.simplex.curves import applied, batches, inverses
+from meshes.simplex.geometry import in_reference_cell
+from meshes.simplex.mapping import Simplices
+
+FEW = 3  # points; so many are found more quickly without a tree
+
+
+def locate(
+    domain: Domain, point: np.ndarray, among: np.ndarray | None = None
+) -> tuple[int, int, np.ndarray] | None:
+    """The rank, cell and reference coordinates of a point; None if outside. See `holders`."""
+    _, cells, reference = holders(domain, point[None], among)
+    own = [(domain.comm.rank, int(cell), at) for cell, at in zip(cells, reference, strict=True)]
+    return next((found[0] for found in domain.comm.allgather(own) if found), None)
+
+
+def holders(
+    domain: Domain, points: np.ndarray, among: np.ndarray | None = None
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The rows of the points that this rank holds, their cells and their reference coordinates.
+
+    Collective. Of several cells that touch a point, position decides, so that every partition
+    agrees. `among` masks the local cells to search.
+    """
+    rows, cells = _candidates(domain, points)
+    if among is not None:
+        rows, cells = rows[among[cells]], cells[among[cells]]
+    reference = np.empty((len(rows), domain.dimension))
+    for part in batches(len(rows), 32):
+        reference[part] = _reference_points(domain.cells(cells[part]), points[rows[part], None])
+    inside = in_reference_cell(reference, 1e-8)
+    rows, cells, reference = rows[inside], cells[inside], reference[inside]
+    centres = np.sort(domain.corners(cells), axis=1).sum(axis=1)
+    keys = np.vstack(domain.comm.allgather(np.column_stack([rows, centres])))
+    order = np.lexsort(keys.T[::-1])
+    best = order[np.diff(keys[order, 0], prepend=-1) > 0] - offset(domain.comm, len(rows))
+    best = best[(best >= 0) & (best < len(rows))]
+    return rows[best], cells[best], reference[best]
+
+
+def _candidates(domain: Domain, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Pairs of a point's row and a local cell whose bounding box holds it."""
+    finite = np.flatnonzero(np.isfinite(points).all(axis=1))
+    if len(finite) <= FEW:
+        found = [_near(domain, point).cells for point in points[finite]]
+        counts = [len(cells) for cells in found]
+        return np.repeat(finite, counts), np.concatenate([np.zeros(0, int), *found])
+    rows, cells = within_boxes(points[finite], *domain.cells().bounds)
+    return finite[rows], cells
+
+
+def within_boxes(
+    points: np.ndarray, low: np.ndarray, high: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Pairs of a point's row and the row of a box that holds it, in the order of the boxes."""
+    from scipy.spatial import KDTree  # slow to import
+
+    centres, halves = (low + high) / 2, (high - low) * (0.5 + 1e-8) + 1e-15 * abs(high)
+    tree, radii = KDTree(points), halves.max(axis=1)
+    boxes = np.flatnonzero(tree.query_ball_point(centres, radii, np.inf, return_length=True))
+    lists = tree.query_ball_point(centres[boxes], radii[boxes], np.inf)
+    rows = np.fromiter(chain.from_iterable(lists), int)
+    boxes = np.repeat(boxes, np.fromiter(map(len, lists), int))
+    kept = (abs(points[rows] - centres[boxes]) <= halves[boxes]).all(axis=1)
+    return rows[kept], boxes[kept]
+
+
+def pulled_inside(domain: Domain, point: np.ndarray, rounding: float) -> np.ndarray:
+    """The point, moved onto the boundary if only rounding has left it outside. Collective."""
+    if point.shape != (domain.dimension,) or locate(domain, point):
+        return point
+    reach = 2 * domain.dimension * rounding
+    near = _near(domain, point, reach)
+    weights = _barycentric(_reference_points(near, point)).clip(min=0)
+    moved = near.points(weights / weights.sum(axis=2, keepdims=True))[:, 0]
+    moved = np.concatenate(domain.comm.allgather(moved[np.isfinite(moved).all(axis=1)]))
+    distances = np.linalg.norm(moved - point, axis=1)
+    # The way into a cell leads towards a vertex, so it may be some times the shortest.
+    return moved[distances.argmin()] if distances.min(initial=np.inf) <= 4 * reach else point
+
+
+def _barycentric(reference: np.ndarray) -> np.ndarray:
+    return np.column_stack([1 - reference.sum(axis=1), reference])[:, None]
+
+
+def _reference_points(cells: Simplices, point: np.ndarray) -> np.ndarray:
+    """By Newton's method, which stays near each cell. NaN where it does not converge."""
+    reference, step = np.zeros((2, len(cells), cells.dimension))
+    reference += cells.curved / cells.vertices
+    for count in range(40 if cells.curved else 1):
+        at = _barycentric(reference)
+        with np.errstate(all="ignore"):
+            step = applied(inverses(cells.jacobians(at)), point - cells.points(at))[:, 0]
+        reference = np.clip(reference + step, -0.1, 1.1)
+        if not (abs(step[(abs(reference - 0.5) < 0.6).all(axis=1)]) > 1e-14).any() and count > 7:
+            break
+    reference[cells.bent & ~(abs(step).max(axis=1) < 1e-3)] = np.nan
+    return reference
+
+
+def _near(domain: Domain, point: np.ndarray, reach: float = 0.0) -> Simplices:
+    """The local cells whose bounding box is within reach of the point."""
+
+    def within(low: np.ndarray, high: np.ndarray, x: np.ndarray) -> np.ndarray:
+        slack = reach + 1e-9 * (high - low) + 1e-15 * abs(x)
+        return (low - x <= slack) & (high - x >= -slack)
+
+    near, bent = np.flatnonzero(~domain.bent), np.flatnonzero(domain.bent)
+    for axis in range(domain.dimension):
+        columns = domain.points[:, axis][domain.nodes[near].T]
+        near = near[within(columns.min(axis=0), columns.max(axis=0), point[axis])]
+    bent = bent[within(*domain.cells(bent).bounds, point).all(axis=1)]
+    return domain.cells(np.union1d(near, bent))

@@ -1,0 +1,40 @@
+"""Finding the tagged facets of an initial mesh again in a refined one."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from meshes.distributed.domain import Domain
+from meshes.distributed.search import within_boxes
+from meshes.simplex.geometry import facet_normals
+
+UNTAGGED = np.iinfo(np.int32).min
+
+
+class Tagged(NamedTuple):
+    """Straight facets [facet, vertex, coordinate], and their tags. Of two, the later counts."""
+
+    corners: np.ndarray
+    tags: np.ndarray
+
+
+def tags_on(domain: Domain, tagged: Tagged) -> np.ndarray:
+    """[cell, local facet]. Skeletons are nested, so a facet lies in its ancestor."""
+    d, (corners, tags) = domain.dimension, tagged
+    found = np.full(domain.facet_labels.shape, UNTAGGED, np.int32)
+    if not (len(tags) and found.size):
+        return found
+    own = domain.corners()
+    middles = ((own.sum(axis=1, keepdims=True) - own) / d).reshape(-1, d)
+    slack = 1e-3 * np.ptp(corners, axis=1).max(axis=1, keepdims=True)  # paired sides are snapped
+    rows, holders = within_boxes(middles, corners.min(axis=1) - slack, corners.max(axis=1) + slack)
+    pairs, origins = np.column_stack(np.divmod(rows, d + 1)), corners[holders, :1]
+    frames = np.hstack([corners[holders, 1:] - origins, facet_normals(corners[holders])[:, None]])
+    # Each vertex in the facet's own coordinates, of which the last is its height above it.
+    local = (own[pairs[:, 0]] - origins) @ np.linalg.inv(frames)
+    apexes = np.arange(d + 1) == pairs[:, 1:]
+    heights, middle = abs(local[..., -1]), local[~apexes].reshape(-1, d, d).mean(axis=1)[:, :-1]
+    flat = (heights * ~apexes).max(axis=1) < 0.02 * heights[apexes]
+    inside = flat & (middle.min(axis=1) > 0) & (middle.sum(axis=1) < 1)
+    found[*pairs[inside].T] = tags[holders[inside]]
+    return found

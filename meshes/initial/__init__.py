@@ -1,0 +1,1 @@
+"""A first mesh before it is spread over the ranks: its arrays, its axis and its open space."""

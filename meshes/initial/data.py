@@ -1,0 +1,88 @@
+"""An initial mesh as plain arrays, before it is spread over the ranks."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from meshes.simplex import curves, geometry
+from meshes.simplex.curves import Curves
+from meshes.slips import Remark
+
+
+class MeshError(ValueError):
+    """A mesh cannot be used. The message names the cause and the remedy."""
+
+
+@dataclass(frozen=True)
+class Group:
+    """A region or a boundary. Groups may overlap.
+
+    Attributes:
+        name: None if the file gives only a number.
+        tag: The file's number, or None if it gives only a name.
+        members: Cell numbers for a region; for a boundary, a row of vertex numbers per facet.
+    """
+
+    name: str | None
+    tag: int | None
+    members: np.ndarray
+
+    @property
+    def key(self) -> str:
+        """What results call this group. Unique among a mesh's regions, and its boundaries."""
+        return self.name if self.name is not None else str(self.tag)
+
+
+@dataclass(frozen=True)
+class MeshData:
+    """Triangles in the plane or tetrahedra in space, with no unused point.
+
+    Attributes:
+        points: float64, of shape (points, dimension).
+        cells: int64, of shape (cells, dimension + 1).
+        precision: How far the file has rounded the coordinates, relative to the largest of them.
+        unit: The unit of length as the file itself names it, which few formats do.
+        curves: None if all cells are straight. Neighbours agree on the edges and facets that they
+            share, and no cell is folded.
+        deviation: The greatest distance from the drawing's curves and surfaces, if it is known.
+        periodic: Rows of two vertices that the file itself ties together, or None if it ties none.
+    """
+
+    points: np.ndarray
+    cells: np.ndarray
+    regions: tuple[Group, ...] = ()
+    boundaries: tuple[Group, ...] = ()
+    warnings: tuple[Remark, ...] = ()
+    precision: float = 0.0
+    unit: str = ""
+    curves: Curves | None = None
+    deviation: float | None = None
+    periodic: np.ndarray | None = None
+
+    @property
+    def dimension(self) -> int:
+        return self.points.shape[1]
+
+    @property
+    def rounding(self) -> float:
+        """How far a coordinate may be from what was meant."""
+        return max(self.precision, 2.0**-52) * float(np.abs(self.points).max())
+
+    @property
+    def measures(self) -> np.ndarray:
+        """The area or volume of each cell."""
+        corners = self.points[self.cells]
+        sizes = geometry.measures(corners)
+        if bent := self.curves:
+            sizes[bent.cells] = curves.measures(corners[bent.cells], bent.bulges)
+        return sizes
+
+    def in_metres(self, units: float) -> "MeshData":
+        """The mesh, if its coordinates count this many units to the metre."""
+        bent, deviation = self.curves, self.deviation
+        return replace(
+            self,
+            points=self.points / units,
+            curves=bent and Curves(bent.cells, bent.bulges / units),
+            deviation=deviation and deviation / units,
+        )

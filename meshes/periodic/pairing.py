@@ -1,0 +1,105 @@
+"""Periodic boundaries of an initial mesh: their motions, and an exact match of their facets."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from meshes.initial.data import MeshData, MeshError
+from meshes.initial.sides import is_exterior, place, size_of, vertices_of
+from meshes.periodic.matching import matched
+from meshes.periodic.snapping import snapped
+from meshes.simplex.curves import least_densities
+from meshes.simplex.geometry import signed_measures
+from meshes.simplex.motions import Motion
+
+__all__ = ["Motion", "paired", "unused_pairs"]
+
+type Pair = tuple[np.ndarray, np.ndarray]
+
+
+def paired(
+    mesh: MeshData, sides: list[Pair], names: list[tuple[str, str]]
+) -> tuple[MeshData, list[Motion]]:
+    """The mesh with sides that match to round-off, and the motion from each first to its second.
+
+    A motion takes the outward normals to the opposite of their partners'. Cells and vertices keep
+    their numbers, and exact zeros of x stay. The mesh may gain a warning.
+
+    Raises:
+        MeshError: If a side is empty or inside the domain, or sides overlap or do not match.
+    """
+    if not sides:
+        return mesh, []
+    sides = [(np.unique(first, axis=0), np.unique(second, axis=0)) for first, second in sides]
+    _check_sides(mesh, [side for pair in sides for side in pair], [n for p in names for n in p])
+    found = [matched(mesh, *pair, called) for pair, called in zip(sides, names, strict=True)]
+    result, motions = snapped(mesh, [first for first, _ in sides], [match for match, _ in found])
+    _check_cells(mesh, result)
+    warnings = (*mesh.warnings, *(warning for _, warnings in found for warning in warnings))
+    return replace(result, warnings=warnings), motions
+
+
+def unused_pairs(mesh: MeshData, sides: list[Pair]) -> list[str]:
+    """A warning, if the file ties vertices of its boundary together that these sides do not."""
+    if mesh.periodic is None:
+        return []
+    outline = vertices_of(mesh, np.argwhere(is_exterior(mesh)))
+    ties = mesh.periodic[np.isin(mesh.periodic, outline).all(axis=1)]
+    ties = ties[ties[:, 0] != ties[:, 1]]
+    for pair in sides:
+        first, second = (np.isin(ties, vertices_of(mesh, side)) for side in pair)
+        ties = ties[~(first & second[:, ::-1]).any(axis=1)]
+    if not len(ties):
+        return []
+    # A facet between the two ends of one tie merely joins the tied sides.
+    tied = [
+        f"'{group.key}'"
+        for group in mesh.boundaries
+        if any(np.isin(group.members, column).all(axis=1).any() for column in ties.T)
+    ]
+    here, there = (place(point, size_of(mesh)) for point in mesh.points[ties[len(ties) // 2]])
+    return [
+        f"The mesh file declares Periodic pairs{' on ' * bool(tied)}{', '.join(tied)}, such as "
+        f"{here} with {there}, which take effect only if the problem pairs those boundaries. "
+        "Otherwise they have zero flux, or the data that they are given. To pair them, write "
+        'periodic = "NAME" or antiperiodic = "NAME" in the table of one, naming the other.'
+    ]
+
+
+def _check_sides(mesh: MeshData, sides: list[np.ndarray], names: list[str]) -> None:
+    def where(side: np.ndarray) -> str:
+        return place(mesh.points[vertices_of(mesh, side[:1])[0]].mean(axis=0), size_of(mesh))
+
+    exterior, owners = is_exterior(mesh), np.full(mesh.cells.shape, -1)
+    for number, (side, name) in enumerate(zip(sides, names, strict=True)):
+        if not len(side):
+            raise MeshError(f"the boundary '{name}' has no facets to pair. Check its definition.")
+        if len(inside := side[~exterior[*side.T]]):
+            raise MeshError(
+                f"the boundary '{name}' lies inside the domain at {where(inside)}, so it cannot "
+                "be paired. Keep only facets of the mesh's outline in it."
+            )
+        if len(taken := side[owners[*side.T] >= 0]):
+            raise MeshError(
+                f"the paired boundaries '{names[owners[*taken[0]]]}' and '{name}' overlap at "
+                f"{where(taken)}. A facet can have only one partner: name each pair once, and "
+                "give each side its own facets."
+            )
+        owners[*side.T] = number
+
+
+def _check_cells(before: MeshData, after: MeshData) -> None:
+    """A cell can be thinner than the distance by which its vertices were moved."""
+    corners = after.points[after.cells]
+    spoilt = signed_measures(corners) / signed_measures(before.points[before.cells]) < 0.5
+    if (bent := after.curves) and before.curves and not spoilt.any():
+        moved = (after.points != before.points).any(axis=1)[after.cells[bent.cells]].any(axis=1)
+        rows = np.flatnonzero(moved | (bent.bulges != before.curves.bulges).any(axis=(1, 2)))
+        cells = bent.cells[rows]
+        spoilt[cells] = least_densities(corners[cells], bent.bulges[rows]) <= 0
+    if spoilt.any():
+        where = place(corners[spoilt.argmax()].mean(axis=0), size_of(after))
+        raise MeshError(
+            f"the cell at {where} is thinner than the mismatch between the paired boundaries. "
+            "Give the drawing as the mesh file, or save the mesh with more digits."
+        )

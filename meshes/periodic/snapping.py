@@ -1,0 +1,119 @@
+"""Moves vertices and control points as little as it takes for paired sides to match exactly.
+
+A corner in several pairs ties their motions together, so the motions are adjusted too.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from meshes.initial import sides
+from meshes.initial.data import MeshData, MeshError
+from meshes.periodic.matching import Match
+from meshes.simplex.bernstein import bernstein
+from meshes.simplex.curves import Curves
+from meshes.simplex.graphs import components
+from meshes.simplex.motions import Motion
+
+_ROUND_OFF = 2e-15  # of the largest coordinate
+_STEPS = 12
+
+
+def snapped(
+    mesh: MeshData, firsts: list[np.ndarray], matches: list[Match]
+) -> tuple[MeshData, list[Motion]]:
+    """The mesh and the motions, under which each first side matches its partners to round-off."""
+    facets = [
+        np.stack([sides.vertices_of(mesh, first), mesh.cells[m.partners[:, :1], m.local]], axis=1)
+        for first, m in zip(firsts, matches, strict=True)
+    ]
+    links = [np.unique(pair.swapaxes(1, 2).reshape(-1, 2), axis=0) for pair in facets]
+    scale, held = float(abs(mesh.points).max()), mesh.points[:, 0] == 0
+    points, motions = _solved(mesh.points, held, links, [m.motion for m in matches], scale, True)
+    if not mesh.curves:
+        return replace(mesh, points=points), motions
+
+    # Each control point is named by its vertices, each as often as its power, in any cell.
+    d, spelling = mesh.dimension, _spelling(mesh.dimension - 1, mesh.curves.order)
+    names = np.concatenate(facets)[:, :, spelling].swapaxes(1, 2).reshape(-1, mesh.curves.order)
+    given = [
+        np.stack([sides.bulges_of(mesh, first), sides.bulges_of(mesh, m.partners, m.local)], axis=2)
+        for first, m in zip(firsts, matches, strict=True)
+    ]
+    numbers = sides.set_numbers(names)
+    once, pairs = np.unique(numbers, return_index=True)[1], numbers.reshape(-1, 2)
+    names, before = names[once], np.concatenate(given).reshape(-1, d)[once]
+    # What is straight stays so, and makes its partners straight.
+    roots = components(len(once), *pairs.T)
+    values = np.where(np.isin(roots, roots[~before.any(axis=1)])[:, None], 0.0, before)
+    links = np.split(pairs, np.cumsum([len(first) * len(spelling) for first in firsts])[:-1])
+    turns = [Motion(motion.matrix, np.zeros(d)) for motion in motions]
+    held = held[names].all(axis=1) & (values[:, 0] == 0)
+    values = _solved(values, held, links, turns, scale, False)[0]
+    changed = (values != before).any(axis=1)
+    curves = _with_controls(mesh.cells, mesh.curves, names[changed], values[changed])
+    return replace(mesh, points=points, curves=curves), motions
+
+
+def _spelling(dimension: int, order: int) -> np.ndarray:
+    """[control point, order]: the local vertices, each as often as its power."""
+    powers = bernstein(dimension, order).powers
+    return np.array([np.repeat(np.arange(dimension + 1), row) for row in powers])
+
+
+def _with_controls(
+    cells: np.ndarray, bent: Curves, names: np.ndarray, values: np.ndarray
+) -> Curves:
+    """Changes control points in every cell that has them. None was zero, so those are curved."""
+    near = np.flatnonzero(np.isin(cells[bent.cells], names).sum(axis=1) >= 2)
+    theirs = cells[bent.cells[near]][:, _spelling(cells.shape[1] - 1, bent.order)]
+    rows, controls = np.nonzero(np.isin(theirs, names).all(axis=2))
+    numbers = sides.set_numbers(np.vstack([names, theirs[rows, controls]]))
+    source = np.full(len(numbers), -1)
+    source[numbers[: len(names)]] = np.arange(len(names))
+    source = source[numbers[len(names) :]]
+    bulges, found = bent.bulges.copy(), source >= 0
+    bulges[near[rows[found]], controls[found]] = values[source[found]]
+    return Curves(bent.cells, bulges)
+
+
+def _solved(
+    points: np.ndarray,
+    held: np.ndarray,
+    links: list[np.ndarray],
+    motions: list[Motion],
+    scale: float,
+    adjust: bool,
+) -> tuple[np.ndarray, list[Motion]]:
+    """Newton's steps of least norm, until each motion takes the first of a link to the second.
+
+    Args:
+        held: The points whose x must not change.
+        adjust: Whether the motions may change. The identity does not, and a shift stays one.
+    """
+    free = np.ones(points.shape)
+    free[held, 0] = 0
+    for _ in range(_STEPS):
+        motions = [_tidied(motion, scale) for motion in motions]
+        pairs = list(zip(motions, links, strict=True))
+        misses = np.concatenate([m(points[at[:, 0]]) - points[at[:, 1]] for m, at in pairs]).ravel()
+        if (worst := abs(misses).max()) <= _ROUND_OFF * scale:
+            return points, motions
+        from meshes.periodic.nudging import (
+            nudged,  # SciPy is slow to import, and drawings seldom need it
+        )
+
+        points, motions = nudged(points, free, pairs, misses, adjust)
+    if worst <= 50 * _ROUND_OFF * scale:
+        return points, motions
+    raise MeshError(
+        "the paired boundaries match one by one, but not all at once: where they meet, they stay "
+        f"{worst:.3g} apart. Give the drawing as the mesh file, or save the mesh with more digits."
+    )
+
+
+def _tidied(motion: Motion, scale: float) -> Motion:
+    """Without round-off in entries that are 0 or 1, as those of quarter turns are."""
+    whole = np.rint(motion.matrix)
+    matrix = np.where(abs(motion.matrix - whole) < _ROUND_OFF / 8, whole, motion.matrix) + 0.0
+    return Motion(matrix, np.where(abs(motion.shift) < _ROUND_OFF / 8 * scale, 0.0, motion.shift))

@@ -1,0 +1,1 @@
+"""The geometry of triangles and tetrahedra, straight or curved, on plain arrays."""

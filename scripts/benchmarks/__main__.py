@@ -1,0 +1,43 @@
+"""Measure the product against its targets and its peers. Nothing else should run meanwhile."""
+
+import argparse
+import compileall
+
+from benchmarks import endurance, geometry, intervals, motor, quantities, races, release, speed
+from benchmarks.processes import HERE, product
+
+PARTS = (
+    *(speed.peers, speed.scaling, speed.energy, speed.magnet, speed.fichera),
+    *(races.machines, races.corner, release.release, motor.sweep, motor.tenfold),
+    *(
+        speed.bound,
+        speed.sharpness,
+        endurance.checkpoints,
+        endurance.kills,
+        endurance.hangs,
+    ),
+    *(intervals.intervals, geometry.curved, quantities.references, quantities.goals),
+)
+
+
+def main() -> None:
+    parts = {part.__name__: part for part in PARTS}
+    parser = argparse.ArgumentParser("scripts/benchmark", description=__doc__)
+    parser.add_argument(
+        "parts", nargs="*", metavar="PART", help=f"of {', '.join(parts)}; default all"
+    )
+    parser.add_argument("--repeats", type=int, default=3)
+    arguments = parser.parse_args()
+    if unknown := set(arguments.parts) - parts.keys():
+        parser.error(f"no such part: {', '.join(unknown)}")
+    for package in ("solver", "forms", "meshes"):  # as an installation does
+        compileall.compile_dir(HERE.parents[1] / package, quiet=2)
+    for problem in (speed.Z, "fichera"):
+        product(problem, "--max-cells", 5000)  # compiles
+    for name in arguments.parts or parts:
+        print(f"\n{name}: {parts[name].__doc__}", flush=True)
+        parts[name](arguments.repeats)
+
+
+if __name__ == "__main__":
+    main()

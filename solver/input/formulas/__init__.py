@@ -1,0 +1,1 @@
+"""The formula language: parsing, and evaluation to numbers, UFL and selections."""

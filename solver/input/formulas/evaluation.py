@@ -1,0 +1,129 @@
+"""Turning a formula's tree into numbers, or into UFL."""
+
+import math
+import operator
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+import ufl
+
+from forms.mending import with_flat_roots
+from forms.symbols import Expr, Parameter, adopt
+from solver.input.formulas.formula import COMPARISONS, Node
+from solver.physics import PHYSICS
+from solver.runtime.errors import InputError, suggestion
+
+CONSTANTS = {"pi": math.pi}
+
+_ARITHMETIC = {"+": operator.add, "*": operator.mul, "/": operator.truediv, "negate": operator.neg}
+_SAME_NAME = ["sqrt", "sign", "sin", "cos", "tan", "asin", "acos", "atan", "atan2", "sinh", "cosh"]
+_NUMPY: dict[str, Any] = {
+    **_ARITHMETIC,
+    **{f: getattr(np, f) for f in [*_SAME_NAME, "exp", "log", "log10", "abs", "tanh", "hypot"]},
+    **{"pow": np.power, "min": np.minimum, "max": np.maximum, "erf": np.vectorize(math.erf)},
+    # A condition without a value spoils the result, unless the other one settles it.
+    "and": lambda a, b: np.where((a == 0) | (b == 0), 0.0, abs(np.sign(a) * np.sign(b))),
+    "or": lambda a, b: np.where((abs(a) > 0) | (abs(b) > 0), 1.0, abs(a + b)),
+    "not": lambda a: 1 - abs(np.sign(a)),
+    "where": lambda test, a, b: np.where(test == 0, b, np.where(abs(test) > 0, a, np.nan)),
+}
+_CONDITIONS: dict[str, Callable[..., Expr]] = {
+    **dict(zip(COMPARISONS, [ufl.lt, ufl.le, ufl.gt, ufl.ge, ufl.eq, ufl.ne], strict=True)),
+    **{"and": ufl.And, "or": ufl.Or, "not": ufl.Not},
+}
+_UFL: dict[str, Any] = {
+    **_ARITHMETIC,
+    **{f: getattr(ufl, f) for f in [*_SAME_NAME, "erf"]},
+    **{"log": ufl.ln, "abs": abs, "min": ufl.min_value, "max": ufl.max_value},
+    "pow": lambda a, b: ufl.as_ufl(a) ** (int(b) if isinstance(b, float) and b % 1 == 0 else b),
+    "log10": lambda a: ufl.ln(a) / math.log(10),
+    "hypot": lambda a, b: ufl.sqrt(a * a + b * b),
+    # Unclipped, the derivatives of tanh(t) and 1/(1 + exp(t)) are inf/inf for large t.
+    "tanh": lambda a: ufl.tanh(ufl.max_value(-40.0, ufl.min_value(a, 40.0))),
+    "exp": lambda a: ufl.exp(ufl.min_value(a, 709.0)),
+}
+
+
+def check_names(node: Node, known: Mapping[str, Any]) -> None:
+    reasons = {
+        "t": "t is known only in a law.",
+        "z": "z is known only on a three-dimensional mesh.",
+        **{
+            name: f'{name} is known only with physics = "{physics.name}".'
+            for physics in PHYSICS.values()
+            for name in physics.constants
+        },
+    }
+    for name in sorted(node.names - known.keys() - CONSTANTS.keys()):
+        advice = reasons.get(name) or suggestion(name, [*known, *CONSTANTS])
+        if name in ("x", "y", "z") and "x" not in known:
+            advice = "This value must be a constant."
+        raise InputError(f"The name '{name:.60}' is not known here. {advice}")
+
+
+def evaluate(node: Node, values: Mapping[str, Any], slack: float = 0.0) -> Any:
+    """In floating point, on numbers or arrays. Values within `slack` compare as equal."""
+    if node.operation == "number":
+        return np.float64(node.value)
+    if node.operation == "name":
+        return np.asarray((CONSTANTS | dict(values))[str(node.value)], float)
+    arguments = [evaluate(argument, values, slack) for argument in node.arguments]
+    with np.errstate(all="ignore"):
+        if node.operation not in COMPARISONS:
+            return np.asarray(_NUMPY[node.operation](*arguments), float)
+        a, b = arguments
+        below, above, equal = a < b - slack, a > b + slack, (a == b) | (abs(a - b) <= slack)
+    outcomes = [below, below | equal, above, above | equal, equal, ~equal]
+    return np.where(np.isnan(a) | np.isnan(b), np.nan, outcomes[COMPARISONS.index(node.operation)])
+
+
+def constant(node: Node, parameters: Mapping[str, float]) -> float:
+    check_names(node, parameters)
+    value = float(evaluate(node, parameters))
+    if not math.isfinite(value):
+        raise InputError(
+            "The value, or a part of it, is not finite: it overflows, divides by zero, or takes a "
+            "root or logarithm of a negative number."
+        )
+    return value
+
+
+def to_ufl(
+    node: Node, variables: Mapping[str, Expr], parameters: Mapping[str, float], dimension: int
+) -> Expr:
+    """Whatever depends on a parameter is passed at run time, so changing it compiles nothing."""
+    check_names(node, {**variables, **parameters})
+
+    def number(part: Node, guarded: bool, coefficient: bool = False) -> Expr:
+        if not part.names & variables.keys():
+            if not part.names & parameters.keys():
+                value = constant(part, {})
+                # So laws that differ only in their coefficients share kernels.
+                shared = coefficient and "t" in variables and value not in (0, 1, -1)
+                return Parameter(dimension, value) if shared else value
+            # In a branch of `where` that is not taken, anything goes.
+            return Parameter(dimension, (evaluate if guarded else constant)(part, parameters))
+        if part.operation == "name":
+            return variables[str(part.value)]
+        if part.operation in _CONDITIONS:
+            return ufl.conditional(condition(part, guarded), 1.0, 0.0)
+        if part.operation == "where":
+            test, *branches = part.arguments
+            return ufl.conditional(condition(test, guarded), *(number(b, True) for b in branches))
+        return _UFL[part.operation](
+            *(number(a, guarded, part.operation in _ARITHMETIC) for a in part.arguments)
+        )
+
+    def condition(part: Node, guarded: bool) -> Expr:
+        if part.operation not in _CONDITIONS:
+            return ufl.ne(number(part, guarded), 0.0)
+        convert = number if part.operation in COMPARISONS else condition
+        return _CONDITIONS[part.operation](*(convert(a, guarded) for a in part.arguments))
+
+    try:
+        return with_flat_roots(adopt(number(node, False), dimension))
+    except InputError:
+        raise
+    except (ValueError, ArithmeticError) as error:  # UFL simplifies, and so meets x/0 and 0**-1
+        raise InputError(f"The formula cannot be evaluated: {error}") from None

@@ -1,0 +1,91 @@
+"""The quantities that a problem file asks for."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from solver.input.document import Document
+from solver.input.sections.selection import Regions, matching, no_match
+from solver.input.values import Table, at, flag, heading
+from solver.problem.coils import Coil
+from solver.quantities.kinds import KINDS, Kind
+from solver.quantities.kinds.linkage import Linkage
+from solver.runtime.errors import InputError, suggestion
+
+_COMMON = ("atol", "goal")
+
+
+@dataclass(frozen=True, eq=False)
+class _Reader:
+    document: Document
+    regions: Regions
+    dimension: int
+
+    @property
+    def unit(self) -> str:
+        return self.document.physics.unit
+
+    @property
+    def magnetic(self) -> bool:
+        return self.document.physics.vacuum is not None
+
+    def labels(self, value: object) -> np.ndarray:
+        patterns = value if isinstance(value, list) else [value]
+        if not patterns or any(
+            isinstance(p, bool) or not isinstance(p, str | int) for p in patterns
+        ):
+            raise InputError(f"This needs a region's name in quotes, or a list, not {value!r:.60}.")
+        members = []
+        for pattern in map(str, patterns):
+            if not (groups := matching(pattern, self.regions.groups)):
+                raise no_match(pattern, self.regions.groups, "region")
+            members += [group.members for group in groups]
+        return np.unique(np.concatenate(members))
+
+    def flag(self, value: object, name: str) -> bool:
+        return flag(value, name)
+
+    def point(self, value: object) -> np.ndarray:
+        return self.document.point(value, self.dimension)
+
+
+def requests_of(
+    document: Document, regions: Regions, coils: dict[str, Coil], dimension: int
+) -> dict[str, Kind]:
+    """The file's own, then each coil's linkage."""
+    reader, requests = _Reader(document, regions, dimension), {}
+    for name, table in document.quantities.items():
+        with at(heading("quantity", name)):
+            if name in coils:
+                raise InputError(
+                    "A coil has this name, and its linkage goes by it. Choose another."
+                )
+            requests[name] = _with_options(
+                _kind(table, reader).read(table, reader), table, document
+            )
+    for name, coil in coils.items():
+        with at(heading("coil", name)):
+            requests[name] = _with_options(Linkage(coil=coil), document.coils[name], document)
+    return requests
+
+
+def _kind(table: Table, reader: _Reader) -> type[Kind]:
+    known = [*(key for kind in KINDS.values() for key in kind.keys), *_COMMON]
+    for key in table.keys() - set(known):
+        raise InputError(f"There is no key '{key:.60}'. {suggestion(key, known)}")
+    if len(kinds := [kind for name, kind in KINDS.items() if name in table]) != 1:
+        raise InputError(f"Give one of {', '.join(KINDS)}.")
+    (kind,) = kinds
+    for key in table.keys() - {*kind.keys, *_COMMON}:
+        raise InputError(f"{key} does not go with {kind.keys[0]}.")
+    if kind.magnetic and not reader.magnetic:
+        raise InputError(f'{kind.keys[0]} needs physics = "magnetostatics" at the top of the file.')
+    return kind
+
+
+def _with_options(kind: Kind, table: Table, document: Document) -> Kind:
+    with at("atol"):
+        atol = document.number(table["atol"]) if "atol" in table else None
+        if atol is not None and atol <= 0:
+            raise InputError(f"This must be positive, not {atol:g}.")
+    return replace(kind, atol=atol, goal=flag(table.get("goal", True), "goal"))

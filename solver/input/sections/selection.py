@@ -1,0 +1,110 @@
+"""Which cells and facets the tables of a problem file mean."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from fnmatch import fnmatchcase
+
+import numpy as np
+
+from meshes.distributed.domain import Domain
+from meshes.initial.data import Group, MeshData
+from solver.runtime.errors import InputError, suggestion
+
+
+def matching(pattern: str, groups: Sequence[Group]) -> list[Group]:
+    """By name, else by tag number, else as a glob; else in any letter case, if that is clear."""
+    exact = (
+        [group for group in groups if group.name == pattern]
+        or [group for group in groups if group.tag is not None and str(group.tag) == pattern]
+        or [group for group in groups if fnmatchcase(group.key, pattern)]
+    )
+    if exact:
+        return exact
+    if alike := _namesakes(pattern, groups):
+        return alike if len(alike) == 1 else []
+    return [group for group in groups if fnmatchcase(group.key.casefold(), pattern.casefold())]
+
+
+def _namesakes(name: str, groups: Sequence[Group]) -> list[Group]:
+    return [group for group in groups if group.key.casefold() == name.casefold()]
+
+
+def overlapping(groups: Sequence[Group]) -> tuple[str, str] | None:
+    """The names of two of these that share a member."""
+    owners: dict[int, str] = {}
+    for group in groups:
+        for member in group.members.tolist():
+            if owners.setdefault(member, group.key) != group.key:
+                return owners[member], group.key
+    return None
+
+
+def no_match(pattern: str, groups: Sequence[Group], kind: str) -> InputError:
+    if alike := _namesakes(pattern, groups):
+        choices = " or ".join(f"'{group.key}'" for group in alike)
+        return InputError(f"The {kind} '{pattern:.60}' could be {choices}. Write it in their case.")
+    names = [group.key for group in groups]
+    advice = suggestion(pattern, names) if names else f'It has no {kind} tags at all; use "*"'
+    if not names:
+        advice += " or where." if kind == "boundary" else "."
+    return InputError(f"The mesh has no {kind} that matches '{pattern:.60}'. {advice}")
+
+
+@dataclass(frozen=True, eq=False)
+class Regions:
+    """A label for each combination of regions that occurs.
+
+    Attributes:
+        groups: The mesh's regions, with labels as their members. Cells in none form region 0.
+        measures: By label.
+        samples: By label, the centres of some of its cells.
+    """
+
+    groups: tuple[Group, ...]
+    measures: np.ndarray
+    samples: list[np.ndarray]
+
+    def measure(self, group: Group) -> float:
+        return float(self.measures[group.members].sum())
+
+    def innermost(self, label: int) -> Group:
+        return min((g for g in self.groups if label in g.members), key=self.measure)
+
+
+def number_of(group: Group, groups: Sequence[Group]) -> int:
+    """The tag, or for a group without one a number after all tags."""
+    if group.tag is not None:
+        return group.tag
+    unnumbered = [g.key for g in groups if g.tag is None]
+    return max(g.tag or 0 for g in groups) + 1 + unnumbered.index(group.key)
+
+
+def label_cells(mesh: MeshData) -> tuple[np.ndarray, Regions]:
+    """Checkpoints store these labels, so their order must never change."""
+    labels, count = np.zeros(len(mesh.cells), np.int64), 1
+    for group in mesh.regions:
+        before, index = np.unique(labels[group.members], return_inverse=True)
+        labels[group.members], count = count + index, count + len(before)
+    groups = list(mesh.regions)
+    if len(rest := np.flatnonzero(labels == 0)):
+        taken = any(group.key == "0" for group in groups)
+        groups.append(Group("untagged", None, rest) if taken else Group(None, 0, rest))
+    labels = np.unique(labels, return_inverse=True)[1]
+    by_label = tuple(Group(g.name, g.tag, np.unique(labels[g.members])) for g in groups)
+    members = np.split(np.argsort(labels, kind="stable"), np.cumsum(np.bincount(labels))[:-1])
+    samples = [
+        mesh.points[mesh.cells[rows[:: 1 + len(rows) // 50]]].mean(axis=1) for rows in members
+    ]
+    return labels, Regions(by_label, np.bincount(labels, mesh.measures), samples)
+
+
+def facets_of(domain: Domain, groups: Sequence[Group]) -> np.ndarray:
+    """Rows of (cell, local facet) for the groups' facets, on a domain built from their mesh."""
+    d = domain.dimension
+    wanted = np.sort(np.concatenate([group.members for group in groups]), axis=1)
+    vertices = domain.mesh.geometry.input_global_indices
+    known = np.isin(vertices, wanted)[domain.nodes]
+    pairs = np.argwhere(known.sum(axis=1, keepdims=True) - known == d)
+    candidates = np.sort(vertices[domain.facet_nodes(pairs)], axis=1)
+    numbers = np.unique(np.vstack([candidates, wanted]), axis=0, return_inverse=True)[1].ravel()
+    return pairs[np.isin(numbers[: len(pairs)], numbers[len(pairs) :])]

@@ -1,0 +1,1 @@
+"""Stored formats, checkpoints, and the migrations from earlier releases."""
