@@ -78,6 +78,7 @@ class Document:
     points: dict[str, Table]
     lines: dict[str, Table]
     axisymmetric: bool
+    has_geometry: bool  # whether `geometry` is written out
     depth: float | None
     accept: frozenset[str]
     warnings: tuple[Remark, ...] = ()
@@ -162,6 +163,7 @@ def read_document(
         tables_of(top, "point"),
         lines,
         _axisymmetric(top.get("geometry", "planar"), physics),
+        "geometry" in top,
         depth,
         slip_names(top.get("accept", [])),
         warnings,

@@ -152,6 +152,7 @@ class Settings:
         "Refine for the quantities, until their relative half-widths are at most this",
     )
     bound: bool = _setting(False, FLAG, "Compute the error bound on the last level")
+    proof: bool = _setting(True, FLAG, "Prove the intervals; without a proof they are estimates")
     fields: str = _setting("last", _one_of("none", "last", "all"), "Which levels go to XDMF")
 
     def overridden(self, values: Mapping[str, object]) -> "Settings":
