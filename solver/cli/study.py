@@ -5,7 +5,7 @@ from pathlib import Path
 
 from mpi4py import MPI
 
-from solver.cli.arguments import parameters_of, probes_of, settings_of
+from solver.cli.arguments import accept_of, parameters_of, probes_of, settings_of
 from solver.cli.console import Console
 from solver.cli.sweep import Sweep
 from solver.input.files import read_files
@@ -31,7 +31,8 @@ def study(arguments: Namespace, console: Console, comm: MPI.Intracomm) -> int:
     with claimed(comm, output, name, continued or arguments.overwrite) as folder:
         if continued and not arguments.overwrite:
             manifest.finished = on_root(comm, lambda: Manifest.read(folder).finished)
-        sweep = Sweep(manifest, folder, probes_of(arguments), wanted, console, comm)
+        probes, accept = probes_of(arguments), accept_of(arguments)
+        sweep = Sweep(manifest, folder, probes, accept, wanted, console, comm)
         statuses = sweep.run()
         stopped = comm.allreduce(int(console.signal), MPI.MAX)
         on_root(comm, lambda: manifest.write(folder))

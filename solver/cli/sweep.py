@@ -38,12 +38,13 @@ class Sweep:
         manifest: Manifest,
         folder: Path,
         probes: dict[str, list[float]],
+        accept: frozenset[str],
         wanted: Wanted,
         console: Console,
         comm: MPI.Intracomm,
     ) -> None:
         self._manifest, self._folder, self._probes = manifest, folder, probes
-        self._wanted, self._console, self._comm = wanted, console, comm
+        self._accept, self._wanted, self._console, self._comm = accept, wanted, console, comm
         self._large = [case for case in manifest.cases if _is_large(case)]
         self._statuses: dict[str, int] = {}
 
@@ -104,7 +105,8 @@ class Sweep:
     def _read(self, case: Case, team: MPI.Intracomm) -> tuple[ProblemFiles | _Outcome, str]:
         """Its files, unless it is finished already or they are faulty; and their digest."""
         try:
-            files = replace(read_files(case.problem, case.parameters, team), probes=self._probes)
+            files = read_files(case.problem, case.parameters, team)
+            files = replace(files, probes=self._probes, accept=self._accept)
             digest, kept = on_root(team, lambda: _digest(case, files)), None
             if self._manifest.finished.get(case.folder) == digest:
                 kept = on_root(team, lambda: _kept(self._folder / case.folder))
