@@ -4,13 +4,15 @@ Nothing here needs DOLFINx or MPI.
 """
 
 import os
+import re
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from solver.runtime.errors import InputError
 
+MAX_MEGABYTES = 5
 _OTHERS = {".fee": "electrostatics", ".feh": "heat flow", ".fec": "current flow"}
 
 
@@ -27,15 +29,23 @@ def is_model(path: Path) -> bool:
 
 
 @contextmanager
-def translated(path: Path) -> Iterator[tuple[Path, list[str]]]:
+def translated(model: Path | bytes) -> Iterator[tuple[Path, list[str]]]:
     """The model's problem file, in a temporary folder with all that it needs; and warnings."""
     from solver.input.femm.translation import PROBLEM, translate  # SciPy is slow to import
 
-    translation = translate(path)
-    with tempfile.TemporaryDirectory(prefix="picard-afem-femm-") as folder:
-        translation.write(Path(folder))
+    translation = translate(model)
+    with ExitStack() as stack:
+        try:
+            folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="picard-afem-femm-"))
+            translation.write(Path(folder))
+        except OSError as error:
+            raise InputError(
+                f"Cannot write to the temporary folder {tempfile.tempdir or ''}: {error.strerror}. "
+                "Make room there, or set TMPDIR to another folder."
+            ) from None
         try:
             yield Path(folder, PROBLEM), translation.warnings
         except InputError as error:
-            cause = str(error).replace(folder + os.sep, "")
-            raise InputError(f"In its translation, which convert writes out: {cause}") from None
+            # Whoever runs a model has seen none of these files.
+            files = rf"(\[mesh\]: )?{re.escape(folder + os.sep)}(drawing\.geo: )?"
+            raise InputError(re.sub(files, "", str(error))) from None

@@ -8,7 +8,6 @@ from itertools import islice
 from solver.input.femm.records import Edge, Label, Model, Point, Record, fault, number
 from solver.runtime.errors import InputError
 
-MAX_MEGABYTES = 5
 MAX_ROWS = {"numpoints": 10_000, "numsegments": 10_000, "numarcsegments": 10_000}
 MAX_ROWS |= {"numholes": 2000, "numblocklabels": 2000, "bhpoints": 1000}
 _UNITS = {"inches": ("in", 0.0254), "millimeters": ("mm", 1e-3), "centimeters": ("cm", 1e-2)}

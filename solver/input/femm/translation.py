@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from solver.input import toml
+from solver.input.femm import MAX_MEGABYTES
 from solver.input.femm.circuits import Currents, currents_of
 from solver.input.femm.conditions import Table, boundaries_of, points_of
 from solver.input.femm.drawing import Drawing
@@ -21,10 +22,10 @@ from solver.input.femm.pairs import (
     periodic_edges,
     sign_of,
 )
-from solver.input.femm.reading import MAX_MEGABYTES, parse
+from solver.input.femm.reading import parse
 from solver.input.femm.records import Label, Model, fault
 from solver.input.femm.sketch import SAME, sketch_of
-from solver.input.text import read_text
+from solver.input.text import decode, read_bytes
 
 PROBLEM, DRAWING = "problem.toml", "drawing.geo"
 # Forecasts spend too many cells on machines with saturated corners, so the marking is bold instead.
@@ -47,8 +48,9 @@ class Translation:
             (folder / name).write_bytes(text.encode())
 
 
-def translate(path: Path) -> Translation:
-    return from_text(read_text(path, MAX_MEGABYTES))
+def translate(model: Path | bytes) -> Translation:
+    """A .fem file, or its content."""
+    return from_text(decode(read_bytes(model, MAX_MEGABYTES) if isinstance(model, Path) else model))
 
 
 def from_text(text: str) -> Translation:
