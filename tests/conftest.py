@@ -5,6 +5,8 @@ from hypothesis import settings
 
 from solver.runtime import environment
 
+# Most kernels of the tests run on a few cells, so optimising them costs more than it saves.
+os.environ.setdefault("CFLAGS", "-O1 -pipe")
 environment.configure_process()
 environment.prepare()
 

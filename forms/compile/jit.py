@@ -12,11 +12,13 @@ import subprocess
 import sysconfig
 import time
 import uuid
+import zlib
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
+import basix
 import ffcx.codegeneration
 import ffcx.naming
 import ffcx.options
@@ -25,10 +27,20 @@ import ufl
 
 from forms.machine import compiler, cores
 
-# Without errno, the compiler may inline sqrt and merge repeated calls.
-FLAGS = ["-O2", "-g0", "-fno-math-errno", "-std=c17", "-D_GNU_SOURCE", "-shared", "-fPIC"]
+DEFAULT_FLAGS = ["-O2", "-g0"]  # CFLAGS follows these, and so overrides them
+FIXED_FLAGS = [
+    "-fno-fast-math",  # the allowances for round-off assume IEEE arithmetic
+    "-nostartfiles",  # with -Ofast, they would make the whole process flush subnormals to zero
+    "-fno-math-errno",  # so that sqrt is inlined, and repeated calls are merged
+    "-std=c17",
+    "-D_GNU_SOURCE",
+    "-shared",
+    "-fPIC",
+]
 LIBRARY = "kernel.so"
 PATIENCE = 60.0  # seconds to wait for another process's kernel, since it may have been suspended
+ATTEMPTS = 2  # Ctrl-C reaches the C compiler too, and the run must still end in order
+
 # A plain library builds in half the time of DOLFINx's Python module. These give what is read of it.
 _ACCESS = """
 const void* afem_address(void) {{ return &{0}; }}
@@ -36,6 +48,16 @@ int afem_coefficients(void) {{ return {0}.num_coefficients; }}
 int afem_constants(void) {{ return {0}.num_constants; }}
 int afem_position(int k) {{ return {0}.original_coefficient_positions[k]; }}
 """
+# A shell finishes the work. A thread could not: while this rank waits in DOLFINx for another, which
+# waits for the kernel, no Python runs here. The folder appears whole or not at all. Removing the
+# lock's file frees those who wait for a compiler that failed or was interrupted.
+_BUILD = """trap : INT TERM HUP; scratch=$1 folder=$2; shift 2
+said=$(exec 2>&1; "$@" && rm "$scratch/kernel.c" && cksum <"$scratch/kernel.so" >"$scratch/cksum" &&
+  [ ! -e "$folder" ] && mv "$scratch" "$folder") && exit
+status=$?; rm -rf "$scratch" "$folder.lock"; echo "$1 failed with status $status:"
+printf %s "$said" | tail -c 300
+"""
+_MIRRORED = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
 
 
 class Structure(NamedTuple):
@@ -50,15 +72,38 @@ type Compilable = ufl.Form | tuple[ufl.core.expr.Expr, np.ndarray]
 
 _loaded: dict[Path, tuple[Structure, int]] = {}  # a library that is loaded is never freed
 _running: dict[Path, tuple[subprocess.Popen[bytes], IO[str]]] = {}  # each with its lock
-# Removing the lock's file frees those who wait for a compiler that failed or was interrupted.
-_IN_BACKGROUND = """trap : INT TERM HUP; scratch=$1 folder=$2; shift 2
-"$@" && rm "$scratch/kernel.c" && [ ! -e "$folder" ] && mv "$scratch" "$folder" && exit
-rm -rf "$scratch" "$folder.lock"
-"""
 
 
 class CompileError(RuntimeError):
     """A form could not be compiled."""
+
+
+class _Recipe(NamedTuple):
+    """All that decides a kernel's machine code."""
+
+    source: Compilable
+    options: dict[str, Any]
+    command: list[str]
+
+    def key(self) -> str:
+        host = socket.gethostname() if "native" in " ".join(self.command) else None
+        machine = self.command, sysconfig.get_platform(), host
+        # FFCx hashes the points as NumPy prints them: rounded, and with gaps if they are many.
+        if isinstance(self.source, ufl.Form):
+            points = [part.metadata()["quadrature_points"] for part in self.source.integrals()]
+        else:
+            points = [self.source[1]]
+        digest = zlib.crc32(np.array(points).tobytes())
+        tag = machine, sorted(self.options.items()), basix.__version__, digest
+        return ffcx.naming.compute_signature([self.source], repr(tag))
+
+    def code(self) -> str:
+        from ffcx.compiler import compile_ufl_objects  # slow to import, and not needed with a cache
+
+        code = compile_ufl_objects([self.source], options=self.options, namespace="afem")[0][1]
+        if isinstance(self.source, ufl.Form):
+            return code + _ACCESS.format(ffcx.naming.form_name(self.source, 0, "afem"))
+        return code + _ACCESS.format(ffcx.naming.expression_name(self.source, "afem"))
 
 
 def cache_folder() -> Path:
@@ -70,37 +115,88 @@ def requested(source: Compilable) -> Callable[[], tuple[Structure, int]]:
 
     The result waits for the UFCx structure and its address.
     """
-    tag = repr((FLAGS, sysconfig.get_platform()))
-    folder = cache_folder() / ffcx.naming.compute_signature([source], tag)
-    if folder not in _loaded and not folder.exists():
+    flags = [*DEFAULT_FLAGS, *shlex.split(os.environ.get("CFLAGS", "")), *FIXED_FLAGS]
+    options = ffcx.options.get_options({"scalar_type": "float64"})
+    recipe = _Recipe(source, options, [*compiler(), *flags])
+    folder = cache_folder().absolute() / recipe.key()
+    if not (folder in _loaded or folder in _running or folder.exists()):
         with suppress(Exception):  # whatever fails here is tried again, and reported, when needed
-            _start(source, folder)
+            _start(recipe, folder)
 
     def wait() -> tuple[Structure, int]:
         if folder not in _loaded:
-            _loaded[folder] = _obtain(source, folder)
+            try:
+                _loaded[folder] = _obtain(recipe, folder)
+            except OSError as error:
+                raise CompileError(_explained(error, recipe.command[0], folder.parent)) from error
         return _loaded[folder]
 
     return wait
 
 
-def _start(source: Compilable, folder: Path) -> None:
-    """A shell finishes the work, but the lock stays here, so that it ends with a killed run.
+def _explained(error: OSError, program: str, cache: Path) -> str:
+    if not shutil.which(program):
+        return (
+            f"Forms are compiled at run time, and the C compiler '{program}' is missing. Install "
+            "one (on Debian or Ubuntu: apt-get install gcc), or name yours in the variable CC."
+        )
+    return (
+        f"Cannot compile a form into {cache}: {error}. This needs a working C compiler (see CC and "
+        "CFLAGS), and a writable folder with free space; XDG_CACHE_HOME moves it."
+    )
 
-    A thread could not finish it: while this rank waits in DOLFINx for another, which waits for the
-    kernel, no Python runs here.
+
+def _obtain(recipe: _Recipe, folder: Path) -> tuple[Structure, int]:
+    deadline, attempts = time.monotonic() + PATIENCE, 0
+    while True:
+        complaint = _finish(folder) if folder in _running else ""
+        try:
+            return _load(folder)
+        except OSError as error:
+            if attempts == ATTEMPTS:
+                raise OSError(complaint or error) from None
+        if _start(recipe, folder, impatient=time.monotonic() > deadline):
+            attempts += 1
+        else:
+            time.sleep(0.01)
+
+
+def _start(recipe: _Recipe, folder: Path, impatient: bool = False) -> bool:
+    """Start the compiler if it is needed. False if another process is at work on this kernel.
+
+    The lock stays in this process, so that it ends with a killed run. It only saves work, since
+    some file systems have no locks, or one for each host.
     """
+    folder.parent.mkdir(parents=True, exist_ok=True)
+    stem = f"{folder.name}.{socket.gethostname()}."
     with ExitStack() as stack:
-        lock = stack.enter_context(_lock(folder))
-        if _is_taken(lock, folder) or folder.exists() or folder in _running:
-            return
-        code, scratch = _code(source), _scratch(folder)
+        lock = stack.enter_context(folder.with_suffix(".lock").open("w"))
+        try:
+            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except OSError as error:  # any other error means that there are no locks here
+            if error.errno in (errno.EAGAIN, errno.EACCES) and not impatient:
+                return False
+        else:
+            for abandoned in folder.parent.glob(stem + "*.partial"):
+                shutil.rmtree(abandoned, ignore_errors=True)
+        if folder.exists():
+            with suppress(OSError):
+                _load(folder)
+                return True  # another process has just finished it
+            shutil.rmtree(folder, ignore_errors=True)
+        code, scratch = recipe.code(), folder.with_name(f"{stem}{uuid.uuid4().hex[:12]}.partial")
         _wait(min(cores(), 8) - 1)
         scratch.mkdir()
-        words = ["sh", "-c", _IN_BACKGROUND, "sh", scratch, folder, *_command(code, scratch)]
-        quiet: dict[str, Any] = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
-        _running[folder] = subprocess.Popen(words, **quiet), lock
+        (scratch / "kernel.c").write_text(code)
+        headers = ffcx.codegeneration.get_include_path()
+        files = ["-I", headers, scratch / "kernel.c", "-o", scratch / LIBRARY, "-lm"]
+        words = ["sh", "-c", _BUILD, "sh", scratch, folder, *recipe.command, *files]
+        process = subprocess.Popen(
+            words, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, stderr=subprocess.STDOUT
+        )
+        _running[folder] = process, lock
         stack.pop_all()
+    return True
 
 
 @atexit.register
@@ -111,118 +207,26 @@ def _wait(most: int = 0) -> None:
             _finish(folder)
 
 
-def _finish(folder: Path) -> None:
+def _finish(folder: Path) -> str:
+    """Wait for a compiler, and give its complaint."""
     process, lock = _running.pop(folder)
     with lock:
-        process.wait()
-
-
-def _lock(folder: Path) -> IO[str]:
-    """It only saves work, since some file systems have no locks, or one for each host."""
-    folder.parent.mkdir(parents=True, exist_ok=True)
-    return folder.with_suffix(".lock").open("w")
-
-
-def _obtain(source: Compilable, folder: Path) -> tuple[Structure, int]:
-    if folder in _running:
-        _finish(folder)
-    deadline = time.monotonic() + PATIENCE
-    try:
-        while not (found := _cached(folder)):
-            with _lock(folder) as lock:
-                if not _is_taken(lock, folder) or time.monotonic() > deadline:
-                    # Ctrl-C reaches the C compiler too, and the run must still end in order.
-                    with suppress(Exception):
-                        return _cached(folder) or _build(_code(source), folder)
-                    return _build(_code(source), folder)
-            time.sleep(0.01)
-        return found
-    except Exception as error:
-        raise CompileError(
-            f"Cannot compile a form into {folder.parent}: {error}. This needs a C compiler, "
-            "and a writable folder with free space; XDG_CACHE_HOME moves it."
-        ) from error
-
-
-def _cached(folder: Path) -> tuple[Structure, int] | None:
-    if not folder.exists():
-        return None
-    with suppress(OSError, AttributeError):  # a power cut can leave an empty library
-        return _load(folder)
-    shutil.rmtree(folder, ignore_errors=True)
-    return None
-
-
-def _is_taken(lock: IO[str], folder: Path) -> bool:
-    """Whether another process has the lock. If not, take it, and clear away what dead ones left."""
-    try:
-        fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except OSError as error:
-        return error.errno in (errno.EAGAIN, errno.EACCES)  # otherwise there are no locks here
-    for abandoned in folder.parent.glob(_stem(folder) + "*.partial"):
-        shutil.rmtree(abandoned, ignore_errors=True)
-    return False
-
-
-def _stem(folder: Path) -> str:
-    return f"{folder.name}.{socket.gethostname()}."
-
-
-def _scratch(folder: Path) -> Path:
-    return folder.with_name(f"{_stem(folder)}{uuid.uuid4().hex[:12]}.partial")
-
-
-def _build(code: str, folder: Path) -> tuple[Structure, int]:
-    """Compile in a scratch folder and rename it, so that `folder` appears whole or not at all."""
-    scratch = _scratch(folder)
-    try:
-        scratch.mkdir()
-        _compile(code, scratch)
-        built = _load(scratch)
-        with suppress(OSError):  # another process was first
-            scratch.rename(folder)
-        return built
-    finally:
-        shutil.rmtree(scratch, ignore_errors=True)
-
-
-def _code(source: Compilable) -> str:
-    from ffcx.compiler import compile_ufl_objects  # slow to import, and not needed with a cache
-
-    options = ffcx.options.get_options({"scalar_type": "float64"})
-    code = compile_ufl_objects([source], options=options, namespace="afem")[0][1]
-    if isinstance(source, ufl.Form):
-        name = ffcx.naming.form_name(source, 0, "afem")
-    else:
-        name = ffcx.naming.expression_name(source, "afem")
-    return code + _ACCESS.format(name)
-
-
-def _command(code: str, folder: Path) -> list[str | Path]:
-    """Writes the code into the folder."""
-    (folder / "kernel.c").write_text(code)
-    flags = [*shlex.split(os.environ.get("CFLAGS", "")), *FLAGS]
-    files = [
-        "-I",
-        ffcx.codegeneration.get_include_path(),
-        folder / "kernel.c",
-        "-o",
-        folder / LIBRARY,
-    ]
-    return [*compiler(), *flags, *files, "-lm"]
-
-
-def _compile(code: str, folder: Path) -> None:
-    words = _command(code, folder)
-    done = subprocess.run(words, capture_output=True, stdin=subprocess.DEVNULL)
-    if done.returncode:
-        said = done.stderr.decode(errors="replace").strip()[-300:]
-        raise OSError(f"{words[0]} failed with status {done.returncode}: {said}")
-    (folder / "kernel.c").unlink()
+        return " ".join(process.communicate()[0].decode(errors="replace").split())
 
 
 def _load(folder: Path) -> tuple[Structure, int]:
-    library = ctypes.CDLL(str(folder.absolute() / LIBRARY))
+    """Raises OSError for a damaged library, which would crash the process if it were loaded."""
+    file = folder / LIBRARY
+    if (folder / "cksum").read_bytes().split()[:2] != _cksum(file.read_bytes()):
+        raise OSError(f"{file} is damaged")
+    library = ctypes.CDLL(str(file))
     library.afem_address.restype = ctypes.c_void_p
     positions = [library.afem_position(k) for k in range(library.afem_coefficients())]
     return Structure(len(positions), library.afem_constants(), positions), library.afem_address()
+
+
+def _cksum(data: bytes) -> list[bytes]:
+    """What POSIX's `cksum` prints: zlib's CRC with the bits mirrored, and the size."""
+    size = len(data).to_bytes((len(data).bit_length() + 7) // 8, "little")
+    crc = zlib.crc32((data + size).translate(_MIRRORED), 0xFFFFFFFF)
+    return [b"%d" % int(f"{crc:032b}"[::-1], 2), b"%d" % len(data)]

@@ -87,13 +87,12 @@ def _in_parallel(parsed: Namespace, console: Console) -> int:
 
 def _report(error: Exception, console: Console, prefix: str = "Error: ") -> int:
     message = str(error)
-    if type(error).__name__ == "CompileError":
-        message = environment.missing_compiler() or message
-    elif isinstance(error, OSError) and error.filename:
+    explained = type(error).__name__ == "CompileError"  # importing it would load NumPy
+    if isinstance(error, OSError) and error.filename:
         message = f"Cannot write {error.filename}: {error.strerror}. What was written before stays."
     elif isinstance(error, MemoryError):
         message = "Out of memory. Ask for a smaller mesh, with --max-dofs for example."
-    elif not isinstance(error, InputError | SolverError | environment.SetupError):
+    elif not (explained or isinstance(error, InputError | SolverError | environment.SetupError)):
         message = f"{error!r}\n{''.join(traceback.format_exception(error)).rstrip()}"
     console.warn(message, prefix)
     if isinstance(error, InputError) and console.signal in (signal.SIGINT, signal.SIGTERM):

@@ -2,7 +2,6 @@
 
 import ctypes
 import os
-import shutil
 import sys
 import warnings
 from dataclasses import replace
@@ -140,14 +139,3 @@ def _start_mpi() -> Unconnected | None:
     if foreign or (copy and copy.for_mpi):
         raise Unconnected(vendor, copy and replace(copy, for_mpi=True))
     return Unconnected(vendor, copy) if copy else None
-
-
-def missing_compiler() -> str | None:
-    """The remedy, if forms cannot be compiled here."""
-    compiler = machine.compiler()[0]
-    if not shutil.which(compiler):
-        return (
-            f"Forms are compiled at run time, and the C compiler '{compiler}' is missing. Install "
-            "one (on Debian or Ubuntu: apt-get install gcc), or name yours in the variable CC."
-        )
-    return None
