@@ -1,5 +1,6 @@
 import os
 
+import in_process
 import pytest
 from hypothesis import settings
 
@@ -14,7 +15,8 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 
-def pytest_collection_modifyitems(config, items):
+@pytest.hookimpl(trylast=True)  # after -m has chosen
+def pytest_collection_modifyitems(items):
     """Start the longest tests first. Under mpirun, 2 and 3 ranks share out each test's cases."""
     from mpi4py import MPI
 
@@ -23,7 +25,12 @@ def pytest_collection_modifyitems(config, items):
         cases = {}
         for item in items:
             cases.setdefault(item.nodeid.partition("[")[0], []).append(item)
-        items[:] = [item for own in cases.values() for item in own[ranks - 2 :: 2] or own]
+        items[:] = [item for group in cases.values() for item in group[ranks - 2 :: 2] or group]
+
+
+@pytest.fixture(scope="session", autouse=True)
+def usual_environment():
+    in_process.USUAL_ENVIRONMENT.update(os.environ)
 
 
 @pytest.fixture

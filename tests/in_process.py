@@ -1,25 +1,73 @@
 """Running the command line inside the test's process, which saves the start-up of a new one."""
 
+import logging
+import os
 import runpy
 import signal
+import subprocess
 import sys
+import tempfile
+import warnings
+from contextlib import ExitStack, contextmanager
 from unittest import mock
 
 import pytest
 
 SIGNALS = signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGUSR1, signal.SIGUSR2
+USUAL_ENVIRONMENT = {}  # as the tests found it
 
 
 def command(*words, status=0):
-    """Like `python -m solver WORDS`. The program installs signal handlers, so restore pytest's."""
-    handlers = {number: signal.getsignal(number) for number in SIGNALS}
-    try:
-        with (
-            mock.patch.object(sys, "argv", ["picard-afem", *map(str, words)]),
-            pytest.raises(SystemExit) as ended,
-        ):
+    """Like `python -m solver WORDS`. What it prints goes to pytest's `capsys`."""
+    assert _exit_status(words) == status, words
+
+
+def captured(*words):
+    """Likewise, with all that a process of its own would print, also from C or as a warning."""
+    with (
+        _stream("stdout", 1) as out,
+        _stream("stderr", 2) as err,
+        mock.patch.object(logging.root, "handlers", []),
+        warnings.catch_warnings(),
+    ):
+        warnings.resetwarnings()
+        for hidden in (DeprecationWarning, PendingDeprecationWarning, ResourceWarning):
+            warnings.simplefilter("ignore", hidden)
+        warnings.showwarning = lambda *about: sys.stderr.write(warnings.formatwarning(*about[:4]))
+        return subprocess.CompletedProcess(words, _exit_status(words), out(), err())
+
+
+def is_faithful():
+    """Not under mpirun, nor after a test has set a variable, which start-up may have read."""
+    from mpi4py import MPI
+
+    changed = {name for name, _ in os.environ.items() ^ USUAL_ENVIRONMENT.items()}
+    return MPI.COMM_WORLD.size == 1 and changed <= {"PYTEST_CURRENT_TEST"}
+
+
+def _exit_status(words):
+    with ExitStack() as stack:
+        for number in SIGNALS:  # the program installs handlers of its own
+            stack.callback(signal.signal, number, signal.getsignal(number))
+        stack.enter_context(mock.patch.object(sys, "argv", ["picard-afem", *map(str, words)]))
+        with pytest.raises(SystemExit) as ended:
             runpy.run_module("solver", run_name="__main__")
-    finally:
-        for number, handler in handlers.items():
-            signal.signal(number, handler)
-    assert ended.value.code == status, words
+    return ended.value.code or 0
+
+
+@contextmanager
+def _stream(name, descriptor):
+    """Divert a standard stream to a file, and give a function that reads it."""
+    before = os.dup(descriptor)
+    with tempfile.TemporaryFile("a+", encoding="utf-8") as file, mock.patch.object(sys, name, file):
+
+        def read():
+            file.seek(0)
+            return file.read()
+
+        os.dup2(file.fileno(), descriptor)
+        try:
+            yield read
+        finally:
+            os.dup2(before, descriptor)
+            os.close(before)

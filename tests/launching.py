@@ -6,9 +6,10 @@ import os
 import subprocess
 import sys
 import time
-from contextlib import suppress
+from contextlib import chdir, suppress
 from pathlib import Path
 
+import in_process
 import psutil
 
 ROOT = Path(__file__).parent.parent
@@ -83,8 +84,15 @@ def finish(process, status=0, timeout=240):
     return subprocess.CompletedProcess(process.args, process.returncode, out, err)
 
 
-def cli(*words, status=0, timeout=240, **options):
-    return finish(start(*words, **options), status, timeout)
+def cli(*words, status=0, ranks=1, fresh=False, **options):
+    """Run a command to its end: in this process, unless it is to be `fresh` or needs its own."""
+    if fresh or ranks > 1 or options.keys() - {"cwd"} or not in_process.is_faithful():
+        timeout = options.pop("timeout", 240)
+        return finish(start(*words, ranks=ranks, **options), status, timeout)
+    with chdir(options.get("cwd", ".")):
+        done = in_process.captured(*words)
+    assert status is None or done.returncode == status, done.stdout + done.stderr
+    return done
 
 
 def refusal(*words, status=2, **options):

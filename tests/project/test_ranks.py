@@ -1,8 +1,12 @@
 """The same results on any number of ranks."""
 
+import re
+
 import pytest
 from launching import BARE, ROOT, cli, column, refusal, summary
 from problems import toml
+
+MARK = r"mark\.any_ranks"
 
 
 @pytest.mark.long
@@ -11,10 +15,12 @@ from problems import toml
 def test_the_rank_independent_tests_pass_under_mpirun(ranks):
     # mpi4py ends all ranks when one leaves with a failure.
     program = ("-m", "mpi4py", "-m", "pytest", "-x", "-q", "-p", "no:cacheprovider")
-    files = [p for p in sorted(ROOT.glob("tests/*/*.py")) if "mark.any_ranks\n" in p.read_text()]
+    # Collecting the other files would take each rank seconds.
+    files = [p for p in sorted(ROOT.glob("tests/*/*.py")) if re.search(MARK, p.read_text())]
     assert len(files) >= 9
+    words = "-m", "any_ranks", *files
     done = cli(
-        *files, ranks=ranks, program=program, cwd=ROOT, timeout=900, env={"SHARE_CASES": "1"}
+        *words, ranks=ranks, program=program, cwd=ROOT, timeout=900, env={"SHARE_CASES": "1"}
     )
     assert done.stdout.count(" passed") == ranks
 
