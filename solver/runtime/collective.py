@@ -6,9 +6,9 @@ from contextlib import contextmanager
 
 from mpi4py import MPI
 
-from solver.runtime.errors import InputError, SolverError
+from solver.runtime.errors import InputError, SolverError, Stopped
 
-_SHARED = (InputError, SolverError, OSError)
+_SHARED = (InputError, SolverError, Stopped, OSError)
 _lasting: list[MPI.Intracomm] = []
 _teams: dict[tuple[int, int], MPI.Intracomm] = {}  # like those, never freed
 

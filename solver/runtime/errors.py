@@ -1,4 +1,4 @@
-"""The two ways in which a run goes wrong. Both are raised on all ranks."""
+"""The ways in which a run goes wrong or is stopped. All are raised on all ranks."""
 
 from collections.abc import Iterable
 from difflib import get_close_matches
@@ -12,6 +12,10 @@ class SolverError(RuntimeError):
     """The iteration stalled or diverged, or met a law or data that it cannot go on with."""
 
 
+class Stopped(Exception):
+    """A signal or the time limit asks to leave the present work. Only a run catches it."""
+
+
 def suggestion(word: str, known: Iterable[str]) -> str:
     """A sentence with the nearest known word, or else the choices."""
     names = list(known)
@@ -20,7 +24,7 @@ def suggestion(word: str, known: Iterable[str]) -> str:
         return f"Did you mean '{lowered[nearest[0]]}'?"
     if not names:
         return "There are none."
-    return f"Choose from: {', '.join(names[:30])}{', ...' * (len(names) > 30)}."
+    return f"Choose from: {', '.join(names[:30])}{', ...' if len(names) > 30 else ''}."
 
 
 def place(point: Iterable[float]) -> str:
