@@ -53,8 +53,9 @@ def parse(words: list[str]) -> argparse.Namespace:
     arguments, unknown = top.parse_known_args(words)
     if unknown:
         options = commands[arguments.command]._option_string_actions
-        advice = suggestion(unknown[0].partition("=")[0], options) * unknown[0].startswith("-")
-        raise InputError(f"{arguments.command} does not take '{unknown[0]}'. {advice}".strip())
+        word = unknown[0]
+        advice = suggestion(word.partition("=")[0], options) if word.startswith("-") else ""
+        raise InputError(f"{arguments.command} does not take '{word}'. {advice}".strip())
     return arguments
 
 
@@ -105,7 +106,7 @@ def build() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentParser]
         parser.add_argument("--overwrite", action="store_true", help="Replace results in DIR")
     for parser in (resume, plot):
         parser.add_argument("folder", type=Path, metavar="DIR")
-    _add_settings(resume, [*STOP_RULES, "bound"])
+    _add_settings(resume, [*STOP_RULES, "bound", "proof"])
     for parser in (run, resume, study):
         parser.add_argument(
             "--accept",
@@ -136,7 +137,7 @@ def _add_settings(parser: argparse.ArgumentParser, names: list[str]) -> None:
             flag = argparse.BooleanOptionalAction
             group.add_argument(option(field.name), dest=field.name, action=flag, help=text)
         else:
-            default = f"; default {field.default}" * (field.default is not None)
+            default = "" if field.default is None else f"; default {field.default}"
             text = f"{text} ({kind.wanted}{default})".replace("%", "%%")
             action: type[argparse.Action] | str = (
                 _Joined if field.name == "petsc_options" else "store"
