@@ -1,7 +1,9 @@
 """A B-H table, read as people keep them and checked to be a magnetisation curve."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -20,13 +22,14 @@ from solver.runtime.errors import InputError
 MAX_MEGABYTES = 5
 
 
-def read_table(
-    path: Path,
-    columns: list[str] | None = None,
-    units: list[str] | None = None,
-    sheet: str | None = None,
-) -> BHTable:
-    data = read_bytes(path, MAX_MEGABYTES)
+def read_table(path: Path, *keys: Any) -> BHTable:
+    entry = dict(zip(("columns", "units", "sheet"), keys, strict=False))
+    return table_of(read_bytes(path, MAX_MEGABYTES), entry)
+
+
+def table_of(data: bytes, entry: Mapping[str, Any]) -> BHTable:
+    """The table in a file's bytes. `entry` has the keys of `bh_curve`."""
+    columns, units, sheet = map(entry.get, ("columns", "units", "sheet"))
     if not is_workbook(data):
         if sheet is not None:
             raise InputError("This is a text file, so it has no sheets. Remove sheet.")
