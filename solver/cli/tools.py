@@ -1,22 +1,41 @@
-"""The commands that solve nothing, and so need neither DOLFINx nor MPI."""
+"""The commands that solve nothing. Only `inspect` of a problem file needs DOLFINx and MPI."""
 
 import json
 import shlex
 from argparse import Namespace
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from meshes.slips import is_slip, text_of
 from solver import examples
 from solver.cli.arguments import parameters_of
 from solver.cli.console import Console
 from solver.input.femm import is_model, translated
+from solver.runtime import environment
 from solver.runtime.errors import InputError, place, suggestion
+from solver.storage.folder import replacing
 from solver.storage.formats import LEVELS, STUDY
+from solver.storage.tables import Json
 
 if TYPE_CHECKING:
+    from meshes.files.summary import MeshFacts
     from meshes.initial.data import MeshData
+
+
+def run(arguments: Namespace, console: Console) -> None:
+    """All ranks come here, since MPI starts only when all do. The first does the work."""
+    if arguments.command == "inspect" and _is_problem(arguments.mesh):
+        environment.prepare()
+    if console.root:
+        environment.provide_home()
+        COMMANDS[arguments.command](arguments, console)
+
+
+def _is_problem(path: Path) -> bool:
+    return path.suffix.lower() == ".toml"
 
 
 def list_or_copy(arguments: Namespace, console: Console) -> None:
@@ -43,19 +62,21 @@ def convert(arguments: Namespace, console: Console) -> None:
     contents = {name: text.encode() for name, text in translation.files.items()}
     _write_out(contents, arguments.folder, "the translation", console)
     for warning in translation.warnings:
-        console.warn(warning)
+        console.warn(text_of(warning))
 
 
 def _write_out(contents: dict[str, bytes], folder: Path, what: str, console: Console) -> None:
-    """The first is the problem file. Nothing is written if that would replace anything."""
+    """All files or none, and none that would replace another. The first is the problem file."""
     for name, content in contents.items():
         if (copy := folder / name).exists() and (
             not copy.is_file() or copy.read_bytes() != content
         ):
             raise InputError(f"{copy} exists and differs from {what}. Choose another folder.")
     folder.mkdir(parents=True, exist_ok=True)
-    for name, content in contents.items():
-        (folder / name).write_bytes(content)
+    with ExitStack() as stack:
+        for name, content in contents.items():
+            stack.enter_context(replacing(folder / name)).write_bytes(content)
+    for name in contents:
         console.say(f"Wrote {folder / name}")
     problem = shlex.quote(str(folder / next(iter(contents))))
     console.say(f"Solve it with: python -m solver run {problem}")
@@ -78,7 +99,6 @@ def _mesh_of(path: Path) -> "MeshData":
 
 
 def _mesh_of_model(path: Path) -> "MeshData":
-    from meshes.files.cracks import is_crack
     from solver.input.femm.translation import DRAWING
 
     try:
@@ -87,67 +107,63 @@ def _mesh_of_model(path: Path) -> "MeshData":
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     # The only cracks are those of air gaps, which the problem file pairs.
-    return replace(mesh, warnings=(*warnings, *(w for w in mesh.warnings if not is_crack(w))))
-
-
-def _draw_groups(mesh: "MeshData", title: str, path: Path) -> None:
-    from solver.output.pictures import charts, groups
-
-    charts.write(groups.draw(mesh, title), path)
+    others = (warning for warning in mesh.warnings if not is_slip(warning, "crack"))
+    return replace(mesh, warnings=(*warnings, *others))
 
 
 def inspect(arguments: Namespace, console: Console) -> None:
     from meshes.files import describe
 
-    if (path := arguments.picture) and path.suffix.lower() not in (".png", ".pdf", ".svg"):
-        raise InputError(f"--picture needs a name that ends in .png, .pdf or .svg, not {path}.")
-    if arguments.mesh.suffix.lower() == ".toml":
+    path, picture = arguments.mesh, arguments.picture
+    if picture and picture.suffix.lower() not in (".png", ".pdf", ".svg"):
+        raise InputError(f"--picture needs a name that ends in .png, .pdf or .svg, not {picture}.")
+    if _is_problem(path):
+        environment.prepare()
         from solver.input.files import drawn_mesh
 
-        mesh = drawn_mesh(arguments.mesh, {**parameters_of(arguments)})
+        mesh = drawn_mesh(path, {**parameters_of(arguments)})
     elif arguments.set:
         raise InputError("--set needs a problem file, which hands its parameters to the drawing.")
     else:
-        mesh = (_mesh_of_model if is_model(arguments.mesh) else _mesh_of)(arguments.mesh)
+        mesh = _mesh_of_model(path) if is_model(path) else _mesh_of(path)
     facts = describe(mesh)
-    if arguments.picture:
-        _draw_groups(mesh, arguments.mesh.name, arguments.picture)
+    facts["warnings"] = [text_of(warning) for warning in facts["warnings"]]
+    if picture:
+        from solver.output.pictures import charts, fonts, groups
+
+        facts["warnings"] += fonts.warnings(charts.write(groups.draw(mesh, path.name), picture))
     if arguments.json:
         console.say(json.dumps(facts, indent=2, allow_nan=False))
         return
-    shape = "triangles" if facts["dimension"] == 2 else "tetrahedra"
-    low, high = map(place, facts["bounds"])
-    console.say(f"{arguments.mesh}: {facts['cells']} {shape}, {facts['vertices']} vertices")
-    console.say(f"Measure {facts['measure']:.10g}, from {low} to {high}, in the file's unit")
-    console.say(f"Holes: {facts['holes']}")
-    if facts["curved_cells"]:
-        off = (
-            ""
-            if facts["deviation"] is None
-            else f". Follows the drawing to {facts['deviation']:.1e}"
-        )
-        console.say(f"Curved: {facts['curved_cells']} cells of order {facts['order']}{off}")
-    console.say(
-        "Quality: worst {worst:.3f}, mean {mean:.3f}; 1 is regular".format(**facts["quality"])
-    )
-    width = max(map(len, [*facts["regions"], *facts["boundaries"], "boundary"])) + 2
-    regions = [(n, g["tag"], g["cells"], g["measure"], 0) for n, g in facts["regions"].items()]
-    boundaries = [
-        (n, g["tag"], g["facets"], g["measure"], g["interior_facets"])
-        for n, g in facts["boundaries"].items()
-    ]
-    for kind, counted, rows, untagged in (
-        ("region", "cells", regions, facts["untagged_cells"]),
-        ("boundary", "facets", boundaries, facts["untagged_boundary_facets"]),
-    ):
-        console.say(f"\n{kind:{width}}{'tag':>6}{counted:>9}{'measure':>18}")
-        for name, tag, count, measure, interior in rows:
-            shown, inside = "" if tag is None else tag, f"  ({interior} inside)" * bool(interior)
-            console.say(f"{name:{width}}{shown:>6}{count:9}{measure:18.10g}{inside}")
-        if untagged:
-            console.say(f"{'(untagged)':{width}}{'':6}{untagged:9}")
+    console.say("\n".join(_lines(path, facts)))
     for warning in facts["warnings"]:
         console.warn(warning)
+
+
+def _lines(path: Path, facts: "MeshFacts") -> Iterator[str]:
+    shape = "triangles" if facts["dimension"] == 2 else "tetrahedra"
+    low, high = map(place, facts["bounds"])
+    yield f"{path}: {facts['cells']} {shape}, {facts['vertices']} vertices"
+    yield f"Measure {facts['measure']:.10g}, from {low} to {high}, in the file's unit"
+    yield f"Holes: {facts['holes']}"
+    if facts["curved_cells"]:
+        deviation = facts["deviation"]
+        follows = "" if deviation is None else f". Follows the drawing to {deviation:.1e}"
+        yield f"Curved: {facts['curved_cells']} cells of order {facts['order']}{follows}"
+    yield "Quality: worst {worst:.3f}, mean {mean:.3f}; 1 is regular".format(**facts["quality"])
+    width = max(map(len, [*facts["regions"], *facts["boundaries"], "(untagged)"])) + 2
+    tables: list[tuple[str, str, Json, int]] = [
+        ("region", "cells", facts["regions"], facts["untagged_cells"]),
+        ("boundary", "facets", facts["boundaries"], facts["untagged_boundary_facets"]),
+    ]
+    for kind, counted, groups, untagged in tables:
+        yield f"\n{kind:{width}}{'tag':>6}{counted:>9}{'measure':>18}"
+        for name, group in groups.items():
+            tag, interior = group["tag"], group.get("interior_facets")
+            numbers = f"{'' if tag is None else tag:>6}{group[counted]:9}{group['measure']:18.10g}"
+            yield f"{name:{width}}{numbers}{f'  ({interior} inside)' if interior else ''}"
+        if untagged:
+            yield f"{'(untagged)':{width}}{'':6}{untagged:9}"
 
 
 def plot(arguments: Namespace, console: Console) -> None:

@@ -10,7 +10,7 @@ from solver.discrete.state import at_centres
 from solver.input.document import Document, read_document
 from solver.input.files import ProblemFiles
 from solver.output import lines
-from solver.output.options import options, shown
+from solver.output.options import as_argument, options, shown
 from solver.physics import Physics
 from solver.problem.conditions import Condition
 from solver.problem.model import Model
@@ -27,7 +27,7 @@ def describe(
 ) -> Json:
     """Collective. Without `files`, the problem came from code."""
     model, document = problem.model, read_document(files.text, files.parameters) if files else None
-    own = document.parameters.items() if document else ()
+    parameters = document.parameters.items() if document else ()
     return {
         "format_version": formats.PROBLEM_VERSION,
         "name": files.name if files else "A problem from Python",
@@ -38,7 +38,7 @@ def describe(
         "sector": model.sector and model.sector.angle,
         "open": bool(model.outside),
         "notes": model.description,
-        "parameters": {name: value for name, value in own if name not in physics.constants},
+        "parameters": {name: value for name, value in parameters if name not in physics.constants},
         "regions": _regions(problem, physics),
         "boundaries": [
             {"name": c.name, "label": label, "condition": _condition(c, label, model, document)}
@@ -105,7 +105,7 @@ def _regions(problem: DiscreteProblem, physics: Physics) -> list[Json]:
             region["source"] = "a source that varies"
         elif density := float(material.source.value):
             region["source"] = physics.source(density, area)
-            region["towards"] = int(np.sign(density)) * model.geometry.sense * bool(model.vacuum)
+            region["towards"] = int(np.sign(density)) * model.geometry.sense if model.vacuum else 0
         if law.shift is not None or law.offset is not None:
             region |= _magnet(problem, label, physics)
         regions[tag] = region
@@ -120,8 +120,9 @@ def _law(problem: DiscreteProblem, index: int, physics: Physics) -> str:
         return f"a table of {len(law.table.points)} points, up to {end}"
     if law.linear and law.isotropic and not examined.varies:
         return physics.linear_law((low + high) / 2)
-    kinds = ["linear" if law.linear else "nonlinear", *["anisotropic"] * (not law.isotropic)]
-    return ", ".join([*kinds, *["varying in space"] * examined.varies])
+    kinds = {"linear": law.linear, "nonlinear": not law.linear, "anisotropic": not law.isotropic}
+    kinds["varying in space"] = examined.varies
+    return ", ".join(kind for kind, holds in kinds.items() if holds)
 
 
 def _curve(problem: DiscreteProblem, index: int) -> list[list[float]] | None:
@@ -131,8 +132,8 @@ def _curve(problem: DiscreteProblem, index: int) -> list[list[float]] | None:
     if law.law.linear or law.varies or not law.law.isotropic:
         return None
     some = part._replace(cells=part.cells[:: 1 + len(part.cells) // 5000])
-    own = np.linalg.norm(at_centres(problem, some)[1], axis=1).max(initial=0)
-    reached, covered = max(problem.comm.allgather(float(own))), law.table and law.table.end**0.5
+    longest = np.linalg.norm(at_centres(problem, some)[1], axis=1).max(initial=0)
+    reached, covered = max(problem.comm.allgather(float(longest))), law.table and law.table.end**0.5
     end = max(1.15 * (covered or 0), min(reached, 1.5 * (covered or np.inf))) or 1.0
     g = np.outer(np.linspace(0.01, 1, 100) * end, np.eye(problem.dimension)[0])
     with np.errstate(all="ignore"):
@@ -144,33 +145,36 @@ def _magnet(problem: DiscreteProblem, label: int, physics: Physics) -> Json:
     model, law = problem.model, problem.parts[problem.discretisation.material_of[label]].material
     cells = model.domain.cells(np.flatnonzero(model.domain.cell_labels == label))
     largest = np.argsort(-cells.measures)[:ARROWS]
-    own = np.column_stack([-cells.measures[largest], cells.centres[largest]])
-    rows = np.concatenate(problem.comm.allgather(own))
+    local = np.column_stack([-cells.measures[largest], cells.centres[largest]])
+    rows = np.concatenate(problem.comm.allgather(local))
     x = rows[np.lexsort(rows.T[::-1])[:ARROWS], 1:]
     remanent = law.law.shift is not None
     vectors = (law.examined.shift_at if remanent else law.examined.offset_at)(x) + 0 * x
     vectors = physics.vector_of(model.geometry.sense * vectors)
     sizes = np.linalg.norm(vectors, axis=1)
-    if not (kept := np.isfinite(sizes) & (sizes > 0)).any():
+    if not (valid := np.isfinite(sizes) & (sizes > 0)).any():
         return {}
-    ends = dict.fromkeys(f"{size:.4g}" for size in (sizes[kept].min(), sizes[kept].max()))
+    ends = dict.fromkeys(f"{size:.4g}" for size in (sizes[valid].min(), sizes[valid].max()))
     key, unit = (
         ("remanence", physics.vector_unit) if remanent else ("coercivity", physics.flux_unit)
     )
-    arrows = np.hstack([x[kept], vectors[kept] / sizes[kept, None]])
+    arrows = np.hstack([x[valid], vectors[valid] / sizes[valid, None]])
     return {"magnet": f"{key} {' to '.join(ends)} {unit}", "arrows": arrows.tolist()}
 
 
-def _command(files: ProblemFiles, own: Settings, used: Settings, model: Model) -> str:
-    """With only those settings that the problem's `own` do not imply."""
+def _command(files: ProblemFiles, written: Settings, used: Settings, model: Model) -> str:
+    """With only those settings that the problem's `written` ones do not imply."""
     given = {name: value for name, value in used.as_dict().items() if value is not None}
     for name in list(given):
         rest = {key: value for key, value in given.items() if key != name}
-        if own.overridden(rest).completed(model.dimension, model.has_constants) == used:
+        if written.overridden(rest).completed(model.dimension, model.has_constants) == used:
             given = rest
-    words = ["python", "-m", "solver", "run", files.name]
+    words = ["python", "-m", "solver", "run", as_argument(files.name)]
     for name, value in files.parameters.items():
-        words += ["--set", f"{name}={shown(value)}"] * (value is not None)
+        if value is not None:
+            words += ["--set", f"{name}={shown(value)}"]
+    if files.accept:
+        words += ["--accept", ",".join(sorted(files.accept))]
     for name, point in files.probes.items():
         words += ["--probe", f"{name}={','.join(map(shown, point))}"]
     return shlex.join([*words, *options(given)])

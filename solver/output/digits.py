@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from decimal import ROUND_CEILING, Context, Decimal
 from math import isfinite
 
+from solver.output.options import shown
 from solver.storage.tables import Json
 
 _EXACT = Context(prec=800)
@@ -24,14 +25,17 @@ def plus_minus(values: Sequence[float | None], intervals: Sequence[Sequence[floa
         )
 
     if not (first := radius(centres)):
-        return f"{_joined([f'{value:.15g}' for value in values])} ± 0"
+        return f"{_joined([shown(value) for value in values])} ± 0"
     # A radius that starts with 1 keeps a second digit, or rounding it up would double it.
-    last = Decimal(1).scaleb(first.adjusted() - (first.as_tuple().digits[0] == 1))
+    place = first.adjusted() - (first.as_tuple().digits[0] == 1)
+    # One component's radius may be far below the last digit that another component has.
+    last = Decimal(1).scaleb(max([place, *(c.adjusted() - 17 for c in centres if c)]))
     rounded = [_EXACT.plus(centre.quantize(last, context=_EXACT)) for centre in centres]
-    shown = [*rounded, radius(rounded).quantize(last, ROUND_CEILING, _EXACT)]
-    power = max(number.adjusted() for number in shown if number)
-    power *= not (-5 < power < 6 and last <= 1)
-    *texts, error = (f"{number.scaleb(-power):f}" for number in shown)
+    printed = [*rounded, radius(rounded).quantize(last, ROUND_CEILING, _EXACT)]
+    power = max(number.adjusted() for number in printed if number)
+    if -5 < power < 6 and last <= 1:
+        power = 0
+    *texts, error = (f"{number.scaleb(-power):f}" for number in printed)
     return f"({_joined(texts)} ± {error})e{power}" if power else f"{_joined(texts)} ± {error}"
 
 
@@ -47,7 +51,10 @@ def amount(entry: Json) -> str:
 
 
 def standing(entry: Json) -> str:
-    return "guaranteed" if entry["guaranteed"] else f"only an estimate, because {entry['reason']}"
+    if not entry["guaranteed"]:
+        return f"only an estimate, because {entry['reason']}"
+    level = entry.get("level")
+    return "guaranteed" if level is None else f"guaranteed, as proved on level {level}"
 
 
 def sentence(entry: Json) -> str:

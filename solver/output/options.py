@@ -9,6 +9,11 @@ def shown(value: object) -> str:
     return repr(value).removesuffix(".0") if isinstance(value, float) else str(value)
 
 
+def as_argument(file: str) -> str:
+    """So that it is not taken for an option."""
+    return f"./{file}" if file.startswith("-") else file
+
+
 def option(name: str) -> str:
     return "--" + spelt(name).replace("_", "-")
 
@@ -20,7 +25,7 @@ def options(settings: Mapping[str, object]) -> list[str]:
             words.append(option(name if value else f"no_{name}"))
         elif name == "petsc_options":
             pairs = value.items() if isinstance(value, Mapping) else ()
-            text = " ".join(f"-{key} {own or ''}".strip() for key, own in pairs) or value
+            text = " ".join(f"-{key} {given or ''}".strip() for key, given in pairs) or value
             words.append(f"{option(name)}={text}")
         else:
             words += [option(name), shown(value)]

@@ -7,13 +7,13 @@ from mpi4py import MPI
 
 from solver.adapt.records import LevelRecord, Step
 from solver.input.from_file import posed_by
-from solver.output import presentation
 from solver.results.result import Result
 from solver.results.revival import Kept
 from solver.runtime.collective import on_root
 from solver.runtime.errors import InputError
 from solver.storage import checkpoint_files, formats
 from solver.storage.checkpoint import Checkpoint
+from solver.storage.migrations import read_summary
 from solver.storage.tables import Json, read_columns
 
 
@@ -28,7 +28,7 @@ def _tables(folder: Path) -> tuple[list[LevelRecord], list[Step], Json]:
         raise InputError(f"{folder} holds a study. Read one of the runs' folders inside it.")
     if not (folder / formats.LEVELS).is_file():
         raise InputError(f"{folder} holds no run: it has no {formats.LEVELS}.")
-    if not (summary := presentation.stored(folder)[0]):
+    if not (summary := read_summary(folder)):
         raise InputError(f"The run in {folder} has not ended. Finish it with the command resume.")
     levels = _records(LevelRecord, folder / formats.LEVELS)
     return levels[: summary["levels"]], _records(Step, folder / formats.STEPS), summary

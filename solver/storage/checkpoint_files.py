@@ -83,16 +83,17 @@ def recover(folder: Path) -> tuple[Path, list[str]]:
 
 
 def fault_of(path: Path) -> str:
+    """Empty if it is sound. This may be stored as a warning, and so names no folder."""
     try:
         with path.open("rb") as file:
             header = file.read(USER_BLOCK)
         version = re.match(re.escape(CHECKPOINT_HEADER) + rb"(\d+)\n", header)
         if version and int(version[1]) > CHECKPOINT_VERSION:
             return (
-                f"{path} has format {int(version[1])}, from a newer picard-afem; this one reads "
-                f"formats up to {CHECKPOINT_VERSION}. Upgrade to use it."
+                f"{path.name} has format {int(version[1])}, from a newer picard-afem; this one "
+                f"reads formats up to {CHECKPOINT_VERSION}. Upgrade to use it."
             )
         sound = version and header == _header(path, int(version[1]))
-        return "" if sound else f"{path} is damaged: its checksum is wrong."
+        return "" if sound else f"{path.name} is damaged: its checksum is wrong."
     except OSError as error:
-        return f"{path} cannot be read: {error.strerror}."
+        return f"{path.name} cannot be read: {error.strerror}."

@@ -27,12 +27,12 @@ def naming(path: Path) -> Iterator[None]:
 def replacing(path: Path) -> Iterator[Path]:
     """A scratch path whose content replaces `path` whole, or not at all."""
     scratch = partial_path(path)
-    try:
-        with naming(path):
+    with naming(path):
+        try:
             yield scratch
             scratch.replace(path)
-    finally:
-        scratch.unlink(missing_ok=True)
+        finally:
+            scratch.unlink(missing_ok=True)
 
 
 def write_text(path: Path, text: str) -> None:

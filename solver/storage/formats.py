@@ -1,8 +1,8 @@
-"""Everything that is stored, by name. docs/results.md says what each entry means.
+"""Everything that is stored, by name. docs/results.md and README.md here give the meanings.
 
 Released formats must open for good, so nothing here follows from a class that happens to hold the
-data. An entry may be added if readers give it a default. Any other change needs a new version, a
-reader for the old one, and fixtures of its own.
+data. An entry may be added if `migrations` gives a default. Any other change needs a new version,
+a reader for the old one, and fixtures of its own.
 """
 
 import re
@@ -12,13 +12,14 @@ CHECKPOINT_VERSION = 2  # format 1 lacks all that is marked here as optional
 
 # Files.
 LEVELS, STEPS, SUMMARY = "levels.csv", "steps.csv", "summary.json"
-PROBLEM, INTERVALS, REPORT = ADDED = "problem.json", "intervals.csv", "report.html"  # since 1.1
+PROBLEM, INTERVALS, REPORT = "problem.json", "intervals.csv", "report.html"
+XDMF, FIELDS = "solution.xdmf", "solution.h5"
 SOLUTION, REGIONS, MESH = "solution.png", "regions.png", "mesh.png"
 CONVERGENCE, CLOSING, MATERIALS = "convergence.png", "intervals.png", "materials.png"
 PICTURES = (SOLUTION, REGIONS, MESH, CONVERGENCE, CLOSING, MATERIALS)
 LINE = re.compile(r"line-[\w=.+-]*\.csv")  # each has a picture of the same name
 CHECKPOINTS = ("checkpoint.h5", "checkpoint.previous.h5", "checkpoint.rejected.h5")
-RUN_FILES = (*CHECKPOINTS, SUMMARY, "solution.xdmf", "solution.h5", *PICTURES, *ADDED)
+RUN_FILES = (*CHECKPOINTS, SUMMARY, XDMF, FIELDS, *PICTURES, PROBLEM, INTERVALS, REPORT)
 STUDY = "study.json"
 
 # The tables. A checkpoint holds their rows as lists in this order.

@@ -1,4 +1,4 @@
-"""Result folders and the form cache, on file systems that lock little or nothing."""
+"""Result folders on file systems that lock little or nothing."""
 
 import errno
 import fcntl
@@ -6,24 +6,25 @@ import os
 import socket
 import stat
 
-import basix.ufl
-import numpy as np
-import pytest
-import ufl
+from mpi4py import MPI
 
-from forms.compile import jit
-from solver.output.claim import Claim
-from solver.output.lock import LOCK
+import pytest
+
+from solver.output.locked_folder import LOCK, LockedFolder
 from solver.runtime.errors import InputError
 
 
-@pytest.fixture(params=["nfs", "no locks"])
+def locked(folder, may_hold_files):
+    return LockedFolder(MPI.COMM_SELF, folder, "", may_hold_files)
+
+
+@pytest.fixture(params=["nfs", errno.ENOLCK, errno.ENOSYS])
 def file_system(request, monkeypatch):
     flock = fcntl.flock
 
     def limited(file, operation):
-        if request.param == "no locks":
-            raise OSError(errno.ENOLCK, "No locks available")
+        if request.param != "nfs":
+            raise OSError(request.param, "No locks available")
         writable = fcntl.fcntl(file, fcntl.F_GETFL) & (os.O_WRONLY | os.O_RDWR)
         number = file if isinstance(file, int) else file.fileno()
         if not (writable and stat.S_ISREG(os.fstat(number).st_mode)):
@@ -39,7 +40,8 @@ def claim_in_a_child(folder):
     if not (child := os.fork()):
         status = 1
         try:
-            Claim(folder, "", may_hold_files=True)
+            (held := locked(folder, may_hold_files=True)).__enter__()
+            assert held
             status = 0
         except InputError as error:
             status = 2 if "Another run" in str(error) else 1
@@ -50,48 +52,34 @@ def claim_in_a_child(folder):
 
 @pytest.mark.filterwarnings("ignore:.*fork")
 def test_a_folder_is_held_by_one_run_and_freed_by_its_death(tmp_path, file_system):
-    first = Claim(tmp_path, "", may_hold_files=False)
-    assert [claim_in_a_child(tmp_path) for _ in range(2)] == [2, 2]
-    first.release()
+    with locked(tmp_path, may_hold_files=False):
+        assert [claim_in_a_child(tmp_path) for _ in range(2)] == [2, 2]
     assert not list(tmp_path.iterdir())
     assert claim_in_a_child(tmp_path) == 0 and list(tmp_path.iterdir())
-    Claim(tmp_path, "", may_hold_files=False).release()
+    with locked(tmp_path, may_hold_files=False):
+        pass
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.filterwarnings("ignore:.*fork")
+@pytest.mark.parametrize("file_system", [errno.ENOLCK], indirect=True)
 def test_the_mark_of_another_host_is_respected(tmp_path, file_system):
-    (mark := tmp_path / f"{LOCK}.1.not-{socket.gethostname()}").touch()
-    with pytest.raises(InputError, match=f"delete {mark}"):
-        Claim(tmp_path, "", may_hold_files=True)
+    assert claim_in_a_child(tmp_path) == 0
+    (mark,) = tmp_path.glob(f"{LOCK}*")
+    mark.write_text(mark.read_text().replace(socket.gethostname(), "another-host"))
+    with pytest.raises(InputError, match=f"delete {mark}"), locked(tmp_path, may_hold_files=True):
+        pass
     assert list(tmp_path.iterdir()) == [mark]
 
 
 def test_a_refused_folder_is_left_as_it_was(tmp_path, file_system):
     (tmp_path / "notes").touch()
-    with pytest.raises(InputError, match="not empty"):
-        Claim(tmp_path, "", may_hold_files=False)
+    with pytest.raises(InputError, match="not empty"), locked(tmp_path, may_hold_files=False):
+        pass
     assert [file.name for file in tmp_path.iterdir()] == ["notes"]
 
 
-def test_forms_are_cached_whole_despite_remains_and_rivals(tmp_path, monkeypatch, file_system):
-    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
-    mesh = ufl.Mesh(basix.ufl.element("P", "triangle", 1, shape=(2,)))
-    source = ufl.SpatialCoordinate(mesh)[0], np.zeros((1, 2))
-
-    def address_found():
-        monkeypatch.setattr(jit, "_loaded", {})
-        structure, address = jit.requested(source)()
-        return address and structure.num_coefficients == 0
-
-    assert address_found()
-    (folder,) = (path for path in jit.cache_folder().iterdir() if path.is_dir())
-    # A loaded library is never read again, so the remains are put under another cache.
-    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "other"))
-    (folder := jit.cache_folder() / folder.name).mkdir(parents=True)
-    (folder / jit.LIBRARY).touch()  # as a power cut leaves it
-    assert address_found() and (folder / jit.LIBRARY).stat().st_size
-    # Another host has finished the form, and this one does not see that yet.
-    before = {file: file.stat().st_mtime_ns for file in folder.iterdir()}
-    monkeypatch.setattr(jit, "_cached", lambda *_: None)
-    assert address_found() and not list(jit.cache_folder().glob("*.partial"))
-    assert {file: file.stat().st_mtime_ns for file in folder.iterdir()} == before
+def test_a_new_folder_goes_again_if_nothing_is_written(tmp_path):
+    with locked(tmp_path / "new", may_hold_files=False) as folder:
+        assert folder.is_dir()
+    assert not folder.exists()

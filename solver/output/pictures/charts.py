@@ -2,19 +2,21 @@
 
 import io
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from fractions import Fraction
 from itertools import chain, cycle
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from matplotlib import colormaps
+from matplotlib import colormaps, style
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap, to_hex, to_rgb
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
+from solver.output.pictures import fonts
 from solver.storage.folder import replacing
 from solver.storage.tables import Json
 
@@ -28,8 +30,19 @@ _COPPERS = ["#fdd9a8", "#f6f0a8", "#f7b99a", "#e6c79c", "#f9c9d4", "#f2cf6b"]
 _AIRS = ["#f4f7fb", "#fbf8f0", "#f1faf3"]
 
 
+@contextmanager
+def default_style() -> Iterator[None]:
+    """Matplotlib's own settings for a while, not the user's. Make every figure within it."""
+    with style.context("default"):
+        yield
+
+
 class Picture(Figure):
     """It shows itself in a notebook or a window, although pyplot has not made it."""
+
+    @default_style()
+    def draw(self, renderer: Any) -> None:
+        super().draw(renderer)  # ticks are made only now
 
     def show(self, warn: bool = True) -> None:
         """In a window, which only pyplot can open."""
@@ -64,22 +77,18 @@ def figure(
 def plain(text: str) -> str:
     """A user's text as a label: not mathematics, and not hidden from the legend."""
     text = "".join(character if character.isprintable() else " " for character in text)
-    return ("\u200b" * text.startswith("_") + text).replace("$", r"\$")
+    return (f"\u200b{text}" if text.startswith("_") else text).replace("$", r"\$")
 
 
-def curve(ax: Axes, x: Iterable[Any], y: Iterable[Any], index: int, **style: Any) -> None:
+def curve(ax: Axes, x: Iterable[Any], y: Iterable[Any], index: int, **options: Any) -> None:
     """The curve in the index-th style, without the points that the axes cannot show."""
     log = ax.get_yscale() == "log"
     points = [(a, b) for a, b in zip(x, y, strict=True) if b is not None and (b > 0 or not log)]
     if points:
         marker = MARKERS[(index + index // len(COLOURS)) % len(MARKERS)]
-        look: dict[str, Any] = {
-            "color": COLOURS[index % len(COLOURS)],
-            "marker": marker,
-            "markersize": 4,
-        }
+        look: Json = {"color": COLOURS[index % len(COLOURS)], "marker": marker, "markersize": 4}
         look |= {"linewidth": 1.2, "markevery": max(1, len(points) // 14)}
-        ax.plot(*zip(*points, strict=True), **(look | style))
+        ax.plot(*zip(*points, strict=True), **(look | options))
 
 
 def band(ax: Axes, x: Any, low: Any, high: Any, index: int) -> None:
@@ -150,15 +159,21 @@ def legend(ax: Axes, **options: Any) -> None:
         ax.legend(fontsize=9 if count < 12 else 6, framealpha=0.9, **options)
 
 
-def save(fig: Figure, path: Path, pdf: bool = False) -> None:
-    for suffix in [".png", *[".pdf"] * pdf]:
-        write(fig, path.with_suffix(suffix))
+def save(fig: Figure, path: Path, pdf: bool = False) -> set[str]:
+    """As PNG, and perhaps as PDF too. Returns what `write` does."""
+    if pdf:
+        write(fig, path.with_suffix(".pdf"))
+    return write(fig, path.with_suffix(".png"))
 
 
-def write(fig: Figure, path: Path) -> None:
-    """In the format that the path's suffix names."""
-    kind = path.suffix[1:].lower()
-    options: dict[str, Any] = {"pil_kwargs": {"compress_level": 2}} if kind == "png" else {}
-    with replacing(path) as scratch, warnings.catch_warnings():
+@default_style()
+def write(fig: Figure, path: Path) -> set[str]:
+    """In the format that the path's suffix names. Returns the characters that no font has."""
+    kind, lacking = path.suffix[1:].lower(), fonts.choose(fig)
+    options: Json = {"pil_kwargs": {"compress_level": 2}} if kind == "png" else {}
+    with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph|Matplotlib currently does not support")
-        fig.savefig(scratch, dpi=150, format=kind, **options)
+        fig.savefig(content := io.BytesIO(), dpi=150, format=kind, **options)
+    with replacing(path) as scratch:
+        scratch.write_bytes(content.getbuffer())
+    return lacking

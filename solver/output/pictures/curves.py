@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
+from solver.input.units import UNITS
 from solver.output.pictures import charts
 from solver.physics import Physics
 from solver.storage.formats import INTERVALS, LEVELS
@@ -69,15 +70,15 @@ def intervals(folder: Path) -> Figure | None:
     return fig
 
 
-def profile(folder: Path, line: Json, physics: Physics, unit: str, scale: float) -> Figure:
-    """Along a line. `scale` is the number of `unit`s in a metre."""
+def profile(folder: Path, line: Json, physics: Physics, unit: str) -> Figure:
+    """Along a line."""
     rows, vector = read_rows(folder / line["file"]), physics.vector
 
     def column(name: str) -> np.ndarray:
         return np.array([float(row[name] or "nan") for row in rows])
 
     arc = "angle" in rows[0]
-    x = column("angle") if arc else scale * column("distance")
+    x = column("angle") if arc else UNITS[unit or "m"] * column("distance")
     fig, (left, right) = charts.figure(2, quick=True)
     names = {f"|{vector}|": f"|{vector}|", f"{vector}_tangential": "along the line"}
     names[f"{vector}_normal"] = "outwards" if arc else "across, to the right"

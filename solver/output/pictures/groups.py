@@ -11,6 +11,7 @@ from solver.output.pictures.sheet import Sheet, titled
 PARTS = 8  # into which each edge of a curved mesh is divided
 
 
+@charts.default_style()
 def draw(mesh: MeshData, title: str) -> Figure:
     """Where regions overlap, the smaller one shows."""
     numbers = np.full(len(mesh.cells), -1)
@@ -20,7 +21,8 @@ def draw(mesh: MeshData, title: str) -> Figure:
         {"name": group.key, "tag": number, "air": group.key.lower() == "air"}
         for number, group in enumerate(mesh.regions)
     ]
-    regions += [{"name": "(untagged)", "tag": -1, "air": True}] * bool((numbers < 0).any())
+    if (numbers < 0).any():
+        regions.append({"name": "(untagged)", "tag": -1, "air": True})
     sides = [layout.Side(group.key, group.members) for group in mesh.boundaries]
     if mesh.dimension == 3:
         return space.groups(mesh.points, mesh.cells, numbers, regions, sides, charts.plain(title))

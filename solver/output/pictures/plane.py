@@ -80,7 +80,7 @@ def fill(ax: Axes, sheet: Sheet, tints: dict[int, str]) -> None:
 
 def mark_lines(ax: Axes, scene: Scene) -> None:
     """Where the problem's lines run."""
-    for line in scene.problem.get("lines", []):
+    for line in scene.problem["lines"]:
         path = scene.scale * np.array(line["path"])
         style: Json = {"scalex": False, "scaley": False, "zorder": 4}
         ax.plot(*path.T, color="white", linewidth=2.4, **style)

@@ -8,33 +8,25 @@ import numpy as np
 
 from solver.input.units import UNITS
 from solver.output.pictures.sheet import Sheet
-from solver.physics import Physics, physics_with
-from solver.runtime.errors import InputError
+from solver.physics import PHYSICS, Physics
+from solver.storage.migrations import read_last_level
 from solver.storage.tables import Json
 
 
 @dataclass(frozen=True, eq=False)
 class Scene:
-    """`arrays` are those of a level in solution.h5. `problem` is the content of problem.json,
-    which is empty for the results of the first release."""
+    """`arrays` are those of a level in solution.h5. `problem` is the content of problem.json."""
 
     arrays: dict[str, np.ndarray]
     problem: Json
 
     @classmethod
     def read(cls, path: Path, problem: Json) -> "Scene":
-        import h5py
-
-        try:
-            with h5py.File(path, locking=False) as content:
-                last = max(content, key=lambda name: int(name.removeprefix("level_")))
-                return cls({name: values[()] for name, values in content[last].items()}, problem)
-        except (OSError, ValueError) as error:
-            raise InputError(f"{path} is missing or damaged: {error}") from None
+        return cls(*read_last_level(path, problem)[1:])
 
     @property
     def physics(self) -> Physics:
-        return physics_with(self.arrays)
+        return PHYSICS[self.problem["physics"]]
 
     @property
     def planar(self) -> bool:
@@ -43,7 +35,7 @@ class Scene:
     @property
     def scale(self) -> float:
         """The drawing's units in a metre."""
-        return UNITS[self.problem.get("unit") or "m"]
+        return UNITS[self.problem["unit"] or "m"]
 
     @cached_property
     def points(self) -> np.ndarray:
@@ -53,11 +45,9 @@ class Scene:
     def sheet(self) -> Sheet:
         return Sheet(self.points, self.arrays["topology"], self.arrays["region"])
 
-    @cached_property
+    @property
     def regions(self) -> list[Json]:
-        """As in problem.json."""
-        tags = np.unique(self.arrays["region"]).tolist()
-        return self.problem.get("regions") or [{"name": str(tag), "tag": tag} for tag in tags]
+        return self.problem["regions"]
 
     @cached_property
     def frame(self) -> np.ndarray:
@@ -65,17 +55,18 @@ class Scene:
 
     @property
     def axes(self) -> tuple[str, ...]:
-        unit = self.problem.get("unit") or ("m" if self.physics.unit else "")
+        unit = self.problem["unit"]
         names = ("radius x", "y, along the axis,") if "flux_function" in self.arrays else "xyz"
         return tuple(f"{name} in {unit.replace('um', 'µm')}" if unit else name for name in names)
 
     @property
     def remark(self) -> str:
         """That it is only a part, if it is."""
-        parts = ["Half section of a body of revolution about x = 0."]
-        parts *= "flux_function" in self.arrays
-        if sector := self.problem.get("sector"):
+        parts = []
+        if "flux_function" in self.arrays:
+            parts.append("Half section of a body of revolution about x = 0.")
+        if sector := self.problem["sector"]:
             parts.append(f"A periodic sector of {sector:.6g}°, 1/{360 / sector:.6g} of the whole.")
-        return " ".join(
-            parts + ["The open space outside is not shown."] * bool(self.problem.get("open"))
-        )
+        if self.problem["open"]:
+            parts.append("The open space outside is not shown.")
+        return " ".join(parts)

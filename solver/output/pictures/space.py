@@ -1,6 +1,7 @@
 """Pictures in three dimensions: pyvista's views, with Matplotlib's titles and colour bars."""
 
 import io
+import re
 import signal
 import subprocess
 import sys
@@ -124,10 +125,11 @@ def _rendered(
         images = np.load(io.BytesIO(done.stdout))
         return [images[name] for name in views]
     for name in (name for name in _ENDING if -done.returncode == getattr(signal, name)):
-        raise CannotRender(f"Drawing was ended by {name}.")
+        raise CannotRender(f"Drawing was ended by {name}. The command plot draws again.")
     said = done.stderr.decode(errors="replace").strip().splitlines()
-    cause = f" ({said[-1]:.200})" if done.returncode == 1 and said else ""
+    # The message is stored, and so must name no folder.
+    cause = f" ({re.sub(r'\S*/', '', said[-1]):.200})" if done.returncode == 1 and said else ""
     raise CannotRender(
         f"The pictures in 3D could not be drawn{cause}. pyvista needs OpenGL; on Debian or Ubuntu: "
-        "apt-get install libegl1 libgl1 libgl1-mesa-dri."
+        "apt-get install libegl1 libgl1 libgl1-mesa-dri. The command plot draws again."
     )

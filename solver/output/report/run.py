@@ -81,7 +81,7 @@ def answers(summary: Json) -> list[Element]:
 
 
 def understood(folder: Path, problem: Json, remark: str = "") -> list[Element]:
-    if not problem:
+    if not problem["regions"]:
         return []
     physics = PHYSICS[problem["physics"]]
     kind = f"This is a problem of {physics.name or 'the general equation'}."

@@ -1,0 +1,76 @@
+"""Reading stored files in today's terms. All that is known of earlier releases' files is here."""
+
+import copy
+import shlex
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from solver.physics import physics_with
+from solver.runtime.errors import InputError
+from solver.storage import formats
+from solver.storage.tables import Json, read_json
+
+_ADDED_TO_GEOMETRY = {"deviation": None, "depth": None, "sector": None}
+_ADDED_TO_SUMMARY = {"iteration": None, "quantities": {}, "accepted": {}}
+# In place of the problem.json that 1.0 did not write, nor a run that has no finished level.
+_UNDESCRIBED = {
+    **{"name": "A run", "text": None, "command": None, "physics": "", "unit": "", "sector": None},
+    **{"open": False, "regions": [], "boundaries": [], "lines": []},
+}
+
+
+class _Summary(dict[str, Any]):
+    """It equals the stored JSON, and yet answers for the keys that have been added since."""
+
+    def __missing__(self, key: str) -> Any:
+        return copy.deepcopy({**_ADDED_TO_SUMMARY, "geometry": _ADDED_TO_GEOMETRY}[key])
+
+
+class _Geometry(dict[str, Any]):
+    def __missing__(self, key: str) -> Any:
+        return _ADDED_TO_GEOMETRY[key]
+
+
+def read_summary(folder: Path) -> Json:
+    """Empty if the run has not ended."""
+    if not (path := folder / formats.SUMMARY).exists():
+        return {}
+    summary = _Summary(read_json(path, formats.SUMMARY_VERSION))
+    if "geometry" in summary:
+        summary["geometry"] = _Geometry(summary["geometry"])
+    return summary
+
+
+def read_problem(folder: Path) -> Json:
+    if not (path := folder / formats.PROBLEM).exists():
+        return copy.deepcopy(_UNDESCRIBED)
+    problem = read_json(path, formats.PROBLEM_VERSION)
+    for line in problem["lines"]:
+        if not formats.LINE.fullmatch(line["file"]):
+            raise InputError(f"{path} is damaged: it names {line['file']!r}.")
+    # 1.1 kept the folders of the problem's path.
+    typed, problem["name"] = problem["name"], Path(problem["name"]).name
+    if problem["command"]:
+        bare = shlex.quote(problem["name"])
+        problem["command"] = problem["command"].replace(f"run {shlex.quote(typed)}", f"run {bare}")
+    return problem
+
+
+def read_last_level(path: Path, problem: Json) -> tuple[int, dict[str, np.ndarray], Json]:
+    """From solution.h5, its number and its arrays; and `problem`, with what only they can tell."""
+    import h5py
+
+    try:
+        with h5py.File(path, locking=False) as content:
+            level = max(int(name.removeprefix("level_")) for name in content)
+            arrays = {name: values[()] for name, values in content[f"level_{level}"].items()}
+    except (OSError, ValueError) as error:
+        raise InputError(f"{path} is missing or damaged: {error}") from None
+    arrays.setdefault("boundaries", arrays["topology"][:0])
+    if not problem["regions"]:
+        physics, tags = physics_with(arrays), np.unique(arrays["region"]).tolist()
+        problem = problem | {"physics": physics.name, "unit": "m" if physics.unit else ""}
+        problem["regions"] = [{"name": str(tag), "tag": tag} for tag in tags]
+    return level, arrays, problem
