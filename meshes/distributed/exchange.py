@@ -1,6 +1,7 @@
 """Moving array entries between ranks. Everything here is collective."""
 
 from mpi4py import MPI
+from mpi4py.util import pkl5
 
 import numpy as np
 from dolfinx import common, la
@@ -16,6 +17,7 @@ def fetch(comm: MPI.Comm, rows: np.ndarray, wanted: np.ndarray) -> np.ndarray:
     if comm.size == 1:
         return rows[wanted]
     starts = np.cumsum([0, *comm.allgather(len(rows))])
+    comm = pkl5.Intracomm(comm)  # before MPI 4, other pickled messages end at 2 GiB
     owners = np.searchsorted(starts, wanted, side="right") - 1
     order = np.argsort(owners.astype(np.min_scalar_type(comm.size)), kind="stable")
     cuts = np.cumsum(np.bincount(owners, minlength=comm.size))[:-1]

@@ -8,38 +8,30 @@ from pathlib import Path
 
 from mpi4py import MPI
 
+import psutil
+
 from solver.adapt.outlook import NEAR
 from solver.adapt.records import LevelRecord
-from solver.linear.recipes import THOROUGH_UP_TO
 from solver.problem.settings import Settings
 
 SMALL = 30e6  # bytes; a level that needs less is assumed to fit
 RESERVE = 40e6  # on each rank, for libraries and kernels that are loaded later
+PROOF = 4  # how many times the memory of a solve a proof takes
 
 
 class Footprint:
-    """Predicts the peak from the number of cells. The factors are measured, with a margin."""
+    """Scales the memory in use by the growth of the mesh. Freed memory stays in the process, so
+    that is close to the peak so far."""
 
     def __init__(self, settings: Settings, dimension: int, comm: MPI.Comm) -> None:
         self._settings, self._dimension, self._comm = settings, dimension, comm
-        self._base = _resident()
-
-    def bytes_needed(self, cells: float) -> float:
-        settings, d = self._settings, self._dimension
-        p = settings.degree
-        per_cell = 300.0 * d + (20 if d == 2 else 14) * comb(p + d, d) ** 2 * (2 if p > 1 else 1)
-        if settings.linear_solver == "amg":
-            per_cell *= 1.5
-        if settings.linear_solver == "direct":
-            dofs = cells * p**d / (2 if d == 2 else 6)
-            per_cell += dofs * (900 if d == 2 else 120 * dofs ** (1 / 3)) / cells
+        self._base = psutil.Process().memory_info().rss
+        # For what cannot have been measured yet: a resumed run's first solve, and the proof.
+        self._per_cell = 100 * dimension + 45 * comb(settings.degree + dimension, dimension) ** 2
         if settings.bound or settings.accuracy or settings.goal_rtol:
-            per_cell += 40 * ((d + 1) * comb(p + d - 1, d - 1)) ** 2
-            if d == 2 and p > 1:  # the factors of `thorough` solves
-                factored = min(cells * p * p / 2, THOROUGH_UP_TO)
-                per_cell += 900 * (2 if settings.goal_rtol else 1) * factored / cells
-        # In parallel, matrices are copied once more, and repartitioning holds the mesh twice.
-        return cells * per_cell * (1.6 if self._comm.size > 1 else 1)
+            self._per_cell *= PROOF
+        if comm.size > 1:  # matrices are copied once more, and repartitioning holds the mesh twice
+            self._per_cell = int(1.6 * self._per_cell)
 
     def allows_next(self, levels: Sequence[LevelRecord]) -> bool:
         """Collective."""
@@ -49,25 +41,17 @@ class Footprint:
         cells = min(levels[-1].cells + 1.1 * gain * levels[-1].marked, most * levels[-1].cells)
         if (growth := self._settings.growth) > 1:
             cells = max(cells, NEAR * growth * levels[-1].cells)
-        if (needed := self.bytes_needed(cells)) < SMALL:
+        if (needed := self._per_cell * cells) < SMALL:
             return True
-        import psutil
-
-        held = _resident() - self._base
-        # Also scale up the memory in use now, in case the solver needs more than predicted.
+        memory = psutil.Process().memory_info()
+        held = memory.rss - self._base
         more = max(needed / comm.size, held * cells / levels[-1].cells) + RESERVE - held
         free = min(psutil.virtual_memory().available, cgroup_room())
         host = os.uname().nodename
         on_host = sum(extra for name, extra in comm.allgather((host, more)) if name == host)
         limit = resource.getrlimit(resource.RLIMIT_AS)[0]
-        addressable = limit < 0 or psutil.Process().memory_info().vms + 1.3 * more < limit
+        addressable = limit < 0 or memory.vms + 1.3 * more < limit
         return all(comm.allgather(on_host < 0.95 * free and addressable))
-
-
-def _resident() -> int:
-    import psutil
-
-    return psutil.Process().memory_info().rss
 
 
 def cgroup_room(

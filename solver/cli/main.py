@@ -14,7 +14,7 @@ from collections.abc import Iterator
 from solver.cli import arguments, tools
 from solver.cli.console import Console
 from solver.runtime import environment, launcher
-from solver.runtime.errors import InputError, SolverError
+from solver.runtime.errors import OUT_OF_MEMORY, InputError, SolverError
 
 GRACE = 5  # seconds in which the other ranks may run into the same error
 
@@ -86,12 +86,17 @@ def _in_parallel(parsed: Namespace, console: Console) -> int:
 
 
 def _report(error: Exception, console: Console, prefix: str = "Error: ") -> int:
+    if isinstance(error, RecursionError):  # UFL and FFCx walk a formula's derivatives recursively
+        error = InputError("A formula is nested too deeply to be compiled. Simplify it.")
     message = str(error)
     explained = type(error).__name__ == "CompileError"  # importing it would load NumPy
     if isinstance(error, OSError) and error.filename:
         message = f"Cannot write {error.filename}: {error.strerror}. What was written before stays."
-    elif isinstance(error, MemoryError):
-        message = "Out of memory. Ask for a smaller mesh, with --max-dofs for example."
+    elif isinstance(error, MemoryError) or getattr(error, "ierr", None) == OUT_OF_MEMORY:
+        message = (
+            "Out of memory. If no level was finished, lower --degree, or start from a coarser "
+            "mesh. Otherwise end the refinement sooner, with --max-dofs for example."
+        )
     elif not (explained or isinstance(error, InputError | SolverError | environment.SetupError)):
         message = f"{error!r}\n{''.join(traceback.format_exception(error)).rstrip()}"
     console.warn(message, prefix)

@@ -15,8 +15,12 @@ from petsc4py import PETSc
 
 from solver.discrete.sparse import sparse
 from solver.discrete.ties import Ties
+from solver.runtime.collective import together
+from solver.runtime.errors import SolverError
 
 SORTED_AT_ONCE = 1 << 15  # entries; they stay in the cache, and their keys within 64 bits
+MOST_ENTRIES = 2**31 - 1  # on one rank, since their places are numbered in 32 bits
+MOST_ROWS = np.iinfo(PETSc.IntType).max
 
 
 class Pattern:
@@ -38,6 +42,11 @@ class Pattern:
         """`numbers` and `fixed` go by local dof. `dofs` has a row for each cell."""
         self._comm, self._owned, n = comm, owned, dofs.shape[1]
         firsts = np.cumsum([0, *comm.allgather(owned)])
+        if firsts[-1] > MOST_ROWS:
+            raise SolverError(
+                f"There are {firsts[-1]} unknowns, and this PETSc can number only {MOST_ROWS}. "
+                "Lower the degree or max_dofs, or use a PETSc with 64-bit indices."
+            )
         first, signs = int(firsts[comm.rank]), (~fixed).astype(np.int8)
         idle = np.flatnonzero(fixed[:owned])
         if ties:
@@ -66,8 +75,10 @@ class Pattern:
         strips.sort()
         strips = strips[slice(*np.searchsorted(strips, [0, owned << 32]))]
         columns, shape = np.vstack([columns, more[:, 1:]]), (owned, int(firsts[-1]))
-        self._starts, self._indices = _compressed(strips, columns, len(dofs), slots, shape)
-        self._cuts, self._length = cuts * n, len(self._indices) + len(foreign) * n
+        with together(comm):
+            self._starts, self._indices = _compressed(strips, columns, len(dofs), slots, shape)
+            self._cuts, self._length = cuts * n, len(self._indices) + len(foreign) * n
+            _require_room(max(self._length, len(slots)))
         slots[foreign] = np.arange(len(self._indices), self._length).reshape(-1, n)
         self._slots = slots[: len(rows)].reshape(len(dofs), n * n)
         self._received, self._diagonal = np.split(slots[len(rows) :], [len(more) - len(idle)])
@@ -80,11 +91,19 @@ class Pattern:
             signs = self._signs[cells[rows]]
             local[rows] *= (signs[:, :, None] * signs[:, None]).reshape(len(rows), n * n)
             np.add.at(values, self._slots.take(cells, axis=0).ravel(), local.ravel())
-        own, foreign = np.split(values[: self._length], [len(self._indices)])
+        entries, foreign = np.split(values[: self._length], [len(self._indices)])
         received = np.concatenate(self._comm.alltoall(np.split(foreign, self._cuts)))
-        np.add.at(own, self._received.ravel(), received)
-        own[self._diagonal[:, 0]] = 1
-        return sparse(self._comm, self._owned, self._starts, self._indices, own)
+        np.add.at(entries, self._received.ravel(), received)
+        entries[self._diagonal[:, 0]] = 1
+        return sparse(self._comm, self._owned, self._starts, self._indices, entries)
+
+
+def _require_room(entries: int) -> None:
+    if entries > MOST_ENTRIES:
+        raise SolverError(
+            f"The matrix has more than {MOST_ENTRIES} entries on one rank, which 32-bit indices "
+            "cannot number. Use more ranks, or lower the degree or max_dofs."
+        )
 
 
 def _compressed(
@@ -101,9 +120,9 @@ def _compressed(
     cuts = np.searchsorted(strips, strips[:: max(1, SORTED_AT_ONCE // n)] >> 32 << 32)
     starts, indices, count = np.zeros(shape[0] + 1, PETSc.IntType), [np.zeros(0, PETSc.IntType)], 0
     for begin, end in pairwise([*np.unique(cuts).tolist(), len(strips)]):
-        rows, own = strips[begin:end] >> 32, strips[begin:end] & 0xFFFFFFFF
-        low, high, bits = rows[0], rows[-1] + 1, (len(own) * n).bit_length()
-        keys = columns.take(np.maximum(own // n, own - cells * (n - 1)), axis=0).ravel()
+        rows, numbers = strips[begin:end] >> 32, strips[begin:end] & 0xFFFFFFFF
+        low, high, bits = rows[0], rows[-1] + 1, (len(numbers) * n).bit_length()
+        keys = columns.take(np.maximum(numbers // n, numbers - cells * (n - 1)), axis=0).ravel()
         keys = np.repeat((rows - low) << width, n) | keys
         keys <<= bits
         keys |= np.arange(len(keys))
@@ -112,8 +131,9 @@ def _compressed(
         keys >>= bits
         fresh, places = np.ones(len(keys), bool), np.empty(len(keys), np.int32)
         np.not_equal(keys[1:], keys[:-1], out=fresh[1:])
+        _require_room(count + int(np.count_nonzero(fresh)))
         places[origins] = np.cumsum(fresh, dtype=np.int32) + (count - 1)
-        slots.view(whole).put(own, places.view(whole))
+        slots.view(whole).put(numbers, places.view(whole))
         keys = keys.compress(fresh)
         ends = np.searchsorted(keys, np.arange(1, high - low + 1) << width)
         starts[low + 1 : high + 1], count = count + ends, count + len(keys)

@@ -8,13 +8,14 @@ from mpi4py import MPI
 
 from petsc4py import PETSc
 
-from solver.runtime.errors import InputError
+from solver.runtime.errors import OUT_OF_MEMORY, InputError
+
+LARGE_RESIDUAL = 0.5  # of the right-hand side; the next nonlinear step corrects a smaller one
 
 _PRINTS = re.compile(r"(^|_)(monitor|view|converged_reason|converged_rate)")
 _NEEDS_VALUE = re.compile(r"_(type|rtol|atol|divtol|max_it|convergence_test)$")
 _OF_A_SOLVER = re.compile(r"(ksp|pc|mg|sub|snes|mat_mumps|mat_superlu)_")
-_BLINDING = {"ksp_norm_type": "none", "ksp_convergence_test": "skip"}
-_STOPPING = {"ksp_rtol", "ksp_atol", "ksp_max_it"}
+_ENDLESS = {("ksp_norm_type", "none"), ("ksp_convergence_test", "skip")}  # without ksp_max_it
 
 
 class PetscOptions:
@@ -22,30 +23,18 @@ class PetscOptions:
 
     Attributes:
         given: The options that go to PETSc.
-        steering: The given options that change the solve, unlike monitors and views.
-        read: The names that PETSc has read, on this rank.
-        unused: The names that no rank has read, or None before the first solve.
-        checked_size: The size of the last system whose solution was checked.
-        error: The worst relative error of a solve of that size, or zero if all were negligible.
-        longest: The largest norm of a checked solution, as a scale for what is negligible.
+        steering: Those that change the solve, unlike monitors and views.
+        stop_the_solver: Whether they replace our convergence test.
     """
 
     def __init__(self, given: Mapping[str, str] | None = None) -> None:
         self.given = dict(_normal(name, value) for name, value in (given or {}).items())
-        self._blinding = {k: v for k, v in _BLINDING.items() if self.given.get(k, "").lower() == v}
-        if "ksp_max_it" in self.given or self.given.get("ksp_type") == "preonly":
-            self._blinding = {}
-        for name in self._blinding:
-            del self.given[name]
+        self._unused = set(self.given)
+        self._residuals = {0: 0.0}  # the largest, by the size of the system
+        if "ksp_max_it" not in self.given and self.given.get("ksp_type") != "preonly":
+            self.given = {k: v for k, v in self.given.items() if (k, v.lower()) not in _ENDLESS}
         self.steering = {k: v for k, v in self.given.items() if not _PRINTS.search(k)}
-        self.unused: set[str] | None = None
-        self.checked_size, self.error, self.longest = 0, 0.0, 0.0
-        self.read: set[str] = set()
-
-    @property
-    def stop_the_solver(self) -> bool:
-        """Whether the user's tolerances or iteration limit replace our convergence test."""
-        return bool(self.given.keys() & _STOPPING)
+        self.stop_the_solver = bool(self.given.keys() & {"ksp_rtol", "ksp_atol", "ksp_max_it"})
 
     def companions(self) -> dict[str, str]:
         """Further options, without which the given ones would not do what they seem to."""
@@ -70,7 +59,7 @@ class PetscOptions:
                 held.append(name)
             yield
         except PETSc.Error as error:
-            if not self.given:
+            if not self.given or error.ierr == OUT_OF_MEMORY:
                 raise
             detail = re.sub(r"^\[\d+\]", "", str(error).strip().splitlines()[-1]).strip(" .")
             raise InputError(
@@ -80,42 +69,39 @@ class PetscOptions:
         finally:
             for name in held:
                 if options[name] == self.given.get(name) and database.used(prefix + name):
-                    self.read.add(name)
+                    self._unused.discard(name)
                 database.delValue(prefix + name)
 
-    def note_use(self, comm: MPI.Comm) -> None:
-        """Update `unused`. Collective, since a rank without rows may read fewer options."""
-        if self.given and self.unused != set():
-            self.unused = set(self.given).difference(*comm.allgather(self.read))
+    def note_solve(self, comm: MPI.Comm, size: int, residual: float) -> None:
+        """Collective, since a rank without rows may read fewer options."""
+        if self.given:
+            self._unused.intersection_update(*comm.allgather(self._unused))
+        self._residuals[size] = max(self._residuals.get(size, 0), residual)
 
     def warnings(self) -> list[str]:
         """For the end of a run, since an option may apply only on its later levels."""
-        found = []
-        if self.error:
-            found.append(
+        warnings, last_size = [], max(self._residuals)
+        if (residual := self._residuals[last_size]) > LARGE_RESIDUAL:
+            warnings.append(
                 f"With petsc_options '{spelt(self.steering)}', the linear solves on the last mesh "
-                f"have an error of up to {self.error:.0%}, so the solution may be far off. Let the "
-                "solver iterate further, as with '-ksp_type cg -ksp_rtol 1e-8', or leave them out."
+                f"leave a residual of up to {residual:.0%}, so the solution may be far off. Iterate "
+                "further, as with '-ksp_type cg -ksp_rtol 1e-8', or leave them out."
             )
-        if self._blinding:
-            found.append(
-                f"'{spelt(self._blinding)}' in petsc_options was ignored, because nothing would "
-                "end the iteration. Leave it out, or add -ksp_max_it."
-            )
-        if self.unused:
-            found.append(
-                f"PETSc did not use {_listed(self.unused)} of petsc_options. Check the spelling, "
-                "and that the solver in use has such an option; -ksp_view shows that solver."
+        if self._unused and last_size:
+            warnings.append(
+                f"PETSc did not use {_listed(self._unused)} of petsc_options. Check the spelling, "
+                "and that the solver in use has such an option: -ksp_view shows that solver. Small "
+                "systems are factorised, and only -ksp_max_it allows the stopping test to be off."
             )
         database = PETSc.Options()
-        # Warn of global options that nothing read. Any that were read served another solver.
+        # Global options that were read have served another solver.
         outside = [k for k in database.getAll() if _OF_A_SOLVER.match(k.lower())]
         if outside := [name for name in outside if not database.used(name)]:
-            found.append(
+            warnings.append(
                 f"{_listed(outside)} had no effect: the linear solver does not read PETSc's global "
                 "options, such as PETSC_OPTIONS and .petscrc. Use the setting petsc_options."
             )
-        return found
+        return warnings
 
 
 def spelt(options: Mapping[str, str]) -> str:

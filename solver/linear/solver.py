@@ -2,24 +2,23 @@
 
 import itertools
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass
-from functools import cached_property
-
-from mpi4py import MPI
 
 import numpy as np
 from petsc4py import PETSc
 
-from solver.discrete.sparse import detached, sparse
+from solver.discrete.sparse import detached
 from solver.linear.options import PetscOptions, spelt
-from solver.linear.recipes import DIRECT_UP_TO, THOROUGH, factorisation, factorises, multilevel
-from solver.runtime.errors import InputError, SolverError
+from solver.linear.recipes import THOROUGH, factorisation, factorises, multilevel
+from solver.runtime.errors import SolverError
 
 TOO_SMALL = 500  # GAMG can deadlock in parallel on fewer unknowns, so these are always factorised
 FACTORS = ("lu", "cholesky")
 # With any other preconditioner, the norm that CG reports can be far below the error.
 STRONG = (*FACTORS, "redundant", "mg", "gamg", "hypre", "ml")
+# MUMPS's INFOG(1) if a work array was too small. PETSc reports that as it does a lack of memory.
+SHORT_OF_WORKSPACE = (-8, -9, -11, -12, -14, -15, -17, -20)
+SHORT_OF_MEMORY = (-5, -7, -13, -19, *SHORT_OF_WORKSPACE)
 
 _serial = itertools.count()
 
@@ -80,28 +79,43 @@ class LinearSolver:
         x, right = self._matrix.createVecs()
         right.array[:] = b
         user, ksp = self._user, self._ksp
-        strong = ksp.pc.getType() in STRONG
         if not user.stop_the_solver:
+            strong = ksp.pc.getType() in STRONG
             test = (tolerance, 1000) if strong else (Tolerance(0, 1e-8, 1e-8), 10_000)
             ksp.setConvergenceTest(_convergence_test(*test))
         with user.in_force(ksp.getOptionsPrefix(), self._options):
             ksp.solve(right, x)
-            reason = ksp.getConvergedReason()
-            if reason > 0 and user.steering:
-                tested = strong and not user.stop_the_solver and ksp.getIterationNumber() > 1
-                self._check(right, x, tolerance.goal, tested)
-        if reason < 0 and self._remedied(reason):
+        if (reason := ksp.getConvergedReason()) < 0:
+            if not self._remedied(reason):
+                raise self._failure(self._cause(reason))
             self._configure()
             return self.solve(b, tolerance)
-        if reason < 0:
-            name = next(k for k, v in vars(PETSc.KSP.ConvergedReason).items() if v == reason)
-            raise self._failure(f"failed with {name}")
-        first = user.unused is None
-        user.note_use(self._comm)
-        if first and user.unused and self._asked != "direct":
-            _rehearse(self._asked, self._symmetric, user)
-            user.note_use(self._comm)
+        user.note_solve(self._comm, self._size, self._residual(right, x))
         return x.array.copy(), ksp.getIterationNumber()
+
+    def _residual(self, b: PETSc.Vec, x: PETSc.Vec) -> float:
+        """The true one, relative to b, if the user's options may have spoilt the solve."""
+        if not (self._user.steering and b.norm()):
+            return 0.0
+        if not 0 < abs(x.dot(b)) < np.inf:
+            raise self._failure("got no nearer to the solution")
+        return (b - self._matrix @ x).norm() / b.norm()
+
+    def _cause(self, reason: int) -> str:
+        """Why a solve failed. Collective, since only some ranks may have met a zero pivot."""
+        code = next(filter(None, self._comm.allgather(self._ksp.pc.getFailedReason())), 0)
+        names = vars(PETSc.PC.FailedReason if code else PETSc.KSP.ConvergedReason)
+        name = next((k for k, v in names.items() if v == (code or reason)), "an unknown reason")
+        if name.endswith("ZEROPIVOT"):
+            return "met a zero pivot, so the matrix is singular. Check where mu vanishes"
+        if name == "FACTOR_OUTMEMORY" or self._mumps_status() in SHORT_OF_MEMORY:
+            return "ran out of memory as it factorised. Use multigrid, or a lower degree"
+        return f"failed with {name}"
+
+    def _mumps_status(self) -> int:
+        pc = self._ksp.pc
+        by_mumps = pc.getType() in FACTORS and pc.getFactorSolverType() == "mumps"
+        return pc.getFactorMatrix().getMumpsInfog(1) if by_mumps else 0
 
     def _failure(self, what: str) -> SolverError:
         if steering := self._user.steering:
@@ -118,7 +132,7 @@ class LinearSolver:
         if self._options["pc_type"] in FACTORS:
             # MUMPS shares out work by the ranks' load, and can outgrow the space that it guessed.
             self._room *= 8
-            return self._room < 5000
+            return self._mumps_status() in SHORT_OF_WORKSPACE and self._room < 5000
         indefinite = reason == reasons.DIVERGED_INDEFINITE_PC
         if indefinite and self.kind != "direct" and self._relaxation > 2 / self._comm.size:
             self._relaxation /= 2
@@ -165,48 +179,6 @@ class LinearSolver:
             # With a good preconditioner, CG's natural norm is the error in the inner product.
             options |= {"ksp_type": "cg", "ksp_norm_type": "natural"}
         return options | multilevel(chain, self._symmetric, self._relaxation)
-
-    def _check(self, b: PETSc.Vec, x: PETSc.Vec, goal: float, tested: bool) -> None:
-        """Measure the error that the user's options leave, if there is room for doubt."""
-        user, residual = self._user, b.duplicate()
-        if tested and not user.error and self._size < 2 * user.checked_size:
-            return  # our own test was met, and has just proved reliable with this preconditioner
-        if self._size != user.checked_size:
-            user.checked_size, user.error = self._size, 0.0
-        self._matrix.mult(x, residual)
-        residual.aypx(-1, b)
-        user.longest = max(user.longest, abs(found := x.dot(b)) ** 0.5)
-        if residual.norm() <= 1e-7 * b.norm():
-            return
-        if not 0 < found < np.inf:
-            raise self._failure("got no nearer to the solution")
-        rest = b.duplicate()
-        rest.array[:] = self._reference.solve(residual.array, Tolerance(0, 0.01, 0.01))[0]
-        error, size = abs(rest.dot(residual)) ** 0.5, abs(found + rest.dot(b)) ** 0.5
-        # An error below half the solution is harmless: the next nonlinear step corrects it.
-        # The goal alone cannot tell what is negligible, as it grows with a wrong iterate.
-        if error > max(0.5 * size, min(goal, 1e-4 * user.longest)):
-            user.error = max(user.error, error / size)
-
-    @cached_property
-    def _reference(self) -> "LinearSolver":
-        chain = self._chain
-        return LinearSolver(self._matrix, "auto", lambda: chain, self._symmetric)
-
-
-def _rehearse(kind: str, symmetric: bool, user: PetscOptions) -> None:
-    """Solve a large dummy system, so that options for large levels are not reported as unused."""
-    size, comm = 2 * DIRECT_UP_TO, MPI.COMM_SELF
-    rows = np.arange(size + 1)
-    matrix = sparse(comm, size, rows, rows[:-1], np.ones(size))
-    pairs = sparse(comm, size // 2, rows, rows[:-1] // 2, np.ones(size))
-    quiet = PetscOptions(user.steering)
-    quiet.unused = set()
-    with suppress(InputError, SolverError):  # the real problem may not share the failure
-        LinearSolver(matrix, kind, lambda: [pairs], symmetric, quiet).solve(
-            np.ones(size), Tolerance(0, 0.1, 0.1)
-        )
-    user.read |= quiet.read
 
 
 def _convergence_test(tolerance: Tolerance, most: int) -> Callable[[PETSc.KSP, int, float], int]:

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from mpi4py import MPI
+from mpi4py.util import pkl5
 
 from solver.runtime.errors import InputError, SolverError, Stopped
 
@@ -36,7 +37,12 @@ def on_root[T](comm: MPI.Comm, work: Callable[[], T]) -> T:
     with together(comm):
         if comm.rank == 0:
             result = work()
-    return comm.bcast(result) if comm.size > 1 else result  # type: ignore[return-value]
+    return large(comm).bcast(result) if comm.size > 1 else result  # type: ignore[return-value]
+
+
+def large(comm: MPI.Comm) -> pkl5.Intracomm:
+    """The communicator, for objects of any size. Before MPI 4, other pickles end at 2 GiB."""
+    return pkl5.Intracomm(comm)
 
 
 def lasting(comm: MPI.Intracomm) -> MPI.Intracomm:

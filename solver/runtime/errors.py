@@ -3,6 +3,8 @@
 from collections.abc import Iterable
 from difflib import get_close_matches
 
+OUT_OF_MEMORY = 55  # the `ierr` of a PETSc.Error that stands for a MemoryError
+
 
 class InputError(ValueError):
     """The problem or a setting is at fault. The message names the cause and the remedy."""

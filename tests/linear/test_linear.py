@@ -1,35 +1,80 @@
-"""Where linear solvers can fail in parallel."""
+"""Where linear solvers can fail, also in parallel."""
 
 from mpi4py import MPI
 
+import numpy as np
 import pytest
 from problems import named
 
 import solver
-from solver.linear import recipes as linear_recipes
-from solver.linear.solver import LinearSolver
+from solver.discrete import pattern
+from solver.discrete.sparse import sparse
+from solver.linear import recipes
+from solver.linear.solver import LinearSolver, Tolerance
 
-pytestmark = pytest.mark.any_ranks
+SIZE = 3000  # on each rank; more than PETSc's own factorisation is given
 
 
-def test_a_factorisation_that_runs_out_of_workspace_is_tried_again(monkeypatch):
-    settings = {"linear_solver": "direct", "theta": 1, "max_levels": 6}
-    expected, defaults, rooms = (
-        solver.solve(named("l-shape"), **settings),
-        LinearSolver._defaults,
-        [],
-    )
+def factorised(diagonal):
+    """The solution for a right-hand side of ones."""
+    comm, rows = MPI.COMM_WORLD, np.arange(len(diagonal) + 1)
+    matrix = sparse(comm, len(diagonal), rows, rows[:-1] + comm.rank * len(diagonal), diagonal)
+    linear = LinearSolver(matrix, "direct", list)
+    return linear.solve(np.ones(len(diagonal)), Tolerance(0, 0.1, 0.1))[0]
 
-    def starved_at_first(self, chain):
+
+@pytest.fixture
+def attempts(monkeypatch):
+    """The spare workspace of each factorisation, and options to add to the first."""
+    rooms, first, defaults = [], {}, LinearSolver._defaults
+
+    def noted(self, chain):
         rooms.append(self._room)
-        return defaults(self, chain) | ({"mat_mumps_icntl_14": "-99"} if self._room < 100 else {})
+        return defaults(self, chain) | (first if self._room < 100 else {})
 
-    monkeypatch.setattr(LinearSolver, "_defaults", starved_at_first)
-    found = solver.solve(named("l-shape"), **settings)
-    assert found.summary["energy"] == pytest.approx(expected.summary["energy"], rel=1e-12)
+    monkeypatch.setattr(LinearSolver, "_defaults", noted)
+    return rooms, first
+
+
+@pytest.mark.any_ranks
+def test_a_factorisation_that_runs_out_of_workspace_is_tried_again(attempts):
+    settings = {"linear_solver": "direct", "theta": 1, "max_levels": 6}
+    expected, (rooms, first) = solver.solve(named("l-shape"), **settings), attempts
+    first["mat_mumps_icntl_14"] = "-99"
+    result = solver.solve(named("l-shape"), **settings)
+    assert result.summary["energy"] == pytest.approx(expected.summary["energy"], rel=1e-12)
     assert max(rooms) > 100
 
 
+@pytest.mark.any_ranks
+@pytest.mark.parametrize("size", [10, SIZE])
+def test_a_zero_pivot_is_named_and_not_tried_again(attempts, size):
+    assert factorised(np.full(size, 4.0)) == pytest.approx(0.25)
+    with pytest.raises(solver.SolverError, match="zero pivot"):
+        factorised(np.arange(size, dtype=float) + MPI.COMM_WORLD.rank)
+    assert len(attempts[0]) == 2
+
+
+def test_a_lack_of_memory_is_named_and_not_tried_again(attempts):
+    rooms, first = attempts
+    first["mat_mumps_icntl_23"] = "1"  # MB
+    with pytest.raises(solver.SolverError, match="out of memory"):
+        factorised(np.ones(10 * SIZE))
+    assert len(rooms) == 1
+
+
+@pytest.mark.any_ranks
+@pytest.mark.parametrize(
+    ("limit", "remedy"), [("MOST_ENTRIES", "more ranks"), ("MOST_ROWS", "64-bit indices")]
+)
+def test_a_matrix_beyond_the_range_of_indices_is_refused(monkeypatch, limit, remedy):
+    if limit == "MOST_ROWS" or MPI.COMM_WORLD.rank == 0:
+        monkeypatch.setattr(pattern, limit, 300)
+    with pytest.raises(solver.SolverError, match=remedy):
+        solver.solve(named("l-shape"), theta=1, max_levels=5)
+
+
+@pytest.mark.any_ranks
 def test_the_smoother_stays_definite_where_ranks_meet():
     settings = {"degree": 2, "theta": 0.8, "max_dofs": 3000}
     direct, amg = (
@@ -39,16 +84,18 @@ def test_the_smoother_stays_definite_where_ranks_meet():
     assert max(step.linear_iterations for step in amg.steps) > 1
 
 
+@pytest.mark.any_ranks
 @pytest.mark.parametrize("options", [None, "-pc_type lu"])
 def test_a_petsc_without_mumps_factorises_all_the_same(monkeypatch, options):
     settings = {"linear_solver": "direct", "theta": 1, "max_dofs": 2500, "petsc_options": options}
     expected = solver.solve(named("l-shape"), **settings).summary
-    monkeypatch.setattr(linear_recipes, "PACKAGE", "missing")
-    found = solver.solve(named("l-shape"), **settings).summary
-    assert found["energy"] == pytest.approx(expected["energy"], rel=1e-12)
-    assert found["warnings"] == expected["warnings"]
+    monkeypatch.setattr(recipes, "PACKAGE", "missing")
+    result = solver.solve(named("l-shape"), **settings).summary
+    assert result["energy"] == pytest.approx(expected["energy"], rel=1e-12)
+    assert result["warnings"] == expected["warnings"]
 
 
+@pytest.mark.any_ranks
 def test_all_ranks_warn_alike_of_petsc_options():
     options = "-ksp_type preonly -pc_type bjacobi -sub_pc_type jacobi -misspelt"
     settings = {"petsc_options": options, "lam": 100, "theta": 1, "max_dofs": 500}

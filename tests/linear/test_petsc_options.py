@@ -16,10 +16,10 @@ def solved(options, name="b-sine", max_dofs=2500, **settings):
     return solver.solve(problem, **settings).summary
 
 
-def is_right(found):
-    if found["probes"]:  # b-smooth
-        return found["error"] < 2e-2 and found["probes"]["p"]["u"] == pytest.approx(1, abs=1e-3)
-    return found["error"] < 4e-3 and found["energy"] == pytest.approx(-(np.pi**2) / 4, rel=1e-5)
+def is_right(result):
+    if result["probes"]:  # b-smooth
+        return result["error"] < 2e-2 and result["probes"]["p"]["u"] == pytest.approx(1, abs=1e-3)
+    return result["error"] < 4e-3 and result["energy"] == pytest.approx(-(np.pi**2) / 4, rel=1e-5)
 
 
 @pytest.mark.parametrize(
@@ -40,13 +40,13 @@ def is_right(found):
     ],
 )
 def test_options_that_can_work_give_the_solution_without_a_warning(options):
-    found = solved(options)
-    assert is_right(found) and not found["warnings"]
+    result = solved(options)
+    assert is_right(result) and not result["warnings"]
 
 
 def test_a_preconditioner_alone_iterates():
-    found, direct = (solved(options, "b-smooth", 1000) for options in ("-pc_type jacobi", None))
-    assert is_right(found) and found["error"] == pytest.approx(direct["error"], rel=0.05)
+    result, direct = (solved(options, "b-smooth", 1000) for options in ("-pc_type jacobi", None))
+    assert is_right(result) and result["error"] == pytest.approx(direct["error"], rel=0.05)
 
 
 @pytest.mark.parametrize(
@@ -58,9 +58,9 @@ def test_a_preconditioner_alone_iterates():
     ],
 )
 def test_an_iteration_that_could_not_end_gets_a_test(name, options):
-    found = solved(options, name)
-    (warning,) = found["warnings"]
-    assert is_right(found) and f"'{options.removeprefix('-ksp_type cg ')}'" in warning
+    result = solved(options, name)
+    (warning,) = result["warnings"]
+    assert is_right(result) and f"did not use {options.split()[-2]} of" in warning
 
 
 @pytest.mark.parametrize(
@@ -109,12 +109,17 @@ def test_a_solver_that_diverges_is_named():
         solved("-ksp_type richardson -pc_type none")
 
 
-def test_an_option_for_larger_levels_is_not_taken_for_a_misspelt_one():
-    for max_dofs in (100, 2500):
-        (warning,) = solved("-mg_levels_ksp_max_it 2 -pc_tpye sor", max_dofs=max_dofs)["warnings"]
-        assert "-pc_tpye" in warning and "mg_levels" not in warning
-    (warning,) = solved("-mg_levels_ksp_max_it 2", max_dofs=100, linear_solver="direct")["warnings"]
+def test_an_option_that_only_the_larger_levels_use_is_not_taken_for_a_misspelt_one():
+    (warning,) = solved("-mg_levels_ksp_max_it 2 -pc_tpye sor")["warnings"]
+    assert "-pc_tpye" in warning and "mg_levels" not in warning
+    (warning,) = solved("-mg_levels_ksp_max_it 2", max_dofs=100)["warnings"]
     assert "-mg_levels_ksp_max_it" in warning
+
+
+@pytest.mark.parametrize("options", ["-pc_type gamg", "-pc_type mg", "-pc_type sor"])
+def test_a_contrast_causes_no_false_alarm(options):
+    result = solver.solve(solver.load("c-core"), petsc_options=options, theta=0.8, max_dofs=3000)
+    assert not result.summary["warnings"]
 
 
 def test_the_last_of_two_values_counts():

@@ -12,7 +12,7 @@ from pages import PAGES, blocks, commands_of, examples_in, page
 
 import solver
 from solver import examples
-from solver.input.bh.reading import read_table
+from solver.input.bh.reading import table_of
 
 # These are followed step by step. In the others, the commands are only parsed.
 FOLLOWED = ["README.md", "python.md", *(p.name for p in PAGES if p.name.startswith("tutorial"))]
@@ -83,6 +83,6 @@ def test_the_files_and_fragments_of_a_page_load(here, name):
         elif language == "toml":
             solver.load(file)
         elif language == "csv":
-            assert len(read_table(Path(file)).b) > 1
+            assert len(table_of(Path(file).read_bytes(), {}).b) > 1
         else:
             command("inspect", file)
