@@ -1,7 +1,7 @@
 """Everything that a problem file refers to, read once and then independent of the disk."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from numbers import Real
@@ -10,13 +10,15 @@ from typing import TYPE_CHECKING
 
 from meshes.drawings import is_drawing
 from meshes.initial.data import MeshData
+from meshes.slips import Remark
 from solver import examples
 from solver.input import toml
-from solver.input.bh.reading import read_table
+from solver.input.bh.reading import MAX_MEGABYTES as TABLE_MEGABYTES
+from solver.input.bh.reading import table_of
 from solver.input.document import Document, read_document
 from solver.input.femm import is_model, translated
 from solver.input.sections.meshing import in_metres, mesh_of
-from solver.input.text import read_text
+from solver.input.text import read_bytes, read_text
 from solver.input.values import at, heading
 from solver.physics.bh_table import BHTable
 from solver.runtime.errors import InputError, suggestion
@@ -26,6 +28,7 @@ if TYPE_CHECKING:
 
 MAX_MEGABYTES = 1
 UNSAVED = "problem.toml"  # what a dict is called. Its paths start from the working folder
+_TRANSLATED = "In its translation, which convert writes out"
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +36,7 @@ class ProblemFiles:
     """What a checkpoint needs to set a problem up again.
 
     Attributes:
+        name: The file's, without its folders, since results show it.
         mesh: In metres. On rank 0 only.
         tables: By the name of the region table that refers to each.
         probes: Those that are added to the file's.
@@ -48,60 +52,88 @@ class ProblemFiles:
     accept: frozenset[str] = frozenset()
 
 
+@dataclass(frozen=True, eq=False)
+class ProblemSource:
+    """A problem's files as they were when they were read, for any values of its parameters.
+
+    Attributes:
+        shape: A mesh in its own unit, or a drawing that is yet to be meshed.
+        translation: The warnings from translating a FEMM model. None for a problem file.
+    """
+
+    name: str
+    text: str
+    shape: MeshData | Path
+    tables: dict[str, BHTable]
+    translation: tuple[Remark, ...] | None = None
+
+    def files(self, parameters: Mapping[str, object]) -> ProblemFiles:
+        """Reads nothing more of the user's. Messages name no folder."""
+        values = {name: _as_float(value) for name, value in parameters.items()}
+        with at(self.name):
+            document, mesh = read_document(self.text, values), self.shape
+            if not isinstance(mesh, MeshData):
+                with at("[mesh]" if self.translation is None else f"{_TRANSLATED}: [mesh]"):
+                    mesh, drawn = mesh_of(document, mesh)
+                # These go with the mesh, since a resumed run no longer has the drawing.
+                idle = read_document(self.text, values, drawn).warnings
+                mesh = replace(mesh, warnings=(*mesh.warnings, *idle))
+            mesh = in_metres(document, mesh)
+        mesh = replace(mesh, warnings=(*(self.translation or ()), *mesh.warnings))
+        return ProblemFiles(self.name, self.text, values, mesh, self.tables)
+
+
 def read_files(
     problem: str | Path | Mapping[str, object], parameters: Mapping[str, object], comm: "MPI.Comm"
 ) -> ProblemFiles:
-    """`problem` is a built-in's name, a path or a file's content. Collective; only rank 0 reads."""
+    """As `read_source`, with a drawing meshed. Collective; only rank 0 reads."""
+    return shared(comm, lambda: read_source(problem, parameters).files(parameters))
+
+
+def shared(comm: "MPI.Comm", read: Callable[[], ProblemFiles]) -> ProblemFiles:
+    """What rank 0 reads, on all ranks but for the mesh. Collective."""
     from solver.runtime.collective import on_root  # `inspect` uses this module without MPI
 
-    values = {name: _plain(v) for name, v in parameters.items()}
     whole = []
 
-    def read() -> ProblemFiles:
-        if isinstance(problem, Mapping):
-            with at(UNSAVED):
-                whole.append(_from_text(UNSAVED, Path(UNSAVED), toml.document(problem), values))
-        else:
-            whole.append(_read(str(problem), values))
+    def without_mesh() -> ProblemFiles:
+        whole.append(read())
         return replace(whole[0], mesh=None)
 
-    shared = on_root(comm, read)
-    return whole[0] if whole else shared
+    files = on_root(comm, without_mesh)
+    return whole[0] if whole else files
 
 
-def _plain(value: object) -> object:
-    """A number of any type as a float. Whatever else it is, the document will judge it."""
-    with suppress(OverflowError):
-        if isinstance(value, Real) and not isinstance(value, bool):
-            return float(value)
-    return value
-
-
-def _mesh(problem: Path, document: Document) -> tuple[MeshData, frozenset[str]]:
-    return mesh_of(document, _beside(problem, document.mesh.file or ""))
-
-
-def _read(name: str, parameters: dict[str, object]) -> ProblemFiles:
-    if not os.path.isfile(name):
-        name = examples.spelt(name)
-    path = examples.path(name) if name in examples.names() else Path(name)
+def read_source(
+    problem: str | Path | Mapping[str, object], parameters: Mapping[str, object]
+) -> ProblemSource:
+    """`problem` is a built-in's name, a path or a file's content. `parameters` are only checked."""
+    values = {name: _as_float(value) for name, value in parameters.items()}
+    if isinstance(problem, Mapping):
+        with at(UNSAVED):
+            return _source(UNSAVED, Path(UNSAVED), toml.document(problem), values)
+    given = str(problem) if os.path.isfile(problem) else examples.spelt(str(problem))
+    path, name = (
+        examples.path(given) if given in examples.names() else Path(given),
+        Path(given).name,
+    )
     if not path.suffix and not path.is_file():
-        advice = suggestion(name, examples.names())
-        raise InputError(f"'{name}' is neither a problem file nor a built-in example. {advice}")
-    with at(name):
+        advice = suggestion(given, examples.names())
+        raise InputError(f"'{given}' is neither a problem file nor a built-in example. {advice}")
+    with at(given):
         if path.suffix.lower() in (".msh", ".xdmf", ".vtu", ".mesh", ".inp"):
             raise InputError("This is a mesh. Name it under [mesh] in a .toml problem file.")
         if is_drawing(path):
             raise InputError("This is a drawing. Name it under [mesh] in a .toml problem file.")
         if not is_model(path):
-            return _from_toml(name, path, parameters)
-        with translated(path) as (problem, warnings):
-            files = _from_toml(name, problem, parameters)
-    assert files.mesh
+            return _source(name, path, read_text(path, MAX_MEGABYTES), values)
+        with translated(path) as (path, warnings):
+            source = _source(name, path, read_text(path, MAX_MEGABYTES), values)
     # How the translation's own tables were read is of no interest.
-    tables = {k: replace(t, reading=t.reading.rpartition("; ")[2]) for k, t in files.tables.items()}
-    mesh = replace(files.mesh, warnings=(*warnings, *files.mesh.warnings))
-    return replace(files, mesh=mesh, tables=tables)
+    tables = {
+        k: replace(t, reading=t.reading.rpartition("; ")[2]) for k, t in source.tables.items()
+    }
+    return replace(source, tables=tables, translation=tuple(warnings))
 
 
 def drawn_mesh(path: Path, parameters: dict[str, object]) -> MeshData:
@@ -109,31 +141,35 @@ def drawn_mesh(path: Path, parameters: dict[str, object]) -> MeshData:
     with at(str(path)):
         document = read_document(read_text(path, MAX_MEGABYTES), parameters)
         with at("[mesh]"):
-            return _mesh(path, document)[0]
+            shape = _shape(path, document)
+            return shape if isinstance(shape, MeshData) else mesh_of(document, shape)[0]
 
 
-def _from_toml(name: str, path: Path, parameters: dict[str, object]) -> ProblemFiles:
-    return _from_text(name, path, read_text(path, MAX_MEGABYTES), parameters)
+def _as_float(value: object) -> object:
+    """If it is a number of any type. Whatever else it is, the document will judge it."""
+    with suppress(OverflowError):
+        if isinstance(value, Real) and not isinstance(value, bool):
+            return float(value)
+    return value
 
 
-def _from_text(name: str, path: Path, text: str, parameters: dict[str, object]) -> ProblemFiles:
+def _source(name: str, path: Path, text: str, parameters: dict[str, object]) -> ProblemSource:
     document = read_document(text, parameters)
     with at("[mesh]"):
-        mesh, drawn = _mesh(path, document)
-    if document.mesh.is_drawing:
-        # These go with the mesh, since a resumed run no longer has the drawing.
-        idle = read_document(text, parameters, drawn).warnings
-        mesh = replace(mesh, warnings=(*mesh.warnings, *idle))
-    mesh = in_metres(document, mesh)
+        shape = _shape(path, document)
     tables = {}
     for region, table in document.regions.items():
         for name_of_key in (key for key in table if document.physics.key(key).names_file):
             entry = table[name_of_key]
             with at(f"{heading('region', region)} {name_of_key}: {entry['file']}"):
-                file = _beside(path, entry["file"])
-                keys = (entry.get(key) for key in ("columns", "units", "sheet"))
-                tables[region] = read_table(file, *keys)
-    return ProblemFiles(name, text, parameters, mesh, tables)
+                data = read_bytes(_beside(path, entry["file"]), TABLE_MEGABYTES)
+                tables[region] = table_of(data, entry)
+    return ProblemSource(name, text, shape, tables)
+
+
+def _shape(problem: Path, document: Document) -> MeshData | Path:
+    path = _beside(problem, document.mesh.file or "")
+    return path if document.mesh.is_drawing else mesh_of(document, path)[0]
 
 
 def _beside(problem: Path, name: str) -> Path:

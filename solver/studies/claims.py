@@ -39,11 +39,8 @@ class Claim:
 
     def row(self) -> list[str]:
         values = [v for run in self.runs if (v := self.measure(run, 30)) is not None]
-        ends = (
-            dict.fromkeys(f"{round(v, 2) + 0:.2f}" for v in (min(values), max(values)))
-            if values
-            else []
-        )
+        extremes = (min(values), max(values)) if values else ()
+        ends = dict.fromkeys(f"{round(value, 2) + 0:.2f}" for value in extremes)
         wanted = f"{self.low:.2f} to {self.high:.2f}".replace("-inf to", "at most")
         wanted = f"at least {self.low:.2f}" if self.high == np.inf else wanted
         return [self.text, f"{self.quantity}: {wanted}", " to ".join(ends), self.verdict()]
@@ -60,10 +57,12 @@ class Claim:
             or self.miss(run, 5) <= 0.9 * self.miss(run)
         ]
         wrong = [run for run in missed if run not in early]
-        parts = [f"**not confirmed** in {_names(wrong)}"] * bool(wrong)
+        parts = [f"**not confirmed** in {_names(wrong)}"] if wrong else []
         if len(missed) < len(self.runs):
             parts.append(f"confirmed in {len(self.runs) - len(missed)} of {len(self.runs)} runs")
-        return "; ".join(parts + [f"pre-asymptotic in {_names(early)}"] * bool(early))
+        if early:
+            parts.append(f"pre-asymptotic in {_names(early)}")
+        return "; ".join(parts)
 
 
 def _names(runs: list[Outcome]) -> str:
@@ -71,7 +70,7 @@ def _names(runs: list[Outcome]) -> str:
         f"θ={run.setting('theta'):g} λ={run.setting('lambda'):g} {run.setting('initial_guess')}"
         for run in runs
     ]
-    return f"{len(runs)} ({', '.join(names[:3])}{', ...' * (len(runs) > 3)})"
+    return f"{len(runs)} ({', '.join(names[:3])}{', ...' if len(runs) > 3 else ''})"
 
 
 def _rate(x: str, y: str, run: Outcome, span: float) -> float | None:
@@ -98,6 +97,26 @@ def _contraction(run: Outcome, span: float) -> float | None:
     return None if slope is None else float(np.exp(slope))
 
 
+def _rate_of_steps(x: str, run: Outcome, span: float) -> float | None:
+    """The theorem bounds every step's estimator, so of those with one x the greatest counts."""
+    greatest = dict(sorted(zip(run.steps[x], run.steps["estimator"], strict=True)))
+    return fitted_slope(list(greatest), list(greatest.values()), span)
+
+
+def _energy_contraction(run: Outcome, span: float) -> float | None:
+    """The greatest factor from mesh to mesh of E - E* + gamma eta^2.
+
+    E* is unknown, and the theorem only says that some gamma will do. The line E = E* + gamma eta^2
+    through the late levels gives both, with a gamma that makes the two terms equally large.
+    """
+    energy, estimator = _late(run, span, "energy", "estimator")
+    if len(energy) < 2:
+        return None
+    gamma, least = np.polyfit(estimator**2, energy, 1)
+    error = np.array(run.levels["energy"]) - least + gamma * np.square(run.levels["estimator"])
+    return float((error[1:] / error[:-1]).max()) if gamma > 0 and error.min() > 0 else None
+
+
 def _drift(run: Outcome, span: float) -> float | None:
     estimator, error = _late(run, span, "estimator", "error")
     return float((estimator / error).max() / (estimator / error).min())
@@ -122,74 +141,47 @@ def _spread(outcomes: list[Outcome], problem: str) -> list[str]:
 def _claims(outcomes: list[Outcome], problem: str) -> Iterator[Claim]:
     runs = partial(select, outcomes, problem)
     adaptive, lambdas = paper.THETAS[:-1], paper.LAMBDAS[problem]
-    optimal = (-0.5 - SLACK, -0.5 + SLACK)
-    for y in ("estimator", "error")[: 1 + (problem == KNOWN)]:
-        rate, name = partial(_rate, "cells", y), f"{y} against cells"
-        uniform = runs([1], lambdas)
+    optimal, singular = ((rate - SLACK, rate + SLACK) for rate in (-1 / 2, -2 / 7))
+    uniform, swept = runs([1], lambdas), runs(adaptive, paper.SWEPT_LAMBDAS)
+    for y in ("estimator", "error") if problem == KNOWN else ("estimator",):
+        rate, test = partial(_rate, "cells", y), f"{y} against cells"
         if problem == KNOWN:
-            yield Claim(
-                "Uniform refinement has rate -2/7",
-                name,
-                uniform,
-                rate,
-                -2 / 7 - SLACK,
-                -2 / 7 + SLACK,
-            )
+            yield Claim("Uniform refinement has rate -2/7", test, uniform, rate, *singular)
         else:
-            yield Claim("Uniform refinement is suboptimal", name, uniform, rate, optimal[1], 0)
-        swept = runs(adaptive, paper.SWEPT_LAMBDAS)
-        yield Claim("Adaptivity has rate -1/2 for every θ < 1", name, swept, rate, *optimal)
-        yield Claim(
-            "It has that rate for every λ, at θ=0.2", name, runs([0.2], lambdas), rate, *optimal
-        )
+            yield Claim("Uniform refinement is suboptimal", test, uniform, rate, optimal[1], 0)
+        yield Claim("Adaptivity has rate -1/2 for every θ < 1", test, swept, rate, *optimal)
+        text = "It has that rate for every λ, at θ=0.2"
+        yield Claim(text, test, runs([0.2], lambdas), rate, *optimal)
     if problem == KNOWN:
-        everything = runs(adaptive, lambdas)
-        yield Claim(
-            "The estimator tracks the error",
-            "greatest over least η/error",
-            everything,
-            _drift,
-            1,
-            1.5,
-        )
+        text, test = "The estimator tracks the error", "greatest over least η/error"
+        yield Claim(text, test, runs(adaptive, lambdas), _drift, 1, 1.5)
+
     counted = partial(runs, paper.COUNTED_THETAS, paper.COUNTED_LAMBDAS[problem])
-    growth = "added steps per decade of cells"
-    yield Claim(
-        "Nested iteration bounds the steps", growth, counted(["nested"]), _step_growth, -np.inf, 1
-    )
-    yield Claim(
-        "From zero, the steps grow like log(cells)",
-        growth,
-        counted(["zero"]),
-        _step_growth,
-        1,
-        np.inf,
-    )
+    text, test = "Nested iteration bounds the steps", "added steps per decade of cells"
+    yield Claim(text, test, counted(["nested"]), _step_growth, -np.inf, 1)
+    text = "From zero, the steps grow like log(cells)"
+    yield Claim(text, test, counted(["zero"]), _step_growth, 1, np.inf)
+
     nested = runs(adaptive, paper.SWEPT_LAMBDAS, ["nested"])
-    yield Claim(
-        "The estimator converges linearly", "factor per level", nested, _contraction, 0, 0.99
-    )
-    by_work = partial(_rate, "work", "estimator")
-    yield Claim(
-        "The rate holds against total work", "estimator against work", nested, by_work, *optimal
-    )
+    text, test = "The estimator converges linearly", "factor per level"
+    yield Claim(text, test, nested, _contraction, 0, 0.99)
+    # The theorem is about exact discrete solutions, for which those at the least lambda stand.
+    text, test = "Energy plus estimator contracts on every level", "greatest factor, at λ=1e-5"
+    yield Claim(text, test, runs(paper.THETAS, [1e-5], ["nested"]), _energy_contraction, 0, 0.99)
+    text, test = "The rate holds against total work", "estimator against work"
+    yield Claim(text, test, nested, partial(_rate, "work", "estimator"), *optimal)
+    for x in ("cells", "work"):
+        text, test = "It holds for the full sequence of steps", f"every estimator against {x}"
+        yield Claim(text, test, nested, partial(_rate_of_steps, x), *optimal)
 
 
 def table(outcomes: list[Outcome]) -> str:
     size = max((run.setting("max_cells") or 0 for run in outcomes), default=0)
     lines = ["# The paper's claims", "", f"Runs to {size:,} cells. {METHOD}"]
     for problem, title in ((KNOWN, "Known solution"), (UNKNOWN, "Unknown solution")):
-        lines += [
-            "",
-            f"## {title}: `{problem}`",
-            "",
-            "| Claim | Test | Measured | Verdict |",
-            "|---|---|---|---|",
-        ]
+        lines += ["", f"## {title}: `{problem}`", ""]
+        lines += ["| Claim | Test | Measured | Verdict |", "|---|---|---|---|"]
         rows = [claim.row() for claim in _claims(outcomes, problem)] + [_spread(outcomes, problem)]
         lines += [f"| {' | '.join(row)} |" for row in rows]
-    lines += [
-        "",
-        "The paper's mesh of 5854 cells cannot be checked: it gives neither θ nor λ for it.",
-    ]
+    lines.append("\nThe paper's mesh of 5854 cells cannot be checked: it gives neither θ nor λ.")
     return "\n".join(lines) + "\n"

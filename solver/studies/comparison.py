@@ -1,89 +1,148 @@
 """The plots that compare the runs of any study."""
 
+import textwrap
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
 from solver.output.options import shown
-from solver.output.pictures import charts
+from solver.output.pictures import charts, fonts
+from solver.storage.migrations import read_problem
 from solver.storage.tables import Json
 from solver.studies.outcomes import Outcome, scalars
 
 MOST_PANELS = 10  # for quantities; study.csv has them all
+MOST_LABELS = 8  # more curves go from dark to light, and only some are named
+_AXES = {"cells": "cells", "work": "work: cells summed over all steps"}
 
 
-def draw(folder: Path, outcomes: list[Outcome], results: list[Json]) -> None:
-    """`results` holds the runs' rows of the combined table."""
-    fig, (by_cells, by_work, steps) = charts.figure(3)
-    by_cells.set(xscale="log", yscale="log", xlabel="cells", ylabel="estimator")
-    by_work.set(xscale="log", yscale="log", xlabel="work: cells summed over all steps")
-    steps.set(xscale="log", xlabel="cells", ylabel="steps on each mesh")
-    for index, outcome in enumerate(outcomes):
-        levels, label = outcome.levels, charts.plain(outcome.case.label)
-        charts.curve(by_cells, levels["cells"], levels["estimator"], index, label=label)
-        charts.curve(by_work, levels["work"], levels["estimator"], index)
-        charts.curve(steps, levels["cells"], levels["steps"], index)
-    steps.set_ylim(bottom=0)
-    charts.legend(by_cells)
-    charts.save(fig, folder / "convergence.png", pdf=True)
-
-    cases = [outcome.case for outcome in outcomes]
-    for name in cases[0].varied:
-        values = [case.parameters.get(name.removeprefix("set.")) for case in cases]
-        if all(isinstance(value, float) for value in values):
-            _draw_sweep(folder, name, outcomes, results)
+@charts.default_style()
+def draw(folder: Path, outcomes: list[Outcome], results: list[Json]) -> list[str]:
+    """Returns warnings. `results` holds the runs' rows of the combined table."""
+    lacking = charts.save(_convergence(outcomes), folder / "convergence.png", pdf=True)
+    case = outcomes[0].case
+    for name in case.varied:
+        if name.removeprefix("set.") in case.parameters and name not in case.settings:
+            lacking |= charts.save(_sweep(name, outcomes, results), folder / "sweep.png", pdf=True)
             break
+    return fonts.warnings(lacking)
 
 
-def _holds_zero(interval: list[float | None]) -> bool:
-    low, high = interval
-    return (low or 0) <= 0 <= (high or 0)
+def _convergence(outcomes: list[Outcome]) -> Figure:
+    """The error where it is known, the estimator, and the steps."""
+    # Picard's estimator is the paper's. The others divide by mu, so they need an axis of their own.
+    groups: dict[bool, list[int]] = {}
+    for index, outcome in enumerate(outcomes):
+        groups.setdefault(outcome.setting("method") == "picard", []).append(index)
+    everyone = list(range(len(outcomes)))
+    known = any(outcome.summary["error"] for outcome in outcomes)
+    panels = [(x, "error", "error of grad u", everyone) for x in _AXES] if known else []
+    for runs in groups.values():
+        methods = " and ".join(dict.fromkeys(outcomes[k].setting("method") for k in runs))
+        label = f"estimator of {methods}" if len(groups) > 1 else "estimator"
+        panels += [(x, "estimator", label, runs) for x in _AXES]
+    panels.insert(2, ("cells", "steps", "steps on each mesh", everyone))
+    if len(panels) > 6:
+        del panels[3::2]  # the estimators against cells
+
+    fig, axes = _grid(len(panels))
+    styles = _styles([outcome.case.label for outcome in outcomes])
+    for ax, (x, y, label, runs) in zip(axes, panels, strict=True):
+        ax.set(xscale="log", yscale="linear" if y == "steps" else "log")
+        ax.set(xlabel=_AXES[x], ylabel=label)
+        for k in runs:
+            charts.curve(ax, outcomes[k].levels[x], outcomes[k].levels[y], k, **styles[k])
+    axes[2].set_ylim(bottom=0)
+    _legend(axes[2], len(outcomes))
+    return fig
 
 
-def _draw_sweep(folder: Path, parameter: str, outcomes: list[Outcome], results: list[Json]) -> None:
+def _sweep(parameter: str, outcomes: list[Outcome], results: list[Json]) -> Figure:
     """The results against a parameter: for a magnet and its current, the saturation curve."""
-    probed = [name for name in results[0] if name.endswith((".|B|", ".|gradient|"))][:2]
-    answers = [scalars(outcome.summary) for outcome in outcomes]
-    # The radial force on a body of revolution, for one, is zero in every run.
-    found = [(name, entry) for own in answers for name, entry in own.items()]
-    nonzero = {name for name, entry in found if entry["interval"] != [0, 0]}
-    units = {name: entry["unit"] for name, entry in found if name in nonzero}
-    # One that is never told from zero, as by symmetry, comes last.
-    telling = {name for name, entry in found if not _holds_zero(entry["interval"])}
-    panels = {}
-    for name, unit in sorted(units.items(), key=lambda item: item[0] not in telling)[:MOST_PANELS]:
-        entries = [own.get(name, {"value": None, "interval": [None, None]}) for own in answers]
-        title = "flux linkage of " * any("incremental" in e for e in entries)
-        title += name + f" in {unit}" * bool(unit)
-        title += ", only estimated" * any(e.get("reason") for e in entries)
-        panels[title] = [[e["value"], *e["interval"]] for e in entries]
-    for quantity in probed if panels else [*probed, "source_integral"]:
-        probe, _, what = quantity.rpartition(".")
-        title = f"{what} at {probe}{' in T' * (what == '|B|')}" if probe else quantity
-        panels[title] = [[row.get(quantity), None, None] for row in results]
-    families: dict[str, list[tuple[float, int]]] = {}
-    for number, outcome in enumerate(outcomes):
-        varied = outcome.case.varied
+    values = np.array([_value(outcome, parameter) for outcome in outcomes])
+    families: dict[str, list[int]] = {}
+    for index in np.argsort(values):
+        varied = outcomes[index].case.varied
         label = ", ".join(f"{k}={shown(v)}" for k, v in varied.items() if k != parameter)
-        families.setdefault(label, []).append((varied[parameter], number))
-    values = [value for family in families.values() for value, _ in family]
-    wide = min(values) > 0 and max(values) > 300 * min(values)
-    down = -(-len(panels) // (2 if len(panels) <= 4 else 3))
-    fig, axes = charts.figure(-(-len(panels) // down), down)
-    for spare in axes[len(panels) :]:
-        spare.remove()
-    for ax, (title, rows) in zip(axes, panels.items(), strict=False):
-        ax.set(xscale="log" if wide else "linear")
+        families.setdefault(label, []).append(index)
+    quantities = _quantities(outcomes)
+    panels = dict(quantities)
+    for name in [name for name in results[0] if name.endswith((".|B|", ".|gradient|"))][:2]:
+        probe, _, field = name.rpartition(".")
+        title = f"{field} at {probe}{' in T' if field == '|B|' else ''}"
+        panels[title] = [[row.get(name), None, None] for row in results]
+    if not quantities:
+        panels["source_integral"] = [[row["source_integral"], None, None] for row in results]
+
+    fig, axes = _grid(len(panels))
+    styles = _styles(list(families))
+    for ax, (title, rows) in zip(axes, panels.items(), strict=True):
+        ax.set(xscale="log" if 0 < 300 * values.min() < values.max() else "linear")
         ax.set(xlabel=charts.plain(parameter), ylabel=charts.plain(title))
-        for index, (label, family) in enumerate(families.items()):
-            x, numbers = zip(*sorted(family), strict=True)
-            value, low, high = np.array(rows, float)[list(numbers)].T
-            charts.curve(ax, x, value.tolist(), index, label=charts.plain(label))
-            charts.band(ax, x, low, high, index)
-    if units:
-        remark = (
-            "The marks end each run's interval. Between the runs, the band is only interpolated."
-        )
-        fig.supxlabel(remark, fontsize=8.5, color="0.3")
-    charts.legend(axes[0])
-    charts.save(fig, folder / "sweep.png", pdf=True)
+        for k, runs in enumerate(families.values()):
+            value, low, high = np.array(rows, float)[runs].T
+            charts.curve(ax, values[runs], value.tolist(), k, **styles[k])
+            charts.band(ax, values[runs], low, high, k)
+    if quantities:
+        text = "The marks end each run's interval. Between the runs, the band is only interpolated."
+        fig.supxlabel(text, fontsize=8.5, color="0.3")
+    _legend(axes[0], len(families))
+    return fig
+
+
+def _value(outcome: Outcome, parameter: str) -> float:
+    """That of a formula is as the run has worked it out."""
+    value = outcome.case.varied[parameter]
+    if isinstance(value, str):
+        parameters = read_problem(outcome.folder).get("parameters", {})
+        return parameters.get(parameter.removeprefix("set."), np.nan)
+    return value
+
+
+def _quantities(outcomes: list[Outcome]) -> dict[str, list[list[float | None]]]:
+    """By title, each run's value and the ends of its interval."""
+    answers = [scalars(outcome.summary) for outcome in outcomes]
+    pairs = [(name, entry) for answer in answers for name, entry in answer.items()]
+    # The radial force on a body of revolution, for one, is zero in every run.
+    units = {name: entry["unit"] for name, entry in pairs if entry["interval"] != [0, 0]}
+    # One that is never told from zero, as by symmetry, comes last.
+    telling = {name for name, entry in pairs if _has_a_sign(*entry["interval"])}
+    panels = {}
+    for name in sorted(units, key=lambda name: name not in telling)[:MOST_PANELS]:
+        entries = [a.get(name, {"value": None, "interval": [None, None]}) for a in answers]
+        title = f"{name} in {units[name]}" if units[name] else name
+        if any("incremental" in entry for entry in entries):
+            title = f"flux linkage of {title}"
+        if any(entry.get("guaranteed") is False for entry in entries):
+            title += ", only estimated"
+        panels[title] = [[entry["value"], *entry["interval"]] for entry in entries]
+    return panels
+
+
+def _has_a_sign(low: float | None, high: float | None) -> bool:
+    return (low or 0) > 0 or (high or 0) < 0
+
+
+def _grid(count: int) -> tuple[Figure, list[Axes]]:
+    rows = -(-count // (2 if count == 4 else 3))
+    fig, axes = charts.figure(-(-count // rows), rows)
+    for spare in axes[count:]:
+        spare.remove()
+    return fig, axes[:count]
+
+
+def _styles(labels: list[str]) -> list[dict[str, Any]]:
+    shades = np.linspace(0, 0.9, len(labels))
+    colours = charts.COLOURS if len(labels) <= MOST_LABELS else colormaps["viridis"](shades)
+    styles = [{"color": colours[k]} for k in range(len(labels))]
+    for k in np.linspace(0, len(labels) - 1, MOST_LABELS).round().astype(int):
+        styles[k]["label"] = "\n".join(map(charts.plain, textwrap.wrap(labels[k], 45, max_lines=2)))
+    return styles
+
+
+def _legend(ax: Axes, curves: int) -> None:
+    charts.legend(ax, title=f"{MOST_LABELS} of {curves} curves" if curves > MOST_LABELS else None)

@@ -17,24 +17,28 @@ LAMBDAS = {
     UNKNOWN: (1.0, 0.1, 1e-2, 1e-3, 1e-4, 1e-5),
 }
 COUNTED_LAMBDAS = {KNOWN: LAMBDAS[KNOWN][1:], UNKNOWN: LAMBDAS[UNKNOWN]}
+_SHOWN = ("theta-at-lambda-1e-1", "theta-at-lambda-1e-5", "lambda", "steps")
+_NAMES = ["meshes", *(f"{problem}-{what}" for problem in ("known", "unknown") for what in _SHOWN)]
+_NAMES += ["work", "seconds", "linear-convergence"]
+FIGURES = tuple(f"figure-{number:02}-{name}" for number, name in enumerate(_NAMES, 1))
 
 
 def cases(max_cells: int) -> list[Case]:
-    found = [
-        Case(KNOWN, {"max_levels": 1}, {}, {"mesh": "initial"}),
-        Case(KNOWN, {"max_cells": min(max_cells, 5000)}, {}, {"mesh": "adapted"}),
+    assumed = {"refinement": "newest-vertex", "linear_solver": "direct"}  # by the paper
+    runs = [
+        Case(KNOWN, {"max_levels": 1} | assumed, {}, {"mesh": "initial"}),
+        Case(KNOWN, {"max_cells": min(max_cells, 5000)} | assumed, {}, {"mesh": "adapted"}),
     ]
-    # The paper assumes exact linear solves.
-    shared = {"max_cells": max_cells, "linear_solver": "direct", "fields": "none"}
+    shared = {"max_cells": max_cells, "fields": "none"} | assumed
     for problem in (KNOWN, UNKNOWN):
         pairs = {(theta, lam) for theta in THETAS for lam in SWEPT_LAMBDAS}
         pairs |= {(0.2, lam) for lam in LAMBDAS[problem]}
         pairs |= {(theta, lam) for theta in COUNTED_THETAS for lam in COUNTED_LAMBDAS[problem]}
         for theta, lam in sorted(pairs, reverse=True):
             for guess in GUESSES:
-                own = {"theta": theta, "lambda": lam, "initial_guess": guess}
-                found.append(Case(problem, own | shared, {}, {"problem": problem} | own))
-    return found
+                varied = {"theta": theta, "lambda": lam, "initial_guess": guess}
+                runs.append(Case(problem, varied | shared, {}, {"problem": problem} | varied))
+    return runs
 
 
 def select(

@@ -2,7 +2,6 @@
 
 from fractions import Fraction
 from pathlib import Path
-from typing import Any
 
 import h5py
 import numpy as np
@@ -25,21 +24,20 @@ _CELLS, _ESTIMATOR = r"cells $N = \#\mathcal{T}_\ell$", r"estimator $\eta_\ell(u
 _OPTIMAL, _UNIFORM = Fraction(-1, 2), Fraction(-2, 7)
 
 
+@charts.default_style()
 def draw(folder: Path, outcomes: list[Outcome]) -> None:
-    figures = {"meshes": _meshes([o for o in outcomes if "mesh" in o.case.varied])}
-    for problem, short in ((KNOWN, "known"), (UNKNOWN, "unknown")):
+    figures = [_meshes([o for o in outcomes if "mesh" in o.case.varied])]
+    for problem in _EXPERIMENTS:
         for lam in paper.SWEPT_LAMBDAS:
             runs = select(outcomes, problem, paper.THETAS, [lam])
-            name = f"{short}-theta-at-lambda-{'1e-1' if lam == 0.1 else '1e-5'}"
-            figures[name] = _sweep(problem, runs, "theta", _label("lambda", lam))
+            figures.append(_sweep(problem, runs, "theta", _label("lambda", lam)))
         runs = select(outcomes, problem, [0.2], paper.LAMBDAS[problem])
-        figures[f"{short}-lambda"] = _sweep(problem, runs, "lambda", _label("theta", 0.2))
-        figures[f"{short}-steps"] = _steps(problem, outcomes)
-    figures["work"] = _costs(outcomes, "work", r"work $W$: cells summed over all steps", "W")
-    figures["seconds"] = _costs(outcomes, "seconds", "seconds $s$", "s")
-    figures["linear-convergence"] = _decay(outcomes)
-    for number, (name, fig) in enumerate(figures.items(), 1):
-        charts.save(fig, folder / f"figure-{number:02}-{name}.png", pdf=True)
+        figures.append(_sweep(problem, runs, "lambda", _label("theta", 0.2)))
+        figures.append(_steps(problem, outcomes))
+    figures.append(_costs(outcomes, "work", r"work $W$: cells summed over all steps", "W"))
+    figures += [_costs(outcomes, "seconds", "seconds $s$", "s"), _decay(outcomes)]
+    for name, fig in zip(paper.FIGURES, figures, strict=True):
+        charts.save(fig, folder / f"{name}.png", pdf=True)
 
 
 def _label(name: str, value: float) -> str:
@@ -47,13 +45,11 @@ def _label(name: str, value: float) -> str:
     return rf"$\{name} = {number}$"
 
 
-def _key(ax: Axes, solid: str, dashed: str, **options: Any) -> None:
+def _key(ax: Axes, solid: str, dashed: str) -> None:
     """The legend, with what the line styles mean."""
     ax.add_line(Line2D([], [], color="0.3", label=solid))
     ax.add_line(Line2D([], [], color="0.3", linestyle="--", label=dashed))
-    ax.figure.legend(
-        *ax.get_legend_handles_labels(), loc="outside right center", frameon=False, **options
-    )
+    ax.figure.legend(*ax.get_legend_handles_labels(), loc="outside right center", frameon=False)
 
 
 def _slope_below(ax: Axes, runs: list[Outcome], column: str, symbol: str = "N") -> None:
@@ -97,8 +93,8 @@ def _sweep(problem: str, runs: list[Outcome], swept: str, fixed: str) -> Figure:
     fig.suptitle(f"{_EXPERIMENTS[problem]}, {fixed}")
     for ax, (guess, title) in zip(axes, _GUESSES.items(), strict=True):
         ax.set(xscale="log", yscale="log", xlabel=_CELLS, title=title)
-        own = [run for run in runs if run.setting("initial_guess") == guess]
-        for index, run in enumerate(own):
+        shown = [run for run in runs if run.setting("initial_guess") == guess]
+        for index, run in enumerate(shown):
             levels, label = run.levels, _label(swept, run.setting(swept))
             charts.curve(ax, levels["cells"], levels["estimator"], index, label=label)
             charts.curve(
@@ -106,8 +102,8 @@ def _sweep(problem: str, runs: list[Outcome], swept: str, fixed: str) -> Figure:
             )
             if run.setting("theta") == 1:
                 charts.reference(ax, _UNIFORM, levels["cells"][-1], 1.3 * levels["estimator"][-1])
-        _slope_below(ax, own, "cells")
-    axes[0].set_ylabel(_ESTIMATOR + " and error" * (problem == KNOWN))
+        _slope_below(ax, shown, "cells")
+    axes[0].set_ylabel(f"{_ESTIMATOR} and error" if problem == KNOWN else _ESTIMATOR)
     if problem == KNOWN:
         _key(axes[0], "estimator", r"$\|\nabla(u^\star - u_\ell)\|$")
     else:
@@ -124,6 +120,17 @@ def _by_guess(ax: Axes, runs: list[Outcome], x: str, y: str, lambdas: tuple[floa
         charts.curve(ax, run.levels[x], run.levels[y], lambdas.index(lam), **style)
 
 
+def _logarithm_above(ax: Axes, run: Outcome) -> None:
+    """A line a + b log N, parallel to the run's steps."""
+    logs, steps = np.log(run.levels["cells"]), np.array(run.levels["steps"])
+    if len(logs) > 1:
+        slope, ends = np.polyfit(logs, steps, 1)[0], np.array([(logs[0] + logs[-1]) / 2, logs[-1]])
+        heights = slope * ends + (steps - slope * logs)[logs >= ends[0]].max() + steps.max() / 15
+        ax.plot(np.exp(ends), heights, color="0.35", linestyle=":", linewidth=1.3)
+        middle = np.exp(ends.mean()), heights.mean()
+        ax.annotate(r"$\log N$", middle, (-3, 3), textcoords="offset points", ha="right")
+
+
 def _steps(problem: str, outcomes: list[Outcome]) -> Figure:
     fig, axes = charts.figure(2, sharex=True, sharey=True)
     fig.suptitle(_EXPERIMENTS[problem])
@@ -131,6 +138,8 @@ def _steps(problem: str, outcomes: list[Outcome]) -> Figure:
     for ax, theta in zip(axes, paper.COUNTED_THETAS, strict=True):
         ax.set(xscale="log", xlabel=_CELLS, title=_label("theta", theta))
         _by_guess(ax, select(outcomes, problem, [theta], lambdas), "cells", "steps", lambdas)
+        for run in select(outcomes, problem, [theta], lambdas[-1:], ["zero"]):
+            _logarithm_above(ax, run)
     axes[0].set(ylabel="Picard steps on each mesh", ylim=(0, None))
     _key(axes[0], "nested", "zero guess")
     return fig

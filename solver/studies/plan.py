@@ -1,14 +1,17 @@
 """Which runs a study consists of, and its record of them."""
 
 import itertools
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from solver.output.options import shown
 from solver.problem.settings import checked, spelt
 from solver.runtime.errors import InputError
+from solver.storage import study
 from solver.storage.folder import file_name
 from solver.storage.formats import CASE, STUDY, STUDY_ENTRIES, STUDY_VERSION
 from solver.storage.tables import by_name, read_json, write_json
@@ -29,59 +32,77 @@ class Case:
     def label(self) -> str:
         return ", ".join(f"{name}={shown(value)}" for name, value in self.varied.items()) or "run"
 
-    @property
+    @cached_property
     def folder(self) -> str:
         return file_name(self.label.replace(", ", "_"))
 
 
 @dataclass
 class Manifest:
-    """study.json. By run folder, `finished` has the input's digest and `failed` a message."""
+    """study.json.
+
+    Attributes:
+        finished: The `digest` of each finished run, by its folder. It includes the runs of
+            earlier commands that are not among the cases any more.
+        failed: Likewise, the message of each run that has failed.
+        source: The digest of the problem's files. Empty in a study of release 1.1 or before.
+    """
 
     cases: list[Case]
     paper: bool = False
     finished: dict[str, str] = field(default_factory=dict)
     failed: dict[str, str] = field(default_factory=dict)
+    source: str = ""
+    probes: dict[str, list[float]] = field(default_factory=dict)
+    accept: list[str] = field(default_factory=list)
 
     @classmethod
     def read(cls, folder: Path) -> "Manifest":
+        """With the runs that have finished since it was written."""
         content = read_json(folder / STUDY, STUDY_VERSION)
         try:
-            cases = [Case(**{key: case[key] for key in CASE}) for case in content["cases"]]
-            return cls(**{key: content[key] for key in STUDY_ENTRIES} | {"cases": cases})
+            entries = {key: content[key] for key in STUDY_ENTRIES}
+            entries |= {key: content[key] for key in study.OPTIONAL_ENTRIES if key in content}
+            entries["cases"] = [Case(**{k: case[k] for k in CASE}) for case in content["cases"]]
+            entries["finished"] |= study.receipts(folder)
         except (KeyError, TypeError) as error:
             raise InputError(f"{folder / STUDY} is damaged: {error!r}") from None
+        return cls(**entries)
 
     def write(self, folder: Path) -> None:
-        content = by_name(self, STUDY_ENTRIES) | {"cases": [by_name(c, CASE) for c in self.cases]}
+        content = by_name(self, (*STUDY_ENTRIES, *study.OPTIONAL_ENTRIES))
+        content["cases"] = [by_name(case, CASE) for case in self.cases]
         write_json(folder / STUDY, {"format_version": STUDY_VERSION, **content})
+
+    def digest(self, case: Case) -> str:
+        return study.run_digest(self.source, case.settings, case.parameters, self.probes)
 
 
 def combinations(
     problem: str, settings: Mapping[str, Any], parameters: Mapping[str, str]
 ) -> list[Case]:
     """Every combination of the comma-separated lists."""
-    lists: dict[tuple[bool, str], list[Any]] = {}
+    by_setting, by_parameter = {}, {}
     for name, text in settings.items():
-        single = name == "petsc_options" or not isinstance(text, str)
-        values = [checked(name, value) for value in ([text] if single else _split(text))]
-        lists[False, spelt(name)] = values if single else list(dict.fromkeys(values))
+        if name == "petsc_options" or not isinstance(text, str):
+            by_setting[spelt(name)] = [checked(name, text)]
+        else:
+            by_setting[spelt(name)] = list(dict.fromkeys(checked(name, v) for v in _split(text)))
     for name, text in parameters.items():
-        lists[True, name] = list(dict.fromkeys(map(_number_or_formula, _split(text))))
-    rows = list(itertools.islice(itertools.product(*lists.values()), MAX_RUNS + 1))
-    if len(rows) > MAX_RUNS:
+        by_parameter[name] = list(dict.fromkeys(map(_number_or_formula, _split(text))))
+    lists = [*by_setting.values(), *by_parameter.values()]
+    if math.prod(map(len, lists)) > MAX_RUNS:
         raise InputError(f"The lists make more than the limit of {MAX_RUNS} runs.")
-    cases = []
-    for row in rows:
-        chosen = dict(zip(lists, row, strict=True))
-        own = [{name: v for (p, name), v in chosen.items() if p == kind} for kind in (False, True)]
-        varied = {
-            f"set.{name}" if is_parameter and (False, name) in lists else name: value
-            for (is_parameter, name), value in chosen.items()
-            if len(lists[is_parameter, name]) > 1
-        }
-        cases.append(Case(problem, own[0], own[1], varied))
-    return cases
+    labels = [*by_setting, *(f"set.{name}" if name in by_setting else name for name in parameters)]
+    return [
+        Case(
+            problem,
+            dict(zip(by_setting, row, strict=False)),
+            dict(zip(by_parameter, row[len(by_setting) :], strict=True)),
+            {k: v for k, v, choices in zip(labels, row, lists, strict=True) if len(choices) > 1},
+        )
+        for row in itertools.product(*lists)
+    ]
 
 
 def _split(text: str) -> list[str]:
