@@ -3,12 +3,12 @@
 import argparse
 import compileall
 
-from benchmarks import endurance, geometry, intervals, motor, quantities, races, release, speed
+from benchmarks import endurance, geometry, intervals, motor, quantities, races, speed
 from benchmarks.processes import HERE, product
 
 PARTS = (
     *(speed.peers, speed.scaling, speed.energy, speed.magnet, speed.fichera),
-    *(races.machines, races.corner, release.release, motor.sweep, motor.tenfold),
+    *(races.machines, races.corner, motor.sweep, motor.tenfold),
     *(
         speed.bound,
         speed.sharpness,

@@ -27,12 +27,14 @@ BARE = ["--no-plots", "--fields", "none", "--no-checkpoint", "--quiet", "--overw
 type Report = dict[str, Any]
 
 
-def timed(*command: object, tree: Path = HERE.parents[1], **variables: str) -> tuple[str, Report]:
-    """`tree` is the checkout to run in."""
+def timed(*command: object, **variables: str) -> tuple[str, Report]:
     variables |= dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"], "1")
     start = time.perf_counter()
     process = subprocess.Popen(
-        list(map(str, command)), stdout=subprocess.PIPE, cwd=tree, env=os.environ | variables
+        list(map(str, command)),
+        stdout=subprocess.PIPE,
+        cwd=HERE.parents[1],
+        env=os.environ | variables,
     )
     assert process.stdout
     output = process.stdout.read().decode()
@@ -44,7 +46,7 @@ def timed(*command: object, tree: Path = HERE.parents[1], **variables: str) -> t
 
 def product(problem: str, *words: object, ranks: int = 1, **setting: Any) -> Report:
     folder = Path(SCRATCH.name, "run")
-    launcher = ["mpirun", "-n", ranks] * (ranks > 1)
+    launcher = ["mpirun", "-n", ranks] if ranks > 1 else []
     command = [*launcher, sys.executable, "-m", "solver", "run", problem, *words, *BARE]
     report = timed(*command, "--output", folder, **setting)[1]
     steps = np.genfromtxt(folder / "steps.csv", delimiter=",", names=True)
@@ -53,7 +55,8 @@ def product(problem: str, *words: object, ranks: int = 1, **setting: Any) -> Rep
 
 def study(problem: str, *words: object, ranks: int) -> float:
     """Its seconds."""
-    launcher, folder = ["mpirun", "-n", ranks] * (ranks > 1), tempfile.mkdtemp(dir=SCRATCH.name)
+    launcher = ["mpirun", "-n", ranks] if ranks > 1 else []
+    folder = tempfile.mkdtemp(dir=SCRATCH.name)
     command = [*launcher, sys.executable, "-m", "solver", "study", problem, *words, *BARE]
     return timed(*command, "--output", folder)[1]["seconds"]
 

@@ -12,6 +12,7 @@ class Console:
 
     def __init__(self, root: bool) -> None:
         self.root, self.quiet, self.signal = root, False, 0
+        self.write_error: OSError | None = None  # a run goes on without its log
         self._signalled_at = 0.0
         # Open MPI passes the user's signals on without following them with SIGKILL.
         self._signals = [signal.SIGINT, signal.SIGTERM, signal.SIGUSR1, signal.SIGUSR2]
@@ -49,3 +50,5 @@ class Console:
             os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
             if isinstance(error, BrokenPipeError):
                 self.signal = self.signal or signal.SIGPIPE
+            else:
+                self.write_error = OSError(error.errno, error.strerror, "the output")

@@ -28,9 +28,9 @@ def main(words: list[str]) -> int:
             parsed = arguments.parse(words)
         console.quiet = getattr(parsed, "quiet", False)
         if parsed.command in tools.COMMANDS:
-            if console.root:
-                environment.provide_home()
-                tools.COMMANDS[parsed.command](parsed, console)
+            tools.run(parsed, console)
+            if console.write_error:
+                raise console.write_error
             return 0
         console.catch_signals()
         with _loading("dolfinx"):

@@ -56,6 +56,7 @@ def configure_process() -> None:
     """For the command line, which owns its process. Comes before NumPy and MPI are imported."""
     if not any(name in os.environ for name in _THREADS):
         os.environ.update(dict.fromkeys(_THREADS, "1"))  # ranks, not threads, share the cores
+    os.environ.pop("MPLBACKEND", None)  # pictures need none, and an unknown one fails the import
     _keep_freed_memory()
     if int(os.environ.get("MPI_LOCALNRANKS", 1)) > machine.cores():
         # MPICH waits by spinning, which starves the rank that it waits for.

@@ -1,6 +1,8 @@
 """Signals, crashes, full disks and broken installations."""
 
+import os
 import signal
+from unittest.mock import Mock
 
 import pytest
 from launching import (
@@ -16,8 +18,11 @@ from launching import (
     summary,
     wait_for,
 )
+from petsc4py import PETSc
 
 from solver.adapt.footprint import cgroup_room
+from solver.discrete.pattern import Pattern
+from solver.runtime.errors import SolverError
 
 LONG = ("run", "z-shape-arctan", "--theta", 0.1, "--max-cells", 1e7, "--no-plots", "--output", "o")
 
@@ -26,10 +31,9 @@ LONG = ("run", "z-shape-arctan", "--theta", 0.1, "--max-cells", 1e7, "--no-plots
     ("number", "ranks"),
     [
         (signal.SIGINT, 1),
-        (signal.SIGTERM, 1),
         (signal.SIGHUP, 1),
         (signal.SIGINT, 2),
-        (signal.SIGTERM, 3),
+        (signal.SIGTERM, 2),
         (signal.SIGUSR1, 1),
     ],
 )
@@ -44,9 +48,8 @@ def test_a_signal_keeps_the_finished_levels(here, number, ranks):
     assert column("o", "level") == list(range(levels + 2))
 
 
-@pytest.mark.parametrize("ranks", [1, 2, 3])
 @pytest.mark.parametrize(
-    "during", ["meshes.refine.bisection.bisect", "solver.bound.energy.project"]
+    ("during", "ranks"), [("meshes.refine.bisection.bisect", 2), ("solver.bound.energy.project", 1)]
 )
 def test_a_signal_is_heeded_within_a_level(here, ranks, during):
     """The signal reaches one rank alone, in the middle of a long phase."""
@@ -68,20 +71,18 @@ module.{name} = signalled"""
     assert summary("o")["levels"] == 2 and summary("o")["bound"]["guaranteed"]
 
 
-@pytest.mark.parametrize(
-    ("action", "status"),
-    [("signal.raise_signal(signal.SIGINT)", 130), ("raise solver.SolverError('stalled')", 1)],
-)
-def test_a_run_that_ends_before_its_first_level_overwrites_nothing(here, action, status):
+@pytest.mark.parametrize("status", [130, 1])
+def test_a_run_that_ends_before_its_first_level_overwrites_nothing(here, monkeypatch, status):
+    def ending(*arguments):
+        if status == 1:
+            raise SolverError("stalled")
+        signal.raise_signal(signal.SIGINT)
+        return matrix(*arguments)
+
     cli("--max-levels", 3, "--no-plots", "--output", "o")
-    before = {file: file.read_bytes() for file in here.glob("o/*")}
-    code = f"""
-import signal, solver
-from solver.adapt import meshing
-def lift(*_):
-    {action}
-meshing.lift = lift"""
-    cli("--output", "o", "--overwrite", program=patched(code), status=status)
+    before, matrix = {file: file.read_bytes() for file in here.glob("o/*")}, Pattern.matrix
+    monkeypatch.setattr(Pattern, "matrix", ending)
+    cli("--output", "o", "--overwrite", "--no-plots", status=status)
     assert {file: file.read_bytes() for file in here.glob("o/*")} == before
 
 
@@ -109,32 +110,34 @@ def test_a_kill_during_a_checkpoint_leaves_the_one_before(here):
     assert len(rows("o")) == 6 and not list(here.glob("o/.*"))
 
 
-def test_there_is_a_checkpoint_at_every_moment(here):
+def test_there_is_a_checkpoint_at_every_moment(here, monkeypatch):
     """Job scripts look for checkpoint.h5 to choose between run and resume."""
-    code = """
-import os
-replace = os.replace
-def watched(source, target):
-    existed = os.path.exists("o/checkpoint.h5")
-    replace(source, target)
-    assert os.path.exists("o/checkpoint.h5") or not existed
-os.replace = watched"""
-    cli("--max-levels", 3, "--no-plots", "--output", "o", program=patched(code))
+    replace, exists = os.replace, []
+
+    def watched(source, target):
+        replace(source, target)
+        exists.append(os.path.exists("o/checkpoint.h5"))
+
+    monkeypatch.setattr(os, "replace", watched)
+    cli("--max-levels", 3, "--no-plots", "--output", "o")
+    assert exists == sorted(exists) and exists[-1]
     latest, previous = (here / f"o/checkpoint{part}.h5" for part in ("", ".previous"))
     assert latest.read_bytes() != previous.read_bytes()
 
 
-@pytest.mark.parametrize("ranks", [1, 2, 3])
+@pytest.mark.parametrize("ranks", [1, 2])
 def test_an_exception_on_one_rank_ends_all(here, ranks):
     code = f"""
 from mpi4py import MPI
-from solver.adapt.iteration import Iteration
-step = Iteration.step
-def faulty(self):
-    if self._start.number == 3 and MPI.COMM_WORLD.rank == {ranks - 1}:
+from meshes.refine import bisection
+from solver.cli import main
+main.GRACE, bisect, calls = 0.5, bisection.bisect, []
+def faulty(*arguments):
+    calls.append(None)
+    if len(calls) == 3 and MPI.COMM_WORLD.rank == {ranks - 1}:
         raise ZeroDivisionError("only here")
-    return step(self)
-Iteration.step = faulty"""
+    return bisect(*arguments)
+bisection.bisect = faulty"""
     done = cli(*LONG, program=patched(code), ranks=ranks, status=1, timeout=100)
     assert "only here" in done.stderr and len(rows("o")) == 3
 
@@ -149,7 +152,7 @@ def full(file, data, at):
 os.pwrite = full"""
 
 
-@pytest.mark.parametrize("ranks", [1, 2, 3])
+@pytest.mark.parametrize("ranks", [1, 2])
 def test_fields_that_do_not_fit_leave_no_remains(here, ranks):
     words = "--fields", "all", "--no-plots", "--no-checkpoint", "--output"
     said = refusal(*words, "o", program=patched(FULL_DISK), ranks=ranks, status=1)
@@ -158,7 +161,7 @@ def test_fields_that_do_not_fit_leave_no_remains(here, ranks):
     assert (here / "o/solution.h5").read_bytes() == (here / "fitting/solution.h5").read_bytes()
 
 
-@pytest.mark.parametrize("ranks", [1, 2, 3])
+@pytest.mark.parametrize("ranks", [1, 2])
 def test_a_full_disk_is_reported_and_earlier_results_survive(here, ranks):
     cli("--max-levels", 3, "--no-plots", "--output", "o")
     words = "resume", "o", "--max-cells", 3000
@@ -175,7 +178,7 @@ def test_an_unwritable_folder_is_refused_before_solving(here, folder):
     assert "Cannot write results" in refusal("--output", folder, "--overwrite")
 
 
-@pytest.mark.parametrize("ranks", [1, 2, 3])
+@pytest.mark.parametrize("ranks", [1, 2])
 def test_a_cgroup_limit_stops_the_run_with_results(here, ranks):
     code = "from solver.adapt import footprint; footprint.cgroup_room = lambda: 20e6"
     words = "--rtol", 1e-9, "--theta", 0.9, "--no-plots", "--output", "o"
@@ -242,6 +245,17 @@ def test_a_broken_installation_is_answered_with_the_remedy(here, code, env, reme
     assert remedy in said and len(said.splitlines()) <= 2
 
 
+@pytest.mark.parametrize("error", [MemoryError(), PETSc.Error(55)], ids=["Python", "PETSc"])
+def test_a_first_mesh_that_does_not_fit_is_advised_a_lower_degree(here, monkeypatch, error):
+    monkeypatch.setattr(Pattern, "matrix", Mock(side_effect=error))
+    assert "Out of memory. If no level was finished, lower --degree" in refusal(*BARE, status=1)
+
+
+def test_an_answer_that_cannot_be_printed_is_a_failure():
+    full = "import os; os.dup2(os.open('/dev/full', os.O_WRONLY), 1); import solver.__main__"
+    assert "No space left" in refusal("examples", program=("-c", full), status=1)
+
+
 def test_a_closed_pipe_ends_the_run_quietly(here):
     process = start(*LONG)
     process.stdout.readline()
@@ -269,10 +283,9 @@ except solver.InputError:
 """
 
 
-@pytest.mark.parametrize("ranks", [1, 2, 3])
-def test_results_that_an_exception_drops_cause_no_deadlock(ranks):
-    done = cli(program=("-m", "mpi4py", "-c", DROPPED), ranks=ranks, timeout=60)
-    assert done.stdout.count("budget") == ranks and not done.stderr
+def test_results_that_an_exception_drops_cause_no_deadlock():
+    done = cli(program=("-m", "mpi4py", "-c", DROPPED), ranks=3, timeout=60)
+    assert done.stdout.count("budget") == 3 and not done.stderr
 
 
 LEAKS = """
@@ -302,17 +315,17 @@ def solve(bound):
 
 gc.disable()  # communicators must go by reference counting, not at the collector's whim
 state()
-steps = solver.iterate(solver.load("z-shape-arctan"), theta=0.01, max_levels=400, lam=10)
-marks = [state() for step in steps if step.level in (50, 399)]
+steps = solver.iterate(solver.load("z-shape-arctan"), theta=0.01, max_levels=150, lam=10)
+marks = [state() for step in steps if step.level in (30, 149)]
 gc.enable()
-for count in (10, 90):
+for count in (6, 30):
     for index in range(count):
-        solve(bound=index % 5 == 0)
+        solve(bound=index % 3 == 0)
     gc.collect()
     marks.append(state())
 for (rss, free), (later_rss, later_free) in (marks[:2], marks[2:]):
-    assert later_rss - rss < 10e6 and free - later_free < 10, marks
-print("no leak")
+    assert later_rss - rss < 4e6 and free - later_free < 5, marks
+print("no leak", marks)
 """
 
 

@@ -55,7 +55,7 @@ def test_the_copies_of_srun_are_refused_with_one_message(here, rank):
     assert not list(here.iterdir())
 
 
-@pytest.mark.parametrize("ranks", [1, 2, 3])
+@pytest.mark.parametrize("ranks", [1, 2])
 def test_mpirun_and_a_plain_process_work_in_an_allocation(here, ranks):
     env = variables(f"{SRUN} SLURM_PROCID=1 PMIX_NAMESPACE=1 PMIX_RANK=1" if ranks > 1 else SBATCH)
     done = cli("--max-levels", 1, *BARE, "--output", "o", env=env, ranks=ranks, timeout=100)

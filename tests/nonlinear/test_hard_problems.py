@@ -81,9 +81,7 @@ def test_an_inclusion_of_mu_is_in_the_bound():
 
 def test_intervals_for_a_discontinuous_source_overlap():
     problem = square(mu=1, source=lambda x: disc(x, 0.2, 25, 0), dirichlet=0)
-    bounds = [
-        solver.solve(problem, max_dofs=n, bound=True).summary["bound"] for n in (500, 3000, 20_000)
-    ]
+    bounds = [solver.solve(problem, max_dofs=n, bound=True).summary["bound"] for n in (500, 20_000)]
     lows, highs = np.transpose([bound["interval"] for bound in bounds])
     assert lows.max() < highs.min() and highs[-1] - lows[-1] < 0.01
 

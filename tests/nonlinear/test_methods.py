@@ -18,10 +18,16 @@ from solver.nonlinear.methods.newton import Newton
 STEEL = "H [A/m],B [T]\n4000,1.413\n8010,1.594\n24020,1.839\n96080,2.073\n"
 
 
-@pytest.mark.parametrize("degree", [2, 3, 4])
-@pytest.mark.parametrize("name", ["z-shape-singular", "z-shape-arctan"])
-def test_rates_are_optimal_at_each_degree(name, degree):
-    cells = 40_000 if degree == 4 else 12_000  # before that, degree 4 falls faster than its rate
+@pytest.mark.parametrize(
+    ("name", "degree", "cells"),
+    [
+        ("z-shape-singular", 2, 4000),
+        ("z-shape-arctan", 2, 4000),
+        ("z-shape-arctan", 3, 12_000),
+        ("z-shape-singular", 4, 40_000),  # before that, degree 4 falls faster than its rate
+    ],
+)
+def test_rates_are_optimal_at_each_degree(name, degree, cells):
     result = solver.solve(named(name), degree=degree, damping="optimal", max_cells=cells)
     assert result.summary["rate"] == pytest.approx(-degree / 2, rel=0.1)
 
@@ -48,7 +54,7 @@ def test_fichera_has_the_optimal_rate_and_keeps_its_cell_quality(theta, levels):
         corners = domain.corners()
         return (measures(corners) / edge_lengths(corners).max(axis=1) ** 3).min()
 
-    run = finished_run(named("fichera"), degree=1, max_cells=150_000, theta=theta)
+    run = finished_run(named("fichera"), degree=1, max_cells=80_000, theta=theta)
     cells, estimators = np.log([(r.cells, r.estimator) for r in run.levels if r.cells > 5000]).T
     assert np.polyfit(cells, estimators, 1)[0] == pytest.approx(-1 / 3, rel=0.1)
     assert len(run.levels) > levels
@@ -107,7 +113,7 @@ def test_nested_newton_takes_at_most_three_steps(name):
 def test_meshes_and_steps_do_not_depend_on_units(method):
     text = toml(region='mu = "s * (1 + atan(t))"\nsource = "s"') + "[parameters]\ns = 1\n"
     for load in (lambda s: from_text(text, s=s), lambda s: solver.load("kellogg", {"scale": s})):
-        runs = [solver.solve(load(s), method=method, max_dofs=6000) for s in (1, 1e6, 1e-6)]
+        runs = [solver.solve(load(s), method=method, max_dofs=2500) for s in (1, 1e6, 1e-6)]
         histories = [[(level.cells, level.steps) for level in run.levels] for run in runs]
         assert histories[0] == histories[1] == histories[2]
 

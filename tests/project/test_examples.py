@@ -50,8 +50,7 @@ def follow(name, capfd):
 
 @pytest.mark.long
 @pytest.mark.parametrize("name", FOLLOWED)
-def test_following_a_page(here, capfd, monkeypatch, name):
-    monkeypatch.setenv("MPLBACKEND", "agg")
+def test_following_a_page(here, capfd, name):
     shutil.copy(ROOT / "docs/relay.fem", here)
     follow(name, capfd)
     if "--output curve" in page(name):

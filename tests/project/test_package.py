@@ -1,13 +1,12 @@
-"""The wheel, the layering and the public surface."""
+"""The wheel and the public surface. The import linter checks the layering."""
 
-import ast
 import shutil
 import site
 import subprocess
 import sys
+import zipfile
 from pathlib import Path
 
-import pytest
 from launching import BARE, ROOT, cli, summary
 
 import solver
@@ -19,11 +18,25 @@ def test_the_wheel_runs_outside_the_checkout_beside_clashing_names(here, monkeyp
 
     monkeypatch.delenv("PYTHONPATH", raising=False)
     skipped = shutil.ignore_patterns(".*", "results", "build", "*.egg-info", "__pycache__")
-    shutil.copytree(ROOT, "checkout", ignore=skipped)
+    Path("checkout").mkdir()
+    for line in (ROOT / ".dockerignore").read_text().splitlines():  # as the image is built
+        if line.startswith("!") and (ROOT / line[1:]).is_dir():
+            shutil.copytree(ROOT / line[1:], Path("checkout", line[1:]), ignore=skipped)
+        elif line.startswith("!"):
+            Path("checkout", line[1:]).parent.mkdir(exist_ok=True)
+            shutil.copy(ROOT / line[1:], Path("checkout", line[1:]))
+    packaged = {
+        file.relative_to("checkout").as_posix()
+        for package in ("forms", "meshes", "solver")
+        for file in Path("checkout", package).rglob("*.*")
+        if file.suffix != ".md"
+    }
     call(sys.executable, "-m", "build", "--wheel", "--no-isolation", "--outdir", "dist", "checkout")
     shutil.rmtree("checkout")
     call(sys.executable, "-m", "venv", "--without-pip", "env")
     python, (wheel,) = here / "env/bin/python", here.glob("dist/*.whl")
+    with zipfile.ZipFile(wheel) as content:
+        assert not packaged - set(content.namelist())
     call(sys.executable, "-m", "pip", "--python", python, "install", "--no-deps", wheel)
     # As in an existing FEniCSx environment. Paths added this way bring no editable install along.
     (packages,) = here.glob("env/lib/python*/site-packages")
@@ -42,22 +55,6 @@ def test_the_wheel_runs_outside_the_checkout_beside_clashing_names(here, monkeyp
     assert (here / "b/solution.png").exists() and (here / "b/report.html").exists()
 
 
-@pytest.mark.parametrize(
-    ("package", "forbidden"),
-    [
-        ("forms", ("solver", "meshes")),
-        ("meshes", ("solver", "forms")),
-        ("solver/algorithm", ("solver.input", "solver.output", "solver.studies", "solver.cli")),
-    ],
-)
-def test_layering(package, forbidden):
-    for file in (ROOT / package).rglob("*.py"):
-        for node in ast.walk(ast.parse(file.read_text())):
-            if isinstance(node, ast.Import | ast.ImportFrom):
-                prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
-                assert not any((prefix + a.name).startswith(forbidden) for a in node.names), file
-
-
 def test_a_one_line_program_prints_nothing():
     done = cli(program=("-c", "import solver; solver.load('l-shape')"))
     assert (done.stdout, done.stderr) == ("", "")
@@ -73,5 +70,8 @@ def test_the_library_is_small_and_silent(here, capfd):
         "read",
         "solve",
     ]
+    assert issubclass(solver.InputError, ValueError) and issubclass(
+        solver.SolverError, RuntimeError
+    )
     assert solver.solve(solver.load("l-shape"), max_levels=2, bound=True).status == "budget"
     assert capfd.readouterr() == ("", "") and not list(here.iterdir())

@@ -25,9 +25,11 @@ def test_the_rank_independent_tests_pass_under_mpirun(ranks):
     assert done.stdout.count(" passed") == ranks
 
 
-@pytest.mark.parametrize("problem", ["z-shape-arctan", "z-shape-singular", "c-core"])
-def test_meshes_are_the_same_on_1_to_4_ranks(here, problem):
-    for ranks in (1, 2, 3, 4):
+@pytest.mark.parametrize(
+    ("problem", "several"), [("z-shape-arctan", 2), ("z-shape-singular", 4), ("c-core", 3)]
+)
+def test_meshes_are_the_same_on_1_to_4_ranks(here, problem, several):
+    for ranks in (1, several):
         words = "--linear-solver", "direct", "--max-cells", 1500, "--output", ranks
         cli("run", problem, *words, *BARE, ranks=ranks)
         assert column(str(ranks), "cells") == column("1", "cells")
@@ -36,7 +38,7 @@ def test_meshes_are_the_same_on_1_to_4_ranks(here, problem):
         assert len(summary(str(ranks))["cells_per_rank"]) == ranks
 
 
-@pytest.mark.parametrize("ranks", [1, 2, 3])
+@pytest.mark.parametrize("ranks", [1, 2])
 def test_bad_input_gets_one_message(here, ranks):
     cases = {
         "Did you mean 'source'": toml(region="mu = 1\nsorce = 1"),

@@ -65,7 +65,7 @@ def test_resuming_needs_neither_the_drawing_nor_gmsh(here):
     cli("run", "input/ring.toml", "--max-levels", 3, *words, "--output", "parts", ranks=2)
     shutil.rmtree("input")
     (here / "gmsh.py").write_text("raise ImportError")
-    cli("resume", "parts", "--max-levels", 5, "--bound", "--no-plots", ranks=3)
+    cli("resume", "parts", "--max-levels", 5, "--bound", "--no-plots", fresh=True)
     assert column("parts", "cells") == column("whole", "cells")
     assert column("parts", "energy") == pytest.approx(column("whole", "energy"), rel=1e-12)
     assert summary("parts")["geometry"] == summary("whole")["geometry"]
