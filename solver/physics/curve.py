@@ -63,11 +63,14 @@ class Curve:
     def __hash__(self) -> int:
         return hash(self._content)
 
-    def segment(self, t: np.ndarray) -> np.ndarray:
-        b = np.sqrt(t)
+    def field(self, b: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """H and dH/dB."""
         inside, past, decayed = self._split(b)
         h = self._h(inside) + past * self._limit + self._excess * self._width * decayed
-        slope = self._slope(inside) - self._excess * decayed
+        return h, self._slope(inside) - self._excess * decayed
+
+    def segment(self, t: np.ndarray) -> np.ndarray:
+        h, slope = self.field(b := np.sqrt(t))
         return np.column_stack([h / b, (slope - h / b) / (2 * t), t])
 
     def density(self, t: np.ndarray) -> np.ndarray:

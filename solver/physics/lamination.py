@@ -12,10 +12,11 @@ from forms.laws.formula import LawFormula
 from forms.laws.law import TINY, Law, tabulated_mu
 from forms.symbols import Expr, Parameter, depends_on
 from solver.physics.curve import MU0, Curve
+from solver.physics.stack import Stack
 from solver.runtime.errors import InputError
 
-PRECISION = 1e-10  # relative, in H, of the table that stands for a formula
-LARGEST = 1e3  # T; where that table ends
+LARGEST = 1e3  # T; where the table that stands for a formula ends
+MOST_POINTS = 100_000
 
 
 def filled(law: Law, fill: float) -> Law:
@@ -25,19 +26,19 @@ def filled(law: Law, fill: float) -> Law:
         law = replace(law, shift=Parameter(d, fill * shift.value))
     elif shift is not None:
         law = replace(law, shift=Parameter(d, fill) * shift)
-    if isinstance(law.table, Curve):
-        b, h = law.table.points, law.table.fields
-        return replace(
-            law, table=Curve(fill * b + (1 - fill) * MU0 * h, h, spline=law.table.spline, fill=fill)
-        )
+    if isinstance(steel := law.table, Curve):
+        if not steel.spline:
+            return replace(law, table=Stack(steel, fill))
+        # A spline is FEMM's curve, and FEMM moves the points first.
+        b = fill * steel.points + (1 - fill) * MU0 * steel.fields
+        return replace(law, table=Curve(b, steel.fields, spline=True, fill=fill))
     if isinstance(mu, Parameter):
         return replace(law, mu=Parameter(d, mu.value / (fill + (1 - fill) * MU0 * mu.value)))
     if law.linear:
         return replace(law, mu=mu / (Parameter(d, fill) + Parameter(d, (1 - fill) * MU0) * mu))
     if depends_on(mu, law.symbols.x):
         raise InputError("fill cannot go with a reluctivity that depends on both x and t.")
-    b, h, slopes = _sampled(LawFormula(Law(d, mu), np.zeros(d)))
-    curve = Curve(fill * b + (1 - fill) * MU0 * h, h, slopes / (fill + (1 - fill) * MU0 * slopes))
+    curve = _sampled(LawFormula(Law(d, mu), np.zeros(d)), fill)
     return replace(law, mu=tabulated_mu(d), table=curve)
 
 
@@ -53,7 +54,7 @@ def on_edge(law: Law, fill: float, axis: int) -> Law:
         _as_formula(law.table, t) if isinstance(law.table, Curve) else ufl.replace(law.mu, {s.t: t})
     )
     # With a curve, the air beside the sheets carries too little flux to count, as in FEMM.
-    parallel = mu / (share + (1 - share) * MU0 * mu * law.linear)
+    parallel = mu / (share + (1 - share) * MU0 * mu) if law.linear else mu / share
     flux = [(share * mu + rest) * across, parallel * along][:: 1 - 2 * axis]
     return replace(law, mu=None, table=None, general=ufl.as_vector(flux))
 
@@ -75,22 +76,27 @@ def _as_formula(curve: Curve, t: Expr) -> Expr:
     return between(0, len(knots) - 1)
 
 
-def _sampled(formula: LawFormula) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """B, H and dH/dB at enough points for cubics to follow the formula, which has no inverse."""
+def _sampled(formula: LawFormula, fill: float) -> Curve:
+    """The stack's curve has no formula, so cubics follow it: for most laws, to 1e-11 of H."""
+    from scipy.interpolate import CubicHermiteSpline  # slow to import
 
-    def at(b: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        mu, slope = formula.radial(np.zeros(0), b * b)
-        return mu * b, slope
+    def stack(steel: np.ndarray) -> np.ndarray:
+        """Its B, H and dH/dB, where the steel has this B."""
+        mu, slope = formula.radial(np.zeros(0), steel * steel)
+        air, h = (1 - fill) * MU0, mu * steel
+        return np.array([fill * steel + air * h, h, slope / (fill + air * slope)])
 
-    b = np.append(0, np.union1d(np.geomspace(1e-4, LARGEST, 100), np.sqrt(formula.knees)))
-    b = b[b <= LARGEST]
-    while True:
-        (h, slopes), widths = at(b), np.diff(b)
-        if not ((np.diff(h) > 0).all() and (slopes > 0).all() and np.isfinite([h, slopes]).all()):
+    steel = np.append(0, np.union1d(np.geomspace(1e-4, LARGEST, 100), np.sqrt(formula.knees)))
+    with np.errstate(all="ignore"):  # an exponential law overflows long after that
+        steel = steel[: 1 + np.append(stack(steel)[0] >= LARGEST, True).argmax()]
+    while len(steel) < MOST_POINTS:
+        (b, h, slopes), widths = stack(steel), np.diff(steel)
+        if not (np.isfinite([h, slopes]).all() and (np.diff(h) > 0).all() and (slopes > 0).all()):
             raise InputError(f"With fill, H must be finite and rise with B, up to {LARGEST:g} T.")
-        middles = b[:-1] + widths / 2
-        cubic = (h[:-1] + h[1:]) / 2 - np.diff(slopes) * widths / 8
-        coarse = (abs(cubic - at(middles)[0]) > PRECISION * h[1:]) & (widths > 1e-9 * b[1:] + 1e-12)
-        if not coarse.any() or len(b) > 20_000:
-            return b, h, slopes
-        b = np.union1d(b, middles[coarse])
+        true_b, true_h, _ = stack((steel[:-1] + np.outer([0.25, 0.5, 0.75], widths)).ravel())
+        errors = abs(CubicHermiteSpline(b, h, slopes)(true_b) / true_h - 1).reshape(3, -1)
+        coarse = (errors.max(axis=0) > 4 * formula.precision) & (widths > 1e-9 * steel[1:] + 1e-12)
+        if not coarse.any():
+            return Curve(b, h, slopes)
+        steel = np.union1d(steel, (steel[:-1] + widths / 2)[coarse])
+    raise InputError(f"With fill, this law needs over {MOST_POINTS} points. Give a B-H table.")

@@ -1,0 +1,99 @@
+"""The B-H curve of a stack of sheets, exactly as that of its steel implies."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from solver.physics.curve import MU0, Curve
+
+
+@dataclass(frozen=True)
+class Stack:
+    """A `Table`. Where the steel has s and H(s), the stack has B = fill s + air H(s).
+
+    So dH/dB = H' / (fill + air H'), which rises with H', and d²H/dB² = fill H'' / (fill + air H')³.
+    The steel's bounds on H' and H'' thus give true bounds for the stack.
+    """
+
+    steel: Curve
+    fill: float
+    spline = False
+
+    @property
+    def _air(self) -> float:
+        return (1 - self.fill) * MU0
+
+    @property
+    def points(self) -> np.ndarray:
+        return self.fill * self.steel.points + self._air * self.steel.fields
+
+    @property
+    def end(self) -> float:
+        return float(self.points[-1] ** 2)
+
+    @property
+    def slopes(self) -> tuple[float, float]:
+        least, most = self._slope(np.array(self.steel.slopes)).tolist()
+        return least, most
+
+    def segment(self, t: np.ndarray) -> np.ndarray:
+        b = np.sqrt(t)
+        _, h, slope = self._in_steel(b)
+        return np.column_stack([h / b, (self._slope(slope) - h / b) / (2 * t), t])
+
+    def density(self, t: np.ndarray) -> np.ndarray:
+        s, h, _ = self._in_steel(np.sqrt(t))
+        return self.fill * self.steel.density(s * s) + self._air * h * h / 2
+
+    def slopes_between(self, low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        least, most = self.steel.slopes_between(self._in_steel(low)[0], self._in_steel(high)[0])
+        return self._slope(least), self._slope(most)
+
+    def bends_between(self, low: np.ndarray, high: np.ndarray) -> np.ndarray:
+        ends = self._in_steel(low)[0], self._in_steel(high)[0]
+        return self.steel.bends_between(*ends) * self._damping(*ends)
+
+    def jumps_between(self, low: np.ndarray, high: np.ndarray) -> np.ndarray:
+        first, last = np.searchsorted(self.points[1:], [low, high])
+        return self._jumps[last] - self._jumps[first]
+
+    def _slope(self, slope: np.ndarray) -> np.ndarray:
+        return slope / (self.fill + self._air * slope)
+
+    def _damping(self, low: np.ndarray, high: np.ndarray) -> np.ndarray:
+        """The greatest ratio of the stack's second derivative to the steel's, in ranges of s."""
+        return self.fill / (self.fill + self._air * self.steel.slopes_between(low, high)[0]) ** 3
+
+    @cached_property
+    def _jumps(self) -> np.ndarray:
+        """Summed up to each point."""
+        knots = self.steel.points[1:]
+        jumps = self.steel.jumps_between(knots, np.append(knots[1:], np.inf))
+        return np.append(0, np.cumsum(jumps * self._damping(knots, knots)))
+
+    @cached_property
+    def _samples(self) -> tuple[np.ndarray, np.ndarray]:
+        """B against s, for a first guess. The points are among them, and so map onto each other."""
+        knots = self.steel.points
+        inside = (knots[:-1, None] + np.outer(np.diff(knots), np.arange(64) / 64)).ravel()
+        s = np.append(inside, knots[-1] * (1 + np.append(0, np.geomspace(1e-3, 1e3, 300))))
+        b = self.fill * s + self._air * self.steel.field(s)[0]
+        b[: len(inside) + 1 : 64] = self.points
+        return b, s
+
+    def _in_steel(self, b: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The steel's s, H and H', to round-off, by Newton's method within a bracket."""
+        known_b, known_s = self._samples
+        above = np.searchsorted(known_b, b, side="right")
+        low, high = known_s[above - 1], np.fmin(np.append(known_s, np.inf)[above], b / self.fill)
+        s = np.interp(b, known_b, known_s)
+        for _ in range(100):
+            h, slope = self.steel.field(s)
+            step = (self.fill * s + self._air * h - b) / (self.fill + self._air * slope)
+            if not (going := abs(step) > 1e-14 * s).any():
+                break
+            low, high = np.where(step < 0, s, low), np.where(step > 0, s, high)
+            trial = np.where((low <= s - step) & (s - step <= high), s - step, (low + high) / 2)
+            s = np.where(going, trial, s)
+        return np.clip(s - step, low, high), h - slope * step, slope
