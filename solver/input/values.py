@@ -1,15 +1,14 @@
-"""TOML's text and single values, with messages that say where a fault lies."""
+"""Single values and tables of a problem file, with messages that say where a fault lies."""
 
 import datetime
 import re
 import sys
-import tomllib
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from typing import Any
 
 from solver.input.formulas.formula import MAX_LENGTH, Node, parse
-from solver.input.units import refuse_unit
+from solver.input.units import UNITS, length_unit
 from solver.physics import Physics
 from solver.problem.settings import FLAG
 from solver.runtime.errors import InputError, suggestion
@@ -30,20 +29,40 @@ def heading(kind: str, name: str) -> str:
     return f"[{kind}.{name}]" if re.fullmatch(r"[\w-]+", name) else f'[{kind}."{name}"]'
 
 
-def formula(value: object, parameters: Collection[str] = (), unit: str = "") -> Node:
-    """`parameters` are the names that the file defines, and `unit` is that of the value."""
+def formula(value: object, parameters: Collection[str] = ()) -> Node:
+    """`parameters` are the names that the file defines."""
     if isinstance(value, datetime.date | datetime.time):
         raise InputError(f"{value} is a date or a time. Give a number, or a formula in quotes.")
     if isinstance(value, bool) or not isinstance(value, int | float | str):
         raise InputError(f"This needs a number or a formula in quotes, not {value!r:.60}.")
     if isinstance(value, str):
-        refuse_unit(value[:MAX_LENGTH], parameters, unit)
         word = value.strip().lstrip("+-")
         if word in parameters or word.lower() not in ("nan", "inf", "infinity"):
             return parse(value, parameters)
     elif abs(value) <= sys.float_info.max:
         return Node("number", value=float(value))
-    raise InputError(f"The value {value!s:.20} is not finite. Give a finite number.")
+    shown = "" if isinstance(value, int) else f" {value!s:.20}"
+    raise InputError(f"The value{shown} is not finite. Give a finite number.")
+
+
+def length(value: object, parameters: Collection[str] = ()) -> Node:
+    """A formula in metres. A unit at its end applies to all of it, as in "3/8 in"."""
+    size, unit = split_unit(value, parameters)
+    if not unit:
+        return formula(value, parameters)
+    node = formula(size, parameters)
+    if parse(f"{size}*1", parameters).operation == "+":
+        raise InputError(f'Put the sum in brackets, if all of it is in {unit}: "(a + 5) {unit}".')
+    return Node("/", (node, Node("number", value=float(UNITS[unit]))))
+
+
+def split_unit(value: object, parameters: Collection[str]) -> tuple[object, str | None]:
+    """What comes before the unit of length at a value's end, and that unit if there is one."""
+    if isinstance(value, str) and len(value) <= MAX_LENGTH:
+        pattern = r"([-+−]?[\d.]+(?:[eE][-+]?\d+)?|.*\)|.*[\w.]\s)\s*+([^\W\d]+)"
+        if (parts := re.fullmatch(pattern, value.strip())) and parts[2] not in parameters:
+            return parts[1], length_unit(parts[2])
+    return value, None
 
 
 def flag(value: object, name: str) -> bool:
@@ -51,36 +70,6 @@ def flag(value: object, name: str) -> bool:
         return bool(FLAG.convert(value))
     except ValueError:
         raise InputError(f"{name} must be true or false, not {value!r:.60}.") from None
-
-
-def parsed(text: str) -> Table:
-    # Text that was copied from a web page is often indented and spaced with these.
-    text = text.replace("\xa0", " ").replace("\u202f", " ").replace("\u200b", "")
-    # TOML knows these words only in small letters.
-    words = r"^([ \t]*[\w.]+[ \t]*=[ \t]*[-+]?)(true|false|nan|inf)(?=[ \t]*(#|$))"
-    text = re.sub(words, lambda m: m[1] + m[2].lower(), text, flags=re.I | re.M)
-    try:
-        return tomllib.loads(text)
-    except RecursionError:
-        raise InputError("This is not valid TOML: its values are nested too deeply.") from None
-    except ValueError as error:
-        number = re.search(r"line (\d+)", str(error))
-        line = text.split("\n")[int(number[1]) - 1].strip() if number else ""
-        hints = {
-            r"[“”‘’„]": "Use straight quotes.",
-            r"\\": "Write paths with /.",
-            r"=\s*-?\d+,\d": "Decimals take a point.",
-            r"^\[\w+\.[^\"']*[^\w.\"'\]-]": 'Put the name in quotes, as in [region."*"].',
-            r"=\s*[^\"'\[{\s]": "Put formulas and names in quotes.",
-        }
-        hint = next((hint for pattern, hint in hints.items() if re.search(pattern, line)), "")
-        hint *= "overwrite" not in str(error)
-        try:
-            refuse_unit(re.sub(r"#.*|\".*?\"|'.*?'", "", line[:MAX_LENGTH]).partition("=")[2], ())
-        except InputError as unit:
-            hint = str(unit)
-        shown = f" The line is {line!r:.100}." * bool(line)
-        raise InputError(f"This is not valid TOML: {error!s:.200}.{shown} {hint}".strip()) from None
 
 
 def table_of(value: object, keys: Collection[str] | None = None) -> Table:

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Literal, NamedTuple, Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
+from meshes.slips import Remark
 from solver.physics.bh_table import BHTable
 from solver.runtime.errors import InputError
 
@@ -32,8 +33,8 @@ class Reader(Protocol):
     def turned(self, value: object, names: str, unit: str) -> Expr:
         """Two formulas for a field such as B, turned as B is into the gradient."""
 
-    def law(self, value: object, **numbers: float) -> Expr:
-        """A formula that may also use t, and these further names."""
+    def law(self, value: object) -> Expr:
+        """A formula that may also use t."""
 
     @property
     def table(self) -> BHTable:
@@ -45,7 +46,7 @@ class Constitutive(NamedTuple):
 
     mu: Expr | None = None
     table: Table | None = None
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Remark, ...] = ()
     diagonal: list[Expr] | None = None
 
 
@@ -67,7 +68,6 @@ class RegionKey:
     Attributes:
         read: Of the value and a reader. It gives a `LawMaker` for the slot "law", a formula for
             "source", a `Magnet` of formulas for "magnet", and a number for the others.
-        unit: For messages.
         total: Whether `read` gives a number, to be spread over each region that the table matches.
         names_file: Whether the value names a table of numbers, and is no formula.
         words: Whether it is a word, and so no formula either.
@@ -76,20 +76,23 @@ class RegionKey:
     name: str
     slot: Literal["law", "source", "magnet", "fill", "sheets", "alpha", "lipschitz"]
     read: Callable[[object, Reader], object]
-    unit: str = ""
     total: bool = False
     names_file: bool = False
     words: bool = False
 
 
-def positive(value: object, reader: Reader) -> float:
-    if (number := reader.number(value)) <= 0:
+def positive(number: float) -> float:
+    if number <= 0:
         raise InputError(f"This must be positive, not {number:g}.")
     return number
 
 
-def formula_law(mu: Expr) -> LawMaker:
-    return lambda _: Constitutive(mu)
+def formula_law(value: object, reader: Reader) -> LawMaker:
+    law = Constitutive(reader.law(value))
+    return lambda _: law
 
 
-SLOPES = (RegionKey("alpha", "alpha", positive), RegionKey("lipschitz", "lipschitz", positive))
+SLOPES = (
+    RegionKey("alpha", "alpha", lambda value, reader: positive(reader.number(value))),
+    RegionKey("lipschitz", "lipschitz", lambda value, reader: positive(reader.number(value))),
+)

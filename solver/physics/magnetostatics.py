@@ -12,7 +12,8 @@ from solver.physics.curve import MU0, Curve
 from solver.physics.keys import SLOPES, Magnet, Reader, RegionKey, formula_law
 from solver.physics.laws import bh_curve, permeability
 from solver.physics.physics import Physics
-from solver.problem.spelling import chosen
+from solver.physics.stack import Stack
+from solver.problem.spelling import one_of
 from solver.runtime.errors import InputError
 
 if TYPE_CHECKING:
@@ -38,21 +39,19 @@ def _fill(value: object, reader: Reader) -> float:
 
 def _sheets(value: object, _: Reader) -> int | None:
     """The axis along which the sheets lie, if they stand on the plane."""
-    if not (word := chosen(value, ("x", "y", "plane"))):
-        raise InputError(f'This must be "plane", "x" or "y", not {value!r:.60}.')
-    return None if word == "plane" else "xy".index(word)
+    return {"x": 0, "y": 1}.get(one_of(value, ("plane", "x", "y"), "This"))
 
 
 class Magnetostatics(Physics):
     name = "magnetostatics"
     keys = (
         permeability.KEY,
-        RegionKey("reluctivity", "law", lambda v, reader: formula_law(reader.law(v)), "m/H"),
+        RegionKey("reluctivity", "law", formula_law),
         bh_curve.KEY,
-        RegionKey("current", "source", lambda v, reader: reader.number(v), "A", total=True),
-        RegionKey("current_density", "source", lambda v, reader: reader.data(v), "A/m²"),
-        RegionKey("remanence", "magnet", _remanence, "T"),
-        RegionKey("coercivity", "magnet", _coercivity, "A/m"),
+        RegionKey("current", "source", lambda v, reader: reader.number(v), total=True),
+        RegionKey("current_density", "source", lambda v, reader: reader.data(v)),
+        RegionKey("remanence", "magnet", _remanence),
+        RegionKey("coercivity", "magnet", _coercivity),
         RegionKey("fill", "fill", _fill),
         RegionKey("sheets", "sheets", _sheets, words=True),
         *SLOPES,
@@ -67,7 +66,6 @@ class Magnetostatics(Physics):
     constants = MappingProxyType({"mu0": MU0})
     vacuum = 1 / MU0
     dimensions = (2,)
-    boundary_units = MappingProxyType({"dirichlet": "Wb/m", "neumann": "A/m"})
     unit, vector, vector_unit = "Wb/m", "B", "T"
     flux, flux_unit = "H", "A/m"
     pictured, contours = "B", "flux lines"
@@ -103,17 +101,15 @@ class Magnetostatics(Physics):
         ]
 
     def beyond_table(self, law: ExaminedLaw, reached: float, end: float, where: str) -> str:
-        straight = isinstance(law.table, Curve) and law.table.spline
-        how = "as a straight line" if straight else "towards the slope mu0"
-        fill = law.table.fill if isinstance(law.table, Curve) else 1
-        stack = f", as a fill of {fill:g} makes it" * (fill < 1)
+        assert isinstance(law.table, Curve | Stack)
+        how = "as a straight line" if law.table.spline else "towards the slope mu0"
+        stack = f", as a fill of {law.table.fill:g} makes it" if law.table.fill < 1 else ""
         if law.shift:
             return (
                 f"In region '{law.name}', B departs from the remanence by {reached:.4g} T near "
-                f"{where} m, past "
-                f"the last point of its B-H table, which covers {end:.4g} T. The curve is "
-                f"extrapolated there, {how}; a real magnet may be demagnetised. "
-                "Extend the table."
+                f"{where} m, past the last point of its B-H table, which covers {end:.4g} T. The "
+                f"curve is extrapolated there, {how}; a real magnet may be demagnetised. Extend "
+                "the table."
             )
         return (
             f"In region '{law.name}', B reaches {reached:.4g} T, past the last point of its B-H "

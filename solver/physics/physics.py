@@ -23,7 +23,6 @@ class Physics:
         constants: Names that every formula knows.
         vacuum: mu in empty space. Only with it are there coils, open space and axisymmetry.
         dimensions: Of the meshes that it works on.
-        boundary_units: By key of a boundary's table, for messages.
         unit: Of u.
         vector, vector_unit: What a probe shows beside u.
         flux, flux_unit: What the law makes of that vector.
@@ -36,7 +35,6 @@ class Physics:
     constants: ClassVar[Mapping[str, float]] = {}
     vacuum: ClassVar[float | None] = None
     dimensions: ClassVar[Sequence[int]] = (2, 3)
-    boundary_units: ClassVar[Mapping[str, str]] = {}
     unit: ClassVar[str] = ""
     vector: ClassVar[str] = "gradient"
     vector_unit: ClassVar[str] = ""
@@ -47,9 +45,6 @@ class Physics:
 
     def key(self, name: str) -> RegionKey:
         return next(key for key in self.keys if key.name == name)
-
-    def names(self, slot: str) -> list[str]:
-        return [key.name for key in self.keys if key.slot == slot]
 
     def vector_of(self, gradient: np.ndarray) -> np.ndarray:
         """`vector`, from gradients along the last axis."""
@@ -64,7 +59,8 @@ class Physics:
     def label(self, field: str, length: bool = False) -> str:
         """For an axis or a colour bar."""
         unit = {"u": self.unit, self.vector: self.vector_unit, self.flux: self.flux_unit}.get(field)
-        return (f"|{field}|" if length else field.replace("_", " ")) + f" in {unit}" * bool(unit)
+        name = f"|{field}|" if length else field.replace("_", " ")
+        return f"{name} in {unit}" if unit else name
 
     def linear_law(self, mu: float) -> str:
         """In words."""

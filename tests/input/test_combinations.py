@@ -37,7 +37,8 @@ def test_of_densities_that_overlap_the_later_counts(density, height):
 def test_totals_for_a_pattern_whose_regions_overlap():
     with pytest.raises(solver.InputError, match="'mid' and 'mid_and_high', which overlap"):
         solved(f'{AIR}{BELOW}[coil.c]\nturns = {{ "mid*" = 1 }}')
-    assert "which overlap" in said(solved(f'{AIR}{BELOW}[region."mid*"]\ncurrent = 1'))
+    with pytest.raises(solver.InputError, match=r"(?s)which overlap.*partial_current"):
+        solved(f'{AIR}{BELOW}[region."mid*"]\ncurrent = 1')
 
 
 def test_an_applied_field_goes_with_its_replaced_table():

@@ -1,15 +1,21 @@
 """Problem files: what they mean, and what their mistakes are answered with."""
 
+import re
+import time
+from random import Random
+
 import numpy as np
 import pytest
 from problems import from_text, gmsh, strip, toml
 
 import solver
+from solver.input.document import read_document
 
 STRIP = '[mesh]\nfile = "m.msh"\n'
 LAW = '[region."*"]\nmu = 1\n'
 FIXED = "[boundary.left]\ndirichlet = 0\n"
 MAGNETIC = 'physics = "magnetostatics"\n' + STRIP + FIXED + '[region."*"]\n'
+LINE = "[line.n{}]\nfrom = [0, 0]\nto = [1, 1]\npoints = 1e5\n"
 
 
 def solved(text, **settings):
@@ -24,6 +30,11 @@ def solved(text, **settings):
         (STRIP + "[region.*]\nmu = 1", "Put the name in quotes"),
         (STRIP + '[region."*"]\nmu = “1”', "straight quotes"),
         ("a = " + "[" * 5000, "nested too deeply"),
+        ("[probe]\n" + "a . 'b'." * 10_000 + "a = 1", "the limit is 20 dotted parts"),
+        ("[" + "a." * 10_000 + "a]", "the limit is 20 dotted parts"),
+        ("depth = 0x" + "f" * 9000, "limit of 1000 characters"),
+        ('geometry = "axisymmetric"\n' + STRIP, "neumann and robin by the radius"),
+        (STRIP + LAW + FIXED + "".join(map(LINE.format, range(21))), "2000000 in all"),
         ("#" * 2**21, "limit of 1 MB"),
         (LAW + FIXED, r"\[mesh\]: Give either file"),
         ('[mesh]\nfile = "none.msh"', "none.msh.*no such file"),
@@ -69,13 +80,65 @@ def test_mistakes(text, message):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        (STRIP + LAW + '[boundary.leftt]\nwhere = "x == 0"\ndirichlet = 0', "Did you mean 'left'"),
+        (MAGNETIC + "relative_permeability = 1\ncoercivity = [0, 955]", "Is it in kA/m"),
+        (MAGNETIC + "relative_permeability = 1\nremanence = [0, 1200]", "Is it in mT"),
         (MAGNETIC + 'relative_permeability = "mu0"', "factor mu0"),
         (MAGNETIC + "reluctivity = 1", "factor mu0"),
     ],
 )
 def test_likely_slips_are_warned_of(text, message):
     assert any(message in warning for warning in solved(text)["warnings"])
+
+
+def test_dots_in_text_and_comments_are_no_keys():
+    formula = "-".join(["1.5"] * 50)
+    text = toml(rest=f"# {'a.' * 50}\n[parameters]\na = '{formula}'\nb = '''\n{formula}'''")
+    assert read_document(text, {}).parameters == {"a": -72, "b": -72}
+
+
+def test_parameters_take_linear_time():
+    chain = "".join(f'p{k + 1} = "p{k} + 1"\n' for k in range(10_000))
+    start = time.process_time()
+    document = read_document(toml(rest=f"[parameters]\np0 = 0\n{chain}"), {})
+    assert document.parameters["p10000"] == 10_000 and time.process_time() - start < 2
+
+
+def test_any_damage_to_a_file_gives_a_model_or_a_message():
+    text = (
+        MAGNETIC
+        + """relative_permeability = [1, "a"]\nfill = 1\ncurrent = 1
+    [region.east]\nreluctivity = "1 + t"\nremanence = [0, "x"]\n[parameters]\na = 2
+    [coil.c]\nturns = { west = 1 }\ndensity = { east = "y" }\ncurrent = "a"\natol = 1
+    [point.w]\nat = [0.2, 0.5]\ncurrent = 1\nradius = 0.1\n[probe]\np = [0.5, "1 mm"]
+    [line.s]\nfrom = [0, 0]\nto = [1, 1]\n[line.a]\nradius = 1\nangles = [0, 90]
+    [quantity.t]\ntorque = "west"\nabout = [0, 1]\ngoal = true\n[solver]\ndegree = 1"""
+    )
+    text = 'depth = 1\naccept = ["crack"]\n' + text
+    values = [
+        "0",
+        "-1",
+        "1e308",
+        "1e-320",
+        "true",
+        '""',
+        '"*"',
+        '"x"',
+        "[]",
+        "[[1], 2]",
+        "{}",
+        "[1, 2, 3]",
+    ]
+    values += ["{ a = [] }", "2024-05-01", "[1e308, -1e308]", '["a", {}]', "9" * 400, '"1 mm"', "]"]
+    random, outcomes = Random(0), set()
+    places = list(re.finditer(r"(?<== ).*|(?<== )[^,}\n]+|\w+(?= =|[].])", text))
+    for _ in range(150):
+        place = random.choice(places)
+        damaged = text[: place.start()] + random.choice(values) + text[place.end() :]
+        try:
+            outcomes.add(type(from_text(damaged, {"m.msh": strip()})))
+        except solver.InputError as error:
+            outcomes.add(type(error))
+    assert outcomes == {solver.Problem, solver.InputError}
 
 
 def test_an_unknown_parameter_is_refused():
@@ -96,7 +159,8 @@ def test_encodings_and_line_ends(encoding, newline):
 
 def test_later_tables_override_and_the_star_comes_first():
     """Two layers in series: u(1) = g (1/2 / mu_west + 1/2 / mu_east)."""
-    text = STRIP + '[region."w*"]\nmu = 9\n[region.4]\nmu = "k"\n[region."*"]\nmu = 4\n'
+    text = 'accept = ["overridden"]\n'
+    text += STRIP + '[region."w*"]\nmu = 9\n[region.4]\nmu = "k"\n[region."*"]\nmu = 4\n'
     text += "[boundary.right]\ndirichlet = 7\n[boundary.lid]\nwhere = 'x > 0.99'\nneumann = 3\n"
     text += FIXED + '[boundary."*"]\nneumann = 0\n[parameters]\nk = 2\n[probe]\nend = [1, 1]\n'
     summary = solved(text)

@@ -10,6 +10,7 @@ from problems import FAULTS, dolfinx_mesh, from_text, irregular, strip, toml
 import solver
 from solver.cli import arguments
 from solver.input.document import read_document
+from solver.input.sections.points import points_of
 from solver.physics.curve import MU0
 from solver.problem.settings import Settings
 
@@ -82,23 +83,29 @@ def test_exact_in_any_letter_case(square):
 
 
 def test_a_current_with_its_unit():
-    with pytest.raises(solver.InputError, match=r"current: '5 kA' .* plain number in A,"):
+    with pytest.raises(solver.InputError, match=r"current: '5 kA' .* plain number in SI"):
         solver.load(FAULTS / "c-kiloamp.toml")
-    with pytest.raises(solver.InputError, match=r"current: '5kA' .* plain number in A,"):
+    with pytest.raises(solver.InputError, match=r"current: '5 kA' .* plain number in SI"):
         solver.load("c-core", {"current": "5kA"})
 
 
 @pytest.mark.parametrize(
     ("line", "message"),
     [
-        ('remanence = [0, "1.2 T"]', "plain number in T,"),
-        ('remanence = [0, "900 kA/m"]', "plain number in T,"),
-        ('current_density = "2 * 3.5 A/mm^2"', "plain number in A/m²,"),
-        ('current = "5k"', "plain number in A,"),
-        ("current = 5 kA", "plain number in A,"),
-        ('[probe]\np = ["3mm", 0]', "plain number in m,"),
-        ('[boundary.lid]\nwhere = "x > 3 mm"\nneumann = 0', "plain number in m,"),
-        ('[parameters]\ngap = "0,5 mm"', "plain number in m,"),
+        ('remanence = [0, "1.2 T"]', "'1.2 T' has a unit"),
+        ('remanence = [0, "900 kA/m"]', "plain number in SI"),
+        ('current_density = "2 * 3.5 A/mm^2"', "'3.5 A' has a unit"),
+        ('current = "5k"', "plain number in SI"),
+        ('current = "5 mm"', "plain number in SI"),
+        ('fill = "97 %"', "plain number in SI"),
+        ("current = 5 kA", "plain and in SI units"),
+        ("[probe]\np = [3 mm, 0]", 'in quotes: "25 mm"'),
+        ('[probe]\np = ["3 kg", 0]', "'3 kg' has a unit"),
+        ('[probe]\np = ["0.1 + 3 mm", 0]', "Put the sum in brackets"),
+        ('[probe]\np = ["1 cm + 3 mm", 0]', "'1 cm' has a unit"),
+        ('[probe]\np = ["0,5 mm", 0]', "Decimals take a point"),
+        ('[boundary.lid]\nwhere = "x > 3 mm"\nneumann = 0', "plain number in SI"),
+        ('[parameters]\ngap = "0.5 mm"', "plain number in SI"),
         ('current = "2a"\n[parameters]\na = 1', r"Products need a \*"),
         ('current_density = "2x"', r"Products need a \*"),
         ("current = -inf", "-inf is not finite"),
@@ -148,21 +155,37 @@ def test_arguments_that_are_not_numbers(square, given, message):
 
 
 @pytest.mark.parametrize(
-    ("rest", "parameters", "message"),
+    ("typed", "metres"),
     [
-        (f'[region.west]\n{AIR}[region."*st"]\n{AIR}', {}, "[region.west] relative_permeability"),
-        ('[boundary.lid]\nwhere = "x == 0"\ndirichlet = 1', {}, "[boundary.left] has no effect"),
-        ("current = 9\n[region.west]\ncurrent = 1", {}, "the total differs"),
-        ("current = 9\n[parameters]\ni = 1", {"i": 2}, "'i' has no effect"),
-        ('current = "j"\n[parameters]\ni = 1\nj = "i"', {"i": 2, "j": 3}, "'i' has no effect"),
-        ('current = "j"\n[parameters]\ni = 1\nj = "i"\nspare = 0', {"i": 2}, ""),
-        (f'current = 0\n[region."*st"]\n{AIR}current = 1\n[region.west]\ncurrent = 2', {}, ""),
+        *(
+            (text, 0.025)
+            for text in ("25 mm", "25mm", " 2.5e1 MM ", "2.5\xa0cm", "25000 µm", "0.025")
+        ),
+        *[
+            ("3/8 in", 0.009525),
+            ("-2mm", -0.002),
+            ("a mm", 0.004),
+            ("(a + 1)mm", 0.005),
+            ("2*am", 6),
+        ],
     ],
 )
-def test_only_what_has_no_effect_is_warned_of(rest, parameters, message):
-    warnings = from_text(STRIP + rest, {"m.msh": strip()}, **parameters)._posed.model.warnings
-    warnings = [warning for warning in warnings if "has no source" not in warning]
-    assert [message in warning for warning in warnings] == [True] * bool(message)
+def test_a_length_may_carry_its_unit(typed, metres):
+    text = toml(rest=f'[parameters]\na = 4\nam = 3\n[probe]\np = ["{typed}", 0]')
+    assert read_document(text, {}).probes["p"] == pytest.approx([metres, 0], rel=1e-15)
+
+
+def test_every_length_may_carry_its_unit():
+    text = f"""depth = "8 cm"\n{STRIP}[point.w]\nat = ["25 cm", 0.5]\ncurrent = 1\nradius = "1 dm"
+    [line.s]\nfrom = ["1 mm", 0]\nto = [0, "2 mm"]\n[line.a]\ncenter = ["5 dm", 0]\nradius = "3 mm"
+    [quantity.b]\nB = ["75 cm", 0.5]\n[quantity.t]\ntorque = "west"\nabout = ["25 mm", "0 mm"]"""
+    model = from_text(text, {"m.msh": strip()})._posed.model
+    assert (model.depth, *model.requests["b"].point) == (0.08, 0.75, 0.5)
+    assert model.requests["t"].about.tolist() == [0.025, 0]
+    assert model.lines["s"].points[[0, -1]].tolist() == [[0.001, 0], [0, 0.002]]
+    assert model.lines["a"].points[0].tolist() == [0.503, 0]
+    (wire,) = points_of(read_document(text, {}))[0]
+    assert (*wire.at, wire.radius) == (0.25, 0.5, 0.1)
 
 
 def test_repeated_petsc_options_add_up():

@@ -2,7 +2,7 @@
 
 import math
 import operator
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,16 @@ from solver.physics import PHYSICS
 from solver.runtime.errors import InputError, suggestion
 
 CONSTANTS = {"pi": math.pi}
+MAX_OPERATIONS = 1000  # on x, y, z and t. So many compile in about five seconds
+# UFL walks a law's second derivative by recursion, of which Python allows some 110 levels. Each
+# operation adds so many levels to that derivative, or else 1.
+MAX_LEVELS = 100
+_LEVELS = {
+    **dict.fromkeys(["log", "erf", "sin", "cos", "atan", "sinh", "cosh"], 2),
+    **dict.fromkeys(["*", "sqrt", "exp", "log10", "tan", "sign", "abs", "min", "max"], 3),
+    **dict.fromkeys(["/", "pow", "asin", "acos", "tanh"], 5),
+    **dict.fromkeys(["atan2", "hypot"], 7),
+}
 
 _ARITHMETIC = {"+": operator.add, "*": operator.mul, "/": operator.truediv, "negate": operator.neg}
 _SAME_NAME = ["sqrt", "sign", "sin", "cos", "tan", "asin", "acos", "atan", "atan2", "sinh", "cosh"]
@@ -35,7 +45,8 @@ _CONDITIONS: dict[str, Callable[..., Expr]] = {
 _UFL: dict[str, Any] = {
     **_ARITHMETIC,
     **{f: getattr(ufl, f) for f in [*_SAME_NAME, "erf"]},
-    **{"log": ufl.ln, "abs": abs, "min": ufl.min_value, "max": ufl.max_value},
+    **{"log": ufl.ln, "min": ufl.min_value, "max": ufl.max_value},
+    "abs": lambda a: a if isinstance(a, ufl.classes.Abs) else abs(a),  # UFL would make it a cycle
     "pow": lambda a, b: ufl.as_ufl(a) ** (int(b) if isinstance(b, float) and b % 1 == 0 else b),
     "log10": lambda a: ufl.ln(a) / math.log(10),
     "hypot": lambda a, b: ufl.sqrt(a * a + b * b),
@@ -45,18 +56,22 @@ _UFL: dict[str, Any] = {
 }
 
 
+_UNKNOWN = {
+    "t": "t is known only in a law.",
+    "z": "z is known only on a three-dimensional mesh.",
+    "u": "No formula can depend on the solution u, so there is no reaction term or radiation. A "
+    "law may depend on t = |grad u|^2, and robin gives a boundary flux that is linear in u.",
+    **{
+        name: f'{name} is known only with physics = "{physics.name}".'
+        for physics in PHYSICS.values()
+        for name in physics.constants
+    },
+}
+
+
 def check_names(node: Node, known: Mapping[str, Any]) -> None:
-    reasons = {
-        "t": "t is known only in a law.",
-        "z": "z is known only on a three-dimensional mesh.",
-        **{
-            name: f'{name} is known only with physics = "{physics.name}".'
-            for physics in PHYSICS.values()
-            for name in physics.constants
-        },
-    }
-    for name in sorted(node.names - known.keys() - CONSTANTS.keys()):
-        advice = reasons.get(name) or suggestion(name, [*known, *CONSTANTS])
+    for name in sorted(n for n in node.names if n not in known and n not in CONSTANTS):
+        advice = _UNKNOWN.get(name) or suggestion(name, [*known, *CONSTANTS])
         if name in ("x", "y", "z") and "x" not in known:
             advice = "This value must be a constant."
         raise InputError(f"The name '{name:.60}' is not known here. {advice}")
@@ -67,7 +82,7 @@ def evaluate(node: Node, values: Mapping[str, Any], slack: float = 0.0) -> Any:
     if node.operation == "number":
         return np.float64(node.value)
     if node.operation == "name":
-        return np.asarray((CONSTANTS | dict(values))[str(node.value)], float)
+        return np.asarray((values if node.value in values else CONSTANTS)[str(node.value)], float)
     arguments = [evaluate(argument, values, slack) for argument in node.arguments]
     with np.errstate(all="ignore"):
         if node.operation not in COMPARISONS:
@@ -89,11 +104,27 @@ def constant(node: Node, parameters: Mapping[str, float]) -> float:
     return value
 
 
+def _cost(node: Node, variables: Collection[str]) -> tuple[int, int]:
+    """The number of operations on the variables, and the levels that they take."""
+    if not node.arguments or node.names.isdisjoint(variables):
+        return 0, 0
+    operations, levels = zip(*(_cost(part, variables) for part in node.arguments), strict=True)
+    return 1 + sum(operations), _LEVELS.get(node.operation, 1) + max(levels)
+
+
 def to_ufl(
     node: Node, variables: Mapping[str, Expr], parameters: Mapping[str, float], dimension: int
 ) -> Expr:
     """Whatever depends on a parameter is passed at run time, so changing it compiles nothing."""
     check_names(node, {**variables, **parameters})
+    operations, levels = _cost(node, variables)
+    if operations > MAX_OPERATIONS:
+        raise InputError(f"The formula has {operations} operations; the limit is {MAX_OPERATIONS}.")
+    if levels > MAX_LEVELS:
+        raise InputError(
+            "The formula is nested too deeply to be compiled. The limit is "
+            f"{MAX_LEVELS // max(_LEVELS.values())} levels, or more with simple operations."
+        )
 
     def number(part: Node, guarded: bool, coefficient: bool = False) -> Expr:
         if not part.names & variables.keys():

@@ -1,7 +1,7 @@
 """The formula language: arithmetic that is parsed into a tree, and never run as code."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -48,8 +48,9 @@ class Node:
 
     @cached_property
     def names(self) -> frozenset[str]:
-        own = [str(self.value)] * (self.operation == "name")
-        return frozenset(own).union(*(argument.names for argument in self.arguments))
+        if self.operation == "name":
+            return frozenset([str(self.value)])
+        return frozenset[str]().union(*(argument.names for argument in self.arguments))
 
 
 def parse(text: str, parameters: Collection[str] = ()) -> Node:
@@ -81,25 +82,25 @@ class _Parser:
     """Recursive descent, one method for each level of precedence, loosest first."""
 
     def __init__(self, text: str, parameters: Collection[str]) -> None:
-        self._tokens = []
-        for found in _TOKEN.finditer(text):
-            if (word := found[0].strip()) not in parameters:
+        self._tokens, self._parameters = [], parameters
+        for token in _TOKEN.finditer(text):
+            if (word := token[0].strip()) not in parameters:
                 word = _WORDS.get(word.casefold(), word)
-            self._tokens.append((found.lastgroup, word, found.end()))
+            self._tokens.append((token.lastgroup, word, token.end()))
         self._tokens.append(("end", "", len(text)))
         self._at = self._nesting = 0
 
     def disjunction(self) -> Node:
-        terms = [self._conjunction()]
-        while self._take("or"):
-            terms.append(self._conjunction())
-        return _balanced("or", terms)
+        return _balanced("or", self._separated("or", self._conjunction))
 
     def _conjunction(self) -> Node:
-        terms = [self._negation()]
-        while self._take("and"):
-            terms.append(self._negation())
-        return _balanced("and", terms)
+        return _balanced("and", self._separated("and", self._negation))
+
+    def _separated(self, separator: str, term: Callable[[], Node]) -> list[Node]:
+        terms = [term()]
+        while self._take(separator):
+            terms.append(term())
+        return terms
 
     def _negation(self) -> Node:
         count = 0
@@ -161,9 +162,7 @@ class _Parser:
         function = ALIASES.get(name, name)
         if function not in FUNCTIONS:
             raise InputError(f"There is no function '{name:.60}'. {suggestion(name, FUNCTIONS)}")
-        arguments = [self.disjunction()]
-        while self._take(","):
-            arguments.append(self.disjunction())
+        arguments = self._separated(",", self.disjunction)
         self.expect(")")
         least, most = FUNCTIONS[function]
         if not least <= len(arguments) <= most:
@@ -185,7 +184,14 @@ class _Parser:
 
     def _unexpected(self, wanted: str) -> InputError:
         kind, text, end = self._tokens[self._at]
-        found = f"{text!r:.40} at character {end - len(text) + 1}" if text else "the end"
+        before, number, _ = self._tokens[self._at - 1]
+        is_value = text in self._parameters or text in _WORDS or text in ("x", "y", "z", "t")
+        if before == "number" and not is_value and (kind == "name" or text in ("°", "%", "[")):
+            return InputError(
+                f"'{number:.30} {text:.30}' has a unit, or lacks a *. Give a plain number in SI "
+                "units, such as 5000 for 5 kA. Only a position or length may end in its unit."
+            )
+        met = f"{text!r:.40} at character {end - len(text) + 1}" if text else "the end"
         hints = {",": " Decimals take a point.", "=": " Equality is written ==."}
-        hint = hints.get(text, " Products need a *." * (kind == "name" or text == "("))
-        return InputError(f"The formula needs {wanted}, but has {found}.{hint}")
+        hint = " Products need a *." if kind == "name" or text == "(" else hints.get(text, "")
+        return InputError(f"The formula needs {wanted}, but has {met}.{hint}")

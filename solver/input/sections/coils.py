@@ -50,12 +50,12 @@ def _apart[T](values: list[tuple[Group, T]]) -> tuple[tuple[np.ndarray, T], ...]
 def _by_group[T](
     table: Table, regions: Regions, read: Callable[[object], T]
 ) -> list[tuple[Group, T]]:
-    found: dict[str, tuple[Group, T]] = {}
+    latest: dict[str, tuple[Group, T]] = {}
     for pattern, value in table.items():
         if not (groups := matching(pattern, regions.groups)):
             raise no_match(pattern, regions.groups, "region")
         # As with tables, a later entry replaces an earlier one.
         for group in groups:
-            found.pop(group.key, None)
-            found[group.key] = group, read(value)
-    return list(found.values())
+            latest.pop(group.key, None)
+            latest[group.key] = group, read(value)
+    return list(latest.values())

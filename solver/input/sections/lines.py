@@ -4,18 +4,21 @@ import numpy as np
 
 from solver.input.document import Document
 from solver.input.values import Table, at, heading, table_of
+from solver.physics.keys import positive
 from solver.problem.lines import Line
 from solver.runtime.errors import InputError
 
 SEGMENT, ARC = ("from", "to"), ("centre", "radius", "angles")
-POINTS, MOST_POINTS = 200, 100_000
+POINTS, MOST_POINTS, MOST_IN_ALL = 200, 100_000, 2_000_000
 
 
 def lines_of(document: Document, dimension: int) -> dict[str, Line]:
-    lines = {}
+    lines, count = {}, 0
     for name, table in document.lines.items():
         with at(heading("line", name)):
             lines[name] = _line(table, document, dimension)
+        if (count := count + len(lines[name].points)) > MOST_IN_ALL:
+            raise InputError(f"The lines have more points than the limit of {MOST_IN_ALL} in all.")
     return lines
 
 
@@ -41,8 +44,7 @@ def _line(given: Table, document: Document, dimension: int) -> Line:
     if dimension == 3:
         raise InputError("An arc needs a mesh of triangles. In 3D, give from and to.")
     with at("radius"):
-        if (radius := document.number(table["radius"])) <= 0:
-            raise InputError(f"This must be positive, not {radius:g}.")
+        radius = positive(document.length(table["radius"]))
     with at("angles"):
         angles = table.get("angles", [0, 360])
         ends = np.array([*map(document.number, angles)] if isinstance(angles, list) else [])

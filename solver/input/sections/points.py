@@ -1,21 +1,27 @@
 """The point tables of a problem file: line currents, and the place at which u is given."""
 
+from collections.abc import Hashable, Sequence
 from math import pi
 from typing import NamedTuple
 
 import numpy as np
 import ufl
 
+from forms.intervals.conversion import trees_of
+from forms.laws.law import Law
 from forms.symbols import Expr, Parameter, symbols
 from meshes.distributed.domain import Domain
 from meshes.distributed.search import holders
 from meshes.initial.data import MeshData
+from meshes.slips import Remark, Slip
 from solver.input.document import Document
-from solver.input.values import Table, at, heading
-from solver.problem.model import FixedPoint
+from solver.input.values import at, heading
+from solver.physics.keys import positive
+from solver.problem.model import FixedPoint, Material
 from solver.runtime.errors import InputError, place
 
 POWER = 6  # of 1 - s^2 in a line current's density
+STRAY = 0.02  # of the current; what the samples can tell, where the wire lies on a boundary
 
 
 class LineCurrent(NamedTuple):
@@ -43,45 +49,59 @@ class LineCurrent(NamedTuple):
             distances[mesh.curves.cells] -= np.linalg.norm(mesh.curves.bulges, axis=2).max(axis=1)
         return np.unique(labels[distances <= self.radius])
 
-    def check(self, domain: Domain) -> list[str]:
-        """A warning, if a part of the current is lost beyond the mesh. Collective."""
-        s, angles = (np.arange(24) + 0.5) / 24, (np.arange(96) + 0.5) / 96 * 2 * pi
+    def check(self, domain: Domain, materials: Sequence[Material] = ()) -> list[Remark]:
+        """Whether the disc lies in other surroundings than the wire does. Collective."""
+        # The first ring stands for the wire itself, which may lie on an outline or an interface.
+        s, angles = np.append(1e-3, (np.arange(24) + 0.5) / 24), (np.arange(96) + 0.5) * pi / 48
         ways = s[:, None, None] * np.column_stack([np.cos(angles), np.sin(angles)])
-        weights = np.repeat(s * (1 - s**2) ** POWER, len(angles))
-        rows = holders(domain, self.at + self.radius * ways.reshape(-1, 2))[0]
-        share = domain.comm.allreduce(float(weights[rows].sum())) / weights.sum()
-        who = heading("point", self.name)
-        if not share:
+        rows, cells, _ = holders(domain, self.at + self.radius * ways.reshape(-1, 2))
+        labels = np.zeros(ways.shape[:2], int)  # 0 is outside
+        labels.flat[rows] = 1 + domain.cell_labels[cells]
+        labels, who = domain.comm.allreduce(labels), heading("point", self.name)
+        if not labels.any():
             raise InputError(f"{who}: The line current at {place(self.at)} lies outside the mesh.")
-        about = float(f"{share * self.current:.3g}")
-        return [
-            f"{who}: The disc of this line current reaches beyond the mesh, so only about "
-            f"{about:g} A of its {self.current:g} A flow. That is right on a "
-            "plane of symmetry. Otherwise move it, or make its radius smaller."
-        ] * bool(share < 1 - 1e-9)
+        media: dict[Hashable, int] = {}
+        medium = np.zeros_like(labels)
+        for label in np.unique(labels[labels > 0]):
+            key = _medium(materials[label - 1].law) if materials else None
+            medium[labels == label] = media.setdefault(key, 1 + len(media))
+        shares = (medium[..., None] == np.arange(1 + medium.max())).mean(axis=1)
+        wire, disc = (
+            shares[0],
+            np.average(shares[1:], axis=0, weights=(s * (1 - s**2) ** POWER)[1:]),
+        )
+        strays = (abs(disc - wire) > STRAY) | ((disc > 0) & (wire == 0))
+        flowing = float(f"{(1 - disc[0]) * self.current:.3g}")
+        text = f"{who}: The disc of this line current reaches "
+        loss = f"beyond the mesh, so only about {flowing:g} A of its {self.current:g} A flow."
+        if strays.any():
+            text += loss if strays[0] else "into another material."
+            return [Slip("partial_current", f"{text} Make its radius smaller, or move it.")]
+        return [f"{text}{loss} That is right on a plane of symmetry."] if disc[0] else []
+
+
+def _medium(law: Law) -> Hashable:
+    """Equal for laws with the same permeability, to three digits."""
+    if isinstance(law.mu, Parameter):
+        return f"{float(law.mu.value):.2e}"
+    return law.table or tuple(trees_of(law.mu if law.isotropic else law.general, 2))
 
 
 def points_of(document: Document) -> tuple[list[LineCurrent], FixedPoint | None]:
-    currents, fixed = [], []
+    currents, fixed = [], None
     for name, table in document.points.items():
         with at(heading("point", name)):
             if table.keys() == {"at", "u"}:
-                fixed.append(FixedPoint(_place(table, document), document.number(table["u"])))
+                if fixed:
+                    raise InputError("Only one point can give u, since points hold no flux.")
+                fixed = FixedPoint(document.point(table["at"], 2), document.number(table["u"]))
             elif table.keys() == {"at", "current", "radius"} and document.physics.vacuum:
-                current, radius = (document.number(table[key]) for key in ("current", "radius"))
-                if radius <= 0:
-                    raise InputError(f"radius must be positive, not {radius:g}.")
-                currents += [LineCurrent(name, _place(table, document), current, radius)] * bool(
-                    current
-                )
+                with at("radius"):
+                    radius = positive(document.length(table["radius"]))
+                if current := document.number(table["current"]):
+                    currents.append(
+                        LineCurrent(name, document.point(table["at"], 2), current, radius)
+                    )
             else:
                 raise InputError("Give at and u; or in magnetostatics at, current and radius.")
-            if len(fixed) > 1:
-                raise InputError("Only one point can give u, since points hold no flux.")
-    return currents, next(iter(fixed), None)
-
-
-def _place(table: Table, document: Document) -> np.ndarray:
-    if not isinstance(table["at"], list) or len(table["at"]) != 2:
-        raise InputError("at needs two coordinates in metres, as in at = [0, 0.5].")
-    return np.array([document.number(value) for value in table["at"]])
+    return currents, fixed

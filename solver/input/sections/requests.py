@@ -6,11 +6,12 @@ import numpy as np
 
 from solver.input.document import Document
 from solver.input.sections.selection import Regions, matching, no_match
-from solver.input.values import Table, at, flag, heading
+from solver.input.values import Table, at, flag, heading, needs_magnetostatics, table_of
+from solver.physics.keys import positive
 from solver.problem.coils import Coil
 from solver.quantities.kinds import KINDS, Kind
 from solver.quantities.kinds.linkage import Linkage
-from solver.runtime.errors import InputError, suggestion
+from solver.runtime.errors import InputError
 
 _COMMON = ("atol", "goal")
 
@@ -70,22 +71,18 @@ def requests_of(
 
 
 def _kind(table: Table, reader: _Reader) -> type[Kind]:
-    known = [*(key for kind in KINDS.values() for key in kind.keys), *_COMMON]
-    for key in table.keys() - set(known):
-        raise InputError(f"There is no key '{key:.60}'. {suggestion(key, known)}")
+    table_of(table, [*(key for kind in KINDS.values() for key in kind.keys), *_COMMON])
     if len(kinds := [kind for name, kind in KINDS.items() if name in table]) != 1:
         raise InputError(f"Give one of {', '.join(KINDS)}.")
     (kind,) = kinds
     for key in table.keys() - {*kind.keys, *_COMMON}:
         raise InputError(f"{key} does not go with {kind.keys[0]}.")
-    if kind.magnetic and not reader.magnetic:
-        raise InputError(f'{kind.keys[0]} needs physics = "magnetostatics" at the top of the file.')
+    if kind.magnetic:
+        needs_magnetostatics(kind.keys[0], reader.document.physics)
     return kind
 
 
 def _with_options(kind: Kind, table: Table, document: Document) -> Kind:
     with at("atol"):
-        atol = document.number(table["atol"]) if "atol" in table else None
-        if atol is not None and atol <= 0:
-            raise InputError(f"This must be positive, not {atol:g}.")
+        atol = positive(document.number(table["atol"])) if "atol" in table else None
     return replace(kind, atol=atol, goal=flag(table.get("goal", True), "goal"))
