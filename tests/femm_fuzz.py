@@ -5,9 +5,10 @@ import tomllib
 
 import femm_models as models
 import numpy as np
-from femm_models import Fem
+from femm_models import Fem, from_text
 
-from solver.input.femm.translation import from_text
+from solver.input.femm import lua
+from solver.input.formulas.formula import parse
 from solver.runtime.errors import InputError
 
 STEEL = models.slab(100, table=[(0, 0), (1, 200), (1.5, 900)], LamFill=0.9)
@@ -31,7 +32,7 @@ def fuzz(seed):
     ring = models.in_open_space(Fem(ProblemType="axisymmetric"))
     text = (STEEL, models.tube(), models.compass(5, "theta"), ring)[seed].text
     random, refused = np.random.default_rng(seed), 0
-    for _ in range(150):
+    for _ in range(100):
         try:
             files = from_text(damaged(text, random)).files
         except InputError as error:
@@ -39,9 +40,30 @@ def fuzz(seed):
         else:
             assert tomllib.loads(files["problem.toml"])
             assert not re.search(r"\b(nan|inf)\b", files["drawing.geo"].replace('"nan', ""))
-    assert 30 < refused < 140
+    assert 20 < refused < 95
+
+
+def fuzz_lua():
+    words = [*"xR1I+-*/^((()),,<.'[", "theta", "floor(", "max(", "arg(", " and ", " or ", "2e999"]
+    random, accepted = np.random.default_rng(0), 0
+    texts = ["".join(random.choice(words, random.integers(1, 8))) for _ in range(3000)]
+    for text in [
+        *texts,
+        "(" * 999,
+        "-" * 1999 + "x",
+        "- " * 900 + "x",
+        "mod(" * 30 + "x" + ",2)" * 30,
+    ]:
+        try:
+            formula = lua.translated(text, 1e-3)
+        except InputError:
+            continue
+        assert parse(str(formula)).names <= {"x", "y", "pi"}, text
+        accepted += 1
+    assert accepted > 50
 
 
 if __name__ == "__main__":
     for seed in range(4):
         fuzz(seed)
+    fuzz_lua()

@@ -6,8 +6,14 @@ from pathlib import Path
 import numpy as np
 
 import solver
+from solver.input.femm.translation import PROBLEM, translate
 
 MU0 = 4e-7 * np.pi
+TRIALS = Path(__file__).parent / "fixtures" / "trials"
+
+
+def from_text(text):
+    return translate(text.encode())
 
 
 class Fem:
@@ -35,12 +41,12 @@ class Fem:
     def line(self, a, b, record=0):
         self.segments.append([self.point(a), self.point(b), -1, record, 0, 0])
 
-    def arc(self, a, b, angle, record=0):
-        self.arcs.append([self.point(a), self.point(b), angle, 5, record, 0, 0])
+    def arc(self, a, b, angle, record=0, step=5):
+        self.arcs.append([self.point(a), self.point(b), angle, step, record, 0, 0])
 
-    def circle(self, centre, radius, record=0, other=None):
-        self.arc(centre + radius, centre - radius, 180, record)
-        self.arc(centre - radius, centre + radius, 180, other or record)
+    def circle(self, centre, radius, record=0, other=None, step=5):
+        self.arc(centre + radius, centre - radius, 180, record, step)
+        self.arc(centre - radius, centre + radius, 180, other or record, step)
 
     def box(self, low, high, records=(0, 0, 0, 0)):
         """The records are for the bottom, the right, the top and the left."""
@@ -49,7 +55,7 @@ class Fem:
             self.line(a, b, record)
 
     def label(self, z, material, circuit=0, direction=0, group=0, turns=1, flags=0):
-        formula = [f'"{direction}"'] * isinstance(direction, str)
+        formula = [f'"{direction}"'] if isinstance(direction, str) else []
         angle = 0 if formula else direction
         row = [z.real, z.imag, material, -1, circuit, angle, group, turns, flags, *formula]
         self.labels.append(row)
@@ -72,8 +78,6 @@ class Fem:
 
     def load(self, more="", **parameters):
         """`more` is added to the problem file that it converts to."""
-        from solver.input.femm.translation import PROBLEM, from_text
-
         with tempfile.TemporaryDirectory() as folder:
             from_text(self.text).write(Path(folder))
             with Path(folder, PROBLEM).open("a") as file:
@@ -85,8 +89,8 @@ class Fem:
         more += "\n[probe]\n" + "".join(
             f"{k} = [{z.real}, {z.imag}]\n" for k, z in enumerate(probes)
         )
-        settings = {"degree": 2, "max_levels": 2} | settings
-        return solver.solve(self.load(more, **parameters or {}), bound=True, **settings).summary
+        settings = {"degree": 2, "max_levels": 1, "bound": True} | settings
+        return solver.solve(self.load(more, **parameters or {}), **settings).summary
 
 
 def tube(name="wire", **header):

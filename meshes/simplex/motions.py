@@ -135,7 +135,11 @@ def shape_turns(first: Shape, second: Shape) -> list[np.ndarray]:
     own, theirs = (np.linalg.eigh(shape.powers[0])[1] for shape in (first, second))
     turns = [theirs * signs @ own.T for signs in product((1, -1), repeat=len(own))]
     motions = [between(first, second, turn) for turn in turns if np.linalg.det(turn) > 0]
-    return [*plain_turns(first, second), *(m.matrix for m in by_plainness(motions, first.reach))]
+    plain = plain_turns(first, second)
+    # The identity nearly fits a slight turn, as of a sliding gap, and must not pass for it.
+    if misfit(first, second, plain[0]) > 100 * misfit(first, second, plain[-1]) + 1e-10:
+        plain.reverse()
+    return [*plain, *(m.matrix for m in by_plainness(motions, first.reach))]
 
 
 def slides(motion: Motion, size: float) -> bool:

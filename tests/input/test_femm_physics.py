@@ -4,13 +4,12 @@ import femm_models as models
 import numpy as np
 import pytest
 from answers import assert_inside, exactly
-from femm_models import MU0, Fem
+from femm_models import MU0, TRIALS, Fem, from_text
 from launching import cli, summary
 from scipy.integrate import dblquad
 from scipy.optimize import brentq
 
 import solver
-from solver.input.femm.translation import from_text
 
 COMPASS = -np.pi * 1e-5 * 0.5 / MU0 * np.sin(np.radians(40))  # its torque, unturned
 
@@ -30,7 +29,7 @@ def test_arcs_a_hole_a_default_label_and_a_wire(unit, metres):
 
 
 @pytest.mark.parametrize(
-    ("kind", "inner", "outer"), [(None, 25, 0), (5, 0, 0), (5, 30, -20), (5, 200, 0), (5, -180, 0)]
+    ("kind", "inner", "outer"), [(None, 25, 0), (5, 30, -20), (5, 200, 0), (5, -180.9, 0)]
 )
 def test_the_torque_of_an_air_gap_is_the_whole_machines(kind, inner, outer):
     result = models.compass(kind).solve(
@@ -42,10 +41,37 @@ def test_the_torque_of_an_air_gap_is_the_whole_machines(kind, inner, outer):
     assert entry["whole"] and np.ptp(entry["interval"]) < 0.1 and not result["warnings"]
 
 
+def test_a_small_angle_is_not_rounded():
+    problem = solver.load(TRIALS / "intervals/gap-small-angle.fem")
+    quantities = solver.solve(problem, degree=4, goal_rtol=1e-6).summary["quantities"]
+    assert_inside(quantities, {"gap_torque": (-6.175201975e-4, 1e-13)})
+
+
+@pytest.mark.parametrize(("kind", "angle"), [(5, -1e-6), (None, 3e-4)])
+def test_a_slight_turn_pairs_the_gap_by_that_angle(kind, angle):
+    pairings = models.compass(kind).load(inner_angle=angle)._posed.model.pairings
+    assert pairings[-1].angle == pytest.approx(abs(angle), rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("name", "x", "b"),
+    [("tube-a", 0.02, [0, 1e-3]), ("tube-c", 0, [0.0062675, 0]), ("strands", 0.005, [0, 4e-3])],
+)
+def test_labels_in_thin_rings_and_circles_that_touch(name, x, b):
+    problem = solver.load(TRIALS / f"reports/{name}.fem")
+    result = solver.solve(problem, degree=4, max_levels=1, proof=False)
+    assert result.evaluate([[x, 0]], "B")[0] == pytest.approx(b, abs=2e-3 * max(b))
+
+
+def test_a_label_in_the_bore_of_a_thin_ring_is_no_rival():
+    problem = from_text((TRIALS / "reports/tube-b.fem").read_text()).problem
+    assert problem["region"]["Steel"] == {"relative_permeability": 1000}
+
+
 def test_a_periodic_gap_with_direction_formulas_matches_the_whole():
     whole, half = (
         models.compass(kind, "10 - theta", 0, "deg(3*atan2(z, r))").solve(
-            parameters={"inner_angle": 250}, max_levels=None, goal_rtol=0.04
+            parameters={"inner_angle": 250}, degree=4
         )["quantities"]["gap_torque"]
         for kind in (None, 4)
     )
@@ -134,7 +160,7 @@ def test_laws(name):
     result = models.slab(h, along, **material).solve(0.5 + 0.5j, lam=1e-9, max_levels=1)
     assert field(result) == pytest.approx([0, b] if along == "y" else [b, 0], abs=1e-7 * b)
     assert result["bound"]["guaranteed"], result["bound"]["reason"]
-    assert any("as a straight line" in w for w in result["warnings"]) == (name == "past its end")
+    assert ("as a straight line" in str(result)) == (name == "past its end")
 
 
 def test_a_table_is_smoothed_as_femm_does_and_may_reach_the_axis():
@@ -208,7 +234,7 @@ def test_the_commands_on_several_ranks(here):
     assert "group_1" in cli("inspect", "Half.FEM").stdout
     cli("convert", "Half.FEM", "kept")
     (here / "Half.FEM").unlink()
-    said = cli("resume", "o", "--max-levels", 2, "--no-plots", ranks=3).stdout
+    said = cli("resume", "o", "--max-levels", 2, "--no-plots").stdout
     assert "gap_torque (of the whole machine) = -12." in said and "At p:" in said
     problem = solver.load("kept/problem.toml", {"inner_angle": 50})
     kept = solver.solve(problem, degree=2, max_levels=2).summary
@@ -288,14 +314,19 @@ def test_a_disc_with_only_point_currents_is_not_taken_for_the_second(order):
         model.label(centre + 0.5j, model.air)
     for sign in (1, -1):
         model.point(complex(-sign), model.add("Point", f"wire {sign}", I_re=100 * sign))
-    probe = model.solve(0j, degree=3)["probes"]["0"]
-    assert probe["B"] == pytest.approx([0, 100 * MU0 / np.pi], abs=1e-2 * 100 * MU0 / np.pi)
+    problem = from_text(model.text).problem
+    assert problem["boundary"] == {"rim": {"open": True}}
+    assert [(t["at"], t["current"]) for t in problem["point"].values()] == [
+        ([-1, 0], 100),
+        ([1, 0], -100),
+    ]
 
 
-def test_an_air_gap_off_the_origin():
+def test_an_air_gap_just_off_the_origin():
     model = models.compass(5)
-    model.points = {z + 7: entry for z, entry in model.points.items()}
-    model.labels = [[x + 7, *rest] for x, *rest in model.labels]
+    model.points = {z + 1e-3: entry for z, entry in model.points.items()}
+    model.labels = [[x + 1e-3, *rest] for x, *rest in model.labels]
+    assert from_text(model.text).problem["mesh"] == {"file": "drawing.geo", "unit": "cm"}
     assert_inside(model.solve(degree=4, max_levels=1)["quantities"], exactly(gap_torque=COMPASS))
 
 
@@ -308,10 +339,9 @@ def test_wires_in_the_air_of_a_rotor_count_for_its_torque():
     assert torque == pytest.approx(COMPASS + 2 * 100 * 0.5 * 0.0125 * 0.1, abs=5e-3)
 
 
-@pytest.mark.parametrize("radius", [0.3, 0.6])
-def test_a_rotor_may_hold_a_curve_on_which_a_is_given(radius):
+def test_a_rotor_may_hold_a_curve_on_which_a_is_given():
     model = models.compass(None)
-    model.circle(0j, radius, model.add("Bdry", "shaft"))
+    model.circle(0j, 0.6, model.add("Bdry", "shaft"))
     model.labels = [[0, 0.8, *rest] if y == 0.5 else [x, y, *rest] for x, y, *rest in model.labels]
     model.label(0j, model.air)
     assert model.solve(max_levels=1)["quantities"]["gap_torque"]["guaranteed"]

@@ -3,7 +3,6 @@
 Nothing here needs DOLFINx or MPI.
 """
 
-import os
 import re
 import tempfile
 from collections.abc import Iterator
@@ -43,9 +42,14 @@ def translated(model: Path | bytes) -> Iterator[tuple[Path, list[str]]]:
                 f"Cannot write to the temporary folder {tempfile.tempdir or ''}: {error.strerror}. "
                 "Make room there, or set TMPDIR to another folder."
             ) from None
-        try:
+        with without_file_names():
             yield Path(folder, PROBLEM), translation.warnings
-        except InputError as error:
-            # Whoever runs a model has seen none of these files.
-            files = rf"(\[mesh\]: )?{re.escape(folder + os.sep)}(drawing\.geo: )?"
-            raise InputError(re.sub(files, "", str(error))) from None
+
+
+@contextmanager
+def without_file_names() -> Iterator[None]:
+    """In messages, since whoever runs a model has not seen the files of its translation."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(re.sub(r"^(\[mesh\]: )?(.*/)?drawing\.geo: ", "", str(error))) from None

@@ -1,44 +1,26 @@
 """How circuits share their currents out among labels."""
 
-from dataclasses import dataclass, field
-
 import numpy as np
 
-from solver.input.femm.faces import Face, integrals
-from solver.input.femm.materials import is_wire
-from solver.input.femm.records import Label, Model, Record
-from solver.input.femm.sketch import SAME, Sketch, shown
+from solver.input.femm.draft import Draft, Table
+from solver.input.femm.faces import area
+from solver.input.femm.materials import density_of, is_wire
+from solver.input.femm.records import Label, Record, shown
+from solver.input.femm.sketch import SAME, Sketch
 
 
-@dataclass(eq=False)
-class Currents:
-    """Values are numbers, or formulas in x.
-
-    Attributes:
-        turns, densities: For each circuit, by label: turns, or else turns per square metre.
-        own: By label, the current density that does not depend on any circuit's current.
-    """
-
-    turns: dict[Record, dict[Label, float]] = field(default_factory=dict)
-    densities: dict[Record, dict[Label, str]] = field(default_factory=dict)
-    own: dict[Label, float | str] = field(default_factory=dict)
-    warnings: list[str] = field(default_factory=list)
-
-
-def currents_of(model: Model, sketch: Sketch, regions: dict[Label, list[Face]]) -> Currents:
-    found = Currents(own={label: _given(label) for label in regions if not label.circuit})
-    for circuit in model.circuits:
-        members = {label: faces for label, faces in regions.items() if label.circuit is circuit}
-        if members and circuit.number("CircuitType"):
-            for label, faces in members.items():
-                _share(found, circuit, label.turns, {label: faces}, model, sketch)
-        elif members:
-            _share(found, circuit, 1, members, model, sketch)
-    return found
-
-
-def _given(label: Label) -> float:
-    return 1e6 * label.material.number("J_re") if label.material else 0.0
+def add_circuit(draft: Draft, circuit: Record) -> None:
+    labels = [label for label in draft.regions if label.circuit is circuit]
+    coil: Table = {}
+    if labels and circuit.number("CircuitType"):
+        for label in labels:
+            _share(draft, circuit, coil, label.turns, [label])
+    elif labels:
+        _share(draft, circuit, coil, 1, labels)
+    if coil:
+        coil["current"] = parameter = draft.parameters.word(circuit.name)
+        draft.tables["parameters"][parameter] = circuit.number("TotalAmps_re")
+        draft.tables["coil"][draft.answers.text(circuit.name)] = coil
 
 
 def _conductivity(label: Label) -> float:
@@ -48,43 +30,44 @@ def _conductivity(label: Label) -> float:
     return 0.0 if wound else max(0.0, label.material.number("Sigma"))
 
 
-def _share(
-    found: Currents,
-    circuit: Record,
-    turns: float,
-    members: dict[Label, list[Face]],
-    model: Model,
-    sketch: Sketch,
-) -> None:
+def _share(draft: Draft, circuit: Record, coil: Table, turns: float, labels: list[Label]) -> None:
     """These labels carry `turns` times the current in all, their materials' own included."""
-    halves = [np.concatenate([face.halves for face in faces]) for faces in members.values()]
-    weights, given = (np.array(list(map(of, members))) for of in (_conductivity, _given))
-    ring = model.axisymmetric and bool(weights.any())
+    sketch, metres = draft.sketch, draft.model.metres
+    loops = [np.concatenate([face.halves for face in draft.regions[label]]) for label in labels]
+    weights, given = (np.array(list(map(of, labels))) for of in (_conductivity, density_of))
+    ring = draft.model.axisymmetric and bool(weights.any())
     if weights.any() and not weights.all():
-        found.warnings.append(
+        draft.warnings.append(
             f"The parallel circuit {circuit.name!r:.60} has solid conductors, which take all "
             "its current. FEMM may add a current in its windings on top of that."
         )
-    nearest = min(sketch.at(own, np.arange(65) / 64).real.min() for own in halves)
-    if ring and nearest <= SAME * sketch.extent:
+    if ring and sketch.at(np.hstack(loops), np.arange(65) / 64).real.min() <= SAME * sketch.extent:
         ring = False
-        found.warnings.append(
-            f"The solid conductor at {shown(next(iter(members)).at)} reaches the axis, where a "
-            "current density like 1/r has no finite total. Its current is spread evenly."
+        draft.warnings.append(
+            f"The solid conductor at {shown(labels[0].at)} reaches the axis, where a current "
+            "density like 1/r has no finite total. Its current is spread evenly."
         )
     weights = weights if weights.any() else weights + 1
-    areas, inverses = np.array([integrals(sketch, own, ring) for own in halves]).T
-    areas, inverses = areas * model.metres**2, inverses * model.metres
-    shares = weights / (weights @ (inverses if ring else areas))
-    rows = zip(members, shares.tolist(), areas.tolist(), given.tolist(), strict=True)
-    for label, share, area, own in rows:
-        taken = share * float(given @ areas)
-        if ring:
-            found.own[label] = f"{own!r} - {taken!r}/x" if taken else own
-            if turns * share:
-                found.densities.setdefault(circuit, {})[label] = f"{turns * share!r}/x"
-        else:
-            found.own[label] = (own - taken) * (abs(own - taken) > 1e-12 * abs(own))
-            if turns * share:
-                part = share * area if len(members) > 1 else 1
-                found.turns.setdefault(circuit, {})[label] = turns * part
+    areas = np.array([area(sketch, halves) for halves in loops]) * metres**2
+    totals = [_of_inverse(sketch, halves) * metres for halves in loops] if ring else areas
+    rows = np.array([weights / (weights @ totals), areas, given]).T.tolist()
+    for label, (share, size, density) in zip(labels, rows, strict=True):
+        name, taken = draft.names[label], share * float(given @ areas)
+        if ring and taken:
+            draft.tables["region"][name]["current_density"] = f"{density!r} - {taken!r}/x"
+        elif abs(density - taken) > 1e-12 * abs(density):
+            draft.tables["region"][name]["current_density"] = density - taken
+        if turns * share and ring:
+            coil.setdefault("density", {})[name] = f"{turns * share!r}/x"
+        elif turns * share:
+            coil.setdefault("turns", {})[name] = turns * (share * size if len(labels) > 1 else 1)
+
+
+def _of_inverse(sketch: Sketch, halves: np.ndarray) -> float:
+    """The integral of 1 / x over what loops enclose, as that of log(x) dy along them."""
+    # Tanh-sinh quadrature, since an end may lie close to the axis.
+    t, angles = np.arange(-400, 401) / 128, sketch.angles[halves, None]
+    s, weights = np.tanh(2 * np.sinh(t)), np.cosh(t) / np.cosh(2 * np.sinh(t)) ** 2 / 128
+    chords = np.diff(sketch.at(halves, [0, 1])) / np.sinc(angles / (2 * np.pi))
+    rises = (chords * np.exp(0.5j * s * angles)).imag
+    return float((np.log(sketch.at(halves, (s + 1) / 2).real) * rises @ weights).sum())

@@ -1,13 +1,15 @@
 """The faces of a sketch, and the label that each takes."""
 
 from collections import defaultdict
+from collections.abc import Container
 from dataclasses import dataclass, field
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from meshes.simplex.graphs import components
-from solver.input.femm.records import Label, Model, fault
-from solver.input.femm.sketch import Sketch, shown
+from solver.input.femm.records import Label, Model, fault, shown
+from solver.input.femm.sketch import Halves, Sketch, centre_of
 from solver.runtime.errors import InputError
 
 type Loop = list[int]  # of half-edges
@@ -38,40 +40,58 @@ class Faces:
         loops = [
             loop for cycle in _cycles(sketch, everything[~loose]) for loop in _simple(sketch, cycle)
         ]
-        areas = np.array([integrals(sketch, np.array(loop))[0] for loop in loops])
+        areas = np.array([area(sketch, loop) for loop in loops])
         self.all = [Face([loops[k]]) for k in np.argsort(areas, kind="stable") if areas[k] > 0]
         self._halves = np.array([half for face in self.all for half in face.loops[0]], int)
         self._owners = np.repeat(np.arange(len(self.all)), [len(f.loops[0]) for f in self.all])
-        for loop in (loop for loop, area in zip(loops, areas, strict=True) if area <= 0):
+        for loop in (loop for loop, size in zip(loops, areas, strict=True) if size <= 0):
             # What lies on its right is inside it, and so does not hold it.
             inner = self._owners[np.isin(self._halves, np.array(loop) ^ 1)]
-            if face := self.holding(sketch.at(np.array(loop[:1]), np.array([0.5]))[0, 0], inner):
+            if face := self.holding(sketch.at(loop[:1], [0.5])[0, 0], inner):
                 face.loops.append(loop)
         self.left: list[Face | None] = [None] * len(everything)
         for face in self.all:
             for half in face.halves:
                 self.left[half] = face
         for half in everything[::2][loose[::2]]:
-            if face := self.holding(sketch.at(np.array([half]), np.array([0.5]))[0, 0]):
+            if face := self.holding(sketch.at([half], [0.5])[0, 0]):
                 face.loose.append(int(half) // 2)
                 self.left[half] = self.left[half + 1] = face
 
-    def holding(self, point: complex, but: np.ndarray | None = None) -> Face | None:
-        """The smallest face whose outline winds round the point."""
+    def holding(
+        self, point: complex, but: Container[int] = (), chords: ArrayLike = ()
+    ) -> Face | None:
+        """The smallest face, `but` for some, whose outline winds round the point.
+
+        The half-edges `chords` have the point on their other side once they are cut into chords.
+        """
         sketch, halves = self._sketch, self._halves
-        tails, heads = (
-            sketch.points[ends[halves]] - point for ends in (sketch.tails, sketch.heads)
-        )
+        tails, heads = sketch.points[[sketch.tails[halves], sketch.heads[halves]]] - point
         seen, angles = np.angle(heads * tails.conj()), sketch.angles[halves]
         # Between an arc and its chord, the arc is seen to go round the other way.
         between = (seen * angles < 0) & (abs(seen) > np.pi - abs(angles) / 2)
-        windings = np.bincount(self._owners, seen + 2 * np.pi * np.sign(angles) * between)
-        if but is not None:
-            windings[but] = 0
-        return next((self.all[k] for k in np.flatnonzero(windings > 4)), None)
+        turns = np.sign(angles) * (between.astype(int) - np.isin(halves, chords))
+        windings = np.bincount(self._owners, seen + 2 * np.pi * turns)
+        return next((self.all[k] for k in np.flatnonzero(windings > 4) if k not in but), None)
+
+    def _in_polygons(self, points: list[complex], round_arcs: list[int]) -> list[Face | None]:
+        """The faces that hold these points in FEMM, which cuts arcs into chords."""
+        sketch, faces = self._sketch, []
+        steps, phases = np.array([(edge.step, edge.phase) for edge in sketch.edges]).T
+        steps[round_arcs] = 0
+        arcs = np.flatnonzero(steps * sketch.angles[::2])
+        (starts, ends), angles = sketch.at(2 * arcs, [0, 1]).T, sketch.angles[2 * arcs]
+        centres, steps, phases = centre_of(starts, ends, angles), steps[arcs], phases[arcs]
+        for point in points:
+            z = (point - centres) / (starts - centres)
+            turned = np.angle(z)
+            beyond = abs(z) * np.cos((turned + phases) % steps - steps / 2) > np.cos(steps / 2)
+            passed = arcs[(turned > 0) & (turned < angles) & (abs(z) < 1) & beyond]
+            faces.append(self.holding(point, chords=np.append(2 * passed, 2 * passed + 1)))
+        return faces
 
     def _inside(self, face: Face) -> complex:
-        before, after = self._sketch.at(face.halves[:1], np.array([0.49, 0.51]))[0]
+        before, after = self._sketch.at(face.halves[:1], [0.49, 0.51])[0]
         trials = (before + after) / 2 + 1j * (after - before) * 0.5 ** np.arange(-3, 12)
         return complex(next((z for z in trials if self.holding(z) is face), before))
 
@@ -84,82 +104,81 @@ class Faces:
         halves = [half for half in (2 * edge, 2 * edge + 1) if self.meshed(half)]
         return halves[0] if len(halves) == 1 else None
 
-    def joined_to(self, face: Face) -> list[Face]:
-        """All meshed faces that edges connect with this one."""
-        numbers = {id(own): k for k, own in enumerate(self.all)}
-        sides = zip(*(map(self.meshed, range(k, len(self.left), 2)) for k in (0, 1)), strict=True)
-        links = [(numbers[id(a)], numbers[id(b)]) for a, b in sides if a and b]
-        first, second = np.array(links, int).reshape(-1, 2).T
-        roots = components(len(self.all), first, second)
-        return [self.all[k] for k in np.flatnonzero(roots == roots[numbers[id(face)]])]
+    def parts(self) -> list[list[Face]]:
+        """The meshed faces, in the groups that edges connect."""
+        numbers = {face: k for k, face in enumerate(self.all) if face.label}
+        sides = np.array([numbers.get(face, -1) if face else -1 for face in self.left])
+        links = sides.reshape(-1, 2)[np.minimum(sides[::2], sides[1::2]) >= 0]
+        roots, parts = components(len(self.all), *links.T), defaultdict(list)
+        for face, k in numbers.items():
+            parts[roots[k]].append(face)
+        return list(parts.values())
 
-    def label(self, model: Model, empty: list[Face | None]) -> list[str]:
-        """Give each face its label, but for holes and the `empty` ones. Returns warnings."""
-        holes, warnings = {*empty, *map(self.holding, model.holes)}, []
-        for label in model.labels:
-            if not (face := self.holding(label.at)):
-                if not label.default:
-                    warnings.append(
-                        f"The label at {shown(label.at)} lies in no face, and is unused."
-                    )
+    def label(self, model: Model, gap_sides: list[int]) -> list[str]:
+        """Give each face its label, but for holes and the left of air gaps. Returns warnings."""
+        # FEMM cuts the arcs of an air gap as finely as its width needs.
+        points, sketch = [label.at for label in model.labels] + model.holes, self._sketch
+        holders, warnings = self._in_polygons(points, [half // 2 for half in gap_sides]), []
+        holes = {*holders[len(model.labels) :], *(self.left[half] for half in gap_sides)}
+        for label, face in zip(model.labels, holders, strict=False):
+            subject = f"The label at {shown(label.at)}"
+            if not face:
+                warnings += [] if label.default else [f"{subject} lies in no face, and is unused."]
             elif face.label and _effect(face.label) != _effect(label):
                 raise fault(
                     label.line,
-                    f"The label at {shown(label.at)} lies in the same face as that of line "
-                    f"{face.label.line}, and differs from it. Remove one, or close the face.",
+                    f"{subject} lies in the same face as that of line {face.label.line}, and "
+                    "differs from it. Remove one, or close the face.",
                 )
             elif face not in holes:
                 face.label = face.label or label
         defaults = [label for label in model.labels if label.default]
-        default = next(iter(defaults), None)
-        rival = next((a for a in defaults if _effect(a) != _effect(defaults[0])), None)
         for face in (face for face in self.all if face not in holes):
-            if rival and not face.label:
-                raise fault(
-                    rival.line,
-                    f"This default label differs from that of line {defaults[0].line}, and a face "
-                    "depends on which counts. Keep only one as the default.",
-                )
-            face.label = face.label or default
-            if not face.label:
-                raise fault(
-                    self._sketch.edges[face.loops[0][0] // 2].line,
-                    f"The face beside this edge, around {shown(self._inside(face))}, has no label. "
-                    "Give it a material, or <No Mesh>.",
-                )
-            if not face.label.material:
-                raise fault(
-                    face.label.line, f"The label at {shown(face.label.at)} has no material."
-                )
+            face.label = label = face.label or self._default(face, defaults)
+            if not label.material:
+                raise fault(label.line, f"The label at {shown(label.at)} has no material.")
         if not any(face.label for face in self.all):
             raise InputError("The model has no closed face with a material.")
+        for half in (half for half in gap_sides if not self.meshed(half ^ 1)):
+            raise fault(sketch.edges[half // 2].line, "This arc of an air gap borders no material.")
         return warnings
+
+    def _default(self, face: Face, defaults: list[Label]) -> Label:
+        sketch = self._sketch
+        # FEMM's chords may not touch, and the face would then take its neighbour's label.
+        for half in (half for half in face.halves if sketch.tails[half] in sketch.contacts):
+            raise fault(
+                sketch.edges[half // 2].line,
+                f"This edge touches another at {shown(sketch.at([half], [0])[0, 0], sketch.extent)}"
+                ", where there is no point. Add one there, and a label in each face beside it.",
+            )
+        if not defaults:
+            raise fault(
+                sketch.edges[face.loops[0][0] // 2].line,
+                f"The face beside this edge, around {shown(self._inside(face))}, has no label. "
+                "Give it a material, or <No Mesh>.",
+            )
+        for rival in (label for label in defaults if _effect(label) != _effect(defaults[0])):
+            raise fault(
+                rival.line,
+                f"This default label differs from that of line {defaults[0].line}, and a face "
+                "depends on which counts. Keep only one as the default.",
+            )
+        return defaults[0]
 
 
 def _effect(label: Label) -> tuple[object, ...]:
-    magnet = label.material and label.material.number("H_c")
-    return (
-        label.material,
-        label.circuit and (label.circuit, label.turns),
-        magnet and label.direction,
-    )
+    magnet = label.material and label.material.number("H_c") and label.direction
+    return label.material, label.circuit and (label.circuit, label.turns), magnet
 
 
-def integrals(sketch: Sketch, halves: np.ndarray, inverse: bool = False) -> tuple[float, float]:
-    """The area that loops enclose; and if `inverse`, the integral of 1 / x over it."""
-    tails, heads = sketch.points[sketch.tails[halves]], sketch.points[sketch.heads[halves]]
-    angles, origin = sketch.angles[halves], tails[0]
-    lens = np.where(
-        abs(angles) > 1e-2, angles - np.sin(angles), angles**3 / 6 * (1 - angles**2 / 20)
-    )
-    lens *= abs(heads - tails) ** 2 / (8 * np.sin(np.where(angles, angles, 1) / 2) ** 2)
-    area = float((((tails - origin).conj() * (heads - origin)).imag / 2 + lens).sum())
-    if not inverse:
-        return area, 0.0
-    s, weights = np.polynomial.legendre.leggauss(200)
-    ways = (heads - tails)[:, None] * np.exp(0.5j * s * angles[:, None])
-    rises = ways.imag / np.sinc(angles / (2 * np.pi))[:, None]
-    return area, float((np.log(sketch.at(halves, (s + 1) / 2).real) * rises @ weights).sum() / 2)
+def area(sketch: Sketch, halves: Halves) -> float:
+    """That which loops enclose."""
+    tails, heads = sketch.points[[sketch.tails[halves], sketch.heads[halves]]]
+    t, origin = sketch.angles[halves], tails[0]
+    lens = np.where(abs(t) > 1e-2, t - np.sin(t), t**3 / 6 * (1 - t**2 / 20))
+    lens *= abs(heads - tails) ** 2 / (8 * np.sin(np.where(t, t, 1) / 2) ** 2)
+    return float((((tails - origin).conj() * (heads - origin)).imag / 2 + lens).sum())
 
 
 def _cycles(sketch: Sketch, halves: np.ndarray) -> list[Loop]:
@@ -180,8 +199,8 @@ def _cycles(sketch: Sketch, halves: np.ndarray) -> list[Loop]:
         while half in following:
             cycle.append(half)
             half = following.pop(half)
-        cycles += [cycle] * bool(cycle)
-    return cycles
+        cycles.append(cycle)
+    return list(filter(None, cycles))
 
 
 def _simple(sketch: Sketch, cycle: Loop) -> list[Loop]:

@@ -1,85 +1,198 @@
 """Air gaps. Each is filled with two rings of air, which are paired along its middle circle."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from solver.input.femm.records import Model, Record, fault
-from solver.input.femm.sketch import Sketch, centre_of
+from solver.input.femm.draft import Draft
+from solver.input.femm.drawing import Drawing, listed, written
+from solver.input.femm.materials import is_vacuum
+from solver.input.femm.records import AIR_GAP, Label, Record, fault
+from solver.input.femm.sketch import centre_of
 
-SIGNS = {6: 1, 7: -1}  # by BdryType
+SIDES = ("inner", "outer")
 
 
-@dataclass(frozen=True, eq=False)
-class Gap:
-    """`inner` and `outer` are its arcs in anticlockwise order. `sectors` of it make the circle."""
+class Gap(NamedTuple):
+    """`sectors` of it make the circle, and `radius` is its middle's.
+
+    Attributes:
+        suffix: Of its names.
+        arcs: The inner and the outer ones, in anticlockwise order.
+        ends: The first and the last point of each of those.
+    """
 
     property: Record
+    suffix: str
     centre: complex
     radius: float
+    width: float
     sectors: int
-    sign: int
-    inner: list[int]
-    outer: list[int]
-
-    def ends(self, sketch: Sketch) -> list[tuple[int, int]]:
-        """The first and the last point of the inner arcs, and of the outer."""
-        return [
-            (sketch.edges[arcs[0]].start, sketch.edges[arcs[-1]].end)
-            for arcs in (self.inner, self.outer)
-        ]
+    arcs: list[list[int]]
+    ends: list[tuple[int, int]]
 
 
-def gaps_of(model: Model, sketch: Sketch) -> list[Gap]:
+def gaps_of(draft: Draft) -> list[Gap]:
     edges: dict[Record, list[int]] = {}
-    for number, edge in enumerate(sketch.edges):
-        if edge.property and edge.property.number("BdryType") in SIGNS:
-            if model.axisymmetric or not edge.angle:
+    for number, edge in enumerate(draft.sketch.edges):
+        if edge.property and edge.property.kind in AIR_GAP:
+            if draft.model.axisymmetric or not edge.angle:
                 raise fault(edge.line, "An air gap needs arcs, in a planar problem.")
             edges.setdefault(edge.property, []).append(number)
-    return [_gap(record, np.array(arcs), sketch) for record, arcs in edges.items()]
+    gaps = []
+    for number, (record, arcs) in enumerate(edges.items(), 1):
+        suffix = f"_{number}" if number > 1 else ""
+        gaps.append(_gap(draft, record, suffix, np.array(arcs)))
+        # No other name may clash with those that the drawing derives.
+        draft.groups.unique(name := f"gap{suffix}")
+        for word in ("turn", "sectors", "rest", "aligned", "cut", "twist", "phi"):
+            draft.parameters.unique(f"{name}_{word}")
+        for side in SIDES:
+            angle = draft.parameters.unique(f"{side}_angle{suffix}")
+            draft.tables["parameters"][angle] = record.number(f"{side}angle")
+            for word in ("0", "1", "start", "end"):
+                draft.groups.unique(f"{name}_{side}_{word}")
+    return gaps
 
 
-def _gap(record: Record, arcs: np.ndarray, sketch: Sketch) -> Gap:
-    subject, angles = f"The air gap {record.name!r:.60}", sketch.angles[2 * arcs]
-    x = sketch.at(2 * arcs, np.arange(3) / 2)
-    centres = [centre_of(a, b, angle) for (a, _, b), angle in zip(x, angles, strict=True)]
-    centre = complex(np.average(centres, weights=angles))
-    centre *= abs(centre) > 1e-3 * abs(x - centre).min()
+def _gap(draft: Draft, record: Record, suffix: str, arcs: np.ndarray) -> Gap:
+    def refuse(text: str) -> Exception:
+        return fault(record.line, f"The air gap {record.name!r:.60} {text}")
+
+    sketch = draft.sketch
+    x, angles = sketch.at(2 * arcs, [0, 0.5, 1]), sketch.angles[2 * arcs]
+    centres = centre_of(x[:, 0], x[:, 2], angles)
+    centre, radius = complex(np.average(centres, weights=angles)), abs(x - centres[0]).min()
+    if abs(centre) < np.clip(2 * abs(centres - centre).max(), 1e-13 * radius, 1e-3 * radius):
+        centre = 0j  # as far as the arcs agree on one
     radii = abs(x - centre)
-    middle, inner = (radii.min() + radii.max()) / 2, radii[:, 1] < (radii.min() + radii.max()) / 2
-    if (
-        inner.all()
-        or not inner.any()
-        or (abs(radii - middle) <= np.ptp(radii) / 4 + 1e-7 * middle).any()
-    ):
-        raise fault(record.line, f"{subject} needs arcs on two circles about one centre.")
-    spans = np.array([angles[inner].sum(), angles[~inner].sum()])
-    sectors = max(1, round(2 * np.pi / spans.mean()))
-    if abs(spans * sectors / (2 * np.pi) - 1).max() > 1e-3:
-        first, second = np.degrees(spans)
-        raise fault(
-            record.line,
-            f"{subject} spans {first:.6g} degrees inside and {second:.6g} outside. The two must be "
-            "equal, and divide 360.",
+    middle, width = float(radii.min() + radii.max()) / 2, float(np.ptp(radii))
+    inner = radii[:, 1] < middle
+    if inner.all() or not inner.any() or (abs(radii - middle) <= width / 4 + 1e-7 * middle).any():
+        raise refuse("needs arcs on two circles about one centre.")
+    spans = np.degrees([angles[inner].sum(), angles[~inner].sum()])
+    sectors = max(1, round(360 / spans.mean()))
+    if abs(spans * sectors / 360 - 1).max() > 1e-3:
+        raise refuse(
+            f"spans {spans[0]:.6g} degrees inside and {spans[1]:.6g} outside. The two must be "
+            "equal, and divide 360."
         )
-    sign = SIGNS[int(record.number("BdryType"))]
-    if sign < 0 and sectors % 2:
-        raise fault(
-            record.line, f"{subject} is antiperiodic, which needs an even number of sectors."
-        )
-    chains = [_chain(sketch, arcs[own].tolist(), sectors == 1) for own in (inner, ~inner)]
-    if not all(chains):
-        raise fault(record.line, f"{subject} needs an unbroken run of arcs on each circle.")
-    return Gap(record, centre, float(middle), sectors, sign, chains[0], chains[1])
+    if AIR_GAP[record.kind] < 0 and sectors % 2:
+        raise refuse("is antiperiodic, which needs an even number of sectors.")
+    chains, ends = [], []
+    for circle in (arcs[inner].tolist(), arcs[~inner].tolist()):
+        leaving, chain = {sketch.edges[arc].start: arc for arc in circle}, []
+        first = point = min(leaving.keys() - {sketch.edges[arc].end for arc in circle} or leaving)
+        while point in leaving:
+            chain.append(leaving.pop(point))
+            point = sketch.edges[chain[-1]].end
+        if len(chain) < len(circle) or (sectors == 1) != (point == first):
+            raise refuse("needs an unbroken run of arcs on each circle.")
+        chains.append(chain)
+        ends.append((first, point))
+    return Gap(record, suffix, centre, middle, width, sectors, chains, ends)
 
 
-def _chain(sketch: Sketch, arcs: list[int], closed: bool) -> list[int]:
-    """The arcs in order, or none if they do not join up."""
-    leaving = {sketch.edges[arc].start: arc for arc in arcs}
-    first = point = min(leaving.keys() - {sketch.edges[arc].end for arc in arcs} or leaving)
-    chain = []
-    while point in leaving:
-        chain.append(leaving.pop(point))
-        point = sketch.edges[chain[-1]].end
-    return chain * (len(chain) == len(arcs) and closed == (point == first))
+def add_gap(draft: Draft, gap: Gap) -> None:
+    """The rings meet without sharing nodes. Their arcs there are the groups gap_inner_0 and
+    gap_outer_0, and likewise with 1, which have opposite signs in an antiperiodic gap.
+    """
+    drawing, name, sign = draft.drawing, f"gap{gap.suffix}", AIR_GAP[gap.property.kind]
+    span, closed = 360 / gap.sectors, gap.sectors == 1
+    first, second = np.angle(draft.sketch.points[[a for a, _ in gap.ends]] - gap.centre, deg=True)
+    angles = [f"{side}_angle{gap.suffix}" for side in SIDES]
+    turn, k, rest, cut = (f"{name}_{word}" for word in ("turn", "sectors", "rest", "cut"))
+    values = ", ".join(f"{a} = {written(draft.tables['parameters'][a])}" for a in angles)
+    slant = min(np.degrees(gap.width / gap.radius), span) / 8
+    drawing.lines += [
+        "\n// An air gap. Its parts stay as drawn, and the angles shift their pairing.",
+        "// A small turn would leave a sliver, so the inner ring's sides slant by it instead.",
+        f"DefineConstant[ {values} ];",
+        f"{turn} = {' - '.join(angles)} + {written(first - second)};",
+        f"{k} = Floor(({turn} + {slant:.2g}) / {span!r});",
+        f"{rest} = {turn} - {k} * {span!r};",
+        f"{name}_aligned = {1 if closed else f'{rest} < {slant:.2g}'};",
+        f"{cut} = {name}_aligned ? {span / 2!r} : {rest};",
+    ]
+    starts = [f"{written(first)} - {name}_aligned * {rest}", written(second)]
+    if closed:
+        starts = [written(first), f"{written(second)} + {turn}"]
+    centre = drawing.point(gap.centre)
+    (ring, inner), (other_ring, outer) = (
+        _ring(drawing, gap, side, centre, starts[side], stop)
+        for side, stop in enumerate((f"{span!r} - {cut}", cut))
+    )
+    drawing.group("Surface", name, [ring, other_ring])
+    draft.tables["region"][name] = {"relative_permeability": 1}
+
+    def slots(*pairs: tuple[str, list[int], list[int]]) -> list[str]:
+        return [
+            f'  Physical Curve(Sprintf("{name}_{side}_%g", {slot})) = {listed(tags)};'
+            for slot, *both in pairs
+            for side, tags in zip(SIDES, both, strict=True)
+        ]
+
+    odd = f"({k} % 2 != 0)" if sign < 0 else "0"
+    aligned = slots(("0", inner[0], outer[0]), ("1", inner[1], outer[1]))
+    if sign < 0:
+        aligned = slots((odd, inner[0] + inner[1], outer[0] + outer[1]))
+    crossed = slots((odd, inner[0], outer[1]), (f"1 - {odd}", inner[1], outer[0]))
+    drawing.lines += [f"If ({name}_aligned)", *aligned, "Else", *crossed, "EndIf"]
+    for side in () if closed else SIDES:
+        draft.pair(f"{name}_{side}_start", f"{name}_{side}_end", sign)
+    keys = {"optional": True} if sign < 0 else {}
+    for slot in (0, 1):
+        draft.pair(f"{name}_inner_{slot}", f"{name}_outer_{slot}", sign**slot, **keys)
+
+
+def _ring(
+    drawing: Drawing, gap: Gap, side: int, centre: int, start: str, cut: str
+) -> tuple[int, list[list[int]]]:
+    """Its surface, and its arcs on the middle circle before and after the cut."""
+    name, span, parts = f"gap{gap.suffix}", 360 / gap.sectors, 2 if gap.sectors < 3 else 1
+    stops = ["0", f"({cut}) / 2", cut, f"({cut} + {span!r}) / 2", repr(span)][:: 3 - parts]
+    x, y, r = map(written, (gap.centre.real, gap.centre.imag, gap.radius))
+    points = []
+    for stop in stops if gap.sectors > 1 else stops[:-1]:
+        drawing.lines.append(f"{name}_phi = ({start} + {stop}) * Pi / 180;")
+        points.append(drawing.point(f"{x} + {r} * Cos({name}_phi), {y} + {r} * Sin({name}_phi)"))
+    ends = zip(points[: 2 * parts], [*points[1:], points[0]], strict=False)
+    middle = [drawing.curve(a, centre, b) for a, b in ends]
+    rim = drawing.curves(2 * arc for arc in gap.arcs[side])
+    loops = [rim, middle] if side else [middle, rim]
+    if gap.sectors > 1:
+        first, last = (drawing.curve(drawing.corner(gap.ends[side][k]), points[k]) for k in (0, -1))
+        loops = [[*rim, last, *(-tag for tag in middle[::-1]), -first]]
+        drawing.group("Curve", f"{name}_{SIDES[side]}_start", [first])
+        drawing.group("Curve", f"{name}_{SIDES[side]}_end", [last])
+    return drawing.surface(loops), [middle[:parts], middle[parts:]]
+
+
+def add_torque(draft: Draft, gap: Gap, paired: set[int]) -> None:
+    """On all that lies inside the gap, as FEMM's air-gap torque is. `paired` are half-edges."""
+    sketch, arcs = draft.sketch, {2 * arc for arc in gap.arcs[0]}
+    wires = (p.at for _, p in sketch.marked if p.property and p.property.number("I_re"))
+    wired = any(abs(z - gap.centre) < gap.radius for z in wires)
+    is_air: dict[Label, bool] = {}
+    for label, faces in draft.regions.items():
+        halves = np.concatenate([face.halves for face in faces])
+        within = abs(sketch.points[sketch.tails[halves]] - gap.centre) < gap.radius
+        if within.all():
+            # Air along the gap is left out, so that the stress is averaged over all of its width.
+            rim = {half for half in halves.tolist() if not draft.faces.meshed(half ^ 1)}
+            free = rim & arcs and rim <= arcs | paired and not any(face.loose for face in faces)
+            is_air[label] = bool(free and is_vacuum(label) and not wired)
+        elif within.any():
+            text = (
+                "A default label lies on both sides of the air gap, so its torque is not reported."
+            )
+            return draft.warnings.append(text)
+    body = [label for label, air in is_air.items() if not air] or is_air
+    centre = gap.centre * draft.model.metres
+    about = {"about": [centre.real, centre.imag]} if centre else {}
+    name = draft.answers.unique(f"gap{gap.suffix}_torque")
+    draft.tables["quantity"][name] = {
+        "torque": [draft.names[a] for a in body],
+        **about,
+        "whole": True,
+    }

@@ -1,81 +1,111 @@
-"""A magnet's direction, from Lua's arithmetic to a problem file's. It is parsed, and never run."""
+"""A magnet's direction, from Lua's arithmetic to a problem file's. It is parsed, and never run.
 
+Lua's expressions are Python's, but for the spelling of two operators. In FEMM they are complex.
+"""
+
+import ast
 import re
 
 from solver.runtime.errors import InputError
 
 MAX_LENGTH = 2000
-MAX_DEPTH = 20
+MAX_DEPTH = 40
 
-_TOKEN = re.compile(r"(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?|[A-Za-z_]\w*|--|\S", re.ASCII)
+_TOKEN = re.compile(r"(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?|[A-Za-z_]\w*|[<>=~]=|--.*|\S", re.ASCII)
 # Problem files have no floor, but the sawtooth is the angle of a point that circles. The nudge
 # keeps round-off from taking a whole number for the one below it.
 _FLOOR = "({0} - 0.5 - atan2(-sin(2*pi*{0}), -cos(2*pi*{0}))/(2*pi))".format("({0} + 1e-11)")
-_PLAIN = ("abs", "sin", "cos", "tan", "asin", "acos", "atan", "sqrt", "log", "log10", "exp")
-_FUNCTIONS = {name: (1, name + "({0})") for name in _PLAIN}
-_FUNCTIONS |= {name: (2, name + "({0}, {1})") for name in ("atan2", "min", "max")}
-_FUNCTIONS |= {"deg": (1, "(({0})*180/pi)"), "rad": (1, "(({0})*pi/180)")}
-_FUNCTIONS |= {"floor": (1, _FLOOR.format("({0})")), "ceil": (1, f"(-{_FLOOR.format('(-({0}))')})")}
-_FUNCTIONS |= {
-    "mod": (2, f"(({{0}}) - sign({{0}})*abs({{1}})*{_FLOOR.format('abs(({0})/({1}))')})")
-}
+_SAME = ["abs", "sqrt", "exp", "log", "log10", "sin", "cos", "tan", "asin", "acos", "atan"]
+_REAL = {name: name + "({0})" for name in (*_SAME, "sinh", "cosh", "tanh")}
+_REAL |= {name: name + "({0}, {1})" for name in ("atan2", "min", "max")}
+_REAL |= {"deg": "{0}*180/pi", "rad": "{0}*pi/180", "floor": _FLOOR}
+_REAL |= {"ceil": "-" + _FLOOR.format("-{0}"), "ldexp": "{0}*2**{1}"}
+_REAL |= {"mod": "{0} - sign({0})*abs({1})*" + _FLOOR.format("abs({0}/{1})")}
+_SIGNS = {"Add": "+", "Sub": "-", "Mult": "*", "Div": "/", "Pow": "**"}
+_TESTS = {"Lt": "<", "LtE": "<=", "Gt": ">", "GtE": ">=", "Eq": "==", "NotEq": "!="}
+_REAL |= {name: f"{{0}} {sign} {{1}}" for name, sign in _SIGNS.items()} | {"USub": "-{0}"}
+# The two parts of the result, from those of the first argument and of the second.
+_COMPLEX = {"Add": "{0} + {2}; {1} + {3}", "Sub": "{0} - {2}; {1} - {3}", "USub": "-{0}; -{1}"}
+_COMPLEX["Mult"] = "{0}*{2} - {1}*{3}; {0}*{3} + {1}*{2}"
+_COMPLEX["Div"] = "({0}*{2} + {1}*{3})/({2}**2 + {3}**2); ({1}*{2} - {0}*{3})/({2}**2 + {3}**2)"
+_COMPLEX |= {"re": "{0}; 0", "im": "{1}; 0", "abs": "hypot({0}, {1}); 0", "conj": "{0}; -{1}"}
+_COMPLEX |= {"arg": "atan2({1}, {0}); 0", "exp": "exp({0})*cos({1}); exp({0})*sin({1})"}
+
+type Parts = tuple[str, str]  # the real and the imaginary one, in brackets
 
 
-def translated(text: str, metres: float) -> str:
-    """A formula in x and y. Those are in metres, and Lua's are in units of so many `metres`."""
-    parser = _Parser(_TOKEN.findall(text.removesuffix(";")[: 5 * MAX_LENGTH]), metres)
-    result = parser.sum(0)
-    parser.expect("")
-    return result
+def translated(text: str, metres: float) -> float | str:
+    """A number, or a formula in x and y. Those are in metres, and Lua's in so many `metres`."""
+    if re.fullmatch(r"[-+]?\d+\.?\d*(e[-+]?\d+)?", text) and abs(float(text)) < 1e100:
+        return float(text)
+    if len(text) > MAX_LENGTH:
+        raise InputError("It is too long.")
+    tokens = (token for token in _TOKEN.finditer(text) if not token[0].startswith("--"))
+    words = (repr(float(t[0])) if t[1] else {"^": "**", "~=": "!="}.get(t[0], t[0]) for t in tokens)
+    x, y, radius = (f"({length}/{metres!r})" for length in ("x", "y", "hypot(x, y)"))
+    names = {
+        "x": x,
+        "r": x,
+        "y": y,
+        "z": y,
+        "R": radius,
+        "theta": "(atan2(y, x)*180/pi)",
+        "pi": "pi",
+    }
+    try:
+        tree = ast.parse(" ".join(words).rstrip("; "), mode="eval").body
+        return ast.unparse(ast.parse(_parts(tree, names, 0)[0]))
+    except (SyntaxError, ValueError, RecursionError, MemoryError) as error:
+        raise error if isinstance(error, InputError) else InputError("It is no formula.") from None
 
 
-class _Parser:
-    """The two languages agree on precedence, so only names and calls change."""
+def _parts(node: ast.expr, names: dict[str, str], depth: int) -> Parts:
+    def of(name: str, *nodes: ast.expr) -> Parts:
+        return _applied(name, [_parts(part, names, depth + 1) for part in nodes])
 
-    def __init__(self, tokens: list[str], metres: float) -> None:
-        self._tokens = ["", *reversed(tokens)]
-        x, y = (f"({axis}/{metres!r})" for axis in "xy")
-        self._names = {"x": x, "r": x, "y": y, "z": y, "R": f"(hypot(x, y)/{metres!r})"}
-        self._names |= {"theta": "(atan2(y, x)*180/pi)", "pi": "pi"}
+    if depth > MAX_DEPTH:
+        raise InputError(f"It is nested more than {MAX_DEPTH} deep.")
+    match node:
+        case ast.Constant(float(value)):
+            return repr(value), "(0)"
+        case ast.Name("I"):
+            return "(0)", "1"
+        case ast.Name(name) if real := names.get(name) or names.get(name.lower()):
+            return real, "(0)"
+        case ast.UnaryOp(ast.UAdd(), operand):
+            return _parts(operand, names, depth + 1)
+        case ast.UnaryOp(ast.USub(), operand):
+            return of("USub", operand)
+        case ast.BinOp(left, sign, right) if type(sign).__name__ in _SIGNS:
+            return of(type(sign).__name__, left, right)
+        case ast.Call(ast.Name(name), [first, *rest], []) if len(rest) > 1 and name in (
+            "min",
+            "max",
+        ):
+            return of(name, first, ast.Call(node.func, rest, []))
+        case ast.Call(ast.Name(name), arguments, []) if name.lower() in _REAL | _COMPLEX:
+            return of(name.lower(), *arguments)
+        case ast.BoolOp(ast.Or(), [ast.BoolOp(ast.And(), [ast.Compare(a, [test], [b]), yes]), no]):
+            if relation := _TESTS.get(type(test).__name__):
+                parts = (of("re", part)[0] for part in (a, b, yes, no))
+                return f"where({{}} {relation} {{}}, {{}}, {{}})".format(*parts), "(0)"
+    functions = ", ".join(name for name in _REAL | _COMPLEX if name.islower())
+    raise InputError(
+        f"{ast.unparse(getattr(node, 'func', node))!r:.40} is not known. It may use arithmetic, "
+        f"x, y, r, z, R, theta, pi, I, 'a < b and c or d' and {functions}."
+    )
 
-    def sum(self, depth: int) -> str:
-        text = self._operand(depth)
-        while self._tokens[-1] in ("+", "-", "*", "/", "^") and len(text) <= MAX_LENGTH:
-            text += f" {self._tokens.pop()} {self._operand(depth)}"
-        if len(text) > MAX_LENGTH:
-            raise InputError("It is too long.")
-        return text
 
-    def _operand(self, depth: int) -> str:
-        if depth > MAX_DEPTH:
-            raise InputError(f"It is nested more than {MAX_DEPTH} deep.")
-        if not (token := self._tokens[-1]):
-            raise InputError("It ends too early.")
-        self._tokens.pop()
-        if token in ("-", "+"):
-            return token + self._operand(depth + 1)
-        if token == "(":
-            inner = self.sum(depth + 1)
-            self.expect(")")
-            return f"({inner})"
-        if re.match(r"\.?[0-9]", token) and float(token) < 1e100:
-            return token
-        if name := self._names.get(token) or self._names.get(token.lower()):
-            return name
-        if token.lower() not in _FUNCTIONS:
-            raise InputError(
-                f"{token!r:.40} is not known. It may use arithmetic, x, y, r, z, R, theta, pi "
-                f"and {', '.join(_FUNCTIONS)}."
-            )
-        (count, form), arguments = _FUNCTIONS[token.lower()], []
-        for sign in "(,"[:count]:
-            self.expect(sign)
-            arguments.append(self.sum(depth + 1))
-        self.expect(")")
-        return form.format(*arguments)
-
-    def expect(self, token: str) -> None:
-        if (found := self._tokens[-1]) != token:
-            wanted, has = (f"{word!r:.40}" if word else "its end" for word in (token, found))
-            raise InputError(f"It has {has} where {wanted} is needed.")
-        del self._tokens[max(1, len(self._tokens) - 1) :]
+def _applied(name: str, arguments: list[Parts]) -> Parts:
+    if name in _REAL and all(imaginary == "(0)" for _, imaginary in arguments):
+        form, values = _REAL[name] + "; 0", [real for real, _ in arguments]
+    elif name in _COMPLEX:
+        form, values = _COMPLEX[name], [part for parts in arguments for part in parts]
+    else:
+        raise InputError(f"Only arithmetic, abs, arg, conj, exp, im and re take I, not {name}.")
+    if len(arguments) != (count := 2 if "{1}" in _REAL.get(name, "") else 1):
+        raise InputError(f"{name} takes {'two arguments' if count > 1 else 'one argument'}.")
+    if len(text := form.format(*values)) > 4 * MAX_LENGTH:
+        raise InputError("It is too long.")
+    real, imaginary = text.split("; ")
+    return f"({real})", f"({imaginary})"

@@ -1,76 +1,101 @@
-"""Materials and magnets, as the keys of region tables."""
+"""Materials, magnets and groups, as regions."""
 
 import math
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 
+from solver.input.femm.draft import Draft, Table
 from solver.input.femm.lua import translated
+from solver.input.femm.names import Names
 from solver.input.femm.records import Label, Model, Record, fault, number
 from solver.physics.spline import smoothed
 from solver.runtime.errors import InputError
-
-
-class Law(NamedTuple):
-    """`table` is the text of the file that `keys` name, if they name one."""
-
-    keys: dict[str, object]
-    table: str | None = None
-    warnings: tuple[str, ...] = ()
 
 
 def is_wire(material: Record) -> bool:
     return material.number("LamType") > 2
 
 
+def density_of(label: Label) -> float:
+    return 1e6 * label.material.number("J_re") if label.material else 0.0
+
+
 def is_vacuum(label: Label, magnetised: bool = False) -> bool:
     material = label.material
     assert material
-    linear = (
-        len(material.rows) < 2 and material.number("Mu_x", 1) == material.number("Mu_y", 1) == 1
-    )
-    sources = (
-        label.circuit or material.number("J_re") or (material.number("H_c") and not magnetised)
-    )
-    return (linear or is_wire(material)) and not sources
+    air = len(material.rows) < 2 and material.number("Mu_x", 1) == material.number("Mu_y", 1) == 1
+    sources = label.circuit or density_of(label) or (material.number("H_c") and not magnetised)
+    return (air or is_wire(material)) and not sources
 
 
-def law_of(material: Record, model: Model, file: str) -> Law:
+def add_regions(draft: Draft, needed: set[int]) -> None:
+    """One for each label, each material and each of FEMM's groups. Loose edges may be `needed`."""
+    for face in draft.faces.all:
+        if face.label:
+            draft.regions.setdefault(face.label, []).append(face)
+    draft.regions = dict(sorted(draft.regions.items(), key=lambda item: item[0].number))
+    regions, labels, files = draft.tables["region"], draft.regions, Names()
+    groups = {k: draft.groups.unique(f"group_{k}") for k in sorted({a.group for a in labels})}
+    records = dict.fromkeys(label.material for label in labels if label.material)
+    materials = {record: draft.groups.group(record.name) for record in records}
+    for record, name in materials.items():
+        regions[name] = _law(draft, record, name, files.word(f"bh_{name}") + ".csv")
+    surfaces: dict[str, list[int]] = {name: [] for name in (*materials.values(), *groups.values())}
+    for label, faces in labels.items():
+        assert label.material
+        material, tags = materials[label.material], [draft.drawing.face(f, needed) for f in faces]
+        name = draft.names[label] = draft.groups.unique(f"{material}_{label.number}")
+        draft.drawing.group("Surface", name, tags)
+        surfaces[material] += tags
+        surfaces[groups[label.group]] += tags
+        regions[name] = keys = {}
+        if coercivity := coercivity_of(label, draft.model.metres):
+            keys["coercivity"] = coercivity
+            if "fill" in regions[material]:
+                draft.accept.add("fill_with_coercivity")
+        if label.exterior and draft.model.axisymmetric:
+            keys["reluctivity"] = _exterior(label, label.material, draft.model)
+            draft.accept.add("overridden")
+        if not label.circuit and density_of(label):
+            keys["current_density"] = density_of(label)
+    for name, tags in surfaces.items():
+        draft.drawing.group("Surface", name, tags)
+
+
+def _law(draft: Draft, material: Record, name: str, file: str) -> Table:
     kind, fill = material.number("LamType"), material.number("LamFill", 1)
     if is_wire(material) or fill == 0:
-        return Law({"relative_permeability": 1})
+        return {"relative_permeability": 1}
     if not 0 < fill <= 1:
         raise material.fault("LamFill", f"The fill factor must lie from 0 to 1, not {fill:g}.")
-    stacking: dict[str, object] = {"fill": fill} if fill < 1 else {}
-    if fill < 1 and kind in (1, 2):
-        stacking["sheets"] = "xy"[int(kind) - 1]
-    quirk = _quirk(kind, len(material.rows) > 1, model.axisymmetric) * (fill < 1)
-    warnings = [f"FEMM {quirk}, so its results differ. The right law is used."] * bool(quirk)
+    stacking: Table = {}
+    if fill < 1:
+        stacking = {"fill": fill} | ({"sheets": "xy"[int(kind) - 1]} if kind in (1, 2) else {})
+        if quirk := _quirk(kind, len(material.rows) > 1, draft.model.axisymmetric):
+            text = f"Material '{name}': FEMM {quirk}, so its results differ. The right law is used."
+            draft.warnings.append(text)
     if len(material.rows) > 1:
-        b, h, remarks = _points(material)
-        rows = "".join(f"{x!r},{y!r}\n" for x, y in zip(b.tolist(), h.tolist(), strict=True))
-        keys: dict[str, object] = {"bh_curve": {"file": file, "interpolation": "spline"}}
-        return Law(keys | stacking, "B (T),H (A/m)\n" + rows, (*remarks, *warnings))
-    names = {1.0: ["Mu_x"], 2.0: ["Mu_y"]}.get(kind, ["Mu_x", "Mu_y"])
-    for name in (name for name in names if not material.number(name, 1) > 0):
-        raise material.fault(name, f"{name} of {material.name!r:.60} must be positive.")
-    values = [material.number(name, 1) for name in names]
-    keys = {"relative_permeability": values if values[0] != values[-1] else values[0]}
-    return Law(keys | stacking, None, tuple(warnings)) if values != [1] * len(values) else Law(keys)
+        draft.files[file] = _bh_table(draft, material, f"Material '{name}':")
+        draft.accept.add("extrapolation")
+        return {"bh_curve": {"file": file, "interpolation": "spline"}} | stacking
+    keys = {1.0: ["Mu_x"], 2.0: ["Mu_y"]}.get(kind, ["Mu_x", "Mu_y"])
+    for key in (key for key in keys if not material.number(key, 1) > 0):
+        raise material.fault(key, f"{key} of {material.name!r:.60} must be positive.")
+    x, y = material.number(keys[0], 1), material.number(keys[-1], 1)
+    return {"relative_permeability": x if x == y else [x, y]} | ({} if x == y == 1 else stacking)
 
 
-def _quirk(kind: float, curve: bool, axisymmetric: bool) -> str:
-    if axisymmetric and kind == 0 and not curve:
+def _quirk(kind: float, curve: bool, axisymmetric: bool) -> str | None:
+    if not axisymmetric:
+        return "divides the wrong component of B by the fill" if curve and kind > 0 else None
+    if kind == 0 and not curve:
         return "leaves the air between the sheets out of a linear axisymmetric stack"
-    if axisymmetric and kind == 2:
-        return "takes these sheets to lie along r, not z"
-    return "divides the wrong component of B by the fill" * (
-        curve and kind > 0 and not axisymmetric
-    )
+    return "takes these sheets to lie along r, not z" if kind == 2 else None
 
 
-def _points(material: Record) -> tuple[np.ndarray, np.ndarray, list[str]]:
-    rows, warnings = [], []
+def _bh_table(draft: Draft, material: Record, subject: str) -> str:
+    rows = []
     for text, line in material.rows:
         if len(words := text.split()) != 2:
             raise fault(line, "A row of a B-H table needs two numbers.")
@@ -79,45 +104,41 @@ def _points(material: Record) -> tuple[np.ndarray, np.ndarray, list[str]]:
         if min(rows[0]) <= 0:
             raise fault(material.rows[0][1], "A B-H table must start at B = 0 and H = 0.")
         rows.insert(0, [0.0, 0.0])
-        warnings.append("Its B-H table does not start at the origin, which was added.")
+        draft.warnings.append(f"{subject} The origin was added to its B-H table.")
     given = np.array(rows).T
     try:
         b, h, _, rounds = smoothed(given[0], given[1])
     except InputError as error:
         raise fault(material.rows[0][1], str(error)) from None
     if rounds:
-        warnings.append(
-            f"The spline through its B-H table does not rise everywhere, so the table was smoothed "
-            f"{rounds} time{'s' * (rounds > 1)}, as FEMM does. The curve then misses the given "
-            f"points, by up to {abs(np.interp(given[1], h, b) - given[0]).max():.2g} T."
+        miss = abs(np.interp(given[1], h, b) - given[0]).max()
+        draft.warnings.append(
+            f"{subject} The spline through its B-H table does not rise everywhere, so the table "
+            f"was smoothed, as FEMM does. The curve then misses the points by up to {miss:.2g} T."
         )
-    return b, h, warnings
+    return "B (T),H (A/m)\n" + "".join(f"{x!r},{y!r}\n" for x, y in np.array([b, h]).T.tolist())
 
 
-def label_keys(label: Label, model: Model) -> dict[str, object]:
-    """What belongs to the label and not to its material: a magnet's direction, and Kelvin's map."""
-    material, keys = label.material, dict[str, object]()
-    assert material
-    if strength := material.number("H_c"):
-        try:
-            turn = math.radians(number(label.direction, label.line, ""))
-            parts = math.cos(turn), math.sin(turn)
-            keys["coercivity"] = [strength * part * (abs(part) > 1e-15) + 0.0 for part in parts]
-        except InputError:
-            try:
-                angle = translated(label.direction, model.metres)
-            except InputError as error:
-                text = f"The magnet's direction {label.direction!r:.60} cannot be read. {error}"
-                raise fault(label.line, text) from None
-            keys["coercivity"] = [f"{strength!r}*{f}(({angle})*pi/180)" for f in ("cos", "sin")]
-    if label.exterior and model.axisymmetric:
-        z, outer, inner = (
-            model.header.number(k) * model.metres for k in ("extZo", "extRo", "extRi")
-        )
-        mu = material.number("Mu_x", 1)
-        if len(material.rows) > 1 or mu != material.number("Mu_y", 1) or min(outer, inner) < 1e-30:
-            raise fault(
-                label.line, "An exterior region needs its radii, and a linear isotropic material."
-            )
-        keys["reluctivity"] = f"{inner / (mu * outer**3)!r}*(x^2 + (y - {z!r})^2)/mu0"
-    return keys
+def coercivity_of(label: Label, metres: float) -> list[Any]:
+    """Two numbers or two formulas; nothing unless it is a magnet."""
+    if not (label.material and (strength := label.material.number("H_c"))):
+        return []
+    try:
+        angle = translated(label.direction, metres)
+    except InputError as error:
+        text = f"The magnet's direction {label.direction!r:.60} cannot be read. {error}"
+        raise fault(label.line, text) from None
+    if isinstance(angle, str):
+        return [f"{strength!r}*{f}(({angle})*pi/180)" for f in ("cos", "sin")]
+    parts = math.cos(math.radians(angle)), math.sin(math.radians(angle))
+    return [strength * part if abs(part) > 1e-15 else 0.0 for part in parts]
+
+
+def _exterior(label: Label, material: Record, model: Model) -> str:
+    """The reluctivity under Kelvin's map."""
+    z, outer, inner = (model.header.number(k) * model.metres for k in ("extZo", "extRo", "extRi"))
+    mu = material.number("Mu_x", 1)
+    if len(material.rows) > 1 or mu != material.number("Mu_y", 1) or min(mu, outer, inner) < 1e-30:
+        text = "An exterior region needs its radii, and a linear isotropic material."
+        raise fault(label.line, text)
+    return f"{inner / (mu * outer**3)!r}*(x^2 + (y - {z!r})^2)/mu0"

@@ -4,7 +4,8 @@ import re
 
 from solver.input.formulas.formula import ALIASES, FUNCTIONS, KEYWORDS
 
-_RESERVED = ("x", "y", "z", "t", "e", "pi", "mu0", "exact", "nan", "inf", "infinity")
+_VALUES = ("x", "y", "z", "t", "e", "pi", "mu0", "exact", "nan", "inf", "infinity")
+RESERVED = (*_VALUES, *FUNCTIONS, *ALIASES, *KEYWORDS)  # no parameter has these names
 
 
 class Names:
@@ -14,11 +15,11 @@ class Names:
         self._taken = {name.casefold() for name in taken}
 
     def unique(self, name: str) -> str:
-        found, count = name, 1
-        while found.casefold() in self._taken:
-            found = f"{name}_{(count := count + 1)}"
-        self._taken.add(found.casefold())
-        return found
+        free, count = name, 1
+        while free.casefold() in self._taken:
+            free = f"{name}_{(count := count + 1)}"
+        self._taken.add(free.casefold())
+        return free
 
     def group(self, name: str) -> str:
         """Without what a drawing or a glob would take for more than text."""
@@ -30,7 +31,3 @@ class Names:
 
     def text(self, name: str) -> str:
         return self.unique("".join(c if c.isprintable() else "_" for c in name) or "unnamed")
-
-
-def parameter_names() -> Names:
-    return Names(*_RESERVED, *FUNCTIONS, *ALIASES, *KEYWORDS)

@@ -1,16 +1,13 @@
 """Periodic edges: their pairs, grouped by the motion that takes one side to the other."""
 
-from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
-from solver.input.femm.faces import Faces
+from solver.input.femm.draft import Draft
 from solver.input.femm.gaps import Gap
-from solver.input.femm.records import Record, fault
-from solver.input.femm.sketch import Sketch
+from solver.input.femm.records import PERIODIC, Record, fault
 
-SIGNS = {4: 1, 5: -1}  # by BdryType
 NEAR = 2e-4  # of the extent: how far points are moved, at most, to make paired sides congruent
 
 
@@ -24,123 +21,126 @@ class Side(NamedTuple):
 
 
 class Pair(NamedTuple):
-    property: Record
+    record: Record
     first: Side
     second: Side
 
+    @property
+    def links(self) -> list[tuple[int, int]]:
+        return [(self.first.start, self.second.end), (self.first.end, self.second.start)]
 
-@dataclass(eq=False)
-class Motion:
+
+class Motion(NamedTuple):
     """It takes z to `turn` z + `shift`, and each pair's first side to its second."""
 
     turn: complex
     shift: complex
-    pairs: list[Pair] = field(default_factory=list)
-    links: list[tuple[int, int]] = field(default_factory=list)
+    links: list[tuple[int, int]]
+    pairs: list[Pair]
 
-    def takes(self, points: np.ndarray, links: list[tuple[int, int]], near: float) -> bool:
-        return all(abs(self.turn * points[a] + self.shift - points[b]) <= near for a, b in links)
-
-
-def sign_of(record: Record) -> int:
-    return SIGNS[int(record.number("BdryType"))]
+    def takes(self, points: np.ndarray, pair: Pair, near: float) -> bool:
+        return all(
+            abs(self.turn * points[a] + self.shift - points[b]) <= near for a, b in pair.links
+        )
 
 
-def periodic_edges(sketch: Sketch) -> dict[Record, list[list[int]]]:
-    """For each property, the parts of each of the file's edges that have it."""
-    lines: dict[Record, dict[int, list[int]]] = {}
-    for number, edge in enumerate(sketch.edges):
-        if edge.property and edge.property.number("BdryType") in SIGNS:
-            lines.setdefault(edge.property, {}).setdefault(edge.line, []).append(number)
-    for record, own in lines.items():
-        if len(own) > 2:
-            raise fault(
-                record.line,
-                f"{_subject(record)} is on {len(own)} edges, in lines "
-                f"{', '.join(map(str, list(own)[:8]))}. It must be on two: give each pair a "
-                "property of its own.",
-            )
-    return {record: list(own.values()) for record, own in lines.items()}
+def refusal(record: Record, text: str) -> Exception:
+    return fault(record.line, f"The periodic property {record.name!r:.60} {text}")
 
 
-def _subject(record: Record) -> str:
-    return f"The periodic property {record.name!r:.60}"
+def periodic_edges(draft: Draft) -> dict[Record, dict[int, list[int]]]:
+    """For each property, the parts of each of the file's edges that have it, by line."""
+    edges: dict[Record, dict[int, list[int]]] = {}
+    for number, edge in enumerate(draft.sketch.edges):
+        if edge.property and edge.property.kind in PERIODIC:
+            edges.setdefault(edge.property, {}).setdefault(edge.line, []).append(number)
+    for record, lines in (item for item in edges.items() if len(item[1]) > 2):
+        raise refusal(
+            record,
+            f"is on {len(lines)} edges, in lines {', '.join(map(str, list(lines)[:8]))}. It must "
+            "be on two: give each pair a property of its own.",
+        )
+    return edges
 
 
-def pairs_of(periodic: dict[Record, list[list[int]]], sketch: Sketch, faces: Faces) -> list[Pair]:
-    pairs = []
-    for record, own in periodic.items():
-        subject = _subject(record)
-        meshed = [e for e in own if faces.meshed(2 * e[0]) or faces.meshed(2 * e[0] + 1)]
-        if len(meshed) == 2:
-            first, second = (_side(sketch, faces, edges, subject) for edges in meshed)
+def pairs_of(draft: Draft, periodic: dict[Record, dict[int, list[int]]]) -> list[Pair]:
+    sketch, faces, pairs = draft.sketch, draft.faces, []
+
+    def side(record: Record, line: int) -> Side:
+        halves = [h for edge in periodic[record][line] if (h := faces.outward(edge)) is not None]
+        if len(halves) < len(periodic[record][line]):
+            raise refusal(record, f"is on the edge of line {line}, inside the model.")
+        halves = halves[:: -1 if halves[0] % 2 else 1]
+        ends = int(sketch.tails[halves[0]]), int(sketch.heads[halves[-1]])
+        return Side(halves, *ends, float(sketch.angles[halves].sum()))
+
+    for record, lines in periodic.items():
+        if sum(any(faces.meshed(2 * e[0] + k) for k in (0, 1)) for e in lines.values()) == 2:
+            first, second = (side(record, line) for line in lines)
             if abs(abs(first.angle) - abs(second.angle)) > 1e-4 + 1e-3 * abs(first.angle):
-                raise fault(record.line, f"{subject} needs two segments, or arcs of one angle.")
+                raise refusal(record, "needs two segments, or arcs of one angle.")
             pairs.append(Pair(record, first, second))
     return pairs
 
 
-def _side(sketch: Sketch, faces: Faces, edges: list[int], subject: str) -> Side:
-    halves = [half for edge in edges if (half := faces.outward(edge)) is not None]
-    if len(halves) < len(edges):
-        raise fault(sketch.edges[edges[0]].line, f"{subject} is on this edge, inside the model.")
-    halves = halves[:: -1 if halves[0] % 2 else 1]
-    ends = int(sketch.tails[halves[0]]), int(sketch.heads[halves[-1]])
-    return Side(halves, *ends, float(sketch.angles[halves].sum()))
-
-
-def made_congruent(
-    sketch: Sketch, pairs: list[Pair], gaps: list[Gap]
-) -> tuple[list[Motion], float]:
-    """Group the pairs by motion, and move points so that it is exact. Returns the longest move.
+def made_congruent(draft: Draft, pairs: list[Pair], gaps: list[Gap]) -> list[Motion]:
+    """Group the pairs by motion, and move points so that it is exact.
 
     FEMM matches edges in proportion, so models may be drawn with sides that differ slightly.
     """
-    points, near, motions = sketch.points, NEAR * sketch.extent, []
+    sketch, motions = draft.sketch, []
+    points, near = sketch.points, NEAR * sketch.extent
     for gap in (gap for gap in gaps if gap.sectors > 1):
         turn = complex(np.exp(2j * np.pi / gap.sectors))
-        motions.append(Motion(turn, gap.centre * (1 - turn), links=gap.ends(sketch)))
+        motions.append(Motion(turn, gap.centre * (1 - turn), list(gap.ends), []))
     for pair in sorted(pairs, key=lambda p: -abs(points[p.first.end] - points[p.first.start])):
-        ways = pair, Pair(pair.property, pair.second, pair.first)
-        fits = ((m, p) for m in motions for p in ways if m.takes(points, _links(p), near))
-        if not (found := next(fits, None)):
-            found = _motion(points, pair, near), pair
-            motions.append(found[0])
-        found[0].pairs.append(found[1])
-        found[0].links += _links(found[1])
-    before = points.copy()
-    for motion in motions * 2:  # a corner may lie in two pairs
-        for a, b in motion.links:
-            image = motion.turn * points[a] + motion.shift
-            if a == b and motion.turn != 1:
-                image = motion.shift / (1 - motion.turn)
+        ways = pair, Pair(pair.record, pair.second, pair.first)
+        fits = ((m, p) for m in motions for p in ways if m.takes(points, p, near))
+        if not (fit := next(fits, None)):
+            motions.append((fit := (_motion(points, pair, near), pair))[0])
+        fit[0].pairs.append(fit[1])
+        fit[0].links.extend(fit[1].links)
+    before = sketch.at(slice(None), np.arange(5) / 8)
+    for turn, shift, links, _ in motions * 2:  # a corner may lie in two pairs
+        for a, b in links:
+            image = shift / (1 - turn) if a == b and turn != 1 else turn * points[a] + shift
             if abs(image - points[b]) > 1e-14 * sketch.extent:
                 points[b] = image
-    for _, first, second in (
-        pair for motion in motions for pair in motion.pairs if pair.first.angle
-    ):
-        for edge in (half // 2 for half in second.halves):
-            own = sketch.edges[edge]
-            sketch.edges[edge] = own._replace(angle=own.angle * abs(first.angle / second.angle))
-    return motions, float(abs(points - before).max())
-
-
-def _links(pair: Pair) -> list[tuple[int, int]]:
-    return [(pair.first.start, pair.second.end), (pair.first.end, pair.second.start)]
+    for _, first, second in (pair for m in motions for pair in m.pairs if pair.second.angle):
+        halves = np.array(second.halves)
+        sketch.angles[[halves, halves ^ 1]] *= abs(first.angle / second.angle)
+    sketch.deviation += float(abs(sketch.at(slice(None), np.arange(5) / 8) - before).max())
+    return motions
 
 
 def _motion(points: np.ndarray, pair: Pair, near: float) -> Motion:
     """The plainest that fits: a shift, or a turn by a whole share of the circle, or any."""
-    (a, b), (c, d) = links = _links(pair)
+    (a, b), (c, d) = pair.links
     angle = float(np.angle((points[d] - points[b]) / (points[c] - points[a])))
     share = 2 * np.pi / round(2 * np.pi / angle) if abs(angle) > 1e-3 else 0.0
     whole, any_turn = complex(np.exp(1j * share)), complex(np.exp(1j * angle))
-    candidates = [Motion(whole, 0j)] * bool(share)
-    candidates += [Motion(turn, points[b] - turn * points[a]) for turn in (whole, any_turn)]
+    candidates = [Motion(whole, 0j, [], [])] if share else []
+    candidates += [Motion(t, points[b] - t * points[a], [], []) for t in (whole, any_turn)]
     for motion in candidates:
-        if motion.takes(points, links, min(near, 1e-3 * abs(points[c] - points[a]))):
+        if motion.takes(points, pair, min(near, 1e-3 * abs(points[c] - points[a]))):
             return motion
-    raise fault(
-        pair.property.line,
-        f"The two edges of the periodic property {pair.property.name!r:.60} differ in length.",
-    )
+    raise refusal(pair.record, "is on two edges that differ in length.")
+
+
+def add_pairs(draft: Draft, motion: Motion) -> None:
+    for sign in (1, -1):
+        if not (pairs := [pair for pair in motion.pairs if PERIODIC[pair.record.kind] == sign]):
+            continue
+        name = pairs[0].record.name[:50] if len(pairs) == 1 else "side"
+        start = draft.boundary(f"{name}_start", [h // 2 for p in pairs for h in p.first.halves])
+        end = draft.boundary(f"{name}_end", [h // 2 for p in pairs for h in p.second.halves])
+        draft.pair(start, end, sign)
+        if sign < 0:
+            draft.held.append(({a for a, b in motion.links if a == b}, 0.0))
+        if motion.turn != 1:
+            # The sector lies anticlockwise of a side that is walked away from the centre.
+            ends = draft.sketch.points[[pair.first[1:3] for pair in pairs]]
+            outwards = np.diff(abs(ends - motion.shift / (1 - motion.turn)) ** 2).sum()
+            copies = 2 * np.pi / (np.copysign(1, outwards) * np.angle(motion.turn) % (2 * np.pi))
+            if abs(copies - round(copies)) > 1e-9 or sign ** round(copies) < 0:
+                draft.accept.add("sector")

@@ -12,14 +12,9 @@ MAX_ROWS = {"numpoints": 10_000, "numsegments": 10_000, "numarcsegments": 10_000
 MAX_ROWS |= {"numholes": 2000, "numblocklabels": 2000, "bhpoints": 1000}
 _UNITS = {"inches": ("in", 0.0254), "millimeters": ("mm", 1e-3), "centimeters": ("cm", 1e-2)}
 _UNITS |= {"meters": ("m", 1.0), "mils": ("mil", 2.54e-5), "microns": ("um", 1e-6)}
-_KINDS = {
-    "point": "point property",
-    "bdry": "boundary property",
-    "block": "material",
-    "circuit": "circuit",
-}
+_KINDS = {"point": "point property", "bdry": "boundary property"}
+_KINDS |= {"block": "material", "circuit": "circuit"}
 _ENTRY = re.compile(r"([\[<])\s*(\w+)\s*[\]>]\s*=?\s*(.*)")
-_STRAIGHT = 1e-4  # degrees. The centre of a flatter arc is too far away for floating point
 
 type Line = tuple[str, int]
 
@@ -37,17 +32,14 @@ def parse(text: str) -> Model:
         return (_Row(line, least, records) for line in tables.get(key, []))
 
     points = [Point(row.place, row.record(2, "point"), row.line) for row in rows("numpoints", 2)]
-    edges = [row.edge(len(points), 0, 3) for row in rows("numsegments", 2)]
-    for row in rows("numarcsegments", 3):
-        if not 0 <= (angle := row.number(2)) <= 180 + 1e-6:
-            raise fault(row.line, f"An arc must turn by 0 to 180 degrees, not {angle:g}.")
-        edges.append(row.edge(len(points), math.radians(angle) * (angle > _STRAIGHT), 4))
+    edges = [row.edge(len(points), 3) for row in rows("numsegments", 2)]
+    edges += [row.arc(len(points)) for row in rows("numarcsegments", 3)]
     labels = [row.label(k) for k, row in enumerate(rows("numblocklabels", 3), 1)]
     holes = [row.place for row in rows("numholes", 2)]
     unit = _UNITS[_word(header, "LengthUnits", *_UNITS)]
     radial = _word(header, "ProblemType", "planar", "axisymmetric") == "axisymmetric"
-    _word(header, "Coordinates", "cartesian", "polar")
-    return Model(header, *unit, radial, records["circuit"], points, edges, holes, labels)
+    polar = _word(header, "Coordinates", "cartesian", "polar") == "polar"
+    return Model(header, *unit, radial, polar, records["circuit"], points, edges, holes, labels)
 
 
 def _word(header: Record, key: str, *choices: str) -> str:
@@ -84,16 +76,16 @@ def _sections(text: str) -> tuple[Record, dict[str, list[Record]], dict[str, lis
     records: dict[str, list[Record]] = {kind: [] for kind in _KINDS}
     tables: dict[str, list[Line]] = {}
     for content, line in lines:
-        if not (found := _ENTRY.fullmatch(content)):
+        if not (entry := _ENTRY.fullmatch(content)):
             if re.match(r"[-+.\d]", content):
                 raise fault(line, "This row belongs to no table. Check the count above it.")
             if content[0] in "[<":
                 raise fault(line, f"This is no complete entry: {content!r:.40}.")
             continue
-        key, value = found[2].lower(), found[3]
+        key, value = entry[2].lower(), entry[3]
         if key == "solution":
             break
-        if current and (found[1] == "[" or key.startswith("begin")):
+        if current and (entry[1] == "[" or key.startswith("begin")):
             raise fault(current.line, "This record has no end.")
         if key.startswith("begin"):
             records.get(key[5:], []).append(current := Record(line))
@@ -101,13 +93,13 @@ def _sections(text: str) -> tuple[Record, dict[str, list[Record]], dict[str, lis
             current = None
         elif key in MAX_ROWS:
             if key in tables:
-                raise fault(line, f"[{found[2]}] comes twice.")
-            rows = _table(lines, found[2], value, line)
+                raise fault(line, f"[{entry[2]}] comes twice.")
+            rows = _table(lines, entry[2], value, line)
             if current:
                 current.rows = rows
             elif key != "bhpoints":
                 tables[key] = rows
-        elif current or found[1] == "[":
+        elif current or entry[1] == "[":
             (current or header).values[key] = value, line
         else:
             raise fault(line, "This entry belongs to no record.")
@@ -120,8 +112,8 @@ def _table(lines: Iterator[Line], key: str, value: str, line: int) -> list[Line]
     if (count := number(value, line, key)) % 1 or not 0 <= count <= MAX_ROWS[key.lower()]:
         raise fault(line, f"{key} must be a count up to {MAX_ROWS[key.lower()]:,}, not {count:g}.")
     rows = list(islice(lines, int(count)))
-    if (found := next((k for k, row in enumerate(rows) if row[0][0] in "[<"), len(rows))) < count:
-        raise fault(line, f"{key} announces {count:g} rows, but only {found} follow.")
+    if (given := next((k for k, row in enumerate(rows) if row[0][0] in "[<"), len(rows))) < count:
+        raise fault(line, f"{key} announces {count:g} rows, but only {given} follow.")
     return rows
 
 
@@ -154,23 +146,21 @@ class _Row:
             raise fault(self.line, f"There is no {_KINDS[kind]} {index}.")
         return self._records[kind][index - 1] if index > 0 else None
 
-    def edge(self, points: int, angle: float, column: int) -> Edge:
+    def edge(self, points: int, column: int) -> Edge:
         start, end = self._whole(0), self._whole(1)
         for index in (index for index in (start, end) if not 0 <= index < points):
             raise fault(self.line, f"There is no point {index}.")
-        return Edge(start, end, angle, self.record(column, "bdry"), self.line)
+        return Edge(start, end, 0.0, self.record(column, "bdry"), self.line)
+
+    def arc(self, points: int) -> Edge:
+        if not 0 <= (angle := self.number(2)) <= 180 + 1e-6:
+            raise fault(self.line, f"An arc must turn by 0 to 180 degrees, not {angle:g}.")
+        turn, longest = math.radians(angle), self.number(3)
+        step = turn / max(1, math.ceil(angle / longest)) if longest > 1e-6 else 0.0
+        return self.edge(points, 4)._replace(angle=turn, step=step)
 
     def label(self, position: int) -> Label:
-        flags = self._whole(8)
-        return Label(
-            self.place,
-            self.record(2, "block"),
-            self.record(4, "circuit"),
-            self._quoted or repr(self.number(5)),
-            self._whole(6),
-            self.number(7, 1),
-            bool(flags & 1),
-            bool(flags & 2),
-            position,
-            self.line,
-        )
+        material, circuit = self.record(2, "block"), self.record(4, "circuit")
+        values = self._quoted or repr(self.number(5)), self._whole(6), self.number(7, 1)
+        flags = bool(self._whole(8) & 1), bool(self._whole(8) & 2)
+        return Label(self.place, material, circuit, *values, *flags, position, self.line)

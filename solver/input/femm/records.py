@@ -4,13 +4,20 @@ import math
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from solver.runtime.errors import InputError
+from solver.runtime.errors import InputError, place
 
 LARGEST = 1e15
+PRESCRIBED, MIXED = 0, 2  # values of BdryType
+PERIODIC, AIR_GAP = {4: 1, 5: -1}, {6: 1, 7: -1}  # likewise, with their signs
 
 
 def fault(line: int, text: str) -> InputError:
     return InputError(f"line {line}: {text}")
+
+
+def shown(point: complex, size: float = 0) -> str:
+    """With `size`, without what is round-off beside it."""
+    return place([x if abs(x) > 1e-12 * size else 0 for x in (point.real, point.imag)])
 
 
 def number(word: str, line: int, what: str) -> float:
@@ -47,6 +54,13 @@ class Record:
         return fault(self.values.get(key.lower(), ("", self.line))[1], text)
 
     @property
+    def kind(self) -> int:
+        """Of a boundary property."""
+        if (kind := self.number("BdryType")) not in range(8):
+            raise self.fault("BdryType", f"There is no type of boundary {kind:g}.")
+        return int(kind)
+
+    @property
     def name(self) -> str:
         return next((self.text(key) for key in self.values if key.endswith("name")), "")
 
@@ -58,13 +72,18 @@ class Point(NamedTuple):
 
 
 class Edge(NamedTuple):
-    """A segment, or an arc that turns anticlockwise by `angle` radians from start to end."""
+    """A segment, or an arc that turns anticlockwise by `angle` radians from start to end.
+
+    FEMM cuts an arc into chords of `step` radians, the first of which begins `phase` before start.
+    """
 
     start: int
     end: int
     angle: float
     property: Record | None
     line: int
+    step: float = 0.0
+    phase: float = 0.0
 
 
 class Label(NamedTuple):
@@ -90,6 +109,7 @@ class Model:
     unit: str
     metres: float
     axisymmetric: bool
+    polar: bool
     circuits: list[Record]
     points: list[Point]
     edges: list[Edge]
