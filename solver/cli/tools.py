@@ -172,13 +172,14 @@ def plot(arguments: Namespace, console: Console) -> None:
 
     folder = arguments.folder
     if (folder / STUDY).exists():
-        report(folder, plots=True)
+        warnings = report(folder, plots=True) or []
     elif (folder / LEVELS).exists():
-        for warning in presentation.draw(folder):
-            console.warn(warning)
+        warnings = presentation.draw(folder)
         presentation.report(folder)
     else:
         raise InputError(f"{folder} holds neither a run (levels.csv) nor a study ({STUDY}).")
+    for warning in warnings:
+        console.warn(warning)
     console.say(f"The pictures are in {folder}")
 
 

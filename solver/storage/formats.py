@@ -40,6 +40,7 @@ BOUND = ("energy", "relative", "interval", "guaranteed", "reason", "defect")
 # study.json: its entries beside the version, and those of each of its "cases".
 STUDY_ENTRIES = ("cases", "paper", "finished", "failed")
 CASE = ("problem", "settings", "parameters", "varied")
+# study.py has its optional entries, and the receipt that it leaves in each finished run's folder.
 
 # solution.h5 has a group "level_N" for each level. These of its arrays are not fields.
 MESH_ARRAYS = ("points", "topology", "cells", "dirichlet", "edges", "boundaries")  # two optional

@@ -12,8 +12,8 @@ from solver.runtime.errors import InputError
 from solver.storage import formats
 from solver.storage.tables import Json, read_json
 
-_ADDED_TO_GEOMETRY = {"deviation": None, "depth": None, "sector": None}
-_ADDED_TO_SUMMARY = {"iteration": None, "quantities": {}, "accepted": {}}
+_ADDED_TO_SUMMARY: Json = {"iteration": None, "quantities": {}, "accepted": {}}
+_ADDED_TO_SUMMARY["geometry"] = {"deviation": None, "depth": None, "sector": None}
 # In place of the problem.json that 1.0 did not write, nor a run that has no finished level.
 _UNDESCRIBED = {
     **{"name": "A run", "text": None, "command": None, "physics": "", "unit": "", "sector": None},
@@ -21,26 +21,24 @@ _UNDESCRIBED = {
 }
 
 
-class _Summary(dict[str, Any]):
+class _WithDefaults(dict[str, Any]):
     """It equals the stored JSON, and yet answers for the keys that have been added since."""
 
-    def __missing__(self, key: str) -> Any:
-        return copy.deepcopy({**_ADDED_TO_SUMMARY, "geometry": _ADDED_TO_GEOMETRY}[key])
+    def __init__(self, stored: Json, defaults: Json) -> None:
+        super().__init__(stored)
+        self._defaults = copy.deepcopy(defaults)
+        for key in (key for key in stored if defaults.get(key)):
+            self[key] = _WithDefaults(stored[key], defaults[key])
 
-
-class _Geometry(dict[str, Any]):
     def __missing__(self, key: str) -> Any:
-        return _ADDED_TO_GEOMETRY[key]
+        return self._defaults[key]
 
 
 def read_summary(folder: Path) -> Json:
     """Empty if the run has not ended."""
     if not (path := folder / formats.SUMMARY).exists():
         return {}
-    summary = _Summary(read_json(path, formats.SUMMARY_VERSION))
-    if "geometry" in summary:
-        summary["geometry"] = _Geometry(summary["geometry"])
-    return summary
+    return _WithDefaults(read_json(path, formats.SUMMARY_VERSION), _ADDED_TO_SUMMARY)
 
 
 def read_problem(folder: Path) -> Json:

@@ -127,13 +127,13 @@ def _streamed(
 ) -> Iterator[tuple[int, np.ndarray]]:
     """On rank 0, all ranks' bytes with their places in the file. Collective while it is read."""
     sizes = comm.gather([rows.nbytes for rows in arrays])
-    own = (rows.ravel().view(np.uint8) for rows in arrays)
+    local = (rows.ravel().view(np.uint8) for rows in arrays)
     if sizes is None:
-        for data in own:
+        for data in local:
             for start in range(0, len(data), PIECE):
                 comm.Ssend(data[start : start + PIECE], 0)  # a plain send could pile up there
         return
-    yield from zip(offsets, own, strict=True)
+    yield from zip(offsets, local, strict=True)
     starts = offsets + np.cumsum(sizes, axis=0) - sizes
     buffer = np.empty(PIECE, np.uint8)
     for rank in range(1, comm.size):

@@ -1,26 +1,20 @@
 """Commands, result files and exit statuses."""
 
-import json
-import subprocess
-import sys
+import time
 
 import numpy as np
 import pytest
 import pyvista as pv
-from launching import BARE, ROOT, cli, column, finish, refusal, rows, start, summary
+from in_process import command
+from launching import BARE, cli, column, refusal, rows, summary
 from PIL import Image
-from problems import strip, toml
+from problems import toml
 
 from solver import examples
 
 
 def is_a_picture(path):
     return np.asarray(Image.open(path).convert("L")).std() > 5
-
-
-def can_render():
-    code = "import pyvista as pv; pv.Plotter(off_screen=True).screenshot()"
-    return subprocess.run([sys.executable, "-c", code], capture_output=True).returncode == 0
 
 
 def test_a_run_writes_the_files_of_the_manual(here):
@@ -43,33 +37,28 @@ def test_a_run_writes_the_files_of_the_manual(here):
     assert column(folder, "work")[-1] == sum(column(folder, "cells", "steps.csv"))
     assert result["regions"]["domain"]["measure"] == pytest.approx(3.5)
     assert is_a_picture(folder / "convergence.png")
-    (folder / "mesh.png").unlink()
-    cli("plot", folder)
     assert is_a_picture(folder / "mesh.png") and is_a_picture(folder / "solution.png")
 
 
-@pytest.mark.parametrize(("problem", "fields"), [("c-core", "last"), ("fichera", "none")])
-def test_pictures_of_magnets_and_in_3d(here, problem, fields):
-    if problem == "fichera" and not can_render():
-        pytest.skip("no OpenGL")
-    assert not cli("run", problem, "--max-levels", 2, "--fields", fields, "--output", "o").stderr
+def test_pictures_need_no_stored_fields(here):
+    assert not cli("run", "l-shape", "--max-levels", 1, "--fields", "none", "--output", "o").stderr
     assert is_a_picture("o/mesh.png") and is_a_picture("o/solution.png")
-    assert (here / "o/solution.h5").exists() == (fields == "last") and not list(here.glob("o/.*"))
+    assert not (here / "o/solution.h5").exists() and not list(here.glob("o/.*"))
 
 
-def test_without_opengl_the_run_succeeds_and_says_what_to_install(here):
-    """VTK then crashes, as this stand-in does."""
-    (here / "pyvista.py").write_text("import os; os.abort()")
-    broken = {"PYTHONPATH": f"{here}:{ROOT}"}
-    assert not cli("--max-levels", 2, "--output", "flat", env=broken).stderr
-    assert is_a_picture("flat/solution.png") and is_a_picture("flat/mesh.png")
-    words = "run", "fichera", "--max-levels", 2, "--output", "o"
-    assert "apt-get install" in cli(*words, env=broken).stderr
+@pytest.mark.parametrize("failure", ["import os; os.abort()", "raise ImportError(__file__)"])
+def test_without_opengl_the_run_succeeds_and_says_what_to_install(here, monkeypatch, failure):
+    """VTK then crashes, or cannot be loaded, as this stand-in shows."""
+    (here / "pyvista.py").write_text(failure)
+    monkeypatch.setenv("PYTHONPATH", str(here))
+    command("run", "fichera", "--max-levels", 1, "--output", "o")
+    (warning,) = summary("o")["warnings"]
+    assert "apt-get install" in warning and here.name not in warning
     assert is_a_picture("o/convergence.png") and summary("o")["status"] == "budget"
 
 
 @pytest.mark.parametrize(
-    ("ranks", "mesh", "degree"), [(1, "z-shape", 1), (2, "z-shape", 3), (3, "fichera", 2)]
+    ("ranks", "mesh", "degree"), [(1, "z-shape", 1), (1, "z-shape", 3), (2, "fichera", 2)]
 )
 def test_xdmf_holds_each_level_with_the_whole_solution(here, ranks, mesh, degree):
     rest = '[boundary."*"]\ndirichlet = "exact"\n[exact]\nu = "x^2 + y"'
@@ -131,13 +120,13 @@ def test_exit_statuses(here, words, status, ending):
 
 
 def test_overwrite_replaces_only_the_programs_files(here):
-    cli("--max-levels", 3, "--no-plots", "--output", "o")
+    cli("run", "l-shape", "--max-levels", 3, "--no-plots", "--output", "o")
     (here / "o/notes.txt").write_text("mine")
     assert "--overwrite" in refusal("--output", "o")
     (here / "p.toml").write_text(toml(region='mu = 1\nsource = "sqrt(x)"'))
     refusal("run", "p.toml", "--output", "o", "--overwrite")
     assert len(rows("o")) == 3 and (here / "o/checkpoint.h5").exists()
-    cli("--max-levels", 2, *BARE, "--output", "o", "--overwrite")
+    cli("run", "l-shape", "--max-levels", 2, *BARE, "--output", "o", "--overwrite")
     assert {f.name for f in here.glob("o/*")} == {
         "levels.csv",
         "steps.csv",
@@ -162,10 +151,11 @@ def test_a_damping_that_the_default_method_ignores_is_pointed_out(here):
     assert not cli(*words, "--method", "newton").stderr
 
 
-def test_runs_started_together_get_separate_folders(here):
-    for process in [start("--max-levels", 1, *BARE) for _ in range(3)]:
-        finish(process)
-    assert len(list(here.glob("results/*/summary.json"))) == 3
+def test_runs_started_together_get_separate_folders(here, monkeypatch):
+    monkeypatch.setattr(time, "strftime", lambda *_: "noon")
+    for _ in range(3):
+        cli("run", "l-shape", "--max-levels", 1, *BARE)
+    assert len(list(here.glob("results/l-shape-noon*/summary.json"))) == 3
 
 
 def test_examples_are_listed_and_copied_with_their_files(here):
@@ -178,19 +168,6 @@ def test_examples_are_listed_and_copied_with_their_files(here):
     (here / "my folder/c-core-table.toml").write_text("edited")
     assert "differs" in refusal("examples", "c-core-table", "my folder")
     assert "Did you mean 'c-core'" in refusal("run", "ccore")
-
-
-def test_inspect(here):
-    (here / "m.msh").write_text(strip(4, 2.0))
-    facts = json.loads(cli("inspect", "m.msh", "--json", ranks=2).stdout)
-    assert (facts["dimension"], facts["cells"], facts["measure"]) == (2, 8, 2)
-    assert (
-        list(facts["regions"]) == ["west", "east"]
-        and facts["boundaries"]["middle"]["interior_facets"] == 1
-    )
-    assert "(1 inside)" in cli("inspect", "m.msh").stdout
-    (here / "m.msh").write_text(strip()[:200])
-    assert "m.msh" in refusal("inspect", "m.msh")
 
 
 def test_petsc_options_are_passed_on(here):

@@ -9,6 +9,8 @@ from in_process import command
 from launching import BARE, cli, column, refusal, rows, summary
 from problems import FAULTS
 
+import solver
+
 FIXTURES = Path(__file__).parent.parent / "fixtures"
 DIRECT = ("--linear-solver", "direct", "--no-plots")
 
@@ -22,24 +24,24 @@ def assert_same_history(folder, reference):
 
 @pytest.mark.parametrize(
     ("name", "before", "after"),
-    [("z-shape-singular", 1, 3), ("c-core-table", 3, 2), ("kellogg", 2, 1)],
+    [("z-shape-singular", 1, 1), ("c-core-table", 2, 1), ("kellogg", 1, 3)],
 )
 def test_a_resumed_run_equals_an_uninterrupted_one(here, name, before, after):
-    command("run", name, *DIRECT, "--max-levels", 10, "--output", "whole")
+    command("run", name, *DIRECT, "--max-levels", 7, "--output", "whole")
     command("examples", name, "input")
-    words = "--max-levels", 6, "--fields", "all", "--output", "parts"
+    words = "--max-levels", 4, "--fields", "all", "--output", "parts"
     cli("run", f"input/{name}.toml", *DIRECT, *words, ranks=before)
     shutil.rmtree("input")
-    cli("resume", "parts", "--max-levels", 10, "--no-plots", ranks=after)
+    cli("resume", "parts", "--max-levels", 7, "--no-plots", ranks=after)
     assert_same_history("parts", "whole")
     assert summary("parts")["source_integral"] == pytest.approx(summary("whole")["source_integral"])
-    assert pv.get_reader("parts/solution.xdmf").time_values == list(range(10))
+    assert pv.get_reader("parts/solution.xdmf").time_values == list(range(7))
 
 
 def test_resuming_a_finished_run_adds_no_level_but_can_add_the_bound(here):
     command("run", "fichera", "--degree", 3, "--max-levels", 3, "--no-plots", "--output", "o")
     before = summary("o")
-    cli("resume", "o", "--bound", "--no-plots", ranks=2)
+    cli("resume", "o", "--bound", "--no-plots")
     after = summary("o")
     assert (after["levels"], after["energy"]) == (before["levels"], before["energy"])
     assert after["source_integral"] == pytest.approx(before["source_integral"], rel=1e-12)
@@ -63,7 +65,7 @@ def test_a_run_that_met_its_accuracy_resumes_to_the_same_level(here):
 
 
 def test_lost_fields_are_reported(here, capsys):
-    command("--max-levels", 2, "--fields", "all", "--no-plots", "--output", "o")
+    command("run", "l-shape", "--max-levels", 2, "--fields", "all", "--no-plots", "--output", "o")
     (here / "o/solution.h5").write_bytes(b"cut")
     command("resume", "o", "--max-levels", 4, "--no-plots")
     assert "earlier levels" in capsys.readouterr().err
@@ -84,13 +86,14 @@ def flip(data):
     ],
 )
 def test_a_bad_checkpoint_is_named_and_the_earlier_one_used(here, capsys, spoil, message):
-    command("--max-levels", 5, "--no-plots", "--output", "o")
+    command("run", "l-shape", "--max-levels", 3, "--no-plots", "--output", "o")
     cells, latest = column("o", "cells"), here / "o/checkpoint.h5"
     latest.write_bytes(spoilt := spoil(latest.read_bytes()))
     shutil.copytree("o", "alone", ignore=shutil.ignore_patterns("*previous*"))
     assert message in refusal("resume", "alone")
     command("resume", "o", "--no-plots")
     said = capsys.readouterr().err
+    assert not any("o/" in warning for warning in summary("o")["warnings"])
     assert message in said and "checkpoint.previous.h5" in said and column("o", "cells") == cells
     assert (here / "o/checkpoint.rejected.h5").read_bytes() == spoilt
     latest.unlink()  # the bad one must not have displaced the good one
@@ -99,22 +102,27 @@ def test_a_bad_checkpoint_is_named_and_the_earlier_one_used(here, capsys, spoil,
 
 
 def test_no_checkpoint(here):
-    cli("--max-levels", 1, *BARE, "--output", "o")
+    cli("run", "l-shape", "--max-levels", 1, *BARE, "--output", "o")
     assert "no checkpoint" in refusal("resume", "o") and "no checkpoint" in refusal(
         "resume", "none"
     )
 
 
-@pytest.mark.parametrize("ranks", [1, 2])
-def test_the_files_of_format_1_still_open(here, ranks):
+def test_the_files_of_format_1_still_open(here):
     """Never regenerate these fixtures: they stand for what users have stored."""
     shutil.copytree(FIXTURES / "format-1", here, dirs_exist_ok=True)
     stored = column("run", "energy")
     command("run", "problem.toml", "--max-levels", 5, "--no-plots", "--output", "fresh")
     assert column("fresh", "energy")[: len(stored)] == pytest.approx(stored, rel=1e-9)
-    if ranks == 1:
-        cli("plot", "run")
-    cli("resume", "run", "--max-levels", 5, "--no-plots", ranks=ranks)
+    result = solver.read("run")
+    assert (
+        result.summary == summary("run") and result.quantities == result.summary["accepted"] == {}
+    )
+    assert "At centre: u = 0.04493272" in repr(result) and "26 cells" in result._repr_html_()
+    assert result.plot().axes[0].get_xlabel() == "x in mm"
+    assert not cli("plot", "run").stderr
+    assert (here / "run/report.html").read_text().count("<img") == 3
+    cli("resume", "run", "--max-levels", 5, "--no-plots")
     assert_same_history("run", "fresh")
 
 

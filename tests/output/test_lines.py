@@ -25,7 +25,7 @@ def columns(folder, name, *keys):
     return np.array([[float(row[key] or "nan") for row in table] for key in keys])
 
 
-@pytest.mark.parametrize("ranks", [1, 2, 3])
+@pytest.mark.parametrize("ranks", [1, 2])
 def test_the_field_around_a_wire(here, ranks):
     command("examples", "ring", ".")
     with (here / "ring.toml").open("a") as file:

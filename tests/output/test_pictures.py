@@ -181,7 +181,9 @@ def test_b_is_shown_on_the_device_with_its_flux_lines(results):
 
 
 def test_a_sector_shows_its_unit_its_magnets_its_currents_and_its_sides(results):
-    drawing = Drawing(results("run motor --max-levels 1"), "regions", "regions.png")
+    drawing = Drawing(
+        results("run motor --max-levels 1 --degree 1 --no-proof"), "regions", "regions.png"
+    )
     said = "\n".join(drawing.words)
     for words in ("x in mm", "sector of 90°", "⊙ slot_a", "⊗ slot_b", "+600 A", "remanence 1.2 T"):
         assert words in said
@@ -193,7 +195,9 @@ def test_a_sector_shows_its_unit_its_magnets_its_currents_and_its_sides(results)
 
 
 def test_a_half_section_says_so_and_has_its_current_the_right_way(results):
-    drawing = Drawing(results("run plunger --max-levels 1"), "regions", "regions.png")
+    drawing = Drawing(
+        results("run plunger --max-levels 1 --degree 1 --no-proof"), "regions", "regions.png"
+    )
     assert {"⊗ coil", "radius x in mm", "axis: u = 0"} <= set(drawing.words)
     assert any("Half section" in words for words in drawing.words)
 
@@ -241,7 +245,9 @@ def test_the_name_of_a_line_covers_no_regions_name(here):
     for start in (-0.003, 0.012):  # where the wire's name and the steel's may stand
         line = f"[line.across]\nfrom = [{start}, 0]\nto = [{start + 0.024}, 0]\n"
         (here / "ring.toml").write_text(f"{problem}\n{line}")
-        figure = solver.solve(solver.load("ring.toml"), max_levels=1).plot("regions")
+        figure = solver.solve(solver.load("ring.toml"), max_levels=1, degree=1, proof=False).plot(
+            "regions"
+        )
         figure.draw_without_rendering()
         boxes = {t.get_text(): t.get_window_extent() for t in figure.axes[-1].texts if t.get_text()}
         own = boxes.pop("across")

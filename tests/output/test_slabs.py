@@ -13,7 +13,7 @@ import pytest
 
 from solver.storage import slabs
 
-pytestmark = pytest.mark.any_ranks
+pytestmark = pytest.mark.any_ranks  # each of these is about what crosses ranks
 
 comm = MPI.COMM_WORLD
 

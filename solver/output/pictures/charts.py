@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from matplotlib import colormaps, style
 from matplotlib.axes import Axes
-from matplotlib.colors import ListedColormap, to_hex, to_rgb
+from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
@@ -91,9 +91,9 @@ def curve(ax: Axes, x: Iterable[Any], y: Iterable[Any], index: int, **options: A
         ax.plot(*zip(*points, strict=True), **(look | options))
 
 
-def band(ax: Axes, x: Any, low: Any, high: Any, index: int) -> None:
+def band(ax: Axes, x: Any, low: Any, high: Any, index: int, colour: Any = None) -> None:
     """The intervals around the index-th curve. Their caps show even where they are very narrow."""
-    colour = COLOURS[index % len(COLOURS)]
+    colour = COLOURS[index % len(COLOURS)] if colour is None else colour
     ax.fill_between(x, low, high, color=colour, alpha=0.2, linewidth=0)
     for end in (low, high):
         ax.plot(x, end, color=colour, linestyle="none", marker="_", markersize=9)
@@ -143,10 +143,6 @@ def tints(regions: list[Json]) -> dict[int, str]:
     }
 
 
-def paler(colour: str) -> str:
-    return to_hex(tuple(0.4 + 0.6 * np.array(to_rgb(colour))))
-
-
 def top(values: np.ndarray, sizes: np.ndarray) -> float:
     """For a colour scale. Fields are singular at corners, where tiny cells would set it."""
     order = np.argsort(values)
@@ -175,5 +171,5 @@ def write(fig: Figure, path: Path) -> set[str]:
         warnings.filterwarnings("ignore", "Glyph|Matplotlib currently does not support")
         fig.savefig(content := io.BytesIO(), dpi=150, format=kind, **options)
     with replacing(path) as scratch:
-        scratch.write_bytes(content.getbuffer())
+        scratch.write_bytes(content.getvalue())
     return lacking

@@ -15,6 +15,10 @@ from solver.storage.tables import Json, read_columns, read_rows
 MOST_CURVES = 8
 
 
+def _with_unit(name: str, unit: str) -> str:
+    return charts.plain(f"{name} in {unit}" if unit else name)
+
+
 def convergence(folder: Path, summary: Json) -> Figure:
     """`summary` is empty if the run was killed."""
     levels = read_columns(folder / LEVELS, ("cells", "steps", "estimator", "residual", "error"))
@@ -41,18 +45,16 @@ def intervals(folder: Path) -> Figure | None:
     series: dict[tuple[str, str], list[list[float]]] = {}
     for row in read_rows(folder / INTERVALS) if (folder / INTERVALS).exists() else ():
         numbers = [float(row[key] or "nan") for key in ("dofs", "value", "low", "high")]
-        own = series.setdefault((row["quantity"], row["unit"]), [])
-        own.append([*numbers, row["guaranteed"] == "True"])
-    shown = {name: np.array(own).T for name, own in series.items() if own[-1][3] > own[-1][2]}
-    if not (several := [name for name, own in shown.items() if own.shape[1] > 1]):
+        numbers.append(row["guaranteed"] == "True")
+        series.setdefault((row["quantity"], row["unit"]), []).append(numbers)
+    shown = {name: np.array(rows).T for name, rows in series.items() if rows[-1][3] > rows[-1][2]}
+    if not (several := [name for name, columns in shown.items() if columns.shape[1] > 1]):
         return None
     # A component that vanishes by symmetry is of least interest.
     several.sort(key=lambda name: shown[name][2, -1] <= 0 <= shown[name][3, -1])
     fig, (left, right) = charts.figure(2, quick=True)
     (name, unit), (dofs, value, low, high, sure) = several[0], shown[several[0]]
-    left.set(
-        xscale="log", xlabel="unknowns", ylabel=charts.plain(name + f" in {unit}" * bool(unit))
-    )
+    left.set(xscale="log", xlabel="unknowns", ylabel=_with_unit(name, unit))
     left.set_title("The interval closes in")
     left.ticklabel_format(axis="y", useOffset=False)
     left.vlines(dofs, low, high, color=charts.COLOURS[0])
@@ -83,17 +85,11 @@ def profile(folder: Path, line: Json, physics: Physics, unit: str) -> Figure:
     names = {f"|{vector}|": f"|{vector}|", f"{vector}_tangential": "along the line"}
     names[f"{vector}_normal"] = "outwards" if arc else "across, to the right"
     for index, name in enumerate(name for name in names if name in rows[0]):
-        left.plot(
-            x,
-            column(name),
-            color=charts.COLOURS[index],
-            label=names[name],
-            lw=1.6,
-            ls="-" if index else ":",
-        )
+        colour, dashes = charts.COLOURS[index], "-" if index else ":"
+        left.plot(x, column(name), dashes, color=colour, label=names[name], lw=1.6)
     right.plot(x, column("u"), color=charts.COLOURS[0])
     for ax, name in ((left, vector), (right, "u")):
-        ax.set(xlabel="angle in degrees" if arc else "distance" + f" in {unit}" * bool(unit))
+        ax.set(xlabel="angle in degrees" if arc else _with_unit("distance", unit))
         ax.set(ylabel=physics.label(name), title=f"{name} along {charts.plain(line['name'])}")
     charts.legend(left)
     return fig
@@ -110,16 +106,13 @@ def laws(regions: list[Json], physics: Physics) -> Figure | None:
     ax.set(xlabel=physics.label(physics.flux, True), ylabel=physics.label(physics.vector, True))
     ax.set(xscale="log", title="The nonlinear materials")
     for index, alike in enumerate([*curves.values()][:MOST_CURVES]):
-        label, colour = (
-            charts.plain(", ".join(r["name"] for r in alike)[:40]),
-            charts.COLOURS[index],
-        )
+        label = charts.plain(", ".join(region["name"] for region in alike)[:40])
+        colour = charts.COLOURS[index]
         gradients, fluxes = np.array(alike[0]["curve"])
         given, at = alike[0].get("points") or (gradients[-1:], [])
         ax.plot(fluxes, gradients, "--", color=colour, linewidth=1)
-        ax.plot(
-            *np.array([fluxes, gradients])[:, gradients <= given[-1]], color=colour, label=label
-        )
+        known = gradients <= given[-1]
+        ax.plot(fluxes[known], gradients[known], color=colour, label=label)
         if len(at):
             ax.plot(at, given, ".", color=colour)
             ax.set_title("The nonlinear materials; dashed past their tables", fontsize=11)

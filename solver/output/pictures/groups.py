@@ -6,7 +6,8 @@ from matplotlib.figure import Figure
 from meshes.initial.data import MeshData
 from meshes.simplex.bernstein import bernstein
 from solver.output.pictures import charts, layout, space
-from solver.output.pictures.sheet import Sheet, titled
+from solver.output.pictures.sheet import Sheet, Side, titled
+from solver.storage.tables import Json
 
 PARTS = 8  # into which each edge of a curved mesh is divided
 
@@ -23,9 +24,18 @@ def draw(mesh: MeshData, title: str) -> Figure:
     ]
     if (numbers < 0).any():
         regions.append({"name": "(untagged)", "tag": -1, "air": True})
-    sides = [layout.Side(group.key, group.members) for group in mesh.boundaries]
+    sides = [Side(group.key, group.members) for group in mesh.boundaries]
     if mesh.dimension == 3:
-        return space.groups(mesh.points, mesh.cells, numbers, regions, sides, charts.plain(title))
+        fig = space.groups(mesh.points, mesh.cells, numbers, regions, sides)
+    else:
+        fig = _in_the_plane(mesh, numbers, regions, sides)
+    titled(fig, charts.plain(title), "Regions and boundaries, in the file's unit.")
+    return fig
+
+
+def _in_the_plane(
+    mesh: MeshData, numbers: np.ndarray, regions: list[Json], sides: list[Side]
+) -> Figure:
     sheet = Sheet(mesh.points, mesh.cells, numbers)
     if mesh.curves and len(mesh.cells) <= 50_000:  # on finer meshes, the curves would not show
         sheet, sides = _rounded(mesh, numbers, sides)
@@ -35,16 +45,12 @@ def draw(mesh: MeshData, title: str) -> Figure:
     sheet = Sheet(sheet.points, triangles, sheet.regions)
     # A region that holds all the others is likely to be air.
     inner = [r for r in sheet.loops if (np.ptp(sheet.box([r]), 0) < np.ptp(sheet.box(), 0)).any()]
-    frames = [sheet.frame(), sheet.frame(inner)]
-    closer = bool(np.ptp(frames[1], axis=0).prod() < 0.2 * np.ptp(frames[0], axis=0).prod())
-    fig = layout.draw(sheet, regions, sides, frames[: 1 + closer], "xy")[0]
-    titled(fig, charts.plain(title), "Regions and boundaries, in the file's unit.")
-    return fig
+    whole, device = sheet.frame(), sheet.frame(inner)
+    closer = np.ptp(device, axis=0).prod() < 0.2 * np.ptp(whole, axis=0).prod()
+    return layout.draw(sheet, regions, sides, [whole, device] if closer else [whole], "xy")[0]
 
 
-def _rounded(
-    mesh: MeshData, numbers: np.ndarray, sides: list[layout.Side]
-) -> tuple[Sheet, list[layout.Side]]:
+def _rounded(mesh: MeshData, numbers: np.ndarray, sides: list[Side]) -> tuple[Sheet, list[Side]]:
     """Each cell as a fan around its centre, with several points along each of its edges."""
     assert mesh.curves
     count, steps = len(mesh.points), np.arange(PARTS)

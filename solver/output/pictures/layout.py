@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from itertools import cycle
-from typing import NamedTuple
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -13,39 +12,24 @@ from matplotlib.patches import Patch
 
 from solver.output.pictures import charts, plane
 from solver.output.pictures.scene import Scene
-from solver.output.pictures.sheet import Sheet, framed, lines, titled
+from solver.output.pictures.sheet import Sheet, Side, framed, lines, titled
 from solver.storage.tables import Json
 
 TITLE = "The problem as it was understood"
 MOST_ENTRIES = 24  # of each kind in a legend
 MOST_NAMES = 60  # that are written into their regions
-_STROKES = ["#e00000", "#0072B2", "#009E73", "#9b30b0", "#E69F00", "#56B4E9", "#000000"]
-
-
-class Side(NamedTuple):
-    """A boundary's words, and its facets as rows of points."""
-
-    text: str
-    facets: np.ndarray
-
-
-def sides_of(scene: Scene) -> list[Side]:
-    rows, sides = scene.arrays["boundaries"], []
-    for boundary in scene.problem["boundaries"]:
-        if len(own := rows[rows[:, -1] == boundary["label"], :-1]):
-            sides.append(Side(f"{boundary['name']}: {boundary['condition']}", own))
-    return sides
+STROKES = ["#e00000", "#0072B2", "#009E73", "#9b30b0", "#E69F00", "#56B4E9", "#000000"]
 
 
 def of_problem(scene: Scene) -> Figure:
     """The regions with their currents and magnets, and the boundaries with their conditions."""
-    sides = sides_of(scene)
     whole, device = scene.sheet.frame(), scene.frame
-    closer = bool(np.ptp(device, axis=0).prod() < 0.5 * np.ptp(whole, axis=0).prod())
-    fig, axes = draw(scene.sheet, scene.regions, sides, [whole, device][: 1 + closer], scene.axes)
-    _magnets(axes[-1], scene, np.ptp(device if closer else whole, axis=0).max())
+    closer = np.ptp(device, axis=0).prod() < 0.5 * np.ptp(whole, axis=0).prod()
+    frames = [whole, device] if closer else [whole]
+    fig, axes = draw(scene.sheet, scene.regions, scene.sides, frames, scene.axes)
+    _magnets(axes[-1], scene, np.ptp(frames[-1], axis=0).max())
     plane.mark_lines(axes[-1], scene)
-    titled(fig, TITLE + ", whole and close up" * closer, scene.remark)
+    titled(fig, f"{TITLE}, whole and close up" if closer else TITLE, scene.remark)
     return fig
 
 
@@ -62,7 +46,7 @@ def draw(
     fig, axes = framed(frames, labels, 0.4, below=0.22 * rows + 0.25, least=9.5)
     for ax in axes:
         plane.fill(ax, sheet, charts.tints(regions))
-        for side, colour in zip(sides, cycle(_STROKES)):
+        for side, colour in zip(sides, cycle(STROKES)):
             lines(ax, sheet.points[side.facets], color=colour, linewidth=2.5)
     _names(axes[-1], sheet, regions, frames[-1])
     fig.legend(handles=entries, loc="lower center", ncols=2, fontsize=8.5, frameon=False)
@@ -73,19 +57,14 @@ def legend(regions: list[Json], sides: list[Side]) -> list[Artist]:
     tints, entries = charts.tints(regions), list[Artist]()
     for region in regions[:MOST_ENTRIES]:
         facts = ", ".join(filter(None, map(region.get, ("law", "magnet", "source"))))
-        text = _short(region["name"] + f": {facts}" * bool(facts))
+        text = _short(f"{region['name']}: {facts}" if facts else region["name"])
         entries.append(Patch(fc=tints[region["tag"]], ec="0.15", lw=0.7, label=text))
-    for side, colour in zip(sides[:MOST_ENTRIES], cycle(_STROKES)):
+    for side, colour in zip(sides[:MOST_ENTRIES], cycle(STROKES)):
         entries.append(Line2D([], [], color=colour, linewidth=2.5, label=_short(side.text)))
     for items, kind in ((regions, "regions"), (sides, "boundaries")):
         if (more := len(items) - MOST_ENTRIES) > 0:
             entries.append(Patch(fc="none", label=f"and {more} more {kind}"))
     return entries
-
-
-def stroke(index: int) -> str:
-    """The colour of the index-th boundary."""
-    return _STROKES[index % len(_STROKES)]
 
 
 def _short(text: str, width: int = 64) -> str:
@@ -96,7 +75,7 @@ def _names(ax: Axes, sheet: Sheet, regions: list[Json], frame: np.ndarray) -> No
     """Those that would cover another are left out. A dot is a current towards the reader."""
     inches, taken = ax.bbox.width / ax.figure.dpi / np.ptp(frame[:, 0]), np.zeros((0, 4))
     shown = [region for region in regions[:MOST_NAMES] if region["tag"] in sheet.loops]
-    anchors = [(found, r) for r in shown if (found := sheet.anchor(r["tag"], frame))]
+    anchors = [(anchor, r) for r in shown if (anchor := sheet.anchor(r["tag"], frame))]
     paper = {"fc": "white", "ec": "none", "alpha": 0.65, "pad": 0.8}
     style: Json = {"ha": "center", "va": "center", "fontsize": 9, "zorder": 6, "bbox": paper}
     for (place, room), region in sorted(anchors, key=lambda anchor: -anchor[0][1]):
@@ -108,23 +87,17 @@ def _names(ax: Axes, sheet: Sheet, regions: list[Json], frame: np.ndarray) -> No
         covers = (abs(taken[:, :2] - place) < taken[:, 2:] + halves).all(axis=1).any()
         if room * inches > 0.02 and not covers:
             taken = np.vstack([taken, [*place, *halves]])
-            ax.text(place[0], place[1], text, rotation=90 * upright, **style)
+            ax.text(place[0], place[1], text, rotation=90 if upright else 0, **style)
 
 
 def _magnets(ax: Axes, scene: Scene, size: float) -> None:
     for region in scene.regions:
-        rows, kept = np.array(region.get("arrows", [])).reshape(-1, 4), list[np.ndarray]()
+        rows, spaced = np.array(region.get("arrows", [])).reshape(-1, 4), list[np.ndarray]()
         rows[:, :2] *= scene.scale
         for row in rows:
-            if all(np.linalg.norm(row[:2] - other[:2]) > 0.07 * size for other in kept):
-                kept.append(row)
-        if kept:
-            style: Json = {
-                "angles": "xy",
-                "scale_units": "inches",
-                "units": "inches",
-                "pivot": "middle",
-            }
-            ax.quiver(
-                *np.transpose(kept), scale=3.2, width=0.025, color="#a00000", zorder=5, **style
-            )
+            if all(np.linalg.norm(row[:2] - other[:2]) > 0.07 * size for other in spaced):
+                spaced.append(row)
+        if spaced:
+            style: Json = {"angles": "xy", "scale_units": "inches", "units": "inches", "zorder": 5}
+            style |= {"scale": 3.2, "width": 0.025, "color": "#a00000", "pivot": "middle"}
+            ax.quiver(*np.transpose(spaced), **style)

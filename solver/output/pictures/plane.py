@@ -67,8 +67,9 @@ def mesh(scene: Scene) -> Figure:
     lines(ax, sheet.points[edges], color="0.1", linewidth=width)
     lines(ax, sheet.points[arrays["dirichlet"]], color="red", linewidth=2)
     ends = sheet.points[arrays["dirichlet"]].reshape(-1, 2)
-    seen = bool(((ends >= scene.frame[0]) & (ends <= scene.frame[1])).all(axis=1).any())
-    title = f"The last mesh: {count:,} cells." + " Where u is given, the boundary is red." * seen
+    title = f"The last mesh: {count:,} cells."
+    if ((ends >= scene.frame[0]) & (ends <= scene.frame[1])).all(axis=1).any():
+        title += " Where u is given, the boundary is red."
     titled(fig, title, scene.remark)
     return fig
 

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from solver.input.units import UNITS
-from solver.output.pictures.sheet import Sheet
+from solver.output.pictures.sheet import Sheet, Side
 from solver.physics import PHYSICS, Physics
 from solver.storage.migrations import read_last_level
 from solver.storage.tables import Json
@@ -48,6 +48,14 @@ class Scene:
     @property
     def regions(self) -> list[Json]:
         return self.problem["regions"]
+
+    @property
+    def sides(self) -> list[Side]:
+        rows, sides = self.arrays["boundaries"], []
+        for boundary in self.problem["boundaries"]:
+            if len(facets := rows[rows[:, -1] == boundary["label"], :-1]):
+                sides.append(Side(f"{boundary['name']}: {boundary['condition']}", facets))
+        return sides
 
     @cached_property
     def frame(self) -> np.ndarray:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -15,6 +15,13 @@ from solver.output.pictures.charts import Picture
 
 MARGIN = 0.12  # of the device's size, around it
 SLENDEREST = 4  # a frame is widened to this ratio of its sides
+
+
+class Side(NamedTuple):
+    """A boundary's words, and its facets as rows of points."""
+
+    text: str
+    facets: np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,8 +93,8 @@ class Sheet:
 
     def frame(self, device: list[int] | None = None) -> np.ndarray:
         """Likewise of a view of these regions, with some of the air around them."""
-        whole, own = self.box(), self.box(device)
-        low, high = own + MARGIN * np.ptp(own, axis=0).max() * np.array([[-1], [1]])
+        whole, inner = self.box(), self.box(device)
+        low, high = inner + MARGIN * np.ptp(inner, axis=0).max() * np.array([[-1], [1]])
         box = np.array([np.maximum(low, whole[0]), np.minimum(high, whole[1])])
         sides = np.ptp(box, axis=0)
         sides = np.maximum(sides, sides.max() / SLENDEREST) + 0.04 * sides.max()
@@ -156,6 +163,6 @@ def titled(fig: Figure, title: str, remark: str) -> None:
 def lines(ax: Axes, segments: np.ndarray, **style: Any) -> None:
     """Segments [segment, end, coordinate], as few paths, which is far quicker than a collection."""
     for start in range(0, len(segments), 50_000):
-        own = np.pad(segments[start : start + 50_000], [(0, 0), (0, 1), (0, 0)], "constant")
-        own[:, -1] = np.nan
-        ax.plot(*own.reshape(-1, 2).T, scalex=False, scaley=False, **style)
+        batch = np.pad(segments[start : start + 50_000], [(0, 0), (0, 1), (0, 0)], "constant")
+        batch[:, -1] = np.nan
+        ax.plot(*batch.reshape(-1, 2).T, scalex=False, scaley=False, **style)

@@ -1,79 +1,78 @@
 """Pictures in three dimensions: pyvista's views, with Matplotlib's titles and colour bars."""
 
-import io
+import pickle
 import re
 import signal
 import subprocess
 import sys
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from matplotlib.cm import ScalarMappable
-from matplotlib.colors import Normalize
+from matplotlib.colors import Normalize, to_rgba_array
 from matplotlib.figure import Figure
 
 from solver.output.pictures import charts, layout
 from solver.output.pictures.scene import Scene
-from solver.output.pictures.sheet import titled
+from solver.output.pictures.sheet import Side, titled
 from solver.runtime.errors import SolverError
 from solver.storage.tables import Json
 
-type View = dict[str, object]
+type View = dict[str, Any]
 
 _ENDING = ("SIGINT", "SIGTERM", "SIGHUP", "SIGUSR1", "SIGUSR2", "SIGKILL")
 
 
 class CannotRender(SolverError):
-    """The views could not be made."""
+    """Some pictures could not be made."""
 
 
 def figures(scene: Scene, names: Sequence[str]) -> list[Figure]:
     """Of fields, "mesh" or "regions". One call draws several, since pyvista is slow to start."""
-    arrays, views, found = scene.arrays, dict[str, View](), []
-    regions, sides = scene.regions, layout.sides_of(scene) if "regions" in names else []
-    for name in names:
-        if name not in ("mesh", "regions"):
-            views[name] = _field(scene, name)
-            continue
-        own = sides if name == "regions" else [layout.Side("", arrays["dirichlet"])]
-        cells = arrays["topology" if "edges" in arrays else "cells"]
-        numbers = arrays["region"][:: len(arrays["region"]) // len(cells)]
-        views[name] = _surface(cells, numbers, regions, own)
-        views[name] |= {"edges": arrays["edges"]} if "edges" in arrays else {}
-        views[name] |= {"inside": name == "regions"}
-    for name, image in zip(names, _rendered(scene.points, scene.axes, views), strict=True):
-        fig, view = _shown(image, layout.legend(regions, sides) * (name == "regions")), views[name]
-        title = f"The last mesh: {len(arrays['cells']):,} cells. Where u is given, it is red."
-        if "values" in view:
-            label = scene.physics.label(name, arrays[name].ndim > 1)
-            scale = ScalarMappable(Normalize(*np.array(view["range"])), str(view["map"]))
+    views, drawn = [_view(scene, name) for name in names], []
+    for name, view, image in zip(
+        names, views, _rendered(scene.points, scene.axes, views), strict=True
+    ):
+        if name == "regions":
+            fig, title = _shown(image, layout.legend(scene.regions, scene.sides)), layout.TITLE
+        elif name == "mesh":
+            fig, count = _shown(image, []), len(scene.arrays["cells"])
+            title = f"The last mesh: {count:,} cells. Where u is given, it is red."
+        else:
+            fig, label = _shown(image, []), scene.physics.label(name, scene.arrays[name].ndim > 1)
+            scale = ScalarMappable(Normalize(*view["range"]), view["map"])
             fig.colorbar(scale, fig.add_axes((0.85, 0.15, 0.025, 0.65)), label=label)
             title = f"{label}, on a diagonal cut"
-        titled(fig, layout.TITLE if name == "regions" else title, scene.remark)
-        found.append(fig)
-    return found
+        titled(fig, title, scene.remark)
+        drawn.append(fig)
+    return drawn
 
 
 def groups(
-    points: np.ndarray,
-    cells: np.ndarray,
-    numbers: np.ndarray,
-    regions: list[Json],
-    sides: list[layout.Side],
-    title: str,
+    points: np.ndarray, cells: np.ndarray, tags: np.ndarray, regions: list[Json], sides: list[Side]
 ) -> Figure:
-    (image,) = _rendered(points, "xyz", {"groups": _surface(cells, numbers, regions, sides)})
-    fig = _shown(image, layout.legend(regions, sides))
-    titled(fig, title, "Regions and boundaries, in the file's unit.")
-    return fig
+    (image,) = _rendered(points, "xyz", [_surface(cells, tags, regions, sides)])
+    return _shown(image, layout.legend(regions, sides))
+
+
+def _view(scene: Scene, name: str) -> View:
+    if name not in ("mesh", "regions"):
+        return _field(scene, name)
+    arrays = scene.arrays
+    sides = scene.sides if name == "regions" else [Side("", arrays["dirichlet"])]
+    cells = arrays["topology" if "edges" in arrays else "cells"]
+    tags = arrays["region"][:: len(arrays["region"]) // len(cells)]
+    view = _surface(cells, tags, scene.regions, sides)
+    return view | {"inside": name == "regions", "edges": arrays.get("edges")}
 
 
 def _surface(
-    cells: np.ndarray, numbers: np.ndarray, regions: list[Json], sides: list[layout.Side]
+    cells: np.ndarray, numbers: np.ndarray, regions: list[Json], sides: list[Side]
 ) -> View:
     tags, tints = np.unique(numbers, return_inverse=True), charts.tints(regions)
-    strokes = [charts.paler(layout.stroke(k)) for k in range(len(sides))]
+    strokes = 0.4 + 0.6 * to_rgba_array(layout.STROKES)[np.arange(len(sides)) % len(layout.STROKES)]
     counts = [len(side.facets) for side in sides]
     return {
         "cells": cells,
@@ -81,7 +80,7 @@ def _surface(
         "colours": len(sides) + tags[1],
         "facets": np.vstack([cells[:0, :3], *(side.facets for side in sides)]),
         "facet_colours": np.repeat(np.arange(len(sides)), counts),
-        "palette": [*strokes, *(tints[tag] for tag in tags[0])],
+        "palette": np.vstack([strokes, to_rgba_array([tints[tag] for tag in tags[0]])])[:, :3],
     }
 
 
@@ -114,16 +113,11 @@ def _shown(image: np.ndarray, entries: list) -> Figure:
     return fig
 
 
-def _rendered(
-    points: np.ndarray, labels: Sequence[str], views: dict[str, View]
-) -> list[np.ndarray]:
-    named = {f"{name}.{key}": rows for name, view in views.items() for key, rows in view.items()}
-    np.savez(given := io.BytesIO(), points=points, labels=list(labels), **named)  # type: ignore[arg-type]
+def _rendered(points: np.ndarray, labels: Sequence[str], views: list[View]) -> list[np.ndarray]:
     command = [sys.executable, "-P", str(Path(__file__).with_name("render.py"))]
-    done = subprocess.run(command, input=given.getbuffer(), capture_output=True)
+    done = subprocess.run(command, input=pickle.dumps((points, labels, views)), capture_output=True)
     if done.returncode == 0:
-        images = np.load(io.BytesIO(done.stdout))
-        return [images[name] for name in views]
+        return pickle.loads(done.stdout)
     for name in (name for name in _ENDING if -done.returncode == getattr(signal, name)):
         raise CannotRender(f"Drawing was ended by {name}. The command plot draws again.")
     said = done.stderr.decode(errors="replace").strip().splitlines()
