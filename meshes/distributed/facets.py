@@ -58,8 +58,8 @@ def _places(domain: Domain, points: np.ndarray) -> np.ndarray:
     vertices = global_numbers(domain.node_map).take(domain.nodes).T
     codes = np.zeros((domain.local_cells, d + 1), np.intp)
     for facet, local in enumerate(facet_vertices(np.arange(d + 1), d)):
-        own = [vertices[i] for i in local]
-        codes[:, facet] = sum((own[i] > own[j]) << k for k, (i, j) in enumerate(pairs))
+        ends = [vertices[i] for i in local]
+        codes[:, facet] = sum((ends[i] > ends[j]) << k for k, (i, j) in enumerate(pairs))
     return table.take(codes, axis=0)
 
 

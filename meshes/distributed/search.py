@@ -1,16 +1,15 @@
 """Where a point lies in a domain."""
 
-from itertools import chain
-
 import numpy as np
 
 from meshes.distributed.domain import Domain
 from meshes.distributed.exchange import offset
+from meshes.simplex import locating
 from meshes.simplex.curves import applied, batches, inverses
 from meshes.simplex.geometry import in_reference_cell
 from meshes.simplex.mapping import Simplices
 
-FEW = 3  # points; so many are found more quickly without a tree
+FEW = 3  # points; so many are found more quickly one by one
 
 
 def locate(
@@ -18,8 +17,8 @@ def locate(
 ) -> tuple[int, int, np.ndarray] | None:
     """The rank, cell and reference coordinates of a point; None if outside. See `holders`."""
     _, cells, reference = holders(domain, point[None], among)
-    own = [(domain.comm.rank, int(cell), at) for cell, at in zip(cells, reference, strict=True)]
-    return next((found[0] for found in domain.comm.allgather(own) if found), None)
+    local = [(domain.comm.rank, int(cell), at) for cell, at in zip(cells, reference, strict=True)]
+    return next((held[0] for held in domain.comm.allgather(local) if held), None)
 
 
 def holders(
@@ -50,9 +49,9 @@ def _candidates(domain: Domain, points: np.ndarray) -> tuple[np.ndarray, np.ndar
     """Pairs of a point's row and a local cell whose bounding box holds it."""
     finite = np.flatnonzero(np.isfinite(points).all(axis=1))
     if len(finite) <= FEW:
-        found = [_near(domain, point).cells for point in points[finite]]
-        counts = [len(cells) for cells in found]
-        return np.repeat(finite, counts), np.concatenate([np.zeros(0, int), *found])
+        near = [_near(domain, point).cells for point in points[finite]]
+        counts = [len(cells) for cells in near]
+        return np.repeat(finite, counts), np.concatenate([np.zeros(0, int), *near])
     rows, cells = within_boxes(points[finite], *domain.cells().bounds)
     return finite[rows], cells
 
@@ -61,16 +60,10 @@ def within_boxes(
     points: np.ndarray, low: np.ndarray, high: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Pairs of a point's row and the row of a box that holds it, in the order of the boxes."""
-    from scipy.spatial import KDTree  # slow to import
-
-    centres, halves = (low + high) / 2, (high - low) * (0.5 + 1e-8) + 1e-15 * abs(high)
-    tree, radii = KDTree(points), halves.max(axis=1)
-    boxes = np.flatnonzero(tree.query_ball_point(centres, radii, np.inf, return_length=True))
-    lists = tree.query_ball_point(centres[boxes], radii[boxes], np.inf)
-    rows = np.fromiter(chain.from_iterable(lists), int)
-    boxes = np.repeat(boxes, np.fromiter(map(len, lists), int))
-    kept = (abs(points[rows] - centres[boxes]) <= halves[boxes]).all(axis=1)
-    return rows[kept], boxes[kept]
+    slack = 1e-8 * (high - low) + 1e-15 * abs(high)
+    rows, boxes = np.hstack([*locating.within_boxes(points, low - slack, high + slack)])
+    order = np.argsort(boxes, kind="stable")
+    return rows[order], boxes[order]
 
 
 def pulled_inside(domain: Domain, point: np.ndarray, rounding: float) -> np.ndarray:

@@ -9,9 +9,8 @@ from meshes.distributed.domain import Domain
 from meshes.distributed.exchange import global_numbers
 from meshes.distributed.facets import exterior
 from meshes.distributed.seams import Links, Seams
-from meshes.simplex.bernstein import basis_of, least
+from meshes.initial.sides import extremes
 from meshes.simplex.graphs import Holes, components, count_holes, signed_components
-from meshes.simplex.mapping import Simplices
 
 
 @dataclass(frozen=True)
@@ -38,23 +37,10 @@ def outline(domain: Domain) -> Outline:
     pairs = np.argwhere(exterior(domain))
     nodes = domain.facet_nodes(pairs)
     boundary = np.concatenate(comm.allgather(global_numbers(domain.node_map)[nodes]))
-    ends = np.min(comm.allgather(_ends(domain.facets(pairs))), axis=0)
+    ends = np.min(comm.allgather(extremes(domain.facets(pairs).control_points())), axis=0)
     parts = np.unique(np.concatenate(comm.allgather(np.unique(parts_of(domain)))))
     extent, curved = -ends.sum(axis=0), comm.allreduce(int(domain.bent.sum()))
     return Outline(tuple(extent.tolist()), count_holes(boundary, len(parts)), curved)
-
-
-def _ends(facets: Simplices) -> np.ndarray:
-    """The least x, and the least -x, on some facets."""
-    x, ends = facets.control_points(), np.empty((2, facets.dimension))
-    for (side, axis), _ in np.ndenumerate(ends):
-        control = (-1) ** side * x[..., axis]
-        vertices = basis_of(x, facets.vertices - 1).vertices
-        end = control[:, vertices].min(initial=np.inf)
-        beyond = control[control.min(axis=1) < end]
-        slack = 1e-12 * np.ptp(beyond) if len(beyond) else 0
-        ends[side, axis] = least(beyond, facets.vertices - 1, slack, 0)[1].min(initial=end)
-    return ends
 
 
 class Holding(NamedTuple):
@@ -64,11 +50,15 @@ class Holding(NamedTuple):
         loose: A point in a connected part that nothing holds, if there is such a part.
         floats: Whether that is the whole domain, so that just one constant is free.
         within: Which pairings join a connected part to itself.
+        groups: For each local cell, a number shared by all that facets or pairings join it to.
+        anchored: Those of the numbers whose cells have a facet that holds them in place.
     """
 
     loose: np.ndarray | None
     floats: bool
     within: list[int]
+    groups: np.ndarray
+    anchored: np.ndarray
 
 
 def holding(domain: Domain, anchors: np.ndarray, seams: Seams | None) -> Holding:
@@ -82,10 +72,10 @@ def holding(domain: Domain, anchors: np.ndarray, seams: Seams | None) -> Holding
     roots, signs, vanishing = signed_components(len(names), links.first, links.second, links.signs)
     held = np.concatenate(comm.allgather(np.unique(roots[parts[anchors.any(axis=1)]])))
     loose = ~(np.isin(roots, held) | vanishing)
-    found = np.concatenate(comm.allgather(domain.cells(np.flatnonzero(loose[parts])[:1]).centres))
+    centres = np.concatenate(comm.allgather(domain.cells(np.flatnonzero(loose[parts])[:1]).centres))
     floats = bool(loose.all() and not roots.any() and (signs > 0).all())
     within = np.unique(links.pairings[links.first == links.second]).tolist()
-    return Holding(found[0] if len(found) else None, floats, within)
+    return Holding(centres[0] if len(centres) else None, floats, within, roots[parts], held)
 
 
 def parts_of(domain: Domain) -> np.ndarray:

@@ -13,7 +13,7 @@ from meshes.drawings.exchange import Request, read_reply
 from meshes.drawings.process import run_worker
 from meshes.drawings.staging import Stage, staged
 from meshes.files.assembly import assemble
-from meshes.files.cracks import CRACK
+from meshes.files.cracks import is_crack
 from meshes.files.raw import Block, Label, RawMesh
 from meshes.initial.data import MeshData, MeshError
 from meshes.simplex.curves import Curves
@@ -90,7 +90,7 @@ def _meshed(
     with np.errstate(all="ignore"):
         mesh = assemble(_raw(facts, arrays))
     # Cracks were looked for on the curved cells, which is the better test.
-    warnings = [w for w in mesh.warnings if not w.startswith(CRACK)]
+    warnings = [w for w in mesh.warnings if not is_crack(w)]
     warnings += map(stage.translated, facts["warnings"])
     # The drawing may have asked for a unit of its own, which is then the unit of the mesh.
     taken = next((u for u, name in _CAD_UNITS.items() if name == facts["cad_unit"].upper()), "mm")

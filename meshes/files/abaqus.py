@@ -14,9 +14,10 @@ import numpy as np
 from meshes.files import notices
 from meshes.files.abaqus_cards import Card, read_cards
 from meshes.files.abaqus_sets import Names, Sets
-from meshes.files.completeness import check_last_line, unused_node_warnings
 from meshes.files.raw import Block, Label, Numbering, RawMesh, damaged, integers, simplex_dimension
+from meshes.files.text import check_last_line
 from meshes.initial.data import MeshError
+from meshes.slips import Remark
 
 # By the element's dimension: the corners of its faces S1, S2 and so on.
 _FACES = {2: [[0, 1], [1, 2], [2, 0]], 3: [[0, 1, 2], [0, 3, 1], [1, 3, 2], [2, 3, 0]]}
@@ -83,10 +84,22 @@ def read(path: Path) -> RawMesh:
         start = end
 
     used = np.unique(np.concatenate([block.nodes.ravel() for block in blocks]))
-    if cards[-1].keyword == "ELEMENT":
-        warnings += unused_node_warnings(len(node_table) - len(used))
+    if cards[-1].keyword == "ELEMENT" and (unused := len(node_table) - len(used)):
+        warnings.append(
+            f"No element uses {unused} of the nodes, and the format has no end mark. "
+            "Check that the file is not truncated."
+        )
     point_sets = {name: node_numbering.rows(n) for name, n in node_sets.named().items()}
-    return RawMesh(node_table[:, 1:], blocks, point_sets, warnings)
+    ties = node_numbering.ties(_equated(cards))
+    return RawMesh(node_table[:, 1:], blocks, point_sets, warnings, periodic=ties)
+
+
+def _equated(cards: list[Card]) -> np.ndarray:
+    """The first two nodes of each *EQUATION, where it gives them by number."""
+    node = rb"\s*(?:[^,\s]+\.)?(\d{1,15})\s*,"
+    start = rb"(?m)^[ \t]*\d+[ \t\r,]*\n" + node + rb"[^,]*,[^,\n]*[,\n]" + node
+    bodies = b"\n".join(card.body for card in cards if card.keyword == "EQUATION")
+    return np.array(re.findall(start, bodies), np.int64).reshape(-1, 2)
 
 
 def _check_flat(cards: list[Card]) -> None:
@@ -107,23 +120,21 @@ def _check_flat(cards: list[Card]) -> None:
             raise MeshError(f"its *{card.keyword} moves or generates the mesh. {_EXPORT_FLAT}")
 
 
-def _warnings(cards: list[Card]) -> list[str]:
+def _warnings(cards: list[Card]) -> list[Remark]:
     keywords = dict.fromkeys(card.keyword for card in cards)
     types = {card.options.get("TYPE", "").upper() for card in cards if card.keyword == "ELEMENT"}
-    warnings = []
+    warnings: list[Remark] = []
     if round_ := sorted(kind for kind in types if "AX" in kind):
         warnings.append(notices.axisymmetric(notices.listed(round_)))
     if ties := [f"*{keyword}" for keyword in keywords if _TIES.fullmatch(keyword)]:
         warnings.append(notices.ties(notices.listed(ties)))
     if changes := [f"*{keyword}" for keyword in keywords if keyword in _CHANGES]:
         warnings.append(notices.skipped(notices.listed(changes)))
-    if any(
-        re.search("C3D|^T[23]D|^DC1D", kind) for kind in types
-    ):  # solids and bars have no thickness
-        return warnings
+    if any(re.search("C3D|^T[23]D|^DC1D", kind) for kind in types):
+        return warnings  # solids and bars have no thickness
     sections = [card for card in cards if re.fullmatch("(SOLID|SHELL)SECTION", card.keyword)]
     given = [re.match(rb"\s*(\d*\.?\d+(?:\.?[eE][-+]?\d+)?|)", card.body) for card in sections]
-    return warnings + notices.thicknesses("sections", [float(m[1] or 1) for m in given if m])
+    return [*warnings, *notices.thicknesses("sections", [float(m[1] or 1) for m in given if m])]
 
 
 def _without_reference_points(cards: list[Card]) -> list[Card]:
@@ -193,7 +204,7 @@ def _elements(card: Card) -> tuple[int, np.ndarray]:
 
 
 def _surfaces(
-    cards: list[Card], sets: Sets, names: Names, warnings: list[str]
+    cards: list[Card], sets: Sets, names: Names, warnings: list[Remark]
 ) -> list[tuple[str, int, np.ndarray]]:
     """For each surface and face: the surface's name, the face from 0, and the elements."""
     faces, unread = defaultdict(list), set()
@@ -206,9 +217,7 @@ def _surfaces(
                 elif row:
                     unread.add(key)
     # A wholly unread surface needs no warning, since a problem that names it is refused.
-    if partial := sorted({f"'{names[key]}'" for key, _ in faces if key in unread}):
-        warnings.append(
-            f"Only part of the surface {notices.listed(partial)} is read. Give each of its lines "
-            "a face: S1, S2, S3 or S4."
-        )
+    for name in sorted({names[key] for key, _ in faces if key in unread}):
+        remedy = "give each line of its *SURFACE a face, which is S1, S2, S3 or S4."
+        warnings.append(notices.partly_read(name, remedy))
     return [(names[key], face, np.concatenate(parts)) for (key, face), parts in faces.items()]

@@ -7,7 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from meshes.files.raw import damaged
-from meshes.files.text import decode, expanded, numbers
+from meshes.files.text import expanded, numbers
+from meshes.text import decode
 
 _INCLUDE = re.compile(rb"(?mi)^[ \t]*\*INCLUDE\s*,\s*INPUT[ \t]*=(.*)")
 

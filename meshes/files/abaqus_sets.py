@@ -25,7 +25,7 @@ class Names:
     def __getitem__(self, key: Key) -> str:
         """The set's name. A part's set is INSTANCE.NAME if the assembly also defines NAME."""
         is_shadowed = key[0] and (False, key[1]) in self._spelling
-        return f"{self.instance}." * is_shadowed + self._spelling[key]
+        return f"{self.instance}.{self._spelling[key]}" if is_shadowed else self._spelling[key]
 
 
 class Sets:

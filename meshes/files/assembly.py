@@ -5,13 +5,16 @@ from dataclasses import replace
 
 import numpy as np
 
+from meshes.files import notices
 from meshes.files.checks import check_coordinates, check_facets, check_planar, check_shapes
-from meshes.files.cracks import crack_warnings
+from meshes.files.cracks import cracks
 from meshes.files.higher_order import curves_of
 from meshes.files.precision import rounding
 from meshes.files.raw import Block, Label, RawMesh, damaged
-from meshes.files.simplices import Facets, facets_of, location, vertex_set_keys
+from meshes.files.simplices import Facets, facets_of, location
 from meshes.initial.data import Group, MeshData, MeshError
+from meshes.initial.sides import vertex_set_keys
+from meshes.slips import Remark
 
 type Members = dict[Label, np.ndarray]
 
@@ -43,7 +46,7 @@ def assemble(raw: RawMesh) -> MeshData:
     of_nodes = max(raw.rounding, rounding(coordinates[in_cells]))
     curves = curves_of(coordinates, solids, first, of_nodes, warnings)
     check_facets(points, facets, curves)
-    warnings += crack_warnings(MeshData(points, cells, curves=curves), facets)
+    warnings += cracks(MeshData(points, cells, curves=curves), facets.outline)
 
     regions = {label: np.unique(cell_of_row[rows]) for label, rows in _rows(solids).items()}
     boundaries = _tagged_facets(sides, facets, vertex_of_node, raw.points, warnings)
@@ -58,6 +61,8 @@ def assemble(raw: RawMesh) -> MeshData:
     mesh = MeshData(points, cells, *groups, tuple(warnings), precision, raw.unit, curves)
     if raw.periodic is None:
         return mesh
+    if ((raw.periodic < 0) | (raw.periodic >= len(coordinates))).any():
+        raise damaged("it ties a node that is not defined")
     ties = vertex_of_node[raw.periodic]
     ties = np.unique(ties[(ties < len(used)).all(axis=1)], axis=0)
     return replace(mesh, periodic=ties if len(ties) else None)
@@ -109,15 +114,15 @@ def _tagged_facets(
     facets: Facets,
     vertex_of_node: np.ndarray,
     nodes: np.ndarray,
-    warnings: list[str],
+    warnings: list[Remark],
 ) -> Members:
     if not sides:
         return {}
     listed = np.concatenate([block.corners for block in sides])
-    (found,) = facets.find([vertex_of_node[listed]])
+    (numbers,) = facets.find([vertex_of_node[listed]])
     boundaries = {}
     for label, rows in _rows(sides).items():
-        stray = rows[found[rows] < 0]
+        stray = rows[numbers[rows] < 0]
         if stray.size:
             raise MeshError(
                 f"boundary {label} has elements that are no facet of any cell: {len(stray)} of "
@@ -125,12 +130,12 @@ def _tagged_facets(
                 "the part that they bound in a physical group, or embed them "
                 "(Curve In Surface, Surface In Volume, or BooleanFragments)."
             )
-        boundaries[label] = facets.vertices[np.unique(found[rows])]
+        boundaries[label] = facets.vertices[np.unique(numbers[rows])]
     # Loose lines are mostly construction lines, but loose triangles may be a part left unmeshed.
-    if listed.shape[1] == 3 and (found < 0).any():
+    if listed.shape[1] == 3 and (numbers < 0).any():
         warnings.append(
-            f"Triangles that are no face of a tetrahedron are left out: {(found < 0).sum()} in "
-            f"all, the first at {location(nodes[listed[found.argmin()]])}."
+            f"Triangles that are no face of a tetrahedron are left out: {(numbers < 0).sum()} in "
+            f"all, the first at {location(nodes[listed[numbers.argmin()]])}."
         )
     return boundaries
 
@@ -141,7 +146,7 @@ def _node_set(
     exterior: np.ndarray,
     cells: np.ndarray,
     boundaries: Members,
-    warnings: list[str],
+    warnings: list[Remark],
 ) -> Members:
     """Turns a node set into a boundary: the exterior facets whose vertices are all in it.
 
@@ -158,14 +163,15 @@ def _node_set(
         )
     # A set that holds whole cells is meant as a region, so its inner nodes need no warning.
     if (rest := chosen.sum() - len(np.unique(members))) and not chosen[cells].all(axis=1).any():
-        warnings.append(
-            f"The boundary {label} leaves out {rest} of its set's nodes, which form no facet on "
-            "the outside of the mesh. To give data there, define it with *SURFACE."
+        why = (
+            f"it leaves out {rest} of its set's nodes, which form no facet on the outside of the "
+            "mesh. To give data there, define it with *SURFACE."
         )
+        warnings.append(notices.partly_read(str(label.name), why))
     return {label: members}
 
 
-def _groups(members: Members, warnings: list[str]) -> tuple[Group, ...]:
+def _groups(members: Members, warnings: list[Remark]) -> tuple[Group, ...]:
     """The groups, sorted by tag. Those that share a name get their tag appended to it."""
     keys = Counter(str(tag) if name is None else name for name, tag in members)
     groups = []

@@ -8,6 +8,7 @@ import numpy as np
 
 from meshes.files import notices
 from meshes.files.raw import Block, Label, integers, is_whole, rows_by_value
+from meshes.slips import Remark, Slip
 
 # Names that meshers and converters give to tags, the most specific first.
 _TAGS = (
@@ -31,7 +32,7 @@ type Arrays = dict[str, np.ndarray]
 
 
 def tag_blocks(
-    blocks: list[tuple[Block, Arrays]], names: dict[tuple[int, int], str], warnings: list[str]
+    blocks: list[tuple[Block, Arrays]], names: dict[tuple[int, int], str], warnings: list[Remark]
 ) -> list[Block]:
     """Adds the groups that the arrays define. `names` is indexed by dimension and tag."""
     candidates: dict[int, dict[str, bool]] = defaultdict(dict)
@@ -65,8 +66,8 @@ def tag_blocks(
     return tagged
 
 
-def _ghost_warnings(blocks: list[Arrays]) -> list[str]:
-    """Warns of cells that VTK marks as hidden, or as belonging to another partition."""
+def _ghost_warnings(blocks: list[Arrays]) -> list[Remark]:
+    """Findings of cells that VTK marks as hidden, or as belonging to another partition."""
     marks = {
         (key, int(value))
         for arrays in blocks
@@ -76,10 +77,14 @@ def _ghost_warnings(blocks: list[Arrays]) -> list[str]:
     }
     hidden = {(key, value) for key, value in marks if key == "vtkGhostType" and value & (8 | 32)}
     ghosts = {key for key, value in marks - hidden if key != "vtkGhostType" or value & 1}
-    return [notices.partition(f"{key} marks ghost cells") for key in sorted(ghosts)] + [
-        "Cells that vtkGhostType marks as hidden are part of the domain all the same. "
-        "If they should not be, remove them (in ParaView, Remove Ghost Information)."
-    ] * bool(hidden)
+    remarks: list[Remark] = [notices.partition(f"{k} marks ghost cells") for k in sorted(ghosts)]
+    if hidden:
+        text = (
+            "Cells that vtkGhostType marks as hidden are part of the domain all the same. "
+            "If they should not be, remove them (in ParaView, Remove Ghost Information)."
+        )
+        remarks.append(Slip("unread", text))
+    return remarks
 
 
 def _may_be_tags(key: str, values: np.ndarray, count: int) -> bool:

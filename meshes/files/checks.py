@@ -79,10 +79,8 @@ def check_facets(points: np.ndarray, facets: Facets, curves: Curves | None) -> N
     offsets = points[facets.apexes[interior]] - corners[:, :1]
     above = np.einsum("fsx,fx->fs", offsets, facet_normals(corners)) > 0
     folded = above[:, 0] == above[:, 1]
-    if (
-        curves
-        and (thin := folded & np.isin(facets.cells[interior], curves.cells).any(axis=1)).any()
-    ):
+    thin = folded & np.isin(facets.cells[interior], curves.cells if curves else ()).any(axis=1)
+    if thin.any():
         raise MeshError(
             f"a curved cell at {location(corners[thin.argmax()])} is folded, or bent so far that "
             "its corners lie in reverse order. Straightened, it would overlap its neighbour. "

@@ -30,8 +30,10 @@ from meshes.files.raw import (
     leading_run,
     rows_by_value,
 )
-from meshes.files.text import contents, decode
+from meshes.files.text import contents
 from meshes.initial.data import MeshError
+from meshes.slips import Remark
+from meshes.text import decode
 
 # Element type, node numbers, and the rows of each physical tag.
 type Elements = tuple[int, np.ndarray, dict[int, np.ndarray]]
@@ -45,7 +47,7 @@ def read(path: Path) -> RawMesh:
     entities: dict[Key, Entity] = {}
     meshed: set[Key] = set()
     partitions: set[int] = set()
-    warnings: list[str] = []
+    warnings: list[Remark] = []
     ties = np.zeros((0, 2), np.int64)
     nodes: list[tuple[np.ndarray, np.ndarray]] = []
     elements: list[Elements] = []
@@ -84,13 +86,11 @@ def read(path: Path) -> RawMesh:
         # A partition's file is called NAME_1.msh and so on, and has gaps in its node numbers.
         is_numbered = bool(re.search(r"_0*1$", path.stem)) or numbering.sorted[-1] > len(points)
         warnings += partition_warnings(partitions, is_numbered)
-    # Gmsh also lists the ties of parts that it did not save.
-    periodic = numbering.rows(ties[np.isin(ties, numbering.sorted).all(axis=1)])
     warnings += _empty_groups(names, elements)
-    return RawMesh(points, blocks, warnings=warnings, periodic=periodic)
+    return RawMesh(points, blocks, warnings=warnings, periodic=numbering.ties(ties))
 
 
-def _empty_groups(names: dict[tuple[int, int], str], elements: list[Elements]) -> list[str]:
+def _empty_groups(names: dict[tuple[int, int], str], elements: list[Elements]) -> list[Remark]:
     used = {(shape_of(kind)[0], tag) for kind, _, tags in elements for tag in tags}
     top = max(shape_of(kind)[0] for kind, _, _ in elements)
     empty = [f"'{name}'" for key, name in names.items() if key not in used and key[0] >= top - 1]
@@ -109,7 +109,7 @@ def _names(text: bytes) -> dict[tuple[int, int], str]:
             if name := decode(entry[3]).strip('"').strip():
                 names[int(entry[1]), int(entry[2])] = name
         elif line.strip():
-            raise damaged(f"$PhysicalNames has the line {decode(line[:60])!r}")
+            raise damaged(f"$PhysicalNames has the line {repr(line[:60])[1:]}")
     return names
 
 
@@ -143,9 +143,9 @@ def _elements_41(section: Section, entities: dict[Key, Entity], meshed: set[Key]
     return elements
 
 
-def _check_count(section: Section, claimed: int, found: int) -> None:
-    if claimed != found:
-        raise damaged(f"${section.name} announces {claimed} entries but holds {found}")
+def _check_count(section: Section, claimed: int, held: int) -> None:
+    if claimed != held:
+        raise damaged(f"${section.name} announces {claimed} entries but holds {held}")
 
 
 def _nodes_22(section: Section) -> list[tuple[np.ndarray, np.ndarray]]:
@@ -162,8 +162,8 @@ def _elements_22(section: Section, partitions: set[int]) -> list[Elements]:
     total = section.count_line()
     stream = section.peek_ints()
     runs = defaultdict(list)
-    at = found = 0
-    while found < total and at + 3 <= len(stream):
+    at = held = 0
+    while held < total and at + 3 <= len(stream):
         # Binary: type, count, number of tags, then `count` times: number, tags, nodes.
         # ASCII: number, type, number of tags, tags, nodes.
         first, second, tags = stream[at : at + 3].tolist()
@@ -174,15 +174,15 @@ def _elements_22(section: Section, partitions: set[int]) -> list[Elements]:
         if tags < 0 or count < 1 or at + width > len(stream):
             break
         header = slice(0 if section.binary else 1, 3)
-        records = leading_run(stream[at:], width, header, -((found - total) // count))
+        records = leading_run(stream[at:], width, header, -((held - total) // count))
         table = records[:, 3:].reshape(-1, row)[:, -(tags + size) :]
         physical = np.abs(table[:, 0]) if tags else np.zeros(len(table), dtype=int)
         runs[element_type].append((table[:, tags:], physical))
         if tags > 3:  # the tags are: physical, entity, number of partitions, the partitions
             partitions.update(np.unique(table[table[:, 2] == tags - 3, 3:tags]).tolist())
         at += records.size
-        found += len(table)
-    _check_count(section, total, found)
+        held += len(table)
+    _check_count(section, total, held)
     section.ints(at)
 
     elements = []

@@ -7,6 +7,7 @@ import numpy as np
 from meshes.files import notices
 from meshes.files.gmsh_sections import Section
 from meshes.files.simplices import location
+from meshes.slips import Remark, Slip
 
 _COMPOUND = 100_000  # Gmsh lists a compound under this plus the number of its first member
 _SAVE_WHOLE = "Save the whole mesh from Gmsh with Mesh.PartitionSplitMeshFiles = 0."
@@ -55,13 +56,13 @@ def read_entities(section: Section) -> dict[Key, Entity]:
     return entities
 
 
-def absence_warnings(entities: dict[Key, Entity], meshed: set[Key]) -> list[str]:
+def absence_warnings(entities: dict[Key, Entity], meshed: set[Key]) -> list[Remark]:
     """Warns of parts that a 4.1 file lists without cells. `meshed` are those with elements."""
     top = max(dim for dim, _ in meshed)
     drawn = {entities[key].parent for key in meshed if key in entities}
     absent = {key: e for key, e in entities.items() if key[0] >= top and key not in meshed}
     elsewhere = [e for e in absent.values() if e.partitions and (e.tags or e.parent in drawn)]
-    warnings = []
+    warnings: list[Remark] = []
     if elsewhere:
         others = sorted({number for entity in elsewhere for number in entity.partitions})
         evidence = f"it lacks the cells of partition {notices.listed(others)}"
@@ -75,16 +76,17 @@ def absence_warnings(entities: dict[Key, Entity], meshed: set[Key]) -> list[str]
         if (dim, entity.rim) not in rims and not _is_compounded((dim, number), entities, drawn)
     ]
     if missing:
-        warnings.append(
+        text = (
             f"The mesh file lists but has no cells for {notices.listed(missing)}, which is left "
             "out of the domain. Once there are physical groups, Gmsh saves only their "
             f"cells: add a Physical {'Volume' if top == 3 else 'Surface'} or, if that is meant, "
             "delete the part from the drawing."
         )
+        warnings.append(Slip("incomplete_mesh", text))
     return warnings
 
 
-def partition_warnings(partitions: set[int], is_numbered_file: bool) -> list[str]:
+def partition_warnings(partitions: set[int], is_numbered_file: bool) -> list[Remark]:
     """Warns if a file of format 2.2 holds only some partitions of a mesh.
 
     Each cell lists its own partition and, with a minus sign, those that it borders.

@@ -11,8 +11,8 @@ from meshes.files.text import numbers
 
 def read_ties(section: Section, modern: bool) -> np.ndarray:
     """Rows of two node numbers: a copy and its original."""
-    found = _links_41(section) if modern else _links_22(section.text())
-    return np.concatenate([np.zeros(0, np.int64), *found]).reshape(-1, 2)
+    links = _links_41(section) if modern else _links_22(section.text())
+    return np.concatenate([np.zeros(0, np.int64), *links]).reshape(-1, 2)
 
 
 def _links_41(section: Section) -> list[np.ndarray]:

@@ -6,10 +6,12 @@ import numpy as np
 
 from meshes.files import node_orders, notices
 from meshes.files.raw import Block
-from meshes.files.simplices import location, mean_edges, vertex_set_keys
+from meshes.files.simplices import location, mean_edges
 from meshes.initial.data import MeshError
+from meshes.initial.sides import vertex_set_keys
 from meshes.simplex.bernstein import bernstein
 from meshes.simplex.curves import Curves, blending, bulges_through
+from meshes.slips import Remark
 
 ROUND_OFF = 2e-13  # of the largest coordinate; it covers text with 14 digits, which passes as exact
 # Meshers space their nodes by iteration. A node that slides within its own edge, face or cell
@@ -20,23 +22,27 @@ HIGHEST_READ = 20  # beyond this order, interpolation loses half of the digits
 
 
 def curves_of(
-    nodes: np.ndarray, blocks: list[Block], kept: np.ndarray, rounding: float, warnings: list[str]
+    nodes: np.ndarray,
+    blocks: list[Block],
+    firsts: np.ndarray,
+    rounding: float,
+    warnings: list[Remark],
 ) -> Curves | None:
     """The cells that are curved by more than the coordinates' rounding.
 
     Args:
-        kept: For each cell, its row if the blocks were joined into one. Ascending.
+        firsts: For each cell, its row if the blocks were joined into one. Ascending.
     """
     d = nodes.shape[1]
     if all(block.nodes.shape[1] == d + 1 for block in blocks):
         return None
-    cells = np.concatenate([block.corners for block in blocks])[kept]
+    cells = np.concatenate([block.corners for block in blocks])[firsts]
     # Both a node and the corners that give its straight place are rounded, in each coordinate.
     noise = 2 * d**0.5 * rounding + ROUND_OFF * abs(nodes[cells]).max()
     parts, start = [], 0
     for block in blocks:
-        own = np.arange(*np.searchsorted(kept, [start, start + len(block.nodes)]))
-        rows, start = block.nodes[kept[own] - start], start + len(block.nodes)
+        own = np.arange(*np.searchsorted(firsts, [start, start + len(block.nodes)]))
+        rows, start = block.nodes[firsts[own] - start], start + len(block.nodes)
         places = node_orders.by_count(d, rows.shape[1]) if block.places is None else block.places
         if places is None or places.max() > HIGHEST_READ:
             if notices.STRAIGHTENED not in warnings:

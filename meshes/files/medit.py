@@ -10,7 +10,6 @@ from pathlib import Path
 import numpy as np
 
 from meshes.files import notices
-from meshes.files.completeness import check_last_line
 from meshes.files.node_orders import VTK, lattice
 from meshes.files.raw import (
     Block,
@@ -21,8 +20,9 @@ from meshes.files.raw import (
     rows_by_value,
     simplex_dimension,
 )
-from meshes.files.text import contents, numbers
+from meshes.files.text import check_last_line, contents, numbers
 from meshes.initial.data import MeshError
+from meshes.slips import Remark
 
 _SIMPLICES = {
     "edges": (1, 2),
@@ -56,7 +56,7 @@ def read(path: Path) -> RawMesh:
     width = int(bodies["dimension"])
     points = _table("vertices", bodies["vertices"], width + 1)[:, :width]
 
-    blocks, warnings = [], []
+    blocks, warnings = [], list[Remark]()
     for key, body in sections:
         is_empty = body.split(maxsplit=1)[:1] == [b"0"]
         if key in _SIMPLICES:
@@ -74,14 +74,14 @@ def read(path: Path) -> RawMesh:
         elif re.match("parallel.*communicator", key) and not is_empty:
             warnings.append(notices.partition("it has parallel communicators"))
     warnings = list(dict.fromkeys(warnings))
-    if "end" in bodies:
-        return RawMesh(points, blocks, warnings=warnings)
-    # Some programs, such as SfePy, omit End. A section cut short was refused above.
-    if sections[-1][0] not in _SIMPLICES:
-        raise damaged("the closing keyword End is missing")
-    check_last_line(path, data)
-    warning = "The closing keyword End is missing. If the file is complete, add it as a last line."
-    return RawMesh(points, blocks, warnings=[*warnings, warning])
+    if "end" not in bodies:
+        # Some programs, such as SfePy, omit End. A section cut short was refused above.
+        if sections[-1][0] not in _SIMPLICES:
+            raise damaged("the closing keyword End is missing")
+        check_last_line(path, data)
+        warnings.append("The closing keyword End is missing. If the file is complete, add it.")
+    ties = integers(_table("periodicvertices", bodies.get("periodicvertices", b"0"), 2)) - 1
+    return RawMesh(points, blocks, warnings=warnings, periodic=ties)
 
 
 def _reordering(key: str, body: bytes, dim: int) -> np.ndarray:

@@ -23,6 +23,7 @@ from meshes.files.raw import (
     simplex_dimension,
 )
 from meshes.initial.data import MeshError
+from meshes.slips import Remark
 
 # Dimension, and where the nodes stand after the element's number and property, in VTK's order.
 _ELEMENTS = {
@@ -43,7 +44,7 @@ _TIES = (
     "MPC|RBE|RBAR|RROD|RTRPLT|RSPLINE|RSSCON|RJOINT|CELAS|CBUSH|CGAP|CWELD|CFAST|CONROD|CYJOIN"
     "|CYSYM|CYAX|BGSET|BCTSET|BCTABL|TIE$|PERBC"
 )
-_NO_PART_OF_THE_DOMAIN = "CORD|CONM|CMASS|CDAMP|CVISC|CONV|CHBDY|CEND|CLOAD|CREEP"
+_NO_PART_OF_THE_DOMAIN = "CORD|CONM|CMASS|CDAMP|CVISC|CONV|CHBDY|CEND|CLOAD|CREEP|CSET|CAERO"
 
 
 def read(path: Path) -> RawMesh:
@@ -58,28 +59,29 @@ def read(path: Path) -> RawMesh:
     points, warnings = grids.basic(np.arange(len(grids.local))), _warnings(cards)
     blocks = []
     for kind in filter(_ELEMENTS.__contains__, cards.kinds):
-        found, points = _blocks(kind, cards, grids.numbering, points)
-        blocks += found
+        of_kind, points = _blocks(kind, cards, grids.numbering, points)
+        blocks += of_kind
     if kinds := _matching(cards, _AXISYMMETRIC):
-        warnings.append(notices.axisymmetric(notices.listed(kinds)))
+        warnings.append(slip := notices.axisymmetric(notices.listed(kinds)))
         if np.ptp(points[:, 2]) > 0:
-            raise MeshError(f"its nodes must be rotated into the xy-plane. {warnings[-1]}")
-    return RawMesh(points, blocks, warnings=warnings, rounding=grids.rounding())
+            raise MeshError(f"its nodes must be rotated into the xy-plane. {slip.text}")
+    ties = grids.numbering.ties(wholes(cards.table("MPC", 5)[:, [1, 4]], "MPC"))
+    return RawMesh(points, blocks, warnings=warnings, rounding=grids.rounding(), periodic=ties)
 
 
 def _matching(cards: Cards, pattern: str) -> list[str]:
     return [kind for kind in cards.kinds if re.match(pattern, kind)]
 
 
-def _warnings(cards: Cards) -> list[str]:
-    warnings = []
+def _warnings(cards: Cards) -> list[Remark]:
+    warnings: list[Remark] = []
     if kinds := _matching(cards, _TIES):
         warnings.append(notices.ties(notices.listed(kinds)))
     known = "|".join([*(f"{kind}$" for kind in _ELEMENTS), _TIES, _NO_PART_OF_THE_DOMAIN])
     if kinds := _matching(cards, f"(?!{known})(C|GENEL|GRID.)"):
         warnings.append(notices.skipped(f"cards of type {notices.listed(kinds)}"))
     sheets = reals(cards.table("PSHELL", 3)[:, 2], "PSHELL")
-    return warnings + notices.thicknesses("PSHELL", sheets[sheets > 0].tolist())
+    return [*warnings, *notices.thicknesses("PSHELL", sheets[sheets > 0].tolist())]
 
 
 def _blocks(

@@ -6,8 +6,9 @@ from pathlib import Path
 import numpy as np
 
 from meshes.files.raw import damaged, integers
-from meshes.files.text import decode, expanded, numbers
+from meshes.files.text import expanded, numbers
 from meshes.initial.data import MeshError
+from meshes.text import decode
 
 _INCLUDE = re.compile(rb"(?mi)^[ \t]*INCLUDE[ \t,]*('[^']*'|\"[^\"]*\"|.*)")
 _FIELD = "S32"

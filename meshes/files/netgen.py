@@ -21,7 +21,9 @@ from meshes.files.raw import (
     rows_by_value,
     simplex_dimension,
 )
-from meshes.files.text import decode, numbers
+from meshes.files.text import numbers
+from meshes.slips import Remark
+from meshes.text import decode
 
 # By dimension and number of nodes: their order in VTK.
 _ORDERS = {
@@ -43,6 +45,7 @@ _KNOWN = re.compile(
     r"|materials|(bc|cd2|cd3)names|(face|edge)descriptors|identification(s|types|names)"
     r"|curvedelements|face_\w+|singular_\w+"
 )
+_WORDY = ("identificationnames", "curvedelements")  # their data looks like keywords
 _MESHING_AIDS = (3, 4, 5)  # identifications of these types mesh thin layers and tie no nodes
 
 
@@ -61,16 +64,14 @@ def read(data: bytes) -> RawMesh:
         for key, body in sections.items()
         for dim, nodes, indices in _elements(key, body)
     ]
-    if _is_periodic(sections):
+    if len(ties := _ties(sections)):
         warnings.append(notices.ties("Netgen's identifications"))
     if "curvedelements" in sections:
-        has_middles = any(block.nodes.shape[1] > block.dimension + 1 for block in blocks)
-        coarser = notices.skipped("curvedelements beyond its second-order nodes")
-        warnings.append(coarser if has_middles else notices.STRAIGHTENED)
-    return RawMesh(_table("points", sections["points"]), blocks, warnings=warnings)
+        warnings.append(notices.STRAIGHTENED)
+    return RawMesh(_table("points", sections["points"]), blocks, warnings=warnings, periodic=ties)
 
 
-def _sections(data: bytes) -> tuple[dict[str, bytes], list[str]]:
+def _sections(data: bytes) -> tuple[dict[str, bytes], list[Remark]]:
     """The text under each keyword, and a warning if some are unknown."""
     end = re.search(rb"(?m)^[ \t]*endmesh", data)  # the geometry follows it
     if end is None:
@@ -84,10 +85,7 @@ def _sections(data: bytes) -> tuple[dict[str, bytes], list[str]]:
             if key in sections and key.endswith(("points", "elements")):
                 raise damaged(f"it has the section {key} twice")
             sections[last := key] = body
-        elif last not in (
-            "identificationnames",
-            "curvedelements",
-        ):  # their data looks like keywords
+        elif last not in _WORDY:
             unknown.append(key)
     return sections, [notices.skipped(f"the section {notices.listed(unknown)}")] if unknown else []
 
@@ -134,14 +132,15 @@ def _groups(indices: np.ndarray, names: dict[int, str]) -> dict[Label, np.ndarra
     tags = defaultdict(list)
     for tag, name in names.items():
         tags[name].append(tag)
-    shared = {name: own for name, own in tags.items() if len(own) > 1}
+    shared = {name: pieces for name, pieces in tags.items() if len(pieces) > 1}
     return {
         Label(None if names.get(tag) in shared else names.get(tag), tag): rows
         for tag, rows in rows_by_value(indices).items()
-    } | {Label(name, None): np.flatnonzero(np.isin(indices, own)) for name, own in shared.items()}
+    } | {Label(name, None): np.flatnonzero(np.isin(indices, of)) for name, of in shared.items()}
 
 
-def _is_periodic(sections: dict[str, bytes]) -> bool:
+def _ties(sections: dict[str, bytes]) -> np.ndarray:
     pairs = _table("identifications", sections.get("identifications", b"0"))
     types = numbers(sections.get("identificationtypes", b"0"), "identificationtypes")[1:]
-    return not np.isin(pairs[:, 2], 1 + np.flatnonzero(np.isin(types, _MESHING_AIDS))).all()
+    aids = np.isin(pairs[:, 2], 1 + np.flatnonzero(np.isin(types, _MESHING_AIDS)))
+    return integers(pairs[~aids, :2]) - 1

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from meshes.initial.data import MeshError
+from meshes.slips import Remark
 
 SIMPLICES = ("vertex", "line", "triangle", "tetra")
 
@@ -53,7 +54,7 @@ class RawMesh:
     points: np.ndarray
     blocks: list[Block]
     node_sets: dict[str, np.ndarray] = field(default_factory=dict)
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[Remark] = field(default_factory=list)
     rounding: float = 0.0
     unit: str = ""
     periodic: np.ndarray | None = None
@@ -111,11 +112,15 @@ class Numbering:
 
     def rows(self, numbers: np.ndarray) -> np.ndarray:
         at = np.searchsorted(self.sorted, numbers)
-        found = at < len(self.sorted)
-        found[found] = self.sorted[at[found]] == numbers[found]
-        if not found.all():
-            raise damaged(f"{self.noun} {numbers[~found][0]} is used but not defined")
+        defined = at < len(self.sorted)
+        defined[defined] = self.sorted[at[defined]] == numbers[defined]
+        if not defined.all():
+            raise damaged(f"{self.noun} {numbers[~defined][0]} is used but not defined")
         return self.order[at]
+
+    def ties(self, pairs: np.ndarray) -> np.ndarray:
+        """Likewise for rows of two numbers. Files also tie nodes that they do not hold."""
+        return self.rows(pairs[np.isin(pairs, self.sorted).all(axis=1)])
 
 
 def rows_by_value(values: np.ndarray) -> dict[int, np.ndarray]:

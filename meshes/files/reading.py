@@ -1,15 +1,25 @@
 """Chooses a reader, and turns every failure into one message."""
 
+import shlex
 from pathlib import Path
 
 import numpy as np
 
-from meshes.files import abaqus, gmsh, medit, nastran, netgen, other_formats, xdmf
+from meshes.files import abaqus, gmsh, medit, nastran, netgen, vtk_med, xdmf
 from meshes.files.assembly import assemble
-from meshes.files.omissions import MERGE_PIECES
 from meshes.files.raw import RawMesh, damaged
 from meshes.files.text import check_file, contents
 from meshes.initial.data import MeshData, MeshError
+
+_READERS = {
+    **dict.fromkeys([".bdf", ".nas", ".fem"], nastran.read),
+    **dict.fromkeys([".xdmf", ".xmf"], xdmf.read),
+    ".inp": abaqus.read,
+    ".mesh": medit.read,
+    ".vtk": vtk_med.read_vtk,
+    ".vtu": vtk_med.read_vtu,
+    ".med": vtk_med.read_med,
+}
 
 
 def read_mesh(path: Path) -> MeshData:
@@ -44,20 +54,9 @@ def _read(path: Path) -> RawMesh:
             return gmsh.read(path)
         if path.name.lower().endswith((".vol", ".vol.gz")):
             return netgen.read(contents(path))
-        match suffix:
-            case ".bdf" | ".nas" | ".fem":
-                return nastran.read(path)
-            case ".pvtu" | ".pvtk" | ".vtm":
-                raise MeshError(f"this only lists the partitions of a mesh. {MERGE_PIECES}")
-            case ".xdmf" | ".xmf":
-                return xdmf.read(path)
-            case ".inp":
-                return abaqus.read(path)
-            case ".mesh":
-                return medit.read(path)
-            case ".geo" | ".step" | ".stp" | ".iges" | ".igs" | ".brep" | ".dxf":
-                raise MeshError("this is a geometry, not a mesh. Solve it as a .geo drawing.")
-        return other_formats.read(path)
+        if suffix in _READERS:
+            return _READERS[suffix](path)
+        raise _unsupported(path, "-i ansys " if is_fluent else "")
     except (MeshError, MemoryError):
         raise
     except OSError as error:
@@ -67,3 +66,22 @@ def _read(path: Path) -> RawMesh:
         ) from error
     except Exception as error:  # parsers, ours and others', fail on bad input in many ways
         raise damaged(f"reading it failed with {type(error).__name__}: {error}"[:200]) from error
+
+
+def _unsupported(path: Path, options: str) -> MeshError:
+    from meshio import extension_to_filetypes
+
+    if (suffix := path.suffix.lower()) in (".pvtu", ".pvtk", ".vtm"):
+        return MeshError(f"this only lists the partitions of a mesh. {vtk_med.MERGE_PIECES}")
+    if suffix in (".geo", ".step", ".stp", ".iges", ".igs", ".brep", ".dxf"):
+        return MeshError("this is a geometry, not a mesh. Solve it as a .geo drawing.")
+    if path.name.lower().endswith(tuple(extension_to_filetypes)):
+        names = shlex.join([path.name, path.with_suffix(".vtu").name])
+        return MeshError(
+            "this format is not read. Export the mesh for Gmsh, or convert it and check the "
+            f"result with inspect: meshio convert {options}{names}"
+        )
+    return MeshError(
+        f"the extension '{path.suffix}' names no supported mesh format. "
+        f"Use one of .msh, .vol, {', '.join(_READERS)}."
+    )

@@ -5,14 +5,16 @@ from typing import Literal
 
 import numpy as np
 
-from meshes.files.cracks import CRACK, crack_warnings
-from meshes.files.curved_facets import facet_curves
+from meshes.files import notices
+from meshes.files.cracks import cracks, is_crack
 from meshes.files.near_arcs import corrections
 from meshes.files.simplices import Facets, facets_of, location
 from meshes.initial.data import MeshData, MeshError
 from meshes.initial.polygons import round_sides
+from meshes.initial.sides import bulges_of, vertices_of
 from meshes.simplex.curves import MAX_ORDER, Curves, bent, least_densities
 from meshes.simplex.geometry import signed_measures
+from meshes.slips import Remark
 
 
 def shaped(mesh: MeshData, curved: bool | Literal["fit"], drawn: bool = False) -> MeshData:
@@ -48,15 +50,15 @@ def shaped(mesh: MeshData, curved: bool | Literal["fit"], drawn: bool = False) -
     return mesh if drawn or mesh.dimension == 3 else _warned(mesh, *_polygon_warnings(mesh))
 
 
-def _warned(mesh: MeshData, *warnings: str) -> MeshData:
+def _warned(mesh: MeshData, *warnings: Remark) -> MeshData:
     return replace(mesh, warnings=(*mesh.warnings, *warnings)) if warnings else mesh
 
 
 def _reshaped(mesh: MeshData, curves: Curves | None, facets: Facets) -> MeshData:
     """The mesh with other curves. Parts may then touch that did not, and the other way round."""
-    others = tuple(warning for warning in mesh.warnings if not warning.startswith(CRACK))
+    others = tuple(warning for warning in mesh.warnings if not is_crack(warning))
     mesh = replace(mesh, curves=curves, deviation=None, warnings=others)
-    return _warned(mesh, *crack_warnings(mesh, facets))
+    return _warned(mesh, *cracks(mesh, facets.outline))
 
 
 def _change(before: float, after: float) -> str:
@@ -65,6 +67,7 @@ def _change(before: float, after: float) -> str:
 
 
 def _straightened(mesh: MeshData) -> MeshData:
+    mesh = replace(mesh, warnings=tuple(w for w in mesh.warnings if w != notices.STRAIGHTENED))
     if mesh.curves is None:
         return replace(mesh, deviation=None)
     straight = _reshaped(mesh, None, facets_of(mesh.cells))
@@ -90,20 +93,15 @@ def _folds(mesh: MeshData) -> str:
     )
 
 
-def _features(mesh: MeshData, facets: Facets) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
-    """The edges that outline the mesh and its groups: straight ones, curved ones, their bulges."""
-    # Cells get the same label if they are in the same regions, which may overlap.
-    labels, unused = np.zeros(len(mesh.cells), dtype=np.int64), 1
-    for group in mesh.regions:
-        kinds, inverse = np.unique(labels[group.members], return_inverse=True)
-        labels[group.members], unused = unused + inverse, unused + len(kinds)
+def _features(mesh: MeshData, facets: Facets) -> tuple[np.ndarray, np.ndarray]:
+    """The edges that outline the mesh and its groups: the straight ones, and the curved ones."""
+    labels = mesh.labels
     chosen = (facets.counts == 1) | (labels[facets.cells[:, 0]] != labels[facets.cells[:, 1]])
     for numbers in facets.find([group.members for group in mesh.boundaries]):
         chosen[numbers] = True
     edges = np.flatnonzero(chosen)
-    if curves := facet_curves(mesh, facets, edges):
-        return np.delete(edges, curves.cells), edges[curves.cells], curves.bulges
-    return edges, edges[:0], None
+    curved = bulges_of(mesh, facets.sides[edges]).any(axis=(1, 2))
+    return edges[~curved], edges[curved]
 
 
 def _polygon_warnings(mesh: MeshData) -> list[str]:
@@ -126,19 +124,19 @@ def _polygon_warnings(mesh: MeshData) -> list[str]:
         f"their ends on circles, such as that of radius {radius:.6g} about "
         f"{location(centre[None])} in the file's unit. The solution and its bound are for the "
         f"polygon. The difference in area between edges and arcs is {between:.3g}, or "
-        f"{100 * between / total:.3g} % of the mesh.{whole * bool(len(gains))} Under [mesh], "
+        f"{100 * between / total:.3g} % of the mesh.{whole if len(gains) else ''} Under [mesh], "
         'curved = "fit" rounds them, and curved = false keeps the polygon without this warning.'
     ]
 
 
 def _fitted(mesh: MeshData, drawn: bool) -> MeshData:
     facets, curves = facets_of(mesh.cells), mesh.curves
-    straight, curved, bulges = _features(mesh, facets)
+    straight, curved = _features(mesh, facets)
     # The two kinds are searched apart, since a straight edge among curved ones is deliberate.
     if arcs := round_sides(mesh.points, facets.vertices[straight], mesh.rounding):
         curves = bent(mesh.cells, facets.vertices[straight[arcs.edges]], arcs.bulges, curves)
-    if bulges is not None and not drawn:
-        edges = facets.vertices[curved]
+    if len(curved) and not drawn:
+        edges, bulges = (of(mesh, facets.sides[curved]) for of in (vertices_of, bulges_of))
         for rows, changes in corrections(mesh.points, edges, bulges, mesh.rounding):
             curves = bent(mesh.cells, edges[rows], changes, curves)
     if curves is mesh.curves:

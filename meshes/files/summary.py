@@ -4,13 +4,15 @@ from typing import TypedDict
 
 import numpy as np
 
-from meshes.files.curved_facets import bounds, facet_curves
+from meshes.files.notices import is_ties
 from meshes.files.simplices import facets_of, qualities
+from meshes.initial import sides
 from meshes.initial.data import MeshData
 from meshes.periodic.pairing import unused_pairs
 from meshes.simplex import curves
 from meshes.simplex.geometry import measures
 from meshes.simplex.graphs import count_components, count_holes
+from meshes.slips import text_of
 
 
 class RegionFacts(TypedDict):
@@ -69,13 +71,12 @@ def describe(data: MeshData) -> MeshFacts:
 
     untagged_facets = facets.counts == 1
     boundaries: dict[str, BoundaryFacts] = {}
-    found = facets.find([group.members for group in data.boundaries])
-    for group, numbers in zip(data.boundaries, found, strict=True):
+    members = facets.find([group.members for group in data.boundaries])
+    for group, numbers in zip(data.boundaries, members, strict=True):
         untagged_facets[numbers] = False
-        sides = data.points[facets.vertices[numbers]]
-        extents = measures(sides)
-        if bent := facet_curves(data, facets, numbers):
-            extents[bent.cells] = curves.measures(sides[bent.cells], bent.bulges)
+        side = facets.sides[numbers]
+        ends, bulges = data.points[sides.vertices_of(data, side)], sides.bulges_of(data, side)
+        extents = curves.measures(ends, bulges) if bulges.any() else measures(ends)
         boundaries[group.key] = {
             "tag": group.tag,
             "facets": len(numbers),
@@ -83,13 +84,16 @@ def describe(data: MeshData) -> MeshFacts:
             "interior_facets": int((facets.counts[numbers] == 2).sum()),
         }
 
+    pairs = [] if any(map(is_ties, data.warnings)) else unused_pairs(data)
     parts = count_components(len(data.cells), *facets.cells.T)
     return {
         "dimension": data.dimension,
         "cells": len(data.cells),
         "vertices": len(data.points),
         "measure": float(sizes.sum()),
-        "bounds": bounds(data, facets).tolist(),
+        "bounds": (
+            sides.extremes(sides.control_points(data, facets.outline)) * [[1], [-1]]
+        ).tolist(),
         "holes": count_holes(facets.vertices[facets.counts == 1], parts).total,
         "curved_cells": len(data.curves.cells) if data.curves else 0,
         "order": data.curves.order if data.curves else 1,
@@ -99,5 +103,5 @@ def describe(data: MeshData) -> MeshFacts:
         "untagged_cells": int(untagged_cells.sum()),
         "untagged_boundary_facets": int(untagged_facets.sum()),
         "quality": {"worst": float(quality.min()), "mean": float(quality.mean())},
-        "warnings": [*data.warnings, *unused_pairs(data, [])],
+        "warnings": [*map(text_of, [*data.warnings, *pairs])],
     }

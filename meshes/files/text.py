@@ -10,6 +10,7 @@ import numpy as np
 
 from meshes.files.raw import damaged
 from meshes.initial.data import MeshError
+from meshes.text import decode, is_wide
 
 MAX_BYTES = 2 * 10**9
 _MAX_EXPANSION = 200
@@ -35,10 +36,10 @@ def check_file(path: Path) -> None:
 
 
 def contents(path: Path) -> bytes:
-    """A file's bytes with no byte-order mark, UTF-16 as UTF-8 and lone CRs as line breaks."""
+    """A file's bytes with no byte-order mark, wide text as UTF-8 and lone CRs as line breaks."""
     data = _unpacked(path) if path.suffix.lower() == ".gz" else path.read_bytes()
-    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        data = data.decode("utf-16").encode()
+    if is_wide(data[:16]):  # further on, a binary file has many zero bytes too
+        return decode(data).encode()
     data = data.removeprefix(codecs.BOM_UTF8)
     return data if b"\n" in data else data.replace(b"\r", b"\n")
 
@@ -65,9 +66,9 @@ def expanded(path: Path, include: re.Pattern[bytes], comment: bytes) -> bytes:
                 f"it includes itself, or more than {_MAX_FILES} files. Export it as one file."
             )
         text = re.sub(comment, b"", contents(file), flags=re.MULTILINE)
-        return include.sub(lambda match: whole(found(file, match[1])) + b"\n", text)
+        return include.sub(lambda match: whole(path_of(file, match[1])) + b"\n", text)
 
-    def found(file: Path, quoted: bytes) -> Path:
+    def path_of(file: Path, quoted: bytes) -> Path:
         name = re.sub(r"\s*\n\s*", "", decode(quoted)).strip().strip("\"'").replace("\\", "/")
         included = file.parent / name if (file.parent / name).exists() else path.parent / name
         try:
@@ -79,12 +80,13 @@ def expanded(path: Path, include: re.Pattern[bytes], comment: bytes) -> bytes:
     return whole(path)
 
 
-def decode(name: bytes) -> str:
-    """Decodes a name as UTF-8 or, failing that, as Windows-1252."""
-    try:
-        return name.decode()
-    except UnicodeDecodeError:
-        return name.decode("cp1252", errors="replace")
+def check_last_line(path: Path, text: bytes) -> None:
+    """Refuses a last line of numbers without a line break: its last number may be cut short."""
+    if re.fullmatch(rb"[ -~\t]*[\d,]", text[text.rfind(b"\n") + 1 :]):
+        raise MeshError(
+            f"the last line of {path.name} has no line break, so the file may be truncated. "
+            "Export it again or, if it is complete, add the line break."
+        )
 
 
 def numbers(text: bytes, where: str) -> np.ndarray:
@@ -99,5 +101,5 @@ def numbers(text: bytes, where: str) -> np.ndarray:
     except (ValueError, DeprecationWarning):
         number = rb"[-+]?(?:\d++\.?\d*+|\.\d++)(?:[eE][-+]?\d++)?(?!\S)"
         word = re.search(rb"(?<!\S)(?!" + number + rb")\S{1,40}", text)
-        found = repr(decode(word[0])) if word else "something else"
-        raise damaged(f"{where} has {found} where a number belongs") from None
+        quoted = repr(word[0])[1:] if word else "something else"
+        raise damaged(f"{where} has {quoted} where a number belongs") from None

@@ -2,6 +2,7 @@
 
 from math import prod
 from pathlib import Path
+from typing import TYPE_CHECKING
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
@@ -20,6 +21,10 @@ from meshes.files.raw import (
 )
 from meshes.files.text import MAX_BYTES, check_file, numbers
 from meshes.initial.data import MeshError
+from meshes.slips import Remark
+
+if TYPE_CHECKING:
+    import h5py
 
 # Dimension and number of nodes, by name and by the code in a mixed topology.
 _SHAPES = {
@@ -41,7 +46,7 @@ def read(path: Path) -> RawMesh:
     """Reads all grids of a file, and those of NAME_facets.xdmf if that lies beside it."""
     companion = path.with_stem(path.stem + "_facets")
     points, unit = None, ""
-    warnings: list[str] = []
+    warnings: list[Remark] = []
     blocks: list[tuple[Block, Arrays]] = []
     names: dict[tuple[int, int], str] = {}
     for source in [path, companion] if companion.is_file() else [path]:
@@ -51,13 +56,13 @@ def read(path: Path) -> RawMesh:
         for grid in file.root.iter("Grid"):
             geometry, topology = grid.find("Geometry"), grid.find("Topology")
             if geometry is not None:
-                found = file.points(geometry)
-                if points is not None and not _same_points(points, found):
+                coordinates = file.points(geometry)
+                if points is not None and not _same_points(points, coordinates):
                     raise MeshError(
                         f"{source.name} holds a grid with other points than the first. "
                         "Write one mesh, with its tags, to a file of its own."
                     )
-                points, unit = found, geometry.get("Units", unit)
+                points, unit = coordinates, geometry.get("Units", unit)
             if topology is not None:
                 arrays = file.cell_arrays(grid, are_tags=geometry is None)
                 for block, rows in _blocks(topology, file.array(topology)):
@@ -131,13 +136,15 @@ class _File:
             for entry in ElementTree.fromstring(information.text).iter("map")
         }
 
-    def omissions(self) -> list[str]:
-        """Warnings for other files that are spliced in, and for grids that are parts of others."""
+    def omissions(self) -> list[Remark]:
+        """Of other files that are spliced in, and of grids that are parts of others."""
         files = [e.get("href") for e in self.root.iterfind(".//{*}include") if e.get("href")]
-        found = [f"an xi:include of {notices.listed(files)}"] * bool(files)
+        remarks: list[Remark] = []
+        if files:
+            remarks.append(notices.skipped(f"an xi:include of {notices.listed(files)}"))
         if any(grid.get("GridType", "").lower() == "subset" for grid in self.root.iter("Grid")):
-            found.append("a grid of type Subset")
-        return [notices.skipped(what) for what in found]
+            remarks.append("The mesh file has a grid of type Subset, which is not read as a group.")
+        return remarks
 
     def points(self, geometry: Element) -> np.ndarray:
         kind = (geometry.get("GeometryType") or geometry.get("Type") or "XYZ").upper()
@@ -193,15 +200,18 @@ class _File:
         return path
 
 
+def check_stored(dataset: "h5py.Dataset") -> None:
+    """A tiny HDF5 file can announce a huge array, whose unwritten chunks read as zeros."""
+    if dataset.nbytes > min(MAX_BYTES, 2000 * dataset.id.get_storage_size()):
+        raise damaged(f"the array {dataset.name} announces {dataset.size} values")
+
+
 def _dataset(path: Path, name: str) -> np.ndarray:
     import h5py
 
     try:
         with h5py.File(path, "r", locking=False) as file:
-            dataset = file[name]
-            # A tiny file can announce a huge array, whose unwritten chunks read as zeros.
-            if dataset.nbytes > min(MAX_BYTES, 2000 * dataset.id.get_storage_size()):
-                raise damaged(f"{name} in {path.name} announces {dataset.size} values")
-            return dataset[()]
+            check_stored(file[name])
+            return file[name][()]
     except (OSError, KeyError) as error:
         raise damaged(f"{name} cannot be read from {path.name}") from error

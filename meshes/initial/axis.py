@@ -1,7 +1,5 @@
 """The axis x = 0 of a mesh whose x is a radius."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from meshes.initial import sides
@@ -38,7 +36,7 @@ def on_axis(mesh: MeshData) -> tuple[MeshData, np.ndarray]:
             f"the mesh reaches x < 0, at {where}, but x is the radius of an axisymmetric problem. "
             "Mesh only the half with x >= 0, and put the axis at x = 0."
         )
-    mesh = replace(mesh, points=points)
+    mesh = mesh.moved(points, mesh.curves)
     side = np.argwhere((points[mesh.cells, 0] == 0)[:, [[1, 2], [0, 2], [0, 1]]].all(axis=2))
     if not (bent := mesh.curves):
         return mesh, side
@@ -49,7 +47,7 @@ def on_axis(mesh: MeshData) -> tuple[MeshData, np.ndarray]:
     curved, bulges = side[np.isin(side[:, 0], bent.cells)], bent.bulges.copy()
     controls = bernstein(2, bent.order).face(geometry.facet_vertices(curved[:, 1], 2))
     bulges[np.searchsorted(bent.cells, curved[:, :1]), controls, 0] = 0.0
-    mesh = replace(mesh, curves=Curves(bent.cells, bulges))
+    mesh = mesh.moved(points, Curves(bent.cells, bulges))
     _check_curves(mesh, sides.all_facets(bent.cells, 2), max(tolerance, mesh.deviation or 0))
     return mesh, side
 
@@ -64,14 +62,13 @@ def _tolerance(mesh: MeshData) -> float:
 
 def _check_curves(mesh: MeshData, edges: np.ndarray, tolerance: float) -> None:
     ends = mesh.points[sides.vertices_of(mesh, edges)]
-    lattice = bernstein(1, sides.order_of(mesh)).lattice
-    control = (lattice @ ends + sides.bulges_of(mesh, edges))[..., 0]
-    doubtful = np.flatnonzero(control.min(axis=1) < -tolerance)
-    if not len(doubtful):
+    control = sides.control_points(mesh, edges)[..., 0]
+    crossing = np.flatnonzero(control.min(axis=1) < -tolerance)
+    if not len(crossing):
         return
-    reached = least(control[doubtful], 1, tolerance / 4, 0)[1]
+    reached = least(control[crossing], 1, tolerance / 4, 0)[1]
     if reached.min() < -tolerance:
-        first, second = (sides.place(end, 0) for end in ends[doubtful[reached.argmin()]])
+        first, second = (sides.place(end, 0) for end in ends[crossing[reached.argmin()]])
         raise MeshError(
             f"the curved edge from {first} to {second} reaches x = {reached.min():.3g}, but x is "
             "the radius of an axisymmetric problem. Cut the geometry at the axis x = 0, or mesh "

@@ -77,6 +77,23 @@ class MeshData:
             sizes[bent.cells] = curves.measures(corners[bent.cells], bent.bulges)
         return sizes
 
+    @property
+    def labels(self) -> np.ndarray:
+        """For each cell, a number for its combination of regions. It is 0 for none."""
+        labels, count = np.zeros(len(self.cells), np.int64), 1
+        for group in self.regions:
+            before, index = np.unique(labels[group.members], return_inverse=True)
+            labels[group.members], count = count + index, count + len(before)
+        return labels
+
+    def moved(self, points: np.ndarray, bent: Curves | None) -> "MeshData":
+        """With slightly changed vertices and bulges, which may take it further from its drawing."""
+        distance = np.linalg.norm(points - self.points, axis=1).max()
+        if bent and self.curves:
+            distance += np.linalg.norm(bent.bulges - self.curves.bulges, axis=2).max()
+        deviation = None if self.deviation is None else self.deviation + float(distance)
+        return replace(self, points=points, curves=bent, deviation=deviation)
+
     def in_metres(self, units: float) -> "MeshData":
         """The mesh, if its coordinates count this many units to the metre."""
         bent, deviation = self.curves, self.deviation

@@ -112,6 +112,8 @@ def with_image(mesh: MeshData, rim: np.ndarray, axisymmetric: bool, cuts: list[C
     _check_image(image, np.vstack([edges, *radial]), unit.points[unit.cells])
 
     whole = _joined(mesh, image)
+    if whole.deviation is not None:  # the inversion takes the rim for a true circle
+        whole = replace(whole, deviation=whole.deviation + float(abs(distances - radius).max()))
     pair = None
     if cut is not None:
         pair = sides.side_with(whole, radial[0]), sides.side_with(whole, radial[1])
@@ -140,10 +142,12 @@ def _circle(mesh: MeshData, samples: np.ndarray) -> tuple[np.ndarray, float, flo
                 f'device, give geometry = "axisymmetric" at the top of the file. {_OUTLINES}'
             )
         where = sides.place(samples[misses.argmax()], radius)
-        rounding = (
-            "If it is a polygon or has parabolas in place of arcs, give a drawing as the mesh "
-            'file, or curved = "fit" under [mesh]. '
-        ) * bool(misses.max() < 0.1 * radius)
+        rounding = ""
+        if misses.max() < 0.1 * radius:
+            rounding = (
+                "If it is a polygon or has parabolas in place of arcs, give a drawing as the mesh "
+                'file, or curved = "fit" under [mesh]. '
+            )
         raise MeshError(
             f"the open boundary is not a true circle: at {where} it is {misses.max() / radius:.2g} "
             f"of the radius off the nearest one. {rounding}{_OUTLINES}"
@@ -174,8 +178,8 @@ def _check_image(image: MeshData, outline: np.ndarray, intended: np.ndarray) -> 
     sound = signed_measures(corners) * signed_measures(intended) > 0
     if (curves := image.curves) and sound.all():
         sound[curves.cells] = least_densities(corners[curves.cells], curves.bulges) > 0
-    own = sides.vertices_of(image, np.argwhere(sides.is_exterior(image)))
-    once = np.bincount(sides.set_numbers(np.vstack([own, outline]))) == 1
+    exterior = sides.vertices_of(image, np.argwhere(sides.is_exterior(image)))
+    once = np.bincount(sides.set_numbers(np.vstack([exterior, outline]))) == 1
     if once.any() or not sound.all():
         where = sides.place(corners[sound.argmin()].mean(axis=0), sides.size_of(image))
         near = "" if sound.all() else f" near {where}"

@@ -4,7 +4,7 @@ import numpy as np
 
 from meshes.initial.data import MeshData
 from meshes.simplex import curves, geometry
-from meshes.simplex.bernstein import bernstein
+from meshes.simplex.bernstein import basis_of, bernstein, least
 
 
 def place(point: np.ndarray, size: float) -> str:
@@ -20,12 +20,20 @@ def order_of(mesh: MeshData) -> int:
     return mesh.curves.order if mesh.curves else 1
 
 
-def set_numbers(rows: np.ndarray) -> np.ndarray:
-    """A number for each row, from 0 up, equal where rows hold the same entries in any order."""
-    numbers, base = np.zeros(len(rows), np.int64), rows.max(initial=0) + 1
+def vertex_set_keys(rows: np.ndarray) -> np.ndarray:
+    """An integer per row, equal for rows with the same vertices, but only within one call."""
+    base = int(rows.max(initial=0)) + 1
+    keys = np.zeros(len(rows), dtype=np.int64)
     for column in np.sort(rows, axis=1).T:
-        numbers = np.unique(numbers * base + column, return_inverse=True)[1]
-    return numbers
+        if (int(keys.max(initial=0)) + 1) * base >= 2**63:
+            keys = np.unique(keys, return_inverse=True)[1]
+        keys = keys * base + column
+    return keys
+
+
+def set_numbers(rows: np.ndarray) -> np.ndarray:
+    """Likewise, but counted from 0 up."""
+    return np.unique(vertex_set_keys(rows), return_inverse=True)[1]
 
 
 def vertices_of(mesh: MeshData, side: np.ndarray) -> np.ndarray:
@@ -57,13 +65,30 @@ def side_with(mesh: MeshData, facets: np.ndarray) -> np.ndarray:
 def bulges_of(mesh: MeshData, side: np.ndarray, local: np.ndarray | None = None) -> np.ndarray:
     """The facets' bulges, zero where they are straight. `local` reorders their local vertices."""
     d, order = mesh.dimension, order_of(mesh)
-    found = np.zeros((len(side), len(bernstein(d - 1, order)), d))
+    bulges = np.zeros((len(side), len(bernstein(d - 1, order)), d))
     if bent := mesh.curves:
         local = geometry.facet_vertices(side[:, 1], d) if local is None else local
         rows = np.isin(side[:, 0], bent.cells)
-        own = bent.bulges[np.searchsorted(bent.cells, side[rows, 0])]
-        found[rows] = bernstein(d, order).on_faces(own, local[rows])
-    return found
+        of_cells = bent.bulges[np.searchsorted(bent.cells, side[rows, 0])]
+        bulges[rows] = bernstein(d, order).on_faces(of_cells, local[rows])
+    return bulges
+
+
+def control_points(mesh: MeshData, side: np.ndarray) -> np.ndarray:
+    lattice = bernstein(mesh.dimension - 1, order_of(mesh)).lattice
+    return lattice @ mesh.points[vertices_of(mesh, side)] + bulges_of(mesh, side)
+
+
+def extremes(control: np.ndarray) -> np.ndarray:
+    """The least x, and the least -x, on the facets with these control points."""
+    ends, k = np.empty((2, control.shape[2])), control.shape[2] - 1
+    for (side, axis), _ in np.ndenumerate(ends):
+        x = (-1) ** side * control[..., axis]
+        end = x[:, basis_of(control, k).vertices].min(initial=np.inf)
+        beyond = x[x.min(axis=1) < end]
+        slack = 1e-12 * np.ptp(beyond) if len(beyond) else 0
+        ends[side, axis] = least(beyond, k, slack, 0)[1].min(initial=end)
+    return ends
 
 
 def points_on(mesh: MeshData, side: np.ndarray, places: np.ndarray) -> np.ndarray:

@@ -11,6 +11,7 @@ from meshes.simplex import geometry, motions
 from meshes.simplex.bernstein import bernstein
 from meshes.simplex.motions import Motion, Shape
 from meshes.simplex.nearest import nearest
+from meshes.slips import Slip
 
 _LOOSE = 1e-7  # of the mesh's size
 _OF_A_FACET = 0.05  # of its shortest edge: beyond, a vertex is another one
@@ -31,9 +32,11 @@ class Matcher:
     def __init__(self, mesh: MeshData, first: np.ndarray, second: np.ndarray) -> None:
         self.mesh, self.first, self.second = mesh, first, second
         self.tolerance = max(_LOOSE * sides.size_of(mesh), 8 * mesh.rounding)
-        self.own, self.theirs = (mesh.points[sides.vertices_of(mesh, s)] for s in (first, second))
-        self.centres, self.targets = self.own.mean(axis=1), self.theirs.mean(axis=1)
-        self.near = _OF_A_FACET * geometry.edge_lengths(self.own).min(axis=1)
+        self.corners, self.far_corners = (
+            mesh.points[sides.vertices_of(mesh, s)] for s in (first, second)
+        )
+        self.centres, self.targets = self.corners.mean(axis=1), self.far_corners.mean(axis=1)
+        self.near = _OF_A_FACET * geometry.edge_lengths(self.corners).min(axis=1)
         self.shapes = [Shape.of(*sides.quadrature(mesh, side)) for side in (first, second)]
         self.noise = 10 * self.tolerance / self.shapes[0].reach
 
@@ -43,20 +46,20 @@ class Matcher:
             return None
         start, end = self.centres.mean(axis=0), self.targets.mean(axis=0)
         same, *turns = motions.plain_turns(*self.shapes)
-        found = self.under(Motion(same, 0 * end)) or self.under(Motion(same, end - start))
+        match = self.under(Motion(same, 0 * end)) or self.under(Motion(same, end - start))
         for turn in turns:
-            found = found or self.under(Motion(turn, end - turn @ start), refit=True)
-        return found
+            match = match or self.under(Motion(turn, end - turn @ start), refit=True)
+        return match
 
     def any_other(self) -> Match | None:
         if len(self.first) != len(self.second):
             return None
         both = (self.first, self.second)
-        own, theirs = (self.mesh.points[np.unique(sides.vertices_of(self.mesh, s))] for s in both)
+        starts, ends = (self.mesh.points[np.unique(sides.vertices_of(self.mesh, s))] for s in both)
         few = slice(None, None, len(self.first) // 16 + 1)
         likely = [
             motion
-            for motion in motions.point_motions(own, theirs, self.tolerance)
+            for motion in motions.point_motions(starts, ends, self.tolerance)
             if (nearest(self.targets, motion(self.centres[few]))[0] <= 4 * self.near[few]).all()
         ]
         tried = (self.under(m, True) for m in motions.by_plainness(likely, self.shapes[0].reach))
@@ -68,14 +71,16 @@ class Matcher:
         rows = nearest(self.targets, motion(self.centres))[1]
         if not len(rows) == len(np.unique(rows)) == len(self.second):
             return None
-        gaps = np.linalg.norm(motion(self.own)[:, :, None] - self.theirs[rows, None], axis=3)
+        gaps = np.linalg.norm(
+            motion(self.corners)[:, :, None] - self.far_corners[rows, None], axis=3
+        )
         partners, order = self.second[rows], gaps.argmin(axis=2)
         local = np.take_along_axis(geometry.facet_vertices(partners[:, 1], d), order, axis=1)
         targets = mesh.points[mesh.cells[partners[:, :1], local]]
         if refit:
-            motion = motions.fitted(self.own.reshape(-1, d), targets.reshape(-1, d))
+            motion = motions.fitted(self.corners.reshape(-1, d), targets.reshape(-1, d))
         allowed = np.minimum(self.tolerance, self.near)[:, None]
-        if (np.linalg.norm(motion(self.own) - targets, axis=2) > allowed).any():
+        if (np.linalg.norm(motion(self.corners) - targets, axis=2) > allowed).any():
             return None
         normals = sides.normals_of(mesh, self.first) @ motion.matrix.T
         if ((normals * sides.normals_of(mesh, partners)).sum(axis=1) > 0).any():
@@ -106,15 +111,15 @@ class Matcher:
 
 def matched(
     mesh: MeshData, first: np.ndarray, second: np.ndarray, names: tuple[str, str]
-) -> tuple[Match, list[str]]:
+) -> tuple[Match, list[Slip]]:
     """The match, and warnings.
 
     Raises:
         MeshError: If the sides differ in shape, or in their facets.
     """
     matcher = Matcher(mesh, first, second)
-    if found := matcher.plain():
-        return found, []
+    if match := matcher.plain():
+        return match, []
     (a, b), slack = matcher.shapes, matcher.slack()
     both = f"the boundaries '{names[0]}' and '{names[1]}'"
     turns = motions.plain_turns(a, b)
@@ -123,14 +128,14 @@ def matched(
         motions.misfit(a, b, turns[0]) <= slack
         and np.linalg.norm(a.centroid - b.centroid) <= slack * a.reach
     )
-    found = matcher.any_other()
-    if found and (coincide or not any(matcher.twists(found.motion, turn) for turn in fitting)):
+    match = matcher.any_other()
+    if match and (coincide or not any(matcher.twists(match.motion, turn) for turn in fitting)):
         warning = (
-            f"The facets of {both} match only after a turn by {found.motion.angle:.6g} degrees, "
+            f"The facets of {both} match only after a turn by {match.motion.angle:.6g} degrees, "
             "so the parts are joined as if one were turned by that angle. To join them as they "
             "lie, give both the same vertices, or give the drawing as the mesh file."
         )
-        return found, [warning] * bool(coincide)
+        return match, [Slip("turned_sides", warning)] if coincide else []
     if fitting := fitting or _fitting(a, b, slack):
         motion = motions.between(a, b, fitting[0])
         worst = nearest(matcher.targets, motion(matcher.centres))[0].argmax()

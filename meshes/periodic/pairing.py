@@ -1,5 +1,6 @@
 """Periodic boundaries of an initial mesh: their motions, and an exact match of their facets."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -11,8 +12,7 @@ from meshes.periodic.snapping import snapped
 from meshes.simplex.curves import least_densities
 from meshes.simplex.geometry import signed_measures
 from meshes.simplex.motions import Motion
-
-__all__ = ["Motion", "paired", "unused_pairs"]
+from meshes.slips import Slip
 
 type Pair = tuple[np.ndarray, np.ndarray]
 
@@ -32,38 +32,57 @@ def paired(
         return mesh, []
     sides = [(np.unique(first, axis=0), np.unique(second, axis=0)) for first, second in sides]
     _check_sides(mesh, [side for pair in sides for side in pair], [n for p in names for n in p])
-    found = [matched(mesh, *pair, called) for pair, called in zip(sides, names, strict=True)]
-    result, motions = snapped(mesh, [first for first, _ in sides], [match for match, _ in found])
+    matches = [matched(mesh, *pair, called) for pair, called in zip(sides, names, strict=True)]
+    result, motions = snapped(mesh, [first for first, _ in sides], [match for match, _ in matches])
     _check_cells(mesh, result)
-    warnings = (*mesh.warnings, *(warning for _, warnings in found for warning in warnings))
+    warnings = (*mesh.warnings, *(warning for _, warnings in matches for warning in warnings))
     return replace(result, warnings=warnings), motions
 
 
-def unused_pairs(mesh: MeshData, sides: list[Pair]) -> list[str]:
-    """A warning, if the file ties vertices of its boundary together that these sides do not."""
-    if mesh.periodic is None:
-        return []
-    outline = vertices_of(mesh, np.argwhere(is_exterior(mesh)))
-    ties = mesh.periodic[np.isin(mesh.periodic, outline).all(axis=1)]
+def unpaired_ties(mesh: MeshData, sides: Sequence[Pair]) -> np.ndarray:
+    """The rows of `mesh.periodic` that do not join the two sides of any of these pairs."""
+    ties = np.zeros((0, 2), int) if mesh.periodic is None else mesh.periodic
     ties = ties[ties[:, 0] != ties[:, 1]]
     for pair in sides:
         first, second = (np.isin(ties, vertices_of(mesh, side)) for side in pair)
         ties = ties[~(first & second[:, ::-1]).any(axis=1)]
-    if not len(ties):
+    return ties
+
+
+def unused_pairs(
+    mesh: MeshData, sides: Sequence[Pair] = (), settled: np.ndarray | bool = False
+) -> list[Slip]:
+    """The finding, if the file ties sides of its outline together and these pairs do not.
+
+    Args:
+        settled: [cell, local facet] tells whether the problem gives that facet a condition.
+    """
+    if not len(ties := unpaired_ties(mesh, sides)):
         return []
-    # A facet between the two ends of one tie merely joins the tied sides.
-    tied = [
-        f"'{group.key}'"
-        for group in mesh.boundaries
-        if any(np.isin(group.members, column).all(axis=1).any() for column in ties.T)
-    ]
-    here, there = (place(point, size_of(mesh)) for point in mesh.points[ties[len(ties) // 2]])
-    return [
-        f"The mesh file declares Periodic pairs{' on ' * bool(tied)}{', '.join(tied)}, such as "
-        f"{here} with {there}, which take effect only if the problem pairs those boundaries. "
-        "Otherwise they have zero flux, or the data that they are given. To pair them, write "
-        'periodic = "NAME" or antiperiodic = "NAME" in the table of one, naming the other.'
-    ]
+    exterior = is_exterior(mesh)
+    outline = vertices_of(mesh, np.argwhere(exterior))
+    ties = ties[np.isin(ties, outline).all(axis=1)]
+
+    def are_tied(facets: np.ndarray) -> np.ndarray:
+        # A facet between the two ends of one tie merely joins the tied sides.
+        return np.isin(facets, ties[:, 0]).all(axis=1) | np.isin(facets, ties[:, 1]).all(axis=1)
+
+    tied, bare = are_tied(outline), ~np.broadcast_to(settled, exterior.shape)[exterior]
+    single = np.setdiff1d(ties, outline[tied | ~bare])  # tied, though no facet of theirs is
+    examples = ties[np.isin(ties, np.append(outline[tied & bare], single)).any(axis=1)]
+    if not len(examples):
+        return []
+    names = ", ".join(
+        f"'{group.key}'" for group in mesh.boundaries if are_tied(group.members).any()
+    )
+    here, there = (place(x, size_of(mesh)) for x in mesh.points[examples[len(examples) // 2]])
+    text = (
+        f"The mesh file declares Periodic pairs{names and ' on '}{names}, such as {here} with "
+        f"{there}, which take effect only if the problem pairs those boundaries. To pair them, "
+        'write periodic = "NAME" or antiperiodic = "NAME" in the table of one, naming the other. '
+        "Otherwise give each a condition: neumann = 0 for zero flux."
+    )
+    return [Slip("unpaired_sides", text)]
 
 
 def _check_sides(mesh: MeshData, sides: list[np.ndarray], names: list[str]) -> None:

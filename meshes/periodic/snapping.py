@@ -3,8 +3,6 @@
 A corner in several pairs ties their motions together, so the motions are adjusted too.
 """
 
-from dataclasses import replace
-
 import numpy as np
 
 from meshes.initial import sides
@@ -31,7 +29,7 @@ def snapped(
     scale, held = float(abs(mesh.points).max()), mesh.points[:, 0] == 0
     points, motions = _solved(mesh.points, held, links, [m.motion for m in matches], scale, True)
     if not mesh.curves:
-        return replace(mesh, points=points), motions
+        return mesh.moved(points, None), motions
 
     # Each control point is named by its vertices, each as often as its power, in any cell.
     d, spelling = mesh.dimension, _spelling(mesh.dimension - 1, mesh.curves.order)
@@ -52,7 +50,7 @@ def snapped(
     values = _solved(values, held, links, turns, scale, False)[0]
     changed = (values != before).any(axis=1)
     curves = _with_controls(mesh.cells, mesh.curves, names[changed], values[changed])
-    return replace(mesh, points=points, curves=curves), motions
+    return mesh.moved(points, curves), motions
 
 
 def _spelling(dimension: int, order: int) -> np.ndarray:
@@ -72,8 +70,8 @@ def _with_controls(
     source = np.full(len(numbers), -1)
     source[numbers[: len(names)]] = np.arange(len(names))
     source = source[numbers[len(names) :]]
-    bulges, found = bent.bulges.copy(), source >= 0
-    bulges[near[rows[found]], controls[found]] = values[source[found]]
+    bulges, known = bent.bulges.copy(), source >= 0
+    bulges[near[rows[known]], controls[known]] = values[source[known]]
     return Curves(bent.cells, bulges)
 
 
@@ -99,9 +97,7 @@ def _solved(
         misses = np.concatenate([m(points[at[:, 0]]) - points[at[:, 1]] for m, at in pairs]).ravel()
         if (worst := abs(misses).max()) <= _ROUND_OFF * scale:
             return points, motions
-        from meshes.periodic.nudging import (
-            nudged,  # SciPy is slow to import, and drawings seldom need it
-        )
+        from meshes.periodic.nudging import nudged  # SciPy is slow to import, and seldom needed
 
         points, motions = nudged(points, free, pairs, misses, adjust)
     if worst <= 50 * _ROUND_OFF * scale:

@@ -42,7 +42,7 @@ def domain_of(
         curves = _curves(msh, fetch(comm, x[nodes], origin), precision)
     had_curves = any(comm.allgather(bool(curves)))
     if not curved:
-        return domain, ["The mesh's curved cells were straightened."] * had_curves
+        return domain, ["The mesh's curved cells were straightened."] if had_curves else []
     if had_curves and order > MAX_ORDER[d]:
         raise InputError(f"Curved cells may have order {MAX_ORDER[d]} at most, not {order}.")
     if d == 3 and curved == "fit":
@@ -77,8 +77,8 @@ def _curves(msh: mesh.Mesh, nodes: np.ndarray, precision: float) -> Curves | Non
     """From the coordinates [cell, node, coordinate]."""
     d, element = msh.topology.dim, msh.geometry.cmaps[0]
     variant = basix.LagrangeVariant(element.variant)
-    own = basix.create_element(basix.ElementFamily.P, cell_type(d), element.degree, variant)
-    places = barycentric(own.points)
+    lagrange = basix.create_element(basix.ElementFamily.P, cell_type(d), element.degree, variant)
+    places = barycentric(lagrange.points)
     moved = nodes - places @ nodes[:, : d + 1]
     noise = 8 * precision * abs(nodes).max(axis=(1, 2), initial=0)
     moved[abs(moved).max(axis=2) <= noise[:, None]] = 0
@@ -94,8 +94,8 @@ def _round_sides(domain: Domain, precision: float) -> tuple[np.ndarray, Arcs | N
     pairs = np.argwhere(exterior(domain) | interface | (domain.facet_labels > 0))
     nodes = domain.facet_nodes(pairs[~domain.facets(pairs).bent])
     edges, corners = (
-        np.concatenate(domain.comm.allgather(own))
-        for own in (global_numbers(domain.node_map)[nodes], domain.points[nodes])
+        np.concatenate(domain.comm.allgather(local))
+        for local in (global_numbers(domain.node_map)[nodes], domain.points[nodes])
     )
     numbers, first, ends = np.unique(edges, return_index=True, return_inverse=True)
     rows, points = np.unique(np.sort(ends.reshape(-1, 2)), axis=0), corners.reshape(-1, 2)[first]
@@ -108,5 +108,5 @@ def tagged_facets(comm: MPI.Comm, msh: mesh.Mesh, tags: mesh.MeshTags | None) ->
         return Tagged(np.zeros((0, d, d)), np.zeros(0, int))
     msh.topology.create_connectivity(d - 1, d)
     nodes = mesh.entities_to_geometry(msh, d - 1, tags.indices)[:, :d]
-    own = msh.geometry.x[nodes, :d].astype(float), tags.values.copy()
-    return Tagged(*(np.concatenate(comm.allgather(part)) for part in own))
+    local = msh.geometry.x[nodes, :d].astype(float), tags.values.copy()
+    return Tagged(*(np.concatenate(comm.allgather(part)) for part in local))

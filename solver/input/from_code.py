@@ -50,7 +50,7 @@ def model_of(
     solution = None if exact is None else _expression("exact", exact, d, x)
 
     tags = np.zeros(msh.topology.index_map(d).size_local, int)
-    _check_dimension(cell_tags, "cell_tags", d)
+    _check_tags(comm, msh, cell_tags, "cell_tags", d)
     if cell_tags is not None:
         owned = cell_tags.indices < len(tags)
         tags[cell_tags.indices[owned]] = cell_tags.values[owned]
@@ -58,7 +58,7 @@ def model_of(
     tables = {name: _by_tag(name, value, present) for name, value in regional.items()}
     materials = tuple(_material(tag, tables, d, solution) for tag in present)
 
-    _check_dimension(facet_tags, "facet_tags", d - 1)
+    _check_tags(comm, msh, facet_tags, "facet_tags", d - 1)
     on_facets = [] if facet_tags is None else _occurring(comm, facet_tags.values)
     given: dict[Tag, dict[str, object]] = {}
     for key, values in boundary.items():
@@ -85,9 +85,24 @@ def model_of(
     )
 
 
-def _check_dimension(tags: mesh.MeshTags | None, name: str, dimension: int) -> None:
-    if tags is not None and tags.dim != dimension:
+def _check_tags(
+    comm: MPI.Comm, msh: mesh.Mesh, tags: mesh.MeshTags | None, name: str, dimension: int
+) -> None:
+    if tags is None:
+        return
+    if tags.dim != dimension:
         raise InputError(f"{name} must mark entities of dimension {dimension}, not {tags.dim}.")
+    # A twin with the same cells, as from reading a file twice, numbers its entities alike.
+    ours, theirs = (t.connectivity(t.dim, 0).array for t in (msh.topology, tags.topology))
+    fits = np.array_equal(ours, theirs)
+    if fits and (entities := tags.topology.index_map(dimension)):
+        count = entities.size_local + entities.num_ghosts
+        fits = bool(((tags.indices >= 0) & (tags.indices < count)).all())
+    if not all(comm.allgather(fits)):
+        raise InputError(
+            f"{name} belongs to another mesh. Make the tags on this one, or after refining, carry "
+            "them over with dolfinx.mesh.transfer_meshtag."
+        )
 
 
 def _occurring(comm: MPI.Comm, tags: np.ndarray) -> list[int]:
@@ -151,18 +166,18 @@ def _means_exact(name: str, value: object, solution: Expr) -> bool:
 
 def _material(tag: int, tables: dict[str, dict[Tag, object]], d: int, solution: Expr) -> Material:
     s = symbols(d)
-    own = {name: table.get(tag, table.get("*")) for name, table in tables.items()}
+    given = {name: table.get(tag, table.get("*")) for name, table in tables.items()}
     kinds = [k for k in ("mu", "flux") if tag in tables[k]]
     kinds = kinds or [k for k in ("mu", "flux") if "*" in tables[k]]
     if len(kinds) != 1:
         raise InputError(f"Region '{tag}' needs one law: either mu or flux.")
     if kinds == ["mu"]:
-        form = {"mu": _expression("mu", own["mu"], d, s.x, s.t)}
+        form = {"mu": _expression("mu", given["mu"], d, s.x, s.t)}
     else:
-        form = {"general": _expression("flux", own["flux"], d, s.x, s.g, shape=(d,))}
-    alpha, lipschitz = (_bound(name, own[name]) for name in ("alpha", "lipschitz"))
+        form = {"general": _expression("flux", given["flux"], d, s.x, s.g, shape=(d,))}
+    alpha, lipschitz = (_bound(name, given[name]) for name in ("alpha", "lipschitz"))
     law = Law(d, **form, alpha=alpha, lipschitz=lipschitz)
-    source = 0.0 if own["source"] is None else own["source"]
+    source = 0.0 if given["source"] is None else given["source"]
     if _means_exact("source", source, solution):
         return Material(str(tag), law, manufactured_source(law, Cartesian(d), solution))
     return Material(str(tag), law, _expression("source", source, d, s.x))

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from difflib import get_close_matches
 
 from mpi4py import MPI
 
@@ -21,19 +20,20 @@ from meshes.distributed.tags import Tagged
 from meshes.distributed.topology import outline
 from meshes.initial.axis import on_axis
 from meshes.initial.data import MeshData
-from meshes.slips import Remark, prefixed, text_of
+from meshes.slips import Remark, prefixed
 from solver.input import remarks
 from solver.input.document import Document, read_document
 from solver.input.files import ProblemFiles
 from solver.input.posed import Posed
-from solver.input.sections.boundaries import Joins, Plan, facet_labels, joined, plan_of, with_axis
+from solver.input.sections.boundaries import Joins, Plan, joined, layout_of, plan_of
+from solver.input.sections.boundary_slips import boundary_slips
 from solver.input.sections.coils import coils_of
 from solver.input.sections.lines import lines_of
 from solver.input.sections.materials import ValueReader, materials_of
 from solver.input.sections.meshing import refusing
 from solver.input.sections.points import points_of
 from solver.input.sections.requests import requests_of
-from solver.input.sections.selection import label_cells, matching, number_of
+from solver.input.sections.selection import label_cells, number_of
 from solver.input.values import at, heading
 from solver.problem.conditions import Condition
 from solver.problem.model import Material, Model
@@ -52,8 +52,7 @@ def posed_by(files: ProblemFiles, comm: MPI.Intracomm) -> Posed:
         with together(comm), at("[mesh]"), refusing():
             mesh = on_axis(mesh)[0] if mesh and geometry.radial else mesh
         labels, regions = label_cells(mesh) if mesh else (np.zeros(0, int), None)
-        facts = mesh and (regions, mesh.rounding, mesh.deviation, _mesh_warnings(document, mesh))
-        regions, rounding, deviation, warnings = comm.bcast(facts)
+        regions, rounding = comm.bcast(mesh and (regions, mesh.rounding))
         assert regions
         reader = ValueReader(document, geometry)
         with at("[exact] u"):
@@ -62,7 +61,7 @@ def posed_by(files: ProblemFiles, comm: MPI.Intracomm) -> Posed:
         with together(comm):
             reached = mesh and [line.labels(mesh, labels) for line in lines]
         sources = list(zip(comm.bcast(reached), (line.density for line in lines), strict=True))
-        materials, doubts = materials_of(
+        materials, of_regions = materials_of(
             document, regions, files.tables, geometry, exact, coils, sources
         )
         tags = tuple(number_of(regions.innermost(i), regions.groups) for i in range(len(materials)))
@@ -71,17 +70,20 @@ def posed_by(files: ProblemFiles, comm: MPI.Intracomm) -> Posed:
         # The mesh starts on rank 0, where the file's vertex numbers are at hand.
         held = mesh or MeshData(np.zeros((0, d)), np.zeros((0, d + 1), np.int64))
         drawn = _built(comm, held, labels, np.zeros_like(held.cells))
-        doubts += [warning for line in lines for warning in line.check(drawn)]
-        domain, joins = _bounded(document, plan, held, drawn, len(materials))
+        of_lines = [warning for line in lines for warning in line.check(drawn)]
+        domain, joins, deviation = _bounded(document, plan, held, drawn, len(materials))
         if joins.outside:
             materials += (_image(reader, plan, joins),)
             coils = {k: replace(c, densities=np.append(c.densities, 0)) for k, c in coils.items()}
         requests = requests_of(document, regions, coils, d)
         tables = [(f"B-H table of '{name}'", table) for name, table in files.tables.items()]
-        warnings = [warning for warning in warnings if warning not in joins.withdrawn]
-        warnings += [*document.warnings, *doubts, *joins.warnings]
+        warnings: list[Remark] = [*joins.warnings, *document.warnings, *of_regions, *of_lines]
         warnings += remarks.doubtful_depth(document, (size := outline(drawn)).extent)
-        warnings += [SOURCELESS] * bool(physics.vacuum and _is_idle(materials, plan.conditions))
+        warnings += comm.bcast(mesh and remarks.corner_contacts(document, mesh, labels, materials))
+        if physics.vacuum and _is_idle(materials, plan.conditions):
+            warnings.append(SOURCELESS)
+        for title, table in tables:
+            warnings += prefixed(f"{title}: ", table.warnings)
         model = Model(
             balanced(domain),
             geometry,
@@ -95,10 +97,7 @@ def posed_by(files: ProblemFiles, comm: MPI.Intracomm) -> Posed:
                 name: pulled_inside(drawn, np.array(point), rounding)
                 for name, point in (document.probes | files.probes).items()
             },
-            warnings=(
-                *warnings,
-                *(w for who, t in tables for w in prefixed(f"{who}: ", t.warnings)),
-            ),
+            warnings=tuple(warnings),
             accept=document.accept | files.accept,
             notes=(
                 *(f"{who}: {table.reading}" for who, table in tables),
@@ -106,7 +105,8 @@ def posed_by(files: ProblemFiles, comm: MPI.Intracomm) -> Posed:
                 *remarks.net_current(document, regions, materials),
                 *remarks.bare_boundary(document, domain),
             ),
-            deviation=None if deviation is None else deviation + joins.moved,
+            deviation=deviation,
+            builtin=bool(document.mesh.builtin),
             pairings=joins.pairings,
             outside=joins.outside,
             coils=coils,
@@ -138,8 +138,8 @@ def _is_idle(materials: Sequence[Material], conditions: Sequence[Condition]) -> 
 
 def _geometry(document: Document, d: int) -> Cartesian:
     if d not in (physics := document.physics).dimensions:
-        needed = "needs a mesh of triangles" if d == 3 else "needs tetrahedra"
-        raise InputError(f"{physics.name.capitalize()} {'is planar: it ' * (d == 3)}{needed}.")
+        needed = "is planar: it needs a mesh of triangles" if d == 3 else "needs tetrahedra"
+        raise InputError(f"{physics.name.capitalize()} {needed}.")
     if document.depth and (d == 3 or document.axisymmetric):
         whole = "mesh in 3D" if d == 3 else "whole ring of an axisymmetric problem"
         raise InputError(f"depth is for planar problems. Results are those of the {whole}.")
@@ -155,28 +155,32 @@ def _built(
 
 def _bounded(
     document: Document, plan: Plan, mesh: MeshData, drawn: Domain, image_label: int
-) -> tuple[Domain, Joins]:
-    """The domain with its facets' labels, its sides matched, and the image of open space."""
-    comm, outside = drawn.comm, np.argwhere(exterior(drawn))
+) -> tuple[Domain, Joins, float | None]:
+    """The domain with its facets' labels, matched sides and open space; and its deviation."""
+    comm, outer = drawn.comm, exterior(drawn)
     # Where each of the mesh's cells stands in the domain.
     order, changed, joins = np.argsort(drawn.mesh.topology.original_cell_index), mesh, Joins()
     on_facets = drawn.facet_labels
     with together(comm):
         if comm.rank == 0:
-            on_facets, doubts = facet_labels(document, plan, mesh, drawn, outside)
-            on_facets = on_facets[order]
-            if plan.axis:
-                doubts += with_axis(document, plan, on_facets, on_axis(mesh)[1])
-            changed, on_facets, joins = joined(plan, mesh, on_facets, image_label)
+            layout, warnings = layout_of(document, plan, mesh, outer[order])
+            axis = on_axis(mesh)[1] if plan.axis else np.zeros((0, 2), int)
+            warnings += boundary_slips(document, layout, axis)
+            layout.labels[*axis.T] = plan.axis or 0
+            changed, on_facets, joins = joined(layout, image_label)
             if plan.axis and joins.outside:
                 on_facets[*on_axis(changed)[1].T] = plan.axis
-            joins = replace(joins, warnings=doubts + joins.warnings)
-    joins, same = comm.bcast((joins, changed is mesh))
+            if mesh.warnings or mesh.periodic is not None:
+                from solver.input.mesh_slips import standing  # slow to import
+
+                warnings = standing(document, layout) + warnings
+            joins = replace(joins, warnings=(*warnings, *joins.warnings))
+    joins, same, deviation = comm.bcast((joins, changed is mesh, changed.deviation))
     if same:
-        return replace(drawn, facet_labels=on_facets[np.argsort(order)]), joins
+        return replace(drawn, facet_labels=on_facets[np.argsort(order)]), joins, deviation
     added = 0, len(changed.cells) - len(mesh.cells)
     labels = np.pad(drawn.cell_labels[order], added, constant_values=image_label)
-    return _built(comm, changed, labels, on_facets), joins
+    return _built(comm, changed, labels, on_facets), joins, deviation
 
 
 def _image(reader: ValueReader, plan: Plan, joins: Joins) -> Material:
@@ -197,8 +201,8 @@ def _image(reader: ValueReader, plan: Plan, joins: Joins) -> Material:
             shift = Parameter(2, 2 * field.value)
     outside = joins.outside
     assert outside
-    own = Inverted(2, tuple(outside.centre), outside.radius) if radial else None
-    return Material("open space", Law(2, vacuum, shift=shift), nothing, own)
+    geometry = Inverted(2, tuple(outside.centre), outside.radius) if radial else None
+    return Material("open space", Law(2, vacuum, shift=shift), nothing, geometry)
 
 
 def _check_repeats(field: np.ndarray, pairing: Pairing) -> None:
@@ -207,25 +211,3 @@ def _check_repeats(field: np.ndarray, pairing: Pairing) -> None:
             "A uniform field does not repeat from this sector to the next. Model the whole device, "
             "or a half of it with antiperiodic sides."
         )
-
-
-def _mesh_warnings(document: Document, mesh: MeshData) -> list[Remark]:
-    warnings = [*mesh.warnings, *_near_misses(document, mesh)]
-    if document.axisymmetric:
-        from meshes.files.notices import AXISYMMETRIC
-
-        warnings = [w for w in warnings if not text_of(w).startswith(AXISYMMETRIC)]
-    return warnings
-
-
-def _near_misses(document: Document, mesh: MeshData) -> list[str]:
-    """With `where`, any name is allowed, so a misspelt one would pass in silence."""
-    names = {group.name.casefold(): group.name for group in mesh.boundaries if group.name}
-    return [
-        f"{heading('boundary', name)} names no group, so where searches the whole boundary. "
-        f"Did you mean '{names[near[0]]}'?"
-        for name, table in document.boundaries.items()
-        if "where" in table
-        and not matching(name, mesh.boundaries)
-        and (near := get_close_matches(name.casefold(), names, 1, 0.8))
-    ]

@@ -16,8 +16,8 @@ from meshes.distributed.domain import Domain
 from meshes.distributed.facets import exterior
 from meshes.distributed.seams import MismatchError, Pairing, Seams
 from meshes.distributed.search import holders, locate
-from meshes.distributed.topology import Outline, holding
-from meshes.slips import Remark
+from meshes.distributed.topology import Holding, Outline, holding
+from meshes.slips import Remark, Slip, is_slip
 from solver.problem.coils import Coil
 from solver.problem.conditions import Condition
 from solver.problem.lines import Line
@@ -67,6 +67,7 @@ class Model:
         accept: The slips that may be among `warnings`. Any other is refused.
         notes: How the input was understood.
         deviation: How far the mesh may lie from the drawing, in metres, if that is known.
+        builtin: Whether the mesh is a built-in one, and so has exactly the shape that is meant.
         vacuum: mu in empty space, in magnetostatics.
         depth: Of a planar problem, in metres. It scales quantities, but not energies.
         caveat: Why nothing can be guaranteed, where the model only stands in for what was asked.
@@ -87,6 +88,7 @@ class Model:
     accept: frozenset[str] = frozenset()
     notes: tuple[str, ...] = ()
     deviation: float | None = None
+    builtin: bool = False
     pairings: tuple[Pairing, ...] = ()
     outside: Outside | None = None
     coils: Mapping[str, Coil] = field(default_factory=dict)
@@ -108,20 +110,21 @@ class Model:
                     f"Boundary '{condition.name}' has {condition.title} data on facets inside the "
                     "domain. Only Dirichlet data can be given there."
                 )
-        point, floats, within = holding(
-            domain, self.anchors[domain.facet_labels], self.seams(domain)
-        )
-        turn = next((self.pairings[k] for k in within if self.pairings[k].angle), None)
+        held = holding(domain, self.anchors[domain.facet_labels], self.seams(domain))
+        point, floats = held.loose, held.floats
+        turn = next((self.pairings[k] for k in held.within if self.pairings[k].angle), None)
         object.__setattr__(self, "floats", floats)
         object.__setattr__(self, "sector", turn and Sector.of(domain, turn))
-        if self.sector:
-            object.__setattr__(self, "warnings", (*self.warnings, *self.sector.warnings))
+        slips = self.sector.slips(max(self.outline.extent)) if self.sector else []
+        if point is None and not any(is_slip(warning, "crack") for warning in self.warnings):
+            slips += self._separate_parts(held)
+        object.__setattr__(self, "warnings", (*self.warnings, *slips))
         refuse_slips(self.warnings, self.accept)
         if point is not None and not floats:
             raise InputError(
                 f"The connected part of the mesh around {place(point)} has no Dirichlet boundary, "
-                "so u is not determined there. Give dirichlet on part of its boundary; or, if it "
-                "should be joined to the rest, mesh the parts with shared nodes."
+                "so u is not determined there. Give dirichlet on part of its boundary; or, if the "
+                "mesh should not be in separate parts, fill any gap and let them share nodes."
             )
         if self.fixed and (self.outside or not floats):
             raise InputError(
@@ -145,6 +148,23 @@ class Model:
                     "lengths are in metres, whatever the unit of the mesh file."
                 )
 
+    def _separate_parts(self, held: Holding) -> list[Slip]:
+        """A device's parts always act on each other. Other problems' may each have conditions."""
+        groups = np.unique(np.concatenate(self.comm.allgather(np.unique(held.groups))))
+        if len(groups) < 2 or (not self.vacuum and np.isin(groups, held.anchored).all()):
+            return []
+        places = []
+        for group in groups[:2]:
+            cells = np.flatnonzero((held.groups == group) & self.real(self.domain))
+            centres = np.concatenate(self.comm.allgather(self.domain.cells(cells[:1]).centres))
+            places.append(place(centres[0]))
+        text = (
+            f"The mesh is in {len(groups)} separate parts, such as those around "
+            f"{' and '.join(places)}. No flux passes between them. Draw a surface for what lies "
+            "in between, such as the band of an air gap, or pair the sides that face each other."
+        )
+        return [Slip("separate_parts", text)]
+
     @property
     def comm(self) -> MPI.Intracomm:
         return self.domain.comm
@@ -152,6 +172,11 @@ class Model:
     @property
     def dimension(self) -> int:
         return self.domain.dimension
+
+    @property
+    def has_only_its_mesh(self) -> bool:
+        """Whether the shape that is meant is unknown, as for a mesh file or a user's own mesh."""
+        return self.deviation is None and not self.builtin
 
     @property
     def measure(self) -> float:
@@ -174,10 +199,10 @@ class Model:
         """What a run says first, so that a misreading shows."""
         lines, curved = [str(self.outline)], self.outline.curved_cells
         if curved:
-            within = f", and follow the drawing to {self.deviation or 0:.1e} m"
-            lines.append(
-                f"{curved:,} of its cells are curved{within * (self.deviation is not None)}."
-            )
+            within = ""
+            if self.deviation is not None:
+                within = f", and follow the drawing to {self.deviation:.1e} m"
+            lines.append(f"{curved:,} of its cells are curved{within}.")
         return [*lines, *self.notes]
 
     @property

@@ -6,6 +6,8 @@ import numpy as np
 
 from meshes.distributed.domain import Domain
 from meshes.distributed.seams import Pairing
+from meshes.simplex.motions import Motion, slides
+from meshes.slips import Slip
 
 
 class Sector(NamedTuple):
@@ -29,13 +31,16 @@ class Sector(NamedTuple):
         moved = self.pairing.matrix @ point + self.pairing.shift
         return bool(abs(moved - point).max() <= 1e-9 * size)
 
-    @property
-    def warnings(self) -> list[str]:
+    def slips(self, size: float) -> list[Slip]:
+        """`size` is the mesh's."""
+        if slides(Motion(self.pairing.matrix, self.pairing.shift), size):
+            return []  # a screw never comes back to its start
         count, alternating = 360 / self.angle, self.pairing.sign < 0
         if abs(count - round(count)) < 1e-4 * count and not (alternating and round(count) % 2):
             return []
         kind, number = ("antiperiodic", "even") if alternating else ("periodic", "whole")
-        return [
+        text = (
             f"The {kind} sector spans {self.angle:.6g} degrees, and no {number} number of those "
             "makes up the circle. Check its angle, and the sign of its pairing."
-        ]
+        )
+        return [Slip("sector", text)]

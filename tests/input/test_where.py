@@ -9,6 +9,7 @@ from problems import from_text, gmsh
 
 import solver
 from meshes.simplex.geometry import measures
+from meshes.slips import Slip
 
 
 def grid(d, n=4):
@@ -44,11 +45,13 @@ def medit(points, cells, form):
 
 
 def selected(where, mesh, form=repr, rest=""):
-    """The measure of the boundary, and the warnings, but for that of polygons."""
-    text = '[mesh]\nfile = "m.mesh"\n[region."*"]\nmu = 1\n'
+    """The measure of the boundary, and the texts of the slips."""
+    text = (
+        'accept = ["empty_where", "snapped_where"]\n[mesh]\nfile = "m.mesh"\n[region."*"]\nmu = 1\n'
+    )
     text += f'[boundary.part]\nwhere = "{where}"\ndirichlet = 0\n{rest}'
     model = from_text(text, {"m.mesh": medit(*mesh, form)})._posed.model
-    warnings = tuple(w for w in model.warnings if not w.startswith("The mesh has polygons"))
+    warnings = tuple(slip.text for slip in model.warnings if isinstance(slip, Slip))
     return measures(model.domain.facet_corners(model.domain.labelled)).sum(), warnings
 
 
@@ -57,7 +60,7 @@ def selected(where, mesh, form=repr, rest=""):
     ("where", "measure"),
     [
         ("y > 0.999", 1),
-        ("y > 0.99", 1),
+        ("y > 0.975", 1),
         ("x < 1e-6", 1),
         ("abs(x - 1) < 1e-3 or not x > 0", 2),
         ("x == 1 and y <= 0.5", 0.5),
@@ -67,19 +70,19 @@ def selected(where, mesh, form=repr, rest=""):
         ("where(x > 0.5, sqrt(x - 0.5) > 0.707, 0)", 1),
     ],
 )
-def test_ordinary_conditions_get_no_warning(d, where, measure):
+def test_ordinary_conditions_are_no_slip(d, where, measure):
     assert selected(where, grid(d)) == (pytest.approx(measure), ())
 
 
 @pytest.mark.parametrize("mesh", [ring(7), ring(48), ball()], ids=["7", "48", "ball"])
 @pytest.mark.parametrize("test", ["r == 1", "r > 0.99", "abs(r - 1) < 1e-6", "0.999 < r < 1.001"])
-def test_chords_of_a_curved_boundary_get_no_warning(mesh, test):
+def test_chords_of_a_curved_boundary_are_no_slip(mesh, test):
     radius = "hypot(x, y)" if mesh[0].shape[1] == 2 else "sqrt(x^2 + y^2 + z^2)"
     measure, warnings = selected(test.replace("r ", radius), mesh)
     assert measure == pytest.approx(2 * np.pi * (mesh[0].shape[1] - 1), rel=0.07) and not warnings
 
 
-def test_chords_that_dip_into_the_condition_get_no_warning():
+def test_chords_that_dip_into_the_condition_are_no_slip():
     assert selected("hypot(x, y) < 0.99", ring(12)) == (pytest.approx(12 * np.sin(np.pi / 12)), ())
 
 
@@ -88,6 +91,7 @@ def test_chords_that_dip_into_the_condition_get_no_warning():
     ("where", "measure", "words"),
     [
         ("x == 1 and y <= 0.4", 0.25, r"left out, as around \(1, 0\.3.* (59|60|61)\.?\d* %"),
+        ("x == 1 and y <= 0.3", 0.25, "left out"),
         ("x == 1 and y <= 0.51", 0.5, "left out"),
         ("x == 1 and y < 0.5", 0.25, "left out.*<= or >="),
         ("x > 0.8", 1, "left out"),
@@ -98,18 +102,24 @@ def test_chords_that_dip_into_the_condition_get_no_warning():
         ("y <= 0.5 and (x == 7 or x == 1)", 0.5, "alternative 1 of 2"),
     ],
 )
-def test_what_whole_facets_cannot_follow_is_warned_of(d, where, measure, words):
+def test_what_whole_facets_cannot_follow_is_a_slip(d, where, measure, words):
     found, warnings = selected(where, grid(d))
     assert found == pytest.approx(measure)
     assert re.search(r"^\[boundary\.part\] where .*" + words, warnings[0])
 
 
-def test_a_facet_between_two_chosen_sides_is_warned_of():
+def test_a_facet_between_two_chosen_sides_is_a_slip():
     measure, (warning,) = selected("x == 0 or x == 1", grid(2, 1))
     assert measure == 4 and "taken" in warning
 
 
-def test_an_end_on_an_arc_is_warned_of():
+def test_a_chamfer_between_two_chosen_sides_is_a_slip():
+    points = np.array([[0, 0], [1, 0], [1, 0.8], [0.8, 1], [0, 1]])
+    _, (slip,) = selected("x == 1 or y == 1", (points, np.array([[0, 1, 2], [0, 2, 3], [0, 3, 4]])))
+    assert "taken, as around (0.9, 0.9)" in slip
+
+
+def test_an_end_on_an_arc_is_a_slip():
     assert "left out" in selected("hypot(x, y) > 0.9 and y >= 0.2", ring(12))[1][0]
 
 

@@ -10,8 +10,9 @@ import meshio
 import numpy as np
 import pytest
 
-from meshes.files import cracks, describe, read_mesh, shaped, text
+from meshes.files import describe, read_mesh, shaped, text
 from meshes.initial.data import MeshError
+from meshes.simplex import locating
 
 SQUARE = np.array([[0, 0, 0], [1, 0, 0], [1, 1, 0], [0, 1, 0]], dtype=float)
 HALVES = [(2, 1, [0, 1, 2]), (2, 1, [0, 2, 3])]
@@ -274,7 +275,7 @@ def test_unusable_paths(read, tmp_path, monkeypatch):
         read(msh(SQUARE, HALVES))
 
 
-@pytest.mark.parametrize("tree", [False, True])
+@pytest.mark.parametrize("pairs", [50, 10**6])
 @pytest.mark.parametrize("part", [square, cube])
 @pytest.mark.parametrize(
     ("n", "shift", "expected"),
@@ -287,12 +288,12 @@ def test_unusable_paths(read, tmp_path, monkeypatch):
         (2, (1, 1, 0), None),
     ],
 )
-def test_cracks(read, monkeypatch, tree, part, n, shift, expected):
-    if tree:
-        monkeypatch.setattr(cracks, "_PAIRS_WITHOUT_TREE", 0)
-        monkeypatch.setattr(cracks, "_BATCH", 50)
+def test_cracks(read, monkeypatch, pairs, part, n, shift, expected):
+    monkeypatch.setattr(locating, "_PAIRS", pairs)
     warnings = read(side_by_side(part(2), part(n, shift))).warnings
-    assert ["crack" in w and expected in w for w in warnings] == ([True] if expected else [])
+    assert [w.name == "crack" and expected in w.text for w in warnings] == (
+        [True] if expected else []
+    )
 
 
 @pytest.mark.parametrize("binary", [False, True])

@@ -15,6 +15,7 @@ from meshes.files.node_orders import VTK, by_count, lattice
 from meshes.files.raw import Block, RawMesh
 from meshes.initial.data import MeshError
 from meshes.simplex.bernstein import bernstein
+from meshes.slips import is_slip
 
 pytest.importorskip("gmsh")
 
@@ -180,7 +181,7 @@ def test_straight_cells_of_higher_order_have_no_curves(folder, name):
 def test_cracks_are_judged_by_the_curves(folder):
     def has_crack(name, curved):
         warnings = shaped(read_mesh(folder / f"{name}.msh"), curved).warnings
-        return any("crack" in warning for warning in warnings)
+        return any(is_slip(warning, "crack") for warning in warnings)
 
     assert not has_crack("gap-4", True) and has_crack("gap-4", False)
     assert not has_crack("gap-1", "fit") and has_crack("gap-1", True)

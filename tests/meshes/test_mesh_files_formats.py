@@ -1,6 +1,7 @@
 """Mesh formats other than Gmsh's."""
 
 import re
+import shlex
 
 import h5py
 import meshio
@@ -15,6 +16,7 @@ TRIANGLES = np.array([[0, 1, 2], [0, 2, 3]])
 CELLS = [("line", np.array([[0, 1]])), ("triangle", TRIANGLES)]
 TAGS = [np.array([25]), np.array([11, 12])]
 GROUPS = ({"11": 1, "12": 0.5}, {"25": 2})
+SU2 = "NDIME= 2\nNELEM= 2\n5 0 1 2 0\n5 0 2 3 1\nNPOIN= 4\n0 0\n2 0\n1 1\n0 1\nNMARK= 0\n"
 
 
 def groups(path, by=None):
@@ -43,12 +45,10 @@ def saved(path, text):
         ("a.vtu", "gmsh:physical"),
         ("a.vtk", "CellEntityIds"),
         ("a.mesh", "medit:ref"),
-        ("a.meshb", "medit:ref"),
         ("a.med", "cell_tags"),
         ("a.bdf", "nastran:ref"),
         ("a.vol", "netgen:index"),
         ("a.vol.gz", "netgen:index"),
-        ("a.avs", "avsucd:material"),
     ],
 )
 def test_tags_survive_and_nothing_is_printed(tmp_path, capfd, name, key):
@@ -66,10 +66,7 @@ def test_tags_survive_and_nothing_is_printed(tmp_path, capfd, name, key):
         ("a.vtk", {}),
         ("a.vtu", {}),
         ("a.xdmf", {"data_format": "XML"}),
-        ("a.msh", {"binary": False, "file_format": "ansys"}),
-        ("a.ply", {}),
-        *((f"a.{e}", {}) for e in ["mesh", "meshb", "stl", "off", "vol", "bdf"]),
-        *((f"a.{e}", {}) for e in ["post", "mdpa", "dat", "avs", "xml"]),
+        *((f"a.{e}", {}) for e in ["mesh", "vol", "bdf", "med"]),
     ],
 )
 def test_no_truncation_gives_another_mesh(tmp_path, name, options):
@@ -93,8 +90,6 @@ def test_no_truncation_gives_another_mesh(tmp_path, name, options):
         ("a.vtu", {}, rb'(?<=NumberOfPoints=")4'),
         ("a.mesh", {}, rb"(?<=Triangles\n)2"),
         ("a.xdmf", {}, rb'(?<=Dimensions=")4'),
-        ("a.xml", {}, rb'(?<=vertices size=")4'),
-        ("a.off", {}, rb"(?m)^4(?= 2)"),
     ],
 )
 def test_huge_counts_are_refused(tmp_path, name, options, count):
@@ -104,10 +99,26 @@ def test_huge_counts_are_refused(tmp_path, name, options, count):
         read_mesh(path)
 
 
-def test_a_reader_that_waits_for_more_is_stopped(tmp_path):
-    saved(tmp_path / "a.ele", "# nothing\n")
-    with pytest.raises(MeshError, match="ends too early"):
-        read_mesh(saved(tmp_path / "a.node", "# nothing\n"))
+@pytest.mark.parametrize("name", ["my mesh.su2", "a.meshb", "a.avs", "a.ply", "fluent.msh"])
+def test_a_rarer_format_is_refused_with_a_command_that_converts_it(here, name):
+    from meshio._cli import main
+
+    options = {"file_format": "ansys"} if name == "fluent.msh" else {}
+    if name.endswith(".su2"):
+        saved(here / name, SU2)
+    else:
+        written(here / name, CELLS[1:], **options)
+    with pytest.raises(MeshError, match="format is not read") as error:
+        read_mesh(here / name)
+    main(shlex.split(str(error.value).partition(": meshio ")[2]))
+    assert groups((here / name).with_suffix(".vtu"))
+
+
+def test_med_with_a_huge_unwritten_array(tmp_path):
+    with h5py.File(path := written(tmp_path / "a.med"), "r+") as file:
+        file.create_dataset("ENS_MAA/mesh/more", (10**12,), "f8", chunks=(8,))
+    with pytest.raises(MeshError, match="announces 1000000000000 values"):
+        read_mesh(path)
 
 
 def test_tags_are_told_from_other_cell_data(tmp_path):
@@ -240,12 +251,6 @@ def test_abaqus_cut_between_elements_is_suspected(tmp_path):
     assert "truncated" in read_mesh(path).warnings[0]
 
 
-def test_su2_markers_keep_their_names(tmp_path):
-    text = """NDIME= 2\nNELEM= 2\n5 0 1 2 0\n5 0 2 3 1\nNPOIN= 4\n0 0 0\n2 0 1\n1 1 2\n0 1 3
-NMARK= 2\nMARKER_TAG= base\nMARKER_ELEMS= 1\n3 0 1\nMARKER_TAG= top\nMARKER_ELEMS= 1\n3 2 3\n"""
-    assert groups(saved(tmp_path / "a.su2", text)) == ({}, {"base": 2, "top": 1})
-
-
 def test_nastran_may_hold_bulk_data_alone(tmp_path):
     path = written(tmp_path / "a.bdf", data={"nastran:ref": TAGS})
     assert groups(saved(path, path.read_text().replace("BEGIN BULK\n", ""))) == GROUPS
@@ -253,7 +258,7 @@ def test_nastran_may_hold_bulk_data_alone(tmp_path):
 
 @pytest.mark.parametrize(
     ("name", "options"),
-    [("a.vtk", {"binary": False}), ("a.vtu", {}), ("a.xdmf", {}), ("a.mesh", {}), ("a.avs", {})],
+    [("a.vtk", {"binary": False}), ("a.vtu", {}), ("a.xdmf", {}), ("a.mesh", {})],
 )
 def test_files_saved_on_windows(tmp_path, name, options):
     path = written(tmp_path / name, data={"tags": TAGS}, **options)

@@ -110,7 +110,7 @@ def test_a_twin_surface_of_the_other_orientation_is_not_missed(read, gmsh_41):
         return read("a.msh", data).warnings
 
     assert not warnings([-3, -2, -1])
-    assert "no cells for Surface 2" in warnings([4, 5, 6])[0]
+    assert "no cells for Surface 2" in warnings([4, 5, 6])[0].text
 
 
 @pytest.mark.parametrize("ghosts", [[], [8, 1, 9, 2]], ids=["plain", "with ghost entities"])

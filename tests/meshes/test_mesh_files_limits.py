@@ -46,7 +46,7 @@ def test_a_flat_cell_far_from_the_origin_is_degenerate(read):
 def test_a_gap_below_a_ten_thousandth_of_a_facet_is_a_crack(read, gap, is_crack):
     points = [[0, 0, 0], [0, 1, 0], [-1, 0, 0], [gap, 0, 0], [gap, 1, 0], [1, 0, 0]]
     mesh = read("a.msh", gmsh_22(points, [(2, 1, 1, 2, 3), (2, 1, 4, 5, 6)]))
-    assert ["crack" in warning for warning in mesh.warnings] == [True] * is_crack
+    assert [warning.name == "crack" for warning in mesh.warnings] == [True] * is_crack
 
 
 def test_a_loose_triangle_is_left_out_with_a_warning(read):

@@ -46,21 +46,6 @@ def warns(facts, pattern):
 
 
 @pytest.mark.parametrize(
-    ("name", "pattern"),
-    [
-        ("b-frame", r"no cells for Surface 2 around \(0.5, 0.5, 0\).*Physical Surface"),
-        ("b-wrap", r"declares Periodic pairs.*antiperiodic"),
-        ("b-tube", r"axisymmetric \(DCAX3\)"),
-        ("b-tube-stress", r"axisymmetric \(CAX3\)"),
-        ("b-cut", "only one partition.*partition 2"),
-        ("b-inlet", r"snapped to whole facets.*\(1, 0.325\)"),
-    ],
-)
-def test_samples_that_are_warned_of(name, pattern):
-    assert warns({"warnings": solver.load(FAULTS / f"{name}.toml")._posed.model.warnings}, pattern)
-
-
-@pytest.mark.parametrize(
     ("name", "u"),
     [("b-plate", 0.375), ("b-single", 0.06125), ("c-vol", 0.375), ("c-export", 0.375)],
 )
@@ -76,7 +61,7 @@ def test_samples_of_nastran_and_of_a_missing_unit():
 
 
 def test_the_remedy_for_axisymmetry_works():
-    text = sample("b-tube.toml").replace("mu = 1", 'mu = "x"')
+    text = 'geometry = "planar"\n' + sample("b-tube.toml").replace("mu = 1", 'mu = "x"')
     found = solver.solve(from_text(text, {"tube.inp": sample("tube.inp")}), max_dofs=500).summary
     assert found["probes"]["p"]["u"] == pytest.approx(np.log2(1.5), rel=1e-4)
 
@@ -86,7 +71,7 @@ def test_the_precision_survives_a_resumption(here):
     (here / "p.toml").write_text(sample("b-single.toml") + "corner = [0.7, 0.7]\n")
     cli("run", "p.toml", "--degree", 1, "--max-levels", 1, "--no-plots", "--output", "o")
     (here / "single.vtu").unlink()
-    said = cli("resume", "o", "--max-levels", 2, "--no-plots", ranks=2).stdout
+    said = cli("resume", "o", "--max-levels", 2, "--no-plots").stdout
     assert "extent is 0.7 m x 0.7 m, and it has 0 holes" in said
     assert summary("o")["probes"]["corner"]["u"] == pytest.approx(0, abs=1e-9)
     assert (summary("o")["levels"], summary("o")["warnings"]) == (2, [])
@@ -151,8 +136,8 @@ def test_a_part_and_the_assembly_keep_their_names_apart(read):
         ("*Cyclic Symmetry Model, n=8", "ties nodes"),
         ("*Model Change, remove\n1", "MODELCHANGE"),
         ("*Solid Section, elset=b\n0.5", "different thicknesses"),
-        ("*Surface, name=a\n1, S1\n3,", "part of the surface 'a'"),
-        ("*Nset, nset=a\n1, 2, 9", "'a' leaves out 1 of its set's nodes"),
+        ("*Surface, name=a\n1, S1\n3,", "'a' is only partly read.*S1"),
+        ("*Nset, nset=a\n1, 2, 9", "'a' is only partly read: it leaves out 1 of its set's nodes"),
         ("*Surface, name=Set-1\n1, S1", r"renamed 'Set-1 \(nodes\)'"),
     ],
 )
@@ -290,35 +275,18 @@ def test_netgen_warnings(read, section, pattern):
 
 # Other formats
 
-SU2 = "NDIME= 2\nNELEM= 1\n5 0 1 2 0\nNPOIN= 3\n0 0 0\n2 0 1\n1 1 2\nNMARK= 0\nNPERIODIC= 1\n"
-
 
 @pytest.mark.parametrize(
-    ("name", "old", "new", "outcome"),
+    ("name", "old", "new", "pattern"),
     [
         ("a.mesh", "End", "PeriodicVertices 1\n1 2\nEnd", "ties"),
-        ("a.su2", "NPERIODIC= 1", "NPERIODIC= 3", "ties"),
-        ("a.su2", "NDIME= 2", f"NZONE= 2\n{SU2}NDIME= 2", "refused: several zones"),
-        ("a.mdpa", "Triangle2D3", "AxisymTriangle2D3", "axisymmetric"),
-        ("a.mdpa", "End Elements", "End Elements\nBegin Constraints a\nEnd Constraints", "ties"),
-        ("a.mdpa", "Begin Nodes\n 1 ", "Begin Nodes\n 5 ", "refused: not numbered"),
-        ("a.post", "$COOR", "$COOR CYL", "refused: cylindrical"),
-        ("a.post", "$FIN", "$MPC JOIN\n1 2\n$FIN", "ties"),
-        ("a.obj", "f 1 2 3", "surf 0 1 0 1 1 2 3 4\nf 1 2 3", "'surf'"),
-        ("a.xml", '<vertex index="3"', '<other index="3"', "refused: fewer vertices"),
         ("a.xdmf", "</Domain>", '<i:include xmlns:i="x" href="b.xmf"/></Domain>', "b.xmf"),
     ],
 )
-def test_what_text_formats_add(read, tmp_path, name, old, new, outcome):
-    if name != "a.su2":
-        SHEET.write(tmp_path / name)
-    text = SU2 if name == "a.su2" else (tmp_path / name).read_text()
-    assert old in text and not read(name, text)["warnings"]
-    if outcome.startswith("refused: "):
-        with pytest.raises(MeshError, match=outcome.removeprefix("refused: ")):
-            read(name, text.replace(old, new))
-    else:
-        assert warns(read(name, text.replace(old, new)), outcome)
+def test_what_text_formats_add(read, tmp_path, name, old, new, pattern):
+    SHEET.write(tmp_path / name)
+    text = (tmp_path / name).read_text()
+    assert not read(name, text)["warnings"] and warns(read(name, text.replace(old, new)), pattern)
 
 
 @pytest.mark.parametrize("name", ["a.vtu", "a.vtk", "a.xdmf"])
@@ -336,25 +304,21 @@ def test_a_piece_of_a_parallel_vtk_file(read, tmp_path):
         SHEET.write(tmp_path / name)
     with pytest.raises(MeshError, match="Merge the pieces"):
         read("a.pvtu", '<VTKFile><Piece Source="a/0.vtu"/><Piece Source="a/1.vtu"/></VTKFile>')
-    assert "among 2 pieces" in read_mesh(tmp_path / "a/0.vtu").warnings[0]
+    assert "among 2 pieces" in read_mesh(tmp_path / "a/0.vtu").warnings[0].text
     assert not read_mesh(tmp_path / "a/whole.vtu").warnings
 
 
-@pytest.mark.parametrize(
-    ("name", "change", "pattern"),
-    [
-        ("a.med", lambda f: f["ENS_MAA/mesh"].attrs.create("REP", 1), "cylindrical frame"),
-        ("a.cgns", lambda f: f.copy("Base/Zone1", "Base/Zone2"), "several zones"),
-        ("a.h5m", lambda f: f["tstt/nodes/coordinates"].attrs.create("start_id", 2), "from 1"),
-    ],
-)
-def test_what_hdf5_formats_add(tmp_path, name, change, pattern):
-    SOLID.write(tmp_path / name)
-    assert not read_mesh(tmp_path / name).warnings
-    with h5py.File(tmp_path / name, "r+") as file:
-        change(file)
-    with pytest.raises(MeshError, match=pattern):
-        read_mesh(tmp_path / name)
+def test_what_med_adds(tmp_path):
+    SOLID.write(path := tmp_path / "a.med")
+    assert not read_mesh(path).warnings
+    with h5py.File(path, "r+") as file:
+        file.create_group("JNT/mesh")
+        file.create_group("EQS/mesh")
+    assert [slip.name for slip in read_mesh(path).warnings] == ["unread", "incomplete_mesh"]
+    with h5py.File(path, "r+") as file:
+        file["ENS_MAA/mesh"].attrs.create("REP", 1)
+    with pytest.raises(MeshError, match="cylindrical frame"):
+        read_mesh(path)
 
 
 def test_a_unit_that_the_file_names(tmp_path):

@@ -52,7 +52,7 @@ SECOND_ORDER = {
             ("triangle", "triangle6", TRIANGLE_6),
             ("tetra", "tetra10", TETRA_10),
         ]
-        for extension in ("vtu", "vtk", "xdmf", "med", "post", "mdpa")
+        for extension in ("vtu", "vtk", "xdmf", "med")
     },
     "tetra.inp": abaqus(TETRA_10, "C3D10"),
     "tetra.mesh": medit(TETRA_10, "TetrahedraP2"),

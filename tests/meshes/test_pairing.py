@@ -157,7 +157,7 @@ def test_declared_pairs_are_warned_of_unless_they_are_used():
     mesh = replace(box(TICKS, TICKS), periodic=np.arange(4)[:, None] + [12, 0])
     assert not unused_pairs(mesh, [opposite(mesh, 0)])
     (warning,) = unused_pairs(mesh, [opposite(mesh, 1)])
-    assert "(1, 0.7) with (0, 0.7)" in warning and 'periodic = "NAME"' in warning
+    assert "(1, 0.7) with (0, 0.7)" in warning.text and warning.name == "unpaired_sides"
 
 
 def test_few_points_and_many_find_the_same_nearest(monkeypatch):

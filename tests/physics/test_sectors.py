@@ -8,8 +8,6 @@ from problems import drawn
 
 import solver
 
-pytestmark = pytest.mark.any_ranks
-
 WIRE = '[coil.c]\nturns = { wire = 1 }\ncurrent = 10\n[quantity.t]\ntorque = "wire"\nwhole = true\n'
 
 
@@ -42,6 +40,7 @@ def test_a_uniform_field_is_refused_on_a_sector_that_it_does_not_fit(angle, pair
         sector(angle, pairing, APPLIED)
 
 
+@pytest.mark.any_ranks
 def test_a_uniform_field_turns_two_wires_of_which_one_is_modelled():
     """Each feels I x B, so the torque is 2 I B x. Their forces on each other have no arm."""
     result = solver.solve(sector(180, "antiperiodic", APPLIED + WIRE), degree=3, max_levels=1)
@@ -53,21 +52,25 @@ def test_the_torque_of_the_whole_needs_the_centre_as_its_pivot():
     with pytest.raises(solver.InputError, match=r"give about = \[3.0, 0.0\]"):
         solver.solve(sector(90, "periodic", HELD + WIRE, centre=3), max_levels=1)
     problem = sector(90, "periodic", HELD + WIRE + "about = [3, 0]", centre=3)
-    assert_inside(solver.solve(problem, max_levels=1).summary["quantities"], exactly(t=0))
-
-
-@pytest.mark.parametrize("sides", [("start", "end"), ("end", "start")])
-@pytest.mark.parametrize(
-    ("angle", "pairing", "fits"),
-    [(120, "periodic", True), (120, "antiperiodic", False), (270, "periodic", False)],
-)
-def test_the_angle_is_the_one_that_is_spanned(angle, pairing, fits, sides):
-    problem = sector(angle, pairing, HELD + WIRE, sides=sides)
     summary = solver.solve(problem, max_levels=1).summary
-    assert summary["geometry"]["sector"] == pytest.approx(angle)
-    assert ["makes up the circle" in warning for warning in summary["warnings"]] == [True] * (
-        not fits
-    )
+    assert_inside(summary["quantities"], exactly(t=0))
+    assert summary["geometry"]["sector"] == pytest.approx(90)
+
+
+@pytest.mark.parametrize(
+    ("angle", "pairing", "sides", "fits"),
+    [
+        (120, "periodic", ("start", "end"), True),
+        (120, "antiperiodic", ("end", "start"), False),
+        (270, "periodic", ("start", "end"), False),
+        pytest.param(270, "periodic", ("end", "start"), False, marks=pytest.mark.any_ranks),
+    ],
+)
+def test_the_angle_is_the_one_that_is_spanned(angle, pairing, sides, fits):
+    top = f'accept = ["sector"]\n{PLANAR}'
+    model = sector(angle, pairing, HELD + WIRE, sides=sides, top=top)._posed.model
+    assert model.sector.angle == pytest.approx(angle)
+    assert [slip.name for slip in model.warnings] == ([] if fits else ["sector"])
 
 
 def test_a_body_of_revolution_has_no_sector():

@@ -1,6 +1,6 @@
 """The truth of a `where` at points whose coordinates are known only so well."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,11 +19,11 @@ class Where:
     parameters: Mapping[str, float]
     slack: float
 
-    def at(self, points: np.ndarray, errors: Sequence[np.ndarray], leaning: int = 0) -> np.ndarray:
+    def at(self, points: np.ndarray, errors: np.ndarray, leaning: int = 0) -> np.ndarray:
         """1, 0 or NaN for each point.
 
         Args:
-            errors: Vectors by which the points may be off, in either direction.
+            errors: Along its first index, vectors by which the points may be off, either way.
             leaning: What becomes of a comparison that the errors leave open. 1 decides it in
                 favour of the condition, -1 against it, and 0 takes its sides to be equal.
         """
@@ -31,8 +31,8 @@ class Where:
         coordinates = np.moveaxis(np.array([points, *moved]), -1, 0)
         values = {**self.parameters, **dict(zip("xyz", coordinates, strict=False))}
         with np.errstate(all="ignore"):
-            found = self._value(self.node, values, leaning, coordinates.shape[1:])
-            return np.abs(np.sign(_nominal(found)))
+            truth = self._value(self.node, values, leaning, coordinates.shape[1:])
+            return np.abs(np.sign(_nominal(truth)))
 
     def _value(self, node: Node, values: Mapping, leaning: int, shape: tuple) -> np.ndarray:
         """The first index runs over the points themselves and their displaced copies."""
@@ -79,8 +79,8 @@ def alternatives(node: Node) -> Iterator[tuple[int, int, Node]]:
             yield number, len(terms), term
             yield from alternatives(term)
     elif node.operation == "and":
-        for own, other in (node.arguments, node.arguments[::-1]):
-            for number, count, alone in alternatives(own):
+        for term, other in (node.arguments, node.arguments[::-1]):
+            for number, count, alone in alternatives(term):
                 yield number, count, Node("and", (alone, other))
 
 

@@ -1,22 +1,23 @@
 """The boundary tables of a problem file: their conditions, their facets, and what they join."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from forms.symbols import Parameter
-from meshes.distributed.domain import Domain
 from meshes.distributed.seams import Pairing
 from meshes.initial.data import MeshData
-from meshes.simplex.geometry import edge_lengths
+from meshes.initial.sides import side_with, size_of
+from meshes.slips import Remark, Slip, prefixed
 from solver.input.document import Document
 from solver.input.formulas.evaluation import check_names
 from solver.input.formulas.where import Where
 from solver.input.sections.boundary_tables import kind_of
 from solver.input.sections.materials import ValueReader
 from solver.input.sections.meshing import refusing
-from solver.input.sections.selection import facets_of, matching, no_match
-from solver.input.sections.where_facets import Candidates, select
+from solver.input.sections.selection import matching, no_match
+from solver.input.sections.where_facets import select
 from solver.input.values import at, flag, formula, heading
 from solver.problem.conditions import Condition
 from solver.problem.conditions.dirichlet import Dirichlet
@@ -43,6 +44,35 @@ class Plan:
     axis: int | None
     image_sides: tuple[int, int]
 
+    @property
+    def names(self) -> list[str]:
+        """The boundaries that are named by tables, or as their partners."""
+        partners = [self.conditions[label - 1].name for label in self.partners.values()]
+        return [name for name in (*self.tables, *partners) if name != "*"]
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """A plan on the first mesh. `labels` and `exterior` are indexed by [cell, local facet]."""
+
+    plan: Plan
+    mesh: MeshData
+    labels: np.ndarray
+    exterior: np.ndarray
+
+    @property
+    def named(self) -> np.ndarray:
+        """Which facets have a condition, and not just that of "*"."""
+        return np.array([False, *(c.name != "*" for c in self.plan.conditions)])[self.labels]
+
+    @cached_property
+    def sides(self) -> dict[tuple[int, int], tuple[np.ndarray, np.ndarray]]:
+        """Those of each periodic pair that the mesh has, by their labels."""
+        pairs = [pair for pair in self.plan.partners.items() if np.isin(pair, self.labels).any()]
+        return {
+            (a, b): (np.argwhere(self.labels == a), np.argwhere(self.labels == b)) for a, b in pairs
+        }
+
 
 @dataclass(frozen=True, eq=False)
 class Joins:
@@ -50,10 +80,8 @@ class Joins:
 
     pairings: tuple[Pairing, ...] = ()
     outside: Outside | None = None
-    warnings: list[str] = field(default_factory=list)
-    withdrawn: list[str] = field(default_factory=list)  # warnings of cracks that are all paired
+    warnings: tuple[Remark, ...] = ()
     rims: tuple[str, ...] = ()  # the open tables that no later one has replaced
-    moved: float = 0  # the most that a vertex was moved, to make the sides match
 
 
 def plan_of(document: Document, reader: ValueReader) -> Plan:
@@ -84,112 +112,87 @@ def _condition(name: str, reader: ValueReader) -> Condition:
         return kind(name, values)
 
 
-def facet_labels(
-    document: Document, plan: Plan, mesh: MeshData, domain: Domain, outside: np.ndarray
-) -> tuple[np.ndarray, list[str]]:
-    """[cell of `domain`, local facet], and warnings. For the rank that holds the whole mesh."""
-    labels, warnings, absent = np.zeros_like(domain.facet_labels), [], []
+def layout_of(
+    document: Document, plan: Plan, mesh: MeshData, exterior: np.ndarray
+) -> tuple[Layout, list[Remark]]:
+    """Without the axis. For the rank that holds the whole mesh."""
+    labels, remarks, absent = np.zeros(mesh.cells.shape, np.int32), list[Remark](), []
     for label, name in enumerate(plan.tables, 1):
-        sides = [(label, name)]
+        sides = {label: name}
         if partner := plan.partners.get(label):
-            sides.append((partner, plan.conditions[partner - 1].name))
+            sides[partner] = plan.conditions[partner - 1].name
         with at(heading("boundary", name)):
             optional = flag(document.boundaries[name].get("optional", False), "optional")
-            if optional and not any(_is_given(document, side, mesh) for _, side in sides):
+            if optional and not any(_is_given(document, side, mesh) for side in sides.values()):
                 absent.append(label)
                 continue
-            for own, side in sides:
-                pairs, remarks = _facets(document, side, mesh, domain, outside)
-                labels[*pairs.T] = own
-                warnings += [f"{heading('boundary', side)} {remark}" for remark in remarks]
+            for number, side in sides.items():
+                facets, slips = _facets(document, side, mesh, exterior)
+                labels[*facets.T] = number
+                remarks += prefixed(f"{heading('boundary', side)} ", slips)
             if partner and label not in labels:
                 raise InputError("It is paired with its own facets. Name the opposite side.")
-    warnings += [
-        f"{heading('boundary', name)} has no effect: later tables replace it on every facet. "
-        "Remove it, or put the more general table first."
+    remarks += [
+        Slip(
+            "overridden",
+            f"{heading('boundary', name)} has no effect: later tables replace it on every facet. "
+            "Remove it, or put the more general table first.",
+        )
         for label, name in enumerate(plan.tables, 1)
         if name != "*" and label not in labels and label not in absent  # "*" is only a default
     ]
-    return labels, warnings
+    return Layout(plan, mesh, labels, exterior), remarks
 
 
 def _is_given(document: Document, name: str, mesh: MeshData) -> bool:
     return "where" in document.boundaries.get(name, {}) or bool(matching(name, mesh.boundaries))
 
 
-def with_axis(document: Document, plan: Plan, labels: np.ndarray, axis: np.ndarray) -> list[str]:
-    """Give the axis its own label. Returns warnings of the tables that this undoes."""
-    before = set(np.unique(labels).tolist())
-    labels[*axis.T] = plan.axis
-    return [
-        f"{heading('boundary', name)} has no effect: it lies on the axis, where u is always 0."
-        for label, name in enumerate(plan.tables, 1)
-        if label in before
-        and label not in labels
-        and document.boundaries[name].get("dirichlet") != 0
-    ]
-
-
 def _facets(
-    document: Document, name: str, mesh: MeshData, domain: Domain, outside: np.ndarray
-) -> tuple[np.ndarray, list[str]]:
-    """Rows of (cell, local facet) that a boundary's name means, and warnings."""
+    document: Document, name: str, mesh: MeshData, exterior: np.ndarray
+) -> tuple[np.ndarray, list[Slip]]:
+    """Rows of (cell, local facet) that a boundary's name means, and the slips of its `where`."""
     where = document.boundaries.get(name, {}).get("where")
     groups = [] if name == "*" else matching(name, mesh.boundaries)
     if not groups and name != "*" and where is None:
         raise no_match(name, mesh.boundaries, "boundary")
-    pairs = facets_of(domain, groups) if groups else outside
+    members = [group.members for group in groups]
+    side = side_with(mesh, np.vstack(members)) if groups else np.argwhere(exterior)
     if where is None:
-        return pairs, []
+        return side, []
     with at("where"):
         test = formula(where, document.parameters)
         check_names(test, document.parameters | dict.fromkeys("xyz"[: mesh.dimension]))
-        extent = np.ptp(mesh.points, axis=0)
-        slack = 1e-10 * min(1.0, extent.max())  # of a mesher's coordinates
-        # However coarse the rounding, it must not confuse a vertex with its neighbours.
-        shortest = edge_lengths(domain.corners(pairs[:, 0])).min(axis=1)
-        errors = np.minimum(mesh.rounding, 0.02 * shortest)
-        nodes, corners = domain.facet_nodes(pairs), domain.facet_corners(pairs)
-        facets = Candidates(nodes, corners, domain.normals(pairs), errors, extent)
+        slack = 1e-10 * min(1.0, size_of(mesh))  # of a mesher's coordinates
         among = f"facet of '{name}'" if groups else "boundary facet"
-        chosen, warnings = select(Where(test, document.parameters, slack), facets, among)
-    return pairs[chosen], warnings
+        return select(Where(test, document.parameters, slack), mesh, side, among)
 
 
-def joined(
-    plan: Plan, mesh: MeshData, labels: np.ndarray, image_label: int
-) -> tuple[MeshData, np.ndarray, Joins]:
-    """Pair the periodic sides, and add the image of open space.
+def joined(layout: Layout, image_label: int) -> tuple[MeshData, np.ndarray, Joins]:
+    """Pair the periodic sides, and add the image of open space, whose cells will get this label.
 
-    Args:
-        labels: [cell of the mesh, local facet]. The result has rows for the image's cells too.
-        image_label: The cell label that those will get.
+    The facets' labels that are returned have rows for the image's cells too.
     """
+    plan, mesh, labels = layout.plan, layout.mesh, layout.labels.copy()
     rims = [label for label, kind in enumerate(plan.conditions, 1) if isinstance(kind, Open)]
-    if not (rims or plan.partners or mesh.periodic is not None):
+    if not (rims or plan.partners):
         return mesh, labels, Joins()
-    from meshes.files import simplices
-    from meshes.files.cracks import crack_warnings, is_crack  # these are slow to import
-    from meshes.initial.outside import with_image
-    from meshes.initial.sides import vertices_of
-    from meshes.periodic.pairing import paired, unused_pairs
+    from meshes.initial.outside import with_image  # these are slow to import
+    from meshes.periodic.pairing import paired
 
-    pairs = [pair for pair in plan.partners.items() if np.isin(pair, labels).any()]
-    sides = [(np.argwhere(labels == a), np.argwhere(labels == b)) for a, b in pairs]
+    pairs, sides = list(layout.sides), list(layout.sides.values())
     names = [(plan.conditions[a - 1].name, plan.conditions[b - 1].name) for a, b in pairs]
     signs = [getattr(plan.conditions[a - 1], "sign", 1) for a, _ in pairs]
     for pair, (first, second) in zip(names, sides, strict=True):
         if not (len(first) and len(second)):
             raise InputError(
-                f"A later table{', or the axis,' * bool(plan.axis)} replaces one of the paired "
+                f"A later table{', or the axis,' if plan.axis else ''} replaces one of the paired "
                 f"boundaries {' and '.join(pair)}."
             )
-    rim, outside, warnings = np.argwhere(np.isin(labels, rims)), None, unused_pairs(mesh, sides)
+    rim, outside = np.argwhere(np.isin(labels, rims)), None
     with refusing():
-        said, before = len(mesh.warnings), mesh.points
-        mesh, motions = paired(mesh, sides, names) if sides else (mesh, [])
-        warnings += mesh.warnings[said:]
-    moved = float(np.linalg.norm(mesh.points - before, axis=1).max())
+        mesh, motions = paired(mesh, sides, names)
+    warnings = mesh.warnings[len(layout.mesh.warnings) :]
     for pair, motion in zip(names, motions, strict=True) if plan.axis else ():
         if motion.angle or abs(motion.shift[0]) > 1e-9 * abs(mesh.points).max():
             raise InputError(
@@ -197,10 +200,6 @@ def joined(
                 "can repeat only by a shift along its axis."
             )
     open_tables = tuple(plan.tables[label - 1] for label in rims if label in labels)
-    cracks = list(filter(is_crack, mesh.warnings)) if sides else []
-    if cracks:
-        vertices = np.vstack([vertices_of(mesh, side) for pair in sides for side in pair])
-        cracks *= not crack_warnings(mesh, simplices.facets_of(mesh.cells), vertices)
     pairings = [
         Pairing(pair, motion.matrix, motion.shift, sign)
         for pair, motion, sign in zip(pairs, motions, signs, strict=True)
@@ -216,4 +215,4 @@ def joined(
             for label, side in zip(plan.image_sides, image.sides, strict=True):
                 labels[*side.T] = label
             pairings.append(replace(pairings[image.cut], labels=plan.image_sides))
-    return mesh, labels, Joins(tuple(pairings), outside, warnings, cracks, open_tables, moved)
+    return mesh, labels, Joins(tuple(pairings), outside, warnings, open_tables)

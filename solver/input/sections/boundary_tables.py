@@ -34,14 +34,15 @@ def checked_boundaries(tables: dict[str, Table], physics: Physics) -> dict[str, 
                 if not flag(table["open"], "open"):
                     del table["open"]
                     table["neumann"] = 0
-            if (other := partner_of(table)) in tables and (own := tables[other]).keys() - {"where"}:
+            partner = tables.get((other := partner_of(table)) or "", {})
+            if other is not None and partner.keys() - {"where"}:
                 (key,) = table.keys() - {"where", "optional"}
-                if other == name or own.get(key) != name or len(own.keys() - {"where"}) > 1:
+                if other == name or partner.get(key) != name or len(partner.keys() - {"where"}) > 1:
                     raise InputError(
                         f"Its partner '{other:.60}' has a condition of its own. Name a boundary "
                         "that has none."
                     )
-                del own[key]  # each names the other
+                del partner[key]  # each names the other
     return tables
 
 

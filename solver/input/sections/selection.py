@@ -6,7 +6,6 @@ from fnmatch import fnmatchcase
 
 import numpy as np
 
-from meshes.distributed.domain import Domain
 from meshes.initial.data import Group, MeshData
 from solver.runtime.errors import InputError, suggestion
 
@@ -81,11 +80,7 @@ def number_of(group: Group, groups: Sequence[Group]) -> int:
 
 def label_cells(mesh: MeshData) -> tuple[np.ndarray, Regions]:
     """Checkpoints store these labels, so their order must never change."""
-    labels, count = np.zeros(len(mesh.cells), np.int64), 1
-    for group in mesh.regions:
-        before, index = np.unique(labels[group.members], return_inverse=True)
-        labels[group.members], count = count + index, count + len(before)
-    groups = list(mesh.regions)
+    labels, groups = mesh.labels, list(mesh.regions)
     if len(rest := np.flatnonzero(labels == 0)):
         taken = any(group.key == "0" for group in groups)
         groups.append(Group("untagged", None, rest) if taken else Group(None, 0, rest))
@@ -96,15 +91,3 @@ def label_cells(mesh: MeshData) -> tuple[np.ndarray, Regions]:
         mesh.points[mesh.cells[rows[:: 1 + len(rows) // 50]]].mean(axis=1) for rows in members
     ]
     return labels, Regions(by_label, np.bincount(labels, mesh.measures), samples)
-
-
-def facets_of(domain: Domain, groups: Sequence[Group]) -> np.ndarray:
-    """Rows of (cell, local facet) for the groups' facets, on a domain built from their mesh."""
-    d = domain.dimension
-    wanted = np.sort(np.concatenate([group.members for group in groups]), axis=1)
-    vertices = domain.mesh.geometry.input_global_indices
-    known = np.isin(vertices, wanted)[domain.nodes]
-    pairs = np.argwhere(known.sum(axis=1, keepdims=True) - known == d)
-    candidates = np.sort(vertices[domain.facet_nodes(pairs)], axis=1)
-    numbers = np.unique(np.vstack([candidates, wanted]), axis=0, return_inverse=True)[1].ravel()
-    return pairs[np.isin(numbers[: len(pairs)], numbers[len(pairs) :])]

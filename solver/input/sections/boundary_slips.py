@@ -1,0 +1,88 @@
+"""Boundary tables that probably do not mean what they say."""
+
+from collections.abc import Iterator
+from difflib import get_close_matches
+
+import numpy as np
+
+from meshes.initial.sides import size_of, vertices_of
+from meshes.slips import Remark, Slip
+from solver.input.document import Document
+from solver.input.formulas.evaluation import evaluate
+from solver.input.sections.boundaries import Layout
+from solver.input.sections.selection import matching
+from solver.input.values import formula, heading
+from solver.runtime.errors import place
+
+NEAR_AXIS = 1e-3  # of the mesh's size: a narrower bore needs a condition of its own
+
+
+def boundary_slips(document: Document, layout: Layout, axis: np.ndarray) -> Iterator[Remark]:
+    """`axis` is the side at x = 0 of an axisymmetric mesh. It has not yet got its own label."""
+    yield from _near_misses(document, layout)
+    for label, name in enumerate(layout.plan.tables, 1):
+        facets, title = layout.labels == label, heading("boundary", name)
+        if name == "*" or not facets.any():
+            continue
+        on_axis, inside = axis[facets[*axis.T]], np.argwhere(facets & ~layout.exterior)
+        value = document.boundaries[name].get("dirichlet")
+        is_dirichlet = layout.plan.conditions[label - 1].values.get("dirichlet") is not None
+        if (
+            is_dirichlet
+            and len(on_axis)
+            and _is_nonzero(document, value, _centres(layout, on_axis))
+        ):
+            text = f"{title} has no effect on the axis, where u is always 0, but gives another "
+            yield Slip("overridden", text + "value there. Leave the axis out of it.")
+        elif value is None and len(on_axis) == facets.sum():
+            yield f"{title} has no effect: it lies on the axis, where u is always 0."
+        if document.physics.vacuum and is_dirichlet and 0 < len(inside) < facets.sum():
+            yield Slip(
+                "inner_dirichlet",
+                f"{title} lies partly on the outline and partly inside the domain, as at "
+                f"{place(_centres(layout, inside)[0])}, where no flux could then cross. In Gmsh, "
+                "Boundary{...} takes in the interfaces too: use CombinedBoundary{ Surface{:}; }. "
+                "If an inner wall is meant, give it a group and a table of its own.",
+            )
+    if layout.plan.axis:
+        yield from _off_axis(layout)
+
+
+def _centres(layout: Layout, side: np.ndarray) -> np.ndarray:
+    return layout.mesh.points[vertices_of(layout.mesh, side)].mean(axis=1)
+
+
+def _is_nonzero(document: Document, value: object, points: np.ndarray) -> bool:
+    variables = {**document.parameters, "x": points[:, 0], "y": points[:, 1]}
+    return bool((abs(evaluate(formula(value, document.parameters), variables)) > 1e-14).any())
+
+
+def _off_axis(layout: Layout) -> Iterator[Slip]:
+    """A bore with no condition is a rod of ideal iron, which carries flux however thin it is."""
+    holds = np.array([False, *(condition.anchors for condition in layout.plan.conditions)])
+    bare = np.argwhere(layout.exterior & ~layout.named & ~holds[layout.labels])
+    ends = layout.mesh.points[vertices_of(layout.mesh, bare)]
+    gaps, (across, along) = ends[..., 0].max(axis=1), np.ptp(ends, axis=1).T
+    near = (gaps > 0) & (gaps < NEAR_AXIS * size_of(layout.mesh)) & (along > 10 * across)
+    if near.any():
+        yield Slip(
+            "off_axis",
+            f"The mesh just misses the axis: its outline has x = {gaps[near][0]:.3g} m at "
+            f"{place(ends[near][0].mean(axis=0))}, and so the axis is a rod of ideal iron. Draw it "
+            "from x = 0. If a bore is meant, give it a boundary table, such as dirichlet = 0.",
+        )
+
+
+def _near_misses(document: Document, layout: Layout) -> Iterator[Slip]:
+    """With `where`, any name is allowed, so a misspelt one would pass in silence."""
+    groups = layout.mesh.boundaries
+    used = {group.key for name in layout.plan.names for group in matching(name, groups)}
+    names = {g.name.casefold(): g.name for g in groups if g.name and g.key not in used}
+    for name, table in document.boundaries.items():
+        is_label = "where" in table and not matching(name, groups)
+        for near in get_close_matches(name.casefold(), names, 1, 0.8) if is_label else ():
+            yield Slip(
+                "boundary_name",
+                f"{heading('boundary', name)} names no group, so where searches the whole "
+                f"boundary. Did you mean '{names[near]}'? If not, choose a label unlike it.",
+            )
