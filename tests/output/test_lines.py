@@ -65,7 +65,7 @@ def test_a_line_in_3d_and_its_files_go_with_their_run(here):
         ("from = [0, 0]\nto = [0, 0]", "same point"),
         ("from = [0, 0, 0]\nto = [1, 0]", "from: A point needs 2 coordinates"),
         ("radius = 24.5", "lies outside the mesh.*metres"),
-        ('radius = "3 mm"', "has a unit"),
+        ('radius = "3 kg"', "has a unit"),
         ("radius = -1", "must be positive"),
         ("radius = 0.5\nangles = 90", "two different angles"),
         ("radius = 0.5\npoints = 2.5", "whole number"),
