@@ -118,7 +118,6 @@ def inspect(arguments: Namespace, console: Console) -> None:
     if picture and picture.suffix.lower() not in (".png", ".pdf", ".svg"):
         raise InputError(f"--picture needs a name that ends in .png, .pdf or .svg, not {picture}.")
     if _is_problem(path):
-        environment.prepare()
         from solver.input.files import drawn_mesh
 
         mesh = drawn_mesh(path, {**parameters_of(arguments)})
@@ -168,11 +167,12 @@ def _lines(path: Path, facts: "MeshFacts") -> Iterator[str]:
 
 def plot(arguments: Namespace, console: Console) -> None:
     from solver.output import presentation
-    from solver.studies.report import report
 
     folder = arguments.folder
     if (folder / STUDY).exists():
-        warnings = report(folder, plots=True) or []
+        from solver.studies.report import report
+
+        warnings = report(folder, plots=True)
     elif (folder / LEVELS).exists():
         warnings = presentation.draw(folder)
         presentation.report(folder)
