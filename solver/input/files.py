@@ -1,6 +1,7 @@
 """Everything that a problem file refers to, read once and then independent of the disk."""
 
 import os
+import tempfile
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -16,7 +17,7 @@ from solver.input import toml
 from solver.input.bh.reading import MAX_MEGABYTES as TABLE_MEGABYTES
 from solver.input.bh.reading import table_of
 from solver.input.document import Document, read_document
-from solver.input.femm import is_model, translated
+from solver.input.femm import is_model, translated, without_file_names
 from solver.input.sections.meshing import in_metres, mesh_of
 from solver.input.text import read_bytes, read_text
 from solver.input.values import at, heading
@@ -28,7 +29,6 @@ if TYPE_CHECKING:
 
 MAX_MEGABYTES = 1
 UNSAVED = "problem.toml"  # what a dict is called. Its paths start from the working folder
-_TRANSLATED = "In its translation, which convert writes out"
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,11 +73,15 @@ class ProblemSource:
         with at(self.name):
             document, mesh = read_document(self.text, values), self.shape
             if not isinstance(mesh, MeshData):
-                with at("[mesh]" if self.translation is None else f"{_TRANSLATED}: [mesh]"):
-                    mesh, drawn = mesh_of(document, mesh)
+                with at("[mesh]") if self.translation is None else without_file_names():
+                    if isinstance(mesh, bytes):
+                        with tempfile.TemporaryDirectory() as folder:
+                            (path := Path(folder, "drawing.geo")).write_bytes(mesh)
+                            mesh, drawn = mesh_of(document, path)
+                    else:
+                        mesh, drawn = mesh_of(document, mesh)
                 # These go with the mesh, since a resumed run no longer has the drawing.
-                idle = read_document(self.text, values, drawn).warnings
-                mesh = replace(mesh, warnings=(*mesh.warnings, *idle))
+                mesh = replace(mesh, warnings=(*mesh.warnings, *document.unused_parameters(drawn)))
             mesh = in_metres(document, mesh)
         mesh = replace(mesh, warnings=(*(self.translation or ()), *mesh.warnings))
         return ProblemFiles(self.name, self.text, values, mesh, self.tables)
@@ -129,6 +133,7 @@ def read_source(
             return _source(name, path, read_text(path, MAX_MEGABYTES), values)
         with translated(path) as (path, warnings):
             source = _source(name, path, read_text(path, MAX_MEGABYTES), values)
+            source = replace(source, shape=source.shape.read_bytes())
     # How the translation's own tables were read is of no interest.
     tables = {
         k: replace(t, reading=t.reading.rpartition("; ")[2]) for k, t in source.tables.items()

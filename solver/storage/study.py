@@ -11,7 +11,7 @@ from pathlib import Path
 
 from meshes.initial.data import MeshData
 from solver.input.files import ProblemFiles, ProblemSource
-from solver.input.values import parsed
+from solver.input.toml import parsed
 from solver.physics.bh_table import BHTable
 from solver.storage.folder import write_text
 
@@ -42,7 +42,17 @@ def source_digest(sources: list[ProblemSource]) -> str:
         if isinstance(source.shape, MeshData):
             digests.append(_digest(facts, source.tables, source.shape))
         else:
-            digests.append(_digest([*facts, source.shape.read_text()], source.tables))
+            digests.append(
+                _digest(
+                    [
+                        *facts,
+                        source.shape.read_text(errors="replace")
+                        if isinstance(source.shape, Path)
+                        else repr(source.shape),
+                    ],
+                    source.tables,
+                )
+            )
     return _digest(digests, {})
 
 

@@ -86,7 +86,7 @@ def _sweep(parameter: str, outcomes: list[Outcome], results: list[Json]) -> Figu
         for k, runs in enumerate(families.values()):
             value, low, high = np.array(rows, float)[runs].T
             charts.curve(ax, values[runs], value.tolist(), k, **styles[k])
-            charts.band(ax, values[runs], low, high, k)
+            charts.band(ax, values[runs], low, high, k, styles[k]["color"])
     if quantities:
         text = "The marks end each run's interval. Between the runs, the band is only interpolated."
         fig.supxlabel(text, fontsize=8.5, color="0.3")
