@@ -100,7 +100,7 @@ def build() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentParser]
             action="append",
             default=[],
             metavar="NAME=X,Y",
-            help="Add a probe, in metres",
+            help="Add a probe, in metres or with a unit",
         )
         parser.add_argument("--output", type=Path, metavar="DIR", help="Default: under results/")
         parser.add_argument("--overwrite", action="store_true", help="Replace results in DIR")
@@ -166,12 +166,16 @@ def accept_of(arguments: argparse.Namespace) -> frozenset[str]:
 
 
 def probes_of(arguments: argparse.Namespace) -> dict[str, list[float]]:
+    from solver.input.formulas.evaluation import constant  # slow to import
+    from solver.input.values import length
+
     probes = {}
     for entry in arguments.probe:
         name, _, point = (part.strip() for part in entry.rpartition("="))
         try:
-            coordinates = [float(word) for word in point.strip("()[]").replace("−", "-").split(",")]
-        except ValueError:
+            words = (point[1:-1] if point[:1] + point[-1:] in ("()", "[]") else point).split(",")
+            coordinates = [constant(length(word), {}) for word in words]
+        except InputError:
             coordinates = []
         if not name or len(coordinates) not in (2, 3):
             raise InputError(

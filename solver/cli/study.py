@@ -16,8 +16,8 @@ from solver.problem.settings import checked
 from solver.runtime.collective import on_root
 from solver.runtime.errors import InputError
 from solver.storage.formats import LEVELS, STUDY
-from solver.storage.study import source_digest
 from solver.studies import earlier, paper
+from solver.studies.digests import source_digest
 from solver.studies.plan import Case, Manifest, combinations
 from solver.studies.report import report
 

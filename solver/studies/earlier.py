@@ -14,6 +14,7 @@ from solver.storage import formats, study
 from solver.storage.folder import remove
 from solver.storage.tables import Json
 from solver.studies import report
+from solver.studies.digests import digest_of_release_1_1
 from solver.studies.outcomes import finished
 from solver.studies.plan import Case, Manifest
 
@@ -98,7 +99,7 @@ def _migrate(
             regions = read_document(files.text, files.parameters).regions.values()
             # That release gave other steel for `fill`.
             if not any("fill" in region for region in regions) and (
-                earlier.finished[name] == study.digest_of_release_1_1(files, case.settings)
+                earlier.finished[name] == digest_of_release_1_1(files, case.settings)
             ):
                 earlier.finished[name] = manifest.digest(case)
                 continue

@@ -15,7 +15,7 @@ from problems import toml
 
 from solver.cli import running
 from solver.input.files import read_source
-from solver.storage.study import source_digest
+from solver.studies.digests import source_digest
 from solver.studies.plan import Manifest, combinations
 
 # The energy is proportional to f^2 / k.

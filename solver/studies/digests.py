@@ -1,0 +1,53 @@
+"""Digests of a problem's files, by which a study tells whether they have changed."""
+
+import hashlib
+import json
+from collections.abc import Mapping
+from pathlib import Path
+
+from meshes.initial.data import MeshData
+from solver.input.files import ProblemFiles, ProblemSource
+from solver.input.toml import parsed
+from solver.physics.bh_table import BHTable
+
+
+def source_digest(sources: list[ProblemSource]) -> str:
+    """Changes with whatever in the files can change a result. Comments and `accept` cannot."""
+    digests = []
+    for source in sources:
+        # As text, since the order of the tables matters.
+        facts = [json.dumps({k: v for k, v in parsed(source.text).items() if k != "accept"})]
+        if isinstance(source.shape, MeshData):
+            digests.append(_digest(facts, source.tables, source.shape))
+        else:
+            digests.append(
+                _digest(
+                    [
+                        *facts,
+                        source.shape.read_text(errors="replace")
+                        if isinstance(source.shape, Path)
+                        else repr(source.shape),
+                    ],
+                    source.tables,
+                )
+            )
+    return _digest(digests, {})
+
+
+def digest_of_release_1_1(files: ProblemFiles, settings: Mapping[str, object]) -> str:
+    facts = ["1.1.0", files.text, settings, files.parameters, files.probes]
+    return _digest(facts, files.tables, files.mesh)
+
+
+def _digest(facts: list, tables: Mapping[str, BHTable], mesh: MeshData | None = None) -> str:
+    arrays = [values for table in tables.values() for values in (table.b, table.h)]
+    if mesh:
+        groups = (*mesh.regions, *mesh.boundaries)
+        facts = [*facts, [[g.key, g.tag] for g in groups], len(mesh.regions), mesh.rounding]
+        bent = (mesh.curves.cells, mesh.curves.bulges) if mesh.curves else ()
+        arrays = [mesh.points, mesh.cells, *(group.members for group in groups), *arrays, *bent]
+    digest = hashlib.sha256(json.dumps(facts, sort_keys=True).encode())
+    for values in arrays:
+        # Without its shape, rows could pass unseen from one array to the next.
+        digest.update(repr(values.shape).encode() + values.tobytes())
+    return digest.hexdigest()
