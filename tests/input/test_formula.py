@@ -154,7 +154,7 @@ def test_the_deepest_formula_allowed_can_be_differentiated_and_solved():
     assert -0.14 < result.levels[0].energy < -0.1
 
 
-@pytest.mark.parametrize(("step", "most"), [("tanh({})", 19), ("hypot({}, 0.01)", 14)])
+@pytest.mark.parametrize(("step", "most"), [("tanh({})", 24), ("hypot({}, 0.01)", 14)])
 def test_a_formula_is_refused_before_it_is_too_deep_to_compile(step, most):
     law = "t"
     for _ in range(most):

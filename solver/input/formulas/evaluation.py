@@ -22,8 +22,8 @@ MAX_LEVELS = 100
 _LEVELS = {
     **dict.fromkeys(["log", "erf", "sin", "cos", "atan", "sinh", "cosh"], 2),
     **dict.fromkeys(["*", "sqrt", "exp", "log10", "tan", "sign", "abs", "min", "max"], 3),
-    **dict.fromkeys(["/", "pow", "asin", "acos", "tanh"], 5),
-    **dict.fromkeys(["atan2", "hypot"], 7),
+    **dict.fromkeys(["/", "pow", "asin", "acos"], 5),
+    **{"tanh": 4, "atan2": 7, "hypot": 7},
 }
 
 _ARITHMETIC = {"+": operator.add, "*": operator.mul, "/": operator.truediv, "negate": operator.neg}

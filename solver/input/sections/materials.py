@@ -173,10 +173,16 @@ def _material(
     if wound := cast(float, entries.get("wound")):
         constant = isinstance(source, Parameter)
         source = Parameter(d, source.value + wound) if constant else source + Parameter(d, wound)
-    source = sum(cast(list[Expr], entries.get("added", [])), source)
+    source = _sum([source, *cast(list[Expr], entries.get("added", []))])
     if fill < 1 and sizes.coercivity is not None and sizes.coercivity.any():
         return Material(name, law, source), (*made.warnings, _UNWEAKENED)
     return Material(name, law, source), made.warnings
+
+
+def _sum(terms: list[Expr]) -> Expr:
+    """By halves, since a chain of hundreds of line currents would be too deep to compile."""
+    half = len(terms) // 2
+    return _sum(terms[:half]) + _sum(terms[half:]) if half else terms[0]
 
 
 def _sizes(vector: Expr, x: np.ndarray) -> np.ndarray:
