@@ -1,11 +1,14 @@
 """The commands and their options."""
 
 import argparse
+import math
 from dataclasses import fields
 from pathlib import Path
+from string import ascii_letters
 from typing import Any, NoReturn
 
 from solver import __version__, examples
+from solver.input.units import UNITS, length_unit
 from solver.output.options import option
 from solver.problem.settings import FLAG, KINDS, STOP_RULES, Settings
 from solver.problem.slips import slip_names
@@ -166,16 +169,12 @@ def accept_of(arguments: argparse.Namespace) -> frozenset[str]:
 
 
 def probes_of(arguments: argparse.Namespace) -> dict[str, list[float]]:
-    from solver.input.formulas.evaluation import constant  # slow to import
-    from solver.input.values import length
-
     probes = {}
     for entry in arguments.probe:
         name, _, point = (part.strip() for part in entry.rpartition("="))
         try:
-            words = (point[1:-1] if point[:1] + point[-1:] in ("()", "[]") else point).split(",")
-            coordinates = [constant(length(word), {}) for word in words]
-        except InputError:
+            coordinates = list(map(_metres, point.strip("()[]").replace("−", "-").split(",")))
+        except (ValueError, KeyError):
             coordinates = []
         if not name or len(coordinates) not in (2, 3):
             raise InputError(
@@ -185,3 +184,11 @@ def probes_of(arguments: argparse.Namespace) -> dict[str, list[float]]:
             raise InputError(f"--probe gives '{name}' twice.")
         probes[name] = coordinates
     return probes
+
+
+def _metres(text: str) -> float:
+    number = text.rstrip(ascii_letters + "µμ ")
+    length = float(number) / UNITS[length_unit(text[len(number) :].strip() or "m") or ""]
+    if not math.isfinite(length):
+        raise ValueError(text)
+    return length

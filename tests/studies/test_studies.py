@@ -177,10 +177,11 @@ def test_a_slip_fails_its_run_unless_it_is_accepted(here):
 
 def test_the_command_to_repeat_it_does_so(here):
     write({"-p.toml": PROBLEM})
-    options = "--set", "f=1,2,1/2", "--probe", "e=0.1,0.2", "--theta", "0.5,1", *QUICK, *BARE
+    options = "--set", "f=1,2,1/2", "--probe", "e=100 mm,0.2", "--theta", "0.5,1", *QUICK, *BARE
     cli("study", "./-p.toml", *options, "--output", "s")
     command = html.unescape(re.search("<pre>(.*?)</pre>", Path("s/report.html").read_text())[1])
     said = cli(*shlex.split(command)[3:], "--no-plots", "--output", "s").stdout
+    assert "--probe e=0.1,0.2" in command
     assert said.count("skipped") == 6 and "e.u" in rows("s", "study.csv")[0]
 
 
