@@ -20,7 +20,13 @@ def pytest_collection_modifyitems(items):
     """Start the longest tests first. Under mpirun, 2 and 3 ranks share out each test's cases."""
     from mpi4py import MPI
 
-    items.sort(key=lambda item: not item.get_closest_marker("long"))
+    # xdist hands each worker an equal run of tests, so each run begins with some of the long ones.
+    workers, count = int(os.environ.get("PYTEST_XDIST_WORKER_COUNT", 1)), len(items)
+    long = [item for item in items if item.get_closest_marker("long")]
+    items[:] = [item for item in items if not item.get_closest_marker("long")]
+    for worker in range(workers):
+        first = -(-worker * count // workers)
+        items[first:first] = long[worker::workers]
     if (ranks := MPI.COMM_WORLD.size) in (2, 3) and os.environ.get("SHARE_CASES"):
         cases = {}
         for item in items:

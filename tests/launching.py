@@ -23,7 +23,8 @@ def start(*words, ranks=1, program=("-m", "solver"), env=None, **options):
     # Tests run side by side, so ranks must not spin even where each has a core.
     polite = {
         "MPIR_CVAR_CH4_PROGRESS_THROTTLE": "1",
-        "MPIR_CVAR_CH4_PROGRESS_THROTTLE_NO_PROGRESS_COUNT": "100",
+        "MPIR_CVAR_CH4_PROGRESS_THROTTLE_NO_PROGRESS_COUNT": "10",
+        "MPIR_CVAR_ENABLE_HEAVY_YIELD": "1",  # sleep; otherwise they only yield to each other
     }
     return subprocess.Popen(
         [*launcher, sys.executable, *program, *map(str, words)],

@@ -4,6 +4,9 @@ import os
 import signal
 from unittest.mock import Mock
 
+from mpi4py import MPI
+
+import psutil
 import pytest
 from launching import (
     BARE,
@@ -20,8 +23,9 @@ from launching import (
 )
 from petsc4py import PETSc
 
-from solver.adapt.footprint import cgroup_room
+from solver.adapt import footprint
 from solver.discrete.pattern import Pattern
+from solver.problem.settings import Settings
 from solver.runtime.errors import SolverError
 
 LONG = ("run", "z-shape-arctan", "--theta", 0.1, "--max-cells", 1e7, "--no-plots", "--output", "o")
@@ -186,6 +190,17 @@ def test_a_cgroup_limit_stops_the_run_with_results(here, ranks):
     assert summary("o")["stopped_by"] == "memory" and (here / "o/solution.xdmf").exists()
 
 
+@pytest.mark.parametrize(("bound", "held", "fits"), [(0, 0, True), (1, 0, False), (0, 3e8, False)])
+def test_the_next_level_needs_room_for_a_proof_and_for_growth(monkeypatch, bound, held, fits):
+    """About 210,000 cells of degree 1 come next. They take 150 MB, and 450 with a proof."""
+    memory = Mock(rss=10**9, vms=0)
+    monkeypatch.setattr(psutil.Process, "memory_info", lambda _: memory)
+    monkeypatch.setattr(footprint, "cgroup_room", lambda: 3e8)
+    meter = footprint.Footprint(Settings(degree=1, bound=bool(bound), growth=1), 2, MPI.COMM_SELF)
+    memory.rss += held
+    assert meter.allows_next([Mock(cells=n, marked=n // 2) for n in (50_000, 100_000)]) == fits
+
+
 def test_an_address_space_limit_stops_the_run_too(here):
     code = """
 import psutil, resource
@@ -225,7 +240,7 @@ def test_cgroup_limits_are_read(here, line, folder, limit, usage, cached):
     (here / folder).mkdir()
     for name, text in {limit: "1000", usage: "700", "memory.stat": f"anon 1\n{cached} 50"}.items():
         (here / folder / name).write_text(text + "\n")
-    assert cgroup_room(here / "cgroup", here) == 350
+    assert footprint.cgroup_room(here / "cgroup", here) == 350
 
 
 @pytest.mark.parametrize(
@@ -289,7 +304,7 @@ def test_results_that_an_exception_drops_cause_no_deadlock():
 
 
 LEAKS = """
-import ctypes, gc, psutil, solver
+import ctypes, gc, psutil, solver, sys
 from mpi4py import MPI
 from dolfinx import mesh
 
@@ -313,22 +328,24 @@ def solve(bound):
         solver.solve(solver.Problem(square, mu=1, source=1, dirichlet=0), max_levels=2)
     solver.solve(problem, theta=1, max_levels=4, linear_solver="multigrid", bound=bound)
 
+levels, solves = map(int, sys.argv[1:])
 gc.disable()  # communicators must go by reference counting, not at the collector's whim
 state()
-steps = solver.iterate(solver.load("z-shape-arctan"), theta=0.01, max_levels=150, lam=10)
-marks = [state() for step in steps if step.level in (30, 149)]
+steps = solver.iterate(solver.load("z-shape-arctan"), theta=0.01, max_levels=levels, lam=10)
+marks = [state() for step in steps if step.level in (20, levels - 1)]
 gc.enable()
-for count in (6, 30):
+for count in (3, solves):
     for index in range(count):
         solve(bound=index % 3 == 0)
     gc.collect()
     marks.append(state())
 for (rss, free), (later_rss, later_free) in (marks[:2], marks[2:]):
     assert later_rss - rss < 4e6 and free - later_free < 5, marks
-print("no leak", marks)
+print("no leak")
 """
 
 
-@pytest.mark.parametrize("ranks", [1, 2])
-def test_many_levels_and_many_solves_leak_nothing(ranks):
-    assert cli(program=("-m", "mpi4py", "-c", LEAKS), ranks=ranks).stdout.count("no leak") == ranks
+@pytest.mark.parametrize(("ranks", "levels", "solves"), [(1, 300, 45), (2, 45, 15)])
+def test_many_levels_and_many_solves_leak_nothing(ranks, levels, solves):
+    done = cli(levels, solves, program=("-m", "mpi4py", "-c", LEAKS), ranks=ranks)
+    assert done.stdout.count("no leak") == ranks

@@ -1,16 +1,19 @@
 """Where linear solvers can fail, also in parallel."""
 
 from mpi4py import MPI
+from mpi4py.util import pkl5
 
 import numpy as np
 import pytest
 from problems import named
 
 import solver
+from meshes.distributed.exchange import fetch
 from solver.discrete import pattern
 from solver.discrete.sparse import sparse
 from solver.linear import recipes
 from solver.linear.solver import LinearSolver, Tolerance
+from solver.runtime.collective import on_root
 
 SIZE = 3000  # on each rank; more than PETSc's own factorisation is given
 
@@ -72,6 +75,22 @@ def test_a_matrix_beyond_the_range_of_indices_is_refused(monkeypatch, limit, rem
         monkeypatch.setattr(pattern, limit, 300)
     with pytest.raises(solver.SolverError, match=remedy):
         solver.solve(named("l-shape"), theta=1, max_levels=5)
+
+
+@pytest.mark.any_ranks
+def test_arrays_cross_ranks_in_messages_of_any_size(monkeypatch):
+    """Messages beyond this block size take the way of those beyond 2 GiB."""
+    comm, sizes, big = MPI.COMM_WORLD, [], pkl5._bigmpi.__class__
+    monkeypatch.setattr(pkl5._bigmpi, "blocksize", 1000)
+    monkeypatch.setattr(
+        big, "__call__", lambda *a, call=big.__call__: sizes.append(len(a[1])) or call(*a)
+    )
+    whole = on_root(comm, lambda: np.arange(900.0 * comm.size))
+    assert comm.size == 1 or max(sizes) >= whole.nbytes
+    sizes.clear()
+    rows, wanted = np.split(whole, comm.size)[comm.rank], np.arange(len(whole))[::-1]
+    assert np.array_equal(fetch(comm, rows, wanted), wanted)
+    assert comm.size == 1 or max(sizes) >= rows.nbytes
 
 
 @pytest.mark.any_ranks

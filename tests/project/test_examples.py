@@ -48,7 +48,6 @@ def follow(name, capfd):
                 own.write(f"\n{block}" if action == "append to" else block)
 
 
-@pytest.mark.long
 @pytest.mark.parametrize("name", FOLLOWED)
 def test_following_a_page(here, capfd, name):
     shutil.copy(ROOT / "docs/relay.fem", here)
