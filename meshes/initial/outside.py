@@ -29,7 +29,6 @@ class Outside(NamedTuple):
     """A mesh with the image of its outside, whose cells and vertices come after its own.
 
     Attributes:
-        centre_vertex: The image of infinity.
         sides: For a sector, the image's straight sides, in the order of those of the cut.
         cut: For a sector, the index of the cut whose motion pairs them.
     """
@@ -37,7 +36,6 @@ class Outside(NamedTuple):
     mesh: MeshData
     centre: np.ndarray
     radius: float
-    centre_vertex: int
     sides: tuple[np.ndarray, np.ndarray] | None
     cut: int | None
 
@@ -117,7 +115,7 @@ def with_image(mesh: MeshData, rim: np.ndarray, axisymmetric: bool, cuts: list[C
     pair = None
     if cut is not None:
         pair = sides.side_with(whole, radial[0]), sides.side_with(whole, radial[1])
-    return Outside(whole, centre, radius, len(mesh.points), pair, cut)
+    return Outside(whole, centre, radius, pair, cut)
 
 
 def _refusal(mesh: MeshData, fault: str, vertex: int | np.integer) -> MeshError:

@@ -46,6 +46,12 @@ class Matcher:
             return None
         start, end = self.centres.mean(axis=0), self.targets.mean(axis=0)
         same, *turns = motions.plain_turns(*self.shapes)
+        # Arcs that have slid by less than the tolerance, as in an air gap, are still turned.
+        if self.mesh.curves and np.linalg.norm(end - start) < 1e3 * self.tolerance:
+            turn = motions.shape_turns(*self.shapes)[0]
+            slid = Motion(turn, end - turn @ start)
+            if (turn != same).any() and (match := self.under(slid, refit=True)):
+                return match
         match = self.under(Motion(same, 0 * end)) or self.under(Motion(same, end - start))
         for turn in turns:
             match = match or self.under(Motion(turn, end - turn @ start), refit=True)

@@ -45,11 +45,5 @@ def edge_lengths(corners: np.ndarray) -> np.ndarray:
     return np.linalg.norm(corners[:, first[::-1]] - corners[:, second[::-1]], axis=2)
 
 
-def reference_points(corners: np.ndarray, points: np.ndarray) -> np.ndarray:
-    """The points, one for each cell or one for all, in the cells' reference coordinates."""
-    edges = (corners[:, 1:] - corners[:, :1]).swapaxes(1, 2)
-    return np.linalg.solve(edges, (points - corners[:, 0])[..., None])[..., 0]
-
-
 def in_reference_cell(points: np.ndarray, slack: float) -> np.ndarray:
     return (points.min(axis=1) >= -slack) & (points.sum(axis=1) <= 1 + slack)

@@ -32,6 +32,7 @@ from solver.input.sections.lines import lines_of
 from solver.input.sections.materials import ValueReader, materials_of
 from solver.input.sections.meshing import refusing
 from solver.input.sections.points import points_of
+from solver.input.sections.positions import far_positions
 from solver.input.sections.requests import requests_of
 from solver.input.sections.selection import label_cells, number_of
 from solver.input.values import at, heading
@@ -70,7 +71,7 @@ def posed_by(files: ProblemFiles, comm: MPI.Intracomm) -> Posed:
         # The mesh starts on rank 0, where the file's vertex numbers are at hand.
         held = mesh or MeshData(np.zeros((0, d)), np.zeros((0, d + 1), np.int64))
         drawn = _built(comm, held, labels, np.zeros_like(held.cells))
-        of_lines = [warning for line in lines for warning in line.check(drawn)]
+        of_lines = [warning for line in lines for warning in line.check(drawn, materials)]
         domain, joins, deviation = _bounded(document, plan, held, drawn, len(materials))
         if joins.outside:
             materials += (_image(reader, plan, joins),)
@@ -80,6 +81,7 @@ def posed_by(files: ProblemFiles, comm: MPI.Intracomm) -> Posed:
         warnings: list[Remark] = [*joins.warnings, *document.warnings, *of_regions, *of_lines]
         warnings += remarks.doubtful_depth(document, (size := outline(drawn)).extent)
         warnings += comm.bcast(mesh and remarks.corner_contacts(document, mesh, labels, materials))
+        warnings += far_positions(document, drawn, joins.pairings)
         if physics.vacuum and _is_idle(materials, plan.conditions):
             warnings.append(SOURCELESS)
         for title, table in tables:

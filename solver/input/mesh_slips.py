@@ -41,7 +41,7 @@ def _without_meant_cracks(remarks: list[Remark], layout: Layout) -> list[Remark]
         return remarks
     meant = np.argwhere(layout.exterior & named)
     # A drawing's test is finer than this one, so a crack that is not found again must stay.
-    if not (layout.sides or cracks(mesh, meant)):
+    if not cracks(mesh, meant):
         return remarks
     others = cracks(mesh, np.argwhere(layout.exterior & ~named))
     return [*(remark for remark in remarks if not is_crack(remark)), *others]

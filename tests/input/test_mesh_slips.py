@@ -171,6 +171,7 @@ def test_hidden_cells(tmp_path):
         (table("left", "dirichlet = 1e-6"), MAGNETIC + ROUND, ["overridden"]),
         (table("rim", 'dirichlet = "y"', "x == 0 or y == 1"), MAGNETIC + ROUND, ["overridden"]),
         (table("left", 'dirichlet = "2 * x"'), MAGNETIC + ROUND, []),
+        (table("*", "dirichlet = 1e-6"), MAGNETIC + ROUND, ["overridden"]),
         (table("left", "neumann = 1"), MAGNETIC + ROUND, []),
         (table("[lm]*"), MAGNETIC, ["inner_dirichlet"]),
         (table("[lm]*"), "", []),

@@ -25,7 +25,7 @@ def check(given, rim, found, opening, centre, worst=0.3):
     assert (mesh.cells[:old] == given.cells).all()
     assert (mesh.points[: len(given.points)] == given.points).all()
     assert found.radius == pytest.approx(2) and found.centre == pytest.approx(centre, abs=1e-10)
-    assert (mesh.points[found.centre_vertex] == found.centre).all()
+    assert (mesh.points[len(given.points)] == found.centre).all()
     assert mesh.measures[old:].sum() == pytest.approx(2 * opening, rel=1e-10)
     shared = np.intersect1d(mesh.cells[:old], mesh.cells[old:])
     assert (shared == np.unique(sides.vertices_of(given, rim))).all()

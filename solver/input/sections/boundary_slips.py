@@ -22,21 +22,23 @@ def boundary_slips(document: Document, layout: Layout, axis: np.ndarray) -> Iter
     yield from _near_misses(document, layout)
     for label, name in enumerate(layout.plan.tables, 1):
         facets, title = layout.labels == label, heading("boundary", name)
-        if name == "*" or not facets.any():
-            continue
         on_axis, inside = axis[facets[*axis.T]], np.argwhere(facets & ~layout.exterior)
-        value = document.boundaries[name].get("dirichlet")
-        is_dirichlet = layout.plan.conditions[label - 1].values.get("dirichlet") is not None
-        if (
-            is_dirichlet
-            and len(on_axis)
-            and _is_nonzero(document, value, _centres(layout, on_axis))
-        ):
-            text = f"{title} has no effect on the axis, where u is always 0, but gives another "
-            yield Slip("overridden", text + "value there. Leave the axis out of it.")
-        elif value is None and len(on_axis) == facets.sum():
+        is_all_axis, value = (
+            len(on_axis) == facets.sum(),
+            document.boundaries[name].get("dirichlet"),
+        )
+        if is_all_axis and (name == "*" or not len(on_axis)):
+            continue
+        has_values = layout.plan.conditions[label - 1].values.get("dirichlet") is not None
+        if has_values and len(on_axis) and _is_nonzero(document, value, _centres(layout, on_axis)):
+            yield Slip(
+                "overridden",
+                f"{title} has no effect on the axis, where u is always 0, but gives another value "
+                "there. Leave the axis out of it, or give a formula that vanishes at x = 0.",
+            )
+        elif value is None and is_all_axis:
             yield f"{title} has no effect: it lies on the axis, where u is always 0."
-        if document.physics.vacuum and is_dirichlet and 0 < len(inside) < facets.sum():
+        if document.physics.vacuum and value is not None and 0 < len(inside) < facets.sum():
             yield Slip(
                 "inner_dirichlet",
                 f"{title} lies partly on the outline and partly inside the domain, as at "
