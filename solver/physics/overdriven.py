@@ -1,51 +1,92 @@
-"""Warnings of fields that have left a material's curve. Everything is collective."""
+"""Fields that have left a material's table. Everything is collective."""
 
 import numpy as np
 
+from forms.laws.law import Table
 from forms.laws.potential import dot
-from meshes.slips import Remark
+from meshes.slips import Remark, Slip
 from solver.discrete.parts import MaterialPart
 from solver.discrete.problem import DiscreteProblem
 from solver.discrete.state import at_centres, largest_t
 from solver.physics import Physics
+from solver.physics.curve import MU0
 from solver.runtime.errors import place
+
+CORNERS = 0.01  # a smaller share of a region is put down to its sharp corners
+MARGIN = 0.01  # relative; so little past the end, every continuation gives the same result
 
 
 def beyond_tables(problem: DiscreteProblem, physics: Physics) -> list[Remark]:
-    """A warning for each region whose field lies past an end of its table, and not just on it."""
+    """A remark for each region whose field lies past an end of its table, and not just on it.
+
+    It is a slip where the table does not tell how the curve goes on, and that matters.
+    """
     tabulated = [part for part in problem.parts if part.material.law.table]
-    warnings: list[Remark] = []
+    remarks: list[Remark] = []
     reached = largest_t(problem, [part.material for part in tabulated])
-    for part, t in zip(tabulated, reached, strict=True):
+    for part, greatest in zip(tabulated, reached, strict=True):
         law, g = part.material.examined, at_centres(problem, part)[1]
         assert law.table
-        if t > law.table.end * (1 + 1e-6):
-            where, areas = _greatest(problem, part, dot(g, g))[1], problem.volumes[part.cells]
-            sums = np.array([areas @ (dot(g, g) > law.table.end), areas.sum()])
-            share = float(np.divide(*problem.comm.allreduce(sums)))
-            detail = physics.beyond_table(law, t**0.5, law.table.end**0.5, where)
-            whole = f"the {'area' if problem.dimension == 2 else 'volume'} of region '{law.name}'"
-            if share >= 0.01:
-                detail = (
+        t, end = dot(g, g), law.table.end
+        whole = f"the {'area' if problem.dimension == 2 else 'volume'} of region '{law.name}'"
+        if greatest > end * (1 + 1e-6):
+            where, share = _greatest(problem, part, t)[1], _share(problem, part, t > end)
+            text = physics.beyond_table(law, greatest**0.5, end**0.5, where)
+            if share >= CORNERS:
+                text = (
                     f"The results depend on how a table is continued, since {100 * share:.0f} % "
-                    f"of {whole} lies past it. {detail}"
+                    f"of {whole} lies past it. {text}"
                 )
             elif not law.shift:  # the greatest value only tells how fine the mesh is there
-                detail = (
+                text = (
                     f"Under 1 % of {whole} is past the last point of its table, as happens at "
                     f"sharp corners. One is near {where}."
                 )
-            warnings.append(detail)
+            fields = _field(law.table, np.append(np.maximum(t, end), end) ** 0.5)
+            matters = _share(problem, part, fields[:-1] > (1 + MARGIN) * fields[-1]) >= CORNERS
+            if matters and not law.shift and not ends_saturated(law.table):
+                advice = "The table ends before the material saturates. Add points at higher H."
+                remarks.append(Slip("extrapolation", f"{text} {advice}"))
+            else:
+                remarks.append(Slip("extrapolation", text) if matters and law.shift else text)
         if law.offset:
             offset = law.offset_at(problem.domain.cells(part.cells).centres)
-            lengths = np.maximum(np.linalg.norm(offset, axis=-1), 1e-300)
-            against, where = _greatest(problem, part, -dot(g, offset) / lengths)
-            if against > 1e-6 * law.table.end**0.5:
-                warnings.append(
-                    f"In region '{law.name}', B is reversed by {against:.3g} T near {where}, so "
-                    "the magnet is past the end of its curve. A real one may be demagnetised."
-                )
-    return warnings
+            reversal = -dot(g, offset) / np.maximum(np.linalg.norm(offset, axis=-1), 1e-300)
+            against, where = _greatest(problem, part, reversal)
+            text = (
+                f"In region '{law.name}', B is reversed by {against:.3g} T near {where}, so the "
+                "magnet is past the end of its curve. A real one may be demagnetised."
+            )
+            if _share(problem, part, reversal > MARGIN * end**0.5) >= CORNERS:
+                advice = "Give remanence in place of coercivity, and a table that goes on to B < 0."
+                remarks.append(Slip("extrapolation", f"{text} {advice}"))
+            elif against > 1e-6 * end**0.5:
+                remarks.append(text)
+    return remarks
+
+
+def ends_saturated(table: Table) -> bool:
+    """Whether the polarisation J = B - mu0 H has all but stopped rising at the table's end."""
+    b = table.points[1:]
+    h = _field(table, b)
+    start = np.flatnonzero(h <= 0.8 * h[-1])[-1:]  # a single step of a dense table is noisy
+    if not len(start):
+        return bool(b[-1] < 1.5 * MU0 * h[-1])
+    b, h = b[[start[0], -1]], h[[start[0], -1]]
+    permeability, j = np.diff(b)[0] / np.diff(h)[0] / MU0, b - MU0 * h
+    # Data sheets of steel end near 20 mu0. Ferrites and nickel irons level off at far more, and
+    # powder cores start at less, so J must also grow like a small power of H.
+    power = 0.25 if permeability < 30 else 0.05
+    return bool(permeability < 1.5 or j[1] < j[0] * (h[1] / h[0]) ** power)
+
+
+def _field(table: Table, b: np.ndarray) -> np.ndarray:
+    return table.segment(b**2)[:, 0] * b
+
+
+def _share(problem: DiscreteProblem, part: MaterialPart, selected: np.ndarray) -> float:
+    volumes = problem.volumes[part.cells]
+    return float(np.divide(*problem.comm.allreduce(np.array([volumes @ selected, volumes.sum()]))))
 
 
 def _greatest(
@@ -53,8 +94,7 @@ def _greatest(
 ) -> tuple[float, str]:
     """The greatest of the cells' values, and its place."""
     rows = np.argsort(values)[-1:]
-    own = list(
-        zip(values[rows], problem.domain.cells(part.cells[rows]).centres.tolist(), strict=True)
-    )
-    value, point = max(best for found in problem.comm.allgather(own) for best in found)
+    centres = problem.domain.cells(part.cells[rows]).centres.tolist()
+    local = list(zip(values[rows], centres, strict=True))
+    value, point = max(best for bests in problem.comm.allgather(local) for best in bests)
     return float(value), place(point)

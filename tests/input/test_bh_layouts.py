@@ -5,12 +5,11 @@ import json
 import zipfile
 
 import numpy as np
-import openpyxl
 import pytest
+from bh_tables import edited, parse_table, read_table, remarks, rows, workbook
 from problems import FAULTS
 
 import solver
-from solver.input.bh.reading import parse_table, read_table
 from solver.physics.curve import MU0
 from solver.runtime.errors import InputError
 
@@ -20,25 +19,19 @@ HS, BS = "0, 50.5, 120, 1500, 30000", "0, 0.4, 1.1, 1.55, 2"
 PAIRS = np.column_stack([H, B]).tolist()
 
 
-def rows(*columns, separator=","):
-    return "".join(separator.join(map(str, row)) + "\n" for row in zip(*columns, strict=True))
-
-
 def assert_clean(table):
     assert table.h == pytest.approx(H) and table.b == pytest.approx(B) and not table.warnings
 
 
 @pytest.mark.parametrize(
-    ("name", "flux"),
-    [
-        ("b-titled", 2),
-        *((f"c-table-{n}", 1.4) for n in ("rows", "lists", "mur", "xlsx", "tail", "material")),
-    ],
+    "name",
+    ["-titled.txt", "-rows.csv", "-lists.pro", "-mur.csv", ".xlsx", "-tail.txt", "-material.sif"],
 )
-def test_the_samples(name, flux):
-    summary = solver.solve(solver.load(FAULTS / f"{name}.toml"), max_dofs=2000).summary
-    assert summary["probes"]["p"]["B"][1] == pytest.approx(flux, rel=1e-6)
-    assert not summary["warnings"]
+def test_the_samples(name):
+    table = read_table(FAULTS / f"steel{name}")
+    assert table.h[:9] == pytest.approx([0, 50, 100, 200, 400, 1000, 3000, 10000, 50000])
+    assert table.b[:9] == pytest.approx([0, 0.3, 0.65, 1, 1.22, 1.4, 1.56, 1.74, 2])
+    assert not table.warnings
 
 
 TITLES = [
@@ -133,22 +126,22 @@ def test_long_rows_and_lists():
 def test_a_tail_with_the_slope_mu0_settles_columns_and_units(header):
     h, b = np.append(H, 30000 + 48 / MU0), np.append(B, 50)
     table = parse_table(header + rows(h, b))
-    assert table.h == pytest.approx(h) and table.b == pytest.approx(b) and not table.warnings
+    assert np.interp(h, table.h, table.b) == pytest.approx(b) and not table.warnings
 
 
 @pytest.mark.parametrize(
     ("text", "message"),
     [
         ("# J-H curve\n" + rows(H, B), "although 'J-H curve' stands above"),
-        (f"a_h = {{{HS}}}; a_b = {{{BS}}};\nc_h = {{0, 9}}; c_b = {{0, 1}};", "starts on line 2"),
+        (f"a_h = {{{HS}}}; a_b = {{{BS}}};\nc_h = {{0, 9}}; c_b = {{0, 1}};", "not only 'a_h'"),
         (f"H (A/m),{HS}\nM270,{BS}\nM400,{BS}", "Several columns"),
-        ("# H,B\n20,\n" + rows(H[1:], B[1:]), "Line 2 was skipped"),
+        ("# H,B\n20,\n" + rows(H[1:], B[1:]), "table_rows: Line 2 holds only one"),
         ("H,mu_r\n" + rows(H / 1000, MU / MU0), "H is very small"),
     ],
     ids=lambda text: text[:20],
 )
 def test_doubts(text, message):
-    assert message in " ".join(parse_table(text).warnings)
+    assert message in remarks(text)
 
 
 @pytest.mark.parametrize("cell", ["nan", "-inf", "#N/A", "#DIV/0!", "#WERT!", "None"])
@@ -165,7 +158,7 @@ def test_cells_that_are_not_numbers_are_never_dropped(cell, separator):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        (f"H = [{HS}]\nB = [{BS}, 2.1]", "line 1 has 5 values, but that on line 2 has 6"),
+        (f"H = [{HS}]\nB = [{BS}, 2.1]", "line 1 has 5 values, but 'B' on line 2 has 6"),
         (f"H,{HS}\nB,0,0.4,,1.55,2", "number 3 .* has nothing in 'B'"),
         ("H,,120,1500,30000\nB,0.4,1.1,1.55,", "has 4 values, but"),
         (f'{{"H": [{HS}], "B": [0, 0.4, null, 1.55, 2]}}', "number 3 .* has 'null'"),
@@ -175,6 +168,7 @@ def test_cells_that_are_not_numbers_are_never_dropped(cell, separator):
         (f'{{"H": [{HS}], "B": [{BS}], "unit": "Oe"}}', "units are in doubt"),
         ("H-B Curve = Variable B\n Real\n  Include steel.dat\n End", "in another file"),
         (f"H = [{HS}]\nB = [0, 0.4", "no closing bracket"),
+        ("[[100, 0.65], [1000, 1.4], [3000,", "no closing bracket"),
         ("H,B\n20,\n" + rows(H[1:], B[1:]), "line 2 has nothing"),
         ("H,B\n20,about 0.2\n" + rows(H[1:], B[1:]), "line 2 has 'about 0.2'"),
         ("B,mu_r\n0.5,3000\n1,0", "line 3 has mu_r <= 0"),
@@ -186,27 +180,6 @@ def test_cells_that_are_not_numbers_are_never_dropped(cell, separator):
 def test_refusals(text, message):
     with pytest.raises(InputError, match=message):
         parse_table(text)
-
-
-def workbook(path, **sheets):
-    book = openpyxl.Workbook()
-    book.remove(book.active)
-    for name, content in sheets.items():
-        sheet = book.create_sheet(name)
-        for row in content:
-            sheet.append(row)
-    book.save(path)
-    return path
-
-
-def edited(path, old, new):
-    """The workbook with a change to its XML."""
-    with zipfile.ZipFile(path) as archive:
-        parts = {name: archive.read(name) for name in archive.namelist()}
-    with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
-        for name, content in parts.items():
-            archive.writestr(name, content.replace(old, new))
-    return path
 
 
 def test_the_table_is_found_among_a_workbooks_sheets(tmp_path):
@@ -222,7 +195,9 @@ def test_one_of_several_sheets_is_chosen_by_key(tmp_path):
     path = workbook(
         tmp_path / "t.xlsx", Iron=[["H", "B"], [100, 1], [900, 1.5]], Steel=[["H", *H], ["B", *B]]
     )
-    assert "sheet 'Steel'; only the first is used. Set sheet" in read_table(path).warnings[0]
+    assert "sheet 'Steel', besides that on line 2 of sheet 'Iron'. Set sheet" in remarks(
+        path.read_bytes()
+    )
     problem = (FAULTS / "c-table-xlsx.toml").read_text().replace("square.msh", "m.msh")
     (tmp_path / "m.msh").write_bytes((FAULTS / "square.msh").read_bytes())
     (tmp_path / "p.toml").write_text(

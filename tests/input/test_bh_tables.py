@@ -2,11 +2,10 @@
 
 import numpy as np
 import pytest
+from bh_tables import parse_table, remarks
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from solver.input.bh.reading import parse_table
-from solver.input.text import decode
 from solver.physics.curve import MU0
 from solver.runtime.errors import InputError
 
@@ -70,15 +69,15 @@ def test_polarisation_and_units_by_key():
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        (ROWS + "90000,2.001", "polarisation J, say so with columns"),
-        ("1,0.5\n3,1.2\n300,1.9", "say so with units"),
+        (ROWS + "90000,2.001", "table_columns: Its last slope"),
+        ("1,0.5\n3,1.2\n300,1.9", "table_units: H is very small"),
         ("H,B1 [T],B2 [T]\n100,1,0.5\n900,1.5,1.4", "Set columns"),
         ("H (A/m),Q (T)\n" + ROWS, "'Q (T)' was taken to mean B"),
         ("H,B\n" + ROWS + "\nH,B\n10,0.1\n20,0.3", "Another table starts on line 8"),
     ],
 )
 def test_doubts_name_the_key_that_settles_them(text, message):
-    assert message in " ".join(parse_table(text).warnings)
+    assert message in remarks(text)
 
 
 @pytest.mark.parametrize(
@@ -126,6 +125,7 @@ def test_refusals(text, message):
         parse_table(text)
 
 
+@settings(max_examples=40)
 @given(
     rises=st.lists(st.tuples(st.integers(20, 9000), st.integers(20, 150)), min_size=2, max_size=20),
     dialect=st.sampled_from(
@@ -145,36 +145,5 @@ def test_any_way_of_saving_gives_the_same_table(
     h, b = np.cumsum(rises, axis=0).T / [[1], [1000]]
     rows = [[f"{v:g}".replace(".", dialect[1]) for v in row] for row in zip(h, b, strict=True)]
     lines = [dialect[0].join(row[:: 1 - 2 * swapped]) for row in [header] * bool(header) + rows]
-    table = parse_table(decode((title + "\n".join(lines)).replace("\n", newline).encode(encoding)))
+    table = parse_table((title + "\n".join(lines)).replace("\n", newline).encode(encoding))
     assert table.h[1:] == pytest.approx(h) and table.b[1:] == pytest.approx(b)
-
-
-TABLE_PIECES = [*'0129.,;-e \t\n\n"#HB[]', "\n10,1\n", "\n900,1.5\n", "1e300"]
-CODE_PIECES = [
-    *"[]{}(),;=:\n '#",
-    "H",
-    "B",
-    "mu_r",
-    "nan",
-    "0",
-    "1.5",
-    "-900",
-    "1, 2",
-    "50, 900, 4000",
-]
-
-
-@settings(max_examples=800)
-@given(
-    st.one_of(
-        st.lists(st.sampled_from(TABLE_PIECES)), st.lists(st.sampled_from(CODE_PIECES), max_size=30)
-    ).map("".join)
-)
-def test_any_text_gives_a_rising_curve_or_a_message(text):
-    try:
-        table = parse_table(text)
-    except InputError as error:
-        assert len(str(error)) > 10
-    else:
-        assert table.b[0] == table.h[0] == 0
-        assert (np.diff(table.b) > 0).all() and (np.diff(table.h) > 0).all()

@@ -3,30 +3,38 @@
 import math
 import re
 import unicodedata
-from dataclasses import dataclass
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import NamedTuple
 
 from solver.physics.curve import MU0
-from solver.problem.spelling import chosen
 from solver.runtime.errors import InputError
 
 KEYS = 'as in bh_curve = { file = "...", columns = ["H", "B"], units = ["A/m", "T"] }'
+MOST_COLUMNS = 100
 
 _OERSTED = 1000 / (4 * math.pi)
-FIELD_UNITS = {"A/m": 1, "kA/m": 1e3, "MA/m": 1e6, "A/cm": 100, "A/mm": 1e3, "A/in": 1 / 0.0254}
-FIELD_UNITS |= {"Oe": _OERSTED, "kOe": 1e3 * _OERSTED}
-FLUX_UNITS = {"T": 1, "mT": 1e-3, "G": 1e-4, "kG": 0.1}
-# B over H or its inverse, absolute or relative: each can stand in for either of them.
-RATIOS = ("mu_r", "mu", "nu", "nu_r")
-QUANTITIES = ("H", "B", "J", "M", *RATIOS, "B2")
-_OTHER_UNITS: dict[str, dict[str, float]] = {
+_FIELD = {"A/m": 1, "kA/m": 1e3, "MA/m": 1e6, "A/cm": 100, "A/mm": 1e3, "A/in": 1 / 0.0254}
+_FIELD |= {"Oe": _OERSTED, "kOe": 1e3 * _OERSTED}
+_FLUX = {"T": 1, "mT": 1e-3, "G": 1e-4, "kG": 0.1}
+# The factors to SI units, but to T for M. The first of each is assumed where none is given.
+UNITS: dict[str, dict[str, float]] = {
+    "H": _FIELD | {unit: factor / MU0 for unit, factor in _FLUX.items()},
+    "B": _FLUX,
+    "J": _FLUX,
+    "M": {unit: factor * MU0 for unit, factor in _FIELD.items()} | _FLUX,
+    "mu_r": {"": MU0},
     "mu": {"H/m": 1, "mH/m": 1e-3, "μH/m": 1e-6, "uH/m": 1e-6, "Vs/Am": 1, "Tm/A": 1, "G/Oe": MU0},
     "nu": {"m/H": 1, "Am/Vs": 1, "A/Tm": 1},
+    "nu_r": {"": 1 / MU0},
     "B2": {"T^2": 1, "T2": 1},
 }
+RATIOS = ("mu_r", "mu", "nu", "nu_r")  # each can stand in for either of H and B
+_IMPLIED = {unit: quantity for quantity in ("H", "B", "mu", "nu", "B2") for unit in UNITS[quantity]}
 
 _SPELLINGS = [
     (r"amp(?:ere|ère)?s?(?:[- ]?turns?)?|\bA[- ]?t(?:urns?)?(?= ?/)", "A"),
-    (r" per |_per_", "/"),
+    (" per ", "/"),
     (r" ?/ ?", "/"),
     (r"/inch\b", "/in"),
     (r"met(?:er|re)s?\b", "m"),
@@ -61,102 +69,106 @@ _NAMES = [
 ]
 
 
-@dataclass(frozen=True)
-class Column:
-    """`quantity` is one of `QUANTITIES`, "other", or empty if unknown, as `unit` may be."""
+class Column(NamedTuple):
+    """The values of one quantity, whichever way they run. What is not known of them is empty.
 
-    index: int
-    quantity: str = ""
+    Attributes:
+        named: By its heading or by `columns`: a key of `UNITS`, "other", or "index".
+        guessed: From its values.
+        label: For messages.
+    """
+
+    named: str = ""
     unit: str = ""
-    unread: str = ""  # a heading whose name was not understood
-    by_unit: bool = False  # whether only its unit tells the quantity
+    heading: str = ""
+    guessed: str = ""
+    label: str = ""
+    cells: Sequence[str] = ()
 
     @property
-    def usual_unit(self) -> str:
-        return {"H": "A/m", "M": "A/m", "B2": "T^2"}.get(self.quantity, "T")
-
-    @property
-    def has_known_unit(self) -> bool:
-        return any(self.unit in units for units in (FIELD_UNITS, FLUX_UNITS))
+    def quantity(self) -> str:
+        return self.named or _IMPLIED.get(self.unit, self.guessed)
 
     @property
     def unit_assumed(self) -> bool:
         return not self.unit and self.quantity not in RATIOS
 
+    @property
     def factor(self) -> float:
-        """To A/m for H; to T for B, J and M; to the SI unit for the others."""
-        if self.quantity in (*RATIOS, "B2"):
-            units = _OTHER_UNITS.get(self.quantity, {}) | {"": 1}
-            if self.unit not in units:
-                listed = ", ".join(unit or '""' for unit in units)
-                raise InputError(
-                    f"'{self.unit:.40}' is no known unit of {self.quantity}. "
-                    f"Set units, from: {listed}."
-                )
-            return units[self.unit]
-        unit = self.unit or self.usual_unit
-        if self.quantity == "H" and unit in FIELD_UNITS | FLUX_UNITS:
-            return FIELD_UNITS.get(unit) or FLUX_UNITS[unit] / MU0
-        if unit in FLUX_UNITS or (self.quantity == "M" and unit in FIELD_UNITS):
-            return FLUX_UNITS.get(unit) or FIELD_UNITS[unit] * MU0
-        known = FIELD_UNITS if self.quantity in ("H", "M") else FLUX_UNITS
-        raise InputError(
-            f"'{unit:.40}' is no known unit of {self.quantity}. "
-            f"Set units, from: {', '.join(known)}."
-        )
+        units = UNITS[self.quantity]
+        if self.unit and self.unit not in units:
+            listed = ", ".join(unit or '""' for unit in units)
+            unknown = f"'{self.unit:.40}' is no known unit of {self.quantity}"
+            raise InputError(f"{unknown}. Set units, from: {listed}.")
+        return units[self.unit or next(iter(units))]
+
+
+class Table(NamedTuple):
+    """Columns that belong together, with the text above them.
+
+    Attributes:
+        lines: That of each point; or only the first, if the points are not one on each line.
+        layout: For messages: their separator, or else how they are written.
+        incomplete: A line just above that may be a point with one of its numbers missing.
+    """
+
+    columns: list[Column]
+    above: list[str]
+    lines: list[int]
+    layout: str
+    incomplete: int = 0
+    sheet: str = ""
+
+    def line(self, index: int = 0) -> str:
+        return f"line {self.lines[index]}" + (f" of sheet '{self.sheet}'" if self.sheet else "")
+
+    def row(self, index: int) -> str:
+        if len(self.lines) > 1:
+            return f"row on {self.line(index)}"
+        return f"point number {index + 1} of the table from {self.line()}"
 
 
 def normalised(text: str) -> str:
     text = "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
+    text = text.replace("_", " ")
     for pattern, replacement in _SPELLINGS:
-        text = re.sub(
-            pattern, replacement, text.replace("_per_", "/").replace("_", " "), flags=re.I
-        )
+        text = re.sub(pattern, replacement, text, flags=re.I)
     return text.strip()
+
+
+@lru_cache(maxsize=4096)
+def describe(heading: str) -> Column:
+    text = normalised(heading[:200])
+    if re.match(r"[\w ]+= ?[-+.]?[0-9]", text):  # a remark, such as "T = 20"
+        return Column()
+    unit, name = _unit(text)
+    if named := _ratio_or_square(name if unit in _IMPLIED else text, unit):
+        return Column(named, unit if unit in _IMPLIED else "", heading)
+    named = next((q for pattern, q in _NAMES if re.search(pattern, name.lower())), "")
+    if not named and unit in _FIELD and "field" in name.lower():
+        named = "H"
+    return Column(named, unit if named or unit in _IMPLIED else "", heading)
 
 
 def _unit(text: str) -> tuple[str, str]:
     """The unit that a heading names, and the heading without it."""
-    for unit in sorted(FIELD_UNITS | FLUX_UNITS, key=len, reverse=True):
-        spelt = "MA/[mM]" if unit == "MA/m" else f"(?i:{unit})"
+    for unit in sorted(_IMPLIED, key=len, reverse=True):
+        spelt = "MA/[mM]" if unit == "MA/m" else f"(?i:{re.escape(unit)})"
         # A bracket after it makes it a name, as in "T (C)".
-        if found := re.search(rf"(?<![^\W\d]){spelt}(?![\w/^]| ?[(\[])", text):
-            before, rest = text[: found.start()], text[: found.start()] + text[found.end() :]
+        if match := re.search(rf"(?<![^\W\d]){spelt}(?![\w/^]| ?[(\[])", text):
+            before, rest = text[: match.start()], text[: match.start()] + text[match.end() :]
             scaled = re.search(r"10 ?[\^e*]|1e|[x×*/] ?10", rest) or re.search(r"\b\d+ ?$", before)
             return text if scaled else unit, rest
     bracket = re.search(r"[(\[]([^)\]]+)[)\]]", text)
     return (bracket[1], text[: bracket.start()]) if bracket else ("", text)
 
 
-def describe(index: int, heading: str) -> Column:
-    text = normalised(heading[:200])
-    if re.match(r"[\w ]+= ?[-+.]?[0-9]", text):  # a remark, such as "T = 20"
-        return Column(index)
-    if derived := _derived(index, text):
-        return derived
-    unit, name = _unit(text)
-    quantity = next((q for pattern, q in _NAMES if re.search(pattern, name.lower())), "")
-    implied = "H" if unit in FIELD_UNITS else "B" if unit in FLUX_UNITS else ""
-    if not quantity and implied == "H" and "field" in name.lower():
-        quantity = "H"
-    unread = heading if not quantity and re.search(r"[^\W\d]", name) else ""
-    unit = unit if quantity or implied else ""
-    return Column(index, quantity or implied, unit, unread, bool(implied and not quantity))
-
-
-def _derived(index: int, text: str) -> Column | None:
+def _ratio_or_square(text: str, unit: str) -> str:
     """A permeability, a reluctivity or B². No further word is allowed, such as "differential"."""
-    implied, unit = "", ""
-    for quantity, units in _OTHER_UNITS.items():
-        for known in units:
-            if found := re.search(rf"(?<![\w/]){re.escape(known)}(?![\w/])", text, flags=re.I):
-                implied, unit, text = quantity, known, text.replace(found[0], " ")
     name = re.sub(r"[(\[] ?[-–1bh]? ?[)\]]|(?:at |@ ?)?[0-9]+ ?hz\b", " ", text.lower())
     name = " ".join(re.sub(r"[.,()\[\]{}\\$]|\bin\b|/ ?$", " ", name).split())
-    if implied and not name:
-        return Column(index, implied, unit, by_unit=True)
-    if re.fullmatch(r"b ?(?:\^|\*\*)? ?2|b squared", name):
-        return Column(index, "B2", unit)
+    if re.fullmatch(r"b ?(?:\^|\*\*)? ?2|b squared", name) and unit not in _FLUX:
+        return "B2"
     for quantity, word, symbol in (
         ("mu", r"permeabilit\w+|perm", r"mu|mue|μ|u(?= ?r)"),
         ("nu", r"reluctivit\w+|reluktivit\w+", r"nu|ν"),
@@ -166,8 +178,8 @@ def _derived(index: int, text: str) -> Column | None:
         pattern = rf"{adjectives}(?:(?:{word})(?: relative)? ?|(?:{symbol})(?:{relative})?){{1,2}}"
         if re.fullmatch(pattern, name):
             is_relative = re.search(rf"\brel(?!u)|{relative}$", name) and unit != "G/Oe"
-            return Column(index, quantity + "_r" * bool(is_relative), unit)
-    return None
+            return f"{quantity}_r" if is_relative else quantity
+    return ""
 
 
 def pair_among(columns: list[Column]) -> tuple[Column, Column] | None:
@@ -180,39 +192,3 @@ def pair_among(columns: list[Column]) -> tuple[Column, Column] | None:
         return fields[0], fluxes[0]
     others = fields + fluxes + squares
     return (others[0], ratios[0]) if others and ratios else None
-
-
-def with_keys(
-    columns: list[Column], names: list[str] | None, units: list[str] | None
-) -> list[Column]:
-    """Apply the problem file's `columns` and `units`, which go through the numeric columns."""
-    for key, given in (("columns", names), ("units", units)):
-        if given and len(given) > len(columns):
-            raise InputError(f"{key} has {len(given)} entries for {len(columns)} numeric columns.")
-    if names:
-        quantities = list(map(_quantity, names))
-        quantities += ["other"] * (len(columns) - len(names))
-        for column, quantity in zip(columns, quantities, strict=True):
-            swapped = {column.quantity, quantity} in ({"H", "B"}, {"H", "J"})
-            if swapped and not units:
-                raise InputError(
-                    f"columns makes column {column.index + 1} {quantity}, but the header says "
-                    f"{column.quantity}. Correct columns; or set units too, to overrule the header."
-                )
-        columns = [Column(c.index, q, c.unit) for c, q in zip(columns, quantities, strict=True)]
-    for position, unit in enumerate(units or []):
-        unit = "" if unit.strip() in ("-", "1") else unit
-        column, implied = columns[position], describe(0, unit)
-        quantity = column.quantity or implied.quantity
-        columns[position] = Column(column.index, quantity, implied.unit or unit or column.unit)
-    return columns
-
-
-def _quantity(name: str) -> str:
-    if name.strip() in ("", "-"):
-        return "other"
-    quantity = chosen(name, QUANTITIES) or getattr(_derived(0, normalised(name)), "quantity", "")
-    if not quantity:
-        listed = ", ".join(QUANTITIES)
-        raise InputError(f'columns takes {listed}, or "" to skip one; not {name!r:.40}.')
-    return quantity

@@ -1,139 +1,108 @@
-"""Which lines above a table are its header, and which are only titles or comments."""
+"""What the lines above a table say about its columns."""
 
 import re
-from dataclasses import replace
+from itertools import pairwise, zip_longest
+from statistics import median
 
-from solver.input.bh.cells import split, unmarked, value_of
-from solver.input.bh.columns import FLUX_UNITS, RATIOS, Column, describe, normalised
-from solver.input.bh.layout import TITLE_WORD, Block
+from solver.input.bh.cells import COMMENT_MARK, MISSING, is_entry, is_number, split, value_of
+from solver.input.bh.columns import MOST_COLUMNS, Column, describe
+from solver.runtime.errors import InputError
 
-_CURVE_NAME = re.compile(r"\b(?:[BJM](?: ?[-–/(] ?)?H|H(?: ?[-–/(] ?)?[BJ]|(?-i:H-M))\b", re.I)
-# Where headings of several words may meet, if only spaces separate them.
-_GAPS = (
-    r"\s{2,}",
-    r"\s+(?=[HBJM]\b)",
-    r"(?<=[)\]])\s+(?=[^\W\d])",
-    r"(?<=^[HBJ]) (?=(?i:[mn]u|rel|perm))",
+TITLE_WORD = re.compile(
+    r"\b(?:curves?|loop|data|table|test|material|steel|iron|alloy|grade|sample|annealed|measured|"
+    r"\w*kurve|\w*kennlinie|stahl|courbe|curva)\b",
+    flags=re.I,
 )
+_CURVE_NAME = re.compile(r"\b(?:[BJM](?: ?[-–/(] ?)?H|H(?: ?[-–/(] ?)?[BJ]|(?-i:H-M))\b", re.I)
 _LINK = re.compile(r"\b(?:vs|versus|against|over|and|und|über|function)\b", re.I)
+# Where headings of several words may meet, if only spaces separate them.
+_GAPS = r"\s{2,}", r"\s+(?=[HBJM]\b)", r"(?<=[)\]])\s+(?=[^\W\d])", r"(?<=^[HBJ]) (?=(?i:[mnrp]))"
 
 
-def from_header(block: Block) -> list[Column]:
-    """The numeric columns, as far as the header, perhaps with a line of units, describes them."""
-    numeric = block.numeric_columns
-    if block.names:
-        return [describe(index, block.names[index]) for index in numeric]
-    columns = [Column(index) for index in numeric]
-    for distance, line in enumerate(reversed(block.above[-5:])):
-        headings = _headings(block, unmarked(line), numeric)
-        found = [describe(index, heading) for index, heading in headings.items()]
-        if not found or not _is_header(line, block.separator, list(headings.values()), found):
+def numbers_the_columns(rows: list[list[str]]) -> list[str]:
+    """The first row as headings, if it counts the columns as pandas does. An index has a blank."""
+    numbers = [cell for cell in rows[0] if cell]
+    if len(numbers) < 2 or numbers != list(map(str, range(len(numbers)))):
+        return []
+    # Without an index, 0,1 may also be the first point of a magnet whose remanence is 1 T.
+    points = [(abs(value_of(row[0])), value_of(row[1])) for row in rows if len(row) == 2]
+    is_magnet = all(p[0] < q[0] and p[1] > q[1] for p, q in pairwise(points))
+    return [] if is_magnet and points[1:] else [""] * (len(rows[1]) - len(numbers)) + numbers
+
+
+def columns_of(
+    rows: list[list[str]], above: list[str], separator: str, numbered: list[str]
+) -> list[Column]:
+    """Those of numbers. The nearest header names them, and the lines above it fill its gaps."""
+    grid = list(zip_longest(*rows, fillvalue="")) if max(map(len, rows)) < 2000 else []
+    numeric = [c for c, cells in enumerate(grid) if _holds_numbers(cells)]
+    if (len(numeric) > MOST_COLUMNS and len(rows) > MOST_COLUMNS) or (not grid and rows[200:]):
+        raise InputError(f"The table has more than the limit of {MOST_COLUMNS} columns.")
+    columns = [Column(label=f"column {c + 1}", cells=grid[c]) for c in numeric]
+    for line in [] if not 1 < len(numeric) <= MOST_COLUMNS else reversed(above[-5:]):
+        headings = _headings(line, separator, numeric, len(grid))
+        if not _is_header(line, headings, separator) or any(map(_LINK.fullmatch, headings)):
             continue
-        if _LINK.search(line):
-            found = _in_order_of_values(block, found)
-        # The nearest line that says something counts. Lines above it only fill its gaps.
-        if not any(column.quantity for column in columns):
-            columns = found if any(c.quantity for c in found) or not distance else columns
-        elif all(column.quantity for column in found):
-            columns = [_merged(*pair) for pair in zip(columns, found, strict=True)]
+        if _LINK.search(line) and any(map(_too_large_for_flux, headings, columns)):
+            headings.reverse()  # a title like "B against H" does not say which comes first
+        numbered = numbered or headings
+        for k, (near, far) in enumerate(zip(columns, map(describe, headings), strict=True)):
+            if not near.quantity or (near.quantity == "H") == (far.quantity == "H"):
+                named, unit = near.named or far.named, near.unit or far.unit
+                heading = near.heading if near.quantity else far.heading
+                columns[k] = near._replace(named=named, unit=unit, heading=heading)
+    for k, column in enumerate(columns[:-2] if all(numbered[-2:]) else []):
+        if numbered[k : k + 1] == [""] and all(map(str.isdigit, column.cells)):
+            columns[k] = column._replace(named="index")
     return columns
 
 
-def _headings(block: Block, line: str, numeric: list[int]) -> dict[int, str]:
-    """A line's cells by column, if there are as many."""
-    line = re.sub(r"^\s*(?:columns?|units?)\s*:", "", line, flags=re.I)
-    width = max(map(len, block.cells))
-    candidates = [split(line, s) for s in dict.fromkeys([block.separator, "\t", ";", ",", " "])]
-    candidates += [re.split(gap, line.strip()) for gap in _GAPS]
-    for cells in candidates:
+def _holds_numbers(cells: tuple[str, ...]) -> bool:
+    """A column of numbers stays one however many of them are nan or #N/A."""
+    entries = list(filter(is_entry, cells))
+    meant = any(text[0] == "#" or not MISSING.fullmatch(text) for text in entries)
+    return meant and 2 * len(entries) >= len(cells)
+
+
+def _headings(line: str, separator: str, numeric: list[int], width: int) -> list[str]:
+    """A line's cells, if it has one for each numeric column."""
+    indented = line.startswith(separator)
+    line = re.sub(r"(?i)^\s*(?:columns?|units?)\s*:", "", COMMENT_MARK.sub("", line))
+    candidates = [split(line, s) for s in dict.fromkeys([separator, "\t", ";", ",", " "])]
+    if indented and len(candidates[0]) == width - 1 > 1:
+        candidates[0].insert(0, "")  # for an index
+    for cells in candidates + [re.split(gap, line.strip()) for gap in _GAPS]:
         filled = [cell for cell in cells if cell]
         if len(filled) == len(numeric):
-            return dict(zip(numeric, filled, strict=True))
-        aligned = cells is candidates[0] and (block.separator != " " or len(cells) == width)
+            return filled
+        aligned = cells is candidates[0] and (separator != " " or len(cells) == width)
         if aligned and numeric[-1] < len(cells) <= width + 1 and len(filled) > 1:
-            return {index: cells[index] for index in numeric}
-    return {}
+            return [cells[c] for c in numeric]
+    return []
 
 
-def _is_header(line: str, separator: str, headings: list[str], columns: list[Column]) -> bool:
+def _is_header(line: str, headings: list[str], separator: str) -> bool:
     """A title may have as many words as there are columns, and one of them may be B or M."""
-    known = [(text, c) for text, c in zip(headings, columns, strict=True) if c.quantity]
-    quantities = {column.quantity for _, column in known}
-    symbols = [column.quantity for text, column in known if len(text) <= 4]
-    has_unit = any(column.unit and re.search(r"[(\[/]", text) for text, column in known)
-    titled = bool(TITLE_WORD.search(line))
-    # B - H is the name of a curve, but also of the polarisation.
-    if _CURVE_NAME.search(line) and not quantities & set(RATIOS):
-        fields = [text for text, c in known if c.quantity == "H" and not c.by_unit]
-        plain = not titled and not re.match(r"\W*[^\s,;]+ [a-z]+$", unmarked(line).strip())
-        return len(quantities) > 1 and any(len(text) < 3 or has_unit or plain for text in fields)
-    if has_unit or len(set(symbols)) > 1:
-        return True
-    if len(quantities) > 1 and not quantities <= {"B", "J", "M"}:
-        return not titled or len(known) == len(columns)
-    if titled or (quantities == {"M"} and not symbols):
+    known = [column for column in map(describe, headings) if column.quantity]
+    kinds = {"B" if column.quantity in ("J", "M") else column.quantity for column in known}
+    # B - H is the name of a curve, but also a heading of the polarisation.
+    rest = describe(_CURVE_NAME.sub("", line))
+    if not headings or (_CURVE_NAME.search(line) and rest.named in ("", "J", "M")):
         return False
-    if re.fullmatch(r"[HB]", headings[0], flags=re.I) or _initials_fit(headings):
+    if any(column.unit and re.search(r"[(\[/]", column.heading) for column in known):
+        return True
+    if TITLE_WORD.search(line):
+        return len(kinds) > 1 and len(known) == len(headings)
+    if len(kinds) > 1 or headings[0].upper() in ("H", "B", "-"):
         return True
     # Otherwise only single words count, and only if they are written like the rows below.
-    words = [re.sub(r"[(\[].*", "", text).split() for text in [t for t, _ in known] or headings]
-    like_rows = separator != " " and separator.strip(" ") in line and unmarked(line) == line
-    return like_rows and all(len(word) <= 1 for word in words)
-
-
-def _initials_fit(headings: list[str]) -> bool:
-    """As in "Hext Jpol"."""
-    initials = {text[0] for text in headings if 0 < len(text) <= 5}
-    return "H" in initials and bool(initials & {"J", "M"})
-
-
-def _in_order_of_values(block: Block, columns: list[Column]) -> list[Column]:
-    """A title like "B against H" names the quantities, but not which column comes first."""
-    fluxes = [c for c in columns if c.quantity in ("B", "J") and (c.unit or "T") in FLUX_UNITS]
-    if len(columns) != 2 or len(fluxes) != 1:
-        return columns
-    first, second = columns
-    fitting = [
-        c.index
-        for c in columns
-        if not any(
-            abs(value_of(text)) * fluxes[0].factor() > 10
-            for row in block.cells
-            for text in row[c.index : c.index + 1]
-        )
-    ]
-    if len(fitting) != 1 or fitting == [fluxes[0].index]:
-        return columns
-    return [replace(second, index=first.index), replace(first, index=second.index)]
-
-
-def _merged(near: Column, far: Column) -> Column:
-    """Names on one line and units on another, in either order."""
-    if near.unit and (far.unit or not near.by_unit):
-        return near
-    if not near.quantity and not near.unread:
-        return far
-    named = far if near.unit else near
-    fits = (near.quantity == "H") == (far.quantity == "H")
-    return Column(near.index, named.quantity, near.unit or far.unit) if fits else near
-
-
-def unusual_unit(block: Block, taken: list[str]) -> str:
-    """A word above the table that suggests other units than A/m, T and those already taken."""
-    words = r"\b(k?Oe|[kM]A/m|A ?/ ?(?:cm|mm|in)\w*|A\w* ?/? ?cm|mT|kG|(?<=[(\[])G)\b"
-    found = re.findall(words, normalised(" ".join(block.above)))
-    return next((word for word in found if word not in taken), "")
-
-
-def unusual_title(block: Block) -> str:
-    """A title that suggests other quantities than B and H."""
-    words = (
-        r"polari[sz]ation|intrinsic|\b[JM] ?[-–/(] ?H\b|\bH ?[-–/] ?[JM]\b|\bJH\b|"
-        r"(?-i:\bJ)(?:pol|max|peak|pk)?\b(?![./-]| [a-z]{3})|reluctiv|\bnu\b|"
-        r"\b(?:core|iron|specific) loss|^\s*(?:loss|permeab)"
+    like_rows = (
+        separator != " " and separator[0] in line and not COMMENT_MARK.match(line.lstrip(";"))
     )
-    for line in map(unmarked, block.above[-5:]):
-        states_a_value = re.search(r"[=:]\s*[0-9]|[0-9] ?(?:T|W/kg)\b", line)
-        if re.search(words, line, flags=re.I) and not states_a_value:
-            return line.strip()
-    return ""
+    words = [column.heading for column in known] or headings
+    return like_rows and all(re.fullmatch(r"(?i)(?!magneti)\S*( ?[(\[].*)?", h) for h in words)
+
+
+def _too_large_for_flux(heading: str, column: Column) -> bool:
+    meant, sizes = describe(heading), [abs(value_of(c)) for c in column.cells if is_number(c)]
+    return meant.quantity in ("B", "J") and median(sizes or [0]) * meant.factor > 10

@@ -1,166 +1,130 @@
-"""A B-H table, read as people keep them and checked to be a magnetisation curve."""
+"""A B-H table, read as people keep them and checked to be a magnetisation curve.
 
+A file becomes tables of columns (`workbook`, `code`, `layout`, `header`). `choice` takes one table
+and two of its columns, and `points` makes a curve of their values.
+"""
+
+import re
 from collections.abc import Mapping
-from dataclasses import replace
-from pathlib import Path
+from itertools import islice
 from typing import Any
 
 import numpy as np
 
-from solver.input.bh.cells import value_of
-from solver.input.bh.columns import KEYS, RATIOS, Column, pair_among, with_keys
-from solver.input.bh.header import from_header, unusual_title, unusual_unit
-from solver.input.bh.layout import SEPARATORS, Block
-from solver.input.bh.likelihood import check_iron, check_magnet, saturates
-from solver.input.bh.points import curve_points
-from solver.input.bh.search import first_table, tables_in
-from solver.input.bh.workbook import is_workbook, sheets
-from solver.input.text import decode, read_bytes
+from meshes.slips import Remark
+from solver.input.bh import points, workbook
+from solver.input.bh.cells import number
+from solver.input.bh.choice import first_table, pair_of, with_keys
+from solver.input.bh.code import elmer_curves, listed_tables
+from solver.input.bh.columns import RATIOS, UNITS, Column, Table
+from solver.input.bh.layout import plain_tables
+from solver.input.text import decode
 from solver.physics.bh_table import BHTable
+from solver.problem.spelling import chosen
 from solver.runtime.errors import InputError
 
 MAX_MEGABYTES = 5
-
-
-def read_table(path: Path, *keys: Any) -> BHTable:
-    entry = dict(zip(("columns", "units", "sheet"), keys, strict=False))
-    return table_of(read_bytes(path, MAX_MEGABYTES), entry)
+MAX_ROWS = 20_000
+MAX_CELLS = 500_000
+_INDEX_HEADING = re.compile(r"\b(?:index|Unnamed: \d+)(?=[,;\t])")  # pandas also leaves it blank
+_PLAIN = {0xA0: " ", 0x202F: " ", 0x2009: " ", 0x2212: "-", 0x200B: ""}
+_PLAIN |= {wide: chr(wide - 0xFEE0) for wide in range(0xFF01, 0xFF5F)}
 
 
 def table_of(data: bytes, entry: Mapping[str, Any]) -> BHTable:
     """The table in a file's bytes. `entry` has the keys of `bh_curve`."""
-    columns, units, sheet = map(entry.get, ("columns", "units", "sheet"))
-    if not is_workbook(data):
-        if sheet is not None:
-            raise InputError("This is a text file, so it has no sheets. Remove sheet.")
-        return parse_table(decode(data), columns, units)
-    found = [
-        replace(block, sheet=name)
-        for name, text in sheets(data, sheet).items()
-        for block in tables_in(text, "\t") or tables_in(text)
-    ]
-    return _read(found, columns, units)
-
-
-def parse_table(
-    text: str, columns: list[str] | None = None, units: list[str] | None = None
-) -> BHTable:
-    return _read(tables_in(text), columns, units)
-
-
-def _read(found: list[Block], columns: list[str] | None, units: list[str] | None) -> BHTable:
-    block, warnings = first_table(found)
-    first, second = _choose(block, with_keys(from_header(block), columns, units), warnings)
-    if block.lost_line:
-        warnings.append(
-            f"Line {block.lost_line} was skipped, as it holds only one number. If it is a point, "
-            "complete it."
-        )
-    if second.quantity in RATIOS:
-        block = _with_ratio_at_origin(block, first.index, second.index)
-
+    table, remarks = first_table(_tables(data, entry.get("sheet")))
+    columns = with_keys(table.columns, entry.get("columns") or [], entry.get("units") or [])
+    spline = bool(chosen(entry.get("interpolation"), ["spline"]))
     # 1.500 beside 2,000 reads in two ways. It is rare that both make a magnetisation curve.
-    tables, errors, assumed = [], [], first.unit_assumed or second.unit_assumed
-    for mark, values in block.readings([first.index, second.index]):
+    cells = [cell for column in columns for cell in column.cells]
+    marks = sorted(".,", key=lambda mark: np.isnan([number(cell, mark) for cell in cells]).sum())
+    curves, errors = [], []
+    for mark in marks:
         try:
             with np.errstate(all="ignore"):
-                h, b = curve_points(first, second, values, block.row)
-                if h[0] < 0:
-                    doubts = check_magnet(h, b, assumed)
-                else:
-                    doubts = check_iron(h, b, assumed, second.quantity)
-            reading = _reading(block, first, second, mark, h, b)
-            tables.append(BHTable(b, h, reading, (*warnings, *doubts)))
+                curves.append(_curve(table._replace(columns=columns), mark, spline, remarks))
         except InputError as error:
             errors.append(error)
-    if not tables:
+    if not curves:
         raise errors[0]
-    if len(tables) > 1:
+    if not np.array_equal([curves[0].h, curves[0].b], [curves[-1].h, curves[-1].b]):
         raise InputError("Its decimal mark is in doubt. Save it without thousands separators.")
-    return tables[0]
+    return curves[0]
 
 
-def _with_ratio_at_origin(block: Block, other: int, ratio: int) -> Block:
-    """At the origin a ratio is 0/0, so its cell may hold anything. Put a harmless number there."""
-    rows = [row + [""] * (max(other, ratio) + 1 - len(row)) for row in block.cells]
-    if inside := [row for row in rows if value_of(row[other]) and value_of(row[ratio]) > 0]:
-        for row in rows:
-            row[ratio] = inside[0][ratio] if value_of(row[other]) == 0 else row[ratio]
-    return replace(block, cells=rows)
-
-
-def _choose(block: Block, columns: list[Column], warnings: list[str]) -> tuple[Column, Column]:
-    """The two columns that give the curve, in the order of `pair_among`."""
-    named = pair_among(columns)
-    pair = named or _guess(block, columns, warnings)
-    warnings += [
-        f"The heading {c.unread!r:.40} was taken to mean {c.quantity}. Set columns to confirm it."
-        for c in pair
-        if c.unread
-    ]
-    word = unusual_unit(block, [column.unit for column in pair])
-    if word and any(column.unit_assumed for column in pair):
-        raise InputError(f"Its units are in doubt: '{word}' stands above it. Set units, {KEYS}.")
-    rivals = [c.quantity for c in pair] + [""] * (not named)
-    if any(c.quantity in rivals for c in columns if c.index not in [p.index for p in pair]):
-        warnings.append(
-            f"Several columns could be meant; {pair[0].index + 1} and {pair[1].index + 1} are "
-            "used, and the rest ignored. Set columns to choose."
+def _tables(data: bytes, sheet: str | None) -> list[Table]:
+    is_workbook = data.startswith(workbook.SIGNATURES)
+    if sheet is not None and not is_workbook:
+        raise InputError("This is a text file, so it has no sheets. Remove sheet.")
+    texts = workbook.sheets(data, sheet) if is_workbook else {"": decode(data)}
+    for pattern, count, limit in (
+        (r"(?m)^.*?[^\s,;]", MAX_ROWS + 100, f"{MAX_ROWS} rows"),
+        (r"\n", 5 * MAX_ROWS, f"{MAX_ROWS} rows"),
+        (r"[^\s,;|]+", MAX_CELLS, f"{MAX_CELLS} cells. Keep only the columns that you need"),
+    ):
+        if any(islice(re.finditer(pattern, "\n".join(texts.values())), count, None)):
+            raise InputError(f"The file has more than the limit of {limit}.")
+    tables = []
+    for name, text in texts.items():
+        text = elmer_curves(_INDEX_HEADING.sub("", text.translate(_PLAIN)))
+        lines = text.split("\n")
+        in_cells = plain_tables(lines, "\t") if name else []
+        in_text = (
+            in_cells or [t for t in listed_tables(text) if t.columns[1:]] or plain_tables(lines)
         )
-    return pair
+        tables += [table._replace(sheet=name) for table in in_text]
+    return tables
 
 
-def _guess(block: Block, columns: list[Column], warnings: list[str]) -> tuple[Column, Column]:
-    """The columns of H and B, where the header names at most one of them."""
-    fields = [c for c in columns if c.quantity == "H"]
-    fluxes = [c for q in "BJM" for c in columns if c.quantity == q]
-    unknown = [c for c in columns if not c.quantity]
-    if len(unknown) > 2 and (np.diff(next(block.readings([unknown[0].index]))[1].T) == 1).all():
-        columns.remove(unknown.pop(0))  # row numbers are no data
-    missing = (not fields) + (not fluxes)
-    if missing > len(unknown):
+def _curve(table: Table, mark: str, spline: bool, remarks: list[Remark]) -> BHTable:
+    """The curve, if this is the decimal mark."""
+    first, second, unclear = pair_of(table, lambda *pair: _values(table, *pair, mark))
+    h, b = points.curve_points(first, second, _values(table, first, second, mark), table.row)
+    unlikely = (points.check_magnet if h[0] < 0 else points.check_iron)(h, b, first, second)
+    reading = _reading(table, first, second, mark, h, b)
+    if h[0] == 0 and not spline:
+        h, b = points.straightened(h, b)
+    return BHTable(b, h, reading, (*remarks, *unclear, *unlikely))
+
+
+def _values(table: Table, first: Column, second: Column, mark: str) -> np.ndarray:
+    if len(first.cells) != len(second.cells):
         raise InputError(
-            "Its header names other quantities than two of H, B, J, M, the permeability and the "
-            f"reluctivity. Convert the table; or, if it does hold these, set columns, {KEYS}."
+            f"{first.label} has {len(first.cells)} values, but {second.label} has "
+            f"{len(second.cells)}. Each point needs a value in both."
         )
-    if missing == 2:
-        readings = ([v[:, 0] for _, v in block.readings([c.index])] for c in unknown[:2])
-        one, other = (min(values, key=lambda v: abs(v).max()) for values in readings)
-        if abs(one).max() < abs(other).max():
-            one, other, unknown[:2] = other, one, unknown[1::-1]
-        if not (abs(other).max() <= 5 < abs(one).max() or saturates(one, other)):
-            raise InputError(
-                "Its columns are in doubt: it has no header that names them, and the values do "
-                f"not look like A/m and T. Set columns and units, {KEYS}."
-            )
-    if not fluxes and (title := unusual_title(block)):
-        warnings.append(
-            f"It was read as H and B, although {title!r:.60} stands above it. Set columns to "
-            "confirm that, or to say that it holds the polarisation J or another quantity."
+    if len(first.cells) > MAX_ROWS:
+        raise InputError(f"The table has more than the limit of {MAX_ROWS} points.")
+    values = np.array([[number(cell, mark) for cell in column.cells] for column in (first, second)])
+    if second.quantity in RATIOS:  # at the origin a ratio is 0/0, so its cell may hold anything
+        values[1, values[0] == 0] = next(iter(values[1, (values[0] != 0) & (values[1] > 0)]), 1)
+    for row, k in np.argwhere(np.isnan(values.T)):
+        column = (first, second)[k]
+        text = workbook.IN_WORDS.get(column.cells[row], f"{column.cells[row]!r:.40}")
+        raise InputError(
+            f"The {table.row(row)} has {text} in {column.label}, where a number like the others "
+            "is needed. Correct it, or remove the point."
         )
-    field = fields[0] if fields else replace(unknown.pop(0), quantity="H")
-    return field, fluxes[0] if fluxes else replace(unknown.pop(0), quantity="B")
+    return values
 
 
 def _reading(
-    block: Block, first: Column, second: Column, mark: str, h: np.ndarray, b: np.ndarray
+    table: Table, first: Column, second: Column, mark: str, h: np.ndarray, b: np.ndarray
 ) -> str:
-    place = f"lines {block.lines[0]} to {block.lines[-1]}"
-    if block.layout:
-        place = f"from {block.line(0)}, {block.layout}"
-    elif block.sheet:
-        place += f" of sheet '{block.sheet}'"
-    else:
-        place += f", separated by {SEPARATORS[block.separator]}"
-    parts, assumed = [], first.unit_assumed or second.unit_assumed
+    place = f"from {table.line()}, {table.layout}"
+    if table.lines[1:]:
+        how = f" of sheet '{table.sheet}'" if table.sheet else f", separated by {table.layout}"
+        place = f"lines {table.lines[0]} to {table.lines[-1]}{how}"
+    parts, advice = [], ""
     for column in (first, second):
-        unit = f"{column.usual_unit} (assumed)" if column.unit_assumed else column.unit
-        parts.append(
-            f"{column.quantity}{f' in {unit}' * bool(unit)} from {block.column(column.index)}"
-        )
+        unit = f" in {column.unit}" if column.unit else ""
+        if column.unit_assumed:
+            unit = f" in {next(iter(UNITS[column.quantity]))} (assumed)"
+            advice = " Set columns and units if that is wrong."
+        parts.append(f"{column.quantity}{unit} from {column.label}")
     start = f"of a magnet, from {b[0]:.5g} T at {h[0]:.6g} A/m" if h[0] < 0 else "from the origin"
     return (
-        f"{place}{', with decimal commas' * (mark == ',')}; {' and '.join(parts)}; {len(b)} points "
-        f"{start} to {b[-1]:.5g} T at {h[-1]:.6g} A/m."
-        f"{' Set columns and units if that is wrong.' * assumed}"
+        f"{place}{', with decimal commas' if mark == ',' else ''}; {' and '.join(parts)}; "
+        f"{len(b)} points {start} to {b[-1]:.5g} T at {h[-1]:.6g} A/m.{advice}"
     )

@@ -1,94 +1,84 @@
 """The sheets of an Excel workbook, as text with tabs between the cells."""
 
-import warnings
+import re
 import zipfile
-from contextlib import closing
 from io import BytesIO
-from itertools import zip_longest
-from typing import Any
 
-from solver.input.bh.cells import UNSAVED
 from solver.problem.spelling import chosen
 from solver.runtime.errors import InputError, suggestion
 
+SIGNATURES = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"  # a zip archive, or Microsoft's older container
+UNSAVED = "#UNSAVED!"  # stands for a formula that has no stored value
+IN_WORDS = {"": "nothing", UNSAVED: "a formula without a stored value (save it from Excel)"}
 MAX_UNPACKED_MEGABYTES = 30
-MAX_CELLS = 3_000_000  # empty ones too, which cost nothing in the file
-
-
-def is_workbook(data: bytes) -> bool:
-    """Of any kind: a zip archive, or Microsoft's older container."""
-    return data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))
+MAX_CELLS = 2_000_000  # empty ones too, which cost nothing in the file
+_SMALLER = "Save the table in a file of its own."
+_BARE_FORMULA = (
+    rb'(<c r="\w+")(?![^>]{0,99}"str")[^<>]*+><f\b[^<]*+(?:</f>)?(?:<v ?/>|<v></v>)?</c>'
+)
 
 
 def sheets(data: bytes, wanted: str | None) -> dict[str, str]:
     """By name, with hidden sheets last. Line n is row n."""
+    from python_calamine import CalamineWorkbook, SheetVisibleEnum
+
     if not data.startswith(b"PK"):
         raise InputError(
             "This is an .xls workbook, or one with a password. Save it as .xlsx or CSV, with none."
         )
     try:
-        _check_archive(data)
-        with warnings.catch_warnings(action="ignore"):  # about styles that openpyxl leaves out
-            return _read(data, wanted)
+        book = CalamineWorkbook.from_filelike(_screened(data))
+        ordered = sorted(book.sheets_metadata, key=lambda s: s.visible != SheetVisibleEnum.Visible)
+        names = list(dict.fromkeys(sheet.name for sheet in ordered))
+        if wanted is not None:
+            if not (name := wanted if wanted in names else chosen(wanted, names)):
+                raise InputError(f"It has no sheet '{wanted:.40}'. {suggestion(wanted, names)}")
+            names = [name]
+        tables = (
+            book.get_sheet_by_name(n, load_merged_cells=False).to_python(
+                False, preserve_errors=True
+            )
+            for n in names
+        )
+        texts = ("\n".join("\t".join(map(_text, row)) for row in rows) for rows in tables)
+        return dict(zip(names, texts, strict=True))
     except InputError:
         raise
-    except Exception as error:  # openpyxl passes on whatever its parsers raise
+    except Exception as error:  # zipfile passes on whatever its decompressors raise
         raise InputError(
             f"The workbook is damaged or truncated ({error!s:.80}). Save it again, or as CSV."
         ) from None
 
 
-def _check_archive(data: bytes) -> None:
-    with zipfile.ZipFile(BytesIO(data)) as archive:
+def _screened(data: bytes) -> BytesIO:
+    """A copy that is safe for calamine, which fills each sheet's whole rectangle with cells.
+
+    It would also take a formula without a stored value for an empty cell, so those are marked.
+    """
+    copy, cells = BytesIO(), 0
+    with zipfile.ZipFile(BytesIO(data)) as archive, zipfile.ZipFile(copy, "w") as target:
         # zipfile never unpacks more than the size that is declared here.
         if sum(part.file_size for part in archive.infolist()) > MAX_UNPACKED_MEGABYTES * 2**20:
-            raise InputError(
-                f"Unpacked, it is larger than the limit of {MAX_UNPACKED_MEGABYTES} MB. Save the "
-                "table in a file of its own."
-            )
-        if not any(n.startswith("xl/workbook") and n.endswith(".xml") for n in archive.namelist()):
+            limit = f"the limit of {MAX_UNPACKED_MEGABYTES} MB"
+            raise InputError(f"Unpacked, it is larger than {limit}. {_SMALLER}")
+        if "xl/workbook.xml" not in archive.namelist():
             raise InputError(
                 "This is an archive, or a spreadsheet such as .ods or .xlsb that cannot be read. "
                 "Save the table as .xlsx or CSV."
             )
+        for name in dict.fromkeys(archive.namelist()):
+            xml, width, height = archive.read(name), 0, 0
+            for match in re.finditer(rb"""[<:]c [^<>]{0,99}?\br=["']([A-Z]+)(\d+)[^<>/]*+>""", xml):
+                column = sum((c - 64) * 26**k for k, c in enumerate(match[1][::-1]))
+                width, height = max(width, column), max(height, int(match[2]))
+            if (cells := cells + width * height) > MAX_CELLS:
+                raise InputError(f"It spans more than the limit of {MAX_CELLS} cells. {_SMALLER}")
+            marked = rb'\1 t="str"><v>' + UNSAVED.encode() + b"</v></c>"
+            target.writestr(name, re.sub(_BARE_FORMULA, marked, xml))
+    return BytesIO(copy.getvalue())
 
 
-def _read(data: bytes, wanted: str | None) -> dict[str, str]:
-    from openpyxl import load_workbook  # slow to import
-
-    # A formula that was never calculated looks like an empty cell, until both views are compared.
-    with (
-        closing(load_workbook(BytesIO(data), read_only=True, data_only=True)) as values,
-        closing(load_workbook(BytesIO(data), read_only=True)) as formulas,
-    ):
-        names = [s.title for s in sorted(values, key=lambda s: s.sheet_state != "visible")]
-        if wanted is not None:
-            if not (name := wanted if wanted in names else chosen(wanted, names)):
-                raise InputError(f"It has no sheet '{wanted:.40}'. {suggestion(wanted, names)}")
-            names = [name]
-        texts, cells = {}, 0
-        for name in names:
-            lines = []
-            for sheet in (values[name], formulas[name]):
-                sheet.reset_dimensions()  # some programs record a wrong extent
-            for row, typed in zip(values[name].rows, formulas[name].values, strict=True):
-                if (cells := cells + len(row) + 1) > MAX_CELLS:
-                    raise InputError(
-                        f"It spans more than the limit of {MAX_CELLS} cells. Set sheet, or save "
-                        "the table in a file of its own."
-                    )
-                lines.append("\t".join(_text(*pair) for pair in zip_longest(row, typed)).rstrip())
-            texts[name] = _padded("\n".join(lines).rstrip().split("\n"))
-    return texts
-
-
-def _text(cell: Any, typed: Any) -> str:
-    if cell.value is None:
-        return UNSAVED if typed and cell.data_type == "n" else ""  # else a formula that gave ""
-    return " ".join(str(cell.value).replace('"', "'").split())
-
-
-def _padded(lines: list[str]) -> str:
-    """Give each row all the columns, as a CSV file has them."""
-    width = min(max(line.count("\t") for line in lines), 100)
-    return "\n".join(line and line + "\t" * (width - line.count("\t")) for line in lines)
+def _text(cell: object) -> str:
+    if isinstance(cell, float):
+        return repr(cell).removesuffix(".0")
+    return " ".join(str(getattr(cell, "value", cell))[:200].replace('"', "'").split())

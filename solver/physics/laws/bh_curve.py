@@ -6,6 +6,7 @@ demagnetisation curve, mirrored.
 
 import numpy as np
 
+from meshes.slips import Remark, Slip
 from solver.physics.bh_table import BHTable
 from solver.physics.curve import MU0, Curve
 from solver.physics.keys import Constitutive, LawMaker, Magnet, Reader, RegionKey
@@ -25,7 +26,7 @@ def _read(entry: object, reader: Reader) -> LawMaker:
     def make(magnet: Magnet[np.ndarray]) -> Constitutive:
         sizes = magnet.remanence if magnet.coercivity is None else magnet.coercivity
         size = None if sizes is None else float(np.median(sizes))
-        curve, warnings = (curve_of if magnet.coercivity is None else _shifted)(table, size)
+        curve, warnings = (_curve_of if magnet.coercivity is None else _shifted)(table, size)
         if table.demagnetising and sizes is not None and np.ptp(sizes) > 2 * ROUNDING * sizes.max():
             warnings.append(
                 f"Its magnetisation varies in size from {sizes.min():.4g} to {sizes.max():.4g}, "
@@ -33,10 +34,11 @@ def _read(entry: object, reader: Reader) -> LawMaker:
             )
         if interpolation == "spline":
             curve = Curve(curve.points, curve.fields, spline=True)
-            warnings += [
+        if curve.smoothings:
+            warnings.append(
                 "The spline through its B-H table does not rise everywhere, so the table was "
                 "smoothed, and the curve misses its points."
-            ] * bool(curve.smoothings)
+            )
         return Constitutive(table=curve, warnings=tuple(warnings))
 
     return make
@@ -45,7 +47,7 @@ def _read(entry: object, reader: Reader) -> LawMaker:
 KEY = RegionKey("bh_curve", "law", _read, names_file=True)
 
 
-def curve_of(table: BHTable, remanence: float | None) -> tuple[Curve, list[str]]:
+def _curve_of(table: BHTable, remanence: float | None) -> tuple[Curve, list[Remark]]:
     """The curve of a region with a remanence of this size, or with none; and warnings."""
     b, h = table.b, table.h
     if table.demagnetising:
@@ -59,14 +61,15 @@ def curve_of(table: BHTable, remanence: float | None) -> tuple[Curve, list[str]]
             f"demagnetisation curve that is shifted by the coercivity, {h[-1]:.6g} A/m. To "
             "confirm that, subtract the coercivity from H."
         ]
-    return Curve(b, h), [
+    text = (
         "Its B-H table looks like a demagnetisation curve that is shifted by the coercivity, but "
-        f"does not end at the remanence, {remanence:.5g} T. It was read as |H| against "
+        f"does not end at the remanence, {remanence:.5g} T. It would be read as |H| against "
         "|B - remanence|. If it is shifted, subtract the coercivity from H."
-    ]
+    )
+    return Curve(b, h), [Slip("shifted_magnet", text)]
 
 
-def _shifted(table: BHTable, coercivity: float | None) -> tuple[Curve, list[str]]:
+def _shifted(table: BHTable, coercivity: float | None) -> tuple[Curve, list[Remark]]:
     """With a coercivity, the curve is H + Hc against B."""
     b, h = table.b, table.h
     if not table.demagnetising:
@@ -76,13 +79,17 @@ def _shifted(table: BHTable, coercivity: float | None) -> tuple[Curve, list[str]
             "With coercivity, a demagnetisation curve must reach B = 0. Add that row, or give "
             "remanence in place of coercivity."
         )
-    own = -float(np.interp(0, b, h))
-    warning = (
-        f"coercivity has the size {coercivity or 0:.5g} A/m, but its B-H table has {own:.5g} A/m "
-        "at B = 0. The whole curve was moved by the difference. Make the two agree."
+    tabulated = -float(np.interp(0, b, h))
+    curve = Curve(np.append(0, b[b > 0]), np.append(0, h[b > 0] + tabulated))
+    return curve, _disagreement("coercivity", coercivity or 0, tabulated, "A/m", "B = 0")
+
+
+def _disagreement(key: str, given: float, tabulated: float, unit: str, where: str) -> list[Remark]:
+    text = (
+        f"{key} has the size {given:.5g} {unit}, but its B-H table has {tabulated:.5g} {unit} at "
+        f"{where}. The whole curve would be moved by the difference. Make the two agree."
     )
-    curve = Curve(np.append(0, b[b > 0]), np.append(0, h[b > 0] + own))
-    return curve, [warning] * (abs((coercivity or 0) - own) > ROUNDING * own)
+    return [Slip("shifted_magnet", text)] if abs(given - tabulated) > ROUNDING * tabulated else []
 
 
 def _mirrored(b: np.ndarray, h: np.ndarray) -> Curve:
@@ -91,7 +98,7 @@ def _mirrored(b: np.ndarray, h: np.ndarray) -> Curve:
 
 def _up_to_remanence(
     b: np.ndarray, h: np.ndarray, remanence: float | None
-) -> tuple[np.ndarray, np.ndarray, list[str]]:
+) -> tuple[np.ndarray, np.ndarray, list[Remark]]:
     """A demagnetisation curve that ends at H = 0, checked against the remanence."""
     expected = b[-1] - h[-1] * (b[-1] - b[-2]) / (h[-1] - h[-2])
     if remanence is None:
@@ -101,11 +108,7 @@ def _up_to_remanence(
             "give the initial magnetisation curve, which passes through the origin."
         )
     if h[-1] == 0:
-        warning = (
-            f"remanence has the size {remanence:.5g} T, but its B-H table has {b[-1]:.5g} T at "
-            f"H = 0. The whole curve was moved by {remanence - b[-1]:+.3g} T. Make the two agree."
-        )
-        return b, h, [warning] * int(abs(remanence - b[-1]) > ROUNDING * b[-1])
+        return b, h, _disagreement("remanence", remanence, b[-1], "T", "H = 0")
     # The curve flattens towards H = 0, but its slope stays above mu0.
     least, slack = b[-1] - 0.9 * MU0 * h[-1], 2 * ROUNDING * expected
     if not max(b[-1], least - slack) < remanence <= expected + slack:
