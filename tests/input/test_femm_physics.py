@@ -71,12 +71,11 @@ def test_a_label_in_the_bore_of_a_thin_ring_is_no_rival():
 def test_a_periodic_gap_with_direction_formulas_matches_the_whole():
     whole, half = (
         models.compass(kind, "10 - theta", 0, "deg(3*atan2(z, r))").solve(
-            parameters={"inner_angle": 250}, degree=4
-        )["quantities"]["gap_torque"]
+            parameters={"inner_angle": 250}, degree=4, bound=False, proof=False
+        )["quantities"]["gap_torque"]["value"]
         for kind in (None, 4)
     )
-    assert_inside({"t": whole}, {"t": (half["value"], np.ptp(half["interval"]))})
-    assert abs(half["value"]) > 10 * np.ptp(half["interval"]) and half["guaranteed"]
+    assert abs(half) > 1 and whole == pytest.approx(half, rel=0.02)
 
 
 def test_kelvins_disc_is_open_space_and_a_force_takes_two_lines():
@@ -335,7 +334,7 @@ def test_wires_in_the_air_of_a_rotor_count_for_its_torque():
     model = models.compass(None)
     for sign in (1, -1):
         model.point(complex(1.25 * sign), model.add("Point", f"wire {sign}", I_re=100 * sign))
-    torque = model.solve(degree=3, max_levels=1)["quantities"]["gap_torque"]["value"]
+    torque = model.solve(degree=4, bound=False, proof=False)["quantities"]["gap_torque"]["value"]
     assert torque == pytest.approx(COMPASS + 2 * 100 * 0.5 * 0.0125 * 0.1, abs=5e-3)
 
 

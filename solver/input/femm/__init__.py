@@ -12,18 +12,14 @@ from pathlib import Path
 from solver.runtime.errors import InputError
 
 MAX_MEGABYTES = 5
-_OTHERS = {".fee": "electrostatics", ".feh": "heat flow", ".fec": "current flow"}
+_OTHERS = {".fee": "a model of electrostatics", ".feh": "a model of heat flow"}
+_OTHERS |= {".fec": "a model of current flow", ".ans": "a solution"}
 
 
 def is_model(path: Path) -> bool:
     """Refuses FEMM's other files by name."""
-    suffix = path.suffix.lower()
-    if suffix in _OTHERS:
-        raise InputError(
-            f"This is a FEMM model of {_OTHERS[suffix]}. Only magnetics, a .fem file, is read."
-        )
-    if suffix == ".ans":
-        raise InputError("This is a solution by FEMM. Give the model, its .fem file.")
+    if kind := _OTHERS.get(suffix := path.suffix.lower()):
+        raise InputError(f"This is {kind} by FEMM. Only a magnetics model, a .fem file, is read.")
     return suffix == ".fem"
 
 

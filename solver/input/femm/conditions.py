@@ -4,9 +4,8 @@ import math
 
 import numpy as np
 
-from solver.input.femm.draft import Draft, Table
-from solver.input.femm.names import Names
-from solver.input.femm.records import MIXED, PRESCRIBED, Model, Point, Record, fault, shown
+from solver.input.femm.draft import Draft, Names, Table
+from solver.input.femm.records import MIXED, PRESCRIBED, Model, Record, fault, shown
 from solver.input.femm.sketch import Sketch
 
 SPREAD = 2e-3  # of the extent: the most that a line current is spread out
@@ -14,18 +13,14 @@ SPREAD = 2e-3  # of the extent: the most that a line current is spread out
 
 def conditions_of(draft: Draft) -> dict[Record, list[int]]:
     """The edges of each prescribed or mixed property that acts on the field."""
-    edges: dict[Record, list[int]] = {}
-    for number, edge in enumerate(draft.sketch.edges):
-        meshed = draft.faces.meshed(2 * number) or draft.faces.meshed(2 * number + 1)
-        if not (record := edge.property) or not meshed or draft.on_axis(2 * number):
-            continue
-        if record.kind in (1, 3):
-            draft.warnings.append(
-                f"The boundary property {record.name!r:.60} has no static effect."
-            )
-        if _table(record, draft.model):
-            edges.setdefault(record, []).append(number)
-    return edges
+    conditions, sketch = {}, draft.sketch
+    for record, edges in sketch.edges_with(range(4)).items():
+        edges = [e for e in edges if draft.faces.borders(e) and not sketch.on_axis(2 * e)]
+        if edges and record.kind in (1, 3):
+            draft.warnings.append(f"The boundary {record.name!r:.60} has no static effect.")
+        elif edges and _table(record, draft.model):
+            conditions[record] = edges
+    return conditions
 
 
 def add_condition(draft: Draft, record: Record, edges: list[int]) -> None:
@@ -49,8 +44,6 @@ def _table(record: Record, model: Model) -> Table:
             raise record.fault("c0", "With a negative c0, the problem may have no solution.")
         values = {"robin": factor, "neumann": -record.number("c1")}
         return {key: value for key, value in values.items() if value}
-    if record.kind != PRESCRIBED:
-        return {}
     first, *others = _coefficients(record)
     factors = [("x", model.metres), ("y", model.metres)]
     if model.polar:
@@ -67,48 +60,41 @@ def _coefficients(record: Record) -> list[float]:
 def add_points(draft: Draft) -> None:
     """Line currents; and the first fixed point, if nothing else holds A."""
     sketch, metres, names = draft.sketch, draft.model.metres, Names()
-    for number, point in sketch.marked:
-        z, record = complex(sketch.points[number]) * metres, point.property
-        if not (record and (z.real or not draft.model.axisymmetric)):
-            continue
-        if not (share := _share(draft, number)):
-            continue
-        table: Table = {"at": [z.real, z.imag]}
-        if current := record.number("I_re"):
+    for number, record in ((k, record) for k, record in sketch.marked if _share(draft, k)):
+        z, current = sketch.points[number] * metres, record.number("I_re")
+        if current:
             radius = float(f"{_clearance(sketch, number) * metres:.2g}")
-            table |= {"current": current / share, "radius": radius}
-            if share < 1:
-                draft.accept.add("partial_current")
-        elif record.number("I_im"):
-            continue
-        elif draft.held:
-            _leave_out(draft, number, point, record.number("A_re"))
+            table = {"current": current / _share(draft, number), "radius": radius}
+            draft.accept.add("partial_current")
+        elif record.number("I_im") or _is_held(draft, number, record):
             continue
         else:
-            table["u"] = record.number("A_re")
+            table = {"u": record.number("A_re")}
             draft.held.append(({number}, table["u"]))
-        draft.tables["point"][names.text(record.name)] = table
+        draft.tables["point"][names.text(record.name)] = {"at": [z.real, z.imag]} | table
 
 
-def _leave_out(draft: Draft, number: int, point: Point, value: float) -> None:
-    """A fixed point that agrees with what holds A: at its place, or else everywhere."""
-    z, here = point.at, [a for points, a in draft.held if number in points]
+def _is_held(draft: Draft, number: int, record: Record) -> bool:
+    """If so, a fixed point must agree with what holds A: at its place, or else everywhere."""
+    z, value = draft.sketch.points[number], record.number("A_re")
+    here = [a for points, a in draft.held if number in points]
     x = (1, abs(z), np.angle(z, deg=True)) if draft.model.polar else (1, z.real, z.imag)
     holders = here or [a for _, a in draft.held]
     values = [np.dot(_coefficients(a), x) if isinstance(a, Record) else a for a in holders]
     others = [a for a in values if not math.isclose(a, value, rel_tol=1e-6, abs_tol=1e-14)]
     if len(others) >= (len(here) or 1):
         raise fault(
-            point.line,
-            f"The point {shown(point.at)} and the rest of the model fix A at different values, "
+            record.line,
+            f"The point {shown(z)} and the rest of the model fix A at different values, "
             f"{value:.7g} and {others[0]:.7g} Wb/m. A point cannot hold a flux: its effect in FEMM "
             "fades as the mesh is refined. Prescribe A on an edge, or remove the point's property.",
         )
-    if not here:
+    if holders and not here:
         draft.warnings.append(
-            f"A is fixed at the point {shown(point.at)}, though it is held elsewhere too. A single "
+            f"A is fixed at the point {shown(z)}, though it is held elsewhere too. A single "
             "point has no effect on the exact field then, so it is left out. It does affect FEMM's."
         )
+    return bool(holders)
 
 
 def _share(draft: Draft, point: int) -> float:

@@ -1,6 +1,7 @@
 """The text of the Gmsh drawing."""
 
 from collections.abc import Iterable
+from functools import cache
 from itertools import count, pairwise
 
 from solver.input.femm.faces import Face
@@ -24,8 +25,9 @@ class Drawing:
         self.lines: list[str] = []
         self._sketch, self._new_points = sketch, count(len(sketch.points) + 1)
         self._new_curves, self._new_loops, self._new_surfaces = count(1), count(1), count(1)
-        self._points: set[int] = set()
-        self._curves: dict[int, list[int]] = {}
+        # One of the sketch's points, and the curves of one of its edges.
+        self.corner = cache(lambda index: self.point(sketch.points[index], index + 1))
+        self._curves = cache(self._edge)
 
     def point(self, at: complex | str, tag: int | None = None) -> int:
         """At a place, or at the formulas "x, y"."""
@@ -33,13 +35,6 @@ class Drawing:
         place = at if isinstance(at, str) else f"{written(at.real)}, {written(at.imag)}"
         self.lines.append(f"Point({tag}) = {{{place}, 0}};")
         return tag
-
-    def corner(self, index: int) -> int:
-        """One of the sketch's points."""
-        if index not in self._points:
-            self._points.add(index)
-            self.point(self._sketch.points[index], index + 1)
-        return index + 1
 
     def curve(self, *points: int) -> int:
         tag, kind = next(self._new_curves), "Line" if len(points) == 2 else "Circle"
@@ -50,7 +45,7 @@ class Drawing:
         """Signed, in the half-edges' direction."""
         signed = []
         for half in halves:
-            tags = self._curves[half // 2] = self._curves.get(half // 2) or self._edge(half // 2)
+            tags = self._curves(int(half) // 2)
             signed += [-tag for tag in tags[::-1]] if half % 2 else tags
         return signed
 

@@ -32,14 +32,8 @@ class Faces:
     """`left` has the face on the left of each half-edge, or None outside."""
 
     def __init__(self, sketch: Sketch) -> None:
-        self._sketch, everything = sketch, np.arange(len(sketch.tails))
-        cycles = np.zeros(len(everything), int)
-        for number, cycle in enumerate(_cycles(sketch, everything)):
-            cycles[cycle] = number
-        loose = cycles == cycles[everything ^ 1]
-        loops = [
-            loop for cycle in _cycles(sketch, everything[~loose]) for loop in _simple(sketch, cycle)
-        ]
+        self._sketch, walks = sketch, _loops(sketch)
+        loops = [loop for loop in walks if loop[0] != loop[-1] ^ 1]
         areas = np.array([area(sketch, loop) for loop in loops])
         self.all = [Face([loops[k]]) for k in np.argsort(areas, kind="stable") if areas[k] > 0]
         self._halves = np.array([half for face in self.all for half in face.loops[0]], int)
@@ -49,13 +43,13 @@ class Faces:
             inner = self._owners[np.isin(self._halves, np.array(loop) ^ 1)]
             if face := self.holding(sketch.at(loop[:1], [0.5])[0, 0], inner):
                 face.loops.append(loop)
-        self.left: list[Face | None] = [None] * len(everything)
+        self.left: list[Face | None] = [None] * len(sketch.tails)
         for face in self.all:
             for half in face.halves:
                 self.left[half] = face
-        for half in everything[::2][loose[::2]]:
+        for half in sorted(min(loop) for loop in walks if loop[0] == loop[-1] ^ 1):
             if face := self.holding(sketch.at([half], [0.5])[0, 0]):
-                face.loose.append(int(half) // 2)
+                face.loose.append(half // 2)
                 self.left[half] = self.left[half + 1] = face
 
     def holding(
@@ -90,14 +84,12 @@ class Faces:
             faces.append(self.holding(point, chords=np.append(2 * passed, 2 * passed + 1)))
         return faces
 
-    def _inside(self, face: Face) -> complex:
-        before, after = self._sketch.at(face.halves[:1], [0.49, 0.51])[0]
-        trials = (before + after) / 2 + 1j * (after - before) * 0.5 ** np.arange(-3, 12)
-        return complex(next((z for z in trials if self.holding(z) is face), before))
-
     def meshed(self, half: int) -> Face | None:
         face = self.left[half]
         return face if face and face.label else None
+
+    def borders(self, edge: int) -> bool:
+        return bool(self.meshed(2 * edge) or self.meshed(2 * edge + 1))
 
     def outward(self, edge: int) -> int | None:
         """If only one side of an edge is meshed, the half-edge that has it on its left."""
@@ -153,9 +145,12 @@ class Faces:
                 ", where there is no point. Add one there, and a label in each face beside it.",
             )
         if not defaults:
+            a, b = sketch.at(face.halves[:1], [0.49, 0.51])[0]
+            trials = (a + b) / 2 + 1j * (b - a) * 0.5 ** np.arange(-3, 12)
+            inside = next((z for z in trials if self.holding(z) is face), a)
             raise fault(
                 sketch.edges[face.loops[0][0] // 2].line,
-                f"The face beside this edge, around {shown(self._inside(face))}, has no label. "
+                f"The face beside this edge, around {shown(inside)}, has no label. "
                 "Give it a material, or <No Mesh>.",
             )
         for rival in (label for label in defaults if _effect(label) != _effect(defaults[0])):
@@ -181,39 +176,27 @@ def area(sketch: Sketch, halves: Halves) -> float:
     return float((((tails - origin).conj() * (heads - origin)).imag / 2 + lens).sum())
 
 
-def _cycles(sketch: Sketch, halves: np.ndarray) -> list[Loop]:
-    """Each goes round a face, by always taking the sharpest turn to the left."""
-    tails, lengths, angles = sketch.tails[halves], sketch.lengths[halves], sketch.angles[halves]
+def _loops(sketch: Sketch) -> list[Loop]:
+    """Walk round each face by always turning left, and cut the walk wherever it meets itself.
+
+    A loose edge so becomes a loop of its own, there and back.
+    """
+    tails, heads, lengths = sketch.tails, sketch.heads, sketch.lengths
     # Edges that leave in one direction are told apart a little way along.
     reach = np.full(len(sketch.points), np.inf)
     np.minimum.at(reach, tails, lengths / 10)
-    chords = sketch.points[sketch.heads[halves]] - sketch.points[tails]
-    directions = np.angle(chords * np.exp(0.5j * angles * (reach[tails] / lengths - 1)))
-    around = defaultdict(list)
-    for k in np.argsort(directions, kind="stable"):
-        around[tails[k]].append(int(halves[k]))
+    chords = sketch.points[heads] - sketch.points[tails]
+    directions = np.angle(chords * np.exp(0.5j * sketch.angles * (reach[tails] / lengths - 1)))
+    around, loops = defaultdict(list), []
+    for half in np.argsort(directions, kind="stable").tolist():
+        around[tails[half]].append(half)
     following = {half ^ 1: fan[k - 1] for fan in around.values() for k, half in enumerate(fan)}
-    cycles = []
-    for half in halves.tolist():
-        cycle = []
+    for half in range(len(tails)):
+        path: dict[int, int] = {}  # by the point that each half-edge leaves
         while half in following:
-            cycle.append(half)
+            path[tails[half]] = half
+            loops.append(loop := list[int]())
+            while heads[half] in path:
+                loop.append(path.popitem()[1])
             half = following.pop(half)
-        cycles.append(cycle)
-    return list(filter(None, cycles))
-
-
-def _simple(sketch: Sketch, cycle: Loop) -> list[Loop]:
-    """A cycle, cut apart at the points that it passes more than once."""
-    loops: list[Loop] = []
-    path: Loop = []
-    places: dict[int, int] = {}
-    for half in cycle:
-        places[sketch.tails[half]] = len(path)
-        path.append(half)
-        if (start := places.get(sketch.heads[half])) is not None:
-            loops.append(path[start:])
-            del path[start:]
-            for done in loops[-1]:
-                del places[sketch.tails[done]]
-    return loops
+    return [loop[::-1] for loop in loops if loop]

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.input.femm.draft import Draft
+from solver.input.femm.draft import Draft, Table
 from solver.input.femm.drawing import Drawing, listed, written
-from solver.input.femm.materials import is_vacuum
+from solver.input.femm.materials import components_of, is_vacuum
 from solver.input.femm.records import AIR_GAP, Label, Record, fault
 from solver.input.femm.sketch import centre_of
 
@@ -33,34 +33,18 @@ class Gap(NamedTuple):
 
 
 def gaps_of(draft: Draft) -> list[Gap]:
-    edges: dict[Record, list[int]] = {}
-    for number, edge in enumerate(draft.sketch.edges):
-        if edge.property and edge.property.kind in AIR_GAP:
-            if draft.model.axisymmetric or not edge.angle:
-                raise fault(edge.line, "An air gap needs arcs, in a planar problem.")
-            edges.setdefault(edge.property, []).append(number)
-    gaps = []
-    for number, (record, arcs) in enumerate(edges.items(), 1):
-        suffix = f"_{number}" if number > 1 else ""
-        gaps.append(_gap(draft, record, suffix, np.array(arcs)))
-        # No other name may clash with those that the drawing derives.
-        draft.groups.unique(name := f"gap{suffix}")
-        for word in ("turn", "sectors", "rest", "aligned", "cut", "twist", "phi"):
-            draft.parameters.unique(f"{name}_{word}")
-        for side in SIDES:
-            angle = draft.parameters.unique(f"{side}_angle{suffix}")
-            draft.tables["parameters"][angle] = record.number(f"{side}angle")
-            for word in ("0", "1", "start", "end"):
-                draft.groups.unique(f"{name}_{side}_{word}")
-    return gaps
+    properties = enumerate(draft.sketch.edges_with(AIR_GAP).items(), 1)
+    return [_gap(draft, p, np.array(arcs), f"_{k}" if k > 1 else "") for k, (p, arcs) in properties]
 
 
-def _gap(draft: Draft, record: Record, suffix: str, arcs: np.ndarray) -> Gap:
+def _gap(draft: Draft, record: Record, arcs: np.ndarray, suffix: str) -> Gap:
     def refuse(text: str) -> Exception:
         return fault(record.line, f"The air gap {record.name!r:.60} {text}")
 
     sketch = draft.sketch
     x, angles = sketch.at(2 * arcs, [0, 0.5, 1]), sketch.angles[2 * arcs]
+    if draft.model.axisymmetric or not angles.all():
+        raise refuse("needs arcs, in a planar problem.")
     centres = centre_of(x[:, 0], x[:, 2], angles)
     centre, radius = complex(np.average(centres, weights=angles)), abs(x - centres[0]).min()
     if abs(centre) < np.clip(2 * abs(centres - centre).max(), 1e-13 * radius, 1e-3 * radius):
@@ -90,6 +74,12 @@ def _gap(draft: Draft, record: Record, suffix: str, arcs: np.ndarray) -> Gap:
             raise refuse("needs an unbroken run of arcs on each circle.")
         chains.append(chain)
         ends.append((first, point))
+    draft.groups.unique(f"gap{suffix}")  # before a material takes one of its names
+    for side in SIDES:
+        angle = draft.parameters.unique(f"{side}_angle{suffix}")
+        draft.tables["parameters"][angle] = record.number(f"{side}angle")
+        for word in ("0", "1", "start", "end"):
+            draft.groups.unique(f"gap{suffix}_{side}_{word}")
     return Gap(record, suffix, centre, middle, width, sectors, chains, ends)
 
 
@@ -101,26 +91,26 @@ def add_gap(draft: Draft, gap: Gap) -> None:
     span, closed = 360 / gap.sectors, gap.sectors == 1
     first, second = np.angle(draft.sketch.points[[a for a, _ in gap.ends]] - gap.centre, deg=True)
     angles = [f"{side}_angle{gap.suffix}" for side in SIDES]
-    turn, k, rest, cut = (f"{name}_{word}" for word in ("turn", "sectors", "rest", "cut"))
     values = ", ".join(f"{a} = {written(draft.tables['parameters'][a])}" for a in angles)
     slant = min(np.degrees(gap.width / gap.radius), span) / 8
     drawing.lines += [
         "\n// An air gap. Its parts stay as drawn, and the angles shift their pairing.",
         "// A small turn would leave a sliver, so the inner ring's sides slant by it instead.",
         f"DefineConstant[ {values} ];",
-        f"{turn} = {' - '.join(angles)} + {written(first - second)};",
-        f"{k} = Floor(({turn} + {slant:.2g}) / {span!r});",
-        f"{rest} = {turn} - {k} * {span!r};",
-        f"{name}_aligned = {1 if closed else f'{rest} < {slant:.2g}'};",
-        f"{cut} = {name}_aligned ? {span / 2!r} : {rest};",
+        f"_turn = {' - '.join(angles)} + {written(first - second)};",
+        f"_sectors = Floor((_turn + {slant:.2g}) / {span!r});",
+        f"_rest = {'0' if closed else f'_turn - _sectors * {span!r}'};",
+        f"_aligned = _rest < {slant:.2g};",
+        f"_cut = _aligned ? {span / 2!r} : _rest;",
     ]
-    starts = [f"{written(first)} - {name}_aligned * {rest}", written(second)]
-    if closed:
-        starts = [written(first), f"{written(second)} + {turn}"]
+    starts = (
+        f"{written(first)} - _aligned * _rest",
+        written(second) + (" + _turn" if closed else ""),
+    )
     centre = drawing.point(gap.centre)
     (ring, inner), (other_ring, outer) = (
         _ring(drawing, gap, side, centre, starts[side], stop)
-        for side, stop in enumerate((f"{span!r} - {cut}", cut))
+        for side, stop in enumerate((f"{span!r} - _cut", "_cut"))
     )
     drawing.group("Surface", name, [ring, other_ring])
     draft.tables["region"][name] = {"relative_permeability": 1}
@@ -132,12 +122,12 @@ def add_gap(draft: Draft, gap: Gap) -> None:
             for side, tags in zip(SIDES, both, strict=True)
         ]
 
-    odd = f"({k} % 2 != 0)" if sign < 0 else "0"
+    odd = "(_sectors % 2 != 0)" if sign < 0 else "0"
     aligned = slots(("0", inner[0], outer[0]), ("1", inner[1], outer[1]))
     if sign < 0:
         aligned = slots((odd, inner[0] + inner[1], outer[0] + outer[1]))
     crossed = slots((odd, inner[0], outer[1]), (f"1 - {odd}", inner[1], outer[0]))
-    drawing.lines += [f"If ({name}_aligned)", *aligned, "Else", *crossed, "EndIf"]
+    drawing.lines += ["If (_aligned)", *aligned, "Else", *crossed, "EndIf"]
     for side in () if closed else SIDES:
         draft.pair(f"{name}_{side}_start", f"{name}_{side}_end", sign)
     keys = {"optional": True} if sign < 0 else {}
@@ -154,8 +144,8 @@ def _ring(
     x, y, r = map(written, (gap.centre.real, gap.centre.imag, gap.radius))
     points = []
     for stop in stops if gap.sectors > 1 else stops[:-1]:
-        drawing.lines.append(f"{name}_phi = ({start} + {stop}) * Pi / 180;")
-        points.append(drawing.point(f"{x} + {r} * Cos({name}_phi), {y} + {r} * Sin({name}_phi)"))
+        drawing.lines.append(f"_phi = ({start} + {stop}) * Pi / 180;")
+        points.append(drawing.point(f"{x} + {r} * Cos(_phi), {y} + {r} * Sin(_phi)"))
     ends = zip(points[: 2 * parts], [*points[1:], points[0]], strict=False)
     middle = [drawing.curve(a, centre, b) for a, b in ends]
     rim = drawing.curves(2 * arc for arc in gap.arcs[side])
@@ -171,8 +161,8 @@ def _ring(
 def add_torque(draft: Draft, gap: Gap, paired: set[int]) -> None:
     """On all that lies inside the gap, as FEMM's air-gap torque is. `paired` are half-edges."""
     sketch, arcs = draft.sketch, {2 * arc for arc in gap.arcs[0]}
-    wires = (p.at for _, p in sketch.marked if p.property and p.property.number("I_re"))
-    wired = any(abs(z - gap.centre) < gap.radius for z in wires)
+    wires = sketch.points[[k for k, record in sketch.marked if record.number("I_re")]]
+    wired = (abs(wires - gap.centre) < gap.radius).any()
     is_air: dict[Label, bool] = {}
     for label, faces in draft.regions.items():
         halves = np.concatenate([face.halves for face in faces])
@@ -183,16 +173,10 @@ def add_torque(draft: Draft, gap: Gap, paired: set[int]) -> None:
             free = rim & arcs and rim <= arcs | paired and not any(face.loose for face in faces)
             is_air[label] = bool(free and is_vacuum(label) and not wired)
         elif within.any():
-            text = (
-                "A default label lies on both sides of the air gap, so its torque is not reported."
-            )
+            text = "A default label lies on both sides of the air gap, so no torque is reported."
             return draft.warnings.append(text)
     body = [label for label, air in is_air.items() if not air] or is_air
-    centre = gap.centre * draft.model.metres
-    about = {"about": [centre.real, centre.imag]} if centre else {}
-    name = draft.answers.unique(f"gap{gap.suffix}_torque")
-    draft.tables["quantity"][name] = {
-        "torque": [draft.names[a] for a in body],
-        **about,
-        "whole": True,
-    }
+    table: Table = {"torque": [draft.names[label] for label in body], "whole": True}
+    if gap.centre:
+        table["about"] = components_of(gap.centre * draft.model.metres)
+    draft.tables["quantity"][draft.answers.unique(f"gap{gap.suffix}_torque")] = table

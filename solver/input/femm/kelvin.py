@@ -5,9 +5,9 @@ import numpy as np
 from solver.input.femm.conditions import conditions_of
 from solver.input.femm.draft import Draft, Table
 from solver.input.femm.faces import Face
-from solver.input.femm.materials import coercivity_of, is_vacuum
+from solver.input.femm.materials import coercivity_of, components_of, is_vacuum
 from solver.input.femm.pairs import Pair, refusal
-from solver.input.femm.records import PERIODIC, Record, fault, shown
+from solver.input.femm.records import PERIODIC, fault, shown
 from solver.input.femm.sketch import centre_of
 from solver.physics.curve import MU0
 
@@ -16,7 +16,7 @@ class _Disc:
     """One of the two parts that the periodic half-edges `arcs` join.
 
     Attributes:
-        points: Those in it that have a property, and are off the axis.
+        points: Those in it that have a property.
         is_empty: Whether it is a whole disc of uniform air, in which nothing acts on the field.
         likelihood: If both discs are empty, the second is the one that is set up as such.
     """
@@ -24,14 +24,11 @@ class _Disc:
     def __init__(self, draft: Draft, part: list[Face], arcs: set[int]) -> None:
         sketch, faces, self.part = draft.sketch, draft.faces, part
         halves = {half for face in part for half in face.halves.tolist()}
-        self.points: list[tuple[complex, Record]] = [
-            (z, point.property)
-            for k, point in sketch.marked
-            if point.property and ((z := sketch.points[k]).real or not draft.model.axisymmetric)
-            if k in sketch.tails[list(halves)] or faces.holding(z) in part
-        ]
+        corners = set(sketch.tails[list(halves)].tolist())
+        marked = [(k, sketch.points[k], record) for k, record in sketch.marked]
+        self.points = [(z, r) for k, z, r in marked if k in corners or faces.holding(z) in part]
         rim = {half for half in halves if not faces.meshed(half ^ 1)}
-        whole = 2 * len(rim & arcs) == len(arcs) and all(map(draft.on_axis, rim - arcs))
+        whole = 2 * len(rim & arcs) == len(arcs) and all(map(sketch.on_axis, rim - arcs))
         edges = {half // 2 for half in halves} | {edge for face in part for edge in face.loose}
         held = any(edges.intersection(others) for others in conditions_of(draft).values())
         driven = any(record.number("I_re") for _, record in self.points)
@@ -59,9 +56,7 @@ def open_space(draft: Draft, pairs: list[Pair]) -> tuple[list[int], Table]:
     for face in disc.part:
         face.label = None
     sides = sorted(pairs[0][1:], key=lambda side: not faces.meshed(side.halves[0]))
-    middle, centre = (
-        centre_of(sketch.points[s.start], sketch.points[s.end], s.angle) for s in sides
-    )
+    middle, centre = (centre_of(sketch.points[a], sketch.points[b], t) for _, a, b, t in sides)
     inner, outer = sketch.points[sides[0].start] - middle, sketch.points[sides[1].end] - centre
     for z, record in disc.points:
         if record.number("A_re") or abs(z - centre) > 1e-6 * abs(outer):
@@ -85,9 +80,7 @@ def open_space(draft: Draft, pairs: list[Pair]) -> tuple[list[int], Table]:
     table: Table = {"open": True}
     if disc.remanence:  # The pairing mirrors the second disc, which so gives a uniform field.
         field = -disc.remanence.conjugate() * outer / inner.conjugate() / 2
-        table["applied"] = [
-            x if abs(x) > 1e-15 * abs(field) else 0 for x in (field.real, field.imag)
-        ]
+        table["applied"] = components_of(field)
     return sorted(half // 2 for half in arcs if faces.meshed(half)), table
 
 

@@ -15,17 +15,19 @@ _TOKEN = re.compile(r"(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?|[A-Za-z_]\w*|[<>=~]=|--.*
 # Problem files have no floor, but the sawtooth is the angle of a point that circles. The nudge
 # keeps round-off from taking a whole number for the one below it.
 _FLOOR = "({0} - 0.5 - atan2(-sin(2*pi*{0}), -cos(2*pi*{0}))/(2*pi))".format("({0} + 1e-11)")
+_THETA = "(atan2(y, x)*180/pi)"
 _SAME = ["abs", "sqrt", "exp", "log", "log10", "sin", "cos", "tan", "asin", "acos", "atan"]
 _REAL = {name: name + "({0})" for name in (*_SAME, "sinh", "cosh", "tanh")}
 _REAL |= {name: name + "({0}, {1})" for name in ("atan2", "min", "max")}
 _REAL |= {"deg": "{0}*180/pi", "rad": "{0}*pi/180", "floor": _FLOOR}
-_REAL |= {"ceil": "-" + _FLOOR.format("-{0}"), "ldexp": "{0}*2**{1}"}
+_REAL |= {"ceil": "-" + _FLOOR.format("-{0}")}
+_REAL |= {"ldexp": "{0}*2**(sign({1})*" + _FLOOR.format("abs({1})") + ")"}
 _REAL |= {"mod": "{0} - sign({0})*abs({1})*" + _FLOOR.format("abs({0}/{1})")}
 _SIGNS = {"Add": "+", "Sub": "-", "Mult": "*", "Div": "/", "Pow": "**"}
 _TESTS = {"Lt": "<", "LtE": "<=", "Gt": ">", "GtE": ">=", "Eq": "==", "NotEq": "!="}
-_REAL |= {name: f"{{0}} {sign} {{1}}" for name, sign in _SIGNS.items()} | {"USub": "-{0}"}
+_REAL |= {name: f"{{0}} {sign} {{1}}" for name, sign in _SIGNS.items()}
 # The two parts of the result, from those of the first argument and of the second.
-_COMPLEX = {"Add": "{0} + {2}; {1} + {3}", "Sub": "{0} - {2}; {1} - {3}", "USub": "-{0}; -{1}"}
+_COMPLEX = {"Add": "{0} + {2}; {1} + {3}", "Sub": "{0} - {2}; {1} - {3}"}
 _COMPLEX["Mult"] = "{0}*{2} - {1}*{3}; {0}*{3} + {1}*{2}"
 _COMPLEX["Div"] = "({0}*{2} + {1}*{3})/({2}**2 + {3}**2); ({1}*{2} - {0}*{3})/({2}**2 + {3}**2)"
 _COMPLEX |= {"re": "{0}; 0", "im": "{1}; 0", "abs": "hypot({0}, {1}); 0", "conj": "{0}; -{1}"}
@@ -43,15 +45,7 @@ def translated(text: str, metres: float) -> float | str:
     tokens = (token for token in _TOKEN.finditer(text) if not token[0].startswith("--"))
     words = (repr(float(t[0])) if t[1] else {"^": "**", "~=": "!="}.get(t[0], t[0]) for t in tokens)
     x, y, radius = (f"({length}/{metres!r})" for length in ("x", "y", "hypot(x, y)"))
-    names = {
-        "x": x,
-        "r": x,
-        "y": y,
-        "z": y,
-        "R": radius,
-        "theta": "(atan2(y, x)*180/pi)",
-        "pi": "pi",
-    }
+    names = {"x": x, "r": x, "y": y, "z": y, "R": radius, "theta": _THETA, "pi": "pi"}
     try:
         tree = ast.parse(" ".join(words).rstrip("; "), mode="eval").body
         return ast.unparse(ast.parse(_parts(tree, names, 0)[0]))
@@ -72,17 +66,12 @@ def _parts(node: ast.expr, names: dict[str, str], depth: int) -> Parts:
             return "(0)", "1"
         case ast.Name(name) if real := names.get(name) or names.get(name.lower()):
             return real, "(0)"
-        case ast.UnaryOp(ast.UAdd(), operand):
-            return _parts(operand, names, depth + 1)
-        case ast.UnaryOp(ast.USub(), operand):
-            return of("USub", operand)
+        case ast.UnaryOp(ast.UAdd() | ast.USub() as sign, operand):
+            return of("Add" if isinstance(sign, ast.UAdd) else "Sub", ast.Constant(0.0), operand)
         case ast.BinOp(left, sign, right) if type(sign).__name__ in _SIGNS:
             return of(type(sign).__name__, left, right)
-        case ast.Call(ast.Name(name), [first, *rest], []) if len(rest) > 1 and name in (
-            "min",
-            "max",
-        ):
-            return of(name, first, ast.Call(node.func, rest, []))
+        case ast.Call(ast.Name("min" | "max" as name), [first, *rest], []) if len(rest) > 1:
+            return of(name, first, ast.Call(ast.Name(name), rest, []))
         case ast.Call(ast.Name(name), arguments, []) if name.lower() in _REAL | _COMPLEX:
             return of(name.lower(), *arguments)
         case ast.BoolOp(ast.Or(), [ast.BoolOp(ast.And(), [ast.Compare(a, [test], [b]), yes]), no]):

@@ -1,13 +1,13 @@
 """Materials, magnets and groups, as regions."""
 
+import cmath
 import math
 from typing import Any
 
 import numpy as np
 
-from solver.input.femm.draft import Draft, Table
+from solver.input.femm.draft import Draft, Names, Table
 from solver.input.femm.lua import translated
-from solver.input.femm.names import Names
 from solver.input.femm.records import Label, Model, Record, fault, number
 from solver.physics.spline import smoothed
 from solver.runtime.errors import InputError
@@ -130,8 +130,12 @@ def coercivity_of(label: Label, metres: float) -> list[Any]:
         raise fault(label.line, text) from None
     if isinstance(angle, str):
         return [f"{strength!r}*{f}(({angle})*pi/180)" for f in ("cos", "sin")]
-    parts = math.cos(math.radians(angle)), math.sin(math.radians(angle))
-    return [strength * part if abs(part) > 1e-15 else 0.0 for part in parts]
+    return components_of(cmath.rect(strength, math.radians(angle)))
+
+
+def components_of(vector: complex) -> list[float]:
+    """Without the round-off of a quarter turn."""
+    return [x if abs(x) > 1e-15 * abs(vector) else 0.0 for x in (vector.real, vector.imag)]
 
 
 def _exterior(label: Label, material: Record, model: Model) -> str:

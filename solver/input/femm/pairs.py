@@ -1,5 +1,6 @@
 """Periodic edges: their pairs, grouped by the motion that takes one side to the other."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -39,44 +40,41 @@ class Motion(NamedTuple):
     pairs: list[Pair]
 
     def takes(self, points: np.ndarray, pair: Pair, near: float) -> bool:
-        return all(
-            abs(self.turn * points[a] + self.shift - points[b]) <= near for a, b in pair.links
-        )
+        misses = (self.turn * points[a] + self.shift - points[b] for a, b in pair.links)
+        return max(map(abs, misses)) <= near
 
 
 def refusal(record: Record, text: str) -> Exception:
     return fault(record.line, f"The periodic property {record.name!r:.60} {text}")
 
 
-def periodic_edges(draft: Draft) -> dict[Record, dict[int, list[int]]]:
-    """For each property, the parts of each of the file's edges that have it, by line."""
-    edges: dict[Record, dict[int, list[int]]] = {}
-    for number, edge in enumerate(draft.sketch.edges):
-        if edge.property and edge.property.kind in PERIODIC:
-            edges.setdefault(edge.property, {}).setdefault(edge.line, []).append(number)
-    for record, lines in (item for item in edges.items() if len(item[1]) > 2):
-        raise refusal(
-            record,
-            f"is on {len(lines)} edges, in lines {', '.join(map(str, list(lines)[:8]))}. It must "
-            "be on two: give each pair a property of its own.",
-        )
-    return edges
+def periodic_edges(draft: Draft) -> Iterator[tuple[Record, list[list[int]]]]:
+    """Each property, with the parts of each of the file's edges that have it."""
+    for record, edges in draft.sketch.edges_with(PERIODIC).items():
+        lines = dict.fromkeys(draft.sketch.edges[edge].line for edge in edges)
+        if len(lines) > 2:
+            raise refusal(
+                record,
+                f"is on {len(lines)} edges, in lines {', '.join(map(str, list(lines)[:8]))}. It "
+                "must be on two: give each pair a property of its own.",
+            )
+        yield record, [[e for e in edges if draft.sketch.edges[e].line == line] for line in lines]
 
 
-def pairs_of(draft: Draft, periodic: dict[Record, dict[int, list[int]]]) -> list[Pair]:
+def pairs_of(draft: Draft, periodic: dict[Record, list[list[int]]]) -> list[Pair]:
     sketch, faces, pairs = draft.sketch, draft.faces, []
 
-    def side(record: Record, line: int) -> Side:
-        halves = [h for edge in periodic[record][line] if (h := faces.outward(edge)) is not None]
-        if len(halves) < len(periodic[record][line]):
-            raise refusal(record, f"is on the edge of line {line}, inside the model.")
+    def side(record: Record, edges: list[int]) -> Side:
+        halves = [half for edge in edges if (half := faces.outward(edge)) is not None]
+        if len(halves) < len(edges):
+            raise refusal(record, f"lies inside the model, in line {sketch.edges[edges[0]].line}.")
         halves = halves[:: -1 if halves[0] % 2 else 1]
         ends = int(sketch.tails[halves[0]]), int(sketch.heads[halves[-1]])
         return Side(halves, *ends, float(sketch.angles[halves].sum()))
 
-    for record, lines in periodic.items():
-        if sum(any(faces.meshed(2 * e[0] + k) for k in (0, 1)) for e in lines.values()) == 2:
-            first, second = (side(record, line) for line in lines)
+    for record, both in periodic.items():
+        if sum(faces.borders(parts[0]) for parts in both) == 2:
+            first, second = (side(record, parts) for parts in both)
             if abs(abs(first.angle) - abs(second.angle)) > 1e-4 + 1e-3 * abs(first.angle):
                 raise refusal(record, "needs two segments, or arcs of one angle.")
             pairs.append(Pair(record, first, second))

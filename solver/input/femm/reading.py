@@ -31,7 +31,7 @@ def parse(text: str) -> Model:
     def rows(key: str, least: int) -> Iterator[_Row]:
         return (_Row(line, least, records) for line in tables.get(key, []))
 
-    points = [Point(row.place, row.record(2, "point"), row.line) for row in rows("numpoints", 2)]
+    points = [Point(row.place, row.record(2, "point")) for row in rows("numpoints", 2)]
     edges = [row.edge(len(points), 3) for row in rows("numsegments", 2)]
     edges += [row.arc(len(points)) for row in rows("numarcsegments", 3)]
     labels = [row.label(k) for k, row in enumerate(rows("numblocklabels", 3), 1)]
@@ -52,10 +52,8 @@ def _refuse_other_problems(header: Record) -> None:
     if "format" not in header.values:
         raise InputError("This is no FEMM model: it has no line [Format].")
     if "conductorprops" in header.values:
-        raise header.fault(
-            "ConductorProps",
-            "This is a model of electrostatics, heat flow or current flow. Only magnetics is read.",
-        )
+        text = "This is a model of electrostatics, heat flow or current flow, not of magnetics."
+        raise header.fault("ConductorProps", text)
     if frequency := header.number("Frequency"):
         raise header.fault(
             "Frequency",

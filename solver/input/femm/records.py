@@ -68,7 +68,6 @@ class Record:
 class Point(NamedTuple):
     at: complex
     property: Record | None
-    line: int
 
 
 class Edge(NamedTuple):
@@ -101,8 +100,7 @@ class Label(NamedTuple):
     line: int
 
 
-@dataclass(frozen=True, eq=False)
-class Model:
+class Model(NamedTuple):
     """`unit` is a name that problem files know, and `metres` is its length."""
 
     header: Record

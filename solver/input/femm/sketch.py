@@ -3,10 +3,13 @@
 Half-edge 2 e runs along edge e, and 2 e + 1 runs back. What it bounds lies on its left.
 """
 
+from collections import defaultdict
+from collections.abc import Container
+
 import numpy as np
 from scipy.spatial import KDTree
 
-from solver.input.femm.records import Edge, Model, fault, shown
+from solver.input.femm.records import Edge, Model, Record, fault, shown
 from solver.runtime.errors import InputError
 
 SAME = 1e-8  # of the extent: points this close are one
@@ -29,30 +32,32 @@ class Sketch:
     """With twin points and edges merged, and edges divided at the points that lie on them.
 
     Attributes:
-        marked: The number and the record of each point that has a property.
+        marked: The number and the property of each point that has one, and is off the axis.
         contacts: The numbers of the points that were added where edges touch.
         deviation: How far the edges may lie from those of the model.
     """
 
     def __init__(self, model: Model) -> None:
-        given = np.array([point.at for point in model.points])
+        given, self._radial = np.array([point.at for point in model.points]), model.axisymmetric
         self.extent = float(max(np.ptp(given.real), np.ptp(given.imag))) if model.edges else 0.0
+        if not self.extent > 1e-12:
+            raise InputError("The model has no geometry.")
         self._join(model, given)
         if contacts := _contacts(self):
             self._join(model, np.append(given, contacts))
         self.contacts = set(range(len(given), len(self.points)))
 
     def _join(self, model: Model, given: np.ndarray) -> None:
-        if not (extent := self.extent) > 1e-12:
-            raise InputError("The model has no geometry.")
         self.points = points = given.copy()
+        extent = self.extent
         if model.axisymmetric:  # FEMM takes a millionth of the unit for zero
             points.real[abs(points.real) <= np.clip(1e-6, 1e-7 * extent, 1e-4 * extent)] = 0
         tree = KDTree(np.column_stack([points.real, points.imag]))
         numbers = tree.query(tree.data, 8, distance_upper_bound=SAME * extent)[1].min(axis=1)
         while (numbers[numbers] != numbers).any():
             numbers = numbers[numbers]
-        self.marked = [(int(numbers[k]), p) for k, p in enumerate(model.points) if p.property]
+        marked = [(int(numbers[k]), p.property) for k, p in enumerate(model.points) if p.property]
+        self.marked = [(k, record) for k, record in marked if points[k].real or not self._radial]
         edges: dict[tuple[int, int, float], Edge] = {}
         bent = 0.0
         for edge in model.edges:
@@ -81,13 +86,9 @@ class Sketch:
     def _divided(self, edge: Edge, others: np.ndarray) -> tuple[list[Edge], float]:
         """Its parts, and the most by which it misses a point between them."""
         start, end, z = self.points[edge.start], self.points[edge.end], self.points[others]
-        if edge.angle > 0.1:
-            centre = centre_of(start, end, edge.angle)
-            s = np.angle((z - centre) / (start - centre)) / edge.angle
-        else:
-            s = ((z - start) / (end - start)).real
-            if edge.angle > STRAIGHT:  # by the angle at the circumference, which needs no centre
-                s = 1 + 2 * np.angle((z - start) / (end - start)) / edge.angle
+        # By the angle from its middle, which needs no centre. A segment is a very flat arc.
+        angle, middle = max(edge.angle, 1e-100), along(start, end, edge.angle, np.array(0.5))
+        s = 0.5 + np.angle(1 + 2j * np.sin(angle / 2) * (z - middle) / (end - start)) / angle
         misses = abs(along(start, end, edge.angle, s) - z)
         on = np.flatnonzero((s > 0) & (s < 1) & (misses < SAME * self.extent))
         on = on[np.argsort(s[on])]
@@ -107,8 +108,16 @@ class Sketch:
         a, b = self.points[self.tails[halves], None], self.points[self.heads[halves], None]
         return along(a, b, self.angles[halves, None], np.asarray(s))
 
+    def edges_with(self, kinds: Container[int]) -> dict[Record, list[int]]:
+        """Those of each boundary property of these types."""
+        numbers = defaultdict(list)
+        for number, edge in enumerate(self.edges):
+            if edge.property and edge.property.kind in kinds:
+                numbers[edge.property].append(number)
+        return numbers
+
     def on_axis(self, half: int) -> bool:
-        return bool(abs(self.at([half], [0, 0.5, 1]).real).max() < SAME * self.extent)
+        return self._radial and abs(self.at([half], [0, 0.5, 1]).real).max() < SAME * self.extent
 
 
 def _contacts(sketch: Sketch) -> list[complex]:

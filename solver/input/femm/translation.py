@@ -55,7 +55,7 @@ def translate(model: Path | bytes) -> Translation:
 @np.errstate(all="ignore")
 def from_records(model: Model) -> Translation:
     draft = Draft(model)
-    gaps, periodic, faces = gaps_of(draft), periodic_edges(draft), draft.faces
+    gaps, periodic, faces = gaps_of(draft), dict(periodic_edges(draft)), draft.faces
     # The inner arcs have the gap on their right, and the outer ones on their left.
     sides = [2 * arc + 1 - side for gap in gaps for side in (0, 1) for arc in gap.arcs[side]]
     draft.warnings += faces.label(model, sides)
@@ -77,7 +77,7 @@ def from_records(model: Model) -> Translation:
     for gap in gaps:
         add_gap(draft, gap)
         add_torque(draft, gap, {half for pair in pairs for s in pair[1:] for half in s.halves})
-    if any(draft.on_axis(half) for half in range(len(faces.left)) if faces.meshed(half)):
+    if any(draft.sketch.on_axis(half) for half in range(len(faces.left)) if faces.meshed(half)):
         draft.held.append((set(), 0.0))
     add_points(draft)
     if len(faces.parts()) > 1 + len(gaps):
