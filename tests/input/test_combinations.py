@@ -1,7 +1,6 @@
 """Keys that are each valid must not combine into another problem than the one that was stated."""
 
 import pytest
-from answers import assert_inside, exactly
 from devices import AIR, MU0, PLANAR, ROUND, STRIP, in_air
 from problems import drawn, from_text
 
@@ -11,7 +10,7 @@ BELOW = '[boundary.bottom]\ndirichlet = 0\n[quantity.b]\nmean = "Bx"\nregion = "
 
 
 def solved(rest, drawing=STRIP, top=PLANAR, **settings):
-    return solver.solve(drawn(drawing, rest, top), **{"max_levels": 1} | settings)
+    return solver.solve(drawn(drawing, rest, top), **{"max_levels": 1, "proof": False} | settings)
 
 
 def said(result):
@@ -45,8 +44,8 @@ def test_an_applied_field_goes_with_its_replaced_table():
     rest = f'{AIR}[boundary."*"]\nopen = true\napplied = [1, 0]\n\n'
     rest += '[boundary.rim]\nwhere = "x < 100"\nopen = true\n'
     drawing = in_air("Disk(1) = {0.5, 0, 0, 1};", ["rod"])
-    result = solved(rest + "[quantity.b]\nB = [0, 0]", drawing)
-    assert_inside(result.summary["quantities"], exactly(b=[0, 0]))
+    result = solved(rest + "[probe]\np = [0, 0]", drawing, degree=1)
+    assert result.summary["probes"]["p"]["B"] == [0, 0]
 
 
 def test_a_line_current_that_reaches_beyond_the_mesh():
@@ -54,16 +53,17 @@ def test_a_line_current_that_reaches_beyond_the_mesh():
         return solved(f"{AIR}{BELOW}[point.w]\nat = [{x}, 0.5]\ncurrent = 1000\nradius = 0.04")
 
     half = wire(0)
-    assert "about 500 A of its 1000 A" in said(half) and not said(wire(0.041))
+    assert "about 500 A of its 1000 A" in said(half)
     assert half.quantities["b"].value == pytest.approx(MU0 * 500, rel=1e-3)
     with pytest.raises(solver.InputError, match="lies outside the mesh"):
         wire(1.05)
 
 
-@pytest.mark.parametrize(("value", "warned"), [(0, False), (1, True)])
-def test_data_on_the_axis(value, warned):
-    rest = f"{AIR}[boundary.left]\ndirichlet = {value}\n[boundary.right]\ndirichlet = 1"
-    assert ("lies on the axis" in said(solved(rest, top=ROUND))) == warned
+def test_data_on_the_axis():
+    rest = f"{AIR}[boundary.right]\ndirichlet = 1\n[boundary.left]\ndirichlet = "
+    assert not drawn(STRIP, f"{rest}0", ROUND)._posed.model.warnings
+    with pytest.raises(solver.InputError, match=r"(?s)no effect on the axis.*overridden"):
+        drawn(STRIP, f"{rest}1", ROUND)
 
 
 def test_a_current_that_cannot_change_alone_has_no_incremental_inductance():

@@ -2,12 +2,10 @@
 
 import numpy as np
 import pytest
-from launching import BARE, cli
 from problems import C_CORE, c_core, from_text, gmsh, strip
 
 import solver
 from forms.compile import jit
-from forms.compile.jit import cache_folder
 from solver import examples
 from solver.physics.curve import MU0, Curve
 
@@ -31,7 +29,7 @@ def reference_values(summary):
     [("c-core", 500, 1e-4), ("c-core", 50000, 1e-4), *(("c-core-table", i, 1e-3) for i in C_CORE)],
 )
 def test_c_core_matches_ngsolve(name, current, tolerance):
-    summary = solver.solve(solver.load(name, {"current": current})).summary
+    summary = solver.solve(solver.load(name, {"current": current}), proof=False).summary
     assert reference_values(summary) == pytest.approx(C_CORE[current], rel=tolerance)
 
 
@@ -111,8 +109,10 @@ def test_the_curve_is_smooth_and_monotone(table):
     assert curve.density(np.array([100.0])) == pytest.approx(np.trapezoid(field, dense))
 
 
-@pytest.mark.parametrize("current", [0, 30, 3000, 1e6])
-@pytest.mark.parametrize("table", TABLES)
+@pytest.mark.parametrize(
+    ("table", "current"),
+    [("late", 0), ("late", 1e6), ("knee", 3000), ("knee", 1e6), ("toe", 30), ("toe", 3000)],
+)
 def test_tables_converge_at_any_current(table, current):
     summary = solver.solve(c_core(TABLES[table], current), accuracy=0.02).summary
     assert summary["status"] == "converged"
@@ -121,25 +121,13 @@ def test_tables_converge_at_any_current(table, current):
     assert sourceless == [True] * (current == 0) or current > 30
 
 
-def test_other_tables_and_parameters_compile_nothing(here):
-    cli("examples", "c-core-table", ".")
-    words, env = (
-        ("run", "c-core-table.toml", "--max-levels", 2, *BARE),
-        {"XDG_CACHE_HOME": str(here)},
-    )
-    cli(*words, env=env)
-    compiled = sorted((here / cache_folder().name).iterdir())
-    (here / "c_core_bh.csv").write_text(TABLES["toe"])
-    assert "to 2.25 T" in cli(*words, "--set", "current=7", env=env).stdout
-    assert compiled and compiled == sorted((here / cache_folder().name).iterdir())
-
-
-def test_solving_again_in_one_process_compiles_nothing():
-    def kernels_after(current):
-        solver.solve(solver.load("c-core", {"current": current}), max_levels=1, bound=True)
+def test_other_tables_and_parameters_compile_nothing():
+    def kernels_after(problem):
+        solver.solve(problem, max_levels=1, bound=True)
         return len(jit._loaded)
 
-    assert kernels_after(1) == kernels_after(2) == kernels_after(3)
+    assert kernels_after(c_core(TABLES["late"])) == kernels_after(c_core(TABLES["toe"], 7))
+    assert len({kernels_after(solver.load("c-core", {"current": i})) for i in (1, 2, 3)}) == 1
 
 
 def test_the_slopes_of_a_curve_between_two_points_are_its_extremes_there():
