@@ -1,7 +1,7 @@
 """A problem file's TOML, checked for its keys and the types of its values."""
 
 from collections.abc import Collection, Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import lru_cache
 from typing import Literal
 
@@ -102,19 +102,14 @@ class Document:
         return np.array([self.length(part) for part in value])
 
 
-def read_document(
-    text: str, overrides: Mapping[str, object], drawn: Collection[str] | None = None
-) -> Document:
+def read_document(text: str, overrides: Mapping[str, object]) -> Document:
     """The text is parsed once for each set of parameters, however often it is asked for."""
     given = []
     for name, value in overrides.items():
         with at(f"[parameters]: {name}"):
             is_number = not isinstance(value, str | None)
             given.append((name, repr(formula(value).value) if is_number else value))
-    document = _read(text, tuple(given))
-    if drawn is not None:
-        return replace(document, warnings=tuple(document.unused_parameters(drawn)))
-    return document
+    return _read(text, tuple(given))
 
 
 @lru_cache(maxsize=4)

@@ -64,12 +64,6 @@ def comment(text: str) -> str:
     return "".join(f"# {line}\n" for line in textwrap.wrap(printable, 98))
 
 
-def table(keys: Mapping[str, object], *heading: str) -> str:
-    for name in reversed(heading):
-        keys = {name: keys}
-    return f"\n{document(keys)}"
-
-
 def document(content: Mapping[str, object]) -> str:
     """What `parsed` reads as this, where arrays and tuples are lists, and paths text."""
     return tomli_w.dumps(_built_in(content, ()))

@@ -23,7 +23,9 @@ def coils_of(reader: ValueReader, regions: Regions) -> dict[str, Coil]:
                         f"'{pattern:.60}' matches both '{pair[0]}' and '{pair[1]}', which overlap, "
                         "so its turns would count twice. Name the regions that you mean."
                     )
-            for group, count in _by_group(table.get("turns", {}), regions, reader.number):
+            counts = _by_group(table.get("turns", {}), regions, reader.number)
+            # As with tables, a later entry replaces an earlier one.
+            for group, count in {group.key: (group, n) for group, n in counts}.values():
                 densities[group.members] += count / regions.measure(group)
         with at(f"{title} density"):
             formulas = _apart(_by_group(table.get("density", {}), regions, reader.formula))
@@ -50,12 +52,9 @@ def _apart[T](values: list[tuple[Group, T]]) -> tuple[tuple[np.ndarray, T], ...]
 def _by_group[T](
     table: Table, regions: Regions, read: Callable[[object], T]
 ) -> list[tuple[Group, T]]:
-    latest: dict[str, tuple[Group, T]] = {}
+    values = []
     for pattern, value in table.items():
         if not (groups := matching(pattern, regions.groups)):
             raise no_match(pattern, regions.groups, "region")
-        # As with tables, a later entry replaces an earlier one.
-        for group in groups:
-            latest.pop(group.key, None)
-            latest[group.key] = group, read(value)
-    return list(latest.values())
+        values += [(group, read(value)) for group in groups]
+    return values
