@@ -1,9 +1,45 @@
-"""Points on the drawing's own curves and surfaces."""
+"""The drawing's own points, curves and surfaces, as Gmsh holds them."""
+
+from collections.abc import Iterable
 
 import gmsh
 import numpy as np
 
+NOUNS = ("point", "curve", "surface", "volume")
+CONICS = ("Circle", "Ellipse")
 _STEPS = 30
+_GRIDS = {1: (101, 10_007), 2: (23, 151)}  # the second finds a spline's single point out of line
+
+
+def tags_of(dimension: int) -> list[int]:
+    return [tag for _, tag in gmsh.model.getEntities(dimension)]
+
+
+def copies(dimension: int) -> dict[int, int]:
+    """The original of each curve or surface that is a periodic copy."""
+    tags = tags_of(dimension)
+    originals = map(int, gmsh.model.mesh.getPeriodic(dimension, tags))
+    return {tag: abs(of) for tag, of in zip(tags, originals, strict=True) if abs(of) != tag}
+
+
+def bounds_of(entities: Iterable[tuple[int, int]]) -> np.ndarray:
+    """The two corners of their bounding box, which OpenCASCADE pads."""
+    boxes = np.array([gmsh.model.getBoundingBox(*entity) for entity in entities])
+    return np.array([boxes[:, :3].min(axis=0), boxes[:, 3:].max(axis=0)])
+
+
+def corners_of(dimension: int, tags: list[int]) -> np.ndarray:
+    """The drawing's points on these curves, or in 3D on these surfaces."""
+    entities = [(dimension - 1, tag) for tag in tags]
+    points = set(gmsh.model.getBoundary(entities, combined=False, oriented=False, recursive=True))
+    corners = [gmsh.model.getValue(0, abs(tag), []) for _, tag in sorted(points)]
+    return np.reshape(corners, (-1, 3))[:, :dimension]
+
+
+def place(point: np.ndarray, extent: float) -> str:
+    """For a message, to four or five digits of the extent."""
+    rounded = np.round(point, 4 - int(np.floor(np.log10(extent or 1)))) + 0.0
+    return "(" + ", ".join(f"{x:.6g}" for x in rounded) + ")"
 
 
 def values(dimension: int, tag: int, parameters: np.ndarray) -> np.ndarray:
@@ -29,14 +65,17 @@ def is_flat(dimension: int, tag: int) -> bool:
     kind = gmsh.model.getType(dimension, tag)
     if kind in ("Line", "Plane") or kind.startswith("Discrete"):
         return True
-    if kind in ("Circle", "Ellipse", "Sphere", "Cylinder", "Cone", "Torus"):
+    if kind in (*CONICS, "Sphere", "Cylinder", "Cone", "Torus"):
         return False
     low, high = gmsh.model.getParametrizationBounds(dimension, tag)
-    grid = np.meshgrid(*np.linspace(low, high, 101 if dimension == 1 else 23).T)
-    points = values(dimension, tag, np.stack(grid, axis=-1)).reshape(-1, 3)
-    centred = points - points.mean(axis=0)
-    normals = np.linalg.svd(centred, full_matrices=False)[2][dimension:]
-    return bool(abs(centred @ normals.T).max() <= 2e-14 * abs(points).max())
+    for count in _GRIDS[dimension]:
+        grid = np.meshgrid(*np.linspace(low, high, count).T)
+        points = values(dimension, tag, np.stack(grid, axis=-1)).reshape(-1, 3)
+        centred = points - points[0]
+        normals = np.linalg.svd(centred, full_matrices=False)[2][dimension:]
+        if abs(centred @ normals.T).max() > 2e-14 * abs(points).max():
+            return False
+    return True
 
 
 def arc(ends: np.ndarray, middles: np.ndarray, s: np.ndarray) -> np.ndarray:
@@ -55,7 +94,7 @@ def arc(ends: np.ndarray, middles: np.ndarray, s: np.ndarray) -> np.ndarray:
 
 def along_curve(tag: int, spans: np.ndarray, s: np.ndarray) -> np.ndarray:
     """The parameters [edge, point] at fractions `s` of edges whose ends are at `spans`."""
-    if gmsh.model.getType(1, tag) in ("Circle", "Ellipse"):
+    if gmsh.model.getType(1, tag) in CONICS:
         return spans[:, :1] + s * np.diff(spans)
     # A spline's own parameter can have kinks where its shape has none, as on a circle that was
     # stored as one. So the points are spread like those of an arc.
@@ -83,10 +122,10 @@ def _abreast(tag: int, spans: np.ndarray, targets: np.ndarray, s: np.ndarray) ->
 
 def nearest_parameters(dimension: int, tag: int, points: np.ndarray) -> np.ndarray:
     """By Gmsh's own search, which is slow and, on some shapes, rough."""
-    found = gmsh.model.getClosestPoint(dimension, tag, points.ravel())[1]
-    if len(found) != len(points) * dimension:
-        found = gmsh.model.getParametrization(dimension, tag, points.ravel())
-    return np.reshape(found, (-1, dimension))
+    parameters = gmsh.model.getClosestPoint(dimension, tag, points.ravel())[1]
+    if len(parameters) != len(points) * dimension:
+        parameters = gmsh.model.getParametrization(dimension, tag, points.ravel())
+    return np.reshape(parameters, (-1, dimension))
 
 
 def projected(tag: int, points: np.ndarray, guesses: np.ndarray) -> np.ndarray:

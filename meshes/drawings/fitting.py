@@ -9,10 +9,11 @@ import numpy as np
 from meshes.drawings import cad
 from meshes.drawings.cad import dot, norm
 from meshes.drawings.straight import StraightMesh, among, faces_of, numbered
-from meshes.simplex.bernstein import bernstein
+from meshes.simplex.bernstein import basis_of, bernstein
 from meshes.simplex.curves import bent, bulges_through
 
 MARGIN = 1.25  # for what lies between the points at which distances are measured
+_DENSE = 10_000  # points on a spline, of which there are at most 30 times as many in all
 
 
 class Bent(NamedTuple):
@@ -55,6 +56,34 @@ class Outline:
         joined = _joined(edges)
         faces = [_triangles(self.points, p, order, joined, tolerance) for p in self.triangles]
         return [joined, _joined(faces)] if faces else [joined]
+
+    def measured_densely(self, fit: list[Bent]) -> list[Bent]:
+        """An edge may span any number of a spline's points, and miss a bump between its samples."""
+        splines = {p.tag for p in self.on_curves if gmsh.model.getType(1, p.tag) not in cad.CONICS}
+        if not splines:
+            return fit
+        (edges, *faces), start = fit, 0
+        distances, count = edges.distances.copy(), _DENSE * min(1, 30 / len(splines))
+        for tag, vertices, spans in self.on_curves:
+            rows, start = slice(start, start + len(spans)), start + len(spans)
+            if tag in splines:
+                s = np.linspace(0, 1, 3 + int(count / len(spans)))
+                targets = cad.values(1, tag, spans[:, :1] + s * np.diff(spans))
+                misses = _distances(self.points[vertices], edges.bulges[rows], targets)
+                distances[rows] = np.fmax(distances[rows], MARGIN * misses.max(axis=1))
+        return [edges._replace(distances=distances), *faces]
+
+
+def _distances(ends: np.ndarray, bulges: np.ndarray, targets: np.ndarray) -> np.ndarray:
+    """From [edge, point] to the edges, or more. By Gauss-Newton steps along them."""
+    basis, chords = basis_of(bulges, 1), np.diff(ends, axis=1)
+    slopes, s = basis.slopes(bulges), dot(targets - ends[:, :1], chords) / dot(chords, chords)
+    for _ in range(5):
+        places = np.stack([1 - s, s], axis=-1).clip(0, 1)
+        miss = places @ ends + basis.values(bulges, places) - targets
+        tangents = chords + bernstein(1, basis.degree - 1).values(slopes, places)
+        s = places[..., 1] - dot(miss, tangents) / dot(tangents, tangents)
+    return norm(miss)
 
 
 def outline_of(mesh: StraightMesh, curved: dict[int, list[int]]) -> Outline:

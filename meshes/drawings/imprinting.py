@@ -4,7 +4,8 @@ from dataclasses import replace
 
 import gmsh
 
-from meshes.drawings.model import Model, logged, tags_of
+from meshes.drawings.cad import tags_of
+from meshes.drawings.model import Model, logged
 from meshes.drawings.periodic import Pair, refusal
 from meshes.simplex.motions import Motion
 

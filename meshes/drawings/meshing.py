@@ -8,8 +8,10 @@ import gmsh
 import numpy as np
 
 from meshes.drawings import cad, curving
+from meshes.drawings.cad import NOUNS, tags_of
+from meshes.drawings.exchange import Request
 from meshes.drawings.fitting import Bent, Outline, outline_of
-from meshes.drawings.model import NOUNS, Model, logged, place, tags_of
+from meshes.drawings.model import Model, logged
 from meshes.drawings.sizing import Sizes
 from meshes.drawings.straight import StraightMesh, among, current_mesh, faces_of
 from meshes.initial.data import MeshError
@@ -22,7 +24,8 @@ _MOST_FAILURES = {2: 7, 3: 3}
 _MOST_DOUBLED = {2: 32, 3: 8}
 _ROUNDS_FOR_SHAPE = 3
 _ROUNDS_FOR_ACCURACY = 7
-_MOST_CELLS = {2: 20_000, 3: 40_000}  # beyond, a mesh is not made finer
+_MOST_CELLS = {2: 20_000, 3: 40_000}  # beyond, a mesh is made finer only to keep its shape
+_FLATTENED = {2: 1e-6, 3: 1e-4}  # of the extent: the bulge that a folded cell may then lose
 _POOR = {2: 0.35, 3: 0.1}  # the quality of a cell, where a regular one has 1
 _FINEST = {2: 1 / 400, 3: 1 / 25}  # of the extent, for the sake of shape alone
 _SMALLEST = 1e-4  # of the extent, for any reason but the drawing's own
@@ -34,22 +37,29 @@ class _Attempt(NamedTuple):
     mesh: StraightMesh
     outline: Outline
     fit: list[Bent]
+    curves: Curves | None
     folded: np.ndarray
 
 
-def meshed(
-    model: Model,
-    longest_edge: float | None,
-    transfinite: bool,
-    after_curves: Callable[[], None] | None = None,
-) -> tuple[StraightMesh, Curves | None, float, list[str]]:
-    """The mesh, its curved cells, their deviation from the drawing, and warnings.
+class Meshed(NamedTuple):
+    """`deviation` is the distance from the drawing, and is greatest near `farthest`."""
 
-    `after_curves` may change the nodes on the curves, before the surfaces are meshed.
-    """
-    d, nodes_before, best_too_long = model.dimension, 0, False
+    mesh: StraightMesh
+    curves: Curves | None
+    deviation: float
+    farthest: np.ndarray
+    warnings: list[str]
+
+
+def meshed(
+    model: Model, request: Request, after_curves: Callable[[], None] | None = None
+) -> Meshed:
+    """`after_curves` may change the nodes on the curves, before the surfaces are meshed."""
+    d, longest_edge, transfinite = model.dimension, request.size, request.transfinite
+    nodes_before, best_too_long = 0, False
     curved = {k: [tag for tag in tags_of(k) if not cad.is_flat(k, tag)] for k in range(1, d)}
     sizes, best, failures, budget = Sizes(model, longest_edge), None, 0, 0
+    sizes.refuse_too_fine(model, request)
     logged(sizes.grade_if_detailed)
     for turn in range(ROUNDS + _MOST_FAILURES[d]):
         errors = logged(lambda: sizes.generate(after_curves))[0]
@@ -60,7 +70,7 @@ def meshed(
             if failures > _MOST_FAILURES[d] or not len(spots[0][1]):
                 break
         elif mesh.is_shell:
-            return mesh, None, 0.0, []  # the checks of any mesh refuse it, and say why
+            return Meshed(mesh, None, 0.0, mesh.points[0], [])  # `assemble` refuses it
         else:
             attempt, tolerance = _curve(mesh, curved), curving.tolerance_of(mesh)
             count, made = len(mesh.corners), turn - failures
@@ -74,7 +84,8 @@ def meshed(
             budget = budget or 3 * count + 1000
             if made < _ROUNDS_FOR_ACCURACY and count < budget:
                 spots += [_inexact(mesh, part, tolerance) for part in attempt.fit]
-            if made >= ROUNDS - 1 or (count > _MOST_CELLS[d] and not too_long):
+            is_enough = count > _MOST_CELLS[d] and not too_long and not _is_out_of_shape(attempt)
+            if made >= ROUNDS - 1 or is_enough:
                 break
         centres, wanted = map(np.concatenate, zip(*spots, strict=True))
         worthwhile = wanted > _SMALLEST * model.extent
@@ -97,27 +108,23 @@ def meshed(
 def _curve(mesh: StraightMesh, curved: dict[int, list[int]]) -> _Attempt:
     outline = outline_of(mesh, curved)
     fit = curving.first_fit(outline, mesh.dimension, curving.tolerance_of(mesh))
-    return _Attempt(mesh, outline, fit, curving.distorted(mesh, curving.curves_of(mesh, fit)))
+    curves = curving.curves_of(mesh, fit)
+    return _Attempt(mesh, outline, fit, curves, curving.distorted(mesh, curves))
 
 
-def _finished(
-    attempt: _Attempt, longest_edge: float | None
-) -> tuple[StraightMesh, Curves | None, float, list[str]]:
-    mesh, tolerance = attempt.mesh, curving.tolerance_of(attempt.mesh)
+def _is_out_of_shape(attempt: _Attempt) -> bool:
+    """Whether flattening the folded cells would much change the shape, as of a thin ring."""
+    mesh, curves = attempt.mesh, attempt.curves
+    bulges = curves.bulges[np.isin(curves.cells, attempt.folded)] if curves else np.zeros(0)
+    return bool(abs(bulges).max(initial=0) > _FLATTENED[mesh.dimension] * mesh.extent)
+
+
+def _finished(attempt: _Attempt, longest_edge: float | None) -> Meshed:
+    mesh, tolerance, warnings = attempt.mesh, curving.tolerance_of(attempt.mesh), []
     fit = curving.lowest_fit(attempt.outline, attempt.fit, mesh.dimension, tolerance)
-    curves, deviation, point = curving.unfolded(mesh, fit)
-    warnings = []
-    if longest_edge and (found := edge_lengths(mesh.corners).max()) > longest_edge:
-        warnings.append(f"Gmsh left edges of length {found:.3g}, though size is {longest_edge:g}.")
-    if deviation > tolerance:
-        warnings.append(
-            f"The mesh follows the drawing only to {deviation / mesh.extent:.1e} of its size, not "
-            f"{curving.TARGET[mesh.dimension]:g}; it is farthest near "
-            f"{place(point[: mesh.dimension])}. Splines, tips of cones, curves that touch "
-            "tangentially and arcs that miss their end points cause this. "
-            "The error bound is for the geometry of the mesh."
-        )
-    return mesh, curves, deviation, warnings
+    if longest_edge and (length := edge_lengths(mesh.corners).max()) > longest_edge:
+        warnings.append(f"Gmsh left edges of length {length:.3g}, though size is {longest_edge:g}.")
+    return Meshed(mesh, *curving.unfolded(mesh, attempt.outline.measured_densely(fit)), warnings)
 
 
 def _unmeshed(mesh: StraightMesh, failed: bool) -> list[int]:
@@ -129,8 +136,9 @@ def _unmeshed(mesh: StraightMesh, failed: bool) -> list[int]:
             faulty.append(tag)
         elif d == 2:  # A hole beyond a chord is meshed as an island.
             roots = components(len(mesh.points), cells[:, [0, 0]].ravel(), cells[:, 1:].ravel())
-            faulty += [tag] * bool(np.ptp(roots[cells]))
-    return faulty or tags_of(d) * failed
+            if np.ptp(roots[cells]):
+                faulty.append(tag)
+    return tags_of(d) if failed and not faulty else faulty
 
 
 def _rim(dimension: int, tags: list[int]) -> list[int]:

@@ -3,18 +3,31 @@
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
+from itertools import islice
+from pathlib import Path
 from typing import NamedTuple
 
 import gmsh
 import numpy as np
 
+from meshes.drawings import tracing
+from meshes.drawings.cad import NOUNS, bounds_of, place, tags_of
 from meshes.drawings.exchange import Request
+from meshes.drawings.renumbering import renumbered
+from meshes.drawings.screening import NOT_ALLOWED
 from meshes.initial.data import MeshError
+from meshes.slips import Remark, Slip
 
-NOUNS = ("point", "curve", "surface", "volume")
+_REMEDIES = {
+    "Cannot bind multiple": " The result is in several pieces, which cannot share one number. "
+    "Take them as a list: pieces() = BooleanDifference{ ... }{ ... };",
+}
 
 
 class PhysicalGroup(NamedTuple):
+    """Without a tag, it is a side that the problem file has chosen by its position."""
+
     dimension: int
     name: str | None
     tag: int | None
@@ -28,80 +41,91 @@ class Model:
     dimension: int
     extent: float
     groups: list[PhysicalGroup]
-    warnings: list[str]
-    cad_unit: str
+    warnings: list[Remark]
 
 
-def logged(action: Callable[[], object]) -> tuple[list[str], list[str]]:
-    """Gmsh's errors and warnings during an action."""
-    for name, value in (("Terminal", 0), ("AbortOnError", 0), ("Verbosity", 2), ("NoPopup", 1)):
+def logged(action: Callable[[], object], stop: bool = False) -> tuple[list[str], list[str]]:
+    """Gmsh's errors during an action, and all its messages. With `stop`, an error ends it."""
+    options = {"Terminal": 0, "AbortOnError": 2 if stop else 0, "Verbosity": 2, "NoPopup": 1}
+    for name, value in options.items():
         gmsh.option.setNumber(f"General.{name}", value)
     gmsh.logger.start()
     try:
         action()
+    except Exception:  # Gmsh raises nothing narrower
+        if not stop or not _of_level("Error", gmsh.logger.get()):
+            raise
     finally:
-        lines = gmsh.logger.get()
+        log = gmsh.logger.get()
         gmsh.logger.stop()
-    errors, warnings = (
-        [line.partition(":")[2].strip()[:300] for line in lines if line.startswith(level)]
-        for level in ("Error", "Warning")
-    )
-    return errors, warnings
+        gmsh.option.setNumber("General.AbortOnError", 0)
+    return _of_level("Error", log), log
 
 
-def tags_of(dimension: int) -> list[int]:
-    return [tag for _, tag in gmsh.model.getEntities(dimension)]
-
-
-def copies(dimension: int) -> dict[int, int]:
-    """The original of each curve or surface that is a periodic copy."""
-    tags = tags_of(dimension)
-    originals = map(int, gmsh.model.mesh.getPeriodic(dimension, tags))
-    return {tag: abs(of) for tag, of in zip(tags, originals, strict=True) if abs(of) != tag}
-
-
-def place(point: np.ndarray) -> str:
-    return "(" + ", ".join(f"{x:.6g}" for x in point) + ")"
+def _of_level(level: str, log: list[str]) -> list[str]:
+    return [line.partition(":")[2].strip()[:300] for line in log if line.startswith(level)]
 
 
 def opened(request: Request) -> Model:
+    _screen(request.unknown)
     gmsh.option.setString("Geometry.OCCTargetUnit", request.cad_unit)
-    for name, value in request.parameters.items():
-        gmsh.parser.setNumber(name, [value])
-    errors, remarks = logged(lambda: gmsh.merge(request.script))  # `open` forgets the parameters
+    Path(tracing.PARAMETERS).write_text(tracing.assignments(request.parameters), encoding="utf-8")
+    # The last marker keeps the faults of the whole geometry from being blamed on a line.
+    end = tracing.marker(0, 0)
+    errors, log = _run(f'Include "{tracing.PARAMETERS}";\nInclude "{request.script}";\n{end}')
     if errors:
-        raise MeshError(_complaint(errors))
-    dimension = 3 if tags_of(3) else 2
-    if not tags_of(dimension):
+        raise MeshError(_complaint(errors[0]))
+    d = 3 if tags_of(3) else 2
+    if not tags_of(d):
         raise MeshError(
             "the drawing has no surface or volume to mesh. Add one, such as a Disk, a Rectangle "
             "or a Plane Surface."
         )
+    remarks = [text for text in _of_level("Warning", log) if not text.startswith("afem ")]
     _refuse_lost_members(remarks)
-    warnings = [f"Gmsh warns: {remark}" for remark in list(dict.fromkeys(remarks))[:3]]
-    boxes = np.array([gmsh.model.getBoundingBox(dimension, tag) for tag in tags_of(dimension)])
-    return Model(
-        dimension,
-        float((boxes[:, 3:].max(axis=0) - boxes[:, :3].min(axis=0)).max()),
-        _groups(dimension),
-        warnings + _overwritten(request.parameters),
-        gmsh.option.getString("Geometry.OCCTargetUnit"),
-    )
+    groups = _groups(d)
+    regions = {str(g.name or g.tag): {(d, tag) for tag in g.entities} for g in groups if g[0] == d}
+    warnings: list[Remark] = [f"Gmsh warns: {text}" for text in list(dict.fromkeys(remarks))[:3]]
+    warnings += [*_overwritten(request.parameters), *islice(renumbered(log, regions), 1)]
+    extent = np.ptp(bounds_of(gmsh.model.getEntities(d)), axis=0).max()
+    return Model(d, float(extent), groups, warnings)
 
 
-def _complaint(errors: list[str]) -> str:
-    """The cause often comes first, and the line only with the failure that follows from it."""
-    for k, error in enumerate(errors):
-        if found := re.match(r"('.*?', line \d+) ?: (.*)", error, flags=re.S):
-            causes = "; ".join([*errors[: min(k, 2)], found[2]])
-            return f"{found[1]}: Gmsh says: {causes}."
-    return f"Gmsh says: {errors[0]}."
+def _run(text: str) -> tuple[list[str], list[str]]:
+    Path("start.geo").write_text(text + "\n", encoding="utf-8")
+    return logged(lambda: gmsh.merge("start.geo"), stop=True)
+
+
+def _line(file: float, line: float) -> str:
+    return f"copy-{file:03.0f}.geo, line {line:.0f}"
+
+
+def _screen(unknown: dict[str, tuple[int, int]]) -> None:
+    """Refuses the options among these that hold text, and the names that are not variables."""
+    for option in (word for word in unknown if "." in word):
+        if not logged(partial(gmsh.option.getString, option))[0]:
+            raise MeshError(f"{_line(*unknown[option])}: The option {option} {NOT_ALLOWED}")
+    names = [word for word in unknown if "." not in word]
+    tests = (f"{tracing.PLACE} = {k}; afem_name = Exists({name});" for k, name in enumerate(names))
+    if _run("\n".join(tests))[0]:
+        name = names[round(gmsh.parser.getNumber(tracing.PLACE)[0])]
+        raise MeshError(f"{_line(*unknown[name])}: {name} {NOT_ALLOWED}")
+
+
+def _complaint(error: str) -> str:
+    where, (file, line) = "", [*gmsh.parser.getNumber(tracing.PLACE), 0, 0][:2]
+    if match := re.match(r"('copy-.*?', line \d+) ?: (.*)", error, flags=re.S):
+        where, error = f"{match[1]}: ", match[2]
+    elif line:
+        where = f"{_line(file, line)}: "
+    remedy = "".join(text for sign, text in _REMEDIES.items() if sign in error)
+    return f"{where}Gmsh says: {error}.{remedy}"
 
 
 def _refuse_lost_members(remarks: list[str]) -> None:
     pattern = r"unknown (curve|surface|volume) (-?\d+) in physical \w+ (\d+)"
-    for found in filter(None, (re.search(pattern, remark, flags=re.I) for remark in remarks)):
-        noun, member, tag = found[1].lower(), found[2], int(found[3])
+    for match in filter(None, (re.search(pattern, remark, flags=re.I) for remark in remarks)):
+        noun, member, tag = match[1].lower(), match[2], int(match[3])
         name = gmsh.model.getPhysicalName(NOUNS.index(noun), tag)
         raise MeshError(
             f"the Physical {noun.capitalize()} {repr(name) if name else tag} lists {noun} "
@@ -111,16 +135,19 @@ def _refuse_lost_members(remarks: list[str]) -> None:
         )
 
 
-def _overwritten(parameters: dict[str, float]) -> list[str]:
-    warnings = []
-    for name, value in parameters.items():
-        if (found := list(gmsh.parser.getNumber(name))) != [value]:
-            shown = f"{found[0]:.12g}" if len(found) == 1 else "something else"
-            warnings.append(
-                f"The drawing overwrites the parameter '{name}' = {value:.12g} with {shown}. To "
-                f"let the parameter through, write DefineConstant[ {name} = ... ]; in the drawing."
-            )
-    return warnings
+def _overwritten(parameters: dict[str, float]) -> list[Slip]:
+    slips, variables = [], set(gmsh.parser.getNames())
+    for name, given in parameters.items():
+        if tracing.SET + name in variables:
+            value, *line = gmsh.parser.getNumber(tracing.SET + name)
+            if value != given:
+                text = (
+                    f"The drawing overwrites the parameter '{name}' = {given:.12g} with "
+                    f"{value:.12g} ({_line(*line)}). To let the parameter through, write "
+                    f"DefineConstant[ {name} = ... ]; there. If they are two things, rename one."
+                )
+                slips.append(Slip("unused_parameter", text))
+    return slips
 
 
 def _groups(dimension: int) -> list[PhysicalGroup]:
@@ -138,13 +165,11 @@ def _groups(dimension: int) -> list[PhysicalGroup]:
     if not grouped:
         return [*groups, PhysicalGroup(dimension, "domain", 1, tags_of(dimension))]
     if left := [tag for tag in tags_of(dimension) if tag not in grouped]:
-        box = np.reshape(gmsh.model.getBoundingBox(dimension, left[0]), (2, 3))[:, :dimension]
-        # OpenCASCADE pads its boxes.
-        low, high = np.round(box, 3 - int(np.log10(np.ptp(box, axis=0).max() or 1))) + 0.0
-        noun, more = NOUNS[dimension], f" (and {len(left) - 1} more)" * (len(left) > 1)
+        box = bounds_of([(dimension, left[0])])[:, :dimension]
+        low, high = (place(corner, np.ptp(box, axis=0).max()) for corner in box)
+        noun, more = NOUNS[dimension], f" (and {len(left) - 1} more)" if left[1:] else ""
         raise MeshError(
-            f"{noun} {left[0]}{more}, between {place(low)} and {place(high)}, is in no physical "
-            f"group, though others are. Add it to a Physical {noun.capitalize()}, or Delete it if "
-            "it is a hole."
+            f"{noun} {left[0]}{more}, between {low} and {high}, is in no physical group, though "
+            f"others are. Add it to a Physical {noun.capitalize()}, or Delete it if it is a hole."
         )
     return groups

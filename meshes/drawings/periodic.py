@@ -9,13 +9,13 @@ from typing import NamedTuple
 import gmsh
 import numpy as np
 
-from meshes.drawings.model import Model, PhysicalGroup, copies, logged
-from meshes.drawings.straight import StraightMesh
+from meshes.drawings.cad import copies, corners_of
+from meshes.drawings.meshing import Meshed
+from meshes.drawings.model import Model, PhysicalGroup, logged
 from meshes.initial import sides
 from meshes.initial.data import MeshData, MeshError
 from meshes.periodic.matching import Matcher
 from meshes.simplex import motions
-from meshes.simplex.curves import Curves
 from meshes.simplex.motions import Motion, Shape
 from meshes.simplex.nearest import nearest
 
@@ -33,23 +33,26 @@ class Pair(NamedTuple):
 def wanted(model: Model, names: list[tuple[str, str]]) -> list[Pair]:
     """The pairs that name groups, and that the drawing's own Periodic statements do not cover."""
     groups = [group for group in model.groups if group.dimension == model.dimension - 1]
-    own, pairs, taken = copies(model.dimension - 1), [], set[int]()
+    links = [set(link) for link in copies(model.dimension - 1).items()]
+    pairs, taken = [], set[int]()
     for one, other in names:
-        first, second = (
-            {tag for group in _matching(name, groups) for tag in group.entities}
-            for name in (one, other)
-        )
+        first, second = _side(one, groups), _side(other, groups)
         if not first or not second or first & second or (first | second) & taken:
             continue
         taken |= first | second
-        if first | second != {tag for link in _links(own, first, second) for tag in link}:
+        if first | second != set().union(
+            *(link for link in links if link & first and link & second)
+        ):
             pairs.append(Pair((one, other), sorted(first), sorted(second)))
     return pairs
 
 
-def _links(own: dict[int, int], first: set[int], second: set[int]) -> list[set[int]]:
-    links = ({copy, original} for copy, original in own.items())
-    return [link for link in links if link & first and link & second]
+def _side(name: str, groups: list[PhysicalGroup]) -> set[int]:
+    """The groups that a name matches, or else all, as far as they are chosen by position."""
+    drawn = _matching(name, [group for group in groups if group.tag is not None])
+    tags = {tag for group in drawn for tag in group.entities}
+    chosen = next((set(g.entities) for g in groups if g.tag is None and g.name == name), tags)
+    return chosen & tags if drawn else chosen
 
 
 def _matching(pattern: str, groups: list[PhysicalGroup]) -> list[PhysicalGroup]:
@@ -67,10 +70,11 @@ def _matching(pattern: str, groups: list[PhysicalGroup]) -> list[PhysicalGroup]:
     return [group for key, group in keyed if fnmatchcase(key.casefold(), folded)]
 
 
-class Meshed:
+class Sides:
     """A mesh of the drawing. Unlike the drawing, it knows which way its boundaries face."""
 
-    def __init__(self, mesh: StraightMesh, curves: Curves | None, deviation: float) -> None:
+    def __init__(self, meshed: Meshed) -> None:
+        mesh, curves, deviation = meshed[:3]
         self.facets, self.dimension, self.extent = mesh.facets, mesh.dimension, mesh.extent
         self.data = MeshData(mesh.points[:, : mesh.dimension], mesh.cells.vertices, curves=curves)
         self.exterior, self.deviation = sides.is_exterior(self.data), deviation
@@ -89,43 +93,43 @@ class Meshed:
         a, b = self.shape(pair.first), self.shape(pair.second)
         slack = _SLACK + 100 * self.deviation / a.reach
         near = slack * a.reach
-        own, theirs = (corners_of(self.dimension, tags) for tags in (pair.first, pair.second))
+        starts, ends = (corners_of(self.dimension, tags) for tags in (pair.first, pair.second))
         turns = motions.shape_turns(a, b)
-        if self.dimension == 3 and len(own) == len(theirs) > 2:  # principal axes may be undecided
-            others = list(motions.point_motions(own, theirs, near))
+        if self.dimension == 3 and len(starts) == len(ends) > 2:  # principal axes may be undecided
+            others = list(motions.point_motions(starts, ends, near))
             turns += [motion.matrix for motion in motions.by_plainness(others, a.reach)]
         turn = next((turn for turn in turns if motions.misfit(a, b, turn) <= slack), None)
-        return None if turn is None else _sharpened(motions.between(a, b, turn), own, theirs, near)
+        return None if turn is None else _sharpened(motions.between(a, b, turn), starts, ends, near)
 
     def twins(self, pair: Pair, motion: Motion) -> dict[int, int | None]:
         """For each surface of the first side, the one of the second that it is moved onto."""
-        theirs = [self.shape([tag]) for tag in pair.second]
-        centroids, twins = np.array([shape.centroid for shape in theirs]), {}
+        shapes = [self.shape([tag]) for tag in pair.second]
+        centroids, twins = np.array([shape.centroid for shape in shapes]), {}
         for tag in pair.first:
             shape = self.shape([tag])
             slack = 10 * (_SLACK + 100 * self.deviation / shape.reach)
             distances = np.linalg.norm(centroids - motion(shape.centroid), axis=1)
-            found = [
+            alike = [
                 pair.second[k]
                 for k in np.flatnonzero(distances <= slack * shape.reach)
-                if motions.misfit(shape, theirs[k], motion.matrix) <= slack
+                if motions.misfit(shape, shapes[k], motion.matrix) <= slack
             ]
-            twins[tag] = found[0] if len(found) == 1 else None
+            twins[tag] = alike[0] if len(alike) == 1 else None
         return twins
 
     def is_split_alike(self, pair: Pair, motion: Motion) -> bool:
-        own, theirs = corners_of(3, pair.first), corners_of(3, pair.second)
-        if len(own) != len(theirs) or None in self.twins(pair, motion).values():
+        starts, ends = corners_of(3, pair.first), corners_of(3, pair.second)
+        if len(starts) != len(ends) or None in self.twins(pair, motion).values():
             return False
-        return bool((nearest(theirs, motion(own))[0] <= _SLACK * self.extent).all())
+        return bool((nearest(ends, motion(starts))[0] <= _SLACK * self.extent).all())
 
     def copy_surfaces(self, pair: Pair, motion: Motion) -> None:
         """Makes each surface of the second side a copy of one of the first."""
-        affine, own = np.vstack([np.column_stack(motion), [0, 0, 0, 1]]), copies(2)
+        affine, originals = np.vstack([np.column_stack(motion), [0, 0, 0, 1]]), copies(2)
         for tag, twin in self.twins(pair, motion).items():
             if twin is None:
                 raise refusal(pair, 3, f"surface {tag} has no counterpart of its own")
-            if own.get(tag) != twin and (errors := _copy(twin, tag, affine)):
+            if originals.get(tag) != twin and (errors := _copy(twin, tag, affine)):
                 raise refusal(pair, 3, f"Gmsh says: {errors[0]}")
 
     def check(self, pair: Pair, motion: Motion) -> None:
@@ -138,25 +142,17 @@ def _copy(copy: int, original: int, affine: np.ndarray) -> list[str]:
     return logged(lambda: gmsh.model.mesh.setPeriodic(2, [copy], [original], affine.ravel()))[0]
 
 
-def corners_of(dimension: int, tags: list[int]) -> np.ndarray:
-    """The drawing's points on these curves, or in 3D on these surfaces."""
-    entities = [(dimension - 1, tag) for tag in tags]
-    points = set(gmsh.model.getBoundary(entities, combined=False, oriented=False, recursive=True))
-    found = [gmsh.model.getValue(0, abs(tag), []) for _, tag in sorted(points)]
-    return np.reshape(found, (-1, 3))[:, :dimension]
-
-
-def _sharpened(motion: Motion, own: np.ndarray, theirs: np.ndarray, near: float) -> Motion:
+def _sharpened(motion: Motion, starts: np.ndarray, ends: np.ndarray, near: float) -> Motion:
     """The drawing's points are more exact than integrals over a mesh, and Gmsh is strict."""
-    if not len(own) or not len(theirs):
+    if not len(starts) or not len(ends):
         return motion
-    distances, rows = nearest(theirs, motion(own))
-    own, theirs, d = own[distances <= near], theirs[rows[distances <= near]], own.shape[1]
-    if not len(own):
+    distances, rows = nearest(ends, motion(starts))
+    starts, ends, d = starts[distances <= near], ends[rows[distances <= near]], starts.shape[1]
+    if not len(starts):
         return motion
-    if motion.angle and np.linalg.matrix_rank(own - own[0], 100 * near) >= d - 1:
-        return motions.fitted(own, theirs)
-    return Motion(motion.matrix, (theirs - own @ motion.matrix.T).mean(axis=0))
+    if motion.angle and np.linalg.matrix_rank(starts - starts[0], 100 * near) >= d - 1:
+        return motions.fitted(starts, ends)
+    return Motion(motion.matrix, (ends - starts @ motion.matrix.T).mean(axis=0))
 
 
 def refusal(pair: Pair, dimension: int, cause: str) -> MeshError:

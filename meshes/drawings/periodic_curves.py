@@ -8,7 +8,6 @@ import gmsh
 import numpy as np
 
 from meshes.drawings import cad
-from meshes.drawings.model import place
 from meshes.drawings.periodic import Pair, refusal
 from meshes.simplex.motions import Motion
 from meshes.simplex.nearest import nearest
@@ -20,21 +19,21 @@ _LINE = 1  # Gmsh's number for the element
 
 def share_nodes(pair: Pair, motion: Motion, extent: float) -> None:
     near = _SAME * extent
-    (own, own_sizes), (theirs, their_sizes) = _nodes(pair.first), _nodes(pair.second)
-    points = np.vstack([own, motion.inverse()(theirs)])
+    (first, first_sizes), (second, second_sizes) = _nodes(pair.first), _nodes(pair.second)
+    points = np.vstack([first, motion.inverse()(second)])
     # Where both sides are about as fine, the nodes of one are taken rather than a mixture.
-    sizes = np.concatenate([own_sizes, 1.1 * their_sizes])
-    room, kept = np.full(len(points), np.inf), []
+    sizes = np.concatenate([first_sizes, 1.1 * second_sizes])
+    room, chosen = np.full(len(points), np.inf), []
     for k in np.argsort(sizes, kind="stable"):
         if room[k] > max(_CLOSEST * sizes[k], near):
-            kept.append(k)
+            chosen.append(k)
             room = np.minimum(room, cad.norm(points - points[k]))
     height = gmsh.model.mesh.getNodes(1, pair.first[0], includeBoundary=True)[1][2]
-    for tags, shared in ((pair.first, points[kept]), (pair.second, motion(points[kept]))):
+    for tags, shared in ((pair.first, points[chosen]), (pair.second, motion(points[chosen]))):
         shared = np.column_stack([shared, np.full(len(shared), height)])
         placed = np.any([_remesh(tag, shared, near) for tag in tags], axis=0)
         if not placed.all():
-            lost = place(shared[placed.argmin(), :2])
+            lost = cad.place(shared[placed.argmin(), :2], extent)
             raise refusal(pair, 2, f"one does not pass through {lost}, as the other demands")
 
 

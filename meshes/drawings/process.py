@@ -1,17 +1,23 @@
 """Runs Gmsh in a process of its own, within limits on time and memory."""
 
+import errno
 import math
 import os
 import signal
 import subprocess
 import sys
+import tempfile
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from types import FrameType
+from typing import Any
 
-from meshes.drawings.exchange import NO_GMSH, OUT_OF_MEMORY, has_reply
+import numpy as np
+
+from meshes.drawings.exchange import NO_GMSH, NO_SPACE, OUT_OF_MEMORY, Request, read_reply
 from meshes.initial.data import MeshError
 
 SECONDS, GIGABYTES = "PICARD_AFEM_GMSH_SECONDS", "PICARD_AFEM_GMSH_GIGABYTES"
@@ -24,12 +30,31 @@ _START = (
     "import runpy, sys; sys.path.insert(0, sys.argv.pop(1)); import meshes; del sys.path[0]; "
     "runpy.run_module(sys.argv.pop(1), run_name='__main__')"
 )
+_BYTES_PER_CELL = 1000
 _COARSER = "Look for an endless loop or a tiny mesh size; the solver refines a coarse mesh itself."
 
 
-def run_worker(folder: Path) -> None:
-    """Returns once the folder holds a reply."""
+def ask_gmsh(
+    files: dict[str, bytes], request: Request
+) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+    """The `answer`, from a temporary folder with these files."""
     seconds, gigabytes = _limit(SECONDS), _limit(GIGABYTES)
+    try:
+        with tempfile.TemporaryDirectory(prefix="picard-afem-drawing-") as name:
+            folder = Path(name).resolve()
+            for copy, data in files.items():
+                (folder / copy).write_bytes(data)
+            replace(request, most_cells=gigabytes * 2**30 / _BYTES_PER_CELL).write(folder)
+            _run_worker(folder, seconds, gigabytes)
+            return read_reply(folder)
+    except OSError as error:
+        raise MeshError(
+            f"cannot write to the temporary folder {tempfile.tempdir or ''}: {error.strerror}. "
+            "Make room there, or set TMPDIR to another folder."
+        ) from None
+
+
+def _run_worker(folder: Path, seconds: float, gigabytes: float) -> None:
     root, memory = Path(__file__).resolve().parents[2], int(gigabytes * 2**30)
     command = [sys.executable, "-P", "-c", _START, str(root), "meshes.drawings.worker", str(memory)]
     log = folder / "output.txt"
@@ -54,7 +79,9 @@ def run_worker(folder: Path) -> None:
             ) from None
         finally:
             worker.kill()
-    if status or not has_reply(folder):
+    if status == NO_SPACE:
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+    if status or not (folder / "reply.json").exists():
         with log.open("rb") as file:
             file.seek(max(0, log.stat().st_size - 4000))
             raise MeshError(_cause(status, file.read().decode(errors="replace"), gigabytes))
@@ -119,9 +146,9 @@ def _limit(name: str) -> float:
 
 
 def _environment(folder: Path) -> dict[str, str]:
-    kept = {name: value for name, value in os.environ.items() if name.startswith(_INHERITED)}
-    given = [os.path.abspath(p) for p in kept.get("PYTHONPATH", "").split(os.pathsep) if p]
-    return kept | {
+    inherited = {name: value for name, value in os.environ.items() if name.startswith(_INHERITED)}
+    given = [os.path.abspath(p) for p in inherited.get("PYTHONPATH", "").split(os.pathsep) if p]
+    return inherited | {
         "PYTHONPATH": os.pathsep.join(given),
         "GMSH_HOME": str(folder),
         "TMPDIR": str(folder),

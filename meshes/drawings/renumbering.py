@@ -1,108 +1,92 @@
-"""Names that BooleanFragments has moved to other parts, because it renumbers what overlaps."""
+"""Numbers that BooleanFragments has moved to other parts, because it renumbers what it cuts."""
 
-from pathlib import Path
+import re
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import gmsh
 import numpy as np
 
-from meshes.drawings.exchange import Request
-from meshes.drawings.model import NOUNS, Model, logged, place, tags_of
-from meshes.drawings.script import Script, Token
+from meshes.drawings.cad import NOUNS, bounds_of, place
+from meshes.slips import Slip
 
-_MOVING = ("Translate", "Rotate", "Dilate", "Symmetry", "Affine")
-_ARITHMETIC = set("{}()[],:+-*/")
+type Entity = tuple[int, int]  # a dimension and a tag
 
 
-def boxes_of(dimension: int) -> dict[int, np.ndarray]:
-    return {tag: np.array(gmsh.model.getBoundingBox(dimension, tag)) for tag in tags_of(dimension)}
+class _Operation(NamedTuple):
+    """`pieces` has, for each part, what it has become, less the parts that lie within it."""
+
+    statement: int
+    line: str
+    pieces: dict[Entity, set[Entity]]
 
 
-def renumbered(request: Request, model: Model, after: dict[int, np.ndarray]) -> list[str]:
-    """A warning, if a number in a group means a part of another extent than it did before.
+def renumbered(log: list[str], groups: dict[str, set[Entity]]) -> Iterator[Slip]:
+    """From the log of a drawing that `tracing` has prepared, and its groups' final members."""
+    operations: list[_Operation] = []
+    pieces: dict[Entity, set[Entity]] = {}
+    ages: dict[Entity, int] = {}  # of the numbers that groups list
+    operands: list[tuple[_Operation, set[Entity]]] = []
+    for line in log:
+        if " BOOL in (" in line:
+            part, *became = ((int(d), int(tag)) for d, tag in re.findall(r"(\d),(\d+)", line))
+            pieces[part] = set(became)
+        elif match := re.search(r"afem fragments (\d+) (.*)", line):
+            operations.append(_Operation(int(match[1]), match[2], _without_inner_parts(pieces)))
+            pieces = {}
+        elif match := re.search(r"afem (group|operand) (\d+) (\d)", line):
+            age, d = int(match[2]), int(match[3])
+            listed = {(d, int(tag)) for tag in re.findall(r"\]-?(\d+)", line)}
+            if match[1] == "group":
+                ages |= dict.fromkeys(listed, age)
+            else:
+                operands += [(done, listed) for done in operations if age < done.statement]
+    for done, listed in operands:
+        yield from _misplaced(done, "A later operation", listed, listed)
+    for done in operations:
+        stale = {part for part, age in ages.items() if age < done.statement}
+        chosen = stale - done.pieces.keys()  # whoever lists a new number has seen the result
+        for name, members in groups.items():
+            yield from _misplaced(done, f"Region '{name}'", stale & members, members | chosen)
 
-    A part that only loses what lies inside it keeps its extent. This clears Gmsh's model.
-    """
-    script, d = Script(Path(request.script).read_bytes(), ""), model.dimension
-    words = [token.text for token in script.tokens]
-    if "BooleanFragments" not in words:
+
+def _without_inner_parts(pieces: dict[Entity, set[Entity]]) -> dict[Entity, set[Entity]]:
+    return {
+        part: of.difference(*(inner for inner in pieces.values() if inner < of))
+        if len(of) > 1
+        else of
+        for part, of in pieces.items()
+    }
+
+
+def _misplaced(done: _Operation, who: str, listed: set[Entity], taken: set[Entity]) -> list[Slip]:
+    """A slip if a listed number means another part, or if a listed part is not taken whole."""
+    if not (listed := listed & done.pieces.keys()):
         return []
-    last = len(words) - 1 - words[::-1].index("BooleanFragments")
-    ends = [k for k in range(last) if words[k] in (";", "}", "EndFor", "EndIf")]
-    start = ends[-1] + 1 if ends else 0
-    lists = _lists(script, start, NOUNS[d].capitalize())
-    if not lists or any(word.startswith("Boolean") for word in words[last + 1 :]):
+    listed &= set().union(*done.pieces.values())
+    meant = set().union(*(done.pieces[part] for part in listed))
+    shared = set().union(*(done.pieces[part] for part in done.pieces.keys() - listed))
+    # What an inner part fences off, as the window of a core, may well belong to another group.
+    lost = {piece for piece in meant - taken if piece in shared or _sticks_out(piece, listed)}
+    if not (wrong := listed - meant or lost):
         return []
-    if any(word in _MOVING for word in words[last + 1 :]):
-        end = script.after_brackets(script.after_brackets(last + 1))
-        if not _opened(
-            request, script.text[: script[end - 1].end] + ";" * (script[end].text == ";")
-        ):
-            return []
-        moved = boxes_of(d)
-        after = {tag: moved[tag] for tag in after.keys() & moved.keys()}
-    if not _opened(request, script.text[: script[start].start]):
-        return []
-    listed = _numbers(request, lists) & after.keys()
-    before = boxes_of(d)
-    for group in (group for group in model.groups if group.dimension == d):
-        for tag in sorted(listed & before.keys() & set(group.entities)):
-            if abs(before[tag] - after[tag]).max() > 1e-4 * model.extent:
-                was, now = (_span(box[tag], model) for box in (before, after))
-                return [
-                    f"Region '{group.name or group.tag}' may be the wrong part. It lists "
-                    f"{NOUNS[d]} {tag}, which was drawn {was}, but lies {now} after "
-                    "BooleanFragments. That happens when parts overlap. Move them apart, or "
-                    "check the names with: inspect --picture"
-                ]
-    return []
+    piece = min(wrong)
+    d, tag = piece if piece in listed else min(p for p in listed if piece in done.pieces[p])
+    near = ""
+    if piece in gmsh.model.getEntities(d):
+        box = bounds_of([piece])[:, :d]
+        near = f" near {place(box.mean(axis=0), np.ptp(box, axis=0).max())}"
+    text = (
+        f"{who} may have the wrong part. It lists {NOUNS[d]} {tag}, but parts overlap{near}, and "
+        f"joining them ({done.line}) has cut and renumbered them. Move them apart, cut one out of "
+        f"the other with BooleanDifference, or choose them afterwards with "
+        f"{NOUNS[d].capitalize()} In BoundingBox. To see the regions: inspect --picture"
+    )
+    return [Slip("overlap", text)]
 
 
-def _opened(request: Request, text: str) -> bool:
-    """Whether a part of the script runs alone, which it does not if it ends inside a loop."""
-    gmsh.clear()
-    for name, value in request.parameters.items():
-        gmsh.parser.setNumber(name, [value])
-    return _merged(request, text)
-
-
-def _merged(request: Request, text: str) -> bool:
-    part = Path(request.script).with_name("part-of-drawing.geo")
-    part.write_text(text + "\n", encoding="utf-8")
-    return not logged(lambda: gmsh.merge(str(part)))[0]
-
-
-def _lists(script: Script, start: int, noun: str) -> list[list[Token]]:
-    """What the groups after a token list, where that is arithmetic on what was known before it."""
-    later = range(start, len(script.tokens))
-    changed = {script[k].text for k in later if _is_assigned(script, k)}
-    found = []
-    for k in (k for k in later if (script[k].text, script[k + 1].text) == ("Physical", noun)):
-        first = script.after_brackets(k + 2)
-        right = script.tokens[first + 1 + (script[first].text == "+") : script.statement_end(k)]
-        plain = all(t.kind in ("number", "name") or t.text in _ARITHMETIC for t in right)
-        if script[first].text != "-" and plain and not changed & {t.text for t in right}:
-            found.append(right)
-    return found
-
-
-def _is_assigned(script: Script, k: int) -> bool:
-    after = script.after_brackets(k + 1) if script[k + 1].text in ("(", "[") else k + 1
-    first, second = script[after].text, script[after + 1].text
-    signs = first in ("=", "In") or first + second in ("+=", "-=", "*=", "/=", "++", "--")
-    return script[k].kind == "name" and signs
-
-
-def _numbers(request: Request, lists: list[list[Token]]) -> set[int]:
-    """Gmsh works them out, from the variables that it holds now."""
-    known, found = set(gmsh.parser.getNames()), set()
-    for tokens in lists:
-        if all(token.text in known for token in tokens if token.kind == "name") and _merged(
-            request, f"afem_listed() = {' '.join(token.text for token in tokens)};"
-        ):
-            found |= set(map(round, gmsh.parser.getNumber("afem_listed")))
-    return found
-
-
-def _span(box: np.ndarray, model: Model) -> str:
-    rounded = np.round(box.reshape(2, 3), 4 - int(np.log10(model.extent))) + 0.0
-    return f"from {place(rounded[0, : model.dimension])} to {place(rounded[1, : model.dimension])}"
+def _sticks_out(piece: Entity, others: set[Entity]) -> bool:
+    if not {piece, *others} <= set(gmsh.model.getEntities(piece[0])):
+        return False
+    box = bounds_of(others)
+    return bool(abs(bounds_of({piece, *others}) - box).max() > 1e-4 * np.ptp(box, axis=0).max())

@@ -1,7 +1,7 @@
-"""The text of a drawing, split into words as Gmsh splits it."""
+"""The text of a drawing, split into words as Gmsh splits it, and the copy that Gmsh gets."""
 
-import codecs
 import re
+from collections.abc import Iterator
 from typing import NamedTuple
 
 from meshes.initial.data import MeshError
@@ -10,8 +10,16 @@ _LONGEST_STRING = 1000  # Gmsh ends a string after 1023 bytes, and reads the res
 _TOKEN = re.compile(
     r"""(?P<comment>//[^\n]*|/\*.*?\*/)|(?P<string>"[^"]*"|'[^']*')|(?P<open>/\*|["'])"""
     r"|(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)"
-    r"|(?P<name>[A-Za-z_][A-Za-z_0-9]*)|(?P<sign>==|\S)",
+    r"|(?P<name>[A-Za-z_][A-Za-z_0-9]*)|(?P<sign>\.\.\.|\+\+|--|[-+*/=]=|\S)",
     flags=re.S,
+)
+OPENING, CLOSING = ("(", "[", "{"), (")", "]", "}")
+MACRO = ("Macro", "Function")
+# The statements that have no semicolon.
+_SINGLE = ("Else", "EndIf", "EndFor", "Return")
+_BRACED = re.compile(
+    r"Boolean\w+|Translate|Rotate|Symmetry|Dilate|Affine|Duplicata|Extrude|Fillet|Chamfer|Delete"
+    r"|Recursive|Color|Hide|Show|Ruled|ThruSections"
 )
 
 
@@ -20,81 +28,94 @@ class Token(NamedTuple):
 
     kind: str
     text: str
-    start: int
-
-    @property
-    def end(self) -> int:
-        return self.start + len(self.text)
+    line: int
+    space: str  # what stands before it in the copy
 
 
 class Script:
-    """One file. `label` is what messages put before a line number."""
+    """One file.
 
-    def __init__(self, data: bytes, label: str) -> None:
-        self.label, self.text = label, _decoded(data)
-        self.tokens: list[Token] = []
-        for match in _TOKEN.finditer(self.text):
-            token = Token(match.lastgroup or "", match[0], match.start())
-            if token.kind == "open":
-                what = "comment" if token.text == "/*" else "string"
-                raise self.error(token, f"a {what} starts here and never ends. Close it.")
-            if token.kind == "string" and len(token.text.encode()) > _LONGEST_STRING:
-                raise self.error(token, "this string is too long. Is a quote missing?")
-            if token.kind == "sign" and not " " < token.text <= "~":
-                advice = "Use straight quotes." if token.text in "“”‘’„" else "Retype or remove it."
-                raise self.error(token, f"Gmsh cannot read the character {token.text!r}. {advice}")
-            if token.kind != "comment":
-                self.tokens.append(token)
+    Attributes:
+        label: What messages put before a line number.
+        copy: For each token, the text that Gmsh gets in its place.
+    """
+
+    def __init__(self, text: str, label: str) -> None:
+        self.label, self.tokens = label, list(self._scan(text, label))
+        self.copy = [token.text for token in self.tokens]
+        self._closing, opened = {}, []
+        for i, word in enumerate(self.copy):
+            if word in OPENING:
+                opened.append(i)
+                self._closing[i] = len(self.copy) - 1
+            elif word in CLOSING and opened:
+                self._closing[opened.pop()] = i
+
+    @staticmethod
+    def _scan(text: str, label: str) -> Iterator[Token]:
+        line, start, end = 1, 0, 0
+        for match in _TOKEN.finditer(text):
+            kind, word, fault = match.lastgroup or "", match[0], ""
+            if kind == "comment":
+                continue
+            line, gap = line + text.count("\n", start, match.start()), text[end : match.start()]
+            start, end = match.span()
+            if kind == "open":
+                fault = f"a {'comment' if word == '/*' else 'string'} starts here and never ends."
+            elif kind == "string" and len(word.encode()) > _LONGEST_STRING:
+                fault = "this string is too long. Is a quote missing?"
+            elif kind == "sign" and not " " < word[0] <= "~":
+                advice = "Use straight quotes." if word in "“”‘’„" else "Retype or remove it."
+                fault = f"Gmsh cannot read the character {word!r}. {advice}"
+            if fault:
+                raise MeshError(f"{label}line {line}: {fault}")
+            yield Token(kind, word, line, "\n" if "\n" in gap else gap and " ")
 
     def __getitem__(self, i: int) -> Token:
-        return self.tokens[i] if 0 <= i < len(self.tokens) else Token("", "", len(self.text))
+        return self.tokens[i] if 0 <= i < len(self.tokens) else Token("", "", 0, "")
 
-    def place(self, token: Token) -> str:
-        line = self.text.count("\n", 0, token.start) + 1
-        return f"{self.label}line {line}"
+    def error(self, i: int, message: str) -> MeshError:
+        return MeshError(f"{self.label}line {self[i].line}: {message}")
 
-    def error(self, token: Token, message: str) -> MeshError:
-        return MeshError(f"{self.place(token)}: {message}")
+    def past_brackets(self, i: int) -> int:
+        """The token after the brackets that open at `i`, or `i` itself if none do."""
+        return self._closing.get(i, i - 1) + 1
 
-    def after_brackets(self, i: int) -> int:
-        """The token after the bracket that closes the one at `i`."""
-        depth = 0
-        for j in range(i, len(self.tokens)):
-            text = self.tokens[j].text
-            depth += (text in ("(", "[", "{")) - (text in (")", "]", "}"))
-            if depth <= 0:
-                return j + 1
-        return len(self.tokens)
+    def replace_command(self, i: int, text: str = "") -> None:
+        """From this token up to and with the next semicolon."""
+        end = i
+        while self[end].text not in (";", "", *CLOSING):
+            end = max(end + 1, self.past_brackets(end))
+        if self[end].text != ";":
+            raise self.error(i, "this command does not end. Add a semicolon.")
+        self.copy[i : end + 1] = [text, *[""] * (end - i)]
 
-    def statement_end(self, i: int) -> int:
-        """The next semicolon."""
-        return next((j for j in range(i, len(self.tokens)) if self[j].text == ";"), i)
+    def header_end(self, i: int) -> int | None:
+        """If a word of control such as For stands at `i`, the token after all that it takes."""
+        word = self[i].text
+        if word in ("If", "ElseIf", "For"):
+            return self.past_brackets(i + 3 if self[i + 2].text == "In" else i + 1)
+        if word in MACRO:
+            return self.past_brackets(i + 2)
+        return i + 1 if word in _SINGLE else None
 
-    def rewritten(self, changes: dict[int, str]) -> str:
-        """The text without comments and with some tokens replaced, on the same lines."""
-        parts, at = [], 0
-        for i, token in enumerate(self.tokens):
-            gap = self.text[at : token.start]
-            parts += [gap and "\n" * gap.count("\n") + " ", changes.get(i, token.text)]
-            at = token.end
-        return "".join(parts) + "\n"
+    def statements(self) -> Iterator[range]:
+        """Their tokens. Where the end of one is not certain, it is joined with the next."""
+        start = i = 0
+        while i < len(self.tokens):
+            header = self.header_end(i) if i == start else None
+            i = min(header or max(i + 1, self.past_brackets(i)), len(self.tokens))
+            last, following = self[i - 1].text, self[i]
+            braced = last == "}" and _BRACED.fullmatch(self[start].text)
+            is_next = following.kind == "name" and following.text != "Using"
+            if header or not following.kind or (is_next and (last == ";" or braced)):
+                yield range(start, i)
+                start = i
 
-
-def _decoded(data: bytes) -> str:
-    """Text in whichever encoding and line ending it was saved."""
-    encodings = ["utf-8", "cp1252", "latin-1"]
-    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        encodings = ["utf-32"]
-    elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encodings = ["utf-16"]
-    elif data.count(0) > len(data) / 4:  # UTF-16 without its mark
-        encodings = ["utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"]
-    for encoding in encodings:
-        try:
-            text = data.decode(encoding)
-        except UnicodeError:
-            continue
-        text = re.sub(r"\r+\n|\r", "\n", re.sub("[\ufeff\u200b]", "", text)).rstrip("\x1a\0")
-        if "\0" not in text:
-            return text
-    raise MeshError("this is not a text file, or it is truncated. Save the drawing as plain text.")
+    def copied(self) -> tuple[str, list[int]]:
+        """The copy, and for each of its lines the line of the original."""
+        parts, lines = [], [1]
+        for token, text in zip(self.tokens, self.copy, strict=True):
+            parts.append(token.space + text)
+            lines += [token.line] * parts[-1].count("\n")
+        return "".join(parts) + "\n", lines

@@ -1,150 +1,245 @@
-"""Checked copies of a drawing and of all that it loads, in a folder of their own.
+"""Checked copies of a drawing and of all that it loads.
 
 Gmsh sees only the copies. So it runs exactly the text that was checked, and not the option files
 that it would find beside the originals.
 """
 
+import os
 import re
-import shutil
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from meshes.drawings.screening import screen
-from meshes.drawings.script import Script
+from meshes.drawings import screening
+from meshes.drawings.script import MACRO, Script
+from meshes.drawings.tracing import PARAMETERS, Tracer, marker
 from meshes.initial.data import MeshError
+from meshes.text import decode
 
-MAX_MEGABYTES = 20  # of one script
+MAX_MEGABYTES = 20  # of one script or list
 _MAX_FILES = 100
 _SCRIPTS = (".geo", ".geo_unrolled", ".pos", ".opt")
 _SHAPES = (".step", ".stp", ".brep", ".iges", ".igs")
-_LOADING_COMMANDS = ("Include", "Merge", "MergeWithBoundingBox")
 _LOADING_FUNCTIONS = ("ShapeFromFile", "ListFromFile")
-_MESHING_WITH_ARGUMENT = ("Mesh", "SetOrder", "OptimizeMesh", "PartitionMesh")
-_MESHING = ("Recombine", "RecombineMesh", "RefineMesh", "RecombLaterals", "Compound")
-_LAYERED = ("Layers", "ScaleLastLayer", "QuadTriAddVerts", "QuadTriNoNewVerts")
+_NUMBER = re.compile(r"[-+]?(\d++\.?\d*+|\.\d++)([eE][-+]?\d++)?", flags=re.A)
+# What is left out. The solver meshes and saves by itself, and makes cells that it can curve and
+# refine. The options of windows and messages could silence Gmsh.
+_MESHING_COMMANDS = ("Mesh", "SetOrder", "OptimizeMesh", "PartitionMesh", "Save")
+_MESHING = re.compile(
+    r"Recombine|(Recombine|Refine|Adapt)Mesh|Compound|Layers|ScaleLastLayer|Quad[tT]ri\w+[vV]erts"
+    r"|Homology|Cohomology|Betti"
+)
+_WINDOWS = ("General", "View", "PostProcessing", "Print", "Solver")
 
 
 @dataclass
-class Stage:
-    """The folder, and what was learnt in filling it.
+class CheckedDrawing:
+    """A drawing that no longer depends on the disk.
 
     Attributes:
-        copies: The name in the folder of each original. The first is the drawing itself.
+        files: The copies, by names that hold their numbers. The first is the drawing itself.
+        names: Of the originals, without their folders.
+        lines: For each line of a script's copy, the line of the original.
         words: The names that the scripts read. One that takes an index ends in "~".
+        constants: Those that DefineConstant declares.
+        unknown: The names and options that Gmsh must be asked about, each with a file and a line.
     """
 
-    folder: Path
-    copies: dict[Path, str] = field(default_factory=dict)
+    files: dict[str, bytes] = field(default_factory=dict)
+    names: list[str] = field(default_factory=list)
+    lines: dict[int, list[int]] = field(default_factory=dict)
     words: set[str] = field(default_factory=set)
+    constants: set[str] = field(default_factory=set)
+    unknown: dict[str, tuple[int, int]] = field(default_factory=dict)
+
+    @property
+    def name(self) -> str:
+        return self.names[0]
 
     def reads(self, name: str) -> bool:
         """Whether the drawing uses a variable. To Gmsh, r~{1} is r_1."""
-        return name in self.words or re.sub(r"(_\d+)+$", "~", name) in self.words
+        spellings = name, re.sub(r"(_\d+)+$", "~", name), *screening.COMPUTED_NAMES
+        return not self.words.isdisjoint(spellings)
 
     def translated(self, message: str) -> str:
         """A message of Gmsh's, in terms of the originals and safe to print."""
-        for k, (path, copy) in enumerate(self.copies.items()):
-            name = rf"(?:{re.escape(str(self.folder))}/|\./)?{re.escape(copy)}"
-            message = re.sub(rf"'{name}', (?=line)", "" if k == 0 else f"{copy}, ", message)
-            message = re.sub(name, path.name.replace("\\", r"\\"), message)
+
+        def original(match: re.Match[str]) -> str:
+            if (k := int(match["file"])) >= len(self.names):
+                return match[0]
+            if not (line := match["line"]):
+                return match["quote"] + self.names[k] + match["end"]
+            if match["quote"] and (lines := self.lines.get(k)):  # Gmsh counts those of the copy
+                line = lines[min(int(line), len(lines)) - 1]
+            return f"{self.names[k]}, line {line}" if k else f"line {line}"
+
+        copy = r"(?P<quote>'?)(\./)?copy-(?P<file>\d{3})\.\w+(?P<end>'?)(, line (?P<line>\d+))?"
+        message = re.sub(copy, original, message)
         return "".join(c if c.isprintable() else repr(c)[1:-1] for c in message)
 
 
-def staged(path: Path, folder: Path) -> Stage:
-    stage = Stage(folder)
-    _copy_script(stage, path, ())
-    return stage
+def load_drawing(path: Path) -> CheckedDrawing:
+    """Reads a .geo file and all that it loads, and refuses what a drawing may not do."""
+    loader = _Loader()
+    try:
+        if not path.is_file():
+            fault = "this is not a file" if path.exists() else "there is no such file"
+            raise MeshError(f"{fault}. Check the path.")
+        loader.script(path, ())
+    except MeshError as error:
+        raise MeshError(f"{path}: {error}") from error
+    except OSError as error:
+        raise MeshError(f"{path}: {error.strerror or error}: {error.filename or path}") from error
+    return loader.drawing
 
 
-def _copy_script(stage: Stage, path: Path, callers: tuple[Path, ...]) -> str:
-    if path.resolve() in callers:
-        raise MeshError(f"{path.name} includes itself. Remove that Include or Merge.")
-    if path in stage.copies:
-        return stage.copies[path]
-    copy = _register(stage, path, ".geo")
-    if path.stat().st_size > MAX_MEGABYTES * 2**20:
-        raise MeshError(f"{path.name} is larger than the limit of {MAX_MEGABYTES} MB.")
-    script = Script(path.read_bytes(), f"{path.name}, " if callers else "")
-    screen(script)
-    changes: dict[int, str] = {}
-    for i, token in enumerate(script.tokens):
-        if token.kind != "name" or script[i - 1].text in (".", "Macro", "Function"):
-            continue
-        word, following = token.text, script[i + 1]
-        if following.text != "=":
-            stage.words.add(word + "~" * (following.text == "~"))
-        if word in _LOADING_COMMANDS and following.kind in ("string", "name"):
-            changes[i + 1] = _load(stage, script, i, path, callers)
-        elif word in _LOADING_FUNCTIONS:
-            changes[i + 2] = _load(stage, script, i, path, callers)
-        elif word in ("Exit", "Abort") and following.text != "=":
-            # Both would look like success, with part of the geometry missing.
-            line = script.place(token).rpartition(" ")[2]
-            changes |= dict.fromkeys(range(i, script.statement_end(i)), "")
-            changes[i] = f"Error(\"'{copy}', line {line}: the drawing stops at {word}\"); Abort"
-        elif _is_ours_to_decide(script, i):
-            changes |= dict.fromkeys(range(i, script.statement_end(i) + 1), "")
-    (stage.folder / copy).write_text(script.rewritten(changes), encoding="utf-8")
-    return copy
+class _Loader:
+    def __init__(self) -> None:
+        self.drawing, self.tracer = CheckedDrawing(), Tracer()
+        self.copies: dict[tuple[Path, str], str] = {}
+        self.has_saved = False
+
+    def script(self, path: Path, callers: tuple[Path, ...]) -> str:
+        if path.resolve() in callers:
+            raise MeshError(f"{path.name} includes itself. Remove that Include or Merge.")
+        if (path, ".geo") in self.copies:
+            return self.copies[path, ".geo"]
+        k, copy = len(self.copies), self._register(path, ".geo")
+        self.drawing.files[copy] = b""  # so that the first file stays first
+        script = Script(_text(path), f"{path.name}, " if callers else "")
+        screening.split_strings(script)
+        for statement in script.statements():
+            head = script[statement.start]
+            if head.text in _WINDOWS and screening.option_at(script, statement.start):
+                self._note(script, statement.start, k)
+                script.replace_command(statement.start)
+            elif head.text == "DefineConstant":
+                names = (script[i] for i in statement if script[i + 1].text == "=")
+                self.drawing.constants |= {name.text for name in names if name.kind == "name"}
+            for i in statement:
+                if script[i].kind == "name" and script.copy[i] == script[i].text:
+                    self._name(script, i, k, (*callers, path))
+            if script.copy[statement.start]:
+                self.tracer.trace(script, statement, k)
+                script.copy[statement.start] = marker(k, head.line) + script.copy[statement.start]
+        screening.break_lines(script)
+        text, self.drawing.lines[k] = script.copied()
+        self.drawing.files[copy] = text.encode()
+        return copy
+
+    def _name(self, script: Script, i: int, k: int, paths: tuple[Path, ...]) -> None:
+        """Rewrites, leaves out or screens what a name does. The last of `paths` is its file."""
+        word, before, following = script[i].text, script[i - 1].text, script[i + 1]
+        is_command = screening.is_command(script, i)
+        if word == "FileName" and script[i - 2].text == "]" and following.text == "=":
+            script.copy[i + 2] = self._loaded(script, i, i + 2, paths)  # of a Structured field
+        elif before == ".":
+            return
+        elif (word in screening.LOADING and is_command) or word in _LOADING_FUNCTIONS:
+            at = i + 1 if is_command else i + 2
+            script.copy[at] = self._loaded(script, i, at, paths)
+            if is_command and script[at + 1].text == ";":
+                script.copy[at + 1] += "\n"  # or Gmsh would read the rest of the line first
+        elif word == "FileExists":
+            exists = os.path.exists(_named(script, i, i + 2, paths[-1]))
+            script.copy[i], script.copy[i + 2] = " ", f"{exists:d}"
+        elif word in ("CurrentDirectory", "CurrentDir"):
+            script.copy[i] = '""'
+        elif word in ("Exit", "Abort"):
+            # Before the end, both would look like success with part of the geometry missing.
+            is_last = k == 0 and i + 3 >= len(script.tokens)
+            script.replace_command(i, "" if is_last else f'Error("the drawing stops at {word}");')
+        elif word == "Delete" and following.text in ("All", "Variables"):
+            script.replace_command(i, f'Delete {following.text};\nInclude "{PARAMETERS}";\n')
+        elif (word in _MESHING_COMMANDS and is_command) or (
+            _MESHING.fullmatch(word) and following.text not in ("Spline", "BSpline")
+        ):
+            script.replace_command(i)
+            self.has_saved |= word == "Save"
+        else:
+            screening.screen(script, i)
+            self._note(script, i, k)
+        if following.text != "=" and before not in MACRO:
+            self.drawing.words.add(f"{word}~" if following.text == "~" else word)
+
+    def _note(self, script: Script, i: int, k: int) -> None:
+        for word in filter(None, (script[i].text, screening.option_at(script, i))):
+            if word not in screening.RESERVED and not screening.is_allowed_text(word):
+                self.drawing.unknown.setdefault(word, (k, script[i].line))
+
+    def _loaded(self, script: Script, i: int, at: int, paths: tuple[Path, ...]) -> str:
+        """Copies the file that token `at` names for token `i`, and returns the copy's string."""
+        word, file = script[i].text, _named(script, i, at, paths[-1])
+        suffix, name = file.suffix.lower(), script[at].text[1:-1]
+        if not (exists := os.path.isfile(file)):
+            if "FileExists" not in self.drawing.words:  # or else Gmsh may never get here
+                raise script.error(i, f"there is no file {name!r}. Paths start at this file.")
+        elif word == "Include" or (word in screening.LOADING and suffix in _SCRIPTS):
+            return f'"{self.script(file, tuple(path.resolve() for path in paths))}"'
+        elif word in ("ListFromFile", "FileName"):
+            suffix = ".txt" if word == "ListFromFile" else ".dat"
+        elif suffix not in _SHAPES:
+            raise script.error(
+                i,
+                f"{name!r} is not a STEP, BREP, IGES or .geo file, and a drawing may load only "
+                "those. If it is a mesh, name it under [mesh] in place of the drawing.",
+            )
+        elif self.has_saved:
+            raise script.error(i, f"{name!r} may be out of date, since Save is skipped. Remove it.")
+        if not exists:
+            return f'"{self._register(file, ".geo")}"'
+        if (file, suffix) not in self.copies:
+            data = _numbers(script, i, file) if suffix == ".txt" else file.read_bytes()
+            self.drawing.files[self._register(file, suffix)] = data
+        return f'"{self.copies[file, suffix]}"'
+
+    def _register(self, path: Path, suffix: str) -> str:
+        if len(self.copies) >= _MAX_FILES:
+            raise MeshError(f"it loads more than {_MAX_FILES} files. Join some of them.")
+        if (path, suffix) not in self.copies:
+            self.copies[path, suffix] = f"copy-{len(self.copies):03}{suffix}"
+            self.drawing.names.append(path.name)
+        return self.copies[path, suffix]
 
 
-def _is_ours_to_decide(script: Script, i: int) -> bool:
-    """Whether a statement meshes, asks for cells that we cannot curve, or could silence Gmsh."""
-    word, following = script[i].text, script[i + 1]
-    if word in _MESHING_WITH_ARGUMENT:
-        return following.kind in ("number", "name", "string") and following.text != "In"
-    if word == "General":
-        return following.text == "." and script[i + 3].text == "="
-    # Extruded layers could not be made finer where they fold.
-    return word in (*_MESHING, *_LAYERED)
-
-
-def _load(stage: Stage, script: Script, i: int, path: Path, callers: tuple[Path, ...]) -> str:
-    """Copy the file that token `i` loads, and return the string that names the copy."""
-    token = script[i]
-    at = i + 1 + (token.text in _LOADING_FUNCTIONS)
+def _named(script: Script, i: int, at: int, origin: Path) -> Path:
     if script[at].kind != "string":
         raise script.error(
-            token,
-            f"the file of this {token.text} is only known when the drawing runs, so it cannot be "
-            "checked. Write its path in quotes, relative to this file.",
+            i,
+            f"the file of this {script[i].text} is only known when the drawing runs, so it cannot "
+            "be checked. Write its path in quotes, relative to this file.",
         )
-    name = script[at].text[1:-1]
-    file = _in_any_case(path.parent / name.replace("\\", "/"))
-    if not file.is_file():
-        raise script.error(token, f"there is no file {name!r}. Paths are relative to this file.")
-    suffix = file.suffix.lower()
-    if token.text == "Include" or (token.text in _LOADING_COMMANDS and suffix in _SCRIPTS):
-        return f'"{_copy_script(stage, file, (*callers, path.resolve()))}"'
-    if token.text != "ListFromFile" and suffix not in _SHAPES:
-        raise script.error(
-            token,
-            f"{name!r} is not a STEP, BREP, IGES or .geo file, and a drawing may load only those. "
-            "If it is a mesh, name it under [mesh] in place of the drawing.",
-        )
-    if file not in stage.copies:
-        copy = _register(stage, file, suffix if suffix in _SHAPES else ".txt")
-        shutil.copyfile(file, stage.folder / copy)
-    return f'"{stage.copies[file]}"'
+    return in_any_case(origin.parent / script[at].text[1:-1].replace("\\", "/"))
 
 
-def _register(stage: Stage, path: Path, suffix: str) -> str:
-    if len(stage.copies) >= _MAX_FILES:
-        raise MeshError(f"it loads more than {_MAX_FILES} files. Join some of them.")
-    stage.copies[path] = f"staged-{len(stage.copies):03}{suffix}"
-    return stage.copies[path]
+def _text(path: Path) -> str:
+    if path.stat().st_size > MAX_MEGABYTES * 2**20:
+        raise MeshError(f"{path.name} is larger than the limit of {MAX_MEGABYTES} MB.")
+    try:
+        return decode(path.read_bytes())
+    except UnicodeError as error:
+        raise MeshError(f"{path.name}: {error}") from None
 
 
-def _in_any_case(path: Path) -> Path:
+def _numbers(script: Script, i: int, file: Path) -> bytes:
+    """Gmsh would read 1,5 as 1, and quote the words that it skips."""
+    rows = [line.split() for line in _text(file).split("\n")]
+    for line, row in enumerate(rows, 1):
+        if not all(map(_NUMBER.fullmatch, row)):
+            raise script.error(
+                i,
+                f"line {line} of {file.name} holds something other than numbers. ListFromFile "
+                "needs decimal points, and only spaces or line breaks between the numbers.",
+            )
+    return "\n".join(map(" ".join, rows)).encode()
+
+
+def in_any_case(path: Path) -> Path:
     """If the path does not exist, the only one that differs from it just in letter case."""
+    if os.path.exists(path) or path == path.parent or len(path.parts) > 100:
+        return path
     with suppress(OSError):
-        if path.exists() or path == path.parent:
-            return path
-        folder = _in_any_case(path.parent)
-        if (folder / path.name).exists():
-            return folder / path.name
+        folder = in_any_case(path.parent)
         alike = [p for p in folder.iterdir() if p.name.casefold() == path.name.casefold()]
-        if len(alike) == 1:
-            return alike[0]
+        return alike[0] if len(alike) == 1 else folder / path.name
     return path

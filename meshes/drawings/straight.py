@@ -8,8 +8,9 @@ from typing import NamedTuple
 import gmsh
 import numpy as np
 
-from meshes.drawings.model import NOUNS, copies, tags_of
+from meshes.drawings.cad import NOUNS, copies, tags_of
 from meshes.initial.data import MeshError
+from meshes.initial.sides import set_numbers
 
 _TYPES = {1: 1, 2: 2, 3: 4}  # Gmsh's numbers for the simplices, by dimension
 _ZERO = 1e-13  # of the extent; Boolean operations leave points this far off an axis
@@ -96,15 +97,11 @@ def faces_of(simplices: np.ndarray, vertices: int) -> np.ndarray:
 
 def numbered(*arrays: np.ndarray) -> list[np.ndarray]:
     """For arrays of rows of vertices, numbers that are equal where the sets of vertices are."""
-    rows = np.sort(np.vstack([a.reshape(-1, a.shape[-1]) for a in arrays]), axis=1)
-    keys, base = np.zeros(len(rows), np.int64), rows.max(initial=0) + 1
-    for column in rows.T:
-        keys = np.unique(keys * base + column, return_inverse=True)[1]
+    keys = set_numbers(np.vstack([a.reshape(-1, a.shape[-1]) for a in arrays]))
     parts = np.split(keys, np.cumsum([a.size // a.shape[-1] for a in arrays])[:-1])
     return [part.reshape(a.shape[:-1]) for part, a in zip(parts, arrays, strict=True)]
 
 
 def among(rows: np.ndarray, others: np.ndarray) -> np.ndarray:
     """Which rows have the vertices of one of the others."""
-    own, theirs = numbered(rows, others)
-    return np.isin(own, theirs)
+    return np.isin(*numbered(rows, others))

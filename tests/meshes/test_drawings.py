@@ -41,10 +41,10 @@ def assert_sound(mesh, target):
 
 
 def test_the_ring():
-    mesh, used = read_drawing(RING, {"outer": 0.03, "current": 5})
+    mesh, used, *_ = read_drawing(RING, {"outer": 0.03, "current": 5})
     areas = {group.key: mesh.measures[group.members].sum() / pi for group in mesh.regions}
     assert areas == pytest.approx({"wire": 25e-6, "air": 775e-6, "steel": 8e-4}, rel=1e-11, abs=0)
-    assert used == {"outer"} and not mesh.warnings
+    assert used == {"outer", "inner"} and not mesh.warnings
     assert [group.key for group in mesh.boundaries] == ["rim"]
     assert len(mesh.curves.cells) < len(mesh.cells) < 350
     assert_sound(mesh, 1e-12)

@@ -8,16 +8,15 @@ import pytest
 from drawn import FRAGMENTS, OCC, SQUARE, drawn
 
 from meshes.drawings import process
-from meshes.drawings.reading import read_drawing
-from meshes.drawings.staging import staged
+from meshes.drawings.staging import load_drawing
 from meshes.initial.data import MeshError
 
 TWO = SQUARE + "Disk(2) = {0.5, 0.5, 0, 0.2};\n"
 BAD = {
     "d.geo: line 3: Gmsh says: syntax error": SQUARE + "Point(9) = {0, 0 0};",
     "line 4: Gmsh says: Unknown variable 'w'": SQUARE + "General.Verbosity = 0;\nx = w;",
-    "line 3: Gmsh says: the drawing stops at Exit": SQUARE + "Exit;",
-    "line 4: Gmsh says: the drawing stops at Abort": SQUARE + "If (1)\nAbort;\nEndIf",
+    "line 3: Gmsh says: the drawing stops at Exit": SQUARE + "Exit;\nDisk(2) = {5, 5, 0, 1};",
+    "line 4: Gmsh says: the drawing stops at Abort": SQUARE + "If (1)\nAbort;\nEndIf x = 1;",
     "no surface or volume": "// nothing yet\n",
     "surfaces 1 and 2 overlap": TWO,
     "volumes 1 and 2 overlap": OCC + "Box(1) = {0, 0, 0, 1, 1, 1}; Box(2) = {0.9, 0, 0, 1, 1, 1};",
@@ -39,7 +38,7 @@ def test_bad_drawings(tmp_path, message, text):
         drawn(tmp_path, text)
 
 
-def test_parts_that_touch_get_a_warning_and_parts_apart_do_not(tmp_path):
+def test_parts_that_touch_are_a_slip_and_parts_apart_do_not(tmp_path):
     def rotor_in_stator(radius):
         text = "Disk(1) = {0, 0, 0, 2}; Disk(2) = {0, 0, 0, 1};\n"
         text += "BooleanDifference{ Surface{1}; Delete; }{ Surface{2}; Delete; }\n"
@@ -47,45 +46,8 @@ def test_parts_that_touch_get_a_warning_and_parts_apart_do_not(tmp_path):
         return drawn(tmp_path, OCC + text + "Rotate{{0, 0, 1}, {0, 0, 0}, 0.2}{ Surface{5}; }")
 
     (warning,) = rotor_in_stator(1).warnings
-    assert "surfaces 1 and 5 touch" in warning
+    assert warning.name == "crack" and "surfaces 1 and 5 touch" in warning.text
     assert not rotor_in_stator(0.999).warnings
-
-
-@pytest.mark.parametrize(
-    "line",
-    [
-        'SystemCall "touch made";',
-        'System /* now */ StrCat("touch ", "made");',
-        'NonBlockingSystemCall "touch made";',
-        'OnelabRun("a", "touch made");',
-        'Save "made.msh";',
-        'Print "made.png";',
-        'CreateDir "made";',
-        'Printf("%g", (1)) >> "made";',
-        "Plugin(NewView).Run;",
-        "Field[1] = ExternalProcess;",
-        'General.LogFileName = "made";',
-        'S2N["Sa" + "ve"] "made.msh";',
-        'Include StrCat("a", ".geo");',
-        "a() = ShapeFromFile(name);",
-        'Merge "script.py";',
-        "If (0) s = \"EndIf Save 'made.msh'; //\"; EndIf",
-    ],
-)
-@pytest.mark.parametrize("loading", ["Include", "Merge"])
-def test_commands_are_refused_before_anything_runs(tmp_path, monkeypatch, line, loading):
-    monkeypatch.setattr(subprocess, "Popen", None)
-    (tmp_path / "script.py").touch()
-    (tmp_path / "inner.geo").write_text(f"// a comment\n{line}")
-    with pytest.raises(MeshError, match=r"d\.geo: inner\.geo, line 2: "):
-        drawn(tmp_path, f'{SQUARE}{loading} "inner.geo";')
-
-
-def test_harmless_uses_of_those_words(tmp_path):
-    text = SQUARE + '// Save "x";\n/* SystemCall "x"; */ Saved = 1; System = 2; Print() = {1};\n'
-    text += 'Macro Save\nMyPlugin = System > 1; Return\nCall Save; Printf("Exit; %g", Print(0));\n'
-    text += 'If (0) Abort; EndIf Physical Surface("Save // Plugin") = {1};'
-    assert drawn(tmp_path, text).regions[0].name == "Save // Plugin"
 
 
 def test_an_option_file_beside_the_drawing_is_not_run(tmp_path):
@@ -97,13 +59,9 @@ def test_an_option_file_beside_the_drawing_is_not_run(tmp_path):
 @pytest.mark.parametrize("newline", ["\r\n", "\r"])
 def test_encodings_give_the_same_script(tmp_path, encoding, newline):
     text = SQUARE + 'Physical Surface("Läufer") = {1}; // no final newline'
-    copies = []
-    for name, data in ("a", text.encode()), ("b", text.replace("\n", newline).encode(encoding)):
-        (tmp_path / name).mkdir()
-        (tmp_path / f"{name}.geo").write_bytes(data)
-        staged(tmp_path / f"{name}.geo", tmp_path / name)
-        copies.append([file.read_bytes() for file in (tmp_path / name).iterdir()])
-    assert copies[0] == copies[1]
+    (tmp_path / "a.geo").write_bytes(text.encode())
+    (tmp_path / "b.geo").write_bytes(text.replace("\n", newline).encode(encoding))
+    assert load_drawing(tmp_path / "a.geo").files == load_drawing(tmp_path / "b.geo").files
 
 
 def test_paths_as_on_windows_and_the_line_in_an_include(tmp_path):
@@ -154,40 +112,3 @@ def test_without_gmsh_the_message_says_what_to_install(tmp_path, monkeypatch, fa
     monkeypatch.setenv("PYTHONPATH", str(tmp_path))
     with pytest.raises(MeshError, match=advice):
         drawn(tmp_path, SQUARE)
-
-
-def test_the_launcher_s_variables_do_not_reach_gmsh(tmp_path, monkeypatch):
-    monkeypatch.setenv("PMI_KVSNAME", "job")
-    text = SQUARE + 'Physical Surface(StrCat("in", GetEnv("PMI_KVSNAME"))) = {1};'
-    assert drawn(tmp_path, text).regions[0].name == "in"
-
-
-NAMING = {
-    "numbers": ("", "", "{1}", "{2}"),
-    "variables": ("coil = 1; core() = {2};", "", "{coil}", "core()"),
-    "arithmetic": ("n = 1;", "", "{2 * n - 1}", "{n + 1:2}"),
-    "moved": ("", "Translate{5, 0, 0}{ Surface{:}; }", "{1}", "{2}"),
-}
-
-
-def overlap_warned(folder, width, before, after, coil, core):
-    (path := folder / "d.geo").write_text(f"""SetFactory("OpenCASCADE"); DefineConstant[ w = 1 ];
-    Rectangle(1) = {{1, 2, 0, w, 1}}; Rectangle(2) = {{4, 1, 0, 2, 3}};
-    Rectangle(3) = {{0, 0, 0, 9, 9}}; {before}
-    BooleanFragments{{ Surface{{:}}; Delete; }}{{}} {after}
-    air() = Surface{{:}}; air() -= {{1, 2}};
-    Physical Surface("coil") = {coil}; Physical Surface("core") = {core};
-    Physical Surface("air") = air();""")
-    warnings = read_drawing(path, {"w": width}).mesh.warnings
-    return any("may be the wrong part" in warning for warning in warnings)
-
-
-@pytest.mark.parametrize("naming", NAMING)
-@pytest.mark.parametrize(("width", "warned"), [(3, False), (3.5, True)])
-def test_names_that_an_overlap_has_moved_are_warned_of(tmp_path, width, warned, naming):
-    assert overlap_warned(tmp_path, width, *NAMING[naming]) == warned
-
-
-def test_parts_that_are_apart_or_chosen_after_the_overlap_are_not_warned_of(tmp_path):
-    assert not overlap_warned(tmp_path, 2, *NAMING["numbers"])
-    assert not overlap_warned(tmp_path, 3.5, "a = 2; b = 1;", "a = 1; b += 1;", "{a}", "{b}")

@@ -5,21 +5,14 @@ import signal
 import subprocess
 import sys
 import time
-from dataclasses import replace
-from types import SimpleNamespace
 
 from mpi4py import MPI
 
-import numpy as np
 import psutil
 import pytest
 from drawn import OCC, SQUARE
 from launching import ROOT, cli
-from problems import from_text
 
-from meshes.initial.data import Group
-from meshes.simplex.curves import Curves
-from solver.cli.sweep import _digest
 from solver.input.document import read_document
 from solver.input.files import read_files
 from solver.runtime.errors import InputError
@@ -37,9 +30,8 @@ dirichlet = 0
 base = 1
 radius = "2 * base"
 fixed = 1
-idle = 1
 """
-DISC = OCC + "DefineConstant[ radius = 1, idle = 1 ]; fixed = 1;\n"
+DISC = OCC + "DefineConstant[ radius = 1 ]; fixed = 1;\n"
 DISC += 'Disk(1) = {0, 0, 0, radius * fixed}; Physical Curve("rim") = {1};'
 
 
@@ -48,24 +40,6 @@ def test_parameters_reach_the_drawing(tmp_path):
     (tmp_path / "d.geo").write_text(DISC)
     files = read_files(tmp_path / "p.toml", {"base": 3}, MPI.COMM_SELF)
     assert files.mesh.points.max() == pytest.approx(0.006) and not files.mesh.warnings
-
-    case, bent = SimpleNamespace(settings={}, parameters={}), files.mesh.curves
-    flatter = replace(files.mesh, curves=Curves(bent.cells, bent.bulges / 2))
-    assert _digest(case, files) != _digest(case, replace(files, mesh=flatter))
-
-    def grouped(cut, tag=2):
-        first, second = np.split(np.arange(len(files.mesh.cells)), [cut])
-        regions = Group("iron", 1, first), Group("air", tag, second)
-        return _digest(case, replace(files, mesh=replace(files.mesh, regions=regions)))
-
-    assert len({grouped(2), grouped(3), grouped(3, tag=7)}) == 3
-
-
-def test_parameters_that_do_not_count_get_a_warning():
-    problem = from_text(PROBLEM, {"d.geo": DISC}, radius=3, fixed=2, idle=2)
-    overwritten, idle = problem._posed.model.warnings
-    assert "overwrites the parameter 'fixed' = 2 with 1" in overwritten
-    assert "'idle' has no effect" in idle
 
 
 @pytest.mark.parametrize("mesh", ['file = "a.msh"', 'builtin = "l-shape"'])

@@ -3,41 +3,122 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
+from math import isclose
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from meshes.initial.builtin import BUILTIN
-from meshes.initial.data import MeshData, MeshError
-from meshes.slips import Remark
+from meshes.initial.data import Group, MeshData, MeshError
+from meshes.slips import Remark, Slip
 from solver.input.document import Document
+from solver.input.formulas.evaluation import check_names
+from solver.input.formulas.where import Where
 from solver.input.units import UNITS, length_unit
-from solver.input.values import at
+from solver.input.values import at, formula, heading
 from solver.runtime.errors import InputError
 
+if TYPE_CHECKING:
+    from meshes.drawings.staging import CheckedDrawing
 
-def mesh_of(document: Document, path: Path) -> tuple[MeshData, frozenset[str]]:
-    """In its own unit; and, of a drawing, the parameters that it uses. `path` is its file's."""
+_LARGEST_DEVICE = 19  # metres, with the air around it
+
+
+def mesh_of(document: Document, source: "Path | CheckedDrawing") -> tuple[MeshData, frozenset[str]]:
+    """In its own unit; and, of a drawing, the parameters that it uses or offers."""
     table, used = document.mesh, frozenset[str]()
     if table.builtin:
         return BUILTIN[table.builtin](), used
-    # These are slow to import, and built-in meshes do without.
-    from meshes.drawings.reading import read_drawing
-    from meshes.files import read_mesh, shaped
+    from meshes.files import read_mesh, shaped  # slow to import, and built-in meshes do without
 
-    own = {k: v for k, v in document.parameters.items() if k not in document.physics.constants}
     with refusing():
-        if table.is_drawing:
-            mesh, used = read_drawing(path, own, table.size, table.unit, periodic=document.pairs)
+        if isinstance(source, Path) and not table.is_drawing:
+            mesh = read_mesh(source)
         else:
-            mesh = read_mesh(path)
-    with at(str(path)), refusing():
+            mesh, used = _drawn(document, source)
+    with at(source.name), refusing():
         return shaped(mesh, table.curved, table.is_drawing), used
 
 
+def _drawn(document: Document, source: "Path | CheckedDrawing") -> tuple[MeshData, frozenset[str]]:
+    from meshes.drawings.reading import read_drawing
+
+    table, constants = document.mesh, document.physics.constants
+    parameters = {k: v for k, v in document.parameters.items() if k not in constants}
+    sides = [name for pair in document.pairs for name in pair]
+    by_position = [name for name in sides if "where" in document.boundaries.get(name, {})]
+    choice = partial(_chosen, document, by_position) if by_position else None
+    mesh, used, loose, scaling = read_drawing(
+        source, parameters, table.size, table.unit, document.pairs, choice
+    )
+    if loose:
+        _refuse_loose([*document.boundaries, *sides], mesh, loose)
+    # A factor that only turns the given unit into metres says the same as that unit.
+    if scaling != 1 and not isclose(scaling * UNITS[table.unit], 1):
+        text = (
+            f"The drawing has Mesh.ScalingFactor = {scaling:g}, which is not applied: its lengths "
+            f"are read in {table.unit}. Remove it, and give the unit of those lengths under [mesh]."
+        )
+        mesh = replace(mesh, warnings=(*mesh.warnings, Slip("unit", text)))
+    return mesh, used
+
+
+def _chosen(
+    document: Document, names: list[str], corners: np.ndarray, declared: str
+) -> dict[str, np.ndarray]:
+    """For each of these boundaries, the facets on which its `where` holds."""
+    corners, holds = corners / UNITS[_unit(document, declared)], {}
+    slack = 1e-10 * min(1.0, np.ptp(corners))
+    for name in names:
+        with at(f"{heading('boundary', name)} where"):
+            test = formula(document.boundaries[name]["where"], document.parameters)
+            check_names(test, document.parameters | dict.fromkeys("xyz"[: corners.shape[2]]))
+            holds[name] = (Where(test, document.parameters, slack).at(corners, []) == 1).all(axis=1)
+    return holds
+
+
+def _refuse_loose(names: list[str], mesh: MeshData, loose: list[Group]) -> None:
+    from solver.input.sections.selection import matching
+
+    for name in (name for name in names if name != "*"):
+        for group in matching(name, [*mesh.boundaries, *loose]):
+            if not len(group.members):
+                raise InputError(
+                    f"{heading('boundary', name)} names the group '{group.key}', which does not "
+                    "lie wholly on the mesh's facets. Embed it with BooleanFragments, Curve In "
+                    "Surface or Surface In Volume, and leave out what lies outside."
+                )
+
+
+def _unit(document: Document, declared: str) -> str:
+    """That which the problem file gives, or else the mesh's file."""
+    table = document.mesh
+    return table.unit if table.has_unit else length_unit(declared) or table.unit
+
+
 def in_metres(document: Document, mesh: MeshData) -> MeshData:
-    mesh = mesh.in_metres(UNITS[document.mesh.unit])
-    return replace(mesh, warnings=(*mesh.warnings, *_unit_warnings(document, mesh)))
+    table, declared, unit = document.mesh, length_unit(mesh.unit), _unit(document, mesh.unit)
+    if mesh.deviation is not None:
+        mesh = replace(mesh, deviation=mesh.deviation + table.deviation)
+    mesh, remarks = mesh.in_metres(UNITS[unit]), list[Remark]()
+    size, is_device = (
+        np.ptp(mesh.points, axis=0).max(),
+        document.physics.vacuum and table.is_drawing,
+    )
+    if is_device and not table.has_unit and unit == "m" and size > _LARGEST_DEVICE:
+        text = (
+            f"The drawing is read in metres, which makes it {size:.3g} m across. Give its unit "
+            'under [mesh], as in unit = "mm", or unit = "m" if that is right.'
+        )
+        remarks.append(Slip("unit", text))
+    if declared and declared != unit:
+        remarks.append(
+            f"The mesh file says that its unit is {declared}, but it is read in {unit}. If the "
+            "file is right, remove unit under [mesh]."
+        )
+    return replace(mesh, warnings=(*mesh.warnings, *remarks))
 
 
 @contextmanager
@@ -47,25 +128,3 @@ def refusing() -> Iterator[None]:
         yield
     except MeshError as error:
         raise InputError(str(error)) from None
-
-
-def _unit_warnings(document: Document, mesh: MeshData) -> list[Remark]:
-    warnings: list[Remark] = []
-    size = np.ptp(mesh.points, axis=0).max()
-    if (
-        document.physics.vacuum
-        and document.mesh.is_drawing
-        and not document.mesh.has_unit
-        and size > 20
-    ):
-        warnings.append(
-            f"The drawing is read in metres, which makes it {size:.3g} m across. Give its unit "
-            'under [mesh], as in unit = "mm", or unit = "m" if that is right.'
-        )
-    declared, used = length_unit(mesh.unit), document.mesh.unit
-    if declared and UNITS[declared] != UNITS[used]:
-        warnings.append(
-            f"The mesh file says that its unit is {declared}, but it is read in {used}. If the "
-            f'file is right, give unit = "{declared}" under [mesh].'
-        )
-    return warnings
