@@ -119,7 +119,7 @@ def check_declared(mesh):
     assert abs(steps - [0, -1]).max() < 1e-9 and len(steps) == len(named(mesh, "low")) + 1
     assert not unused_pairs(mesh, [(named(mesh, "low"), named(mesh, "high"))])
     (warning,) = unused_pairs(mesh, [(named(mesh, "left"), named(mesh, "right"))])
-    assert "on 'low', 'high'," in warning and warning in describe(mesh)["warnings"]
+    assert "on 'low', 'high'," in warning.text and warning.text in describe(mesh)["warnings"]
 
 
 @pytest.mark.parametrize("names", [[], [("low", "high"), ("left", "right")]])
