@@ -20,12 +20,11 @@ PROOF = 4  # how many times the memory of a solve a proof takes
 
 
 class Footprint:
-    """Scales the memory in use by the growth of the mesh. Freed memory stays in the process, so
-    that is close to the peak so far."""
+    """Scales the run's peak so far by the growth of the mesh."""
 
     def __init__(self, settings: Settings, dimension: int, comm: MPI.Comm) -> None:
         self._settings, self._dimension, self._comm = settings, dimension, comm
-        self._base = psutil.Process().memory_info().rss
+        self._base, self._earlier_peak = psutil.Process().memory_info().rss, _peak()
         # For what cannot have been measured yet: a resumed run's first solve, and the proof.
         self._per_cell = 100 * dimension + 45 * comb(settings.degree + dimension, dimension) ** 2
         if settings.bound or settings.accuracy or settings.goal_rtol:
@@ -45,13 +44,19 @@ class Footprint:
             return True
         memory = psutil.Process().memory_info()
         held = memory.rss - self._base
-        more = max(needed / comm.size, held * cells / levels[-1].cells) + RESERVE - held
+        peak = _peak() - self._base if _peak() > self._earlier_peak else held
+        more = max(needed / comm.size, peak * cells / levels[-1].cells) + RESERVE - held
         free = min(psutil.virtual_memory().available, cgroup_room())
         host = os.uname().nodename
         on_host = sum(extra for name, extra in comm.allgather((host, more)) if name == host)
         limit = resource.getrlimit(resource.RLIMIT_AS)[0]
         addressable = limit < 0 or memory.vms + 1.3 * more < limit
         return all(comm.allgather(on_host < 0.95 * free and addressable))
+
+
+def _peak() -> int:
+    """Of the whole process, in bytes."""
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if psutil.MACOS else 1024)
 
 
 def cgroup_room(

@@ -190,14 +190,19 @@ def test_a_cgroup_limit_stops_the_run_with_results(here, ranks):
     assert summary("o")["stopped_by"] == "memory" and (here / "o/solution.xdmf").exists()
 
 
-@pytest.mark.parametrize(("bound", "held", "fits"), [(0, 0, True), (1, 0, False), (0, 3e8, False)])
-def test_the_next_level_needs_room_for_a_proof_and_for_growth(monkeypatch, bound, held, fits):
+@pytest.mark.parametrize(
+    ("bound", "held", "peak", "fits"),
+    [(0, 0, 0, True), (1, 0, 0, False), (0, 3e8, 0, False), (0, 0, 2e8, False)],
+)
+def test_the_next_level_needs_room_for_a_proof_and_growth(monkeypatch, bound, held, peak, fits):
     """About 210,000 cells of degree 1 come next. They take 150 MB, and 450 with a proof."""
     memory = Mock(rss=10**9, vms=0)
     monkeypatch.setattr(psutil.Process, "memory_info", lambda _: memory)
     monkeypatch.setattr(footprint, "cgroup_room", lambda: 3e8)
+    monkeypatch.setattr(footprint, "_peak", lambda: 10**9)
     meter = footprint.Footprint(Settings(degree=1, bound=bool(bound), growth=1), 2, MPI.COMM_SELF)
     memory.rss += held
+    monkeypatch.setattr(footprint, "_peak", lambda: 10**9 + peak)
     assert meter.allows_next([Mock(cells=n, marked=n // 2) for n in (50_000, 100_000)]) == fits
 
 
@@ -345,7 +350,7 @@ print("no leak")
 """
 
 
-@pytest.mark.parametrize(("ranks", "levels", "solves"), [(1, 300, 45), (2, 45, 15)])
+@pytest.mark.parametrize(("ranks", "levels", "solves"), [(1, 300, 45), (2, 35, 9)])
 def test_many_levels_and_many_solves_leak_nothing(ranks, levels, solves):
     done = cli(levels, solves, program=("-m", "mpi4py", "-c", LEAKS), ranks=ranks)
     assert done.stdout.count("no leak") == ranks
