@@ -1,6 +1,7 @@
 """A folder for results, held by one run at a time."""
 
 import itertools
+import os
 import re
 import time
 from contextlib import ExitStack, suppress
@@ -77,6 +78,8 @@ def _lock(folder: Path, held: ExitStack) -> None:
     from filelock import FileLock, SoftFileLock, Timeout  # slow to import
 
     path, mark, advice = folder / LOCK, folder / f"{LOCK}-holder", ""
+    # filelock would take a folder in which nothing can be created for one that is locked.
+    os.close(os.open(path, os.O_RDWR | os.O_CREAT | os.O_NOFOLLOW, 0o666))
     try:
         try:
             held.enter_context(FileLock(path, timeout=0, fallback_to_soft=False))

@@ -20,7 +20,7 @@ def test_run_resume_and_plot(here):
     # Matplotlib reads this file when it is imported.
     (here / "matplotlibrc").write_text("text.usetex: True\ntext.latex.preamble: \\nonsense")
     assert not cli("plot", "o", fresh=True).stderr
-    assert (here / "o/report.html").read_text().count("<img") == 4
+    assert (here / "o/report.html").read_text().count("<img") == 5
 
 
 def test_study(here):
