@@ -158,13 +158,13 @@ def test_cells_that_are_not_numbers_are_never_dropped(cell, separator):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        (f"H = [{HS}]\nB = [{BS}, 2.1]", "line 1 has 5 values, but 'B' on line 2 has 6"),
+        (f"H = [{HS}]\nB = [{BS}, 2.1]", "'H' has 5 values, but 'B' has 6"),
         (f"H,{HS}\nB,0,0.4,,1.55,2", "number 3 .* has nothing in 'B'"),
         ("H,,120,1500,30000\nB,0.4,1.1,1.55,", "has 4 values, but"),
         (f'{{"H": [{HS}], "B": [0, 0.4, null, 1.55, 2]}}', "number 3 .* has 'null'"),
-        (f"H = [{HS}]*10;\nB = [{BS}];", "computes with the list on line 1"),
-        (f"B = [{BS}]\nH = 10 * np.array([{HS}])", "computes with the list on line 2"),
-        (f"H = [{HS}];\nB = [{BS}];\nH = H*79.6;", "computes with the list on line 1"),
+        (f"H = [{HS}]*10;\nB = [{BS}];", "computes with.* in 'H'"),
+        (f"B = [{BS}]\nH = 10 * np.array([{HS}])", "computes with.* in 'H'"),
+        (f"H = [{HS}];\nB = [{BS}];\nH = H*79.6;", "computes with.* in 'H'"),
         (f'{{"H": [{HS}], "B": [{BS}], "unit": "Oe"}}', "units are in doubt"),
         ("H-B Curve = Variable B\n Real\n  Include steel.dat\n End", "in another file"),
         (f"H = [{HS}]\nB = [0, 0.4", "no closing bracket"),

@@ -4,6 +4,12 @@ import math
 import re
 from functools import lru_cache
 
+UNSAVED, COMPUTED = "#UNSAVED!", "#COMPUTED!"  # our own error cells
+IN_WORDS = {
+    "": "nothing",
+    UNSAVED: "a formula without a stored value, which saving it from Excel would give,",
+    COMPUTED: "a value that the file computes with, although nothing is evaluated,",
+}
 ERROR_CELL = r"#(?:[A-Z/0]{3,8}!(?=[\s,;|\"]|$)|N/[ABD]\b|NV\b|NAME\?)"
 _OVERFLOW = r"##+(?=[,;\t]|$)"  # a spreadsheet's column was too narrow
 MISSING = re.compile(

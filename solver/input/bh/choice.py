@@ -1,7 +1,6 @@
 """Which table of a file is meant, and which two of its columns. Where in doubt, it is a slip."""
 
 import re
-from collections.abc import Callable
 
 import numpy as np
 
@@ -17,7 +16,7 @@ from solver.input.bh.columns import (
     normalised,
     pair_among,
 )
-from solver.input.bh.points import measured, saturates
+from solver.input.bh.points import measured, numbers_of, saturates
 from solver.problem.spelling import chosen
 from solver.runtime.errors import InputError
 
@@ -80,14 +79,12 @@ def with_keys(columns: list[Column], names: list[str], units: list[str]) -> list
     return columns
 
 
-def pair_of(
-    table: Table, values: Callable[[Column, Column], np.ndarray]
-) -> tuple[Column, Column, list[Remark]]:
+def pair_of(table: Table) -> tuple[Column, Column, list[Remark]]:
     """The two columns that give the curve, in the order of `pair_among`."""
     columns, named = table.columns, pair_among(table.columns)
     if sum(not column.quantity for column in columns) > 2 and _counts_rows(columns[0]):
         columns = columns[1:]
-    first, second = pair = named or _guess(columns, values)
+    first, second = pair = named or _guess(table, columns)
     words = re.findall(_OTHER_UNIT, normalised(" ".join(table.above)))
     for word in words if first.unit_assumed or second.unit_assumed else []:
         if word not in (first.unit, second.unit):
@@ -121,9 +118,7 @@ def _rivals(other: Column, used: Column) -> bool:
     return one.shape != two.shape or not np.allclose(one, two, rtol=0.02)
 
 
-def _guess(
-    columns: list[Column], values: Callable[[Column, Column], np.ndarray]
-) -> tuple[Column, Column]:
+def _guess(table: Table, columns: list[Column]) -> tuple[Column, Column]:
     """The columns of H and B, where the header names at most one of them."""
     fields = [c for c in columns if c.quantity == "H"]
     fluxes = [c for q in "BJM" for c in columns if c.quantity == q]
@@ -134,7 +129,7 @@ def _guess(
             f"reluctivity. Convert the table; or, if it does hold these, set columns, {KEYS}."
         )
     if not fields and not fluxes:
-        h, b = np.sort(abs(values(unknown[0], unknown[1])))
+        h, b = np.sort(abs(numbers_of(table, *unknown[:2])[1]))
         if h[-1] < b[-1]:
             h, b, unknown = b, h, unknown[1::-1]
         if not (b[measured(h, b) - 1] <= 5 < h[-1] or saturates(h, b)):

@@ -11,7 +11,7 @@ from solver.physics.curve import MU0
 from solver.runtime.errors import InputError
 
 KEYS = 'as in bh_curve = { file = "...", columns = ["H", "B"], units = ["A/m", "T"] }'
-MOST_COLUMNS = 100
+MAX_ROWS, MOST_COLUMNS = 20_000, 100
 
 _OERSTED = 1000 / (4 * math.pi)
 _FIELD = {"A/m": 1, "kA/m": 1e3, "MA/m": 1e6, "A/cm": 100, "A/mm": 1e3, "A/in": 1 / 0.0254}
@@ -34,12 +34,10 @@ _IMPLIED = {unit: quantity for quantity in ("H", "B", "mu", "nu", "B2") for unit
 
 _SPELLINGS = [
     (r"amp(?:ere|ère)?s?(?:[- ]?turns?)?|\bA[- ]?t(?:urns?)?(?= ?/)", "A"),
-    (" per ", "/"),
-    (r" ?/ ?", "/"),
+    (" per | ?/ ?", "/"),
     (r"/inch\b", "/in"),
     (r"met(?:er|re)s?\b", "m"),
-    (r"A[ .·*]?m\^?[-−]1", "A/m"),
-    (r"\bA m\b|\bApm\b", "A/m"),
+    (r"A[ .·*]?m\^?[-−]1|(?:\b|(?<=\bk))A[ p]m\b", "A/m"),
     (r"tesla|(?:Wb|Vs)/m\^?2", "T"),
     (r"gauss|Gs\b", "G"),
     (r"oersteds?", "Oe"),
@@ -47,22 +45,14 @@ _SPELLINGS = [
     (r"milli ?", "m"),
     (r"(\bk|(?<=[(\[])m) (?=A/|Oe\b|[TG]\b)", r"\1"),
 ]
+_PRODUCTS = r"\bb ?\^ ?2|\bb2\b(?! ?[(\[] ?[)\]])|\bb\*|\bd?b/d?h\b|\bb ?[x×·] ?h\b|energy"
 # The first match names the column, so what must not pass for B or H comes early.
 _NAMES = [
     (r"\bb ?- ?(?:mu|μ) ?0? ?[*·]? ?h\b|^b ?- ?h ?(?:[(\[] ?[)\]]|in|/)? *$", "J"),
     (r"(?:mu|μ) ?0? ?[*·]? ?h\b", "H"),
-    (r"(?:mu|μ) ?0? ?[*·]? ?m\b", "J"),
-    (
-        r"\bb ?\^ ?2|\bb2\b(?! ?[(\[] ?[)\]])|rms|"
-        r"\bb\*|\bd?b/d?h\b|\bb ?[x×·] ?h\b|energy|"
-        r"\b(?:nu|ν|mu|μ|mur|μr|ur|p|p[sv])\b|permeab|reluct|loss|w/kg",
-        "other",
-    ),
-    (
-        r"polari[sz]ation|intrinsic|\b(?:j(?:max|m|p|pk|peak|\d+)?|bi)\b|^i\b|"
-        r"4 ?(?:pi|π) ?m",
-        "J",
-    ),
+    (r"(?:mu|μ) ?0? ?[*·]? ?m\b|4 ?(?:pi|π) ?m", "J"),
+    (rf"{_PRODUCTS}|rms|\b(?:nu|ν|mu|μ|mur|μr|ur|p|p[sv])\b|permeab|reluct|loss|w/kg", "other"),
+    (r"polari[sz]ation|intrinsic|\b(?:j(?:max|m|p|pk|peak|\d+)?|bi)\b|^i\b", "J"),
     (r"flux|induction|induktion|flussdichte|\bb(?:max|d|m|p|pk|peak|\d+)?\b", "B"),
     (r"strength|intensity|feldst|^field\b|demagneti|\bh(?:max|d|m|p|pk|peak|\d+)?\b", "H"),
     (r"magneti[sz]ation|magnetisierung|^m\b", "M"),
@@ -84,6 +74,7 @@ class Column(NamedTuple):
     guessed: str = ""
     label: str = ""
     cells: Sequence[str] = ()
+    line: int = 0  # on which a row or a list starts
 
     @property
     def quantity(self) -> str:
@@ -145,8 +136,7 @@ def describe(heading: str) -> Column:
     if named := _ratio_or_square(name if unit in _IMPLIED else text, unit):
         return Column(named, unit if unit in _IMPLIED else "", heading)
     named = next((q for pattern, q in _NAMES if re.search(pattern, name.lower())), "")
-    if not named and unit in _FIELD and "field" in name.lower():
-        named = "H"
+    named = named or ("H" if unit in _FIELD and "field" in name.lower() else "")
     return Column(named, unit if named or unit in _IMPLIED else "", heading)
 
 
@@ -192,3 +182,9 @@ def pair_among(columns: list[Column]) -> tuple[Column, Column] | None:
         return fields[0], fluxes[0]
     others = fields + fluxes + squares
     return (others[0], ratios[0]) if others and ratios else None
+
+
+def named_series(series: list[Column]) -> list[Column]:
+    """Among a file's rows or lists, those whose names make a table."""
+    groups = ([one for one in series if one.quantity in names] for names in ([*"HBJM"], UNITS))
+    return next(filter(pair_among, groups), [])

@@ -1,7 +1,7 @@
 """What the lines above a table say about its columns."""
 
 import re
-from itertools import pairwise, zip_longest
+from itertools import islice, pairwise, zip_longest
 from statistics import median
 
 from solver.input.bh.cells import COMMENT_MARK, MISSING, is_entry, is_number, split, value_of
@@ -34,12 +34,12 @@ def columns_of(
     rows: list[list[str]], above: list[str], separator: str, numbered: list[str]
 ) -> list[Column]:
     """Those of numbers. The nearest header names them, and the lines above it fill its gaps."""
-    grid = list(zip_longest(*rows, fillvalue="")) if max(map(len, rows)) < 2000 else []
-    numeric = [c for c, cells in enumerate(grid) if _holds_numbers(cells)]
-    if (len(numeric) > MOST_COLUMNS and len(rows) > MOST_COLUMNS) or (not grid and rows[200:]):
+    if sum(len(row) > MOST_COLUMNS for row in rows) > MOST_COLUMNS:
         raise InputError(f"The table has more than the limit of {MOST_COLUMNS} columns.")
+    grid = list(islice(zip_longest(*rows, fillvalue=""), MOST_COLUMNS))
+    numeric = [c for c, cells in enumerate(grid) if _holds_numbers(cells)]
     columns = [Column(label=f"column {c + 1}", cells=grid[c]) for c in numeric]
-    for line in [] if not 1 < len(numeric) <= MOST_COLUMNS else reversed(above[-5:]):
+    for line in reversed(above[-5:] if numeric[1:] else []):
         headings = _headings(line, separator, numeric, len(grid))
         if not _is_header(line, headings, separator) or any(map(_LINK.fullmatch, headings)):
             continue
@@ -96,9 +96,7 @@ def _is_header(line: str, headings: list[str], separator: str) -> bool:
     if len(kinds) > 1 or headings[0].upper() in ("H", "B", "-"):
         return True
     # Otherwise only single words count, and only if they are written like the rows below.
-    like_rows = (
-        separator != " " and separator[0] in line and not COMMENT_MARK.match(line.lstrip(";"))
-    )
+    like_rows = separator[0] in line.replace(" ", "") and not COMMENT_MARK.match(line.strip(";"))
     words = [column.heading for column in known] or headings
     return like_rows and all(re.fullmatch(r"(?i)(?!magneti)\S*( ?[(\[].*)?", h) for h in words)
 

@@ -5,7 +5,7 @@ from collections import Counter
 from itertools import pairwise
 
 from solver.input.bh.cells import MISSING, NUMBER_LIKE, is_entry, is_number, split, value_of
-from solver.input.bh.columns import Table, describe, pair_among
+from solver.input.bh.columns import Table, describe, named_series, pair_among
 from solver.input.bh.header import TITLE_WORD, columns_of, numbers_the_columns
 
 SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", " ": "spaces"}
@@ -104,35 +104,32 @@ def _lacks_a_number(cells: list[str], points: list[list[str]], separator: str) -
 
 def _in_rows(lines: list[str], separator: str) -> list[Table]:
     """Each row's name stands at its start, or alone on the line above."""
-    series, above, first, title = [], [], 0, ""
+    series, above, title = [], [], ""
     for n, line in enumerate(lines, 1):
         line = re.sub(r"^([^\W\d][^:=]{0,80})[:=] ?", rf"\1{separator}", line.rstrip(" \t,;|"))
         cells = split(line, separator)
         start = next((i for i, cell in enumerate(cells) if is_entry(cell)), len(cells))
         if sum(map(is_entry, cells)) >= max(2, sum(map(bool, cells[start:])) / 2):
-            column = describe(" ".join(filter(None, cells[:start])) or title)
+            name, title = " ".join(filter(None, cells[:start])) or title, ""
             # The name's cells stay as blanks, so that the rows line up.
             values = cells[start:] if separator == " " else [""] * start + cells[start:]
-            series.append(
-                column._replace(cells=values, label=f"{column.heading!r:.40} on line {n}")
-            )
-            first, title = first or n, ""
+            label = f"{name!r:.40}" if name else f"line {n}"
+            series.append(describe(name)._replace(cells=values, label=label, line=n))
         elif re.search(r"[^\W\d]", line):
             above.append(line := line[:200].strip(" \t,;|#%"))
             title = "" if len(line.split()) > 5 or re.search(r"\w[,;\t|]\s*\w", line) else line
     if len(series) > 2 and numbers_the_columns([list(one.cells) for one in series]):
         series = [s if s.heading else s._replace(cells=s.cells[1:]) for s in series[1:]]
-    if sum(not one.heading for one in series) > 1 or not pair_among(series):
-        # A data sheet has a row of H, and below it a row for each grade.
-        if not (series[1:] and series[0].quantity == "H" and all(one.heading for one in series)):
-            if not runs_across([list(filter(None, one.cells)) for one in series]):
-                return []
-            series = [one if series[-1].heading else one._replace(named="") for one in series]
-    else:
-        series = [one for one in series if one.quantity not in ("", "other")]
+    unnamed = sum(not one.heading for one in series)
+    if unnamed < 2 and (named := named_series(series)):
+        series = named
+    elif unnamed or not series[1:] or series[0].quantity != "H":  # else H has a row for each grade
+        if not runs_across([list(filter(None, one.cells)) for one in series]):
+            return []
+        series = [one._replace(named="") if unnamed else one for one in series]
     start = min(next(i for i, cell in enumerate(one.cells) if cell) for one in series)
     columns = [one._replace(cells=one.cells[start:]) for one in series]
-    return [Table(columns, above[-20:], [first], "in rows")]
+    return [Table(columns, above[-20:], [series[0].line], "in rows")]
 
 
 def runs_across(rows: list[list[str]]) -> bool:

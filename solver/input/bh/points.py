@@ -5,7 +5,8 @@ from collections.abc import Callable
 import numpy as np
 
 from meshes.slips import Remark, Slip
-from solver.input.bh.columns import KEYS, RATIOS, Column
+from solver.input.bh.cells import IN_WORDS, number
+from solver.input.bh.columns import KEYS, MAX_ROWS, RATIOS, Column, Table
 from solver.physics.curve import MU0
 from solver.runtime.errors import InputError
 
@@ -13,6 +14,30 @@ GREATEST_POLARISATION = 2.5  # T; cobalt iron has 2.45
 _SMALL_FIELD = Slip(
     "table_units", "H is very small for A/m. Say with units whether it is in A/m, Oe, A/cm or kA/m."
 )
+
+
+def numbers_of(table: Table, first: Column, second: Column) -> tuple[str, np.ndarray]:
+    """The decimal mark that suits the most cells of two columns, and their values."""
+    sizes, cells = (len(first.cells), len(second.cells)), [*first.cells, *second.cells]
+    if sizes[0] != sizes[1]:
+        counts = f"{first.label} has {sizes[0]} values, but {second.label} has {sizes[1]}"
+        raise InputError(f"In the table from {table.line()}, {counts}. Each point needs both.")
+    if sizes[0] > MAX_ROWS:
+        raise InputError(f"The table has more than the limit of {MAX_ROWS} points.")
+    marks = [mark for mark in ".," if mark in "".join(cells)] or ["."]
+    readings = {mark: np.reshape([number(c, mark) for c in cells], (2, -1)) for mark in marks}
+    if marks[1:] and not np.isnan([*readings.values()]).any():  # as for 1.500 beside 2,000
+        raise InputError("Its decimal mark is in doubt. Save it without thousands separators.")
+    mark, values = min(readings.items(), key=lambda item: np.isnan(item[1]).sum())
+    if second.quantity in RATIOS:  # at the origin a ratio is 0/0, so its cell may hold anything
+        values[1, values[0] == 0] = next(iter(values[1, (values[0] != 0) & (values[1] > 0)]), 1)
+    for row, k in np.argwhere(np.isnan(values.T)):
+        cell, label = cells[row + k * sizes[0]], (first, second)[k].label
+        raise InputError(
+            f"The {table.row(row)} has {IN_WORDS.get(cell, repr(cell[:40]))} in {label}, where a "
+            "plain number like the others is needed. Correct it, or remove the point."
+        )
+    return mark, values
 
 
 def curve_points(
@@ -61,13 +86,11 @@ def _from_ratio(
 ) -> tuple[np.ndarray, np.ndarray]:
     if len(bad := np.flatnonzero(y <= 0)):
         raise InputError(f"The {row(bad[0])} has {ratio.quantity} <= 0. It must be positive.")
-    if quantity == "B2" and x.min() < 0:
-        raise InputError(f"The {row(int(x.argmin()))} has a negative B². Check its columns.")
     mu = y if ratio.quantity.startswith("mu") else 1 / y
     if not ratio.unit and mu.max() > 0.85:  # absolute and relative values lie far apart
         mu = mu if ratio.quantity.endswith("_r") else mu * MU0
     if quantity in ("B", "B2"):
-        b = x if quantity == "B" else np.sqrt(x)
+        b = x if quantity == "B" else np.sign(x) * np.sqrt(abs(x))
         return b / mu, b
     h = x if quantity == "H" else x / (mu - MU0)
     return h, mu * h

@@ -11,12 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from meshes.slips import Remark
 from solver.input.bh import points, workbook
-from solver.input.bh.cells import number
 from solver.input.bh.choice import first_table, pair_of, with_keys
 from solver.input.bh.code import elmer_curves, listed_tables
-from solver.input.bh.columns import RATIOS, UNITS, Column, Table
+from solver.input.bh.columns import MAX_ROWS, UNITS, Column, Table
 from solver.input.bh.layout import plain_tables
 from solver.input.text import decode
 from solver.physics.bh_table import BHTable
@@ -24,7 +22,6 @@ from solver.problem.spelling import chosen
 from solver.runtime.errors import InputError
 
 MAX_MEGABYTES = 5
-MAX_ROWS = 20_000
 MAX_CELLS = 500_000
 _INDEX_HEADING = re.compile(r"\b(?:index|Unnamed: \d+)(?=[,;\t])")  # pandas also leaves it blank
 _PLAIN = {0xA0: " ", 0x202F: " ", 0x2009: " ", 0x2212: "-", 0x200B: ""}
@@ -35,22 +32,15 @@ def table_of(data: bytes, entry: Mapping[str, Any]) -> BHTable:
     """The table in a file's bytes. `entry` has the keys of `bh_curve`."""
     table, remarks = first_table(_tables(data, entry.get("sheet")))
     columns = with_keys(table.columns, entry.get("columns") or [], entry.get("units") or [])
-    spline = bool(chosen(entry.get("interpolation"), ["spline"]))
-    # 1.500 beside 2,000 reads in two ways. It is rare that both make a magnetisation curve.
-    cells = [cell for column in columns for cell in column.cells]
-    marks = sorted(".,", key=lambda mark: np.isnan([number(cell, mark) for cell in cells]).sum())
-    curves, errors = [], []
-    for mark in marks:
-        try:
-            with np.errstate(all="ignore"):
-                curves.append(_curve(table._replace(columns=columns), mark, spline, remarks))
-        except InputError as error:
-            errors.append(error)
-    if not curves:
-        raise errors[0]
-    if not np.array_equal([curves[0].h, curves[0].b], [curves[-1].h, curves[-1].b]):
-        raise InputError("Its decimal mark is in doubt. Save it without thousands separators.")
-    return curves[0]
+    with np.errstate(all="ignore"):
+        first, second, unclear = pair_of(table._replace(columns=columns))
+        mark, values = points.numbers_of(table, first, second)
+        h, b = points.curve_points(first, second, values, table.row)
+        unlikely = (points.check_magnet if h[0] < 0 else points.check_iron)(h, b, first, second)
+    reading = _reading(table, first, second, mark, h, b)
+    if h[0] == 0 and not chosen(entry.get("interpolation"), ["spline"]):
+        h, b = points.straightened(h, b)
+    return BHTable(b, h, reading, (*remarks, *unclear, *unlikely))
 
 
 def _tables(data: bytes, sheet: str | None) -> list[Table]:
@@ -75,38 +65,6 @@ def _tables(data: bytes, sheet: str | None) -> list[Table]:
         )
         tables += [table._replace(sheet=name) for table in in_text]
     return tables
-
-
-def _curve(table: Table, mark: str, spline: bool, remarks: list[Remark]) -> BHTable:
-    """The curve, if this is the decimal mark."""
-    first, second, unclear = pair_of(table, lambda *pair: _values(table, *pair, mark))
-    h, b = points.curve_points(first, second, _values(table, first, second, mark), table.row)
-    unlikely = (points.check_magnet if h[0] < 0 else points.check_iron)(h, b, first, second)
-    reading = _reading(table, first, second, mark, h, b)
-    if h[0] == 0 and not spline:
-        h, b = points.straightened(h, b)
-    return BHTable(b, h, reading, (*remarks, *unclear, *unlikely))
-
-
-def _values(table: Table, first: Column, second: Column, mark: str) -> np.ndarray:
-    if len(first.cells) != len(second.cells):
-        raise InputError(
-            f"{first.label} has {len(first.cells)} values, but {second.label} has "
-            f"{len(second.cells)}. Each point needs a value in both."
-        )
-    if len(first.cells) > MAX_ROWS:
-        raise InputError(f"The table has more than the limit of {MAX_ROWS} points.")
-    values = np.array([[number(cell, mark) for cell in column.cells] for column in (first, second)])
-    if second.quantity in RATIOS:  # at the origin a ratio is 0/0, so its cell may hold anything
-        values[1, values[0] == 0] = next(iter(values[1, (values[0] != 0) & (values[1] > 0)]), 1)
-    for row, k in np.argwhere(np.isnan(values.T)):
-        column = (first, second)[k]
-        text = workbook.IN_WORDS.get(column.cells[row], f"{column.cells[row]!r:.40}")
-        raise InputError(
-            f"The {table.row(row)} has {text} in {column.label}, where a number like the others "
-            "is needed. Correct it, or remove the point."
-        )
-    return values
 
 
 def _reading(

@@ -4,12 +4,11 @@ import re
 import zipfile
 from io import BytesIO
 
+from solver.input.bh.cells import UNSAVED
 from solver.problem.spelling import chosen
 from solver.runtime.errors import InputError, suggestion
 
 SIGNATURES = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"  # a zip archive, or Microsoft's older container
-UNSAVED = "#UNSAVED!"  # stands for a formula that has no stored value
-IN_WORDS = {"": "nothing", UNSAVED: "a formula without a stored value (save it from Excel)"}
 MAX_UNPACKED_MEGABYTES = 30
 MAX_CELLS = 2_000_000  # empty ones too, which cost nothing in the file
 _SMALLER = "Save the table in a file of its own."
@@ -22,10 +21,6 @@ def sheets(data: bytes, wanted: str | None) -> dict[str, str]:
     """By name, with hidden sheets last. Line n is row n."""
     from python_calamine import CalamineWorkbook, SheetVisibleEnum
 
-    if not data.startswith(b"PK"):
-        raise InputError(
-            "This is an .xls workbook, or one with a password. Save it as .xlsx or CSV, with none."
-        )
     try:
         book = CalamineWorkbook.from_filelike(_screened(data))
         ordered = sorted(book.sheets_metadata, key=lambda s: s.visible != SheetVisibleEnum.Visible)
@@ -46,7 +41,8 @@ def sheets(data: bytes, wanted: str | None) -> dict[str, str]:
         raise
     except Exception as error:  # zipfile passes on whatever its decompressors raise
         raise InputError(
-            f"The workbook is damaged or truncated ({error!s:.80}). Save it again, or as CSV."
+            f"It is not a sound .xlsx workbook ({error!s:.80}). It may be truncated, have a "
+            "password, or have another format such as .xls or .ods. Save it as .xlsx or CSV."
         ) from None
 
 
@@ -61,11 +57,7 @@ def _screened(data: bytes) -> BytesIO:
         if sum(part.file_size for part in archive.infolist()) > MAX_UNPACKED_MEGABYTES * 2**20:
             limit = f"the limit of {MAX_UNPACKED_MEGABYTES} MB"
             raise InputError(f"Unpacked, it is larger than {limit}. {_SMALLER}")
-        if "xl/workbook.xml" not in archive.namelist():
-            raise InputError(
-                "This is an archive, or a spreadsheet such as .ods or .xlsb that cannot be read. "
-                "Save the table as .xlsx or CSV."
-            )
+        archive.getinfo("xl/workbook.xml")  # calamine would read other formats, unscreened
         for name in dict.fromkeys(archive.namelist()):
             xml, width, height = archive.read(name), 0, 0
             for match in re.finditer(rb"""[<:]c [^<>]{0,99}?\br=["']([A-Z]+)(\d+)[^<>/]*+>""", xml):
