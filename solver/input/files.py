@@ -1,7 +1,6 @@
 """Everything that a problem file refers to, read once and then independent of the disk."""
 
 import os
-import tempfile
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -10,6 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from meshes.drawings import is_drawing
+from meshes.drawings.staging import CheckedDrawing, in_any_case, load_drawing
 from meshes.initial.data import MeshData
 from meshes.slips import Remark
 from solver import examples
@@ -18,7 +18,7 @@ from solver.input.bh.reading import MAX_MEGABYTES as TABLE_MEGABYTES
 from solver.input.bh.reading import table_of
 from solver.input.document import Document, read_document
 from solver.input.femm import is_model, translated, without_file_names
-from solver.input.sections.meshing import in_metres, mesh_of
+from solver.input.sections.meshing import in_metres, mesh_of, refusing
 from solver.input.text import read_bytes, read_text
 from solver.input.values import at, heading
 from solver.physics.bh_table import BHTable
@@ -63,7 +63,7 @@ class ProblemSource:
 
     name: str
     text: str
-    shape: MeshData | Path
+    shape: MeshData | CheckedDrawing
     tables: dict[str, BHTable]
     translation: tuple[Remark, ...] | None = None
 
@@ -74,12 +74,7 @@ class ProblemSource:
             document, mesh = read_document(self.text, values), self.shape
             if not isinstance(mesh, MeshData):
                 with at("[mesh]") if self.translation is None else without_file_names():
-                    if isinstance(mesh, bytes):
-                        with tempfile.TemporaryDirectory() as folder:
-                            (path := Path(folder, "drawing.geo")).write_bytes(mesh)
-                            mesh, drawn = mesh_of(document, path)
-                    else:
-                        mesh, drawn = mesh_of(document, mesh)
+                    mesh, drawn = mesh_of(document, mesh)
                 # These go with the mesh, since a resumed run no longer has the drawing.
                 mesh = replace(mesh, warnings=(*mesh.warnings, *document.unused_parameters(drawn)))
             mesh = in_metres(document, mesh)
@@ -133,7 +128,6 @@ def read_source(
             return _source(name, path, read_text(path, MAX_MEGABYTES), values)
         with translated(path) as (path, warnings):
             source = _source(name, path, read_text(path, MAX_MEGABYTES), values)
-            source = replace(source, shape=source.shape.read_bytes())
     # How the translation's own tables were read is of no interest.
     tables = {
         k: replace(t, reading=t.reading.rpartition("; ")[2]) for k, t in source.tables.items()
@@ -172,9 +166,10 @@ def _source(name: str, path: Path, text: str, parameters: dict[str, object]) -> 
     return ProblemSource(name, text, shape, tables)
 
 
-def _shape(problem: Path, document: Document) -> MeshData | Path:
+def _shape(problem: Path, document: Document) -> MeshData | CheckedDrawing:
     path = _beside(problem, document.mesh.file or "")
-    return path if document.mesh.is_drawing else mesh_of(document, path)[0]
+    with refusing():
+        return load_drawing(path) if document.mesh.is_drawing else mesh_of(document, path)[0]
 
 
 def _beside(problem: Path, name: str) -> Path:
@@ -182,16 +177,4 @@ def _beside(problem: Path, name: str) -> Path:
     if any(character < " " for character in name):
         raise InputError("The path holds an escape such as \\t. Write paths with /.")
     path = Path(name.replace("\\", "/"))
-    return _in_any_case(problem.parent / (path.expanduser() if name.startswith("~/") else path))
-
-
-def _in_any_case(path: Path) -> Path:
-    """If the path does not exist, the only one that differs from it just in letter case."""
-    if os.path.exists(path) or path == path.parent or len(path.parts) > 100:
-        return path
-    with suppress(OSError):
-        folder = _in_any_case(path.parent)
-        alike = [p for p in folder.iterdir() if p.name.casefold() == path.name.casefold()]
-        if folder / path.name in alike or len(alike) == 1:
-            return alike[0] if len(alike) == 1 else folder / path.name
-    return path
+    return in_any_case(problem.parent / (path.expanduser() if name.startswith("~/") else path))

@@ -3,7 +3,6 @@
 import hashlib
 import json
 from collections.abc import Mapping
-from pathlib import Path
 
 from meshes.initial.data import MeshData
 from solver.input.files import ProblemFiles, ProblemSource
@@ -12,25 +11,17 @@ from solver.physics.bh_table import BHTable
 
 
 def source_digest(sources: list[ProblemSource]) -> str:
-    """Changes with whatever in the files can change a result. Comments and `accept` cannot."""
+    """Changes with whatever in the files can change a result. `accept` cannot."""
     digests = []
     for source in sources:
         # As text, since the order of the tables matters.
-        facts = [json.dumps({k: v for k, v in parsed(source.text).items() if k != "accept"})]
-        if isinstance(source.shape, MeshData):
-            digests.append(_digest(facts, source.tables, source.shape))
+        text = json.dumps({k: v for k, v in parsed(source.text).items() if k != "accept"})
+        if isinstance(shape := source.shape, MeshData):
+            ties = None if shape.periodic is None else shape.periodic.tolist()
+            digests.append(_digest([text, ties], source.tables, shape))
         else:
-            digests.append(
-                _digest(
-                    [
-                        *facts,
-                        source.shape.read_text(errors="replace")
-                        if isinstance(source.shape, Path)
-                        else repr(source.shape),
-                    ],
-                    source.tables,
-                )
-            )
+            files = [hashlib.sha256(data).hexdigest() for data in shape.files.values()]
+            digests.append(_digest([text, files], source.tables))
     return _digest(digests, {})
 
 

@@ -121,11 +121,12 @@ def _by_guess(ax: Axes, runs: list[Outcome], x: str, y: str, lambdas: tuple[floa
 
 
 def _logarithm_above(ax: Axes, run: Outcome) -> None:
-    """A line a + b log N, parallel to the run's steps."""
+    """A line a + b log N, parallel to the later half of the run's steps."""
     logs, steps = np.log(run.levels["cells"]), np.array(run.levels["steps"])
     if len(logs) > 1:
-        slope, ends = np.polyfit(logs, steps, 1)[0], np.array([(logs[0] + logs[-1]) / 2, logs[-1]])
-        heights = slope * ends + (steps - slope * logs)[logs >= ends[0]].max() + steps.max() / 15
+        late = slice((len(logs) - 1) // 2, None)
+        ends = logs[late][[0, -1]]
+        heights = np.polyval(np.polyfit(logs[late], steps[late], 1), ends) + steps.max() / 12
         ax.plot(np.exp(ends), heights, color="0.35", linestyle=":", linewidth=1.3)
         middle = np.exp(ends.mean()), heights.mean()
         ax.annotate(r"$\log N$", middle, (-3, 3), textcoords="offset points", ha="right")

@@ -13,6 +13,7 @@ import pytest
 from launching import BARE, ROOT, cli, column, patched, refusal, rows, summary
 from problems import toml
 
+from meshes.simplex.curves import Curves
 from solver.cli import running
 from solver.input.files import read_source
 from solver.studies.digests import source_digest
@@ -227,8 +228,20 @@ def test_a_mesh_file_is_read_once_and_is_part_of_the_digest(here):
         path.unlink()
     assert source.files({"current": 1}).mesh.cells.size
     assert source_digest([source]) == source_digest([read_source("c-core", {})])
-    moved = replace(source, shape=replace(source.shape, points=source.shape.points + 1e-9))
-    assert source_digest([moved]) != source_digest([source])
+    mesh, (first, second, *rest) = source.shape, source.shape.regions
+    recut = (
+        replace(first, members=first.members[:-1]),
+        replace(second, members=np.append(first.members[-1], second.members)),
+    )
+    changes = [
+        {},
+        {"points": mesh.points + 1e-9},
+        {"regions": (*recut, *rest)},
+        {"regions": (replace(first, tag=99), second, *rest)},
+        *({"curves": Curves(np.array([0]), np.full((1, 3, 2), b))} for b in (0.1, 0.2)),
+    ]
+    digests = {source_digest([replace(source, shape=replace(mesh, **c))]) for c in changes}
+    assert len(digests) == len(changes)
 
 
 def test_a_study_of_release_1_1_goes_on(here):
