@@ -9,7 +9,6 @@ import time
 from contextlib import chdir, suppress
 from pathlib import Path
 
-import in_process
 import psutil
 
 ROOT = Path(__file__).parent.parent
@@ -87,9 +86,13 @@ def finish(process, status=0, timeout=240):
 
 def cli(*words, status=0, ranks=1, fresh=False, **options):
     """Run a command to its end: in this process, unless it is to be `fresh` or needs its own."""
-    if fresh or ranks > 1 or options.keys() - {"cwd"} or not in_process.is_faithful():
+    if fresh or ranks > 1 or options.keys() - {"cwd"}:
         timeout = options.pop("timeout", 240)
         return finish(start(*words, ranks=ranks, **options), status, timeout)
+    import in_process  # it needs pytest, and the benchmarks use this module without
+
+    if not in_process.is_faithful():
+        return cli(*words, status=status, fresh=True, **options)
     with chdir(options.get("cwd", ".")):
         done = in_process.captured(*words)
     assert status is None or done.returncode == status, done.stdout + done.stderr

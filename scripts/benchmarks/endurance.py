@@ -5,13 +5,17 @@ import shutil
 import signal
 import subprocess
 import time
+from functools import partial
 from pathlib import Path
 
 import h5py
 import numpy as np
 
 from benchmarks.processes import SCRATCH
-from tests.launching import cli, column, finish, kill, rows, start, summary
+from tests import launching
+from tests.launching import column, finish, kill, rows, start, summary
+
+cli = partial(launching.cli, fresh=True)
 
 
 def _peaks(folder: Path) -> list[float]:

@@ -22,7 +22,7 @@ STEEL = "H [A/m],B [T]\n4000,1.413\n8010,1.594\n24020,1.839\n96080,2.073\n"
     ("name", "degree", "cells"),
     [
         ("z-shape-singular", 2, 4000),
-        ("z-shape-arctan", 2, 4000),
+        ("z-shape-arctan", 2, 12_000),
         ("z-shape-arctan", 3, 12_000),
         ("z-shape-singular", 4, 40_000),  # before that, degree 4 falls faster than its rate
     ],
