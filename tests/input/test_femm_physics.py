@@ -10,6 +10,9 @@ from scipy.integrate import dblquad
 from scipy.optimize import brentq
 
 import solver
+from solver.input.femm.draft import Draft
+from solver.input.femm.faces import area
+from solver.input.femm.reading import parse
 
 COMPASS = -np.pi * 1e-5 * 0.5 / MU0 * np.sin(np.radians(40))  # its torque, unturned
 
@@ -55,17 +58,22 @@ def test_a_slight_turn_pairs_the_gap_by_that_angle(kind, angle):
 
 @pytest.mark.parametrize(
     ("name", "x", "b"),
-    [("tube-a", 0.02, [0, 1e-3]), ("tube-c", 0, [0.0062675, 0]), ("strands", 0.005, [0, 4e-3])],
+    [("tube-c", 0, [0.0062675, 0]), ("strands", 0.005, [0, 4e-3])],
 )
 def test_labels_in_thin_rings_and_circles_that_touch(name, x, b):
     problem = solver.load(TRIALS / f"reports/{name}.fem")
-    result = solver.solve(problem, degree=4, max_levels=1, proof=False)
+    result = solver.solve(problem, degree=4, max_levels=1, bound=False, proof=False)
     assert result.evaluate([[x, 0]], "B")[0] == pytest.approx(b, abs=2e-3 * max(b))
 
 
-def test_a_label_in_the_bore_of_a_thin_ring_is_no_rival():
-    problem = from_text((TRIALS / "reports/tube-b.fem").read_text()).problem
-    assert problem["region"]["Steel"] == {"relative_permeability": 1000}
+@pytest.mark.parametrize("name", ["tube-a", "tube-b"])
+def test_a_thin_tube_takes_its_label_and_the_bore_is_air(name):
+    draft = Draft(parse((TRIALS / f"reports/{name}.fem").read_text()))
+    draft.faces.label(draft.model, [])
+    areas = {"Air": 0, "Copper": 0, "Steel": 0}
+    for face in draft.faces.all:
+        areas[face.label.material.name] += area(draft.sketch, face.halves) / np.pi
+    assert areas == pytest.approx({"Air": 80**2 - 23.96, "Copper": 4, "Steel": 50**2 - 49.8**2})
 
 
 def test_a_periodic_gap_with_direction_formulas_matches_the_whole():
@@ -88,6 +96,17 @@ def test_kelvins_disc_is_open_space_and_a_force_takes_two_lines():
     linkage = 1000 * MU0 / np.pi * (0.25 + np.log(5))
     assert_inside(result["quantities"], exactly(line=linkage, push=[0.2 / 1.5, 0]))
     assert not result["warnings"]
+
+
+def test_a_solid_ring_whose_tip_nearly_reaches_the_axis_carries_its_whole_current():
+    model, tip = Fem(**ROUND), 1e-5
+    for a, b in ((tip, 1 - 1j), (1 - 1j, 1 + 1j), (1 + 1j, tip)):
+        model.line(a, b)
+    circuit = model.add("Circuit", "ring", TotalAmps_re=1, CircuitType=1)
+    model.label(0.7 + 0j, model.add("Block", "copper", Sigma=58), circuit)
+    (density,) = from_text(model.text).problem["coil"]["ring"]["density"].values()
+    total = 2 + 2 * tip * np.log(tip) / (1 - tip)
+    assert float(density.removesuffix("/x")) == pytest.approx(1 / total, rel=1e-13)
 
 
 def test_a_solid_ring_carries_more_near_the_axis():
@@ -219,6 +238,15 @@ def test_a_line_current_gets_its_field_and_an_estimate():
     result = model.solve(0.5 + 0j, degree=4, max_levels=None, accuracy=3e-3)
     assert field(result) == pytest.approx([0, 2e-6], abs=2e-9)
     assert "a line current has infinite energy" in result["bound"]["reason"]
+
+
+def test_a_line_current_in_a_corner_flows_whole():
+    model = Fem()
+    model.line(0j, 1)
+    model.arc(1, 0j, 120, model.add("Bdry", "held"))
+    model.point(0j, model.add("Point", "wire", I_re=5))
+    model.label(0.5 + 0.1j, model.air)
+    assert from_text(model.text).problem["point"]["wire"]["current"] == pytest.approx(30, rel=1e-12)
 
 
 def test_a_model_with_no_source_says_so():

@@ -32,8 +32,7 @@ def add_condition(draft: Draft, record: Record, edges: list[int]) -> None:
         if 0 < len(inside) < len(edges):
             draft.accept.add("inner_dirichlet")
     elif inside:
-        line = sketch.edges[inside[0]].line
-        raise fault(line, "This edge has a mixed condition, but lies inside the model.")
+        raise fault(sketch.edges[inside[0]].line, "A mixed condition needs an outer edge.")
     elif "robin" in table:
         draft.held.append((set(), table.get("neumann", 0) / table["robin"]))
 
@@ -107,7 +106,7 @@ def _share(draft: Draft, point: int) -> float:
     order = np.argsort(directions)
     directions = (directions - 1e-6 * sketch.angles[halves])[order]
     widths = np.diff(directions, append=directions[0] + 2 * np.pi)
-    return round(float(widths @ [bool(faces.meshed(h)) for h in halves[order]]) / (2 * np.pi), 14)
+    return round(float(widths @ [faces.meshed(h) for h in halves[order]]) / (2 * np.pi), 14)
 
 
 def _clearance(sketch: Sketch, point: int) -> float:

@@ -84,12 +84,11 @@ class Faces:
             faces.append(self.holding(point, chords=np.append(2 * passed, 2 * passed + 1)))
         return faces
 
-    def meshed(self, half: int) -> Face | None:
-        face = self.left[half]
-        return face if face and face.label else None
+    def meshed(self, half: int) -> bool:
+        return bool((face := self.left[half]) and face.label)
 
     def borders(self, edge: int) -> bool:
-        return bool(self.meshed(2 * edge) or self.meshed(2 * edge + 1))
+        return self.meshed(2 * edge) or self.meshed(2 * edge + 1)
 
     def outward(self, edge: int) -> int | None:
         """If only one side of an edge is meshed, the half-edge that has it on its left."""
@@ -150,7 +149,7 @@ class Faces:
             inside = next((z for z in trials if self.holding(z) is face), a)
             raise fault(
                 sketch.edges[face.loops[0][0] // 2].line,
-                f"The face beside this edge, around {shown(inside)}, has no label. "
+                f"The face beside this edge, around {shown(inside, sketch.extent)}, has no label. "
                 "Give it a material, or <No Mesh>.",
             )
         for rival in (label for label in defaults if _effect(label) != _effect(defaults[0])):

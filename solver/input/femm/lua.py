@@ -38,10 +38,10 @@ type Parts = tuple[str, str]  # the real and the imaginary one, in brackets
 
 def translated(text: str, metres: float) -> float | str:
     """A number, or a formula in x and y. Those are in metres, and Lua's in so many `metres`."""
-    if re.fullmatch(r"[-+]?\d+\.?\d*(e[-+]?\d+)?", text) and abs(float(text)) < 1e100:
-        return float(text)
     if len(text) > MAX_LENGTH:
         raise InputError("It is too long.")
+    if re.fullmatch(r"[-+]?\d+\.?\d*(e[-+]?\d+)?", text) and abs(float(text)) < 1e100:
+        return float(text)
     tokens = (token for token in _TOKEN.finditer(text) if not token[0].startswith("--"))
     words = (repr(float(t[0])) if t[1] else {"^": "**", "~=": "!="}.get(t[0], t[0]) for t in tokens)
     x, y, radius = (f"({length}/{metres!r})" for length in ("x", "y", "hypot(x, y)"))

@@ -31,10 +31,9 @@ def is_vacuum(label: Label, magnetised: bool = False) -> bool:
 
 def add_regions(draft: Draft, needed: set[int]) -> None:
     """One for each label, each material and each of FEMM's groups. Loose edges may be `needed`."""
-    for face in draft.faces.all:
-        if face.label:
-            draft.regions.setdefault(face.label, []).append(face)
-    draft.regions = dict(sorted(draft.regions.items(), key=lambda item: item[0].number))
+    labelled = [(face.label, face) for face in draft.faces.all if face.label]
+    for label, face in sorted(labelled, key=lambda pair: pair[0].number):
+        draft.regions.setdefault(label, []).append(face)
     regions, labels, files = draft.tables["region"], draft.regions, Names()
     groups = {k: draft.groups.unique(f"group_{k}") for k in sorted({a.group for a in labels})}
     records = dict.fromkeys(label.material for label in labels if label.material)

@@ -23,7 +23,23 @@ def parse(text: str) -> Model:
     if text.lstrip()[:9].lower() == "frequency":
         raise InputError("This file has the layout of FEMM before 3.0. Save it from FEMM 4.2.")
     header, records, tables = _sections(text)
-    _refuse_other_problems(header)
+    if "format" not in header.values:
+        raise InputError("This is no FEMM model: it has no line [Format].")
+    if "conductorprops" in header.values:
+        text = "This is a model of electrostatics, heat flow or current flow, not of magnetics."
+        raise header.fault("ConductorProps", text)
+    if frequency := header.number("Frequency"):
+        raise header.fault(
+            "Frequency",
+            f"The frequency is {frequency:g} Hz, so this is a time-harmonic problem. Only static "
+            "ones are solved. For the static field, set the frequency to 0.",
+        )
+    if header.text("PrevSoln").strip() and header.number("PrevType"):
+        raise header.fault(
+            "PrevSoln",
+            "The model is linearised about a previous solution, with incremental or frozen "
+            "permeability. That is another problem. Clear the previous solution.",
+        )
     for key in ("NumPoints", "NumBlockLabels"):
         if key.lower() not in tables:
             raise fault(text.rstrip().count("\n") + 1, f"The file ends without [{key}].")
@@ -46,26 +62,6 @@ def _word(header: Record, key: str, *choices: str) -> str:
     if (word := header.text(key, choices[0]).lower()) not in choices:
         raise header.fault(key, f"{key} must be one of {', '.join(choices)}, not {word!r:.40}.")
     return word
-
-
-def _refuse_other_problems(header: Record) -> None:
-    if "format" not in header.values:
-        raise InputError("This is no FEMM model: it has no line [Format].")
-    if "conductorprops" in header.values:
-        text = "This is a model of electrostatics, heat flow or current flow, not of magnetics."
-        raise header.fault("ConductorProps", text)
-    if frequency := header.number("Frequency"):
-        raise header.fault(
-            "Frequency",
-            f"The frequency is {frequency:g} Hz, so this is a time-harmonic problem. Only static "
-            "ones are solved. For the static field, set the frequency to 0.",
-        )
-    if header.text("PrevSoln").strip() and header.number("PrevType"):
-        raise header.fault(
-            "PrevSoln",
-            "The model is linearised about a previous solution, with incremental or frozen "
-            "permeability. That is another problem. Clear the previous solution.",
-        )
 
 
 def _sections(text: str) -> tuple[Record, dict[str, list[Record]], dict[str, list[Line]]]:
@@ -126,9 +122,8 @@ class _Row:
             raise fault(self.line, f"This row needs at least {least} numbers.")
 
     def number(self, column: int, default: float = 0) -> float:
-        if column >= len(self._words):
-            return default
-        return number(self._words[column], self.line, f"Column {column + 1}")
+        word = self._words[column] if column < len(self._words) else str(default)
+        return number(word, self.line, f"Column {column + 1}")
 
     def _whole(self, column: int) -> int:
         if (value := self.number(column)) % 1:

@@ -1,6 +1,6 @@
 """What a FEMM file holds. Points are complex numbers in the file's unit."""
 
-import math
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -21,13 +21,10 @@ def shown(point: complex, size: float = 0) -> str:
 
 
 def number(word: str, line: int, what: str) -> float:
-    try:
-        value = float(word)
-    except ValueError:
-        value = math.nan
-    if not abs(value) <= LARGEST:
-        raise fault(line, f"{what} must be a number up to {LARGEST:g}, not {word!r:.40}.")
-    return value
+    with suppress(ValueError):
+        if abs(value := float(word)) <= LARGEST:
+            return value
+    raise fault(line, f"{what} must be a number up to {LARGEST:g}, not {word!r:.40}.")
 
 
 @dataclass(eq=False)

@@ -49,11 +49,12 @@ class Sketch:
 
     def _join(self, model: Model, given: np.ndarray) -> None:
         self.points = points = given.copy()
-        extent = self.extent
         if model.axisymmetric:  # FEMM takes a millionth of the unit for zero
-            points.real[abs(points.real) <= np.clip(1e-6, 1e-7 * extent, 1e-4 * extent)] = 0
+            points.real[
+                abs(points.real) <= np.clip(1e-6, 1e-7 * self.extent, 1e-4 * self.extent)
+            ] = 0
         tree = KDTree(np.column_stack([points.real, points.imag]))
-        numbers = tree.query(tree.data, 8, distance_upper_bound=SAME * extent)[1].min(axis=1)
+        numbers = tree.query(tree.data, 8, distance_upper_bound=SAME * self.extent)[1].min(axis=1)
         while (numbers[numbers] != numbers).any():
             numbers = numbers[numbers]
         marked = [(int(numbers[k]), p.property) for k, p in enumerate(model.points) if p.property]
@@ -79,8 +80,8 @@ class Sketch:
         # An arc moves by up to sqrt(2) times as much as its ends.
         self.deviation = float(1.5 * abs(points[numbers] - given).max() + bent)
         self.edges = list(edges.values())
-        ends_of_edges = np.array([edge[:2] for edge in self.edges])
-        self.tails, self.heads = ends_of_edges.ravel(), ends_of_edges[:, ::-1].ravel()
+        self.tails = np.ravel([edge[:2] for edge in self.edges])
+        self.heads = self.tails[np.arange(len(self.tails)) ^ 1]
         self.angles = np.outer([edge.angle for edge in self.edges], [1, -1]).ravel()
 
     def _divided(self, edge: Edge, others: np.ndarray) -> tuple[list[Edge], float]:
@@ -134,8 +135,10 @@ def _contacts(sketch: Sketch) -> list[complex]:
         slope = t * (1j * tangents[k] - curvatures[k] * way).conj()
         c = (way / tangents[k]).imag - curvatures[k] * abs(way) ** 2 / 2
         a, b = c * kappa**2 / 4 - (slope.imag * kappa + curvatures[k]) / 2, slope.real
-        touch = abs(c - b * b / (4 * a)) < SAME * sketch.extent / 2
-        root = -(b + np.copysign(np.sqrt(b * b - 4 * a * c), b)) / 2
+        square, slack = b * b - 4 * a * c, 2 * abs(a) * SAME * sketch.extent
+        rows = np.flatnonzero(square > -slack)
+        others, t, kappa, a, b, c = (values[rows] for values in (others, t, kappa, a, b, c))
+        touch, root = square[rows] < slack[rows], -(b + np.copysign(np.sqrt(square[rows]), b)) / 2
         u = np.where(touch, -b / (2 * a), [c / root, root / a])
         z = middles[others] + t * u / (1 - 0.5j * kappa * u)
         meet = (abs(z - middles[k]) < reaches[k]) & (abs(z - middles[others]) < reaches[others])
