@@ -67,6 +67,7 @@ def test_labels_in_thin_rings_and_circles_that_touch(name, x, b):
 
 
 @pytest.mark.parametrize("name", ["tube-a", "tube-b"])
+@np.errstate(all="ignore")
 def test_a_thin_tube_takes_its_label_and_the_bore_is_air(name):
     draft = Draft(parse((TRIALS / f"reports/{name}.fem").read_text()))
     draft.faces.label(draft.model, [])

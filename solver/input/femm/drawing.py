@@ -26,7 +26,7 @@ class Drawing:
         self._sketch, self._new_points = sketch, count(len(sketch.points) + 1)
         self._new_curves, self._new_loops, self._new_surfaces = count(1), count(1), count(1)
         # One of the sketch's points, and the curves of one of its edges.
-        self.corner = cache(lambda index: self.point(sketch.points[index], index + 1))
+        self.corner = cache(lambda k: self.point(complex(sketch.points[k]), k + 1))
         self._curves = cache(self._edge)
 
     def point(self, at: complex | str, tag: int | None = None) -> int:

@@ -43,10 +43,8 @@ class Faces:
             inner = self._owners[np.isin(self._halves, np.array(loop) ^ 1)]
             if face := self.holding(sketch.at(loop[:1], [0.5])[0, 0], inner):
                 face.loops.append(loop)
-        self.left: list[Face | None] = [None] * len(sketch.tails)
-        for face in self.all:
-            for half in face.halves:
-                self.left[half] = face
+        faces = {half: face for face in self.all for half in face.halves.tolist()}
+        self.left = [faces.get(half) for half in range(len(sketch.tails))]
         for half in sorted(min(loop) for loop in walks if loop[0] == loop[-1] ^ 1):
             if face := self.holding(sketch.at([half], [0.5])[0, 0]):
                 face.loose.append(half // 2)

@@ -79,8 +79,7 @@ def open_space(draft: Draft, pairs: list[Pair]) -> tuple[list[int], Table]:
     draft.held.append((set(), 0.0))
     table: Table = {"open": True}
     if disc.remanence:  # The pairing mirrors the second disc, which so gives a uniform field.
-        field = -disc.remanence.conjugate() * outer / inner.conjugate() / 2
-        table["applied"] = components_of(field)
+        table["applied"] = components_of(-(disc.remanence / inner).conjugate() * outer / 2)
     return sorted(half // 2 for half in arcs if faces.meshed(half)), table
 
 
@@ -89,4 +88,4 @@ def _remanence(draft: Draft, face: Face) -> complex | None:
     if not (face.label and is_vacuum(face.label, magnetised=not draft.model.axisymmetric)):
         return None
     x, y = coercivity_of(face.label, draft.model.metres) or (0, 0)
-    return None if isinstance(x, str) else MU0 * complex(x, y)
+    return None if isinstance(x, str) or isinstance(y, str) else MU0 * complex(x, y)

@@ -2,7 +2,6 @@
 
 import cmath
 import math
-from typing import Any
 
 import numpy as np
 
@@ -48,7 +47,7 @@ def add_regions(draft: Draft, needed: set[int]) -> None:
         draft.drawing.group("Surface", name, tags)
         surfaces[material] += tags
         surfaces[groups[label.group]] += tags
-        regions[name] = keys = {}
+        keys: Table = regions.setdefault(name, {})
         if coercivity := coercivity_of(label, draft.model.metres):
             keys["coercivity"] = coercivity
             if "fill" in regions[material]:
@@ -118,7 +117,7 @@ def _bh_table(draft: Draft, material: Record, subject: str) -> str:
     return "B (T),H (A/m)\n" + "".join(f"{x!r},{y!r}\n" for x, y in np.array([b, h]).T.tolist())
 
 
-def coercivity_of(label: Label, metres: float) -> list[Any]:
+def coercivity_of(label: Label, metres: float) -> list[float] | list[str]:
     """Two numbers or two formulas; nothing unless it is a magnet."""
     if not (label.material and (strength := label.material.number("H_c"))):
         return []

@@ -118,7 +118,7 @@ class Sketch:
         return numbers
 
     def on_axis(self, half: int) -> bool:
-        return self._radial and abs(self.at([half], [0, 0.5, 1]).real).max() < SAME * self.extent
+        return self._radial and all(abs(self.at([half], [0, 0.5, 1])[0].real) < SAME * self.extent)
 
 
 def _contacts(sketch: Sketch) -> list[complex]:
