@@ -34,8 +34,8 @@ from solver.problem.spelling import chosen, one_of
 from solver.runtime.errors import InputError
 
 _NAMED = ("region", "coil", "boundary", "quantity", "point", "line")  # as in [region.NAME]
-TOP = ("accept", "physics", "geometry", "depth", "mesh", "parameters", "exact", "probe", "solver")
-TOP += _NAMED
+_SINGLE = ("accept", "physics", "geometry", "depth", "mesh", "parameters", "exact", "probe")
+TOP = (*_SINGLE, *_NAMED, "solver")
 _LENGTHS = {"at", "about", "B", "from", "to", "centre", "center", "radius"}
 
 
@@ -114,7 +114,8 @@ def read_document(text: str, overrides: Mapping[str, object]) -> Document:
 
 @lru_cache(maxsize=4)
 def _read(text: str, given: tuple[tuple[str, str | None], ...]) -> Document:
-    top, overrides, physics = table_of(parsed(text), TOP), dict(given), GENERAL
+    top, overrides = table_of(parsed(text), TOP), dict(given)
+    physics: Physics = GENERAL
     if "physics" in top:
         physics = PHYSICS[one_of(top["physics"], [name for name in PHYSICS if name], "physics")]
     geometry = one_of(top.get("geometry", "planar"), ("planar", "axisymmetric"), "geometry")
@@ -155,7 +156,12 @@ def _read(text: str, given: tuple[tuple[str, str | None], ...]) -> Document:
         physics,
         mesh,
         parameters,
-        *tables.values(),
+        regions=tables["region"],
+        coils=tables["coil"],
+        boundaries=tables["boundary"],
+        quantities=tables["quantity"],
+        points=tables["point"],
+        lines=tables["line"],
         exact=exact,
         probes=probes,
         settings=settings,

@@ -27,15 +27,19 @@ def test_a_forgotten_geometry():
 
 def test_a_forgotten_unit_and_a_forgotten_region():
     text = re.sub(r'unit = "mm"|\[region.yoke\]\n.*', "", PLUNGER)
-    model = from_text(text, DRAWING)._posed.model
-    assert any("140 m across" in warning for warning in model.warnings)
+    with pytest.raises(solver.InputError, match="140 m across"):
+        from_text(text, DRAWING)
+    model = from_text(f'accept = ["unit"]\n{text}', DRAWING)._posed.model
     assert model.notes == ('Regions with only the keys of [region."*"]: yoke, air.',)
     assert not from_text(PLUNGER, DRAWING)._posed.model.warnings
 
 
 def test_a_table_that_ends_too_soon_is_told_from_a_sharp_corner():
     table = "H (A/m),B (T)\n100,0.3\n200,0.5\n500,0.9\n"
-    low, high = (solver.solve(c_core(table, i), degree=2, max_levels=12) for i in (900, 5000))
+    text = 'accept = ["extrapolation"]\n' + examples.path("c-core-table").read_text()
+    mesh = examples.path("c-core").with_name("c_core.msh").read_bytes()
+    driven = from_text(text, {"c_core.msh": mesh, "c_core_bh.csv": table}, current=5000)
+    low, high = (solver.solve(p, degree=2, max_levels=12) for p in (c_core(table, 900), driven))
     assert "Under 1 % of the area of region 'core' is past" in low.summary["warnings"][-1]
     share = re.search(r"(\d+) % of the area of region 'core' lies", high.summary["warnings"][-1])[1]
     points = np.random.default_rng(0).uniform(-0.04, 0.04, (4000, 2))

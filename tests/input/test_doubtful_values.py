@@ -83,6 +83,13 @@ def test_sound_input_is_not_refused(rest, warning):
     assert len(warnings) == bool(warning) and all(warning in text for text in warnings)
 
 
+@pytest.mark.any_ranks
+def test_all_ranks_see_a_slip():
+    with pytest.raises(solver.InputError, match=r'accept = \["far_pivot", "partial_current"\]'):
+        loaded(f"{EAST}{wire(0.45)}{TORQUE}[20, 10]")
+    assert not loaded(f"{wire(0.45)}{TORQUE}[-4.5, 0]")._posed.model.warnings
+
+
 def test_a_part_far_from_the_origin_turns_about_it():
     mesh = gmsh([(50, 0), (51, 0), (50, 1)], [[0, 1, 2]], ["west"], {"left": [[0, 2]]})
     text = f"{STRIP}current = 1\n{TORQUE}[0, 0]"
@@ -96,7 +103,7 @@ def test_a_parameter_that_neither_the_drawing_nor_a_formula_uses():
     assert not read_document(text, {"r": 1}).unused_parameters({"r", "radius"})
     drawing = "DefineConstant[ wire_radius = 2 ];\nDisk(1) = {0, 0, 0, wire_radius};"
     with pytest.raises(
-        solver.InputError, match=r"(?s)'wireradius' has no effect.*unused_parameter"
+        solver.InputError, match=r"(?s)'wireradius' has no effect.*'wire_radius'.*unused_parameter"
     ):
         drawn(drawing, '[region."*"]\nmu = 1\n[parameters]\nwireradius = 4')
 

@@ -59,7 +59,7 @@ def test_without_dirichlet_data_u_has_mean_zero():
 
 @pytest.mark.any_ranks
 def test_in_open_space_u_vanishes_at_infinity_and_the_image_is_not_shown():
-    result = solver.solve(devices.two_wires("[probe]\np = [1.5, 1]")[0], degree=3, max_dofs=dofs0)
+    result = solver.solve(devices.two_wires("[probe]\np = [1.5, 1]")[0], degree=3, max_dofs=4000)
     exact = 2e-4 * np.log(np.hypot(2.3, 0.8) / np.hypot(0.8, 0.8))
     assert result.summary["probes"]["p"]["u"] == pytest.approx(exact, rel=2e-4)
     assert sum(r["measure"] for r in result.summary["regions"].values()) == pytest.approx(4 * np.pi)

@@ -114,7 +114,10 @@ def test_the_curve_is_smooth_and_monotone(table):
     [("late", 0), ("late", 1e6), ("knee", 3000), ("knee", 1e6), ("toe", 30), ("toe", 3000)],
 )
 def test_tables_converge_at_any_current(table, current):
-    summary = solver.solve(c_core(TABLES[table], current), accuracy=0.02).summary
+    text = 'accept = ["extrapolation"]\n' + examples.path("c-core-table").read_text()
+    mesh = examples.path("c-core").with_name("c_core.msh").read_bytes()
+    problem = from_text(text, {"c_core.msh": mesh, "c_core_bh.csv": TABLES[table]}, current=current)
+    summary = solver.solve(problem, accuracy=0.02).summary
     assert summary["status"] == "converged"
     assert any("past the last point" in w for w in summary["warnings"]) or current < 1e6
     sourceless = ["has no source" in warning for warning in summary["warnings"]]

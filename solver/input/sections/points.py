@@ -1,6 +1,6 @@
 """The point tables of a problem file: line currents, and the place at which u is given."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
 from math import pi
 from typing import NamedTuple
 
@@ -49,7 +49,7 @@ class LineCurrent(NamedTuple):
             distances[mesh.curves.cells] -= np.linalg.norm(mesh.curves.bulges, axis=2).max(axis=1)
         return np.unique(labels[distances <= self.radius])
 
-    def check(self, domain: Domain, materials: Sequence[Material] = ()) -> list[Remark]:
+    def check(self, domain: Domain, materials: Sequence[Material]) -> list[Remark]:
         """Whether the disc lies in other surroundings than the wire does. Collective."""
         # The first ring stands for the wire itself, which may lie on an outline or an interface.
         s, angles = np.append(1e-3, (np.arange(24) + 0.5) / 24), (np.arange(96) + 0.5) * pi / 48
@@ -60,10 +60,10 @@ class LineCurrent(NamedTuple):
         labels, who = domain.comm.allreduce(labels), heading("point", self.name)
         if not labels.any():
             raise InputError(f"{who}: The line current at {place(self.at)} lies outside the mesh.")
-        media: dict[Hashable, int] = {}
+        media: dict[object, int] = {}
         medium = np.zeros_like(labels)
         for label in np.unique(labels[labels > 0]):
-            key = _medium(materials[label - 1].law) if materials else None
+            key = _medium(materials[label - 1].law)
             medium[labels == label] = media.setdefault(key, 1 + len(media))
         shares = (medium[..., None] == np.arange(1 + medium.max())).mean(axis=1)
         wire, disc = (
@@ -80,7 +80,7 @@ class LineCurrent(NamedTuple):
         return [f"{text}{loss} That is right on a plane of symmetry."] if disc[0] else []
 
 
-def _medium(law: Law) -> Hashable:
+def _medium(law: Law) -> object:
     """Equal for laws with the same permeability, to three digits."""
     if isinstance(law.mu, Parameter):
         return f"{float(law.mu.value):.2e}"
