@@ -89,10 +89,17 @@ class MeshData:
     def moved(self, points: np.ndarray, bent: Curves | None) -> "MeshData":
         """With slightly changed vertices and bulges, which may take it further from its drawing."""
         distance = np.linalg.norm(points - self.points, axis=1).max()
-        if bent and self.curves:
-            distance += np.linalg.norm(bent.bulges - self.curves.bulges, axis=2).max()
         deviation = None if self.deviation is None else self.deviation + float(distance)
-        return replace(self, points=points, curves=bent, deviation=deviation)
+        mesh = replace(self, points=points, curves=bent, deviation=deviation)
+        if not (bent and self.curves):
+            return mesh
+        return mesh.strayed(np.linalg.norm(bent.bulges - self.curves.bulges, axis=2).max())
+
+    def strayed(self, distance: float) -> "MeshData":
+        """With this added to its deviation, unless it is the round-off in fitting a curve."""
+        if self.deviation is None or distance <= 1e-12 * np.ptp(self.points, axis=0).max():
+            return self
+        return replace(self, deviation=self.deviation + float(distance))
 
     def in_metres(self, units: float) -> "MeshData":
         """The mesh, if its coordinates count this many units to the metre."""

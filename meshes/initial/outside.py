@@ -109,9 +109,8 @@ def with_image(mesh: MeshData, rim: np.ndarray, axisymmetric: bool, cuts: list[C
     radial = [np.column_stack([line[:-1], line[1:]]) for line in numbers[lines]]
     _check_image(image, np.vstack([edges, *radial]), unit.points[unit.cells])
 
-    whole = _joined(mesh, image)
-    if whole.deviation is not None:  # the inversion takes the rim for a true circle
-        whole = replace(whole, deviation=whole.deviation + float(abs(distances - radius).max()))
+    # The inversion takes the rim for a true circle.
+    whole = _joined(mesh, image).strayed(abs(distances - radius).max())
     pair = None
     if cut is not None:
         pair = sides.side_with(whole, radial[0]), sides.side_with(whole, radial[1])

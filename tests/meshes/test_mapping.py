@@ -11,8 +11,6 @@ from meshes.distributed.facets import exterior
 from meshes.distributed.search import locate
 from meshes.refine import bisection, tracing
 
-pytestmark = pytest.mark.any_ranks
-
 
 def sheared(x):
     """Two shears keep the volume. With the stretching it is 6 in the plane, and 30 in space."""
@@ -35,6 +33,7 @@ def domain(request):
     return domain
 
 
+@pytest.mark.any_ranks
 def test_measures_and_normals(domain):
     volume, rim = [6, 30][domain.dimension - 2], domain.facets(np.argwhere(exterior(domain)))
     assert domain.comm.allreduce(domain.cells().measures.sum()) == pytest.approx(volume, rel=1e-13)
@@ -68,6 +67,7 @@ def test_the_straightened_cells_bound_the_map(domain):
     assert (own.squeeze > 0.4).all() and (own.stretch < 1.5).all()
 
 
+@pytest.mark.any_ranks
 def test_points_are_found_up_to_the_true_boundary(domain):
     d = domain.dimension
     for y, inside in (

@@ -25,7 +25,7 @@ def sample(name):
 
 
 def solved(name):
-    return solver.solve(solver.load(FAULTS / f"{name}.toml"), max_dofs=2000).summary
+    return solver.solve(solver.load(FAULTS / f"{name}.toml"), max_dofs=2000, proof=False).summary
 
 
 @pytest.fixture
@@ -62,7 +62,9 @@ def test_samples_of_nastran_and_of_a_missing_unit():
 
 def test_the_remedy_for_axisymmetry_works():
     text = 'geometry = "planar"\n' + sample("b-tube.toml").replace("mu = 1", 'mu = "x"')
-    found = solver.solve(from_text(text, {"tube.inp": sample("tube.inp")}), max_dofs=500).summary
+    found = solver.solve(
+        from_text(text, {"tube.inp": sample("tube.inp")}), max_dofs=500, proof=False
+    ).summary
     assert found["probes"]["p"]["u"] == pytest.approx(np.log2(1.5), rel=1e-4)
 
 

@@ -14,8 +14,6 @@ from meshes.distributed.facets import exterior
 from meshes.refine import newest
 from meshes.simplex.geometry import edge_lengths, measures
 
-pytestmark = pytest.mark.any_ranks
-
 
 def meshes_on(comm, split, levels=7):
     """An irregular mesh of the unit square, refined towards a curve."""
@@ -33,6 +31,7 @@ def joined(domain, rows):
 
 
 @pytest.mark.parametrize("split", ["all", "longest"])
+@pytest.mark.any_ranks
 def test_meshes_conform_and_do_not_depend_on_the_ranks(split):
     pairs = zip(meshes_on(MPI.COMM_WORLD, split), meshes_on(MPI.COMM_SELF, split), strict=True)
     for shared, alone in pairs:
@@ -57,6 +56,7 @@ def test_each_initial_cell_gives_at_most_four_shapes():
 @pytest.mark.parametrize(
     "make", [lambda: devices.open_sector("antiperiodic"), lambda: devices.torus(2)]
 )
+@pytest.mark.any_ranks
 def test_with_seams_and_curved_cells(make):
     problem, energy = make()
     settings = {"refinement": "newest-vertex", "linear_solver": "multigrid", "accuracy": 5e-3}

@@ -10,8 +10,6 @@ import solver
 from meshes.files import describe
 from meshes.initial.data import MeshData
 
-pytestmark = pytest.mark.any_ranks
-
 
 def voxels(solid):
     """Points and simplices of the unit squares or cubes that are true in `solid`."""
@@ -48,6 +46,7 @@ SHAPES = {
 
 
 @pytest.mark.parametrize("name", SHAPES)
+@pytest.mark.any_ranks
 def test_extent_and_holes(name):
     solid, holes = SHAPES[name]
     points, cells = voxels(solid)

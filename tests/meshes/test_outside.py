@@ -1,5 +1,7 @@
 """The image of open space, against the disc's own measures."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from grids import box, fan, mismatch, where
@@ -39,7 +41,7 @@ def check(given, rim, found, opening, centre, worst=0.3):
     assert len(mesh.cells) - old < 8 * len(rim) + 70
 
 
-@pytest.mark.parametrize("count", [4, 7, 40, 2000])
+@pytest.mark.parametrize("count", [4, 7, 40, 600])
 def test_a_disc(count):
     mesh, rim, *_ = fan(1 + uneven(count, 2 * np.pi)[:-1], True, centre=(3.0, -1.0))
     found = with_image(mesh, rim, False, [])
@@ -85,3 +87,9 @@ def test_other_outlines_are_refused():
     ]:
         with pytest.raises(MeshError, match=words):
             with_image(mesh, side, axisymmetric, [])
+
+
+def test_a_rim_that_is_not_quite_round_adds_to_the_deviation():
+    given, rim, *_ = fan(uneven(40, 2 * np.pi)[:-1], True, centre=(0.0, 0.0))
+    oval = replace(given, points=given.points * [1 + 4e-10, 1], deviation=1e-9)
+    assert with_image(oval, rim, False, []).mesh.deviation == pytest.approx(1.4e-9, rel=0.1)

@@ -43,7 +43,10 @@ def wrapped(mesh, degrees, twist=0.0):
 @pytest.mark.parametrize("d", [2, 3])
 def test_a_box_that_is_periodic_in_all_directions(d):
     mesh = box(*[TICKS] * d)
-    found, motions = pair_up(noisy(mesh, mesh.points), [opposite(mesh, i) for i in range(d)])
+    given = replace(noisy(mesh, mesh.points), deviation=1e-9)
+    found, motions = pair_up(given, [opposite(mesh, i) for i in range(d)])
+    moved = np.linalg.norm(found.points - given.points, axis=1).max()
+    assert moved > 1e-9 and found.deviation == pytest.approx(1e-9 + moved)
     assert [motion.angle for motion in motions] == [0] * d
     assert np.array([motion.shift for motion in motions]) == pytest.approx(np.eye(d), abs=1e-7)
     assert not found.points[mesh.points[:, 0] == 0, 0].any()

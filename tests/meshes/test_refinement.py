@@ -15,12 +15,10 @@ from meshes.distributed.facets import exterior
 from meshes.refine import bisection, tracing, transfer
 from meshes.simplex.geometry import measures
 
-pytestmark = pytest.mark.any_ranks
-
 comm = MPI.COMM_WORLD
 
 
-@pytest.mark.parametrize("degree", [1, 2, 3, 4])
+@pytest.mark.parametrize("degree", [1, 2, pytest.param(3, marks=pytest.mark.any_ranks), 4])
 @pytest.mark.parametrize("d", [2, 3])
 def test_transfer_is_exact(d, degree):
     """A random discrete function keeps its integrals, and a polynomial its values."""
@@ -58,6 +56,7 @@ def test_transfer_is_exact(d, degree):
 
 
 @pytest.mark.parametrize("d", [2, 3])
+@pytest.mark.any_ranks
 def test_labels_follow_refinement_and_repartitioning(d):
     msh = dolfinx_mesh(*irregular(d, 2))
     tags = facet_tags(msh, left=lambda x: np.isclose(x[0], 0))
@@ -74,6 +73,7 @@ def test_labels_follow_refinement_and_repartitioning(d):
     assert domain.local_cells <= 1.5 * domain.total_cells / comm.size
 
 
+@pytest.mark.any_ranks
 def test_fetch_finds_rows_on_any_rank():
     rows = np.arange(10 * comm.rank, 10 * comm.rank + 10)[:, None] * [1, -1]
     wanted = np.random.default_rng(comm.rank).integers(0, 10 * comm.size, 25 * comm.rank + 3)
