@@ -25,7 +25,7 @@ def mismatch(model: Model, is_imported: bool) -> tuple[float, np.ndarray, list[S
         corners = np.reshape([points[p] for p in gmsh.model.getAdjacencies(1, tag)[1]], (-1, 3))
         ends = cad.values(1, tag, np.ravel(gmsh.model.getParametrizationBounds(1, tag)))
         misses = cad.norm(corners[:, None] - ends).min(axis=1)
-        is_exact = gmsh.model.getType(1, tag) in ("Line", "Circle")
+        is_exact = gmsh.model.getType(1, tag) in ("Line", *cad.CONICS)
         gaps += [(2 * miss, x, is_exact) for miss, x in zip(misses, corners, strict=True)]
     for tag in cad.tags_of(2) if model.dimension == 3 else ():
         if gmsh.model.getType(2, tag) == "Plane":

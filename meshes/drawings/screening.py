@@ -101,6 +101,7 @@ def split_strings(script: Script) -> None:
 
 
 def break_lines(script: Script) -> None:
-    """Gmsh returns to the line after a For or a Macro, which must not start inside a statement."""
-    for end in filter(None, map(script.header_end, range(len(script.tokens)))):
-        script.copy[min(end, len(script.copy)) - 1] += "\n"
+    """Gmsh jumps by whole lines, at For, Call and Include, so each statement must start one."""
+    for i, token in enumerate(script.tokens):
+        if end := i + 1 if token.text == ";" else script.header_end(i):
+            script.copy[min(end, len(script.copy)) - 1] += "\n"

@@ -138,8 +138,6 @@ class _Loader:
         elif (word in screening.LOADING and is_command) or word in _LOADING_FUNCTIONS:
             at = i + 1 if is_command else i + 2
             script.copy[at] = self._loaded(script, i, at, paths)
-            if is_command and script[at + 1].text == ";":
-                script.copy[at + 1] += "\n"  # or Gmsh would read the rest of the line first
         elif word == "FileExists":
             exists = os.path.exists(_named(script, i, i + 2, paths[-1]))
             script.copy[i], script.copy[i + 2] = " ", f"{exists:d}"
@@ -150,7 +148,7 @@ class _Loader:
             is_last = k == 0 and i + 3 >= len(script.tokens)
             script.replace_command(i, "" if is_last else f'Error("the drawing stops at {word}");')
         elif word == "Delete" and following.text in ("All", "Variables"):
-            script.replace_command(i, f'Delete {following.text};\nInclude "{PARAMETERS}";\n')
+            script.replace_command(i, f'Delete {following.text}; Include "{PARAMETERS}";')
         elif (word in _MESHING_COMMANDS and is_command) or (
             _MESHING.fullmatch(word) and following.text not in ("Spline", "BSpline")
         ):

@@ -4,7 +4,7 @@ from math import pi
 
 import numpy as np
 import pytest
-from drawn import FRAGMENTS, OCC, SQUARE, drawn
+from drawn import FRAGMENTS, OCC, SQUARE, drawn, slips
 from launching import ROOT
 
 from meshes.drawings.reading import read_drawing
@@ -61,7 +61,7 @@ PLANE = {
     "too few nodes": (DISC + "Transfinite Curve{1:4} = 2;", pi),
     "harmful options": (
         DISC + "Recombine Surface{1}; Mesh.RecombineAll = 1; Mesh.ElementOrder = 3;\n"
-        "Mesh.SecondOrderIncomplete = 1; Mesh.ScalingFactor = 7; Mesh.MeshSizeMin = 5;\n"
+        "Mesh.SecondOrderIncomplete = 1; Mesh.MeshSizeMin = 5;\n"
         "Mesh.SubdivisionAlgorithm = 1; Mesh 2; RefineMesh;",
         pi,
     ),
@@ -170,3 +170,41 @@ def test_a_bezier_curve(tmp_path):
     x, y = outline(mesh).T
     assert np.minimum(abs(1 - x**2 - y) / np.hypot(1, 2 * x), abs(y)).max() <= mesh.deviation
     assert mesh.measures.sum() == pytest.approx(4 / 3, rel=1e-11)
+
+
+def test_a_thin_ring_keeps_its_shape_in_a_large_mesh():
+    mesh = read_drawing(ROOT / "tests" / "fixtures" / "trials" / "reports" / "shield.geo").mesh
+    (shield,) = (group for group in mesh.regions if group.name == "shield")
+    assert mesh.measures[shield.members].sum() == pytest.approx(pi * (202**2 - 200**2), rel=1e-10)
+    assert len(mesh.cells) > 20_000 and not mesh.warnings
+
+
+def test_the_deviation_holds_a_bump_between_the_samples(tmp_path):
+    text = "For k In {0:2000}\nPoint(k + 1) = {k / 2000, k == 733 ? 1e-4 : 0, 0};\nEndFor\n"
+    text += "Point(3000) = {0, -1, 0}; Spline(1) = {1:2001}; Line(2) = {2001, 3000};\n"
+    text += "Line(3) = {3000, 1}; Curve Loop(1) = {1:3}; Plane Surface(1) = {1};"
+    mesh = drawn(tmp_path, text)
+    highest = outline(mesh)[..., 1].max() if mesh.curves else mesh.points[:, 1].max()
+    assert 1e-4 - highest <= mesh.deviation < 2e-4
+
+
+@pytest.mark.parametrize(
+    ("parts", "expected"),
+    [
+        (
+            "Rectangle(1) = {0, 0, 0, 1, 1}; Rectangle(2) = {0, 1 + 1e-7, 0, 1, 1};" + FRAGMENTS,
+            [],
+        ),
+        ("Disk(1) = {0, 0, 0, 1e-4}; Disk(2) = {0, 0, 0, 1e-4 + 1e-7};" + FRAGMENTS, ["unit"]),
+        (
+            "Box(1) = {0, 0, -1e-4, 3e-4, 3e-4, 1e-4};"
+            "Box(2) = {1e-4, 1e-4, 1e-7, 1e-4, 1e-4, 1e-4};"
+            "BooleanFragments{ Volume{:}; Delete; }{}",
+            ["unit"],
+        ),
+    ],
+    ids=["large", "rings", "boxes"],
+)
+def test_the_deviation_holds_a_gap_that_was_closed(tmp_path, parts, expected):
+    mesh = drawn(tmp_path, OCC + parts)
+    assert 0.999e-7 <= mesh.deviation < 4e-7 and slips(mesh) == expected

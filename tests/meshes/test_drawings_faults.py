@@ -1,13 +1,16 @@
 """Drawings that are wrong, do too much, or were saved in odd ways; and Gmsh's process."""
 
 import re
+import resource
 import subprocess
 import sys
+import tempfile
 
 import pytest
-from drawn import FRAGMENTS, OCC, SQUARE, drawn
+from drawn import FRAGMENTS, OCC, SQUARE, drawn, slips
 
 from meshes.drawings import process
+from meshes.drawings.reading import read_drawing
 from meshes.drawings.staging import load_drawing
 from meshes.initial.data import MeshError
 
@@ -28,6 +31,12 @@ BAD = {
     "could not mesh surface 1": "Point(1) = {0, 0, 0}; Point(2) = {1, 0, 0}; Point(3) = {0, 1, 0};"
     "Point(4) = {1, 1, 0}; For k In {1:4}\nLine(k) = {k, k % 4 + 1};\nEndFor\n"
     "Curve Loop(1) = {1:4}; Plane Surface(1) = {1};",
+    "line 4: Gmsh says: Cannot bind multiple surfaces to single tag 4. The result is in": SQUARE
+    + "Rectangle(2) = {0.4, -1, 0, 0.2, 3};\n"
+    "BooleanDifference(4) = { Surface{1}; }{ Surface{2}; };",
+    "line 5: Gmsh says: syntax error": SQUARE
+    + "a = 1; For k In {1:2} a += k; EndFor\nb = {1,\n2 3};",
+    "the drawing's own mesh size asks for about 2e+12 cells": SQUARE + "MeshSize{:} = 1e-6;",
     "includes itself": 'Include "d.geo";',
 }
 
@@ -84,8 +93,41 @@ def test_a_step_file_is_converted_to_the_drawing_s_unit(tmp_path):
     assert "a.step is in mm, and was converted to m" in mesh.warnings[0]
     mesh = drawn(tmp_path, 'Geometry.OCCTargetUnit = "CM"; Merge "a.step";', unit="m")
     assert mesh.measures.sum() == pytest.approx(6) and mesh.unit == "cm"
+    mesh = drawn(tmp_path, 'Geometry.OCCScaling = 0.001; Merge "a.step";', unit="m")
+    assert slips(mesh) == ["unit"] and "OCCScaling" in mesh.warnings[0].text
     mesh = drawn(tmp_path, OCC + 'v() = ShapeFromFile("a.brep");', unit="m")
     assert mesh.measures.sum() == pytest.approx(6000) and not mesh.warnings
+
+
+def test_a_size_is_refused_by_the_area_and_not_by_the_extent(tmp_path, monkeypatch):
+    monkeypatch.setenv(process.SECONDS, "30")
+    sliver = (
+        OCC + "Rectangle(1) = {0, 0, 0, 1, 1e-3}; Rotate{{0, 0, 1}, {0, 0, 0}, 1}{ Surface{1}; }"
+    )
+    assert drawn(tmp_path, sliver, size=7e-4).measures.sum() == pytest.approx(1e-3)
+    with pytest.raises(MeshError, match=r"size under \[mesh\] asks for about 3e\+10 cells"):
+        drawn(tmp_path, OCC + "Box(1) = {0, 0, 0, 1, 1, 1};", size=1e-3)
+
+
+@pytest.mark.parametrize("most", [100, 3000], ids=["request", "reply"])
+def test_a_full_temporary_folder_is_named(tmp_path, monkeypatch, most):
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    (tmp_path / "d.geo").write_text(SQUARE)
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    with pytest.raises(MeshError, match=f"temporary folder {re.escape(str(tmp_path))}: .*TMPDIR"):
+        try:
+            resource.setrlimit(resource.RLIMIT_FSIZE, (most, limits[1]))
+            read_drawing(tmp_path / "d.geo", size=0.1)
+        finally:
+            resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+
+
+def test_the_launcher_s_variables_do_not_reach_gmsh(tmp_path, monkeypatch):
+    (tmp_path / "gmsh.py").write_text("import os\nraise OSError(os.getenv('PMI_KVSNAME', 'unset'))")
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path))
+    monkeypatch.setenv("PMI_KVSNAME", "job")
+    with pytest.raises(MeshError, match=r"\(unset\)"):
+        drawn(tmp_path, SQUARE)
 
 
 def test_the_limit_on_time(tmp_path, monkeypatch):
