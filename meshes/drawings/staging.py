@@ -29,6 +29,7 @@ _MESHING = re.compile(
     r"Recombine|(Recombine|Refine|Adapt)Mesh|Compound|Layers|ScaleLastLayer|Quad[tT]ri\w+[vV]erts"
     r"|Homology|Cohomology|Betti"
 )
+_UNQUOTED = "this is faulty or not allowed. To be told why, give the file the ending .geo."
 _WINDOWS = ("General", "View", "PostProcessing", "Print", "Solver")
 
 
@@ -75,6 +76,9 @@ class CheckedDrawing:
 
         copy = r"(?P<quote>'?)(\./)?copy-(?P<file>\d{3})\.\w+(?P<end>'?)(, line (?P<line>\d+))?"
         message = re.sub(copy, original, message)
+        # A drawing may include any file at all, so only those that are named as scripts are quoted.
+        for name in (name for name in self.names if not name.lower().endswith((*_SCRIPTS, ".pro"))):
+            message = re.sub(rf"(?s)({re.escape(name)}, line \d+: ).*", rf"\1{_UNQUOTED}", message)
         return "".join(c if c.isprintable() else repr(c)[1:-1] for c in message)
 
 
@@ -87,7 +91,7 @@ def load_drawing(path: Path) -> CheckedDrawing:
             raise MeshError(f"{fault}. Check the path.")
         loader.script(path, ())
     except MeshError as error:
-        raise MeshError(f"{path}: {error}") from error
+        raise MeshError(f"{path}: {loader.drawing.translated(str(error))}") from None
     except OSError as error:
         raise MeshError(f"{path}: {error.strerror or error}: {error.filename or path}") from error
     return loader.drawing

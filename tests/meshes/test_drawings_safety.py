@@ -114,6 +114,13 @@ def test_lists_are_only_numbers_and_are_not_quoted(tmp_path):
     assert drawn(tmp_path, text).measures.sum() == pytest.approx(9)
 
 
+@pytest.mark.parametrize("text", ["secret words;", "a = secret;"])
+def test_an_included_file_that_is_no_script_is_not_quoted(tmp_path, text):
+    (tmp_path / "private.txt").write_text(text)
+    with pytest.raises(MeshError, match=r"private\.txt, line 1: (?!.*secret)"):
+        drawn(tmp_path, SQUARE + 'Include "private.txt";')
+
+
 def test_landlock_keeps_a_process_to_its_folder(tmp_path):
     (tmp_path / "inside").mkdir()
     (tmp_path / "precious").write_text("precious")

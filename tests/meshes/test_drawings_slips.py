@@ -8,7 +8,7 @@ from mpi4py import MPI
 import numpy as np
 import pytest
 from drawn import FRAGMENTS, OCC, SQUARE, drawn, slips
-from launching import ROOT, cli, refusal, summary
+from launching import ROOT, cli, summary
 from problems import from_text
 
 from meshes.drawings.reading import read_drawing
@@ -37,8 +37,8 @@ def mesh_of(trial):
     ],
 )
 def test_refusals(here, trial, options, words):
-    said = refusal("run", TRIALS / f"{trial}.toml", "--output", here / "o", *options)
-    assert all(word in " ".join(said) for word in words), said
+    said = cli("run", TRIALS / f"{trial}.toml", "--output", here / "o", *options, status=2).stderr
+    assert all(word in said for word in words), said
 
 
 @pytest.mark.parametrize(
