@@ -18,7 +18,7 @@ def examples_in(text):
 
 
 def blocks(text, language):
-    return [block for *_, own, block in examples_in(text) if own == language]
+    return [block for *_, marked, block in examples_in(text) if marked == language]
 
 
 def commands(text):

@@ -47,8 +47,8 @@ def _private_folder() -> Path:
     folder = Path(tempfile.gettempdir(), f"picard-afem-{os.geteuid()}")
     with suppress(FileExistsError):
         folder.mkdir(mode=0o700)
-    found = folder.lstat()
-    if stat.S_ISDIR(found.st_mode) and found.st_uid == os.geteuid() and not found.st_mode & 0o077:
+    info = folder.lstat()
+    if stat.S_ISDIR(info.st_mode) and info.st_uid == os.geteuid() and not info.st_mode & 0o077:
         return folder
     fresh = tempfile.mkdtemp(prefix="picard-afem-")
     atexit.register(shutil.rmtree, fresh, ignore_errors=True)
