@@ -28,7 +28,7 @@ class Unconnected(SetupError):
     def __init__(self, vendor: str, copy: launcher.Copy | None) -> None:
         self.copy = copy
         mpirun = Path(sys.executable).with_name("mpirun")
-        remedy = f"Use {mpirun if mpirun.exists() else 'the mpirun that was installed with DOLFINx'}"
+        remedy = f"Use {mpirun if mpirun.exists() else 'the mpirun that came with DOLFINx'}"
         if copy is None or copy.for_mpi:
             cause = f"This launcher belongs to another MPI than {vendor}, which Python uses."
             super().__init__(f"{cause}\n{remedy} instead.")
