@@ -199,6 +199,16 @@ def test_a_hole_belongs_to_the_face_that_holds_it_in_femms_polygons(step, y, ins
     assert from_text(model.text).files["drawing.geo"].count("Curve Loop") == 1 + inside
 
 
+def test_the_hole_in_an_air_gap_needs_no_fine_polygons():
+    """FEMM cuts these arcs finer than the file says. The file's chords would pass at 1.73."""
+    model = models.compass(None)
+    clean = from_text(model.text)
+    for row in model.arcs:
+        row[3] = 60 if row[4] == 1 else 5
+    model.holes.append(1.9j)
+    assert from_text(model.text) == clean
+
+
 def wedge(degrees, kind, stretch=1):
     model, turn = Fem(), np.exp(1j * np.radians(degrees))
     side = model.add("Bdry", "side", BdryType=kind)
@@ -282,8 +292,11 @@ def test_a_model_accepts_what_femm_means(name):
 
 
 @pytest.mark.parametrize(("degrees", "kind"), [(120, 4), (90, 5), (270, 4), (50, 4)])
-def test_only_a_sector_that_does_not_close_is_accepted(degrees, kind):
-    assert ("accept" in from_text(wedge(degrees, kind).text).problem) == bool(360 % degrees)
+@pytest.mark.parametrize("order", [1, -1])
+def test_only_a_sector_that_does_not_close_is_accepted(degrees, kind, order):
+    model = wedge(degrees, kind)
+    model.segments = model.segments[::order]
+    assert ("accept" in from_text(model.text).problem) == bool(360 % degrees)
 
 
 def test_a_message_of_the_mesher_names_no_file_of_the_translation(here):
