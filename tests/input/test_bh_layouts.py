@@ -227,6 +227,12 @@ def test_a_workbooks_cells_that_are_not_numbers(tmp_path, cell):
         read_table(path)
 
 
+def test_a_last_row_of_errors_is_not_dropped(tmp_path):
+    path = workbook(tmp_path / "t.xlsx", S=[["H", "B"], *PAIRS, ["#REF!", "#REF!"]])
+    with pytest.raises(InputError, match="line 7 of sheet 'S' has '#REF!'"):
+        read_table(path)
+
+
 def test_workbooks_that_cannot_be_read(tmp_path):
     path = workbook(tmp_path / "t.xlsx", S=PAIRS)
     (tmp_path / "cut.xlsx").write_bytes(path.read_bytes()[:900])

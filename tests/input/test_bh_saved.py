@@ -114,9 +114,11 @@ def test_what_the_file_says_is_no_slip():
 
 def test_tables_that_are_too_large_are_refused_at_once(tmp_path):
     path = workbook(tmp_path / "t.xlsx", S=[[1, 2], [3, 4]])
+    unplaced = b'<row r="1000000">' + b"<c><v>1</v></c>" * 3 + b"</row></sheetData>"
     for content in (
         "".join(",".join([str(k % 9 + 1)] * 2400) + "\n" for k in range(1000)),
         ("1," * 300 + "\n") * 300,
+        edited(workbook(tmp_path / "u.xlsx", S=[[1]]), b"</sheetData>", unplaced).read_bytes(),
         edited(path, b'r="B2"', b'r="XFD1048576"').read_bytes(),
     ):
         start = time.process_time()

@@ -49,9 +49,10 @@ def listed_tables(text: str) -> list[Table]:
         raise InputError("A list has no closing bracket. The file may be truncated.")
     lines, around = text.split("\n"), _LISTS.sub("", text)[:20_000].split("\n")
     lists = list(_lists(code, lines))
-    flat = [column for column, _ in lists if column.cells] + _records(code)
+    flat = [column for column, _ in lists if column.cells]
     longest = max((len(one.cells) for one in flat), default=0)
-    series = named_series(flat) or [one for one in flat if len(one.cells) == longest > 2]
+    series = named_series(flat + _records(code))
+    series = series or [one for one in flat if len(one.cells) == longest > 2]
     if series[1:]:
         return [Table(series, around, [series[0].line], "in brackets")]
     tables = []

@@ -12,6 +12,8 @@ SIGNATURES = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"  # a zip archive, or Microsoft's
 MAX_UNPACKED_MEGABYTES = 30
 MAX_CELLS = 2_000_000  # empty ones too, which cost nothing in the file
 _SMALLER = "Save the table in a file of its own."
+_PLACE = rb"""<(?:\w+:)?(row|c)\b(?:[^<>]{0,99}?\br=["']([A-Z]*)(\d+))?[^<>/]*+(/?)"""
+_MARKED = rf'\1 t="str"><v>{UNSAVED}</v></c>'.encode()
 _BARE_FORMULA = (
     rb'(<c r="\w+")(?![^>]{0,99}"str")[^<>]*+><f\b[^<]*+(?:</f>)?(?:<v ?/>|<v></v>)?</c>'
 )
@@ -51,23 +53,34 @@ def _screened(data: bytes) -> BytesIO:
 
     It would also take a formula without a stored value for an empty cell, so those are marked.
     """
-    copy, cells = BytesIO(), 0
+    copy = BytesIO()
     with zipfile.ZipFile(BytesIO(data)) as archive, zipfile.ZipFile(copy, "w") as target:
         # zipfile never unpacks more than the size that is declared here.
         if sum(part.file_size for part in archive.infolist()) > MAX_UNPACKED_MEGABYTES * 2**20:
             limit = f"the limit of {MAX_UNPACKED_MEGABYTES} MB"
             raise InputError(f"Unpacked, it is larger than {limit}. {_SMALLER}")
         archive.getinfo("xl/workbook.xml")  # calamine would read other formats, unscreened
-        for name in dict.fromkeys(archive.namelist()):
-            xml, width, height = archive.read(name), 0, 0
-            for match in re.finditer(rb"""[<:]c [^<>]{0,99}?\br=["']([A-Z]+)(\d+)[^<>/]*+>""", xml):
-                column = sum((c - 64) * 26**k for k, c in enumerate(match[1][::-1]))
-                width, height = max(width, column), max(height, int(match[2]))
-            if (cells := cells + width * height) > MAX_CELLS:
-                raise InputError(f"It spans more than the limit of {MAX_CELLS} cells. {_SMALLER}")
-            marked = rb'\1 t="str"><v>' + UNSAVED.encode() + b"</v></c>"
-            target.writestr(name, re.sub(_BARE_FORMULA, marked, xml))
+        parts = {name: archive.read(name) for name in set(archive.namelist())}
+        for name, xml in parts.items():
+            target.writestr(name, re.sub(_BARE_FORMULA, _MARKED, xml))
+    # Each cell that refers to a shared text gets its own copy, which counts as further cells.
+    longest = max(map(len, parts.get("xl/sharedStrings.xml", b"").split(b"si>")))
+    cells = sum(_span(xml) + xml.count(b't="s"') * longest // 100 for xml in parts.values())
+    if cells > MAX_CELLS:
+        raise InputError(f"It spans more than the limit of {MAX_CELLS} cells. {_SMALLER}")
     return BytesIO(copy.getvalue())
+
+
+def _span(xml: bytes) -> int:
+    """The cells of a sheet from A1 to its last row and column with content."""
+    width = height = row = column = 0
+    for tag, letters, digits, is_empty in map(re.Match.groups, re.finditer(_PLACE, xml)):
+        row = int(digits) if digits else row + (tag == b"row")
+        given = sum((c - 64) * 26**k for k, c in enumerate(reversed(letters or b"")))
+        column = 0 if tag == b"row" else given or column + 1
+        if column and not is_empty:
+            width, height = max(width, column), max(height, row)
+    return width * height
 
 
 def _text(cell: object) -> str:
