@@ -14,8 +14,7 @@ def source_digest(sources: list[ProblemSource]) -> str:
     """Changes with whatever in the files can change a result. `accept` cannot."""
     digests = []
     for source in sources:
-        # As text, since the order of the tables matters.
-        text = json.dumps({k: v for k, v in parsed(source.text).items() if k != "accept"})
+        text = _meaning(source.text)
         if isinstance(shape := source.shape, MeshData):
             ties = None if shape.periodic is None else shape.periodic.tolist()
             digests.append(_digest([text, ties], source.tables, shape))
@@ -25,9 +24,18 @@ def source_digest(sources: list[ProblemSource]) -> str:
     return _digest(digests, {})
 
 
-def digest_of_release_1_1(files: ProblemFiles, settings: Mapping[str, object]) -> str:
-    facts = ["1.1.0", files.text, settings, files.parameters, files.probes]
+def digest_of_release_1_1(files: ProblemFiles, settings: Mapping[str, object], stored: str) -> str:
+    """It took the text as typed, so the `stored` one stands in where it means the same."""
+    text = stored if _meaning(stored) == _meaning(files.text) else files.text
+    facts = ["1.1.0", text, settings, files.parameters, files.probes]
     return _digest(facts, files.tables, files.mesh)
+
+
+def _meaning(text: str) -> str:
+    """In a normal form. Only the order of a section's entries matters, such as its regions'."""
+    top = json.loads(json.dumps(parsed(text) | {"accept": None}, default=str), parse_int=float)
+    sections = {k: list(v.items()) if isinstance(v, dict) else v for k, v in top.items()}
+    return json.dumps(sections, sort_keys=True)
 
 
 def _digest(facts: list, tables: Mapping[str, BHTable], mesh: MeshData | None = None) -> str:

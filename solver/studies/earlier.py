@@ -12,6 +12,7 @@ from solver.output import presentation
 from solver.runtime.errors import InputError
 from solver.storage import formats, study
 from solver.storage.folder import remove
+from solver.storage.migrations import read_problem
 from solver.storage.tables import Json
 from solver.studies import report
 from solver.studies.digests import digest_of_release_1_1
@@ -94,16 +95,18 @@ def _migrate(
         if name not in earlier.finished:
             continue
         source = sources.get(case.problem, sources[manifest.cases[0].problem])
-        with suppress(InputError):
-            files = replace(source.files(case.parameters), probes=manifest.probes)
-            regions = read_document(files.text, files.parameters).regions.values()
-            # That release gave other steel for `fill`.
-            if not any("fill" in region for region in regions) and (
-                earlier.finished[name] == digest_of_release_1_1(files, case.settings)
-            ):
-                earlier.finished[name] = manifest.digest(case)
-                continue
-        if name in listed and case.problem == source.name and source.name in examples.names():
+        if _digest_then(folder / name, case, source, manifest) == earlier.finished[name]:
+            earlier.finished[name] = manifest.digest(case)
+        elif name in listed and case.problem == source.name and source.name in examples.names():
             del earlier.finished[name]  # we have changed the example, so it is solved again
         elif name in listed:
             raise _refusal(folder, f"{_OTHER_FILES}, or an earlier release read them otherwise")
+
+
+def _digest_then(run: Path, case: Case, source: ProblemSource, manifest: Manifest) -> str | None:
+    with suppress(InputError):
+        regions = read_document(source.text, case.parameters).regions.values()
+        if not any("fill" in region for region in regions):  # that release gave other steel for it
+            files = replace(source.files(case.parameters), probes=manifest.probes)
+            return digest_of_release_1_1(files, case.settings, read_problem(run)["text"] or "")
+    return None

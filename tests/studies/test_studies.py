@@ -244,13 +244,21 @@ def test_a_mesh_file_is_read_once_and_is_part_of_the_digest(here):
     assert len(digests) == len(changes)
 
 
+def test_the_order_of_regions_is_part_of_the_digest(problem):
+    source = read_source("p.toml", {})
+    a, b = "[region.a]\nmu = 1\nsource = 2\n", "[region.b]\nmu = 2\n"
+    texts = a + b, "[region.a]\nsource = 2.0\nmu = 1\n" + b, b + a
+    first, respelt, reordered = (source_digest([replace(source, text=text)]) for text in texts)
+    assert first == respelt != reordered
+
+
 def test_a_study_of_release_1_1_goes_on(here):
     shutil.copytree(ROOT / "tests/fixtures/study-1.1", here, dirs_exist_ok=True)
     command = "study", "p.toml", "--degree", 1, "--max-levels", 1, *BARE, "--output", "s"
     text, before = Path("p.toml").read_text(), contents("s")
     write({"p.toml": text.replace("mu = 1", "mu = 2")})
     assert "--overwrite" in refusal(*command, "--set", "f=3,4") and contents("s") == before
-    write({"p.toml": text})
+    write({"p.toml": f'accept = ["crack"]\n{text}'})
     assert cli(*command, "--set", "f=2,3").stdout.count("skipped") == 1
     assert cli(*command, "--set", "f=1,2,3").stdout.count("skipped") == 3
 
