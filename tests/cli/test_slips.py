@@ -41,7 +41,8 @@ def test_a_table_that_ends_too_soon_is_told_from_a_sharp_corner():
     driven = from_text(text, {"c_core.msh": mesh, "c_core_bh.csv": table}, current=5000)
     low, high = (solver.solve(p, degree=2, max_levels=12) for p in (c_core(table, 900), driven))
     assert "Under 1 % of the area of region 'core' is past" in low.summary["warnings"][-1]
-    share = re.search(r"(\d+) % of the area of region 'core' lies", high.summary["warnings"][-1])[1]
+    (accepted,) = high.summary["accepted"]["extrapolation"]
+    share = re.search(r"(\d+) % of the area of region 'core' lies", accepted)[1]
     points = np.random.default_rng(0).uniform(-0.04, 0.04, (4000, 2))
     steel = points[high.evaluate(points, "relative_permeability") > 1.5]
     past = np.linalg.norm(high.evaluate(steel, "B"), axis=1) > 0.9

@@ -90,6 +90,11 @@ def test_all_ranks_see_a_slip():
     assert not loaded(f"{wire(0.45)}{TORQUE}[-4.5, 0]")._posed.model.warnings
 
 
+def test_later_turns_replace_those_of_a_pattern():
+    coil = loaded('[coil.c]\nturns = { "*st" = 5, west = -3 }')._posed.model.coils["c"]
+    assert sorted(coil.densities) == pytest.approx([-6, 10])
+
+
 def test_a_part_far_from_the_origin_turns_about_it():
     mesh = gmsh([(50, 0), (51, 0), (50, 1)], [[0, 1, 2]], ["west"], {"left": [[0, 2]]})
     text = f"{STRIP}current = 1\n{TORQUE}[0, 0]"

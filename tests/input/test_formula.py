@@ -120,6 +120,7 @@ def height(expression):
 def test_any_text_gives_a_scalar_or_a_message():
     random, s, scalars = Random(0), symbols(2), 0
     texts = ["".join(random.choices(PIECES, k=random.randrange(12))) for _ in range(1500)]
+    texts.append("abs(1*abs(x))")
     for text in texts + [random_formula(random, 3) for _ in range(500)]:
         try:
             with mock.patch.object(evaluation, "with_flat_roots", lambda expression: expression):

@@ -119,7 +119,8 @@ def test_tables_converge_at_any_current(table, current):
     problem = from_text(text, {"c_core.msh": mesh, "c_core_bh.csv": TABLES[table]}, current=current)
     summary = solver.solve(problem, accuracy=0.02).summary
     assert summary["status"] == "converged"
-    assert any("past the last point" in w for w in summary["warnings"]) or current < 1e6
+    remarks = summary["warnings"] + summary["accepted"].get("extrapolation", [])
+    assert any("past the last point" in remark for remark in remarks) or current < 1e6
     sourceless = ["has no source" in warning for warning in summary["warnings"]]
     assert sourceless == [True] * (current == 0) or current > 30
 
