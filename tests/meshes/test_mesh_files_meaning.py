@@ -329,5 +329,5 @@ def test_a_unit_that_the_file_names(tmp_path):
         file["ENS_MAA/mesh"].attrs["UNI"] = np.bytes_("mm".ljust(16) * 3)
     text = '[region."*"]\nmu = 1\n[boundary."*"]\ndirichlet = 0\n[mesh]\nfile = "a.med"\n'
     files = {"a.med": (tmp_path / "a.med").read_bytes()}
-    assert 'give unit = "mm"' in from_text(text, files)._posed.model.warnings[0]
-    assert not from_text(text + 'unit = "mm"', files)._posed.model.warnings
+    for unit, extent in [("", (2e-3, 1e-3)), ('unit = "m"', (2, 1))]:
+        assert from_text(text + unit, files)._posed.model.outline.extent == pytest.approx(extent)
