@@ -118,7 +118,9 @@ def test_the_rotor_with_air_in_its_band():
         "BooleanIntersection",
         "Recursive Delete{ Surface{2, 3}; }\nBooleanIntersection",
     )
-    assert not varied(TRIALS / "reports/rotor.toml", **band)._posed.model.warnings
+    problem = varied(TRIALS / "reports/rotor.toml", **band)
+    result = solver.solve(problem, max_levels=1, degree=3, proof=False)
+    assert result.quantities["shaft"].value == pytest.approx(-5.305, rel=0.01)
 
 
 def test_ties_that_the_problem_pairs():

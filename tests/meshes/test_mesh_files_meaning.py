@@ -331,3 +331,16 @@ def test_a_unit_that_the_file_names(tmp_path):
     files = {"a.med": (tmp_path / "a.med").read_bytes()}
     for unit, extent in [("", (2e-3, 1e-3)), ('unit = "m"', (2, 1))]:
         assert from_text(text + unit, files)._posed.model.outline.extent == pytest.approx(extent)
+
+
+@pytest.mark.parametrize(
+    ("name", "end", "cards"),
+    [
+        ("angle.bdf", "ENDDATA", "MPC,7,2,1,1.,3,1,-1.\n"),
+        ("netgen.vol", "endmesh", "identifications\n1\n2 3 1\n"),
+        ("plate.inp", "*End Assembly", "*Equation\n2\nPlate-1.2, 11, 1.\nPlate-1.3, 11, -1.\n"),
+    ],
+)
+def test_tied_nodes_are_known_so_that_pairs_can_be_held_against_them(tmp_path, name, end, cards):
+    (tmp_path / name).write_text(sample(name).replace(end, cards + end))
+    assert read_mesh(tmp_path / name).periodic.tolist() == [[1, 2]]
