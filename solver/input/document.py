@@ -184,6 +184,7 @@ def _names_used(top: Table, parameters: Collection[str], physics: Physics) -> It
     words = {key.name for key in physics.keys if key.names_file or key.words}
     words |= {key for kind in conditions.KINDS.values() if kind.joins for key in kind.keys}
     words = words - {"applied"} | {"goal", "force", "torque", "mean", "region", "whole"}
+    units = {key.name: f" It is in {key.unit}." for key in physics.keys if key.unit}
     for title, table in tables.items():
         for key, value in table.items():
             if key in words and title != "[probe]":
@@ -191,7 +192,7 @@ def _names_used(top: Table, parameters: Collection[str], physics: Physics) -> It
             if key in ("turns", "density") and isinstance(value, dict):
                 value = list(value.values())
             read = length if key in _LENGTHS or title == "[probe]" else formula
-            with at(f"{title} {key}"):
+            with at(f"{title} {key}", units.get(key, "")):
                 for part in value if isinstance(value, list) else [value]:
                     yield from read(part, parameters).names
 

@@ -17,12 +17,12 @@ type Table = dict[str, Any]  # of TOML, whose values may be of any type
 
 
 @contextmanager
-def at(where: str) -> Iterator[None]:
-    """Put a file's name or a key in front of the messages raised inside."""
+def at(where: str, advice: str = "") -> Iterator[None]:
+    """Put a file's name or a key in front of the messages raised inside, and advice behind."""
     try:
         yield
     except InputError as error:
-        raise InputError(f"{where}: {error}") from None
+        raise InputError(f"{where}: {error}{advice}") from None
 
 
 def heading(kind: str, name: str) -> str:

@@ -7,7 +7,7 @@ from solver.physics.physics import Physics
 class General(Physics):
     name = ""
     keys = (
-        RegionKey("mu", "law", formula_law),
+        RegionKey("mu", "law", lambda value, reader: formula_law(reader.law(value))),
         RegionKey("source", "source", lambda value, reader: reader.data(value)),
         *SLOPES,
     )

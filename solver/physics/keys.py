@@ -33,8 +33,8 @@ class Reader(Protocol):
     def turned(self, value: object, names: str, unit: str) -> Expr:
         """Two formulas for a field such as B, turned as B is into the gradient."""
 
-    def law(self, value: object) -> Expr:
-        """A formula that may also use t."""
+    def law(self, value: object, **numbers: float) -> Expr:
+        """A formula that may also use t, and these further names."""
 
     @property
     def table(self) -> BHTable:
@@ -68,6 +68,7 @@ class RegionKey:
     Attributes:
         read: Of the value and a reader. It gives a `LawMaker` for the slot "law", a formula for
             "source", a `Magnet` of formulas for "magnet", and a number for the others.
+        unit: For messages.
         total: Whether `read` gives a number, to be spread over each region that the table matches.
         names_file: Whether the value names a table of numbers, and is no formula.
         words: Whether it is a word, and so no formula either.
@@ -76,6 +77,7 @@ class RegionKey:
     name: str
     slot: Literal["law", "source", "magnet", "fill", "sheets", "alpha", "lipschitz"]
     read: Callable[[object, Reader], object]
+    unit: str = ""
     total: bool = False
     names_file: bool = False
     words: bool = False
@@ -87,9 +89,8 @@ def positive(number: float) -> float:
     return number
 
 
-def formula_law(value: object, reader: Reader) -> LawMaker:
-    law = Constitutive(reader.law(value))
-    return lambda _: law
+def formula_law(mu: Expr) -> LawMaker:
+    return lambda _: Constitutive(mu)
 
 
 SLOPES = (

@@ -46,12 +46,12 @@ class Magnetostatics(Physics):
     name = "magnetostatics"
     keys = (
         permeability.KEY,
-        RegionKey("reluctivity", "law", formula_law),
+        RegionKey("reluctivity", "law", lambda v, reader: formula_law(reader.law(v)), "m/H"),
         bh_curve.KEY,
-        RegionKey("current", "source", lambda v, reader: reader.number(v), total=True),
-        RegionKey("current_density", "source", lambda v, reader: reader.data(v)),
-        RegionKey("remanence", "magnet", _remanence),
-        RegionKey("coercivity", "magnet", _coercivity),
+        RegionKey("current", "source", lambda v, reader: reader.number(v), "A", total=True),
+        RegionKey("current_density", "source", lambda v, reader: reader.data(v), "A/m²"),
+        RegionKey("remanence", "magnet", _remanence, "T"),
+        RegionKey("coercivity", "magnet", _coercivity, "A/m"),
         RegionKey("fill", "fill", _fill),
         RegionKey("sheets", "sheets", _sheets, words=True),
         *SLOPES,

@@ -80,4 +80,7 @@ class Physics:
 
     def beyond_table(self, law: ExaminedLaw, reached: float, end: float, where: str) -> str:
         """The warning for a gradient that is longer than the law's table covers."""
-        raise NotImplementedError  # only a physics with tables is asked
+        return (
+            f"In region '{law.name}', |grad u| reaches {reached:.4g}, past the last point of its "
+            f"table at {end:.4g}. The law is extrapolated there, as near {where}."
+        )

@@ -93,7 +93,7 @@ def test_a_current_with_its_unit():
     ("line", "message"),
     [
         ('remanence = [0, "1.2 T"]', "'1.2 T' has a unit"),
-        ('remanence = [0, "900 kA/m"]', "plain number in SI"),
+        ('remanence = [0, "900 kA/m"]', "plain number in SI .* It is in T"),
         ('current_density = "2 * 3.5 A/mm^2"', "'3.5 A' has a unit"),
         ('current = "5k"', "plain number in SI"),
         ('current = "5 mm"', "plain number in SI"),

@@ -55,7 +55,7 @@ class ValueReader:
 
     def formula(self, value: object) -> Expr:
         """In x, y and z."""
-        return self._expression(value)
+        return self._expression(value, {}, {})
 
     def turned(self, value: object, names: str, unit: str) -> Expr:
         if not isinstance(value, list) or len(value) != 2:
@@ -72,16 +72,16 @@ class ValueReader:
             raise InputError('"exact" needs the solution, as u in a table [exact].')
         return None
 
-    def law(self, value: object) -> Expr:
-        return self._expression(value, t=symbols(self.dimension).t)
+    def law(self, value: object, **numbers: float) -> Expr:
+        return self._expression(value, {"t": symbols(self.dimension).t}, numbers)
 
     @property
     def table(self) -> BHTable:
         assert self.given_table, "it is read with the file, if the key says that it names one"
         return self.given_table
 
-    def _expression(self, value: object, **more: Expr) -> Expr:
-        x, known = symbols(self.dimension).x, self.document.parameters
+    def _expression(self, value: object, more: dict[str, Expr], numbers: dict[str, float]) -> Expr:
+        x, known = symbols(self.dimension).x, self.document.parameters | numbers
         variables = {"xyz"[i]: x[i] for i in range(self.dimension)} | more
         return to_ufl(formula(value, known), variables, known, self.dimension)
 
