@@ -61,7 +61,7 @@ def answer(request: Request) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
         "loose": loose,
         "deviation": scale * deviation,
         "warnings": warnings,
-        "cad_unit": gmsh.option.getString("Geometry.OCCTargetUnit"),
+        "cad_unit": gmsh.option.getString("Geometry.OCCTargetUnit").upper(),
         "cad_scaling": scale * gmsh.option.getNumber("Geometry.OCCScaling"),
         "scaling": scaling / scale,
     }

@@ -87,7 +87,7 @@ def read_drawing(
             tags = arrays["outline"]
             sides = {
                 name: np.setdiff1d(tags[rows], [0, *tags[~rows]]).tolist()
-                for name, rows in choice(corners, _unit_of(facts) if models else unit).items()
+                for name, rows in choice(corners, _declared_unit(request, facts)).items()
             }
             request = replace(request, sides=sides)
         facts, arrays = ask_gmsh(drawing.files, request)
@@ -101,7 +101,7 @@ def read_drawing(
         f"The group '{group.key}' is left out, since it does not lie on the mesh's facets."
         for group in loose
     ]
-    if _unit_of(facts) == unit:  # or else the drawing has asked for a unit of its own
+    if facts["cad_unit"] == request.cad_unit:  # or else the drawing has asked for a unit of its own
         remarks += [r for copy in models for r in _conversion(copy, drawing, unit, facts)]
     # Cracks were looked for on the curved cells, which is the better test.
     warnings = [remark for remark in mesh.warnings if not is_crack(remark)] + [
@@ -111,7 +111,7 @@ def read_drawing(
     mesh = replace(
         mesh,
         warnings=tuple(warnings),
-        unit=_unit_of(facts) if models and facts["cad_scaling"] == 1 else "",
+        unit=_declared_unit(request, facts),
         curves=Curves(arrays["curved"], arrays["bulges"]) if "curved" in arrays else None,
         deviation=facts["deviation"],
     )
@@ -119,8 +119,11 @@ def read_drawing(
     return Drawing(mesh, used, loose, facts["scaling"])
 
 
-def _unit_of(facts: dict[str, Any]) -> str:
-    return next((u for u, name in _CAD_UNITS.items() if name == facts["cad_unit"].upper()), "mm")
+def _declared_unit(request: Request, facts: dict[str, Any]) -> str:
+    """That to which CAD files were converted, if there are any."""
+    units = {name: unit for unit, name in _CAD_UNITS.items()}
+    is_known = request.cad_unit and facts["cad_scaling"] == 1
+    return units.get(facts["cad_unit"], "mm") if is_known else ""
 
 
 def _raw(facts: dict[str, Any], arrays: dict[str, np.ndarray]) -> RawMesh:

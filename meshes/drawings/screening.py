@@ -26,10 +26,10 @@ _RESERVED = """
     Translate Rotate Symmetry Dilate Affine Intersect Split Extrude Fillet Chamfer Hole Delete
     Recursive Coherence HealShapes SetTag SetMaxTag SyncModel NewModel BooleanUnion BooleanFuse
     BooleanIntersection BooleanCommon BooleanDifference BooleanCut BooleanFragments BooleanCoherence
-    MeshSize Characteristic Length MeshAlgorithm MeshSizeFromBoundary Transfinite TransfQuadTri
-    Smoother Periodic Field Reverse ReverseMesh ReorientMesh RelocateMesh RenumberMeshNodes
-    RenumberMeshElements CreateTopology Color ColorTable Hide Show Draw SetChanged Alias
-    AliasWithOptions CopyOptions Combine T2 T3 TIME TextAttributes INTERPOLATION_SCHEME
+    BooleanSection MeshSize Characteristic Length MeshAlgorithm MeshSizeFromBoundary Transfinite
+    TransfQuadTri Smoother Periodic Field Reverse ReverseMesh ReorientMesh RelocateMesh
+    RenumberMeshNodes RenumberMeshElements CreateTopology Color ColorTable Hide Show Draw SetChanged
+    Alias AliasWithOptions CopyOptions Combine T2 T3 TIME TextAttributes INTERPOLATION_SCHEME
 """
 _FIELDS = """
     Attractor AttractorAnisoCurve Ball BoundaryLayer Box Constant Curvature Cylinder Distance Extend

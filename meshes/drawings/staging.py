@@ -101,6 +101,7 @@ class _Loader:
     def __init__(self) -> None:
         self.drawing, self.tracer = CheckedDrawing(), Tracer()
         self.copies: dict[tuple[Path, str], str] = {}
+        self.counters: set[str] = set()  # of loops: they hide a parameter of the same name
         self.has_saved = False
 
     def script(self, path: Path, callers: tuple[Path, ...]) -> str:
@@ -161,7 +162,9 @@ class _Loader:
         else:
             screening.screen(script, i)
             self._note(script, i, k)
-        if following.text != "=" and before not in MACRO:
+        if before == "For" and word not in self.drawing.words:
+            self.counters.add(word)
+        if following.text != "=" and before not in MACRO and word not in self.counters:
             self.drawing.words.add(f"{word}~" if following.text == "~" else word)
 
     def _note(self, script: Script, i: int, k: int) -> None:

@@ -52,7 +52,7 @@ class Tracer:
         self.in_macro = words[0] in MACRO or (self.in_macro and words[0] != "Return")
         self.has_booleans |= words[0] == "SetFactory"
         if self.has_booleans:
-            script.copy[start] = "".join(self._lists(script, statement)) + script.copy[start]
+            script.copy[start] = self._lists(script, statement) + script.copy[start]
         if script[start].kind == "name" and words[0] not in RESERVED and words[-1] == ";":
             self._assignment(script, statement, file)
         if _FRAGMENTS.intersection(words):
@@ -85,23 +85,22 @@ class Tracer:
             place = f"{file}, {script[start].line}"
             script.copy[last] += f" {SET}{target}() = {{GetForced({target}), {place}}}; "
 
-    def _lists(self, script: Script, statement: range) -> Iterator[str]:
+    def _lists(self, script: Script, statement: range) -> str:
         """Statements that log the parts which a group or an operation takes by their numbers."""
         start, lists = statement.start, []
-        if script[start].text == "Physical":
+        if is_group := script[start].text == "Physical":
             if script[sign := script.past_brackets(start + 2)].text != "-=":
-                lists = [("group", script[start + 1].text, sign + 1, statement.stop - 1)]
+                lists = [(start + 1, sign + 1, statement.stop - 1)]
         elif any(_USES.fullmatch(script[i].text) for i in statement):
-            opening = [i + 1 for i in statement if script[i + 1].text == "{"]
-            lists = [("operand", script[i - 1].text, i, script.past_brackets(i)) for i in opening]
-        for kind, noun, first, end in lists:
-            if noun in _DIMENSIONS and (items := list(_items(script, first, end))):
-                by_age: dict[int, list[str]] = {}
-                for item in items:
+            lists = [(i, i + 1, script.past_brackets(i + 1)) for i in statement]
+        notes: dict[str, list[str]] = {}
+        for noun, first, end in lists:
+            if d := _DIMENSIONS.get(script[noun].text):
+                for item in _items(script, first, end):
                     age = max(self.ages.get(word, 0) for word in item)
-                    by_age.setdefault(age, []).append(" ".join(item))
-                for age, texts in by_age.items():
-                    yield f'Warning("afem {kind} {age} {_DIMENSIONS[noun]}", {", ".join(texts)}); '
+                    note = f"afem {'group' if is_group else 'operand'} {age} {d}"
+                    notes.setdefault(note, []).append(" ".join(item))
+        return "".join(f'Warning("{note}", {", ".join(items)}); ' for note, items in notes.items())
 
 
 def _items(script: Script, i: int, end: int) -> Iterator[list[str]]:

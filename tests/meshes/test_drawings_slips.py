@@ -79,7 +79,9 @@ def test_parameters_that_reach_the_drawing_and_those_that_do_not(tmp_path):
     EndFor
     SetFactory("OpenCASCADE"); Rectangle(1) = {0, 0, 0, halved * copied, guarded * declared};"""
     names = ["halved", "copied", "guarded", "declared", "same", "lost", "r_1", "r_2", "i", "Pi"]
-    mesh = drawn(tmp_path, text, parameters=dict.fromkeys(names, 2))
+    (tmp_path / "d.geo").write_text(text)
+    mesh, used, *_ = read_drawing(tmp_path / "d.geo", dict.fromkeys(names, 2))
+    assert used >= {"halved", "declared"} and "i" not in used
     assert mesh.measures.sum() == pytest.approx(24) and slips(mesh) == ["unused_parameter"] * 2
     assert [slip.text.split("'")[1] for slip in mesh.warnings] == ["lost", "r_1"]
 
@@ -117,6 +119,8 @@ def test_numbers_that_an_overlap_has_moved(tmp_path, naming):
         (3, PARTS + NAMING["an operand"] + REST),
         # Chosen by their place, after the overlap.
         (3.5, PARTS + FRAGMENTS + NAMING["found before"].replace(FRAGMENTS, "") + REST),
+        # All pieces are taken, as Gmsh's window writes it.
+        (3.5, PARTS + FRAGMENTS + "Extrude{0, 0, 1}{ Surface{1}; Surface{2}; Surface{3, 4}; }"),
         # The outer part loses a whole side to the inner.
         (
             3,
@@ -127,7 +131,7 @@ def test_numbers_that_an_overlap_has_moved(tmp_path, naming):
             + "Physical Surface(5) = 2;",
         ),
     ],
-    ids=range(4),
+    ids=range(5),
 )
 def test_numbers_that_stay_right(tmp_path, width, text):
     assert not drawn(tmp_path, text, parameters={"w": width}).warnings
