@@ -7,6 +7,7 @@ from unittest import mock
 import numpy as np
 import pytest
 import ufl
+from caps import memory_cap
 from hypothesis import given
 from hypothesis import strategies as st
 from problems import from_text, toml
@@ -117,6 +118,8 @@ def height(expression):
     return 1 + max(map(height, expression.ufl_operands), default=0)
 
 
+@pytest.mark.timeout(60)
+@memory_cap()
 def test_any_text_gives_a_scalar_or_a_message():
     random, s, scalars = Random(0), symbols(2), 0
     texts = ["".join(random.choices(PIECES, k=random.randrange(12))) for _ in range(1500)]

@@ -6,6 +6,7 @@ from random import Random
 
 import numpy as np
 import pytest
+from caps import memory_cap
 from problems import from_text, gmsh, strip, toml
 
 import solver
@@ -103,6 +104,8 @@ def test_parameters_take_linear_time():
     assert document.parameters["p10000"] == 10_000 and time.process_time() - start < 2
 
 
+@pytest.mark.timeout(60)
+@memory_cap()
 def test_any_damage_to_a_file_gives_a_model_or_a_message():
     text = (
         MAGNETIC
