@@ -73,8 +73,13 @@ def _unsupported(path: Path, options: str) -> MeshError:
 
     if (suffix := path.suffix.lower()) in (".pvtu", ".pvtk", ".vtm"):
         return MeshError(f"this only lists the partitions of a mesh. {vtk_med.MERGE_PIECES}")
-    if suffix in (".geo", ".step", ".stp", ".iges", ".igs", ".brep", ".dxf"):
-        return MeshError("this is a geometry, not a mesh. Solve it as a .geo drawing.")
+    if suffix in (".geo", ".step", ".stp", ".iges", ".igs", ".brep"):
+        return MeshError(
+            "this is a geometry, not a mesh. Write a .geo drawing with the line "
+            f'Merge "{path.name}"; and name that drawing under [mesh].'
+        )
+    if suffix == ".dxf":
+        return MeshError("DXF is not read. Export it as STEP, and Merge that in a .geo drawing.")
     if path.name.lower().endswith(tuple(extension_to_filetypes)):
         names = shlex.join([path.name, path.with_suffix(".vtu").name])
         return MeshError(
