@@ -273,22 +273,30 @@ def test_ranks_work_on_separate_runs(problem):
     assert cli(*words("k=1,2,-1,4,5"), status=1).stdout.count("skipped") == 4
 
 
-SIGNAL_AT_THE_FIFTH_RUN = """
+TROUBLE_AT_THE_FIFTH_RUN = """
 import signal
 from solver.cli import running
-def signalling(files, *rest, start=running.start):
-    if files.parameters["f"] == 5:
-        signal.raise_signal(signal.{})
+def troubled(files, *rest, start=running.start):
+    if files.parameters["f"] in (5, 7):
+        {}
     return start(files, *rest)
-running.start = signalling"""
+running.start = troubled"""
 
 
-@pytest.mark.parametrize(("signal", "status"), [("SIGTERM", 143), ("SIGKILL", None)])
-def test_each_run_is_recorded_as_it_ends(problem, signal, status):
+@pytest.mark.parametrize(
+    ("trouble", "status"),
+    [
+        ("signal.raise_signal(signal.SIGTERM)", 143),
+        ("signal.raise_signal(signal.SIGKILL)", None),
+        ("raise OSError(28, 'No space left on device', 'levels.csv')", 1),
+    ],
+    ids=["stopped", "killed", "full disk"],
+)
+def test_each_run_is_recorded_as_it_ends(problem, trouble, status):
     """The first team has the odd runs, and would meet the other only after the eighth."""
     command = words(f"f={','.join(map(str, range(1, 11)))}")
-    cli(*command, program=patched(SIGNAL_AT_THE_FIFTH_RUN.format(signal)), ranks=2, status=status)
-    if status:
+    cli(*command, program=patched(TROUBLE_AT_THE_FIFTH_RUN.format(trouble)), ranks=2, status=status)
+    if status == 143:
         assert statuses()[::2] == ["budget"] * 2 + ["pending"] * 3
     said = cli(*command).stdout
     assert [f"f={f}: already" in said for f in (1, 3, 5, 7)] == [True, True, False, False]
