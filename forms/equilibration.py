@@ -94,7 +94,7 @@ class Equilibration:
         d, degree, g = law.dimension, f.degree, f.g
         self.reference = ref = reference(d, degree)
         forward, pullback = piola(d)
-        forward, pullback = forward / f.geometry.fade, pullback * f.geometry.fade
+        forward, pullback = forward / f.geometry.kelvin_weight, pullback * f.geometry.kelvin_weight
         compliance = ufl.inv(ufl.sym(law.tangent(g)))
         metric = f.geometry.weight * volume(d) * forward.T * compliance * forward
 

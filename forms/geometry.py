@@ -20,8 +20,8 @@ from forms.symbols import Expr, Parameter, coefficient, symbols
 class Cartesian:
     """The plane, or space. Methods whose names end in `_at` are for arrays of points.
 
-    In every geometry, `gradient` is grad(turn * u) / turn, and integrals have the weight
-    turn * fade. So equilibrium always means -div(fade * flux) = f, with the plain divergence.
+    With L the `ring_length` and K the `kelvin_weight`, `gradient` is always grad(L u) / L, and
+    integrals have the weight L K. So equilibrium means -div(K flux) = f, with the plain divergence.
 
     Attributes:
         radial: Whether x is a radius.
@@ -33,23 +33,23 @@ class Cartesian:
     sense: ClassVar[int] = 1
 
     @property
-    def turn(self) -> Expr:
+    def ring_length(self) -> Expr:
         """The length of the line or ring that a point of the mesh stands for."""
         return 1
 
     @property
-    def fade(self) -> Expr:
+    def kelvin_weight(self) -> Expr:
         return 1
 
     @property
     def pole(self) -> np.ndarray | None:
-        """Where `fade` vanishes."""
+        """Where `kelvin_weight` vanishes."""
         return None
 
     @property
     def weight(self) -> Expr:
         """The factor in every integral."""
-        return self.turn * self.fade
+        return self.ring_length * self.kelvin_weight
 
     def gradient(self, u: Expr) -> Expr:
         """What the law acts on. In magnetostatics it is B, turned by a right angle."""
@@ -65,12 +65,12 @@ class Cartesian:
 
     def divergence(self, flux: Expr) -> Expr:
         """Minus the adjoint of `gradient`."""
-        return ufl.div(self.fade * flux) / self.fade
+        return ufl.div(self.kelvin_weight * flux) / self.kelvin_weight
 
-    def turn_at(self, x: np.ndarray) -> np.ndarray:
+    def ring_length_at(self, x: np.ndarray) -> np.ndarray:
         return np.ones(x.shape[:-1])
 
-    def fade_at(self, x: np.ndarray) -> np.ndarray:
+    def kelvin_weight_at(self, x: np.ndarray) -> np.ndarray:
         return np.ones(x.shape[:-1])
 
 
@@ -82,7 +82,7 @@ class Axisymmetric(Cartesian):
     sense = -1
 
     @property
-    def turn(self) -> Expr:
+    def ring_length(self) -> Expr:
         return 2 * pi * symbols(2).x[0]
 
     def gradient(self, u: Expr) -> Expr:
@@ -92,7 +92,7 @@ class Axisymmetric(Cartesian):
     def directions(self) -> list[Expr]:
         return [*super().directions, ufl.as_vector([1 / symbols(2).x[0], 0])]
 
-    def turn_at(self, x: np.ndarray) -> np.ndarray:
+    def ring_length_at(self, x: np.ndarray) -> np.ndarray:
         return 2 * pi * x[..., 0]
 
 
@@ -104,7 +104,7 @@ class Inverted(Axisymmetric):
     radius: float
 
     @cached_property
-    def fade(self) -> Expr:
+    def kelvin_weight(self) -> Expr:
         way = symbols(2).x - Parameter(2, self.centre)
         return inner(way, way) * Parameter(2, self.radius**-2)
 
@@ -112,7 +112,7 @@ class Inverted(Axisymmetric):
     def pole(self) -> np.ndarray:
         return np.array(self.centre)
 
-    def fade_at(self, x: np.ndarray) -> np.ndarray:
+    def kelvin_weight_at(self, x: np.ndarray) -> np.ndarray:
         return ((x - self.pole) ** 2).sum(axis=-1) / self.radius**2
 
 

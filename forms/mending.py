@@ -31,7 +31,7 @@ class _FlatRoots(MultiFunction):
             return result
         for point in singular:
             if not others:
-                there = type(e)(point)
+                there = type(e)(ufl.as_ufl(point))
             elif isinstance(others[0], c.ScalarValue):
                 there = 0.0
             else:  # a run-time exponent, whose sign is not known yet
@@ -71,7 +71,7 @@ def aside(dimension: int) -> np.ndarray:
     return np.array([0.8034, 0.5955, 0.3779])[:dimension]
 
 
-def with_holes_filled(data: Expr, dimension: int, step: float) -> Expr:
+def without_removable_singularities(data: Expr, dimension: int, step: float) -> Expr:
     """Where the data are 0/0, take their value a step aside, or else a step to the other side."""
     x = symbols(dimension).x
     way = Parameter(dimension, step * aside(dimension))

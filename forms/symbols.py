@@ -8,6 +8,8 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache
 
+from mpi4py import MPI  # noqa: F401  The wheel of DOLFINx finds libmpi only after this.
+
 import basix.ufl
 import numpy as np
 import ufl

@@ -26,7 +26,7 @@ from solver.problem.settings import KINDS, Settings
 from solver.problem.slips import slip_names
 from solver.results.reading import read_result
 from solver.results.result import Result
-from solver.results.revival import Kept
+from solver.results.retained import Retained
 from solver.runtime.errors import InputError
 from solver.storage.checkpoint import Checkpoint
 
@@ -111,12 +111,13 @@ def solve(problem: Problem, **settings: object) -> Result:
     posed, run = _started(problem, settings)
     for _ in run:
         pass
-    summary, stored = summarise(run, posed.physics), Checkpoint.of(run, posed.files)
-    if run.bound:
-        stored.rows["bound"] = run.bound.shares
-    levels, steps = run.levels, run.steps
-    del run  # before the result sets up a mesh of its own
-    return Result(levels, steps, summary, posed.model.comm, Kept(stored, posed))
+    outcome = run.outcome()
+    summary, stored = summarise(outcome, posed.physics), Checkpoint.of(outcome, posed.files)
+    if outcome.bound:
+        stored.rows["bound"] = outcome.bound.shares
+    levels, steps = list(outcome.levels), list(outcome.steps)
+    del run, outcome  # before the result sets up a mesh of its own
+    return Result(levels, steps, summary, posed.model.comm, Retained(stored, posed))
 
 
 def read(folder: str | PathLike[str], *, comm: MPI.Intracomm = MPI.COMM_WORLD) -> Result:

@@ -4,6 +4,7 @@ A true value comes with its uncertainty.
 """
 
 import re
+from functools import cache
 
 import devices
 import numpy as np
@@ -14,8 +15,8 @@ from scipy.optimize import brentq
 
 import solver
 from solver import examples
+from solver.adapt.history import entries_of
 from solver.adapt.records import LevelRecord
-from solver.output.answers import entries
 
 
 def on_every_level(problem, **settings):
@@ -23,7 +24,7 @@ def on_every_level(problem, **settings):
     run = problem._posed.run(problem._posed.settings.overridden(settings))
     for record in run:
         if isinstance(record, LevelRecord):
-            yield record, entries(run.goals.compute(run.last, goals_only=False), run.model)
+            yield record, entries_of(run._assessor.completed(run.outcome().last))
 
 
 def assert_inside(quantities, truth):
@@ -110,11 +111,13 @@ def tabled_ring():
     return problem, exactly(wire=flux + 2e-5 * (0.25 + np.log(4)))
 
 
+@cache
 def two_wires():
     problem, energy = devices.two_wires('[quantity.push]\nforce = "go"')
     return problem, exactly(push=[MU0 * 1000**2 / (2 * np.pi * 1.5), 0], line=-2 * energy / 1000)
 
 
+@cache
 def one_wire():
     """It is pushed to the centre of the circle that holds u."""
     rest = f'{AIR}{HELD}[region.wire]\ncurrent = 100\n[quantity.push]\nforce = "wire"\n'
@@ -124,6 +127,7 @@ def one_wire():
     return problem, exactly(push=[0, -push], turn=push)
 
 
+@cache
 def compass():
     """A cylinder magnetised at 0.7 to a field of 0.5 T, whose data lie outside the space."""
     rest = f'{AIR}[region.magnet]\nremanence = ["1.2*cos(0.7)", "1.2*sin(0.7)"]\n'
@@ -135,15 +139,18 @@ def compass():
     )
 
 
+@cache
 def halbach():
     return devices.halbach("[quantity.b]\nB = [0.2, 0.1]")[0], exactly(b=[1.2 * np.log(2), 0])
 
 
+@cache
 def solenoid():
     problem, b = devices.solenoid("[quantity.b]\nB = [0, 0]")
     return problem, exactly(b=[0, b])
 
 
+@cache
 def spheres(x=1.2, y=0.4):
     """Two magnets on an axis in open space. Outside, each is a dipole."""
     shapes = "Disk(1) = {0, 1, 0, 0.5};\nDisk(2) = {0, -1, 0, 0.5};"
@@ -157,6 +164,7 @@ def spheres(x=1.2, y=0.4):
     return problem, exactly(pull=[0, -24 * np.pi * m * m / (MU0 * 2**4)], b=b, own=2 / 3 + m / 4)
 
 
+@cache
 def robin_disc():
     rest = '[region."*"]\nmu = 1\nsource = 1\n[boundary."*"]\nrobin = 5\n[quantity.m]\nmean = "u"'
     return drawn("Disk(1) = {0, 0, 0, 1};", rest), exactly(m=1 / 8 + 1 / 10)
@@ -171,12 +179,26 @@ def cube():
     return problem, exactly(m=5 / 24 + 1 - np.cos(1), s=1 / 12 + np.sin(1))
 
 
+@cache
 def floating():
     """Nothing holds u, so it has mean zero: u = x^2/2 - x^3/3 - 1/12."""
     shapes = "Rectangle(1) = {0, 0, 0, 0.5, 1};\nRectangle(2) = {0.5, 0, 0, 0.5, 1};\n"
     shapes += 'BooleanFragments{ Surface{:}; Delete; }{}\nPhysical Surface("west") = {1};\n'
     rest = '[region."*"]\nmu = 1\nsource = "2*x - 1"\n[quantity.m]\nmean = "u"\nregion = "west"'
     return drawn(shapes + 'Physical Surface("east") = {2};', rest), exactly(m=-5 / 96)
+
+
+KNEE_ENERGY = -(1 - 0.99 * 0.5**3) / 6
+
+
+@cache
+def knee():
+    """The flux is q = 1 - x, and u' = q - 0.99 max(q - 0.5, 0). Only `m` is a goal."""
+    region = 'mu = "where(t < 0.25, 1, 100 - 49.5/sqrt(t))"\nsource = 1'
+    rest = '[boundary.left]\ndirichlet = 0\n[quantity.m]\nmean = "u"\n'
+    rest += '[quantity.slope]\nmean = "ux"\ngoal = false'
+    truth = {"m": (1 / 3 - 0.99 * 5 / 48, 0), "slope": (0.5 - 0.99 / 8, 0)}
+    return devices.on_square(region, rest, ""), truth
 
 
 CLOSED_FORMS = [two_wires, one_wire, compass, halbach, solenoid, spheres, robin_disc, floating]

@@ -12,6 +12,8 @@ from dolfinx import fem, mesh
 import solver
 from forms.symbols import CELLS
 from solver import examples
+from solver.linear.multigrid import Hierarchy
+from solver.linear.tangent import Tangent
 
 FAULTS = Path(__file__).parent / "fixtures" / "faults"
 
@@ -79,7 +81,13 @@ def finished_run(problem, **settings):
     run = problem._posed.run(problem._posed.settings.overridden(settings))
     for _ in run:
         pass
-    return run
+    return run.outcome()
+
+
+def assembled(u, product):
+    tangent = Tangent(u.space, Hierarchy(u.space.comm), product)
+    tangent.assemble(u, np.zeros(9))
+    return tangent._matrix
 
 
 def irregular(dimension, parts=3, seed=0):

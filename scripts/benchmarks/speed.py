@@ -92,7 +92,7 @@ def _own_values(problem: str, **settings: Any) -> Iterable[float]:
         return [level.energy for level in solver.solve(loaded, max_dofs=4e4, **settings).levels]
     posed = loaded._posed
     run = posed.run(posed.settings.overridden(settings | {"max_levels": 25}))
-    return (source_integral(run.last.problem) for r in run if isinstance(r, LevelRecord))
+    return (source_integral(run.outcome().last.solution) for r in run if isinstance(r, LevelRecord))
 
 
 def _race(problem: str, methods: list[str], thetas: list[float], repeats: int) -> None:

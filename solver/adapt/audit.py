@@ -6,9 +6,8 @@ import numpy as np
 
 from meshes.distributed.search import locate
 from solver.adapt.level import Level
-from solver.bound.exactness import unproved
 from solver.estimate import marking
-from solver.estimate.unresolved import missed
+from solver.estimate.unresolved import missed, unproved
 from solver.estimate.weights import Weights
 from solver.nonlinear.monotonicity import check_laws
 
@@ -17,22 +16,26 @@ PROBED_LEVELS = 6  # after so many bisections, the error at a probe comes from e
 
 def audited(level: Level) -> Level:
     """Check the laws, and add to the indicators what the estimator's quadrature misses."""
-    problem = level.problem
+    u = level.solution
     with np.errstate(all="ignore"):
-        check_laws(problem)
-        weights = Weights(problem, level.indicators.weighted)
-        level = raised(level, missed(problem, weights))
-        return raised(level, unproved(problem, weights)) if level.vanished else level
+        check_laws(u)
+        weights = Weights(u, level.indicators.weighted)
+        level = raised(level, missed(u, weights))
+        return raised(level, unproved(u, weights)) if level.vanished else level
 
 
 def raised(level: Level, squares: np.ndarray) -> Level:
-    return replace(level, indicators=level.indicators.plus(level.problem.comm, squares))
+    return replace(level, indicators=level.indicators.plus(level.solution.space.comm, squares))
 
 
-def marked(level: Level, theta: float, squares: np.ndarray | None = None) -> Level:
-    """By these squared indicators, or else by the level's own."""
-    domain = level.problem.domain
-    squares = level.indicators.squares if squares is None else squares
+def guide(level: Level) -> np.ndarray:
+    """The squares to mark by: the goals' shares if they are of use, or else the indicators."""
+    shares = level.goals.indicators(level.solution.space.comm) if level.goals else None
+    return level.indicators.squares if shares is None else shares
+
+
+def marked(level: Level, theta: float) -> Level:
+    domain, squares = level.solution.space.domain, guide(level)
     cells = marking.mark(domain.comm, squares, theta, lambda rows: domain.cells(rows).centres)
     return replace(level, marked=cells)
 
@@ -41,9 +44,10 @@ def with_probes(level: Level) -> Level:
     """Also mark the cell of each probe, since a small energy error says little about one point."""
     if level.number >= PROBED_LEVELS:
         return level
-    domain, model, own = level.problem.domain, level.problem.model, []
+    domain, model, probed = level.solution.space.domain, level.solution.space.model, []
     for point in model.probes.values():
         rank, cell, _ = locate(domain, point, model.real(domain)) or (-1, 0, None)
-        own += [cell] * (rank == domain.comm.rank)
+        if rank == domain.comm.rank:
+            probed.append(cell)
     assert level.marked is not None
-    return replace(level, marked=np.union1d(level.marked, np.array(own, int)))
+    return replace(level, marked=np.union1d(level.marked, np.array(probed, int)))

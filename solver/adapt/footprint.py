@@ -10,7 +10,7 @@ from mpi4py import MPI
 
 import psutil
 
-from solver.adapt.outlook import NEAR
+from solver.adapt.prediction import NEAR
 from solver.adapt.records import LevelRecord
 from solver.problem.settings import Settings
 

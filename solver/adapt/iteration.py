@@ -6,9 +6,9 @@ import numpy as np
 
 from solver.adapt.level import Level, Start
 from solver.discrete.parts import require_finite
-from solver.discrete.problem import DiscreteProblem
+from solver.discrete.solution import Solution
 from solver.estimate.estimator import Estimator, Indicators
-from solver.linear.sequence import Solvers
+from solver.linear.tangent import Strategy
 from solver.nonlinear import diagnosis
 from solver.nonlinear.methods import Method
 from solver.nonlinear.monotonicity import check_laws
@@ -23,47 +23,53 @@ class Iteration:
     """The iteration on one mesh. It holds the matrix and its solver, so drop it when done."""
 
     def __init__(
-        self, start: Start, method: Method, solvers: Solvers, lam: float, clock: Clock
+        self, start: Start, method: Method, strategy: Strategy, lam: float, clock: Clock
     ) -> None:
-        self._start, self._lam, self._clock = start, lam, clock
-        self._method, self._solvers = method, solvers
-        self._stepper = Stepper(start.problem, start.hierarchy, method, solvers, clock)
+        self._number, self._hierarchy, self._lam, self._clock = (
+            start.number,
+            start.hierarchy,
+            lam,
+            clock,
+        )
+        self._u, space, self._first_estimate = start.guess, start.guess.space, start.estimator
+        self._method, self._strategy = method, strategy
+        self._stepper = Stepper(space, start.hierarchy, method, strategy, clock)
         with clock.phase("estimate"):
-            self._estimator = Estimator(start.problem, method.product.weighted)
-        self._progress = Progress(start.problem.degree)
+            self._estimator = Estimator(space, method.product.weighted)
+        self._progress = Progress(space.degree)
         self._pace, self._estimate, self._noise = start.pace, start.estimator, 0.0
         self._holds_solution: bool | None = None
 
     def step(self) -> Level:
         """Take a step, and estimate the new iterate's error."""
-        start, problem, progress = self._start, self._start.problem, self._progress
-        before = problem.iterate.copy()
+        before, progress = self._u, self._progress
         # The linear solver's error need only be well below lambda times the estimator.
         goal = 0.1 * min(self._lam, 0.1) * self._estimate
         with np.errstate(all="ignore"):
             try:
-                update = self._stepper.step(self._pace, goal, self._noise)
-                if not (fault := diagnosis.overload(problem, before)):
+                self._u, update = self._stepper.step(before, self._pace, goal, self._noise)
+                before.release()
+                if not (fault := diagnosis.overload(self._u, before)):
                     indicators = self._estimated()
                     progress.record(update.residual, indicators.noise)
             except SolverError as error:
-                _explain(problem, str(error))
+                _explain(self._u, str(error))
         if fault:
             raise SolverError(fault)
         self._pace, self._estimate, self._noise = update.pace, indicators.total, indicators.noise
         state = update, indicators, progress.steps, progress.floor, progress.rounded_off
-        return Level(start.number, problem, start.hierarchy, *state)
+        return Level(self._number, self._u, self._hierarchy, *state)
 
     def _estimated(self) -> Indicators:
-        problem = self._start.problem
+        u = self._u
         with self._clock.phase("estimate"):
-            indicators = self._estimator()
+            indicators = self._estimator(u)
         if not np.isfinite(indicators.total + indicators.flux):
-            check_laws(problem, everywhere=True)
-            with together(problem.comm):
+            check_laws(u, everywhere=True)
+            with together(u.space.comm):
                 if np.isfinite(indicators.flux):
-                    cells = np.arange(problem.domain.local_cells)
-                    require_finite(problem.domain, indicators.squares, cells, "Some data are")
+                    cells = np.arange(u.space.domain.local_cells)
+                    require_finite(u.space.domain, indicators.squares, cells, "Some data are")
             raise SolverError("The iteration diverged: the estimator is no longer finite.")
         return indicators
 
@@ -83,13 +89,13 @@ class Iteration:
         """Whether further steps would take the estimator down to round-off.
 
         A damped iteration can meet the lambda rule although all its error is that of
-        linearisation. It would then refine for ever. So try a few steps on a copy.
+        linearisation. It would then refine for ever. So try a few more steps.
         """
         estimator, residual = level.indicators.total, level.update.residual
         if residual < 1e-3 * estimator:
             return False
-        copy = copied(level, self._start.estimator)
-        trial = Iteration(copy, self._method, self._solvers, self._lam, self._clock)
+        start = Start(0, level.solution, level.hierarchy, level.update.pace, self._first_estimate)
+        trial = Iteration(start, self._method, self._strategy, self._lam, self._clock)
         try:
             while True:
                 state = trial.step()
@@ -102,16 +108,9 @@ class Iteration:
             return False  # the real steps will report it, if they get there
 
 
-def copied(level: Level, estimator: float = 0.0) -> Start:
-    """A copy of the level's problem, so that trial steps do not change its iterate."""
-    old = level.problem
-    problem = DiscreteProblem(old.discretisation, old.domain, old.u.copy())
-    return Start(level.number, problem, level.hierarchy, level.update.pace, estimator)
-
-
-def _explain(problem: DiscreteProblem, failure: str) -> NoReturn:
+def _explain(u: Solution, failure: str) -> NoReturn:
     """Raise the likely cause of a failure."""
-    if cause := diagnosis.saturated(problem, 100):
+    if cause := diagnosis.saturated(u, 100):
         raise SolverError(cause)
-    check_laws(problem, everywhere=True)
-    raise SolverError(f"{failure} {diagnosis.contrast(problem)}".strip())
+    check_laws(u, everywhere=True)
+    raise SolverError(f"{failure} {diagnosis.contrast(u)}".strip())

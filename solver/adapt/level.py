@@ -1,13 +1,16 @@
 """The states of the adaptive sequence. They are values: asking them something changes nothing."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from solver.discrete.problem import DiscreteProblem
+from solver.adapt.forecast import Forecast
+from solver.adapt.goals import Goals
+from solver.discrete.solution import Solution
 from solver.estimate.estimator import Indicators
 from solver.linear.multigrid import Hierarchy
 from solver.nonlinear.step import Pace, Update
+from solver.quantities.answers import Answers
 
 
 @dataclass(frozen=True, eq=False)
@@ -15,7 +18,7 @@ class Start:
     """A mesh with its initial guess. `pace` and `estimator` come from the previous mesh."""
 
     number: int
-    problem: DiscreteProblem
+    guess: Solution
     hierarchy: Hierarchy
     pace: Pace
     estimator: float = 0.0
@@ -23,23 +26,29 @@ class Start:
 
 @dataclass(frozen=True, eq=False)
 class Level:
-    """A mesh after a step. `problem` holds that step's iterate until the next one is taken.
+    """A mesh after a step. The last four are added once no further step is to be taken.
 
     Attributes:
         steps: How many steps have been taken on this mesh.
         round_off: An estimator up to this size is nothing but round-off.
         futile: Whether round-off keeps further steps from doing any good.
-        marked: The local cells to refine, once no further step is to be taken.
+        forecast: That of `accuracy`, by which this level was judged.
+        goals: With `goal_rtol`, the intervals that guide its refinement.
+        answers: Its certificate, as far as one was wanted; without `proof`, estimates in its place.
+        marked: The local cells to refine.
     """
 
     number: int
-    problem: DiscreteProblem
+    solution: Solution
     hierarchy: Hierarchy
     update: Update
     indicators: Indicators
     steps: int
     round_off: float
     futile: bool = False
+    forecast: Forecast = field(default_factory=Forecast)
+    goals: Goals | None = None
+    answers: Answers | None = None
     marked: np.ndarray | None = None
 
     @property
@@ -50,3 +59,9 @@ class Level:
     def error_estimate(self) -> float:
         """The estimated discretisation error plus the linearisation error."""
         return self.indicators.total + self.update.residual
+
+    @property
+    def next_forecast(self) -> Forecast:
+        """With what this level's bound has shown, if it has one."""
+        relative = self.answers.bound.relative if self.answers else None
+        return self.forecast.after(relative, self.error_estimate, self.indicators.flux)

@@ -8,12 +8,13 @@ from meshes.distributed.domain import Domain
 from meshes.distributed.seams import Seams
 from meshes.refine import bisection, newest, tracing, transfer
 from solver.adapt.level import Level, Start
-from solver.adapt.outlook import Outlook
-from solver.bound.balance import require_balance
+from solver.adapt.prediction import PredictedIndicators
 from solver.discrete.discretisation import Discretisation
-from solver.discrete.problem import DiscreteProblem
+from solver.discrete.solution import Solution
+from solver.discrete.space import Space
 from solver.linear.multigrid import Hierarchy
-from solver.nonlinear.lifting import lift
+from solver.nonlinear.balance import require_balance
+from solver.nonlinear.lifting import lifted
 from solver.nonlinear.step import Pace
 from solver.problem.settings import Settings
 from solver.runtime.clock import Clock
@@ -23,35 +24,45 @@ MOST_PASSES = 16
 
 def first(discretisation: Discretisation) -> Start:
     domain = discretisation.model.domain
-    u = fem.Function(transfer.lagrange(domain, discretisation.degree), name="u")
-    problem, hierarchy = DiscreteProblem(discretisation, domain, u), Hierarchy(domain.comm)
-    if problem.model.floats:
-        require_balance(problem)
-    problem.impose_constraints()
-    lift(problem, hierarchy)
-    return Start(0, problem, hierarchy, Pace())
+    space = Space(discretisation, domain, transfer.lagrange(domain, discretisation.degree))
+    if space.model.floats:
+        require_balance(space)
+    hierarchy = Hierarchy(domain.comm)
+    return Start(0, lifted(_admissible(space, np.zeros(space.owned)), hierarchy), hierarchy, Pace())
+
+
+def _admissible(space: Space, owned: np.ndarray) -> Solution:
+    u = Solution.of(space, owned).constrained()
+    if fixed := space.model.fixed:
+        null, weights = space.gauge()
+        u = u.plus((fixed.value - space.dot(weights, u.owned)) / space.dot(weights, null), null)
+    return u
 
 
 def refined(
-    level: Level, settings: Settings, clock: Clock, outlook: Outlook | None = None
+    level: Level, settings: Settings, clock: Clock, prediction: PredictedIndicators | None = None
 ) -> Start:
     """Bisect the marked cells, share the mesh out anew if need be, and carry u over.
 
-    With an `outlook`, cells are marked and bisected again for as long as it says.
+    With a `prediction`, cells are marked and bisected again for as long as it says.
     """
-    coarse, hierarchy, marked = level.problem, level.hierarchy, level.marked
+    coarse, hierarchy, marked = level.solution.space, level.hierarchy, level.marked
     assert marked is not None
 
     def space(domain: Domain) -> fem.FunctionSpace:
         with clock.phase("dofmap"):
             return transfer.lagrange(domain, coarse.degree)
 
-    values, domain, seams = transfer.portable(coarse.u), coarse.domain, coarse.seams
-    coarse.release()
+    values, domain, seams = (
+        transfer.portable(level.solution.function()),
+        coarse.domain,
+        coarse.seams,
+    )
+    level.solution.release()
     for count in range(1, MOST_PASSES + 1):
-        clock.heed()
+        clock.raise_if_stopped()
         traced = _bisected(domain, seams, marked, settings, clock, level.number + count == 1)
-        clock.heed()
+        clock.raise_if_stopped()
         with clock.phase("transfer"):
             values = transfer.prolonged(values, traced, coarse.element)
         if settings.linear_solver in ("auto", "multigrid"):
@@ -59,8 +70,8 @@ def refined(
                 nodes = coarse.constraints.nodes if count == 1 else None
                 hierarchy = hierarchy.refined(traced, nodes)
         with clock.phase("mark"):
-            outlook = outlook and outlook.after(traced)
-            if (marked := outlook.marked() if outlook else None) is None:
+            prediction = prediction and prediction.after(traced)
+            if (marked := prediction.marked() if prediction else None) is None:
                 break
         with clock.phase("refine"):
             domain, seams = traced.fine, coarse.model.seams(traced.fine)
@@ -74,13 +85,12 @@ def refined(
     with clock.phase("edges"):
         domain.entities(domain.dimension - 1)
     with clock.phase("transfer"):
+        fine = Space(coarse.discretisation, domain, u.function_space)
         if settings.initial_guess == "zero":
-            u.x.array[:] = 0
-        problem = DiscreteProblem(coarse.discretisation, domain, u)
-        problem.impose_constraints()
-        if settings.initial_guess == "zero":
-            lift(problem, hierarchy)
-    return Start(level.number + 1, problem, hierarchy, level.update.pace, level.indicators.total)
+            guess = lifted(_admissible(fine, np.zeros(fine.owned)), hierarchy)
+        else:
+            guess = _admissible(fine, u.x.array[: fine.owned])
+    return Start(level.number + 1, guess, hierarchy, level.update.pace, level.indicators.total)
 
 
 def _bisected(

@@ -3,12 +3,10 @@
 from collections.abc import Sequence
 
 from meshes.refine.bisection import at_precision_limit
-from solver.adapt.accuracy import Bounds
 from solver.adapt.footprint import Footprint
-from solver.adapt.goals import Goals
 from solver.adapt.level import Level
 from solver.adapt.records import LevelRecord
-from solver.bound.exactness import dirichlet_data_in_space
+from solver.certificate.exactness import dirichlet_data_in_space
 from solver.problem.settings import Settings
 
 
@@ -16,36 +14,37 @@ def rule_met(
     level: Level,
     records: Sequence[LevelRecord],
     settings: Settings,
-    bounds: Bounds,
-    goals: Goals,
     footprint: Footprint,
 ) -> str | None:
     """The first rule that this level, the last of `records`, meets. Collective."""
-    problem, record = level.problem, records[-1]
+    space, record = level.solution.space, records[-1]
     if level.vanished and _exact(level, records):
         return "exact"
     if settings.atol and level.error_estimate <= settings.atol:
         return "atol"
     if settings.rtol and level.error_estimate <= settings.rtol * level.indicators.flux:
         return "rtol"
-    if settings.accuracy and bounds.meets(level, settings.accuracy):
+    bound = level.answers.bound if level.answers and settings.accuracy else None
+    if bound and bound.meets(settings.accuracy):
         return "accuracy"
-    if settings.goal_rtol and (rule := goals.rule_met(level)):
-        return rule
+    if level.goals and level.goals.rule_met:
+        return level.goals.rule_met
+    if bound and not level.goals and bound.floor > (settings.accuracy or 0):
+        return "allowances"
     sizes = {"max_cells": record.cells, "max_dofs": record.dofs, "max_levels": len(records)}
     for rule, size in sizes.items():
         if (limit := getattr(settings, rule)) and size >= limit:
             return rule
     assert level.marked is not None
-    if level.vanished or problem.comm.allreduce(at_precision_limit(problem.domain, level.marked)):
+    if level.vanished or space.comm.allreduce(at_precision_limit(space.domain, level.marked)):
         return "precision"
     return None if footprint.allows_next(records) else "memory"
 
 
 def _exact(level: Level, records: Sequence[LevelRecord]) -> bool:
-    problem, flux = level.problem, level.indicators.flux
+    space, flux = level.solution.space, level.indicators.flux
     # Only a sudden drop to round-off shows exactness; ordinary convergence gets there too.
     sudden = len(records) == 1 or records[-2].estimator > 1e4 * level.round_off
-    at_rest = flux <= level.round_off and not problem.dot(problem.loads.total, problem.loads.total)
+    at_rest = flux <= level.round_off and not space.dot(space.loads.total, space.loads.total)
     small = records[-1].estimator <= 1e-8 * flux or at_rest
-    return sudden and small and dirichlet_data_in_space(problem)
+    return sudden and small and dirichlet_data_in_space(level.solution)

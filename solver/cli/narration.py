@@ -3,8 +3,8 @@
 from dataclasses import asdict
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 
-from solver.adapt.records import LevelRecord
-from solver.adapt.run import Run
+from solver.adapt.outcome import Outcome
+from solver.certificate.energy import EnergyBound
 from solver.output import verdict
 from solver.storage.tables import Json
 
@@ -22,34 +22,37 @@ _COLUMNS = {
 }
 
 
-def opening(name: str, run: Run) -> str:
-    s, ranks = run.settings, run.comm.size
-    title = f"{name}: {run.method.title}, degree {s.degree}, theta {s.theta:g}, lambda {s.lam:g}"
-    header = " ".join(f"{column:>{width}}" for column, (width, _) in _shown(run).items())
-    title += f", on {ranks} rank{'s' * (ranks > 1)}"
-    return "\n".join([title, *run.model.description, "", header])
+def opening(name: str, method: str, outcome: Outcome) -> str:
+    s, ranks = outcome.settings, outcome.model.comm.size
+    title = f"{name}: {method}, degree {s.degree}, theta {s.theta:g}, lambda {s.lam:g}, on "
+    title += f"{ranks} ranks" if ranks > 1 else "1 rank"
+    header = " ".join(f"{column:>{width}}" for column, (width, _) in _shown(outcome).items())
+    accepted = [f"Accepted: {slip.text}" for slip in outcome.accepted]
+    return "\n".join([title, *outcome.model.description, *accepted, "", header])
 
 
-def _shown(run: Run) -> dict[str, tuple[int, str]]:
-    optional = {"error": run.model.exact is not None, "width/goal": bool(run.settings.goal_rtol)}
+def _shown(outcome: Outcome) -> dict[str, tuple[int, str]]:
+    optional = {"error": outcome.model.exact is not None, "width/goal": outcome.settings.goal_rtol}
     return {name: form for name, form in _COLUMNS.items() if optional.get(name, True)}
 
 
-def line(record: LevelRecord, run: Run) -> str:
-    values = asdict(record) | {"width/goal": run.goals.excess(record.level)}
+def line(outcome: Outcome) -> str:
+    """Of its last level."""
+    goals = outcome.last and outcome.last.goals
+    values = asdict(outcome.levels[-1]) | {"width/goal": goals and goals.excess}
     return " ".join(
         " " * width if values[name] is None else f"{values[name]:{width}{form}}"
-        for name, (width, form) in _shown(run).items()
+        for name, (width, form) in _shown(outcome).items()
     )
 
 
-def closing(run: Run, summary: Json) -> list[str]:
-    lines = ["", *[verdict.outcome(summary)] * bool(summary["stopped_by"])]
+def closing(outcome: Outcome, summary: Json) -> list[str]:
+    lines = ["", verdict.outcome(summary)] if summary["stopped_by"] else [""]
     if summary["rate"] is not None:
-        best = -run.settings.degree / run.model.dimension
+        best = -outcome.settings.degree / outcome.model.dimension
         lines.append(f"Fitted rate: estimator ~ cells^{summary['rate']:.2f} (optimal: {best:.2f}).")
-    answers = verdict.quantities(summary)
-    return [*lines, *verdict.share(summary), *verdict.probes(summary), *_bound(run), *answers]
+    lines += [*verdict.share(summary), *verdict.probes(summary)]
+    return [*lines, *_bound(outcome.bound), *verdict.quantities(summary)]
 
 
 def _up(value: float) -> str:
@@ -57,8 +60,8 @@ def _up(value: float) -> str:
     return f"{float(Context(3, ROUND_CEILING).create_decimal(value)):.2e}"
 
 
-def _bound(run: Run) -> list[str]:
-    if not (bound := run.bound):
+def _bound(bound: EnergyBound | None) -> list[str]:
+    if not bound:
         return []
     if bound.energy == float("inf"):
         return [f"There is no finite error bound: {bound.reason}."]

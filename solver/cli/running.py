@@ -10,7 +10,8 @@ from pathlib import Path
 
 from mpi4py import MPI
 
-from solver.adapt.records import LevelRecord
+from solver.adapt.outcome import Outcome
+from solver.adapt.records import Step
 from solver.adapt.run import Run
 from solver.cli import narration
 from solver.cli.arguments import accept_of, parameters_of, probes_of, settings_of
@@ -18,8 +19,7 @@ from solver.cli.console import Console
 from solver.input.files import ProblemFiles, read_files
 from solver.input.from_file import posed_by
 from solver.input.values import at
-from solver.output.claim import claimed
-from solver.output.summary import summarise
+from solver.output.locked_folder import LockedFolder
 from solver.output.writer import ResultWriter, Wanted
 from solver.physics import Physics
 from solver.problem.settings import Settings
@@ -45,7 +45,7 @@ def run(arguments: Namespace, console: Console, comm: MPI.Intracomm) -> int:
     files = read_files(arguments.problem, parameters_of(arguments), comm)
     files = replace(files, probes=probes, accept=accept)
     started, physics = start(files, given, comm)
-    with claimed(comm, arguments.output, files.name, arguments.overwrite) as folder:
+    with LockedFolder(comm, arguments.output, files.name, arguments.overwrite) as folder:
         return _narrated(started, physics, files, folder, arguments, console)
 
 
@@ -55,17 +55,16 @@ def resume(arguments: Namespace, console: Console, comm: MPI.Intracomm) -> int:
         raise InputError(f"{folder} is no folder, so it has no checkpoint. Name a run's folder.")
     if on_root(comm, (folder / STUDY).exists):
         raise InputError(f"{folder} is a study. To go on, repeat its command with this --output.")
-    with claimed(comm, folder, "", may_hold_files=True):
+    with LockedFolder(comm, folder, "", may_hold_files=True):
         path, faults = on_root(comm, lambda: checkpoint_files.recover(folder))
         stored = checkpoint.Checkpoint.read(path, comm)
-        settings = Settings().overridden(stored.state["settings"])
         assert stored.files
         files = replace(stored.files, accept=stored.files.accept | accept_of(arguments))
         posed = posed_by(files, comm)
-        resumed = posed.run(settings.overridden(settings_of(arguments)))
-        resumed.warnings += faults
-        stored.restore(resumed, stored.solution(comm))
-        del stored  # it is as large as the mesh
+        past = stored.outcome(posed.model, stored.level(comm))
+        resumed = posed.run(past.settings.overridden(settings_of(arguments)), past)
+        resumed.note([*faults])
+        del stored, past  # they are as large as the mesh
         return _narrated(resumed, posed.physics, files, folder, arguments, console)
 
 
@@ -78,35 +77,38 @@ def start(
 
 
 def execute(
-    run: Run, results: ResultWriter, console: Console, on_level: Callable[[LevelRecord], None]
+    run: Run, results: ResultWriter, console: Console, on_level: Callable[[Outcome], None]
 ) -> Json:
     """Carry a run through and return its summary. If it fails, its finished levels are kept."""
     run.clock.signalled = lambda: bool(console.signal)
     try:
         try:
             for record in run:
-                results.add(record)
-                if isinstance(record, LevelRecord):
-                    on_level(record)
+                if isinstance(record, Step):
+                    results.add_step(run.comm, record)
+                else:
+                    results.add_level(run.outcome())
+                    on_level(run.outcome())
         except (SolverError, InputError) as error:
-            if run.levels or isinstance(error, SolverError):
+            if run.outcome().levels or isinstance(error, SolverError):
                 run.fail(str(error))
-                results.finish()
+                results.finish(run.outcome())
             raise
-        return results.finish()
+        return results.finish(run.outcome())
     except OSError as error:
-        run.fail(f"Cannot write {error.filename}: {error.strerror}.")
+        run.fail(f"Cannot write {Path(error.filename or '').name}: {error.strerror}.")
         if results.begun:
             with suppress(OSError):
-                results.write_summary(summarise(run, results.physics))
+                results.write_summary(run.outcome())
         raise
 
 
 def exit_status(summary: Json) -> int:
     """Of a run that neither failed nor was interrupted."""
     asked = Settings().overridden(summary["settings"]).has_tolerance
-    short = (summary["status"] == "budget" and asked) or summary.get("iteration") == "slow"
-    return 3 if short or summary["stopped_by"] in ("memory", "precision", "zero") else 0
+    short = (summary["status"] == "budget" and asked) or summary["iteration"] == "slow"
+    stuck = summary["stopped_by"] in ("memory", "precision", "zero", "allowances")
+    return 3 if short or stuck or not summary["complete"] else 0
 
 
 def _narrated(
@@ -117,28 +119,33 @@ def _narrated(
     arguments: Namespace,
     console: Console,
 ) -> int:
-    wanted = Wanted(not arguments.no_plots, not arguments.no_checkpoint)
-    results = ResultWriter(folder, run, physics, files, wanted)
-    for warning in run.warnings:
+    wanted, outcome = Wanted(not arguments.no_plots, not arguments.no_checkpoint), run.outcome()
+    results = ResultWriter(folder, physics, files, wanted, resumed=bool(outcome.last))
+    for warning in outcome.warnings:
         console.warn(warning)
-    said = len(run.warnings)
-    console.say(narration.opening(files.name, run))
-    for record in run.levels[-1:]:
-        console.say(narration.line(record, run))
+    said = len(outcome.warnings)
+    console.say(narration.opening(files.name, run.method.title, outcome))
+    if outcome.last:
+        console.say(narration.line(outcome))
+    del outcome  # it would keep a resumed run's first mesh alive
     with at(files.name):
-        summary = execute(run, results, console, lambda r: console.say(narration.line(r, run)))
-    number = run.comm.allreduce(int(console.signal), MPI.MAX)
-    if run.status == "interrupted" and number == signal.SIGPIPE:
+        summary = execute(run, results, console, lambda now: console.say(narration.line(now)))
+    number, interrupted = (
+        run.comm.allreduce(int(console.signal), MPI.MAX),
+        summary["status"] == "interrupted",
+    )
+    if interrupted and number == signal.SIGPIPE:
         return 128 + number  # the reader has gone; the summary keeps the warnings
-    for text in narration.closing(run, summary):
+    for text in narration.closing(run.outcome(), summary):
         console.say(text)
     for warning in summary["warnings"][said:]:
         console.warn(warning)
     console.say(f"Results are in {folder}" if results.begun else f"{folder} is unchanged.")
-    if run.status != "interrupted":
+    if not interrupted:
         return exit_status(summary)
-    launcher = f"mpirun -n {run.comm.size} " * (run.comm.size > 1)
-    advice = f" Continue with: {launcher}python -m solver resume {shlex.quote(str(folder))}"
-    advice *= bool(run.levels) and wanted.checkpoints
-    console.warn(f"Interrupted, with {len(run.levels)} levels finished.{advice}", prefix="")
+    message = f"Interrupted, with {summary['levels']} levels finished."
+    if summary["levels"] and wanted.checkpoints:
+        launcher = f"mpirun -n {run.comm.size} " if run.comm.size > 1 else ""
+        message += f" Continue with: {launcher}python -m solver resume {shlex.quote(str(folder))}"
+    console.warn(message, prefix="")
     return 128 + number

@@ -121,7 +121,7 @@ class Sweep:
         for note in run.model.description if case is self._manifest.cases[0] else ():
             self._console.say(note)
         with LockedFolder(team, self._folder / case.folder, "", may_hold_files=True) as folder:
-            results = ResultWriter(folder, run, physics, files, self._wanted)
+            results = ResultWriter(folder, physics, files, self._wanted)
             return running.execute(run, results, self._console, lambda _: None)
 
     def _files(self, case: Case, team: MPI.Intracomm) -> ProblemFiles:

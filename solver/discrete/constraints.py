@@ -101,11 +101,10 @@ class Constraints:
         ties.release(held)
         return ties
 
-    def impose(self, u: fem.Function) -> None:
-        u.x.array[self._dofs] = self._values
-        if self.ties:
-            self.ties.prolonged(u.x.array[: self._space.dofmap.index_map.size_local])
-            u.x.scatter_forward()
+    def imposed(self, owned: np.ndarray) -> np.ndarray:
+        """The owned entries of a function that meets them, in place."""
+        owned[self._owned] = self._values[: len(self._owned)]
+        return self.ties.prolonged(owned) if self.ties else owned
 
     def restricted(self, residual: np.ndarray) -> np.ndarray:
         """P^T times the owned entries of a residual, in place."""

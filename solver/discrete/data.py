@@ -106,15 +106,15 @@ class DatumOnMesh:
         rows = findings.suspects(self.datum.program, self.simplices)
         if not self.domain.comm.allreduce(len(rows)):
             return None
-        turns = Program(self.datum.turn)(named("x", self.simplices[rows].centres))[0]
-        scale = findings.scales[0] * max(self.domain.comm.allgather(turns.max(initial=0)))
+        lengths = Program(self.datum.ring_length)(named("x", self.simplices[rows].centres))[0]
+        scale = findings.scales[0] * max(self.domain.comm.allgather(lengths.max(initial=0)))
         effort = Effort(LOAD_ERROR * scale, LOAD_ERROR, total=4000, each=16)
-        found = self.datum.project(self.simplices[rows], degree, effort, turned=True)
-        kept = found.divided
-        moments, rest = self.datum.sampled(self.simplices[rows[kept]], degree, self.usual, True)
-        moments = found.moments[kept] - moments
+        projection = self.datum.project(self.simplices[rows], degree, effort, weighted=True)
+        divided = projection.divided
+        moments, rest = self.datum.sampled(self.simplices[rows[divided]], degree, self.usual, True)
+        moments = projection.moments[divided] - moments
         # Data can also hide by having no moments, as a narrow dipole does.
-        hidden = np.maximum(0, found.rest[kept] - 2 * rest)
+        hidden = np.maximum(0, projection.rest[divided] - 2 * rest)
         return Missed(
-            rows[kept], moments, ((moments**2).sum(axis=1) + hidden**2) / turns[kept] ** 2
+            rows[divided], moments, ((moments**2).sum(axis=1) + hidden**2) / lengths[divided] ** 2
         )

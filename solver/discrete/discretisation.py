@@ -93,7 +93,7 @@ class _Compiles:
     def _built(self) -> dict[Hashable, object]:
         return {}
 
-    def kept[**P, T](
+    def cached[**P, T](
         self, build: Callable[Concatenate[Self, P], T], *arguments: P.args, **_: P.kwargs
     ) -> T:
         """Call `build(self, *arguments)` once, and return the cached result from then on."""
@@ -126,7 +126,7 @@ class DiscreteMaterial(_Compiles):
                 first.source,
                 cells,
                 f"The source of region '{self.name}' is",
-                functions.geometry.turn,
+                functions.geometry.ring_length,
             )
             self.source = self.datum.expression
         mapped = functions.curved or functions.geometry.radial
@@ -165,7 +165,7 @@ class DiscreteBoundary(_Compiles):
         self.condition, self.material = condition, material
         data = condition.data(material.law, material.functions.geometry, exact)
         what = f"The {condition.title} data of boundary '{condition.name}' are"
-        self.datum = Datum(data, facets, what, material.functions.geometry.turn)
+        self.datum = Datum(data, facets, what, material.functions.geometry.ring_length)
         self.data = self.datum.expression
         self.rule = rule(facets.dimension - 1, material.data_degree)
         self.reaction = None
@@ -181,7 +181,7 @@ class DiscreteBoundary(_Compiles):
     def evaluate(self, formula: Expr, facets: Simplices, points: np.ndarray) -> np.ndarray:
         """A formula in x and n at barycentric points of facets: [facet, point]."""
         x = facets.points(points)
-        kernel = self.kept(_point_kernel, formula)
+        kernel = self.cached(_point_kernel, formula)
         return kernel(x, np.broadcast_to(facets.normals(points), x.shape))[..., 0]
 
 

@@ -1,66 +1,32 @@
-"""An inner product on one mesh, as a matrix.
+"""The cells' matrices of an inner product.
 
 A kernel gives the product's coefficients on the reference cell, at each quadrature point. One
 matrix product with a table of the basis then gives many cells' matrices at once.
 """
 
 from collections.abc import Iterator
-from functools import cached_property, lru_cache
-from itertools import chain
+from functools import lru_cache
 
 import basix
 import numpy as np
-from petsc4py import PETSc
 
 from forms.compile.kernels import CellKernel
-from forms.quadrature import on_facets, rule
+from forms.quadrature import rule
 from forms.terms import InnerProduct
 from solver.discrete.discretisation import DiscreteMaterial
-from solver.discrete.pattern import Pattern
-from solver.discrete.problem import DiscreteProblem
+from solver.discrete.solution import Solution
 
 
-class Matrices:
-    """Keeps the sparsity pattern from one step to the next. Methods are collective."""
-
-    def __init__(self, problem: DiscreteProblem, product: InnerProduct) -> None:
-        self._problem, self._product = problem, product
-
-    def assemble(self, floors: np.ndarray | None = None) -> PETSc.Mat:
-        """At the problem's iterate, on the constrained space."""
-        matrix = self._pattern.matrix(chain(self._on_cells(floors), self._on_facets()))
-        return self._problem.constraints.gauged(matrix)
-
-    def times_iterate(self) -> np.ndarray:
-        """The part of a(u, v) over cells, on the basis of the constrained space."""
-        problem, b = self._problem, np.zeros(len(self._problem.u.x.array))
-        dofs = problem.u.function_space.dofmap.list
-        for cells, local in self._on_cells(None):
-            own = local.reshape(len(cells), dofs.shape[1], -1) @ problem.values(cells)[..., None]
-            np.add.at(b, dofs[cells].ravel(), own.ravel())
-        return problem.constraints.restricted(problem.summed(b))
-
-    @cached_property
-    def _pattern(self) -> Pattern:
-        return self._problem.constraints.pattern()
-
-    def _on_cells(self, floors: np.ndarray | None) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        problem = self._problem
-        for material, cells, given in problem.blocks(8, floors):
-            if not (rows := self._pattern.active[cells]).all():
-                cells, given = cells[rows], {name: values[rows] for name, values in given.items()}
-            if len(cells):
-                kernel, table = material.kept(coefficients_of, self._product)
-                yield cells, kernel(problem.domain, cells, given).reshape(len(cells), -1) @ table
-
-    def _on_facets(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        problem = self._problem
-        for part in problem.reactions:
-            points = part.boundary.rule.points
-            basis = problem.element.tabulate(0, on_facets(points))[0, :, :, 0]
-            basis = basis.reshape(problem.dimension + 1, len(points), -1)[part.pairs[:, 1]]
-            local = basis.swapaxes(1, 2) @ (basis * problem.reaction_weights(part)[..., None])
-            yield part.pairs[:, 0], local.reshape(len(local), basis.shape[2] ** 2)
+def cell_matrices(
+    u: Solution, product: InnerProduct, active: np.ndarray, floors: np.ndarray | None
+) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Blocks of the `active` cells, with their flattened matrices at this iterate."""
+    for material, cells, given in u.blocks(8, floors):
+        if not (rows := active[cells]).all():
+            cells, given = cells[rows], {name: values[rows] for name, values in given.items()}
+        if len(cells):
+            kernel, table = material.cached(coefficients_of, product)
+            yield cells, kernel(u.space.domain, cells, given).reshape(len(cells), -1) @ table
 
 
 def coefficients_of(

@@ -25,6 +25,12 @@ class BoundaryPart:
     pairs: np.ndarray
     facets: Simplices
 
+    def measures_at(self, points: np.ndarray) -> np.ndarray:
+        """[facet, point]: what the mean over barycentric points is multiplied by in an integral."""
+        geometry, facets = self.boundary.material.functions.geometry, self.facets
+        measures = facets.measures[:, None] * facets.densities(points)
+        return measures * geometry.ring_length_at(facets.points(points))
+
 
 def as_slice(cells: np.ndarray) -> slice | np.ndarray:
     """Ascending cells without gaps are far quicker to read and write as a slice."""

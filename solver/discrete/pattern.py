@@ -50,7 +50,7 @@ class Pattern:
         first, signs = int(firsts[comm.rank]), (~fixed).astype(np.int8)
         idle = np.flatnonzero(fixed[:owned])
         if ties:
-            numbers, signs = ties.led(numbers, signs)
+            numbers, signs = ties.mapped_to_leaders(numbers, signs)
             idle = np.union1d(idle, ties.followers)
         self._signs = signs.take(dofs)
         self._signed = np.zeros(len(dofs), bool)

@@ -10,93 +10,95 @@ from forms.laws.potential import dot
 from forms.symbols import flat
 from solver.discrete.discretisation import DiscreteMaterial
 from solver.discrete.parts import MaterialPart, as_slice
-from solver.discrete.problem import DiscreteProblem
+from solver.discrete.solution import Solution
 
 FLOOR = 0.02  # the fraction of the mean flux below which the indicators take a law to be linear
 
 
 def state_kernel(material: DiscreteMaterial) -> CellKernel:
-    parts = [material.law.shifted(material.functions.g)] + [
-        material.law.symbols.x
-    ] * material.law.varies
+    parts = [material.law.shifted(material.functions.g)]
+    if material.law.varies:
+        parts.append(material.law.symbols.x)
     return material.at_points(flat(*parts), material.energy_rule.points)
 
 
 def at_energy_points(
-    problem: DiscreteProblem, material: DiscreteMaterial, cells: np.ndarray, given: Coefficients
+    u: Solution, material: DiscreteMaterial, cells: np.ndarray, given: Coefficients
 ) -> tuple[np.ndarray, np.ndarray]:
     """x, and grad u less the law's shift: a row for each point of the energy's rule in each cell.
 
     If the law does not depend on x, the returned x is a placeholder of the right shape.
     """
-    state, d = material.kept(state_kernel)(problem.domain, cells, given), problem.dimension
+    state, d = material.cached(state_kernel)(u.space.domain, cells, given), u.space.dimension
     rows = state.reshape(-1, state.shape[-1])
     return rows[:, -d:], rows[:, :d]
 
 
-def at_centres(problem: DiscreteProblem, part: MaterialPart) -> tuple[np.ndarray, np.ndarray]:
+def at_centres(u: Solution, part: MaterialPart) -> tuple[np.ndarray, np.ndarray]:
     """The law's coefficients and its gradient at the centres of some cells, for a `Potential`."""
-    (material, cells), d = part, problem.dimension
-    g, x = (
-        problem.gradients(cells, np.full((1, d), 1 / (d + 1)))[:, 0],
-        problem.domain.cells(cells).centres,
-    )
+    (material, cells), d = part, u.space.dimension
+    g = u.gradients(cells, np.full((1, d), 1 / (d + 1)))[:, 0]
+    x = u.space.domain.cells(cells).centres
     return material.examined.at(x), g - material.examined.shift_at(x)
 
 
-def largest_t(problem: DiscreteProblem, materials: list[DiscreteMaterial]) -> np.ndarray:
+def largest_t(u: Solution, materials: list[DiscreteMaterial]) -> np.ndarray:
     """The iterate's greatest t in each of these materials. Collective."""
     largest = np.zeros(len(materials))
     if materials:
-        for material, cells, given in problem.blocks():
+        for material, cells, given in u.blocks():
             if material in materials:
                 g, k = (
-                    at_energy_points(problem, material, cells, given)[1],
+                    at_energy_points(u, material, cells, given)[1],
                     materials.index(material),
                 )
                 largest[k] = np.fmax(largest[k], dot(g, g).max())
-        problem.comm.Allreduce(MPI.IN_PLACE, largest, MPI.MAX)
+        u.space.comm.Allreduce(MPI.IN_PLACE, largest, MPI.MAX)
     return largest
 
 
-def floors(problem: DiscreteProblem, fraction: float = FLOOR) -> np.ndarray:
+def floors(u: Solution, fraction: float = FLOOR) -> np.ndarray:
     """By material, what is added to a degenerate law's weight: mu at a fraction of the mean flux.
 
     Collective.
     """
-    found = np.zeros(len(problem.parts))
-    for index, part in enumerate(problem.parts):
+    lowest = np.zeros(len(u.space.parts))
+    for index, part in enumerate(u.space.parts):
         if (law := part.material.examined).survey.degenerate:
-            flux = law.potential.flux(*at_centres(problem, part))
+            flux = law.potential.flux(*at_centres(u, part))
             sizes = np.nan_to_num(np.linalg.norm(flux, axis=1), posinf=0)
-            volumes = problem.volumes[part.cells]
-            total, volume = problem.comm.allreduce(np.array([volumes @ sizes, volumes.sum()]))
-            found[index] = law.floor(fraction * total / volume)
-    return found
+            volumes = u.space.volumes[part.cells]
+            total, volume = u.space.comm.allreduce(np.array([volumes @ sizes, volumes.sum()]))
+            lowest[index] = law.floor(fraction * total / volume)
+    return lowest
 
 
-def stored_energy(problem: DiscreteProblem) -> np.ndarray:
+def stored_energy(u: Solution) -> np.ndarray:
     """The integral of W(grad u) over each local cell."""
-    energies = np.empty(problem.domain.local_cells)
-    for material, cells, given in problem.blocks():
-        law, (x, g) = material.examined, at_energy_points(problem, material, cells, given)
+    energies = np.empty(u.space.domain.local_cells)
+    for material, cells, given in u.blocks():
+        law, (x, g) = material.examined, at_energy_points(u, material, cells, given)
         density = law.stored(x, g).reshape(len(cells), -1)
-        energies[as_slice(cells)] = problem.integrals(
+        energies[as_slice(cells)] = u.space.integrals(
             material, cells, density, material.energy_rule
         )
     return energies
 
 
-def boundary_energy(problem: DiscreteProblem) -> float:
-    """This rank's part of half the integral of reaction * u^2."""
-    total = 0.0
-    for part in problem.reactions:
-        squares = problem.trace(part.pairs, part.boundary.rule.points) ** 2
-        total += np.vdot(problem.reaction_weights(part), squares)
-    return total / 2
+def secants(u: Solution, cells: np.ndarray, floors: np.ndarray) -> np.ndarray:
+    """mu at the centres of some cells, with each material's floor."""
+    space, mu = u.space, np.empty(len(cells))
+    indices = space.discretisation.material_of[space.domain.cell_labels[cells]]
+    for index in np.unique(indices):
+        material, rows = space.parts[index].material, indices == index
+        law = material.examined
+        sampled = cells[rows][:1] if law.law.linear and not law.varies else cells[rows]
+        state = at_centres(u, MaterialPart(material, sampled))
+        mu[rows] = law.potential.weight(*state) + floors[index]
+    return mu
 
 
-def energy(problem: DiscreteProblem) -> float:
+def energy(u: Solution) -> float:
     """E(u). Collective."""
-    stored = stored_energy(problem).sum() + boundary_energy(problem)
-    return problem.comm.allreduce(float(stored - problem.loads.total @ problem.iterate))
+    stored = stored_energy(u).sum() + sum(term.energy(u) for term in u.space.terms)
+    return u.space.comm.allreduce(float(stored - u.space.loads.total @ u.owned))

@@ -64,7 +64,9 @@ class Ties:
         values[:] = result.array
         return values
 
-    def led(self, numbers: np.ndarray, signs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def mapped_to_leaders(
+        self, numbers: np.ndarray, signs: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
         """Copies, with its leader's global number for each follower, and its sign multiplied in."""
         numbers, signs, names = numbers.copy(), signs.copy(), self.names[self._follows]
         rows = np.flatnonzero(np.isin(numbers, names))
@@ -72,7 +74,7 @@ class Ties:
         numbers[rows], signs[rows] = self.names[self.leaders[at]], signs[rows] * self.signs[at]
         return numbers, signs
 
-    def silenced(self, prolongation: PETSc.Mat) -> PETSc.Mat:
+    def zero_follower_rows(self, prolongation: PETSc.Mat) -> PETSc.Mat:
         """A copy of a matrix into this space, with zeros in the followers' rows."""
         result, factors = prolongation.copy(), self.matrix.createVecLeft()
         factors.array[:] = 1

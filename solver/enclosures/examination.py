@@ -237,9 +237,11 @@ def _search_for_nan(program: Program, simplices: Simplices, extent: float) -> np
         variables = simplices.variables(program.names, trials, pieces.owners[invalid])
         point = _without_value(program, variables, extent)
         found.extend([] if point is None else [point])
-        return enclosed.verdict(1.0 * invalid, 0.0 * invalid, np.zeros((len(pieces), 0)))
+        return enclosed.verdict(
+            1.0 * (invalid & (not found)), 0.0 * invalid, np.zeros((len(pieces), 0))
+        )
 
-    effort = Effort(0, 0, total=20_000, each=16, smallest=1e-13, late=lambda: bool(found))
+    effort = Effort(0, 0, total=20_000, each=16, smallest=1e-13)
     for _ in subdivide(simplices, program, judge, effort):
         pass
     return next(iter(found), None)

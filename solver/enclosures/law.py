@@ -13,7 +13,7 @@ from forms.intervals.tree import Program, named
 from forms.laws.formula import DECADES, LawFormula
 from forms.laws.law import TINY, Law
 from forms.laws.potential import potential_of
-from forms.mending import extrapolated, with_holes_filled
+from forms.mending import extrapolated, without_removable_singularities
 from forms.symbols import Expr, Parameter, coefficient
 from meshes.simplex.mapping import Simplices
 from solver.enclosures.bending import of_formula, of_table
@@ -95,7 +95,7 @@ class ExaminedLaw:
             near = extrapolated(lambda at: ufl.replace(mu, {t: at}), t, start)
             law = replace(law, mu=ufl.conditional(ufl.gt(t, start), mu, near))
         if law.isotropic and self.findings.step:
-            law = replace(law, mu=with_holes_filled(law.mu, d, self.findings.step))
+            law = replace(law, mu=without_removable_singularities(law.mu, d, self.findings.step))
         law = replace(law, stiff=self.survey.stiff)
         return replace(law, floor=coefficient("floor", d)) if self.survey.degenerate else law
 
@@ -135,6 +135,15 @@ class ExaminedLaw:
         with np.errstate(all="ignore"):
             found = prove(self.formula, self._cells, survey.limit, self._samples)
         return replace(found, fading=survey.fading)
+
+    @cached_property
+    def constant_mu(self) -> float | None:
+        """mu, if the flux is one number times the gradient, however the law was written."""
+        d, vectors = self.law.dimension, [v for v in (self.shift, self.offset) if v]
+        if not self.law.linear or self.varies or any(v.names or v({}).any() for v in vectors):
+            return None
+        matrix = self.potential.flux(np.zeros((0, d)), np.eye(d))
+        return float(matrix[0, 0]) if (matrix == matrix[0, 0] * np.eye(d)).all() else None
 
     def floor(self, flux: float) -> float:
         """What mu is at this flux; or zero, if that is not far above its value at t = 0."""

@@ -5,6 +5,7 @@ Each simplex has its own tolerance and budget, so the result does not depend on 
 """
 
 from collections.abc import Callable, Iterator
+from contextlib import nullcontext
 from dataclasses import dataclass
 from functools import partial
 
@@ -16,9 +17,13 @@ from forms.intervals.tree import Program
 from meshes.simplex.mapping import Simplices
 from meshes.simplex.pieces import Columns, Pieces, edges
 from solver.enclosures.variables import enclosed_variables
+from solver.runtime.collective import together
 
 BATCH = 4096  # pieces that are judged at a time
 HELD = 300_000  # pieces that are held at a time, at most about
+
+# Returns nothing, or raises `Stopped` on this rank. So it can end a proof, but never change one.
+type Stop = Callable[[], None]
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,7 +74,7 @@ class Effort:
     Attributes:
         total, each: The budget of pieces for all those simplices, and the least for any one.
         smallest: The fraction of its simplex below which a piece is not halved.
-        late: Tells whether to stop dividing for lack of time.
+        stop: Is called before each batch. It is given on all ranks, or on none.
         shared: Is added to the tolerance that they share.
     """
 
@@ -78,7 +83,7 @@ class Effort:
     total: int
     each: int
     smallest: float = 1e-20
-    late: Callable[[], bool] = lambda: False
+    stop: Stop | None = None
     shared: float = 0
 
 
@@ -89,25 +94,36 @@ def subdivide(
 
     `program` has the branches that pieces are cut along.
     """
+
+    def judged(pieces: Pieces) -> Verdict:
+        if effort.stop:
+            effort.stop()
+        return judge(pieces)
+
+    # Ranks have different numbers of batches, so they agree on a stop only after each phase.
+    phase = partial(together, simplices.comm) if effort.stop else nullcontext
     unfinished, sums = [], np.zeros(2)
-    for pieces in whole(simplices, program):
-        verdict = judge(pieces)
-        done = verdict.errors <= effort.absolute + effort.relative * verdict.sizes
-        sums += (~done).sum(), simplices.measures[pieces.owners] @ verdict.sizes
-        if done.any():
-            yield (pieces, verdict) if done.all() else (pieces[done], verdict[done])
-        unfinished.append((pieces[~done], verdict[~done]))
+    with phase():
+        for pieces in whole(simplices, program):
+            verdict = judged(pieces)
+            done = verdict.errors <= effort.absolute + effort.relative * verdict.sizes
+            sums += (~done).sum(), simplices.measures[pieces.owners] @ verdict.sizes
+            if done.any():
+                yield (pieces, verdict) if done.all() else (pieces[done], verdict[done])
+            unfinished.append((pieces[~done], verdict[~done]))
     left, size = simplices.comm.allreduce(sums)
-    if sums[0]:
-        pieces, verdict = _joined(unfinished)
-        limits = (
-            effort.absolute + (effort.relative * size + effort.shared) / left / simplices.measures
-        )
-        halved = partial(_halved, simplices, program.directions)
-        budget = max(effort.each, int(effort.total / left))
-        for start in range(0, len(pieces), step := max(1, HELD // budget)):
-            rows = slice(start, start + step)
-            yield from _divided(pieces[rows], verdict[rows], limits, budget, judge, halved, effort)
+    if not left:
+        return
+    with phase():
+        if sums[0]:
+            pieces, verdict = _joined(unfinished)
+            shared = (effort.relative * size + effort.shared) / left
+            limits = effort.absolute + shared / simplices.measures
+            halved = partial(_halved, simplices, program.directions)
+            budget = max(effort.each, int(effort.total / left))
+            for start in range(0, len(pieces), step := max(1, HELD // budget)):
+                some = pieces[start : start + step], verdict[start : start + step]
+                yield from _divided(*some, limits, budget, judged, halved, effort)
 
 
 def _halved(
@@ -151,7 +167,7 @@ def _divided(
         np.maximum.at(worst, owners, np.where(divisible & (errors < np.inf), errors, 0))
         each = (limit / number)[owners]
         wanted = (~(error <= limit) & ~spent)[owners] & divisible & ~(errors <= each / 2)
-        spent = (number >= budget) | effort.late()
+        spent = number >= budget
         last = spent[owners]
 
         # A cut leaves only a slab undecided. It is made once that slab is thin enough.

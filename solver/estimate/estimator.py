@@ -10,11 +10,12 @@ import numpy as np
 from forms import indicators
 from forms.compile.kernels import CellKernel, chunks
 from forms.quadrature import barycentric, on_facets, rule
-from forms.symbols import Expr, Parameter
+from forms.symbols import Parameter
 from meshes.distributed.facets import FacetSpace
 from solver.discrete.discretisation import DiscreteBoundary, DiscreteMaterial, Discretisation
-from solver.discrete.parts import BoundaryPart, as_slice
-from solver.discrete.problem import DiscreteProblem
+from solver.discrete.parts import as_slice
+from solver.discrete.solution import Solution
+from solver.discrete.space import Space
 from solver.discrete.state import floors
 
 
@@ -46,42 +47,41 @@ class Indicators:
 class Estimator:
     """Creation and calls are collective."""
 
-    def __init__(self, problem: DiscreteProblem, weighted: bool) -> None:
-        self._problem, self._weighted = problem, weighted
-        self._given = [p for p in problem.boundaries if not p.boundary.condition.fixes_value]
-        self._degree = facet_degree(problem.discretisation)
-        self._rule = rule(problem.dimension - 1, self._degree)
-        self._facets = FacetSpace(problem.domain, barycentric(self._rule.points), problem.seams)
-        self._fixed = self._facets.labelled(problem.model.fixes_value)
+    def __init__(self, space: Space, weighted: bool) -> None:
+        self._space, self._weighted = space, weighted
+        self._given = [p for p in space.boundaries if not p.boundary.condition.fixes_value]
+        self._degree = facet_degree(space.discretisation)
+        self._rule = rule(space.dimension - 1, self._degree)
+        self._facets = FacetSpace(space.domain, barycentric(self._rule.points), space.seams)
+        self._fixed = self._facets.labelled(space.model.fixes_value)
 
-    def __call__(self) -> Indicators:
-        problem, weighted, domain = self._problem, self._weighted, self._problem.domain
-        squares, sums = np.empty(problem.domain.local_cells), np.zeros(3)
-        sides, lowest = np.empty((1 + weighted, *self._facets.dofs.shape)), floors(problem)
-        for material, cells, given in problem.blocks(16, lowest):
-            terms = material.kept(cell_terms, weighted)(domain, cells, given)
+    def __call__(self, u: Solution) -> Indicators:
+        weighted, domain = self._weighted, self._space.domain
+        squares, sums = np.empty(u.space.domain.local_cells), np.zeros(3)
+        sides, lowest = np.empty((1 + weighted, *self._facets.dofs.shape)), floors(u)
+        for material, cells, given in u.blocks(16, lowest):
+            terms = material.cached(cell_terms, weighted)(domain, cells, given)
             weights = material.indicator_rule.weights
             means = terms[:, 0] if len(weights) == 1 else weights @ terms
             squares[as_slice(cells)] = means[:, 0]
             sums[1:] += means[:, 1].sum(), means[:, 2].sum()
-            fluxes = material.kept(outward_fluxes, weighted, self._degree)(domain, cells, given)
-            sides[:, as_slice(cells)] = _own_facet(fluxes, problem.dimension)
-        self._add_jumps(squares, *sides)
-        for cells, terms in dirichlet_errors(problem, weighted, lowest):
+            fluxes = material.cached(outward_fluxes, weighted, self._degree)(domain, cells, given)
+            sides[:, as_slice(cells)] = _own_facet(fluxes, u.space.dimension)
+        self._add_jumps(u, squares, *sides)
+        for cells, terms in dirichlet_errors(u, weighted, lowest):
             np.add.at(squares, cells, terms)
         sums[0] = squares.sum()
-        total, flux, noise = np.sqrt(problem.comm.allreduce(sums)).tolist()
-        return Indicators(squares, total, flux, 1e-15 * problem.degree**2 * noise, weighted)
+        total, flux, noise = np.sqrt(u.space.comm.allreduce(sums)).tolist()
+        return Indicators(squares, total, flux, 1e-15 * u.space.degree**2 * noise, weighted)
 
     def _add_jumps(
-        self, squares: np.ndarray, fluxes: np.ndarray, mu: np.ndarray | None = None
+        self, u: Solution, squares: np.ndarray, fluxes: np.ndarray, mu: np.ndarray | None = None
     ) -> None:
         """On the boundary, the "jump" is the one outward flux less what the condition asks for."""
         for part, data in zip(self._given, self._data, strict=True):
             fluxes[*part.pairs.T] -= data
-        for part in self._problem.reactions:
-            u = self._problem.trace(part.pairs, self._rule.points)
-            fluxes[*part.pairs.T] += self._on(part, part.boundary.condition.reaction) * u
+        for term in self._space.terms:
+            term.add_outflow(u, fluxes, self._rule.points)
         jumps = self._facets.sum(fluxes)
         jumps *= jumps
         jumps[self._fixed] = 0
@@ -96,18 +96,17 @@ class Estimator:
 
     @cached_property
     def _sizes(self) -> np.ndarray:
-        return self._problem.volumes ** (1 / self._problem.dimension)
+        return self._space.volumes ** (1 / self._space.dimension)
 
     @cached_property
     def _data(self) -> list[np.ndarray]:
-        return [self._on(part, part.boundary.data) for part in self._given]
-
-    def _on(self, part: BoundaryPart, formula: Expr) -> np.ndarray:
-        """A formula at the facets' quadrature points, times sqrt|F| as the outward fluxes are."""
-        facets, points = part.facets, barycentric(self._rule.points)
-        measures = facets.measures[:, None] * facets.densities(points)
-        measures = measures * self._problem.model.geometry.turn_at(facets.points(points))
-        return part.boundary.evaluate(formula, facets, points) * measures**0.5
+        """At the facets' quadrature points, times sqrt|F| as the outward fluxes are."""
+        at = barycentric(self._rule.points)
+        return [
+            part.boundary.evaluate(part.boundary.data, part.facets, at)
+            * part.measures_at(at) ** 0.5
+            for part in self._given
+        ]
 
 
 def facet_degree(discretisation: Discretisation) -> int:
@@ -119,25 +118,25 @@ def facet_degree(discretisation: Discretisation) -> int:
 
 
 def dirichlet_errors(
-    problem: DiscreteProblem, weighted: bool, lowest: np.ndarray
+    u: Solution, weighted: bool, lowest: np.ndarray
 ) -> list[tuple[np.ndarray, np.ndarray]]:
     """The Dirichlet data's approximation error, as pairs of local cells and their terms.
 
     `lowest` holds the materials' floors.
     """
-    parts = [part for part in problem.boundaries if part.boundary.condition.fixes_value]
+    parts = [part for part in u.space.boundaries if part.boundary.condition.fixes_value]
     data = [part.boundary.data for part in parts]
     if all(isinstance(value, Parameter) and value.value == data[0].value for value in data):
         return []  # one constant lies in every space
-    if problem.model.geometry.radial:  # the axis has no weight, and its terms are 0/0
+    if u.space.model.geometry.radial:  # the axis has no weight, and its terms are 0/0
         parts = [part for part in parts if part.facets.centres[:, 0].any()]
-    errors, discretisation = [], problem.discretisation
+    errors, discretisation = [], u.space.discretisation
     for part in (part for part in parts if len(part.pairs)):
         cells, facets = np.ascontiguousarray(part.pairs.T)
-        materials = discretisation.material_of[problem.domain.cell_labels[cells]]
-        given = {"u": problem.values(cells), "floor": lowest[materials, None]}
-        values = part.boundary.kept(_dirichlet_terms, weighted)(problem.domain, cells, given)
-        own = _own_facet(values, problem.dimension)[0, np.arange(len(cells)), facets]
+        materials = discretisation.material_of[u.space.domain.cell_labels[cells]]
+        given = {"u": u.values(cells), "floor": lowest[materials, None]}
+        values = part.boundary.cached(_dirichlet_terms, weighted)(u.space.domain, cells, given)
+        own = _own_facet(values, u.space.dimension)[0, np.arange(len(cells)), facets]
         errors.append((cells, own @ part.boundary.rule.weights))
     return errors
 

@@ -6,29 +6,59 @@ from forms.laws.potential import dot
 from forms.quadrature import barycentric, rule
 from meshes.simplex.mapping import Simplices
 from meshes.simplex.pieces import Pieces
-from solver.discrete.problem import DiscreteProblem
+from solver.certificate.integrator import gap_integral
+from solver.discrete.solution import Solution
 from solver.enclosures.examination import DOUBLED, roughness
 from solver.enclosures.law import ExaminedLaw
-from solver.enclosures.subdivision import Effort, Enclosed, Verdict, subdivide, within
+from solver.enclosures.projection import RADII
+from solver.enclosures.subdivision import Effort, Enclosed, Verdict, subdivide, whole, within
 from solver.estimate.weights import Weights
 
 
-def missed(problem: DiscreteProblem, weights: Weights) -> np.ndarray:
+def missed(u: Solution, weights: Weights) -> np.ndarray:
     """For each local cell, the indicator of rough data and rough laws."""
-    squares = np.zeros(problem.domain.local_cells)
-    for data in problem.data:
+    squares = np.zeros(u.space.domain.local_cells)
+    for data in u.space.data:
         if found := data.missed:
             np.add.at(
                 squares, data.cells[found.rows], weights.of_data(data, found.rows, found.squares)
             )
-    for (material, cells), floor in zip(problem.parts, weights.floors, strict=True):
+    for (material, cells), floor in zip(u.space.parts, weights.floors, strict=True):
         if (law := material.examined).findings.safe < np.inf:
-            simplices = problem.domain.cells(cells)
+            simplices = u.space.domain.cells(cells)
             simplices = simplices[law.findings.suspects(law.coefficients, simplices)]
-            points, means = rule(problem.dimension, problem.degree - 1)
-            g = means @ problem.gradients(simplices.cells, points)
-            energies = _variation(law, simplices, g, floor) / 2 * problem.turns[simplices.cells]
+            points, means = rule(u.space.dimension, u.space.degree - 1)
+            g = means @ u.gradients(simplices.cells, points)
+            energies = (
+                _variation(law, simplices, g, floor) / 2 * u.space.ring_lengths[simplices.cells]
+            )
             squares[simplices.cells] += weights.of_energy(simplices.cells, energies)
+    return squares
+
+
+def unproved(u: Solution, weights: Weights) -> np.ndarray:
+    """Squared indicators that are zero only on cells where quadrature provably misses nothing.
+
+    A vanishing estimator shows that u solves the problem at the quadrature points. It does so
+    between them too where the data and the law are analytic and vary mildly.
+    """
+    squares = np.zeros(u.space.domain.local_cells)
+    for data in (data for data in u.space.data if data.datum.varies):
+        for pieces in whole(data.simplices, data.datum.program):
+            enclosed = Enclosed(data.datum.program, pieces, data.simplices, RADII)
+            (f,), scale = enclosed.outputs, data.datum.findings.scales[0]
+            polynomial = (
+                enclosed.arithmetic.from_polynomials(f, 2 * u.space.degree) <= 1e-14 * scale
+            )
+            rough = ~(enclosed.mild() | polynomial)
+            rows, widths = pieces.owners[rough], np.fmin(f.width[rough], scale)
+            np.add.at(squares, data.cells[rows], weights.of_data(data, rows, widths**2))
+    for part in (part for part in u.space.parts if not part.material.polynomial):
+        integral = gap_integral(part, u, None)
+        for pieces in integral.whole():
+            cells = part.cells[pieces.owners]
+            measures = integral.cells.measures[pieces.owners] * u.space.ring_lengths[cells]
+            squares[cells] += weights.of_energy(cells, measures * integral.unseen(pieces))
     return squares
 
 

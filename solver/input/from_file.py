@@ -33,11 +33,13 @@ from solver.input.sections.materials import ValueReader, materials_of
 from solver.input.sections.meshing import refusing
 from solver.input.sections.points import points_of
 from solver.input.sections.positions import far_positions
-from solver.input.sections.requests import requests_of
+from solver.input.sections.requests import RequestReader, requests_of
 from solver.input.sections.selection import label_cells, number_of
-from solver.input.values import at, heading
+from solver.input.values import Table, at, heading
 from solver.problem.conditions import Condition
 from solver.problem.model import Material, Model
+from solver.problem.slips import refuse_slips
+from solver.quantities.kinds import Kind
 from solver.runtime.collective import together
 from solver.runtime.errors import InputError
 
@@ -76,7 +78,7 @@ def posed_by(files: ProblemFiles, comm: MPI.Intracomm) -> Posed:
         if joins.outside:
             materials += (_image(reader, plan, joins),)
             coils = {k: replace(c, densities=np.append(c.densities, 0)) for k, c in coils.items()}
-        requests = requests_of(document, regions, coils, d)
+        requests = requests_of(asked := RequestReader(document, regions, coils, d))
         tables = [(f"B-H table of '{name}'", table) for name, table in files.tables.items()]
         warnings: list[Remark] = [*joins.warnings, *document.warnings, *of_regions, *of_lines]
         warnings += remarks.doubtful_depth(document, (size := outline(drawn)).extent)
@@ -121,7 +123,14 @@ def posed_by(files: ProblemFiles, comm: MPI.Intracomm) -> Posed:
             else None,
             lines=lines_of(document, d),
         )
-    return Posed(model, physics, document.settings, comm.bcast(mesh and _tagged(mesh)), files)
+
+    def request(table: Table) -> Kind:
+        alone = replace(document, quantities={"asked": table}, lines={})
+        refuse_slips(far_positions(alone, model.domain, model.pairings), model.accept)
+        return asked.request(table)
+
+    tagged = comm.bcast(mesh and _tagged(mesh))
+    return Posed(model, physics, document.settings, tagged, files, request)
 
 
 def _tagged(mesh: MeshData) -> Tagged:

@@ -1,30 +1,45 @@
 """A problem as the user has posed it."""
 
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
 
 from meshes.distributed.tags import Tagged
+from solver.adapt.outcome import Outcome
 from solver.adapt.run import Run
 from solver.input.files import ProblemFiles
 from solver.physics import Physics
 from solver.physics.overdriven import beyond_tables
 from solver.problem.model import Model
+from solver.problem.requests import Request
 from solver.problem.settings import Settings
 
 
 @dataclass(frozen=True, eq=False)
 class Posed:
-    """`settings` are those of the problem's file, and `files` None for a problem from code."""
+    """A problem from code has neither of the last two.
+
+    Attributes:
+        settings: Those of the problem's file.
+        request: Reads the table of a further quantity.
+    """
 
     model: Model
     physics: Physics
     settings: Settings
     tagged: Tagged
     files: ProblemFiles | None = None
+    request: Callable[[dict[str, object]], Request] | None = None
 
-    def run(self, settings: Settings) -> Run:
-        """A run that has yet to take its first step. Collective."""
-        run = Run(self.model, settings, partial(beyond_tables, physics=self.physics))
+    def run(
+        self,
+        settings: Settings,
+        past: Outcome | None = None,
+        requests: Mapping[str, Request] | None = None,
+    ) -> Run:
+        """One that has yet to take its first step; the rest is as in `Run`. Collective."""
+        review = partial(beyond_tables, physics=self.physics)
+        run = Run(self.model, settings, review, past, requests)
         for material in run.discretisation.materials:
-            run.warnings += self.physics.law_warnings(material.examined)
+            run.note([*self.physics.law_warnings(material.examined)])
         return run

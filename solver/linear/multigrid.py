@@ -17,8 +17,8 @@ from forms.quadrature import barycentric
 from meshes.distributed.domain import Domain
 from meshes.distributed.exchange import global_numbers, offset
 from meshes.refine.tracing import Refinement
-from solver.discrete.constraints import Nodes
-from solver.discrete.problem import DiscreteProblem
+from solver.discrete.constraints import Constraints, Nodes
+from solver.discrete.space import Space
 from solver.discrete.sparse import detached, sparse
 from solver.discrete.ties import Ties
 
@@ -111,7 +111,7 @@ class Hierarchy:
             injection = self._injection(nodes.free)
             chain[-1:] = [detached(injection.transposeMatMult(top)) for top in chain[-1:]]
             chain.append(_product(into, _spread(nodes, injection)))
-        return [*chain[:-1], ties.silenced(chain[-1])] if ties and chain else chain
+        return [*chain[:-1], ties.zero_follower_rows(chain[-1])] if ties and chain else chain
 
     def _far(self, top: PETSc.Mat, count: int, ratio: float) -> bool:
         """Whether a mesh with `count` free nodes is fine enough to be a new multigrid level."""
@@ -134,13 +134,13 @@ class Hierarchy:
         return sparse(self.comm, count, starts, numbers, np.ones(count))
 
 
-def prolongations(problem: DiscreteProblem, hierarchy: Hierarchy) -> list[PETSc.Mat]:
-    """The prolongations from the coarsest level, through degree 1, to u's space. Collective."""
+def prolongations(space: Space, constraints: Constraints, hierarchy: Hierarchy) -> list[PETSc.Mat]:
+    """The prolongations from the coarsest level, through degree 1, to the space. Collective."""
     into = None
-    if problem.degree > 1:
-        dofs, points = problem.u.function_space.dofmap.list, barycentric(problem.element.points)
-        into = embedding(problem.comm, problem.domain, dofs, points, problem.owned)
-    return hierarchy.prolongations(problem.constraints.nodes, into, problem.constraints.ties)
+    if space.degree > 1:
+        points = barycentric(space.element.points)
+        into = embedding(space.comm, space.domain, space.dofs, points, space.owned)
+    return hierarchy.prolongations(constraints.nodes, into, constraints.ties)
 
 
 def _spread(nodes: Nodes, injection: PETSc.Mat) -> PETSc.Mat:

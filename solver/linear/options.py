@@ -84,7 +84,8 @@ class PetscOptions:
         if (residual := self._residuals[last_size]) > LARGE_RESIDUAL:
             warnings.append(
                 f"With petsc_options '{spelt(self.steering)}', the linear solves on the last mesh "
-                f"leave a residual of up to {residual:.0%}, so the solution may be far off. Iterate "
+                f"leave a residual of up to {residual:.0%}, so the solution may be far off. "
+                "Iterate "
                 "further, as with '-ksp_type cg -ksp_rtol 1e-8', or leave them out."
             )
         if self._unused and last_size:

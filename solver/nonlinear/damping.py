@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.discrete.problem import DiscreteProblem
+from solver.discrete.discretisation import Discretisation
+from solver.discrete.solution import Solution
 from solver.discrete.state import largest_t
 from solver.nonlinear.monotonicity import constants, exceeded, needs_reach
 from solver.runtime.errors import SolverError
@@ -17,7 +18,7 @@ FLAT = 0.1  # the line search ends where the energy's slope is this fraction of 
 
 @dataclass(frozen=True, eq=False)
 class Direction:
-    """The w of one step.
+    """The iterate from which a step starts, and its w.
 
     Attributes:
         square: a(w, w).
@@ -26,6 +27,7 @@ class Direction:
         overshoots: How many of the steps before this one, in a row, went too far.
     """
 
+    start: Solution
     w: np.ndarray
     square: float
     noise: float
@@ -36,6 +38,7 @@ class Direction:
 class Move(NamedTuple):
     """`size` is what the lambda rule tests, and `overshoots` includes this step."""
 
+    iterate: Solution
     damping: float
     size: float
     overshoots: int = 0
@@ -55,9 +58,9 @@ class Damping(ABC):
 
 
 class FixedDamping(Damping):
-    def __init__(self, problem: DiscreteProblem, chosen: str | float) -> None:
+    def __init__(self, discretisation: Discretisation, chosen: str | float) -> None:
         """`chosen` is the setting `damping`."""
-        self._problem, self._discretisation, self._chosen = problem, problem.discretisation, chosen
+        self._discretisation, self._chosen = discretisation, chosen
         self._reach = 0.0  # the t up to which alpha and L are sampled, if none hold for all t
 
     @property
@@ -73,19 +76,19 @@ class FixedDamping(Damping):
         return 2 / (alpha + lipschitz) if optimal else alpha / lipschitz**2
 
     def move(self, direction: Direction) -> Move:
-        problem, materials, w = self._problem, self._discretisation.materials, direction.w
-        start, residual = problem.iterate.copy(), direction.square**0.5
+        start, w, residual = direction.start, direction.w, direction.square**0.5
+        materials = self._discretisation.materials
         sampled = isinstance(self._chosen, str) and needs_reach(self._discretisation)
         if sampled:
-            self._reach = max(self._reach, largest_t(problem, materials).max())
+            self._reach = max(self._reach, largest_t(start, materials).max())
         while True:
             damping = self._value
-            problem.move_to(start - damping * w)
+            u = start.plus(-damping, w)
             # Constants that were sampled up to some t must hold at both ends of the step.
-            if not sampled or not (t := largest_t(problem, materials).max()) > self._reach:
+            if not sampled or not (t := largest_t(u, materials).max()) > self._reach:
                 break
             self._reach = max(1.5 * self._reach, 1e-6 * t)
-        if fault := exceeded(problem):
+        if fault := exceeded(u):
             raise SolverError(fault)
         # A step that overshoots by more than its length can pass the lambda rule, mesh after mesh.
         count = direction.overshoots
@@ -93,51 +96,50 @@ class FixedDamping(Damping):
             residual > 1e4 * direction.noise
             and damping * constants(self._discretisation, trust=False)[1] > 2
         ):
-            overshoot = -problem.dot(problem.residual(), w) / direction.square
+            overshoot = -u.space.dot(u.residual, w) / direction.square
             count = count + 1 if overshoot > 1 else 0
             if count >= 5 or not overshoot < 20:
                 raise SolverError(
                     f"The Picard iteration diverges with damping {damping:.4g}. Choose a smaller "
                     "damping, correct alpha and lipschitz, or use the method newton."
                 )
-        return Move(damping, damping * residual, count)
+        return Move(u, damping, damping * residual, count)
 
 
 class LineSearch(Damping):
     """Chooses a damping of at most 1 that nearly minimises the energy along the step."""
 
-    def __init__(self, problem: DiscreteProblem, penalty: float = 1) -> None:
+    def __init__(self, penalty: float = 1) -> None:
         """A step that is more than halved counts `penalty` times as large in the lambda rule."""
-        self._problem, self._penalty = problem, penalty
+        self._penalty = penalty
         self._blocked = 0  # steps in a row that were cut short to stay in a law's valid range
 
     def move(self, direction: Direction) -> Move:
-        problem, residual = self._problem, direction.square**0.5
-        if problem.discretisation.linear:
-            problem.move_to(problem.iterate - direction.w)
-            return Move(1.0, residual)
-        damping, fault = self._search(direction, 60 if residual > direction.noise else 2)
+        residual = direction.square**0.5
+        if direction.start.space.discretisation.linear:
+            return Move(direction.start.plus(-1, direction.w), 1.0, residual)
+        u, damping, fault = self._search(direction, 60 if residual > direction.noise else 2)
         self._blocked = self._blocked + 1 if fault else 0
         if self._blocked >= 10:
             raise SolverError(fault)
         # The lambda rule gets the undamped size, so that heavy damping cannot pass for convergence.
-        return Move(damping, residual * (self._penalty if damping < 0.5 else 1))
+        return Move(u, damping, residual * (self._penalty if damping < 0.5 else 1))
 
-    def _search(self, direction: Direction, tries: int) -> tuple[float, str]:
+    def _search(self, direction: Direction, tries: int) -> tuple[Solution, float, str]:
         """Only the energy's slope is used, since differences of the energy drown in round-off."""
-        problem, w, square = self._problem, direction.w, direction.square
-        start, damping, fault = problem.iterate.copy(), 1.0, ""
+        start, w, square = direction.start, direction.w, direction.square
+        damping, fault = 1.0, ""
         low, high, low_slope, high_slope = 0.0, 1.0, -1.0, np.inf
         for attempt in range(tries):
-            problem.move_to(start - damping * w)
-            outside = exceeded(problem)
+            u = start.plus(-damping, w)
+            outside = exceeded(u)
             fault = outside or fault
-            slope = np.inf if outside else -problem.dot(problem.residual(), w) / square
-            if not problem.discretisation.symmetric:  # no energy: ask that the residual shrinks
-                b = problem.residual() if np.isfinite(slope) else None
+            slope = np.inf if outside else -u.space.dot(u.residual, w) / square
+            if not u.space.discretisation.symmetric:  # no energy: ask that the residual shrinks
+                b = u.residual if np.isfinite(slope) else None
                 if (
                     b is not None
-                    and problem.dot(direction.solve(b), b) <= (1 - damping / 4) * square
+                    and u.space.dot(direction.solve(b), b) <= (1 - damping / 4) * square
                 ):
                     break
                 damping /= 2
@@ -154,5 +156,5 @@ class LineSearch(Damping):
                 fraction = 0.5 if low else 0.25
             damping = low + float(fraction) * (high - low)
         else:
-            problem.move_to(start - (damping := low) * w)
-        return damping, fault
+            u = start.plus(-(damping := low), w)
+        return u, damping, fault

@@ -1,30 +1,26 @@
-"""The "zero" start for non-zero Dirichlet data."""
+"""Harmonic extensions, such as the "zero" start for non-zero Dirichlet data. Collective."""
 
-from forms.terms import LAPLACE, InnerProduct
-from solver.discrete.matrices import Matrices
-from solver.discrete.problem import DiscreteProblem
+from forms.terms import LAPLACE
+from solver.discrete.solution import Solution
 from solver.linear.multigrid import Hierarchy
-from solver.linear.sequence import thorough_solver
 from solver.linear.solver import Tolerance
+from solver.linear.tangent import Tangent
 
 
-def lift(problem: DiscreteProblem, hierarchy: Hierarchy) -> None:
-    """Extend u's boundary values harmonically. Collective.
+def lifted(u: Solution, hierarchy: Hierarchy) -> Solution:
+    """With its boundary values extended harmonically.
 
     Left at zero inside, u would have a gradient of order 1/h along the boundary: far outside the
     range of many laws, and of Newton's method.
     """
-    if not problem.comm.allreduce(bool(problem.iterate.any())):
-        return
-    extend(problem, hierarchy, LAPLACE, 1e-12)
+    if not u.space.comm.allreduce(bool(u.owned.any())):
+        return u
+    return extended(u, Tangent(u.space, hierarchy, LAPLACE), 1e-12)
 
 
-def extend(
-    problem: DiscreteProblem, hierarchy: Hierarchy, product: InnerProduct, tolerance: float
-) -> None:
-    """Make the iterate the least in this inner product that meets the constraints. Collective."""
-    matrices = Matrices(problem, product)
-    solver = thorough_solver(matrices.assemble(), problem, hierarchy)
-    if problem.dot(b := matrices.times_iterate(), b):
-        w, _ = solver.solve(b, Tolerance(0, tolerance, tolerance))
-        problem.move_to(problem.iterate - problem.constraints.prolonged(w))
+def extended(u: Solution, tangent: Tangent, tolerance: float) -> Solution:
+    """The least function in the tangent's product that has u's constrained values."""
+    if not u.space.dot(b := tangent.times(u), b):
+        return u
+    tangent.assemble(u)
+    return u.plus(-1, tangent.solve(b, Tolerance(0, tolerance, tolerance))[0])

@@ -4,7 +4,7 @@ import numpy as np
 
 from forms.laws.potential import dot
 from solver.discrete.discretisation import Discretisation
-from solver.discrete.problem import DiscreteProblem
+from solver.discrete.solution import Solution
 from solver.discrete.state import at_energy_points, largest_t
 from solver.runtime.collective import together
 from solver.runtime.errors import SolverError
@@ -31,22 +31,22 @@ def needs_reach(discretisation: Discretisation) -> bool:
     )
 
 
-def exceeded(problem: DiscreteProblem) -> str:
+def exceeded(u: Solution) -> str:
     """An error message if the iterate's t is past a law's valid range, or "". Collective."""
-    limited = [m for m in problem.discretisation.materials if m.examined.survey.fault]
-    for material, t in zip(limited, largest_t(problem, limited), strict=True):
+    limited = [m for m in u.space.discretisation.materials if m.examined.survey.fault]
+    for material, t in zip(limited, largest_t(u, limited), strict=True):
         if t > material.examined.survey.limit:
             return material.examined.survey.fault
     return ""
 
 
-def check_laws(problem: DiscreteProblem, everywhere: bool = False) -> None:
+def check_laws(u: Solution, everywhere: bool = False) -> None:
     """Raise if a law is not monotone at the iterate, which sampling can miss. Collective."""
-    with together(problem.comm):
-        for material, cells in problem.parts:
+    with together(u.space.comm):
+        for material, cells in u.space.parts:
             if len(cells) and (everywhere or material.law.varies):
                 cells = cells[:: 1 + len(cells) // 50_000]
-                x, g = at_energy_points(problem, material, cells, {"u": problem.values(cells)})
+                x, g = at_energy_points(u, material, cells, {"u": u.values(cells)})
                 x, g = (values[np.isfinite(g).all(axis=1)] for values in (x, g))
                 spectrum, t = material.examined.spectrum, dot(g, g)
                 mu, low, _, _ = spectrum(x, g)

@@ -1,17 +1,15 @@
 """The one step of all methods: solve a(w, v) = <A u - F, v>, then u <- u - damping * w."""
 
 from dataclasses import dataclass
-from functools import cache, partial
 
 import numpy as np
-from petsc4py import PETSc
 
-from solver.discrete.matrices import Matrices
-from solver.discrete.problem import DiscreteProblem
+from solver.discrete.solution import Solution
+from solver.discrete.space import Space
 from solver.discrete.state import FLOOR, floors
-from solver.linear.multigrid import Hierarchy, prolongations
-from solver.linear.sequence import Solvers
-from solver.linear.solver import LinearSolver, Tolerance
+from solver.linear.multigrid import Hierarchy
+from solver.linear.solver import Tolerance
+from solver.linear.tangent import Strategy, Tangent
 from solver.nonlinear.damping import Direction, Move
 from solver.nonlinear.methods import Method
 from solver.runtime.clock import Clock
@@ -50,70 +48,47 @@ class Stepper:
     """Steps on one mesh. Collective."""
 
     def __init__(
-        self,
-        problem: DiscreteProblem,
-        hierarchy: Hierarchy,
-        method: Method,
-        solvers: Solvers,
-        clock: Clock,
+        self, space: Space, hierarchy: Hierarchy, method: Method, strategy: Strategy, clock: Clock
     ) -> None:
-        self._problem, self._method, self._solvers, self._clock = problem, method, solvers, clock
-        self._matrices, self._damping = Matrices(problem, method.product), method.damping(problem)
-        self._prolongations = cache(partial(prolongations, problem, hierarchy))
-        self._nested = hierarchy.top is not None
-        self._solver: LinearSolver | None = None
+        self._method, self._damping, self._clock = method, method.damping(), clock
+        with clock.phase("matrix"):
+            self._tangent = Tangent(space, hierarchy, method.product, strategy)
 
-    def step(self, pace: Pace, goal: float, noise: float) -> Update:
-        """Move the problem's iterate.
+    def step(self, u: Solution, pace: Pace, goal: float, noise: float) -> tuple[Solution, Update]:
+        """The next iterate.
 
         Args:
             goal: The algebraic error that may get into u.
             noise: The size of the round-off error in the residual, or zero if it is not known.
         """
-        problem, clock = self._problem, self._clock
-        clock.heed()
+        space, clock = u.space, self._clock
+        clock.raise_if_stopped()
         with clock.phase("residual"):
-            b = problem.residual()
-        if not np.isfinite(size := problem.dot(b, b)):
+            b = u.residual
+        if not np.isfinite(size := space.dot(b, b)):
             raise SolverError("The iteration diverged: the residual is no longer finite.")
         if size == 0:
-            return Update(0.0, 1.0, 0, 0.0, pace)
-        if self._solver is None or not self._method.constant_matrix:
-            self._renew_solver(pace.floor)
+            return u, Update(0.0, 1.0, 0, 0.0, pace)
+        if not (self._tangent.assembled and self._method.constant_matrix):
+            with clock.phase("matrix"):
+                self._tangent.assemble(u, floors(u, pace.floor))
+            clock.raise_if_stopped()
         w, iterations = self._solve(b, goal)
-        if not (square := problem.dot(w, b)) >= 0:
+        if not (square := space.dot(w, b)) >= 0:
             raise SolverError("The step's inner product is not positive definite.")
-        clock.heed()
+        clock.raise_if_stopped()
         with clock.phase("residual"):
             move = self._damping.move(
-                Direction(w, square, noise, lambda b: self._solve(b, goal)[0], pace.overshoots)
+                Direction(u, w, square, noise, lambda b: self._solve(b, goal)[0], pace.overshoots)
             )
-        return Update(square**0.5, move.damping, iterations, move.size, _after(pace, move))
-
-    def _renew_solver(self, floor: float) -> None:
-        problem, method, clock = self._problem, self._method, self._clock
-        self._solver = None
-        PETSc.garbage_cleanup(problem.comm)
-        with clock.phase("matrix"):
-            matrix = self._matrices.assemble(floors(problem, floor))
-        clock.heed()
-        with clock.phase("linear_solver"):
-            self._solver = self._solvers.of(
-                matrix,
-                self._prolongations,
-                method.symmetric,
-                not method.product.weighted,
-                problem.planar,
-                self._nested,
-            )
+        update = Update(square**0.5, move.damping, iterations, move.size, _after(pace, move))
+        return move.iterate, update
 
     def _solve(self, b: np.ndarray, goal: float) -> tuple[np.ndarray, int]:
-        assert self._solver
         # A method that contracts linearly gains nothing from more than two digits.
         least = 1e-8 if self._method.quadratic or self._method.exact else 0.02
         with self._clock.phase("linear_solver"):
-            w, iterations = self._solver.solve(b, Tolerance(goal / self._damping.share, least, 0.1))
-        return self._problem.constraints.prolonged(w), iterations
+            return self._tangent.solve(b, Tolerance(goal / self._damping.share, least, 0.1))
 
 
 def _after(pace: Pace, move: Move) -> Pace:

@@ -1,11 +1,11 @@
-"""The problem as it was understood, in words and numbers: the content of problem.json."""
+"""The problem as it was understood, in words and numbers: the content of u.space.json."""
 
 import shlex
 
 import numpy as np
 
 from forms.symbols import Expr, Parameter
-from solver.discrete.problem import DiscreteProblem
+from solver.discrete.solution import Solution
 from solver.discrete.state import at_centres
 from solver.input.document import Document, read_document
 from solver.input.files import ProblemFiles
@@ -15,18 +15,15 @@ from solver.physics import Physics
 from solver.problem.conditions import Condition
 from solver.problem.model import Model
 from solver.problem.settings import Settings
-from solver.quantities.body import is_vacuum
 from solver.storage import formats
 from solver.storage.tables import Json
 
 ARROWS = 80  # places in a magnet from which the picture chooses
 
 
-def describe(
-    problem: DiscreteProblem, physics: Physics, settings: Settings, files: ProblemFiles | None
-) -> Json:
+def describe(u: Solution, physics: Physics, settings: Settings, files: ProblemFiles | None) -> Json:
     """Collective. Without `files`, the problem came from code."""
-    model, document = problem.model, read_document(files.text, files.parameters) if files else None
+    model, document = u.space.model, read_document(files.text, files.parameters) if files else None
     parameters = document.parameters.items() if document else ()
     return {
         "format_version": formats.PROBLEM_VERSION,
@@ -39,7 +36,7 @@ def describe(
         "open": bool(model.outside),
         "notes": model.description,
         "parameters": {name: value for name, value in parameters if name not in physics.constants},
-        "regions": _regions(problem, physics),
+        "regions": _regions(u, physics),
         "boundaries": [
             {"name": c.name, "label": label, "condition": _condition(c, label, model, document)}
             for label, c in enumerate(model.conditions, 1)
@@ -80,24 +77,24 @@ def _number(value: Expr | None) -> str:
     return f"{float(value.value):.6g}" if isinstance(value, Parameter) else "a formula"
 
 
-def _regions(problem: DiscreteProblem, physics: Physics) -> list[Json]:
+def _regions(u: Solution, physics: Physics) -> list[Json]:
     """One for each tag that the fields show."""
-    model, comm, initial = problem.model, problem.comm, problem.model.domain
+    model, comm, initial = u.space.model, u.space.comm, u.space.model.domain
     cells, count = initial.cells(), len(model.materials)
     areas = comm.allreduce(np.bincount(initial.cell_labels, cells.measures, count).astype(float))
-    curves = [_curve(problem, index) for index in range(len(problem.parts))]
+    curves = [_curve(u, index) for index in range(len(u.space.parts))]
     regions = {}
     for label, tag in enumerate(model.tags):
         if tag in regions:
             continue
         holding = (name for name, labels in model.regions.items() if label in labels)
         name = min(holding, key=lambda name: areas[model.regions[name]].sum())
-        material, index = model.materials[label], problem.discretisation.material_of[label]
+        material, index = model.materials[label], u.space.discretisation.material_of[label]
         law, area = material.law, float(areas[: len(model.tags)][np.equal(model.tags, tag)].sum())
         wound = any(coil.densities[label] for coil in model.coils.values())
-        air = (is_vacuum(material, model) and not wound) or physics.stands_for_air(name)
+        air = (_is_empty(u, index, material.source) and not wound) or physics.stands_for_air(name)
         region: Json = {"name": name, "tag": tag, "measure": area, "air": air}
-        region |= {"law": _law(problem, index, physics), "curve": curves[index]}
+        region |= {"law": _law(u, index, physics), "curve": curves[index]}
         if law.table:
             b = law.table.points[1:]
             region["points"] = [b.tolist(), (law.table.segment(b * b)[:, 0] * b).tolist()]
@@ -107,13 +104,20 @@ def _regions(problem: DiscreteProblem, physics: Physics) -> list[Json]:
             region["source"] = physics.source(density, area)
             region["towards"] = int(np.sign(density)) * model.geometry.sense if model.vacuum else 0
         if law.shift is not None or law.offset is not None:
-            region |= _magnet(problem, label, physics)
+            region |= _magnet(u, label, physics)
         regions[tag] = region
     return [regions[tag] for tag in sorted(regions)]
 
 
-def _law(problem: DiscreteProblem, index: int, physics: Physics) -> str:
-    examined = problem.parts[index].material.examined
+def _is_empty(u: Solution, index: int, source: Expr) -> bool:
+    """Whether it is air, or as good as that."""
+    mu, vacuum = u.space.parts[index].material.examined.constant_mu, u.space.model.vacuum
+    idle = isinstance(source, Parameter) and not source.value
+    return bool(idle and mu and vacuum and abs(mu / vacuum - 1) < 1e-4)
+
+
+def _law(u: Solution, index: int, physics: Physics) -> str:
+    examined = u.space.parts[index].material.examined
     law, low, high = examined.law, *examined.survey.slopes()
     if law.table:
         end = f"{law.table.end**0.5:.3g} {physics.vector_unit}".strip()
@@ -125,28 +129,28 @@ def _law(problem: DiscreteProblem, index: int, physics: Physics) -> str:
     return ", ".join(kind for kind, holds in kinds.items() if holds)
 
 
-def _curve(problem: DiscreteProblem, index: int) -> list[list[float]] | None:
+def _curve(u: Solution, index: int) -> list[list[float]] | None:
     """Lengths of the gradient and of the flux, past a table's end or as far as u goes."""
-    part = problem.parts[index]
+    part = u.space.parts[index]
     law = part.material.examined
     if law.law.linear or law.varies or not law.law.isotropic:
         return None
     some = part._replace(cells=part.cells[:: 1 + len(part.cells) // 5000])
-    longest = np.linalg.norm(at_centres(problem, some)[1], axis=1).max(initial=0)
-    reached, covered = max(problem.comm.allgather(float(longest))), law.table and law.table.end**0.5
+    longest = np.linalg.norm(at_centres(u, some)[1], axis=1).max(initial=0)
+    reached, covered = max(u.space.comm.allgather(float(longest))), law.table and law.table.end**0.5
     end = max(1.15 * (covered or 0), min(reached, 1.5 * (covered or np.inf))) or 1.0
-    g = np.outer(np.linspace(0.01, 1, 100) * end, np.eye(problem.dimension)[0])
+    g = np.outer(np.linspace(0.01, 1, 100) * end, np.eye(u.space.dimension)[0])
     with np.errstate(all="ignore"):
         flux = law.potential.flux(np.zeros((0, len(g))), g)[:, 0]
     return np.array([g[:, 0], flux])[:, np.isfinite(flux)].tolist()
 
 
-def _magnet(problem: DiscreteProblem, label: int, physics: Physics) -> Json:
-    model, law = problem.model, problem.parts[problem.discretisation.material_of[label]].material
+def _magnet(u: Solution, label: int, physics: Physics) -> Json:
+    model, law = u.space.model, u.space.parts[u.space.discretisation.material_of[label]].material
     cells = model.domain.cells(np.flatnonzero(model.domain.cell_labels == label))
     largest = np.argsort(-cells.measures)[:ARROWS]
     local = np.column_stack([-cells.measures[largest], cells.centres[largest]])
-    rows = np.concatenate(problem.comm.allgather(local))
+    rows = np.concatenate(u.space.comm.allgather(local))
     x = rows[np.lexsort(rows.T[::-1])[:ARROWS], 1:]
     remanent = law.law.shift is not None
     vectors = (law.examined.shift_at if remanent else law.examined.offset_at)(x) + 0 * x

@@ -61,15 +61,11 @@ def named(samples: Samples, model: Model, physics: Physics) -> dict[str, np.ndar
 
 def fields_of(level: Level, physics: Physics, bound: np.ndarray | None) -> dict[str, np.ndarray]:
     """This rank's rows of each array. `bound` is each cell's share of the error bound."""
-    problem = level.problem
-    domain, model, d, nodes = (
-        problem.domain,
-        problem.model,
-        problem.dimension,
-        problem.element.points,
-    )
-    dofs, numbers = problem.u.function_space.dofmap.list, global_numbers(problem.dof_map)
-    cells, pieces, points = domain.cells(), _pieces(d, problem.degree), np.zeros((len(numbers), 3))
+    solution = level.solution
+    space = solution.space
+    domain, model, d, nodes = space.domain, space.model, space.dimension, space.element.points
+    dofs, numbers = space.dofs, global_numbers(space.dof_map)
+    cells, pieces, points = domain.cells(), _pieces(d, space.degree), np.zeros((len(numbers), 3))
     points[dofs, :d] = cells.points(barycentric(nodes))
 
     topology = numbers[dofs[:, pieces]]
@@ -77,8 +73,8 @@ def fields_of(level: Level, physics: Physics, bound: np.ndarray | None) -> dict[
     topology[flipped, :, :2] = topology[flipped, :, 1::-1]
 
     state: np.ndarray = np.empty((domain.local_cells, len(pieces), 2 * d + 1))
-    for material, block, given in problem.blocks():
-        state[block] = material.kept(_state)(domain, block, given)
+    for material, block, given in solution.blocks():
+        state[block] = material.cached(_state)(domain, block, given)
     real = model.real(domain)  # the image of open space would cover the device
     state = state[real].reshape(-1, 2 * d + 1)
     gradient, flux = (np.pad(state[:, i : i + d], [(0, 0), (0, 3 - d)]) for i in (0, d))
@@ -91,20 +87,20 @@ def fields_of(level: Level, physics: Physics, bound: np.ndarray | None) -> dict[
         by_cell["bound"] = bound / len(pieces)  # so that the field still sums to the bound
     sided = domain.labelled[real[domain.labelled[:, 0]]]
     arrays = {
-        "points": points[: problem.owned],
+        "points": points[: space.owned],
         "topology": topology[real].reshape(-1, d + 1),
-        **named(Samples(problem.iterate, gradient, flux, state[:, -1]), model, physics),
+        **named(Samples(solution.owned, gradient, flux, state[:, -1]), model, physics),
         **{name: np.repeat(values[real], len(pieces)) for name, values in by_cell.items()},
         # For the pictures: the undivided cells, and below the facets with their labels.
         "cells": numbers[dofs[real, : d + 1]],
     }
     if model.geometry.radial:  # its contours, and not those of u, are the flux lines
-        arrays["flux_function"] = model.geometry.turn_at(arrays["points"]) * problem.iterate
+        arrays["flux_function"] = model.geometry.ring_length_at(arrays["points"]) * solution.owned
     sides = facet_vertices(d)[:, None]
     if domain.shapes:
         # Curves show only if the picture follows the pieces' sides along each cell's edges.
-        sides = np.array([_sides(d, problem.degree, face) for face in facet_vertices(d)])
-        edges = np.array([_sides(d, problem.degree, e) for e in combinations(range(d + 1), 2)])
+        sides = np.array([_sides(d, space.degree, face) for face in facet_vertices(d)])
+        edges = np.array([_sides(d, space.degree, e) for e in combinations(range(d + 1), 2)])
         shown = exterior(domain).any(axis=1) if d == 3 else real
         arrays["edges"] = numbers[dofs[shown][:, edges]].reshape(-1, 2)
     own = numbers[np.take_along_axis(dofs[sided[:, 0], None], sides[sided[:, 1]], axis=2)]

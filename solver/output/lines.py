@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from solver.discrete.problem import DiscreteProblem
+from solver.discrete.solution import Solution
 from solver.output.fields import named
 from solver.physics import Physics
 from solver.problem.lines import Line
@@ -16,9 +16,12 @@ def files_of(model: Model) -> dict[str, str]:
     return {name: f"line-{safe}.csv" for name, safe in file_names(model.lines).items()}
 
 
-def table(problem: DiscreteProblem, physics: Physics, line: Line) -> tuple[list[str], list[list]]:
+def table(solution: Solution, physics: Physics, line: Line) -> tuple[list[str], list[list]]:
     """The header and the rows, with empty cells outside the domain. Collective."""
-    fields, vector = named(at_points(problem, line.points), problem.model, physics), physics.vector
+    fields, vector = (
+        named(at_points(solution, line.points), solution.space.model, physics),
+        physics.vector,
+    )
     columns = {"distance": line.distances, "angle": line.angles}
     columns |= dict(zip("xyz", line.points.T, strict=False)) | {"u": fields["u"]}
     for name in (vector, physics.flux):

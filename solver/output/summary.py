@@ -10,9 +10,8 @@ import numpy as np
 from petsc4py import PETSc
 
 from solver import __version__
+from solver.adapt.outcome import Outcome
 from solver.adapt.records import rate
-from solver.adapt.run import Run
-from solver.output.answers import entries
 from solver.physics import Physics
 from solver.problem import slips
 from solver.quantities import QUANTITIES
@@ -20,47 +19,53 @@ from solver.storage import formats
 from solver.storage.tables import Json, by_name
 
 
-def summarise(run: Run, physics: Physics) -> Json:
+def summarise(outcome: Outcome, physics: Physics) -> Json:
     """Collective."""
-    last, outline = run.levels[-1] if run.levels else None, run.model.outline
+    comm = outcome.model.comm
+    last, outline = outcome.levels[-1] if outcome.levels else None, outcome.model.outline
     summary: Json = {
         "format_version": formats.SUMMARY_VERSION,
-        "status": run.status,
-        "stopped_by": None if run.status == "interrupted" else run.stopped_by,
-        "iteration": run.iteration,
-        "settings": run.settings.as_dict(),
-        "dimension": run.model.dimension,
+        "status": outcome.status,
+        "stopped_by": None if outcome.status == "interrupted" else outcome.stopped_by,
+        "iteration": outcome.iteration,
+        "complete": outcome.complete,
+        "settings": outcome.settings.as_dict(),
+        "dimension": outcome.model.dimension,
         "geometry": {
             "extent": outline.extent,
             "holes": outline.holes.total,
             "curved_cells": outline.curved_cells,
-            "deviation": run.model.deviation,
-            "depth": run.model.depth if physics.vacuum and not run.model.geometry.radial else None,
-            "sector": run.model.sector and run.model.sector.angle,
+            "builtin": outcome.model.builtin,
+            "deviation": outcome.model.deviation,
+            "depth": outcome.model.depth
+            if physics.vacuum and not outcome.model.geometry.radial
+            else None,
+            "sector": outcome.model.sector and outcome.model.sector.angle,
         },
-        "ranks": run.comm.size,
-        "levels": len(run.levels),
+        "ranks": comm.size,
+        "levels": len(outcome.levels),
         **{column: getattr(last, column, None) for column in formats.SUMMARY_OF_LEVEL},
-        "rate": None if run.stopped_by == "exact" or run.distance else rate(run.levels),
+        "rate": None if outcome.stopped_by == "exact" or outcome.distance else rate(outcome.levels),
         **{name: quantity.absent for name, quantity in QUANTITIES.items()},
         "cells_per_rank": [],
     }
-    if run.last:
-        problem = run.last.problem
-        with run.clock.phase("summary"):
-            summary |= {name: quantity.compute(problem) for name, quantity in QUANTITIES.items()}
-            summary["cells_per_rank"] = run.comm.allgather(problem.domain.local_cells)
+    if outcome.last:
+        u = outcome.last.solution
+        summary |= {name: quantity.compute(u) for name, quantity in QUANTITIES.items()}
+        summary["cells_per_rank"] = comm.allgather(u.space.domain.local_cells)
         for probe in summary["probes"].values():
-            vector = physics.vector_of(run.model.geometry.sense * np.array(probe["gradient"]))
+            vector = physics.vector_of(outcome.model.geometry.sense * np.array(probe["gradient"]))
             probe.setdefault(physics.vector, (vector + 0.0).tolist())
-    summary["quantities"] = entries(run.goals.known(run.last), run.model) if run.last else {}
-    if run.bound:
-        summary["bound"] = by_name(run.bound, formats.BOUND) | {"evaluations": run.bounds.count}
-    if run.failure:
-        summary["message"] = run.failure
-    summary["warnings"] = list(run.warnings)
-    summary["accepted"] = slips.by_name(run.accepted)
-    summary["timings"] = run.comm.bcast({**run.clock.timings, "total": run.seconds})
+    summary["quantities"] = outcome.quantities
+    if outcome.bound:
+        summary["bound"] = by_name(outcome.bound, formats.BOUND) | {
+            "evaluations": outcome.evaluations
+        }
+    if outcome.failure:
+        summary["message"] = outcome.failure
+    summary["warnings"] = list(outcome.warnings)
+    summary["accepted"] = slips.by_name(outcome.accepted)
+    summary["timings"] = comm.bcast({**outcome.timings, "total": outcome.seconds})
     summary["versions"] = {
         "picard-afem": __version__,
         "python": platform.python_version(),

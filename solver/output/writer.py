@@ -1,15 +1,20 @@
 """Keeping a run's folder up to date as its steps come in."""
 
 import time
-from dataclasses import dataclass
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
+from mpi4py import MPI
+
 import numpy as np
 
+from solver.adapt.outcome import Outcome
 from solver.adapt.records import LevelRecord, Step
-from solver.adapt.run import Run
-from solver.discrete.problem import DiscreteProblem
+from solver.discrete.solution import Solution
 from solver.input.files import ProblemFiles
 from solver.output import lines, presentation
 from solver.output.description import describe
@@ -20,6 +25,7 @@ from solver.physics import Physics
 from solver.runtime.collective import on_root
 from solver.storage import checkpoint, formats, tables
 from solver.storage.folder import partial_path, remove
+from solver.storage.tables import Json
 
 _TABLES = {
     LevelRecord: (formats.LEVELS, formats.LEVEL_COLUMNS),
@@ -32,128 +38,161 @@ PATIENCE = 20  # wait at least this many times a checkpoint's duration before th
 class Wanted:
     plots: bool = True
     checkpoints: bool = True
-    afresh: bool = False  # whether even a run with finished levels replaces the folder's results
 
 
 class ResultWriter:
     """All methods are collective. Nothing in the folder changes until there is a new result."""
 
     def __init__(
-        self, folder: Path, run: Run, physics: Physics, files: ProblemFiles | None, wanted: Wanted
+        self,
+        folder: Path,
+        physics: Physics,
+        files: ProblemFiles | None,
+        wanted: Wanted,
+        resumed: bool = False,
     ) -> None:
-        self.folder, self._run, self._files, self._wanted = folder, run, files, wanted
-        self._resumed, self.begun = bool(run.levels) and not wanted.afresh, False
-        self.physics, self._series = physics, Series(run.comm, folder)
-        self._saved_at, self._saved_levels, self._saved_cells, self._cost = 0.0, 0, 0, 0.0
-        self.shares: np.ndarray | None = None  # of a bound that the run no longer has
-        self._timer = run.clock.phase
-        if self._resumed and run.settings.fields == "all" and not self._series.reopen():
-            run.warnings.append(
-                f"{folder / 'solution.h5'} is missing or damaged. The new one will lack the "
-                "earlier levels."
-            )
+        """Unless the run is `resumed` from this folder, it replaces the folder's results."""
+        self.folder, self._physics, self._files, self._wanted = folder, physics, files, wanted
+        self._resumed, self.begun = resumed, False
+        self._series: Series | None = None
+        self._warnings: list[str] = []
+        self._timings: dict[str, float] = defaultdict(float)
+        self._saved: tuple[int, Json] = 0, {}
+        self._saved_at, self._saved_cells, self._cost = 0.0, 0, 0.0
 
-    def add(self, record: Step | LevelRecord) -> None:
-        run = self._run
-        with self._timer("output"):
-            if self.begun:
-                name, columns = _TABLES[type(record)]
-                row = tables.row_of(record, columns)
-                on_root(run.comm, lambda: tables.append_row(self.folder / name, row))
-            elif isinstance(record, LevelRecord):
-                self._begin()
-        if isinstance(record, Step):
-            return
-        if run.settings.fields == "all":
-            self._write_fields()
+    def add_step(self, comm: MPI.Comm, step: Step) -> None:
+        if self.begun:
+            self._append(comm, step)
+
+    def add_level(self, outcome: Outcome) -> None:
+        record = outcome.levels[-1]
+        if self.begun:
+            self._append(outcome.model.comm, record)
+        else:
+            self._begin(outcome)
+        if outcome.settings.fields == "all":
+            self._write_fields(outcome)
         # On small meshes the cost is mostly fixed, and on large ones it grows with the cells.
         cost = self._cost * max(1, record.cells / max(self._saved_cells, 100_000))
         if record.seconds - self._saved_at >= PATIENCE * cost:
-            self._checkpoint()
+            self._checkpoint(outcome)
 
-    def finish(self, summary: tables.Json | None = None) -> tables.Json:
-        """Write all that remains, the most valuable first, and return the summary."""
-        run, folder = self._run, self.folder
+    def finish(
+        self, outcome: Outcome, summary: Json | None = None, shares: np.ndarray | None = None
+    ) -> Json:
+        """Write all that remains, the most valuable first, and return the summary.
+
+        `summary` and the bound's `shares` are for an outcome that no longer has its certificate.
+        """
+        comm, folder, start = outcome.model.comm, self.folder, time.perf_counter()
         if not self.begun:
-            if not run.levels and on_root(run.comm, (folder / formats.LEVELS).exists):
-                return summarise(run, self.physics)  # nothing can replace the earlier results
-            self._begin()
-        if run.last:
-            self._checkpoint()
-            if run.settings.fields != "none":
-                self._write_fields()
-        drawing = run.last and self._wanted.plots and run.status != "interrupted"
-        if drawing and run.stopped_by == "memory":
+            if not outcome.levels and on_root(comm, (folder / formats.LEVELS).exists):
+                return summarise(outcome, self._physics)  # nothing can replace the earlier results
+            self._begin(outcome)
+        if outcome.last:
+            self._checkpoint(outcome)
+            if outcome.settings.fields != "none":
+                self._write_fields(outcome, shares)
+        drawing = outcome.last and self._wanted.plots and outcome.status != "interrupted"
+        if drawing and outcome.stopped_by == "memory":
             drawing = False
-            run.warnings.append(
-                f"No pictures were drawn, for lack of memory. Try the command: plot {folder}"
+            self._warnings.append(
+                "No pictures were drawn, for lack of memory. Try the command plot."
             )
-        summary = summary or summarise(run, self.physics)
-        self.write_summary(summary)
-        on_root(run.comm, lambda: presentation.clear(folder))
-        if run.last:
-            self._write_tables(run.last.problem)
-        if drawing and (warnings := self._draw()):
+        seconds = outcome.seconds + time.perf_counter() - start
+        summary = self.write_summary(replace(outcome, seconds=seconds), summary)
+        if outcome.last:
+            self._write_tables(outcome, outcome.last.solution)
+        if drawing and (warnings := self._draw(outcome, shares)):
             summary["warnings"] += warnings
-            self.write_summary(summary)
-        on_root(run.comm, lambda: presentation.report(folder))
+            self.write_summary(outcome, summary)
+        on_root(comm, lambda: presentation.report(folder))
         return summary
 
-    def _write_tables(self, problem: DiscreteProblem) -> None:
-        run, folder = self._run, self.folder
-        description = describe(problem, self.physics, run.settings, self._files)
-        on_root(run.comm, lambda: tables.write_json(folder / formats.PROBLEM, description))
-        found = {
-            file: lines.table(problem, self.physics, run.model.lines[name])
-            for name, file in lines.files_of(run.model).items()
-        }
-        if rows := run.goals.rows(len(run.levels)):
-            found[formats.INTERVALS] = list(formats.INTERVAL_COLUMNS), rows
-        for name, table in found.items():
-            on_root(run.comm, partial(tables.write_table, folder / name, *table))
+    def write_summary(self, outcome: Outcome, summary: Json | None = None) -> Json:
+        if summary is None:
+            warnings, timings = [*outcome.warnings, *self._warnings], dict(outcome.timings)
+            timings |= {phase: t + timings.get(phase, 0) for phase, t in self._timings.items()}
+            summary = summarise(replace(outcome, warnings=warnings, timings=timings), self._physics)
+        path = self.folder / formats.SUMMARY
+        on_root(outcome.model.comm, partial(tables.write_json, path, summary))
+        return summary
 
-    def write_summary(self, summary: tables.Json) -> None:
-        on_root(self._run.comm, lambda: tables.write_json(self.folder / formats.SUMMARY, summary))
+    @contextmanager
+    def _timed(self, phase: str) -> Iterator[None]:
+        start = time.perf_counter()
+        yield
+        self._timings[phase] += time.perf_counter() - start
 
-    def _begin(self) -> None:
+    def _append(self, comm: MPI.Comm, record: Step | LevelRecord) -> None:
+        name, columns = _TABLES[type(record)]
+        with self._timed("output"):
+            row = tables.row_of(record, columns)
+            on_root(comm, lambda: tables.append_row(self.folder / name, row))
+
+    def _begin(self, outcome: Outcome) -> None:
         def start() -> None:
-            for kind, rows in ((LevelRecord, self._run.levels), (Step, self._run.steps)):
+            if self._resumed:
+                presentation.clear(self.folder)
+                remove(self.folder, [formats.SUMMARY])
+            else:
+                presentation.remove_run(self.folder)
+            for kind, rows in ((LevelRecord, outcome.levels), (Step, outcome.steps)):
                 name, columns = _TABLES[kind]
                 lines = (tables.row_of(row, columns) for row in rows)
                 tables.write_table(self.folder / name, columns, lines)
-            if not self._resumed:
-                presentation.clear(self.folder)
-                remove(self.folder, formats.RUN_FILES)
 
-        on_root(self._run.comm, start)
-        self.begun = True
+        with self._timed("output"):
+            on_root(outcome.model.comm, start)
+        self.begun, self._series = True, Series(outcome.model.comm, self.folder)
+        if self._resumed and outcome.settings.fields == "all" and not self._series.reopen():
+            self._warnings.append(
+                "solution.h5 is missing or damaged. The new one lacks the earlier levels."
+            )
 
-    def _write_fields(self) -> None:
-        with self._timer("output"):
-            self._series.write(len(self._run.levels) - 1, self._arrays())
+    def _write_tables(self, outcome: Outcome, u: Solution) -> None:
+        model, folder = outcome.model, self.folder
+        description = describe(u, self._physics, outcome.settings, self._files)
+        on_root(model.comm, lambda: tables.write_json(folder / formats.PROBLEM, description))
+        by_file = {
+            file: lines.table(u, self._physics, model.lines[name])
+            for name, file in lines.files_of(model).items()
+        }
+        if outcome.history.rows:
+            by_file[formats.INTERVALS] = list(formats.INTERVAL_COLUMNS), list(outcome.history.rows)
+        for name, table in by_file.items():
+            on_root(model.comm, partial(tables.write_table, folder / name, *table))
 
-    def _arrays(self) -> dict[str, np.ndarray]:
-        run = self._run
-        assert run.last
-        return fields_of(run.last, self.physics, run.bound.shares if run.bound else self.shares)
+    def _write_fields(self, outcome: Outcome, shares: np.ndarray | None = None) -> None:
+        assert self._series
+        with self._timed("output"):
+            self._series.write(len(outcome.levels) - 1, self._arrays(outcome, shares))
 
-    def _checkpoint(self) -> None:
-        run = self._run
-        if self._files and self._wanted.checkpoints and len(run.levels) > self._saved_levels:
+    def _arrays(self, outcome: Outcome, shares: np.ndarray | None) -> dict[str, np.ndarray]:
+        assert outcome.last
+        return fields_of(
+            outcome.last, self._physics, outcome.bound.shares if outcome.bound else shares
+        )
+
+    def _checkpoint(self, outcome: Outcome) -> None:
+        news = len(outcome.levels), outcome.history.best
+        if self._files and self._wanted.checkpoints and news != self._saved:
             start = time.perf_counter()
-            with self._timer("checkpoint"):
-                checkpoint.write(self.folder, run, self._files)
-            self._cost, self._saved_at = run.comm.bcast((time.perf_counter() - start, run.seconds))
-            self._saved_levels, self._saved_cells = len(run.levels), run.levels[-1].cells
+            with self._timed("checkpoint"):
+                checkpoint.write(self.folder, outcome, self._files)
+            cost = time.perf_counter() - start
+            self._cost, self._saved_at = outcome.model.comm.bcast((cost, outcome.seconds + cost))
+            self._saved, self._saved_cells = news, outcome.levels[-1].cells
 
-    def _draw(self) -> list[str]:
-        run, scratch = self._run, None
-
+    def _draw(self, outcome: Outcome, shares: np.ndarray | None) -> list[str]:
+        comm, scratch = outcome.model.comm, None
         try:
-            if run.settings.fields == "none":
+            if outcome.settings.fields == "none":
                 scratch = partial_path(self.folder / "fields.h5")
-                write_level(run.comm, scratch, len(run.levels) - 1, self._arrays(), [])
-            return on_root(run.comm, lambda: presentation.draw(self.folder, scratch))
+                write_level(
+                    comm, scratch, len(outcome.levels) - 1, self._arrays(outcome, shares), []
+                )
+            return on_root(comm, lambda: presentation.draw(self.folder, scratch))
         finally:
-            if scratch and run.comm.rank == 0:
+            if scratch and comm.rank == 0:
                 scratch.unlink(missing_ok=True)

@@ -6,7 +6,7 @@ from forms.laws.law import Table
 from forms.laws.potential import dot
 from meshes.slips import Remark, Slip
 from solver.discrete.parts import MaterialPart
-from solver.discrete.problem import DiscreteProblem
+from solver.discrete.solution import Solution
 from solver.discrete.state import at_centres, largest_t
 from solver.physics import Physics
 from solver.physics.curve import MU0
@@ -16,21 +16,21 @@ CORNERS = 0.01  # a smaller share of a region is put down to its sharp corners
 MARGIN = 0.01  # relative; so little past the end, every continuation gives the same result
 
 
-def beyond_tables(problem: DiscreteProblem, physics: Physics) -> list[Remark]:
+def beyond_tables(u: Solution, physics: Physics) -> list[Remark]:
     """A remark for each region whose field lies past an end of its table, and not just on it.
 
     It is a slip where the table does not tell how the curve goes on, and that matters.
     """
-    tabulated = [part for part in problem.parts if part.material.law.table]
+    tabulated = [part for part in u.space.parts if part.material.law.table]
     remarks: list[Remark] = []
-    reached = largest_t(problem, [part.material for part in tabulated])
+    reached = largest_t(u, [part.material for part in tabulated])
     for part, greatest in zip(tabulated, reached, strict=True):
-        law, g = part.material.examined, at_centres(problem, part)[1]
+        law, g = part.material.examined, at_centres(u, part)[1]
         assert law.table
         t, end = dot(g, g), law.table.end
-        whole = f"the {'area' if problem.dimension == 2 else 'volume'} of region '{law.name}'"
+        whole = f"the {'area' if u.space.dimension == 2 else 'volume'} of region '{law.name}'"
         if greatest > end * (1 + 1e-6):
-            where, share = _greatest(problem, part, t)[1], _share(problem, part, t > end)
+            where, share = _greatest(u, part, t)[1], _share(u, part, t > end)
             text = physics.beyond_table(law, greatest**0.5, end**0.5, where)
             if share >= CORNERS:
                 text = (
@@ -43,21 +43,21 @@ def beyond_tables(problem: DiscreteProblem, physics: Physics) -> list[Remark]:
                     f"sharp corners. One is near {where}."
                 )
             fields = _field(law.table, np.append(np.maximum(t, end), end) ** 0.5)
-            matters = _share(problem, part, fields[:-1] > (1 + MARGIN) * fields[-1]) >= CORNERS
+            matters = _share(u, part, fields[:-1] > (1 + MARGIN) * fields[-1]) >= CORNERS
             if matters and not law.shift and not ends_saturated(law.table):
                 advice = "The table ends before the material saturates. Add points at higher H."
                 remarks.append(Slip("extrapolation", f"{text} {advice}"))
             else:
                 remarks.append(Slip("extrapolation", text) if matters and law.shift else text)
         if law.offset:
-            offset = law.offset_at(problem.domain.cells(part.cells).centres)
+            offset = law.offset_at(u.space.domain.cells(part.cells).centres)
             reversal = -dot(g, offset) / np.maximum(np.linalg.norm(offset, axis=-1), 1e-300)
-            against, where = _greatest(problem, part, reversal)
+            against, where = _greatest(u, part, reversal)
             text = (
                 f"In region '{law.name}', B is reversed by {against:.3g} T near {where}, so the "
                 "magnet is past the end of its curve. A real one may be demagnetised."
             )
-            if _share(problem, part, reversal > MARGIN * end**0.5) >= CORNERS:
+            if _share(u, part, reversal > MARGIN * end**0.5) >= CORNERS:
                 advice = "Give remanence in place of coercivity, and a table that goes on to B < 0."
                 remarks.append(Slip("extrapolation", f"{text} {advice}"))
             elif against > 1e-6 * end**0.5:
@@ -84,17 +84,15 @@ def _field(table: Table, b: np.ndarray) -> np.ndarray:
     return table.segment(b**2)[:, 0] * b
 
 
-def _share(problem: DiscreteProblem, part: MaterialPart, selected: np.ndarray) -> float:
-    volumes = problem.volumes[part.cells]
-    return float(np.divide(*problem.comm.allreduce(np.array([volumes @ selected, volumes.sum()]))))
+def _share(u: Solution, part: MaterialPart, selected: np.ndarray) -> float:
+    volumes = u.space.volumes[part.cells]
+    return float(np.divide(*u.space.comm.allreduce(np.array([volumes @ selected, volumes.sum()]))))
 
 
-def _greatest(
-    problem: DiscreteProblem, part: MaterialPart, values: np.ndarray
-) -> tuple[float, str]:
+def _greatest(u: Solution, part: MaterialPart, values: np.ndarray) -> tuple[float, str]:
     """The greatest of the cells' values, and its place."""
     rows = np.argsort(values)[-1:]
-    centres = problem.domain.cells(part.cells[rows]).centres.tolist()
+    centres = u.space.domain.cells(part.cells[rows]).centres.tolist()
     local = list(zip(values[rows], centres, strict=True))
-    value, point = max(best for bests in problem.comm.allgather(local) for best in bests)
+    value, point = max(best for bests in u.space.comm.allgather(local) for best in bests)
     return float(value), place(point)

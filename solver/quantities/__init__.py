@@ -6,7 +6,7 @@ A new quantity is a module beside this with a collective function, and an entry 
 from collections.abc import Callable
 from typing import NamedTuple
 
-from solver.discrete.problem import DiscreteProblem
+from solver.discrete.solution import Solution
 from solver.quantities.probes import probes
 from solver.quantities.regions import regions, source_integral
 
@@ -14,7 +14,7 @@ from solver.quantities.regions import regions, source_integral
 class Quantity(NamedTuple):
     """`absent` is what the summary holds if no level was finished."""
 
-    compute: Callable[[DiscreteProblem], object]
+    compute: Callable[[Solution], object]
     absent: object = None
 
 

@@ -1,106 +1,164 @@
-"""The answers to a problem's requests on one level, and whether they are good enough."""
+"""The answers to a problem's requests on one level."""
 
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from math import hypot
 
 import numpy as np
 
-from solver.bound.energy import Evidence
+from solver.certificate.certify import TOGETHER, Bounds, Certificate
+from solver.certificate.energy import EnergyBound
+from solver.certificate.functional import Functional
+from solver.certificate.intervals import Estimate, Interval
+from solver.certificate.quantity import QuantityBound
+from solver.certificate.witness import DualWitness
 from solver.discrete.discretisation import Discretisation
-from solver.quantities.dual import Dual, DualProblems
-from solver.quantities.enclosure import TOGETHER, enclosed
-from solver.quantities.functional import Functional, Interval
-from solver.quantities.kinds import Kind
+from solver.discrete.solution import Solution
+from solver.estimate.estimator import Indicators
+from solver.estimate.quadrature import Quadrature
+from solver.linear.multigrid import Hierarchy
+from solver.problem.requests import Request
+from solver.quantities.kinds.kind import Components, Kind
 from solver.runtime.clock import Clock
 from solver.runtime.errors import InputError
+from solver.witnesses.level import Witnesses
 
-NEGLIGIBLE = 0.01  # times goal_rtol and a quantity's scale: a value below this is taken for zero
+type Prepared = Mapping[str, tuple[Kind, Components]]
 
 
 @dataclass(frozen=True, eq=False)
 class Answer:
+    """`sensitivity` is the first component's change with a constant source, by cell label."""
+
     kind: Kind
-    components: list[Interval]
+    components: list[QuantityBound]
+    sensitivity: np.ndarray | None = None
+
+    @property
+    def values(self) -> list[float]:
+        return [component.interval.value for component in self.components]
 
     @property
     def size(self) -> float:
-        return hypot(*(component.value for component in self.components))
+        return hypot(*self.values)
 
     @property
     def radius(self) -> float:
-        return max(component.radius for component in self.components)
+        return max(component.interval.radius for component in self.components)
 
     @property
     def reason(self) -> str | None:
-        return next((component.reason for component in self.components if component.reason), None)
-
-    def tolerance(self, rtol: float) -> float:
-        return max(rtol * self.size, self.kind.atol or 0)
-
-    def meets(self, rtol: float) -> bool:
-        return self.radius <= self.tolerance(rtol)
-
-    def _negligible(self, rtol: float) -> float:
-        return max(NEGLIGIBLE * rtol, 1e-11) * max(c.scale for c in self.components)
-
-    def vanishes(self, rtol: float) -> bool:
-        """Whether it is so near zero that no relative accuracy is to be had."""
-        holds_zero = all(c.low <= 0 <= c.high for c in self.components)
-        return holds_zero and not self.kind.atol and self.radius <= self._negligible(rtol)
-
-    def pending(self, rtol: float) -> bool:
-        return self.kind.goal and not (self.meets(rtol) or self.vanishes(rtol))
-
-    def indicators(self, rtol: float) -> np.ndarray:
-        """The cells' shares of the half-widths, as multiples of what is allowed."""
-        allowed = self.tolerance(rtol)
-        if self.size < self.radius and not self.kind.atol:
-            allowed = max(allowed, self._negligible(rtol))
-        shares = sum(c.shares for c in self.components if c.shares is not None)
-        return np.asarray(shares) / max(allowed, 1e-12 * min(self.radius, 1e300))
+        return next(filter(None, (c.interval.reason for c in self.components)), None)
 
 
-class Requests:
-    """A model's quantities, ready for any level. Creation and `answers` are collective."""
+@dataclass(frozen=True, eq=False)
+class Answers:
+    bound: EnergyBound
+    quantities: dict[str, Answer] = field(default_factory=dict)
 
-    def __init__(self, discretisation: Discretisation) -> None:
-        self._prepared = {}
-        self._problems: DualProblems | None = None
-        self._kept: dict[str, list[Dual | Interval]] = {}
-        for name, kind in discretisation.model.requests.items():
-            assert isinstance(kind, Kind)
-            try:
-                self._prepared[name] = kind, kind.prepare(discretisation)
-            except InputError as error:
-                raise InputError(f"Quantity '{name}': {error}") from None
 
-    def release(self) -> None:
-        """Drop what a sketch has kept for the proof on the same level."""
-        self._problems, self._kept = None, {}
+def prepared(discretisation: Discretisation, requests: Mapping[str, Request]) -> Prepared:
+    """Ready for any level. Refuses a quantity that is not defined. Collective."""
+    ready = {}
+    for name, kind in requests.items():
+        assert isinstance(kind, Kind)
+        try:
+            ready[name] = kind, kind.prepare(discretisation)
+        except InputError as error:
+            raise InputError(f"Quantity '{name}': {error}") from None
+    return ready
 
-    def answers(
-        self, evidence: Evidence, clock: Clock, names: Iterable[str], sketch: bool = False
-    ) -> dict[str, Answer]:
-        if not (self._problems and self._problems.flux is evidence.flux):
-            self._problems, self._kept = DualProblems(evidence), {}
-        problems, parts = self._problems, dict[str, list[Interval | None]]()
 
-        def duals() -> Iterator[Dual]:
+class Evidence:
+    """One iterate's witnesses, made once for both its estimates and its certificate. Collective.
+
+    It holds their matrices, so drop it before the next mesh.
+    """
+
+    def __init__(
+        self,
+        u: Solution,
+        hierarchy: Hierarchy,
+        indicators: Indicators,
+        requests: Prepared,
+        clock: Clock,
+    ) -> None:
+        self.u, self._requests, self._clock = u, requests, clock
+        self._at_rest = not indicators.flux > 100 * indicators.noise
+        self._duals: dict[str, list[DualWitness | QuantityBound]] = {}
+        with clock.phase("bound"):
+            self._witnesses = Witnesses(u, hierarchy, indicators, clock.stop)
+
+    def estimated(self, names: Iterable[str]) -> Answers:
+        answers = self._answers(self._estimates, names, keep=True)
+        quantities = {
+            name: replace(answer, components=[_unproved(part) for part in answer.components])
+            for name, answer in answers.quantities.items()
+        }
+        exact_energy = _as_estimate(answers.bound.exact_energy)
+        return Answers(replace(answers.bound, exact_energy=exact_energy), quantities)
+
+    def proved(self, names: Iterable[str]) -> Answers:
+        return self._answers(self._certificate, names, keep=False)
+
+    @cached_property
+    def _estimates(self) -> Bounds:
+        with self._clock.phase("bound"):
+            return Bounds(self._witnesses.primal, Quadrature(self._clock.stop))
+
+    @cached_property
+    def _certificate(self) -> Certificate:
+        with self._clock.phase("bound"):
+            return Certificate(self._witnesses.primal, self._clock.stop)
+
+    def _answers(self, bounds: Bounds | Certificate, names: Iterable[str], keep: bool) -> Answers:
+        """With `keep`, the first few dual witnesses wait for the proof."""
+        energy = replace(bounds.energy, relative=None) if self._at_rest else bounds.energy
+        known: dict[str, list[QuantityBound | None]] = {}  # None stands for a dual witness's
+        sensitivities: dict[str, np.ndarray] = {}
+
+        def duals() -> Iterator[DualWitness]:
             for name in names:
-                clock.heed()
-                own = self._kept.pop(name, None) or [
-                    problems.solve(part) if isinstance(part, Functional) else part
-                    for part in self._prepared[name][1](evidence)
-                ]
-                solved = [part for part in own if isinstance(part, Dual)]
-                if sketch and solved and len(self._kept) < TOGETHER:
-                    self._kept[name] = own
-                parts[name] = [None if isinstance(part, Dual) else part for part in own]
+                parts = self._duals.pop(name, None) or self._solved(name, energy)
+                solved = [part for part in parts if isinstance(part, DualWitness)]
+                if keep and solved and len(self._duals) < TOGETHER:
+                    self._duals[name] = parts
+                known[name] = [None if isinstance(p, DualWitness) else p for p in parts]
+                if isinstance(parts[0], DualWitness):
+                    sensitivities[name] = _by_label(parts[0].z)
                 yield from solved
 
-        intervals = iter(enclosed(evidence, duals(), clock, sketch))
-        return {
-            name: Answer(self._prepared[name][0], [part or next(intervals) for part in own])
-            for name, own in parts.items()
+        if not (names := list(names)):
+            return Answers(energy)
+        with self._clock.phase("quantities"):
+            enclosed = iter(list(bounds.quantities(duals())))
+        answers = {
+            name: Answer(
+                self._requests[name][0],
+                [part or next(enclosed) for part in parts],
+                sensitivities.get(name),
+            )
+            for name, parts in known.items()
         }
+        return Answers(energy, answers)
+
+    def _solved(self, name: str, energy: EnergyBound) -> list[DualWitness | QuantityBound]:
+        return [
+            self._witnesses.dual(part, energy.relative) if isinstance(part, Functional) else part
+            for part in self._requests[name][1](self._witnesses.primal, energy)
+        ]
+
+
+def _by_label(z: Solution) -> np.ndarray:
+    labels, count = z.space.domain.cell_labels, len(z.space.model.materials)
+    return z.space.comm.allreduce(np.bincount(labels, z.cell_integrals(), count).astype(float))
+
+
+def _unproved(bound: QuantityBound) -> QuantityBound:
+    return replace(bound, interval=_as_estimate(bound.interval))
+
+
+def _as_estimate(interval: Interval) -> Interval:
+    """Without its obstacles, some of which only a proof's enclosures would have removed."""
+    return Estimate(interval.value, interval.low, interval.high)

@@ -1,8 +1,4 @@
-"""A body that a force acts on, and a function that fades from 1 on it to 0 on all other matter.
-
-The force does not depend on that function. Its interval is narrow if the function is smooth, and
-flat next to matter, where the field is singular.
-"""
+"""A body that a force acts on: the medium around it, and whatever else it touches."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -10,37 +6,33 @@ from dataclasses import replace
 import numpy as np
 
 from forms.symbols import Parameter
-from forms.terms import LAPLACE
 from meshes.distributed.domain import Domain
 from meshes.distributed.exchange import SharedSum, global_numbers
 from meshes.distributed.facets import exterior
 from meshes.distributed.seams import Pairing, Seams
 from meshes.distributed.topology import parts_of
-from meshes.refine.transfer import cell_values
 from meshes.simplex.graphs import components
+from solver.certificate.functional import turned
 from solver.discrete.constraints import Constraints, facet_dofs
 from solver.discrete.discretisation import Discretisation
-from solver.discrete.problem import DiscreteProblem
-from solver.linear.multigrid import Hierarchy
-from solver.nonlinear.lifting import extend
-from solver.problem.model import Material, Model
+from solver.discrete.space import Space
+from solver.problem.model import Model
 from solver.quantities.holes import of_holes
 from solver.runtime.errors import InputError, place
 
-_PLAIN = replace(LAPLACE, plain=True)
+FLUID = 10  # a material whose relative permeability is further from 1 is taken for a solid
+ROUND = 0.01  # by which a rim's distance from the pivot may vary, as a polygon's does
 
 type Motion = tuple[np.ndarray, float]  # d(x) = shift + spin * (-y, x)
 
 
-def is_vacuum(material: Material, model: Model) -> bool:
-    law, source = material.law, material.source
-    plain = isinstance(law.mu, Parameter) and law.shift is None and law.offset is None
-    empty = isinstance(source, Parameter) and not source.value
-    return plain and empty and abs(float(law.mu.value) / (model.vacuum or np.inf) - 1) < 1e-14
-
-
 class Body:
-    """Creation refuses a body that touches anything but vacuum. All is collective."""
+    """All is collective.
+
+    Attributes:
+        medium: mu of the uniform medium in which it lies.
+        contact: If it touches anything else, the message that says so; or else None.
+    """
 
     def __init__(
         self,
@@ -49,30 +41,58 @@ class Body:
         motions: Sequence[Motion],
         what: str,
     ) -> None:
-        model, self.motions = discretisation.model, motions
-        self._own = np.isin(np.arange(len(model.materials)), labels)
-        self._other = ~self._own & ~np.array([is_vacuum(m, model) for m in model.materials])
-        if model.outside:
-            self._other[model.outside.label] = True
+        self._model = model = discretisation.model
+        self._motions, self._own = motions, np.isin(np.arange(len(model.materials)), labels)
         size = max(model.outline.extent)
         kept = [p for p in model.pairings if all(_preserves(p, motion, size) for motion in motions)]
         self._pairings = [replace(pairing, sign=1) for pairing in kept]
-        # By facet label: where the stress does no work, whatever the function is.
+        # By facet label: where the stress does no work, whatever the cutoff is.
         self._free = np.zeros(len(model.conditions) + 1, bool)
         self._free[[label for pairing in kept for label in pairing.labels]] = True
-        self._radial = model.geometry.radial
-        self._refuse_turned_parts(model, [p in kept for p in model.pairings], what)
-        self._refuse_contact(model, what)
+        self._refuse_turned_parts([p in kept for p in model.pairings], what)
+
+        # Tied nodes count as one, their root.
+        domain, comm = model.domain, model.comm
+        self._numbers, self._ties = global_numbers(domain.node_map), np.zeros((2, 0), int)
+        if self._pairings:
+            seams = Seams(domain, self._pairings)
+            paired = self._numbers[domain.facet_nodes(seams.pairs)]
+            self._ties = np.array(seams.links(paired, np.eye(2))[:2])
+        self._roots = components(domain.node_map.size_global, *self._ties)[self._numbers]
+        self._inside = np.zeros(domain.node_map.size_global, bool)
+        own_roots = np.unique(self._roots[domain.nodes[self._own[domain.cell_labels]]])
+        self._inside[np.concatenate(comm.allgather(own_roots))] = True
+        touching = self._inside[self._roots[domain.nodes]]
+
+        fluids, vacuum = _fluids(discretisation), model.vacuum or 0.0
+        touched = np.unique(domain.cell_labels[touching.any(axis=1)])
+        around = [fluids[k] for k in np.concatenate(comm.allgather(touched)) if not self._own[k]]
+        self.medium = min(filter(None, around), key=lambda mu: abs(mu - vacuum), default=vacuum)
+        self._other = ~self._own & ~(abs(fluids / self.medium - 1) < 1e-14)
+        self.contact = self._contact(touching, what)
+
+    def constraints(self, space: Space) -> Constraints:
+        """Of a cutoff: 1 on the body, and 0 on all other matter and on the walls."""
+        domain, shared = space.domain, SharedSum(space.dof_map)
+        on_body, on_others = np.zeros((2, space.local_dofs))
+        on_body[space.dofs[self._own[domain.cell_labels]]] = 1
+        on_others[space.dofs[self._other[domain.cell_labels]]] = 1
+        on_others[facet_dofs(space.function_space, self._walls(domain))[0]] = 1
+        ones, zeros = shared(on_body) > 0, shared(on_others) > 0
+        seams = Seams(domain, self._pairings) if self._pairings else None
+        return Constraints(domain, space.function_space, ones | zeros, 1.0 * ones, seams)
 
     def _walls(self, domain: Domain) -> np.ndarray:
         """The facets on the outside, or with data, as rows of (cell, local facet)."""
-        pairs = np.argwhere(
-            (exterior(domain) | (domain.facet_labels > 0)) & ~self._free[domain.facet_labels]
-        )
-        return pairs[domain.facet_corners(pairs)[..., 0].any(axis=1)] if self._radial else pairs
+        labels = domain.facet_labels
+        pairs = np.argwhere((exterior(domain) | (labels > 0)) & ~self._free[labels])
+        if self._model.geometry.radial:
+            return pairs[domain.facet_corners(pairs)[..., 0].any(axis=1)]
+        return pairs
 
-    def _refuse_turned_parts(self, model: Model, kept: list[bool], what: str) -> None:
+    def _refuse_turned_parts(self, kept: list[bool], what: str) -> None:
         """Across a gap that is turned, the same direction in the drawing is another in space."""
+        model = self._model
         if all(kept) or not (seams := model.seams(domain := model.domain)):
             return
         comm, parts = model.comm, parts_of(domain)
@@ -87,77 +107,96 @@ class Body:
                 f"{what} is in no one frame. Ask for each side's separately."
             )
 
-    def _refuse_contact(self, model: Model, what: str) -> None:
-        domain, comm = model.domain, model.comm
-        numbers, own = global_numbers(domain.node_map), self._own[domain.cell_labels]
-        ties = np.zeros((2, 0), int)
-        if self._pairings:
-            seams = Seams(domain, self._pairings)
-            ties = np.array(seams.links(numbers[domain.facet_nodes(seams.pairs)], np.eye(2))[:2])
-        roots = components(domain.node_map.size_global, *ties)[numbers]
-        inside = np.zeros(domain.node_map.size_global, bool)
-        inside[np.concatenate(comm.allgather(np.unique(roots[domain.nodes[own]])))] = True
-
-        found = []
-        touching = inside[roots[domain.nodes]] & self._other[domain.cell_labels, None]
-        for cell, vertex in np.argwhere(touching)[:1]:
+    def _contact(self, touching: np.ndarray, what: str) -> str | None:
+        """`touching` tells for each vertex of each cell whether it is the body's."""
+        model, domain, contacts = self._model, self._model.domain, []
+        for cell, vertex in np.argwhere(touching & self._other[domain.cell_labels, None])[:1]:
             name = model.materials[domain.cell_labels[cell]].name
             other = f"region '{name}'" if model.real(domain)[cell] else "the open boundary"
-            found.append((0, other, domain.points[domain.nodes[cell, vertex]].tolist()))
-        # A wall that only the body touches is harmless if it is that of a hole in it.
-        walls = self._walls(domain)
-        nodes, x = domain.facet_nodes(walls), domain.facet_corners(walls)
-        labels, foreign = domain.facet_labels[*walls.T], ~own[walls[:, 0]]
-        # Beyond a paired side there is more of the device, so it is never that of a hole.
-        foreign |= np.isin(labels, [pairing.labels for pairing in model.pairings])
-        rim = exterior(domain)[*walls.T]
-        nodes, ends, x, normals, labels, foreign, rim = (
-            np.concatenate(comm.allgather(a))
-            for a in (numbers[nodes], roots[nodes], x, domain.normals(walls), labels, foreign, rim)
-        )
-        if len(ends):
-            loops = components(len(inside), *ends.T)[ends[:, 0]]
-            if rim.any():
-                facts = loops, nodes, x, normals, np.isin(nodes, ties)
-                foreign[rim] |= ~of_holes(self._pairings, *(fact[rim] for fact in facts))
-            for row, end in np.argwhere(inside[ends] & np.isin(loops, loops[foreign])[:, None])[:1]:
-                name = f" '{model.conditions[labels[row] - 1].name}'" if labels[row] else ""
-                found.append((1, f"the boundary{name}", x[row, end].tolist()))
-        if found := [contact for own in comm.allgather(found) for contact in own]:
-            wall, other, point = min(found)
-            on_axis = wall and not self._radial and abs(point[0]) < 1e-9 * max(model.outline.extent)
+            contacts.append((other, domain.points[domain.nodes[cell, vertex]].tolist()))
+        contacts = sorted(contact for some in model.comm.allgather(contacts) for contact in some)
+        hint, walls = "", self._wall_contacts()
+        if not (contacts or walls):
+            return None
+        other, point = (contacts or walls)[0]
+        on_axis = abs(point[0]) < 1e-9 * max(model.outline.extent)
+        if not contacts and on_axis and not model.geometry.radial:
             hint = ' If x = 0 is the axis of a round device, give geometry = "axisymmetric".'
-            raise InputError(
-                f"The body touches {other} at {place(point)}, so it has no defined {what}. It "
-                "must lie in vacuum without current: draw a gap, or add what it touches to it."
-                + hint
-                * on_axis
-            )
-
-    def cutoff(self, problem: DiscreteProblem) -> np.ndarray:
-        """The function's dofs on each cell: a smooth step of one that is harmonic in the vacuum."""
-        domain, space = problem.domain, problem.u.function_space
-        dofs, walls = space.dofmap.list, self._walls(domain)
-        shared, (own_dofs, others) = (
-            SharedSum(problem.dof_map),
-            np.zeros((2, len(problem.u.x.array))),
+        return (
+            f"The body touches {other} at {place(point)}, so it has no defined {what}. It must lie "
+            "in one uniform medium without current, such as air: draw a gap, or add what it "
+            f"touches to it.{hint}"
         )
-        own_dofs[dofs[self._own[domain.cell_labels]]] = 1
-        others[dofs[self._other[domain.cell_labels]]] = others[facet_dofs(space, walls)[0]] = 1
-        ones, zeros = shared(own_dofs) > 0, shared(others) > 0
-        seams = Seams(domain, self._pairings) if self._pairings else None
-        own = DiscreteProblem(problem.discretisation, domain, problem.u.copy())
-        own.constraints = Constraints(domain, space, ones | zeros, 1.0 * ones, seams)
-        own.move_to(0 * own.iterate)
-        own.constraints.impose(own.u)
-        own.release()
-        extend(own, Hierarchy(domain.comm), _PLAIN, 1e-7)
-        s = np.clip(cell_values(own.u), 0, 1)
-        return s * s * (3 - 2 * s)
+
+    def _wall_contacts(self) -> list[tuple[str, list[float]]]:
+        """The first, on all ranks. A wall that only the body touches is harmless if it is that of a
+        hole in it, or a rim along which it turns."""
+        model, domain = self._model, self._model.domain
+        walls = self._walls(domain)
+        nodes, labels = domain.facet_nodes(walls), domain.facet_labels[*walls.T]
+        # Beyond a paired side there is more of the device, so it is never that of a hole.
+        foreign = ~self._own[domain.cell_labels[walls[:, 0]]]
+        foreign |= np.isin(labels, [pairing.labels for pairing in model.pairings])
+        rim, middles = exterior(domain)[*walls.T], domain.facets(walls).centres
+        local = self._numbers[nodes], self._roots[nodes], domain.facet_corners(walls), middles
+        nodes, ends, x, middles, normals, labels, foreign, rim = (
+            np.concatenate(model.comm.allgather(a))
+            for a in (*local, domain.normals(walls), labels, foreign, rim)
+        )
+        if not len(ends):
+            return []
+        loops = components(len(self._inside), *ends.T)[ends[:, 0]]
+        if rim.any():
+            facts = loops, nodes, x, normals, np.isin(nodes, self._ties)
+            harmless = of_holes(self._pairings, *(fact[rim] for fact in facts))
+            points = np.concatenate([x, middles[:, None]], axis=1)
+            foreign[rim] |= ~(harmless | self._turns_along(loops, points, labels)[rim])
+        contacts = np.argwhere(self._inside[ends] & np.isin(loops, loops[foreign])[:, None])
+        names = ["", *(f" '{condition.name}'" for condition in model.conditions)]
+        return [(f"the boundary{names[labels[k]]}", x[k, end].tolist()) for k, end in contacts[:1]]
+
+    def _turns_along(self, loops: np.ndarray, points: np.ndarray, labels: np.ndarray) -> np.ndarray:
+        """Which facets are of a circle about the pivot that takes no torque: one that no flux
+        crosses, or all at a right angle. `points` has some on each facet."""
+        (shift, spin), model = self._motions[0], self._model
+        if not spin:
+            return np.zeros(len(loops), bool)
+        radii = np.linalg.norm(shift + spin * turned(points), axis=2)
+        kinds = np.array([0, *(_wall_kind(model, k) for k in range(len(model.conditions)))])[labels]
+        spreads = []
+        for values in (radii, kinds[:, None]):
+            low, high = np.full((2, loops.max() + 1), [[np.inf], [-np.inf]])
+            np.minimum.at(low, loops, values.min(axis=1))
+            np.maximum.at(high, loops, values.max(axis=1))
+            spreads.append((high - low)[loops])
+        return (spreads[0] <= ROUND * radii[:, 0]) & (spreads[1] == 0) & (kinds >= 0)
+
+
+def _wall_kind(model: Model, index: int) -> int:
+    """0 for no flux of H along it, the same positive number for the same constant u, or else -1."""
+    condition = model.conditions[index]
+    values = [] if condition.joins else list(condition.values.values())
+    if len(values) != 1 or not isinstance(values[0], Parameter) or condition.reaction is not None:
+        return -1
+    value = float(values[0].value)
+    if not condition.fixes_value:
+        return -1 if value else 0
+    return 1 + hash(value) % 2**40
+
+
+def _fluids(discretisation: Discretisation) -> np.ndarray:
+    """By cell label, mu where a body could move through the material, and elsewhere zero."""
+    model, materials = discretisation.model, discretisation.materials
+    mu = np.array([0 if m.datum else m.examined.constant_mu or 0 for m in materials], float)
+    mu, vacuum = mu[discretisation.material_of], model.vacuum or 0.0
+    fluid = (discretisation.densities == 0) & (vacuum / FLUID < mu) & (mu < vacuum * FLUID)
+    if model.outside:
+        fluid[model.outside.label] = False
+    return np.where(fluid, mu, 0)
 
 
 def _preserves(pairing: Pairing, motion: Motion, size: float) -> bool:
     """Whether the motion at paired points is the same, once it is turned with them."""
     shift, spin = motion
-    moved = shift + spin * pairing.shift[::-1] * (-1, 1)
+    moved = shift + spin * turned(pairing.shift)
     return bool(abs(moved - pairing.matrix @ shift).max() <= 1e-11 * (size if spin else 1))

@@ -8,7 +8,7 @@ from mpi4py import MPI
 from solver.adapt.records import LevelRecord, Step
 from solver.input.from_file import posed_by
 from solver.results.result import Result
-from solver.results.revival import Kept
+from solver.results.retained import Retained
 from solver.runtime.collective import on_root
 from solver.runtime.errors import InputError
 from solver.storage import checkpoint_files, formats
@@ -20,7 +20,7 @@ from solver.storage.tables import Json, read_columns
 def read_result(folder: Path, comm: MPI.Intracomm) -> Result:
     """Collective."""
     levels, steps, summary = on_root(comm, lambda: _tables(folder))
-    return Result(levels, steps, summary, comm, _kept(folder, summary, comm), folder.absolute())
+    return Result(levels, steps, summary, comm, _retained(folder, summary, comm), folder.absolute())
 
 
 def _tables(folder: Path) -> tuple[list[LevelRecord], list[Step], Json]:
@@ -45,7 +45,7 @@ def _records[T: (LevelRecord, Step)](kind: type[T], path: Path) -> list[T]:
         raise InputError(f"{path} is not a table as a run writes it: a count is missing.") from None
 
 
-def _kept(folder: Path, summary: Json, comm: MPI.Intracomm) -> Kept | str:
+def _retained(folder: Path, summary: Json, comm: MPI.Intracomm) -> Retained | str:
     path, lacking = folder / checkpoint_files.LATEST, "The solution itself needs the checkpoint."
     if not on_root(comm, path.is_file):
         return f"{lacking} {folder} has none: its run had --no-checkpoint, or a problem from code."
@@ -55,4 +55,4 @@ def _kept(folder: Path, summary: Json, comm: MPI.Intracomm) -> Kept | str:
     if len(stored.state["levels"]) != summary["levels"]:
         return f"{lacking} That in {folder} is of another level than the summary. Resume the run."
     assert stored.files
-    return Kept(stored, posed_by(stored.files, comm))
+    return Retained(stored, posed_by(stored.files, comm))

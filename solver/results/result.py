@@ -1,7 +1,9 @@
 """What `solve` and `read` return."""
 
 import copy
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import replace
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
@@ -15,20 +17,20 @@ from numpy.typing import ArrayLike
 
 from meshes.distributed.tags import tags_on
 from solver.adapt.records import LevelRecord, Step
-from solver.output import presentation, verdict
-from solver.output.claim import claimed
-from solver.output.copying import copy_run
+from solver.discrete.solution import Solution
+from solver.output import pages, presentation, verdict
 from solver.output.description import describe
 from solver.output.fields import fields_of, named
-from solver.output.report import page
-from solver.output.report.run import answers
+from solver.output.locked_folder import LockedFolder
 from solver.output.writer import ResultWriter, Wanted
 from solver.quantities.sampling import at_points, in_cells
+from solver.results.asking import asked
 from solver.results.quantity import Quantities, Quantity, quantity_of
-from solver.results.revival import Kept
-from solver.runtime.collective import on_root, together
+from solver.results.retained import Retained
+from solver.runtime.collective import large, on_root, together
 from solver.runtime.errors import InputError, suggestion
 from solver.storage.formats import STUDY
+from solver.storage.migrations import read_problem
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -43,13 +45,13 @@ class Result:
         steps: list[Step],
         summary: dict[str, Any],
         comm: MPI.Intracomm,
-        kept: Kept | str,
+        retained: Retained | str,
         folder: Path | None = None,
     ) -> None:
-        """`kept` may be the reason why there is no solution. `folder` is where it was read."""
+        """`retained` may be the reason why there is no solution. `folder` is where it was read."""
         self.levels, self.steps, self.summary = levels, steps, summary
-        self._comm, self._source, self._folder = comm, kept, folder
-        if comm.size > 1 and isinstance(kept, Kept):
+        self._comm, self._source, self._folder = comm, retained, folder
+        if comm.size > 1 and isinstance(retained, Retained):
             _ = self.u, self.cell_tags, self.facet_tags  # a single rank may ask for these
 
     @property
@@ -62,61 +64,70 @@ class Result:
 
     @property
     def quantities(self) -> dict[str, Quantity]:
-        entries = self.summary.get("quantities", {})
+        entries = self.summary["quantities"]
         return Quantities({name: quantity_of(entry) for name, entry in entries.items()})
 
     @property
-    def _kept(self) -> Kept:
+    def _retained(self) -> Retained:
         if isinstance(self._source, str):
             raise InputError(self._source)
         return self._source
 
     @cached_property
     def u(self) -> fem.Function:
-        return self._kept.mesh.function(self._kept.solution.u)
+        return self._retained.mesh.function(self._retained.level.u)
 
     @cached_property
     def cell_tags(self) -> mesh.MeshTags:
         """The regions' tags, on the mesh of `u`."""
-        kept = self._kept
-        tags = kept.mesh.rows(kept.tags[kept.solution.domain.cell_labels])
+        retained = self._retained
+        tags = retained.mesh.rows(retained.tags[retained.level.domain.cell_labels])
         return mesh.meshtags(
-            kept.mesh.mesh, kept.mesh.mesh.topology.dim, np.arange(len(tags)), tags
+            retained.mesh.mesh, retained.mesh.mesh.topology.dim, np.arange(len(tags)), tags
         )
 
     @cached_property
     def facet_tags(self) -> mesh.MeshTags:
         """The boundaries' tags, on the mesh of `u`."""
-        kept = self._kept
-        return kept.mesh.facet_tags(tags_on(kept.solution.domain, kept.tagged))
+        retained = self._retained
+        return retained.mesh.facet_tags(tags_on(retained.level.domain, retained.tagged))
+
+    def quantity(self, **keys: object) -> Quantity:
+        """One more, by the keys of a [quantity] table. With `goal_rtol`, or the other settings that
+        stop a run, it refines on from this result's mesh if it must. The result stays as it is."""
+        with self._retained.restored() as (posed, outcome):
+            return asked(posed, outcome, keys)
+
+    @contextmanager
+    def _solution(self) -> Iterator[Solution]:
+        with self._retained.restored() as (_, outcome):
+            assert outcome.last
+            yield outcome.last.solution
 
     def evaluate(self, points: ArrayLike, name: str = "u") -> np.ndarray:
         """A field at points in metres, whose coordinates run along the last axis. NaN outside."""
-        with self._kept.run() as run:
-            assert run.last
+        with self._solution() as u:
             with together(self._comm):
-                x = _coordinates(points, run.model.dimension)
+                x = _coordinates(points, u.space.dimension)
             rows = x.reshape(-1, x.shape[-1])
-            first = self._comm.bcast(rows)
+            first = large(self._comm).bcast(rows)
             if not all(self._comm.allgather(np.array_equal(first, rows, equal_nan=True))):
                 raise InputError("evaluate needs the same points on every rank.")
-            samples = at_points(run.last.problem, rows)
-            values = _chosen(named(samples, run.model, self._kept.physics), name)
+            samples = at_points(u, rows)
+            values = _chosen(named(samples, u.space.model, self._retained.physics), name)
         return values.reshape(x.shape[:-1] + values.shape[1:])
 
     def field(self, name: str) -> fem.Function:
         """On the mesh of `u`, in discontinuous elements of its degree."""
         if name == "u":
             return self.u
-        with self._kept.run() as run:
-            assert run.last
-            problem = run.last.problem
-            nodes, count = problem.element.points, problem.domain.local_cells
+        with self._solution() as u:
+            nodes, count = u.space.element.points, u.space.domain.local_cells
             cells = np.repeat(np.arange(count), len(nodes))
-            samples = in_cells(problem, cells, np.tile(nodes, (count, 1)))
-            values = _chosen(named(samples, run.model, self._kept.physics), name)
+            samples = in_cells(u, cells, np.tile(nodes, (count, 1)))
+            values = _chosen(named(samples, u.space.model, self._retained.physics), name)
         values = values.reshape(count, len(nodes), *values.shape[1:])
-        return self._kept.mesh.discontinuous(values, problem.degree, name)
+        return self._retained.mesh.discontinuous(values, u.space.degree, name)
 
     def plot(self, name: str | None = None) -> "Figure | None":
         """A field, "mesh" or "regions". The default is that of solution.png. None but on rank 0."""
@@ -125,12 +136,14 @@ class Result:
 
         scene, figure = None, None
         if not (self._folder and isinstance(self._source, str)):
-            kept = self._kept
-            with kept.run() as run:
-                assert run.last
-                problem = describe(run.last.problem, kept.physics, run.settings, kept.stored.files)
-                own = fields_of(run.last, kept.physics, kept.solution.fields.get("bound"))
-            if parts := self._comm.gather(own):
+            retained = self._retained
+            with retained.restored() as (posed, outcome):
+                assert outcome.last
+                problem = describe(
+                    outcome.last.solution, posed.physics, outcome.settings, posed.files
+                )
+                own = fields_of(outcome.last, posed.physics, retained.level.fields.get("bound"))
+            if parts := large(self._comm).gather(own):
                 scene = Scene(
                     {k: np.concatenate([part[k] for part in parts]) for k in own}, problem
                 )
@@ -138,7 +151,7 @@ class Result:
             if self._comm.rank == 0:
                 if not scene:
                     assert self._folder
-                    problem = presentation.stored(self._folder)[1]
+                    problem = read_problem(self._folder)
                     scene = Scene.read(self._folder / "solution.h5", problem)
                 (figure,) = figures(scene, [name or scene.physics.pictured])
         return figure
@@ -148,28 +161,31 @@ class Result:
         comm, source = self._comm, self._folder
         if on_root(comm, Path(folder, STUDY).exists):
             raise InputError(f"{folder} holds a study. Give this run a folder of its own.")
-        with claimed(comm, Path(folder), "", overwrite, python=True) as target:
+        with LockedFolder(comm, Path(folder), "", overwrite, python=True) as target:
             if source:
-                on_root(comm, lambda: copy_run(source, target, self.summary))
+                on_root(comm, lambda: presentation.copy_run(source, target, self.summary))
                 return
-            kept = self._kept
-            with kept.run() as run:
-                run.steps = self.steps
-                results = ResultWriter(
-                    target, run, kept.physics, kept.stored.files, Wanted(afresh=True)
+            retained = self._retained
+            with retained.restored() as (posed, outcome):
+                ResultWriter(target, posed.physics, posed.files, Wanted()).finish(
+                    replace(outcome, steps=self.steps),
+                    copy.deepcopy(self.summary),
+                    retained.level.fields.get("bound"),
                 )
-                results.shares = kept.solution.fields.get("bound")
-                results.finish(copy.deepcopy(self.summary))
 
     def __repr__(self) -> str:
-        summary = self.summary
-        said = verdict.quantities(summary)
-        lines = [verdict.outcome(summary), *verdict.share(summary), *verdict.probes(summary), *said]
-        return "\n".join([*lines, *(f"Warning: {warning}" for warning in summary["warnings"])])
+        parts = (
+            verdict.share,
+            verdict.probes,
+            verdict.quantities,
+            verdict.warnings,
+            verdict.accepted,
+        )
+        lines = (line for part in parts for line in part(self.summary))
+        return "\n".join([verdict.outcome(self.summary), *lines])
 
     def _repr_html_(self) -> str:
-        warnings = page.listed(f"Warning: {warning}" for warning in self.summary["warnings"])
-        return page.markup(page.element("div", *answers(self.summary), *warnings))
+        return pages.render("notebook.html", summary=self.summary)
 
 
 def _coordinates(points: ArrayLike, dimension: int) -> np.ndarray:

@@ -16,43 +16,49 @@ from meshes.distributed.exchange import fetch, global_numbers
 from meshes.distributed.partition import balanced
 from meshes.distributed.shapes import Shapes
 from meshes.initial.data import Group, MeshData
-from meshes.refine.transfer import cell_values, from_cell_values, lagrange
+from meshes.refine.transfer import from_cell_values, lagrange
 from meshes.simplex.curves import Curves
 from meshes.slips import Remark, Slip, text_of
-from solver.adapt.accuracy import Forecast
+from solver.adapt.forecast import Forecast
+from solver.adapt.history import History
 from solver.adapt.level import Level
+from solver.adapt.outcome import Outcome
 from solver.adapt.records import LevelRecord, Step
-from solver.adapt.run import Run
-from solver.discrete.problem import DiscreteProblem
+from solver.discrete.discretisation import Discretisation
+from solver.discrete.solution import Solution
+from solver.discrete.space import Space
 from solver.estimate.estimator import Indicators
 from solver.input.files import ProblemFiles
 from solver.linear.multigrid import Hierarchy
+from solver.nonlinear import methods
 from solver.nonlinear.step import Pace, Update
 from solver.physics.bh_table import BHTable
-from solver.problem.slips import SLIPS
+from solver.problem.model import Model
+from solver.problem.settings import Settings
 from solver.storage import checkpoint_files, formats
+from solver.storage.migrations import upgraded_checkpoint
 from solver.storage.tables import Json, by_name, row_of
 
 if TYPE_CHECKING:
     import h5py
 
 
-def write(folder: Path, run: Run, files: ProblemFiles) -> None:
+def write(folder: Path, outcome: Outcome, files: ProblemFiles) -> None:
     """Store the last finished level. Collective."""
-    taken = Checkpoint.of(run, files)
+    taken = Checkpoint.of(outcome, files)
     whole, source = _packed(files, files.mesh) if files.mesh else ({}, {})
     whole["state"] = np.frombuffer(json.dumps({"source": source} | taken.state).encode(), np.uint8)
     rows = {f"level/{name}": values for name, values in taken.rows.items()}
     rows |= {f"shapes/{name}": values for name, values in taken.shapes.items()}
-    checkpoint_files.store(run.comm, folder, rows, whole)
+    checkpoint_files.store(outcome.model.comm, folder, rows, whole)
 
 
-def _state(run: Run, level: Level) -> Json:
-    memory = {"pace": level.update.pace, "forecast": run.forecast}
-    steps = (step for step in run.steps if step.level <= level.number)
+def _state(outcome: Outcome, level: Level) -> Json:
+    memory = {"pace": level.update.pace, "forecast": level.forecast}
+    steps = (step for step in outcome.steps if step.level <= level.number)
     return {
-        "settings": run.settings.as_dict(),
-        "levels": [row_of(record, formats.LEVEL_COLUMNS) for record in run.levels],
+        "settings": outcome.settings.as_dict(),
+        "levels": [row_of(record, formats.LEVEL_COLUMNS) for record in outcome.levels],
         "steps": [row_of(step, formats.STEP_COLUMNS) for step in steps],
         "update": by_name(level.update, formats.UPDATE),
         "indicators": row_of(level.indicators, formats.INDICATORS),
@@ -60,8 +66,9 @@ def _state(run: Run, level: Level) -> Json:
         "memory": {
             key: getattr(memory[part], name) for key, (part, name) in formats.MEMORY.items()
         },
-        "timings": dict(run.clock.timings),
-        "intervals": run.goals.rows(len(run.levels)),
+        "timings": dict(outcome.timings),
+        "intervals": list(outcome.history.rows),
+        "quantities": outcome.history.best,
     }
 
 
@@ -84,7 +91,7 @@ def _packed(files: ProblemFiles, mesh: MeshData) -> tuple[dict[str, np.ndarray],
     return arrays, source
 
 
-class Solution(NamedTuple):
+class StoredLevel(NamedTuple):
     """A stored level in DOLFINx's terms. `fields` has the other arrays, by local cell."""
 
     domain: Domain
@@ -102,29 +109,30 @@ class Checkpoint:
     shapes: dict[str, np.ndarray]
 
     @classmethod
-    def of(cls, run: Run, files: ProblemFiles | None) -> "Checkpoint":
+    def of(cls, outcome: Outcome, files: ProblemFiles | None) -> "Checkpoint":
         """Of the last finished level. It holds nothing of DOLFINx's. Collective."""
-        assert run.last
-        domain, shapes = run.last.problem.domain, {}
+        last = outcome.last
+        assert last
+        domain, shapes = last.solution.space.domain, {}
         arrays = {
             "points": domain.points[: domain.node_map.size_local].copy(),
             "cells": global_numbers(domain.node_map)[domain.nodes],  # vertex order decides ties
             "cell_labels": domain.cell_labels,
             "facet_labels": domain.facet_labels,
-            "u": cell_values(run.last.problem.u),
-            "indicators": run.last.indicators.squares,
+            "u": last.solution.values(),
+            "indicators": last.indicators.squares,
         }
         if own := domain.shapes:
-            shapes = by_name(replace(own, places=own.numbers(run.comm)), formats.SHAPES)
+            shapes = by_name(replace(own, places=own.numbers(domain.comm)), formats.SHAPES)
         rows = {name: arrays[name] for name in (*formats.LEVEL_MESH, *formats.LEVEL_FIELDS)}
-        return cls(files, _state(run, run.last), rows, shapes)
+        return cls(files, _state(outcome, last), rows, shapes)
 
     @classmethod
     def read(cls, path: Path, comm: MPI.Comm) -> "Checkpoint":
         import h5py
 
         with h5py.File(path, locking=False) as content:
-            state = json.loads(content["state"][()].tobytes())
+            state = upgraded_checkpoint(json.loads(content["state"][()].tobytes()))
             rows, shapes = (_share(content.get(name, {}), comm) for name in ("level", "shapes"))
             source = state["source"]
             mesh = _initial_mesh(content["initial"], source) if comm.rank == 0 else None
@@ -132,11 +140,12 @@ class Checkpoint:
             name: _table(_named(formats.TABLE, row), source)
             for name, row in source["tables"].items()
         }
-        given = {key: source[key] for key in formats.SOURCE if key in source}
-        given["accept"] = frozenset(source.get("accept", SLIPS))
+        given = {key: source[key] for key in formats.SOURCE} | {
+            "accept": frozenset(source["accept"])
+        }
         return cls(ProblemFiles(**given, mesh=mesh, tables=tables), state, rows, shapes)
 
-    def solution(self, comm: MPI.Intracomm) -> Solution:
+    def level(self, comm: MPI.Intracomm) -> StoredLevel:
         """Collective."""
         rows = self.rows
         shapes = Shapes(**self.shapes).fetched(comm, self.shapes["places"]) if self.shapes else None
@@ -147,36 +156,35 @@ class Checkpoint:
             origin = fetch(comm, origin, domain.mesh.topology.original_cell_index)
         fields = {k: fetch(comm, v, origin) for k, v in rows.items() if k not in formats.LEVEL_MESH}
         space = lagrange(domain, self.state["settings"]["degree"])
-        return Solution(domain, from_cell_values(space, fields.pop("u")), fields)
+        return StoredLevel(domain, from_cell_values(space, fields.pop("u")), fields)
 
-    @property
-    def records(self) -> tuple[list[LevelRecord], list[Step]]:
-        levels = [LevelRecord(**_named(formats.LEVEL_COLUMNS, r)) for r in self.state["levels"]]
-        return levels, [Step(**_named(formats.STEP_COLUMNS, row)) for row in self.state["steps"]]
-
-    def restore(self, run: Run, solution: Solution) -> None:
-        """Collective."""
-        (domain, u, fields), state, (levels, steps) = solution, self.state, self.records
-        run.goals.remember(state.get("intervals", []))
-        for phase, seconds in state["timings"].items():
-            run.clock.timings[phase] += seconds
+    def outcome(self, model: Model, stored: StoredLevel) -> Outcome:
+        """As it stood after that level, but for its certificate. Collective."""
+        state, (domain, u, fields) = self.state, stored
+        settings = Settings().overridden(state["settings"])
+        settings = settings.completed(model.dimension, model.has_constants)
+        levels = [LevelRecord(**_named(formats.LEVEL_COLUMNS, row)) for row in state["levels"]]
+        steps = [Step(**_named(formats.STEP_COLUMNS, row)) for row in state["steps"]]
         memory: dict[str, Json] = {"pace": {}, "forecast": {}}
-        for key in formats.MEMORY.keys() & state["memory"].keys():
-            part, name = formats.MEMORY[key]
+        for key, (part, name) in formats.MEMORY.items():
             memory[part][name] = state["memory"][key]
+        with np.errstate(all="ignore"):
+            space = Space(Discretisation(model, settings.degree), domain, u.function_space)
         sizes = _named(formats.INDICATORS, state["indicators"])
+        weighted = methods.named(settings.method).product.weighted
         level = Level(
             number=len(levels) - 1,
-            problem=DiscreteProblem(run.discretisation, domain, u),
-            hierarchy=Hierarchy(run.comm),
+            solution=Solution.of(space, u.x.array[: space.owned]),
+            hierarchy=Hierarchy(model.comm),
             update=Update(**state["update"], pace=Pace(**memory["pace"])),
-            indicators=Indicators(
-                fields["indicators"], **sizes, weighted=run.method.product.weighted
-            ),
+            indicators=Indicators(fields["indicators"], **sizes, weighted=weighted),
             steps=levels[-1].steps,
             round_off=state["floor"],
+            forecast=Forecast(**memory["forecast"]),
         )
-        run.resume(level, levels, steps, Forecast(**memory["forecast"]))
+        history = History(tuple(state["intervals"]), state["quantities"])
+        timings, seconds = state["timings"], levels[-1].seconds
+        return Outcome(model, settings, levels, steps, level, history, timings, seconds)
 
 
 def _share(group: "h5py.Group", comm: MPI.Comm) -> dict[str, np.ndarray]:
@@ -191,7 +199,7 @@ def _named(names: Iterable[str], row: Iterable[object]) -> Json:
 
 
 def _remarks(texts: list[str], source: Json) -> tuple[Remark, ...]:
-    names = source.get("slips", {})
+    names = source["slips"]
     return tuple(Slip(names[text], text) if text in names else text for text in texts)
 
 
@@ -201,7 +209,7 @@ def _table(stored: Json, source: Json) -> BHTable:
 
 
 def _initial_mesh(stored: "h5py.Group", source: Json) -> MeshData:
-    given = {key: source[key] for key in formats.SOURCE_MESH if key in source}
+    given = {key: source[key] for key in formats.SOURCE_MESH}
     given["warnings"] = _remarks(given["warnings"], source)
     for kind in formats.GROUP_KINDS:
         groups = enumerate(source[kind])

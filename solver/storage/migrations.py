@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 
 from solver.physics import physics_with
+from solver.problem.slips import SLIPS
 from solver.runtime.errors import InputError
 from solver.storage import formats
 from solver.storage.tables import Json, read_json
 
-_ADDED_TO_SUMMARY: Json = {"iteration": None, "quantities": {}, "accepted": {}}
+_ADDED_TO_SUMMARY: Json = {"iteration": None, "complete": True, "quantities": {}, "accepted": {}}
 _ADDED_TO_SUMMARY["geometry"] = {"deviation": None, "depth": None, "sector": None}
 # In place of the problem.json that 1.0 did not write, nor a run that has no finished level.
 _UNDESCRIBED = {
@@ -27,7 +28,7 @@ class _WithDefaults(dict[str, Any]):
     def __init__(self, stored: Json, defaults: Json) -> None:
         super().__init__(stored)
         self._defaults = copy.deepcopy(defaults)
-        for key in (key for key in stored if defaults.get(key)):
+        for key in (key for key in stored if isinstance(defaults.get(key), dict)):
             self[key] = _WithDefaults(stored[key], defaults[key])
 
     def __missing__(self, key: str) -> Any:
@@ -54,6 +55,15 @@ def read_problem(folder: Path) -> Json:
         bare = shlex.quote(problem["name"])
         problem["command"] = problem["command"].replace(f"run {shlex.quote(typed)}", f"run {bare}")
     return problem
+
+
+def upgraded_checkpoint(state: Json) -> Json:
+    """Its "state". Slips were once only warnings, so a run that lists none has accepted all."""
+    source = {"probes": {}, "precision": 0.0, "unit": "", "deviation": None, "slips": {}}
+    source |= {"accept": list(SLIPS), **state["source"], "name": Path(state["source"]["name"]).name}
+    # Without "quantities", no interval of an earlier level is reported: it may have been cut short.
+    added: Json = {"intervals": [], "quantities": {}}
+    return added | state | {"source": source, "memory": {"floor": 0.02} | state["memory"]}
 
 
 def read_last_level(path: Path, problem: Json) -> tuple[int, dict[str, np.ndarray], Json]:

@@ -53,7 +53,8 @@ def test_a_signal_keeps_the_finished_levels(here, number, ranks):
 
 
 @pytest.mark.parametrize(
-    ("during", "ranks"), [("meshes.refine.bisection.bisect", 2), ("solver.bound.energy.project", 1)]
+    ("during", "ranks"),
+    [("meshes.refine.bisection.bisect", 2), ("solver.witnesses.level.loads_of", 1)],
 )
 def test_a_signal_is_heeded_within_a_level(here, ranks, during):
     """The signal reaches one rank alone, in the middle of a long phase."""

@@ -4,13 +4,12 @@ from mpi4py import MPI
 
 import numpy as np
 import pytest
-from problems import dolfinx_mesh, facet_tags, from_text, irregular, on_square, strip
+from problems import assembled, dolfinx_mesh, facet_tags, from_text, irregular, on_square, strip
 
 import solver
 from forms.terms import LAPLACE
 from solver.adapt import meshing
 from solver.discrete.discretisation import Discretisation
-from solver.discrete.matrices import Matrices
 from solver.discrete.pattern import Pattern
 from solver.discrete.state import energy, floors, largest_t
 
@@ -20,39 +19,39 @@ RIGHT = '[boundary.right]\ndirichlet = 3\n[boundary.top]\nneumann = "x"'
 
 
 def first(problem, degree=2):
-    return meshing.first(Discretisation(problem._posed.model, degree)).problem
+    return meshing.first(Discretisation(problem._posed.model, degree)).guess
 
 
-def coordinates(problem):
-    return problem.u.function_space.tabulate_dof_coordinates()[: problem.owned].T
+def coordinates(u):
+    return u.space.function_space.tabulate_dof_coordinates()[: u.space.owned].T
 
 
 def test_the_start_is_the_harmonic_extension_and_has_its_energy():
-    problem = first(on_square("1 + t", 2, RIGHT))
-    assert problem.iterate == pytest.approx(3 * coordinates(problem)[0], abs=1e-9)
-    assert largest_t(problem, problem.discretisation.materials) == pytest.approx([9])
+    u = first(on_square("1 + t", 2, RIGHT))
+    assert u.owned == pytest.approx(3 * coordinates(u)[0], abs=1e-9)
+    assert largest_t(u, u.space.discretisation.materials) == pytest.approx([9])
     # W(3) = 9/2 + 81/4, the source does 3 and the flux on top 1.
-    assert energy(problem) == pytest.approx(24.75 - 3 - 1)
-    assert problem.dot(problem.loads.source, problem.iterate) == pytest.approx(3)
+    assert energy(u) == pytest.approx(24.75 - 3 - 1)
+    assert u.space.dot(u.space.loads.source, u.owned) == pytest.approx(3)
 
 
 def test_the_matrix_is_the_identity_on_constrained_dofs():
-    problem = first(on_square(7, 0, RIGHT))
-    x = coordinates(problem)[0]
+    u = first(on_square(7, 0, RIGHT))
+    x = coordinates(u)[0]
     fixed = (x < 1e-12) | (x > 1 - 1e-12)
-    assert (problem.constraints.restricted(np.ones(problem.owned)) == ~fixed).all()
-    matrix = Matrices(problem, LAPLACE).assemble()
+    assert (u.space.constraints.restricted(np.ones(u.space.owned)) == ~fixed).all()
+    matrix = assembled(u, LAPLACE)
     vector, product = matrix.createVecs()
     vector.array[:] = np.where(fixed, 5, x * (1 - x))
     matrix.mult(vector, product)
     assert product.array[fixed] == pytest.approx(5)
-    assert problem.dot(product.array * ~fixed, vector.array) == pytest.approx(1 / 3)
+    assert u.space.dot(product.array * ~fixed, vector.array) == pytest.approx(1 / 3)
 
 
 def test_where_dirichlet_data_meet_the_later_win():
-    problem = first(on_square(1, 0, "[boundary.top]\ndirichlet = 2"), 1)
-    x, y, _ = coordinates(problem)
-    assert problem.comm.allreduce(problem.iterate[(x < 1e-12) & (y > 1 - 1e-12)].sum()) == 2
+    u = first(on_square(1, 0, "[boundary.top]\ndirichlet = 2"), 1)
+    x, y, _ = coordinates(u)
+    assert u.space.comm.allreduce(u.owned[(x < 1e-12) & (y > 1 - 1e-12)].sum()) == 2
 
 
 @pytest.mark.parametrize(("east", "count"), [("source = 5", 1), ("mu = 2", 2), ('source = "x"', 2)])
@@ -60,23 +59,23 @@ def test_regions_share_kernels_only_if_they_differ_in_a_number_as_source(east, c
     text = (
         '[mesh]\nfile = "m.msh"\n[region."*"]\nmu = 1\nsource = 1\n[boundary.left]\ndirichlet = 0'
     )
-    problem = first(from_text(f"{text}\n[region.east]\n{east}", {"m.msh": strip()}))
-    assert len(problem.parts) == count
+    u = first(from_text(f"{text}\n[region.east]\n{east}", {"m.msh": strip()}))
+    assert len(u.space.parts) == count
     total = {"source = 5": 3, "mu = 2": 1, 'source = "x"': 0.875}[east]
-    assert problem.comm.allreduce(problem.loads.total.sum()) == pytest.approx(total)
+    assert u.space.comm.allreduce(u.space.loads.total.sum()) == pytest.approx(total)
 
 
 def test_a_degenerate_law_gets_mu_at_a_fraction_of_the_mean_flux_as_its_floor():
-    problem = first(on_square("1e-12 + t", 0, RIGHT))
-    assert floors(problem, 1e-3) == pytest.approx([0.09], rel=1e-3)
+    u = first(on_square("1e-12 + t", 0, RIGHT))
+    assert floors(u, 1e-3) == pytest.approx([0.09], rel=1e-3)
     assert floors(first(on_square("1 + t", 0, RIGHT)), 1e-3) == [0]
 
 
 def test_the_first_iterate_is_the_harmonic_extension():
     rest = "".join(f'[boundary.{side}]\ndirichlet = "x*y"\n' for side in ("right", "top", "bottom"))
-    problem = first(on_square(7, 1, rest))
-    x, y, _ = problem.u.function_space.tabulate_dof_coordinates().T
-    assert problem.u.x.array == pytest.approx(x * y, abs=1e-10)
+    u = first(on_square(7, 1, rest))
+    x, y, _ = u.space.function_space.tabulate_dof_coordinates().T
+    assert u.coefficients[0] == pytest.approx(x * y, abs=1e-10)
 
 
 def test_the_rest_of_the_boundary_yields_to_a_tag_whatever_their_order():

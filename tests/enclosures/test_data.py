@@ -50,13 +50,20 @@ def test_the_errors_of_a_projection_are_bounded(text, pieces):
 )
 def test_the_proved_slope_is_below_the_least_and_near_it(mu, least):
     run = finished_run(on_square(mu, 0.1), degree=1, max_levels=1)
-    assert least / 3 < run.discretisation.materials[0].examined.alpha <= least * (1 + 1e-12)
+    assert (
+        least / 3
+        < run.last.solution.space.discretisation.materials[0].examined.alpha
+        <= least * (1 + 1e-12)
+    )
 
 
 def test_the_local_slope_bounds_the_growth_of_the_energy():
     """W = t/2 + t^2/4, and W(h) - W(g) - W'(g) (h - g) >= alpha (h - g)^2 / 2."""
     run = finished_run(on_square("1 + t", 0.1), degree=1, max_levels=1)
     g = np.array([0.1, 3, 100, 1e4])
-    alpha, h = run.discretisation.materials[0].examined.local_alpha(g), np.linspace(-3, 3, 61)
+    alpha, h = (
+        run.last.solution.space.discretisation.materials[0].examined.local_alpha(g),
+        np.linspace(-3, 3, 61),
+    )
     least = 1 + (np.outer(h, g) ** 2 + 2 * np.outer(h, g) * g + 3 * g * g).min(axis=0) / 2
     assert (alpha <= least).all() and (alpha > least / 200).all()

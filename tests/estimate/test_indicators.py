@@ -67,8 +67,8 @@ def test_indicators_match_numpy_cell_by_cell(method, tolerance):
         ),
     )
     level = finished_run(problem, method=method, degree=1, max_levels=3).last
-    corners = level.problem.domain.corners().round(14)
-    values = level.problem.u.x.array[level.problem.u.function_space.dofmap.list]
+    corners = level.solution.space.domain.corners().round(14)
+    values = level.solution.values()
     expected = numpy_indicators(corners, values, method == "newton")
     assert level.indicators.squares == pytest.approx(expected, rel=tolerance)
 
@@ -119,5 +119,5 @@ def test_indicators_match_plain_dolfinx_cell_by_cell(d, degree, method, nonlinea
     given = data | {"dirichlet": {1: data["dirichlet"]}}
     problem = solver.Problem(msh, facet_tags=mesh.meshtags(msh, d - 1, left, 1), **given)
     level = finished_run(problem, method=method, degree=degree, max_levels=2).last
-    expected = plain_indicators(level.problem.u, **data, weighted=method == "newton")
+    expected = plain_indicators(level.solution.function(), **data, weighted=method == "newton")
     assert level.indicators.squares == pytest.approx(expected, rel=tolerance)

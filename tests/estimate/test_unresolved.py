@@ -8,8 +8,8 @@ from solver.estimate.weights import Weights
 
 
 def total(posed, weighted=True):
-    problem = finished_run(posed, degree=1, max_levels=1).last.problem
-    return missed(problem, Weights(problem, weighted)).sum()
+    u = finished_run(posed, degree=1, max_levels=1).last.solution
+    return missed(u, Weights(u, weighted)).sum()
 
 
 def test_a_jump_of_the_law_counts_by_the_two_means_of_mu():

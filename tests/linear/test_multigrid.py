@@ -11,8 +11,9 @@ from solver.linear.multigrid import prolongations
 def test_every_coarse_space_holds_a_linear_function(degree):
     problem = on_square(1, "exp(3*x*y)")
     level = finished_run(problem, degree=degree, theta=1, max_levels=5).last
-    chain = prolongations(level.problem, level.hierarchy)
-    x = level.problem.u.function_space.tabulate_dof_coordinates()[:, 0]
+    space = level.solution.space
+    chain = prolongations(space, space.constraints, level.hierarchy)
+    x = space.function_space.tabulate_dof_coordinates()[:, 0]
     assert len(chain) >= 2
     for matrix in reversed(chain):
         starts, columns, values = matrix.getValuesCSR()

@@ -6,13 +6,12 @@ import numpy as np
 import pytest
 import ufl
 from dolfinx import mesh
-from problems import ENERGIES, c_core, finished_run, from_text, named, toml
+from problems import ENERGIES, assembled, c_core, finished_run, from_text, named, toml
 from scipy.sparse import csr_array
 
 import solver
 from meshes.simplex.geometry import edge_lengths, measures
 from solver import examples
-from solver.discrete.matrices import Matrices
 from solver.nonlinear.methods.newton import Newton
 
 STEEL = "H [A/m],B [T]\n4000,1.413\n8010,1.594\n24020,1.839\n96080,2.073\n"
@@ -58,7 +57,7 @@ def test_fichera_has_the_optimal_rate_and_keeps_its_cell_quality(theta, levels):
     cells, estimators = np.log([(r.cells, r.estimator) for r in run.levels if r.cells > 5000]).T
     assert np.polyfit(cells, estimators, 1)[0] == pytest.approx(-1 / 3, rel=0.1)
     assert len(run.levels) > levels
-    assert worst(run.last.problem.domain) > worst(run.model.domain) / 2
+    assert worst(run.last.solution.space.domain) > worst(run.model.domain) / 2
 
 
 def test_linear_fichera_reaches_its_energy():
@@ -81,18 +80,15 @@ def anisotropic():
     ids=["formula", "3d", "table", "flux"],
 )
 def test_the_jacobian_passes_a_taylor_test(make):
-    problem = finished_run(make(), max_levels=1).last.problem
-    u, residual = problem.iterate.copy(), problem.residual()
-    direction = np.random.default_rng(0).normal(size=len(u)) * abs(u).max()
-    problem.constraints.prolonged(direction)
-    values, columns, starts = (
-        Matrices(problem, Newton.product).assemble(np.zeros(9)).getValuesCSR()[::-1]
-    )
+    u = finished_run(make(), max_levels=1).last.solution
+    direction = np.random.default_rng(0).normal(size=len(u.owned)) * abs(u.owned).max()
+    u.space.constraints.prolonged(direction)
+    values, columns, starts = assembled(u, Newton.product).getValuesCSR()[::-1]
     slope = csr_array((values, columns, starts)) @ direction
     remainders = []
     for size in (1e-5, 5e-6, 2.5e-6):
-        problem.move_to(u + size * direction)
-        remainders.append(np.linalg.norm(problem.residual() - residual - size * slope))
+        change = u.plus(size, direction).residual - u.residual
+        remainders.append(np.linalg.norm(change - size * slope))
     assert np.log2(np.divide(remainders[:-1], remainders[1:])) == pytest.approx(2, abs=0.1)
 
 

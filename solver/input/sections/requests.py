@@ -17,9 +17,10 @@ _COMMON = ("atol", "goal")
 
 
 @dataclass(frozen=True, eq=False)
-class _Reader:
+class RequestReader:
     document: Document
     regions: Regions
+    coils: dict[str, Coil]
     dimension: int
 
     @property
@@ -43,6 +44,16 @@ class _Reader:
             members += [group.members for group in groups]
         return np.unique(np.concatenate(members))
 
+    def conducts(self, labels: np.ndarray) -> bool:
+        keys = [key.name for key in self.document.physics.keys if key.slot == "source"]
+        groups = self.regions.groups
+        patterns = [name for name, table in self.document.regions.items() if table.keys() & keys]
+        given = any(np.isin(labels, g.members).any() for p in patterns for g in matching(p, groups))
+        return given or any(coil.densities[labels].any() for coil in self.coils.values())
+
+    def request(self, table: Table) -> Kind:
+        return _with_options(_kind(table, self).read(table, self), table, self.document)
+
     def flag(self, value: object, name: str) -> bool:
         return flag(value, name)
 
@@ -50,27 +61,23 @@ class _Reader:
         return self.document.point(value, self.dimension)
 
 
-def requests_of(
-    document: Document, regions: Regions, coils: dict[str, Coil], dimension: int
-) -> dict[str, Kind]:
+def requests_of(reader: RequestReader) -> dict[str, Kind]:
     """The file's own, then each coil's linkage."""
-    reader, requests = _Reader(document, regions, dimension), {}
+    document, coils, requests = reader.document, reader.coils, {}
     for name, table in document.quantities.items():
         with at(heading("quantity", name)):
             if name in coils:
                 raise InputError(
                     "A coil has this name, and its linkage goes by it. Choose another."
                 )
-            requests[name] = _with_options(
-                _kind(table, reader).read(table, reader), table, document
-            )
+            requests[name] = reader.request(table)
     for name, coil in coils.items():
         with at(heading("coil", name)):
             requests[name] = _with_options(Linkage(coil=coil), document.coils[name], document)
     return requests
 
 
-def _kind(table: Table, reader: _Reader) -> type[Kind]:
+def _kind(table: Table, reader: RequestReader) -> type[Kind]:
     table_of(table, [*(key for kind in KINDS.values() for key in kind.keys), *_COMMON])
     if len(kinds := [kind for name, kind in KINDS.items() if name in table]) != 1:
         raise InputError(f"Give one of {', '.join(KINDS)}.")

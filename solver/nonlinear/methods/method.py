@@ -4,7 +4,7 @@ from typing import ClassVar
 
 from forms.terms import InnerProduct
 from solver.discrete.discretisation import Discretisation
-from solver.discrete.problem import DiscreteProblem
+from solver.discrete.solution import Solution
 from solver.discrete.state import largest_t
 from solver.nonlinear.damping import Damping, LineSearch
 from solver.nonlinear.monotonicity import constants
@@ -20,7 +20,6 @@ class Method:
         product: The inner product a(w, v). If it is weighted by the law, so are the indicators.
         quadratic: Whether it converges quadratically, so that its residual is its error.
         solves_linear: Whether a(w, v) is the operator itself if the laws are linear.
-        symmetric: Whether the step's matrix is symmetric.
         title: The method's name in the first line that a run prints.
     """
 
@@ -31,8 +30,7 @@ class Method:
     def __init__(self, discretisation: Discretisation, settings: Settings) -> None:
         """Refuses a problem that the method cannot solve."""
         self.title = settings.method
-        self.symmetric = discretisation.symmetric or not self.product.weighted
-        self._linear = discretisation.linear
+        self._discretisation, self._linear = discretisation, discretisation.linear
 
     @property
     def exact(self) -> bool:
@@ -43,15 +41,15 @@ class Method:
     def constant_matrix(self) -> bool:
         return self._linear or not self.product.weighted
 
-    def damping(self, problem: DiscreteProblem) -> Damping:
-        """The rule that chooses the length of each step on this mesh."""
-        return LineSearch(problem)
+    def damping(self) -> Damping:
+        """The rule that chooses the length of each step on one mesh."""
+        return LineSearch()
 
-    def condition(self, problem: DiscreteProblem) -> float:
+    def condition(self, u: Solution) -> float:
         """By how much the residual may understate the error. Collective."""
         if self.quadratic:
             return 1.0
-        materials = problem.discretisation.materials
-        reach = largest_t(problem, materials).max()
-        alpha, lipschitz = constants(problem.discretisation, reach, trust=False)
+        materials = u.space.discretisation.materials
+        reach = largest_t(u, materials).max()
+        alpha, lipschitz = constants(u.space.discretisation, reach, trust=False)
         return lipschitz / alpha

@@ -3,7 +3,6 @@
 from ufl import inner
 
 from forms.terms import InnerProduct
-from solver.discrete.problem import DiscreteProblem
 from solver.nonlinear.damping import Damping, LineSearch
 from solver.nonlinear.methods.method import Method
 
@@ -12,11 +11,11 @@ class Newton(Method):
     product = InnerProduct(lambda law, g, w, v: inner(law.tangent(g) * w, v), weighted=True)
     quadratic = solves_linear = True
 
-    def damping(self, problem: DiscreteProblem) -> Damping:
+    def damping(self) -> Damping:
         # At a sharp knee of a law, a short step leaves an error that inflates the estimator. The
         # penalty makes it harder for such a step to meet the lambda rule.
-        stiff = any(material.law.stiff for material in problem.discretisation.materials)
-        return LineSearch(problem, penalty=20 if stiff else 1)
+        stiff = any(material.law.stiff for material in self._discretisation.materials)
+        return LineSearch(penalty=20 if stiff else 1)
 
 
 METHOD = Newton

@@ -2,7 +2,6 @@
 
 from forms.terms import LAPLACE
 from solver.discrete.discretisation import Discretisation
-from solver.discrete.problem import DiscreteProblem
 from solver.nonlinear.damping import Damping, FixedDamping
 from solver.nonlinear.methods.method import Method
 from solver.problem.settings import Settings
@@ -15,8 +14,8 @@ class Picard(Method):
         super().__init__(discretisation, settings)
         self.title, self._chosen = f"picard with {settings.damping} damping", settings.damping
 
-    def damping(self, problem: DiscreteProblem) -> Damping:
-        return FixedDamping(problem, self._chosen)
+    def damping(self) -> Damping:
+        return FixedDamping(self._discretisation, self._chosen)
 
 
 METHOD = Picard

@@ -1,70 +1,110 @@
-"""Force and torque on a body, by Maxwell's stress in the vacuum around it."""
+"""Force and torque on a body: by Maxwell's stress around it, or on a conductor by J x B."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 
-from solver.bound.energy import Evidence
+from solver.certificate.certify import ZERO
+from solver.certificate.energy import EnergyBound
+from solver.certificate.functional import Functional, Pull, Stress
+from solver.certificate.witness import Witness
 from solver.discrete.discretisation import Discretisation
-from solver.quantities.body import Body
-from solver.quantities.functional import ZERO, Functional, Interval, Stress
+from solver.quantities.body import Body, Motion
 from solver.quantities.kinds.kind import Components, Kind, Reader
 from solver.runtime.errors import InputError
+from solver.witnesses.cutoff import cutoff
+
+NOT_MAGNETIC = 1e-4  # by which a conductor's relative permeability may differ from 1
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Force(Kind):
+class OnBody(Kind):
+    """`conducts` tells whether any of its regions is given a current, be that zero."""
+
+    labels: np.ndarray
+    conducts: bool
+
+    def works(
+        self, discretisation: Discretisation, motions: Sequence[Motion], times: float = 1
+    ) -> Components:
+        """Of the forces on each of these rigid motions."""
+        body = Body(discretisation, self.labels, motions, self.keys[0])
+        scale = discretisation.model.depth * times
+
+        def by_stress(witness: Witness, _: EnergyBound) -> list[Functional]:
+            fixed = body.constraints(witness.u.space)
+            gamma, factor = cutoff(witness.u.space, fixed), body.medium * scale
+            return [Functional(on_gradient=Stress.of(gamma, fixed, *m, factor)) for m in motions]
+
+        if not body.contact:
+            return by_stress
+        if not (self.conducts and self._is_plain_conductor(discretisation)):
+            raise InputError(body.contact)
+        # In the plane and with axisymmetry alike, J x B is J times the gradient.
+        currents = np.zeros(len(discretisation.densities))
+        currents[self.labels] = scale * discretisation.densities[self.labels]
+        pulls = [
+            Pull(np.outer(currents, shift), spin * currents if spin else None)
+            for shift, spin in motions
+        ]
+        return lambda *_: [Functional(on_gradient=pull) for pull in pulls]
+
+    def _is_plain_conductor(self, discretisation: Discretisation) -> bool:
+        """Whether it is not magnetic, and its current is uniform in each region."""
+        vacuum = discretisation.model.vacuum or np.inf
+        materials = (discretisation.materials[k] for k in discretisation.material_of[self.labels])
+        return all(
+            not m.datum and abs((m.examined.constant_mu or 0) / vacuum - 1) <= NOT_MAGNETIC
+            for m in materials
+        )
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Force(OnBody):
     keys = ("force",)
     vector = True
 
-    labels: np.ndarray
-
     @classmethod
     def read(cls, table: Mapping[str, object], reader: Reader) -> Self:
-        return cls(unit="N", labels=reader.labels(table["force"]))
+        labels = reader.labels(table["force"])
+        return cls(unit="N", labels=labels, conducts=reader.conducts(labels))
 
     def prepare(self, discretisation: Discretisation) -> Components:
         # On a body of revolution, the radial forces cancel.
         shifts = np.eye(2)[int(discretisation.model.geometry.radial) :]
-        body = Body(discretisation, self.labels, [(shift, 0.0) for shift in shifts], "force")
-        return lambda evidence: [ZERO] * (2 - len(shifts)) + _works(body, evidence)
+        works = self.works(discretisation, [(shift, 0.0) for shift in shifts])
+        return lambda witness, bound: [*[ZERO] * (2 - len(shifts)), *works(witness, bound)]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Torque(Kind):
+class Torque(OnBody):
     keys = ("torque", "about", "whole")
 
-    labels: np.ndarray
     about: np.ndarray
     whole: bool
 
     @classmethod
     def read(cls, table: Mapping[str, object], reader: Reader) -> Self:
-        about = reader.point(table.get("about", [0, 0]))
+        about, labels = reader.point(table.get("about", [0, 0])), reader.labels(table["torque"])
         whole = reader.flag(table.get("whole", False), "whole")
-        return cls(unit="N m", labels=reader.labels(table["torque"]), about=about, whole=whole)
+        return cls(
+            unit="N m", labels=labels, conducts=reader.conducts(labels), about=about, whole=whole
+        )
 
     def prepare(self, discretisation: Discretisation) -> Components:
-        if discretisation.model.geometry.radial:
+        model = discretisation.model
+        if model.geometry.radial:
             raise InputError("A body of revolution has no torque. Ask for its force.")
+        sector, size = model.sector if self.whole else None, max(model.outline.extent)
         x, y = self.about
-        body = Body(discretisation, self.labels, [(np.array([y, -x]), 1.0)], "torque")
-        sector = discretisation.model.sector if self.whole else None
-        size = max(discretisation.model.outline.extent)
+        sectors = 360 / sector.angle if sector else 1
+        works = self.works(discretisation, [(np.array([y, -x]), 1.0)], sectors)
         if sector and not sector.is_centre(self.about, size):
             digits = 11 - int(np.floor(np.log10(size)))
             raise InputError(
                 "The sectors' torques are equal only about their common centre. With whole = true, "
                 f"give about = {(sector.pairing.centre.round(digits) + 0.0).tolist()}."
             )
-        sectors = 360 / sector.angle if sector else 1
-        return lambda evidence: _works(body, evidence, sectors)
-
-
-def _works(body: Body, evidence: Evidence, times: float = 1) -> list[Functional | Interval]:
-    model, gamma = evidence.problem.model, body.cutoff(evidence.problem)
-    assert model.vacuum
-    factor = model.vacuum * model.depth * times
-    return [Functional(stress=Stress(gamma, *motion, factor)) for motion in body.motions]
+        return works

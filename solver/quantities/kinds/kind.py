@@ -7,13 +7,17 @@ from typing import ClassVar, Protocol, Self
 
 import numpy as np
 
-from solver.bound.energy import Evidence
+from forms.symbols import Parameter
+from solver.certificate.energy import EnergyBound
+from solver.certificate.functional import Functional
+from solver.certificate.quantity import QuantityBound
+from solver.certificate.witness import Witness
 from solver.discrete.discretisation import Discretisation
+from solver.problem.model import Model
 from solver.problem.requests import Request
-from solver.quantities.functional import Functional, Interval
 
 # Gives each component on a level: to be enclosed by a dual problem, or as it is. Collective.
-type Components = Callable[[Evidence], Sequence[Functional | Interval]]
+type Components = Callable[[Witness, EnergyBound], Sequence[Functional | QuantityBound]]
 
 
 class Reader(Protocol):
@@ -31,6 +35,9 @@ class Reader(Protocol):
 
     def labels(self, value: object) -> np.ndarray:
         """The cell labels of a region, a glob or a list of them."""
+
+    def conducts(self, labels: np.ndarray) -> bool:
+        """Whether any of these is given a current, be that zero."""
 
     def point(self, value: object) -> np.ndarray: ...
 
@@ -60,3 +67,14 @@ class Kind(Request, ABC):
     @abstractmethod
     def prepare(self, discretisation: Discretisation) -> Components:
         """Once for a run. Raises `InputError` if the quantity is not defined. Collective."""
+
+
+def without_zero(model: Model) -> str | None:
+    """Why u has no natural zero in open space, if so: an applied field's own is at the centre."""
+    if not model.outside or not isinstance(
+        shift := model.materials[model.outside.label].law.shift, Parameter
+    ):
+        return None
+    return (
+        "it depends on where the applied field's potential is zero" if shift.value.any() else None
+    )

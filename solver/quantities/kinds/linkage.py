@@ -6,13 +6,16 @@ from typing import NoReturn
 
 import numpy as np
 
-from solver.bound.energy import Evidence
+from solver.certificate.energy import EnergyBound
+from solver.certificate.functional import Functional
+from solver.certificate.witness import Witness
 from solver.discrete.data import DatumOnMesh
 from solver.discrete.discretisation import Discretisation
 from solver.enclosures.data import Datum
 from solver.problem.coils import Coil
-from solver.quantities.functional import Functional
-from solver.quantities.kinds.kind import Components, Kind, Reader
+from solver.quantities.kinds.kind import Components, Kind, Reader, without_zero
+
+_NO_ZERO = "its turns do not cancel, and no boundary holds u"
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -28,18 +31,23 @@ class Linkage(Kind):
         model, data = discretisation.model, []
         for labels, density in self.coil.formulas:
             cells = model.domain.cells(np.flatnonzero(np.isin(model.domain.cell_labels, labels)))
-            datum = Datum(model.depth * density, cells, "A coil's density is", model.geometry.turn)
+            datum = Datum(
+                model.depth * density, cells, "A coil's density is", model.geometry.ring_length
+            )
             rule = discretisation.materials[discretisation.material_of[labels[0]]].load_rule
             data.append((labels, datum, rule))
 
-        def components(evidence: Evidence) -> list[Functional]:
-            domain, element = evidence.problem.domain, evidence.problem.element
+        # Infinity is the natural zero of open space, but a coil cannot close on a mean.
+        arbitrary = without_zero(model) if model.outside else _NO_ZERO
+
+        def components(witness: Witness, _: EnergyBound) -> list[Functional]:
+            domain, element = witness.u.space.domain, witness.u.space.element
             sources = [
                 DatumOnMesh(
                     datum, domain, element, rule, np.flatnonzero(np.isin(domain.cell_labels, own))
                 )
                 for own, datum, rule in data
             ]
-            return [Functional(model.depth * self.coil.densities, sources)]
+            return [Functional(model.depth * self.coil.densities, sources, needs_zero=arbitrary)]
 
         return components

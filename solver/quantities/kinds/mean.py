@@ -6,11 +6,12 @@ from typing import Self
 
 import numpy as np
 
-from solver.bound.energy import Evidence
+from solver.certificate.energy import EnergyBound
+from solver.certificate.functional import Functional, Pull
+from solver.certificate.witness import Witness
 from solver.discrete.discretisation import Discretisation
 from solver.problem.spelling import chosen
-from solver.quantities.functional import Functional
-from solver.quantities.kinds.kind import Components, Kind, Reader
+from solver.quantities.kinds.kind import Components, Kind, Reader, without_zero
 from solver.runtime.errors import InputError
 
 
@@ -48,12 +49,12 @@ class Mean(Kind):
             field_directions(model.geometry.sense) if self.of_field else np.eye(model.dimension)
         )
 
-        def components(evidence: Evidence) -> list[Functional]:
-            problem = evidence.problem
-            volume = problem.basis_integrals[chosen[problem.domain.cell_labels]].sum()
-            weights = chosen / problem.comm.allreduce(volume)
+        def components(witness: Witness, _: EnergyBound) -> list[Functional]:
+            space = witness.u.space
+            volume = space.basis_integrals[chosen[space.domain.cell_labels]].sum()
+            weights = chosen / space.comm.allreduce(volume)
             if self.axis is None:
-                return [Functional(densities=weights)]
-            return [Functional(pulls=np.outer(weights, directions[self.axis]))]
+                return [Functional(densities=weights, needs_zero=without_zero(model))]
+            return [Functional(on_gradient=Pull(np.outer(weights, directions[self.axis])))]
 
         return components

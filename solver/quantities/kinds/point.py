@@ -16,11 +16,14 @@ from forms.laws.law import Law
 from forms.symbols import Expr, Parameter, symbols
 from meshes.distributed.facets import FacetSpace, exterior
 from meshes.distributed.search import locate
-from solver.bound.energy import Evidence
+from solver.certificate.certify import ZERO
+from solver.certificate.energy import EnergyBound
+from solver.certificate.functional import Functional
+from solver.certificate.quantity import QuantityBound
+from solver.certificate.witness import Witness
 from solver.discrete.data import DatumOnMesh
 from solver.discrete.discretisation import Discretisation
 from solver.enclosures.data import Datum
-from solver.quantities.functional import ZERO, Functional, Interval
 from solver.quantities.kinds.kind import Components, Kind, Reader
 from solver.quantities.kinds.mean import field_directions
 from solver.quantities.local import estimated_at
@@ -70,7 +73,7 @@ class PointField(Kind):
         if not radius > 1e-7 * max(model.outline.extent):
             reason = reason or "the point lies on an interface or a boundary"
         if reason:
-            return lambda evidence: estimated_at(evidence, point, directions, reason)
+            return lambda witness, bound: estimated_at(witness, bound, point, directions, reason)
 
         centre = point
         if not radial:
@@ -81,7 +84,7 @@ class PointField(Kind):
         else:
             weights = _on_ring(point, radius := min(radius, point[0] / 2))
         cells = domain.cells(np.flatnonzero(alike[domain.cell_labels]))
-        size = float(radius**-3 / (model.geometry.turn_at(point + radius) if radial else 1))
+        size = float(radius**-3 / (model.geometry.ring_length_at(point + radius) if radial else 1))
         # Integrating by parts turns the weight on B into a source.
         sources = [
             None
@@ -90,20 +93,20 @@ class PointField(Kind):
                 -ufl.dot(ufl.grad(weight), ufl.as_vector(way)),
                 cells,
                 "The weight is",
-                model.geometry.turn,
+                model.geometry.ring_length,
                 size,
             )
             for weight, way in zip(weights, directions.tolist(), strict=True)
         ]
 
-        def components(evidence: Evidence) -> list[Functional | Interval]:
-            problem = evidence.problem
-            near = problem.domain.cells(np.flatnonzero(alike[problem.domain.cell_labels]))
+        def components(witness: Witness, _: EnergyBound) -> list[Functional | QuantityBound]:
+            space = witness.u.space
+            near = space.domain.cells(np.flatnonzero(alike[space.domain.cell_labels]))
             low, high = near.bounds
             cells = near.cells[
                 np.linalg.norm(np.clip(centre, low, high) - centre, axis=1) <= radius
             ]
-            on_mesh = problem.domain, problem.element, material.load_rule, cells
+            on_mesh = space.domain, space.element, material.load_rule, cells
             return [Functional(sources=[DatumOnMesh(s, *on_mesh)]) if s else ZERO for s in sources]
 
         return components
@@ -116,7 +119,7 @@ def _obstacle(law: Law, formula: bool, ring_current: bool, where: str) -> str:
         return f"the point lies in {where}, which is not isotropic"
     if law.varies or formula:
         return f"the point lies in {where}, whose data are not uniform"
-    return f"the point lies in {where}, which carries a ring current" * ring_current
+    return f"the point lies in {where}, which carries a ring current" if ring_current else ""
 
 
 def _clearance(discretisation: Discretisation, alike: np.ndarray, point: np.ndarray) -> float:

@@ -1,0 +1,132 @@
+"""From a level's solution to its estimates, and to its certificate once they promise enough."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+
+import numpy as np
+from petsc4py import PETSc
+
+from solver.adapt.audit import raised
+from solver.adapt.forecast import Forecast
+from solver.adapt.goals import Goals
+from solver.adapt.history import History
+from solver.adapt.level import Level
+from solver.discrete.discretisation import Discretisation
+from solver.estimate.weights import Weights
+from solver.problem.requests import Request
+from solver.problem.settings import BUDGETS, Settings
+from solver.quantities.answers import Answer, Answers, Evidence, prepared
+from solver.runtime.clock import Clock
+from solver.runtime.errors import InputError
+
+
+class Assessor:
+    """Each stage takes a level and returns it with more known. Everything is collective.
+
+    Attributes:
+        evaluations: On how many levels the last stage has bounded the energy.
+    """
+
+    def __init__(
+        self,
+        discretisation: Discretisation,
+        requests: Mapping[str, Request],
+        settings: Settings,
+        clock: Clock,
+    ) -> None:
+        self._requests, self._settings, self._clock = (
+            prepared(discretisation, requests),
+            settings,
+            clock,
+        )
+        self._goals = [name for name, request in requests.items() if request.goal]
+        self._evidence: Evidence | None = None
+        self.evaluations = 0
+        if settings.goal_rtol and not self._goals:
+            raise InputError(
+                "goal_rtol needs a quantity or a coil to refine for. Add one, as in "
+                '[quantity.level] with mean = "u", or use accuracy.'
+            )
+
+    @property
+    def wanted(self) -> bool:
+        """Whether the run is to end with a bound."""
+        return bool(self._settings.bound or self._settings.accuracy or self._requests)
+
+    def release(self) -> None:
+        """Drop the witnesses of the latest level."""
+        if self._evidence:
+            self._evidence = None
+            PETSc.garbage_cleanup(self._clock.comm)
+
+    def estimated(self, level: Level, previous: Level | None, history: History) -> Level:
+        """With the goals' estimates, which marking needs."""
+        if not self._settings.goal_rtol:
+            return level
+        names = previous.goals.close if previous and previous.goals else self._goals
+        estimates = self._evidence_of(level).estimated(names).quantities
+        return replace(level, goals=self._judged(level, estimates, history))
+
+    def proved(self, level: Level, history: History, guided: bool) -> Level:
+        """With as much of a certificate as may meet a stop rule.
+
+        If `guided`, the bound is computed in any case, and raises the indicators.
+        """
+        accuracy, flux = self._settings.accuracy, level.indicators.flux
+        if accuracy and (
+            guided or (flux and level.error_estimate <= level.forecast.promising(accuracy, flux))
+        ):
+            level = _compared(self.completed(level, ()), guided)
+        if level.goals and level.goals.rule_met:
+            level = self.completed(level, self._goals)
+            assert level.answers
+            level = replace(level, goals=self._judged(level, level.answers.quantities, history))
+        return level
+
+    def completed(self, level: Level, names: Iterable[str] | None = None) -> Level:
+        """With the last stage's answers for the energy, and for these quantities or all."""
+        known = level.answers.quantities if level.answers else {}
+        missing = [
+            name for name in (self._requests if names is None else names) if name not in known
+        ]
+        if level.answers and not missing:
+            return level
+        with self._clock.grace():
+            evidence = self._evidence_of(level)
+            if self._settings.proof:
+                new = evidence.proved(missing)
+            else:
+                known = {**(level.goals.answers if level.goals else {}), **known}
+                new = evidence.estimated(name for name in missing if name not in known)
+        self.evaluations += not level.answers
+        if self._settings.accuracy and new.bound.stored < 0:
+            raise InputError(
+                "accuracy is relative to the stored energy, which is negative because the flux "
+                "does not vanish with the gradient. Use rtol or atol."
+            )
+        return replace(level, answers=Answers(new.bound, known | new.quantities))
+
+    def _evidence_of(self, level: Level) -> Evidence:
+        if not (self._evidence and self._evidence.u is level.solution):
+            self.release()
+            state = level.solution, level.hierarchy, level.indicators
+            self._evidence = Evidence(*state, self._requests, self._clock)
+        return self._evidence
+
+    def _judged(self, level: Level, answers: Mapping[str, Answer], history: History) -> Goals:
+        goals = {name: answer for name, answer in answers.items() if answer.kind.goal}
+        budgeted = any(getattr(self._settings, name) for name in BUDGETS)
+        before = history.values_before(level.number, goals)
+        return Goals(goals, self._settings.goal_rtol or 0.0, before, budgeted)
+
+
+def _compared(level: Level, guided: bool) -> Level:
+    """Note whether the bound exceeds the estimator. If `guided`, raise the indicators to it."""
+    assert level.answers
+    errors, comm = level.answers.bound.errors, level.solution.space.comm
+    with np.errstate(all="ignore"):
+        weights = Weights(level.solution, level.indicators.weighted)
+        squares = np.nan_to_num(weights.of_energy(np.arange(len(errors)), errors), posinf=0)
+    exceeds = bool(comm.allreduce(squares.sum()) > level.error_estimate**2)
+    level = replace(level, forecast=Forecast(level.forecast.sharpness, exceeds))
+    return raised(level, np.maximum(0, squares - level.indicators.squares)) if guided else level

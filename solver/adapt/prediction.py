@@ -1,0 +1,118 @@
+"""Indicators as they are expected on refined meshes, so that one level can refine several times.
+
+Everything is collective.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from meshes.distributed.domain import Domain
+from meshes.distributed.exchange import SharedSum
+from meshes.refine.bisection import at_precision_limit
+from meshes.refine.tracing import Refinement
+from meshes.simplex.curves import determinants
+from solver.adapt.audit import guide
+from solver.adapt.level import Level
+from solver.adapt.records import LevelRecord
+from solver.estimate import marking
+from solver.problem.settings import Settings
+
+AIM = 0.6  # of the squared indicators' sum that would do, since a forecast is too hopeful
+PEAK = 0.45  # a vertex counts as singular if the error around its neighbours is below this share
+EXPONENT = 0.6  # of the distance from such a vertex, in u
+THETA = 0.7
+NEAR = 1.35  # by which a level may outgrow its size, if it is then expected to be the last
+LEAST = 1.1  # growth; so much more costs far less than a further level after a near miss
+
+
+@dataclass(frozen=True, eq=False)
+class PredictedIndicators:
+    """What is expected on one mesh.
+
+    Attributes:
+        squares: The squared indicators.
+        singular: By node, whether the error there is expected to fall slowly.
+        enough: A sum of the squares at which the run is expected to stop.
+        cells: How many the next level should have if it is expected to be the last, and if not.
+        budget: The cells with which the run ends in any case.
+    """
+
+    domain: Domain
+    squares: np.ndarray
+    singular: np.ndarray
+    degree: int
+    enough: float
+    cells: tuple[float, float]
+    budget: float
+
+    @classmethod
+    def of(
+        cls,
+        domain: Domain,
+        squares: np.ndarray,
+        degree: int,
+        enough: float,
+        growth: float,
+        budget: float,
+    ) -> "PredictedIndicators":
+        nodes, shared, d = domain.nodes, SharedSum(domain.node_map), domain.dimension
+
+        def summed(values: np.ndarray) -> np.ndarray:
+            each = np.broadcast_to(values, nodes.shape).ravel()
+            return shared(np.bincount(nodes.ravel(), each, len(domain.points)).astype(float))
+
+        counts = summed(np.ones(1))
+        means = summed(squares[:, None]) / counts
+        own = means[nodes]
+        around = summed((own.sum(axis=1, keepdims=True) - own) / d) / counts
+        highest = summed(own < (1 - 1e-6) * own.max(axis=1, keepdims=True)) == 0
+        singular = highest & (around < PEAK * means)
+        cells = min(growth, LEAST) * domain.total_cells, growth * domain.total_cells
+        return cls(domain, squares, singular, degree, enough, cells, budget)
+
+    def after(self, refinement: Refinement) -> "PredictedIndicators":
+        fine, parents, (first, second) = refinement.fine, refinement.parents, refinement.ends
+        singular, d = self.singular[first] & (first == second), fine.dimension
+        cut, placement = refinement.cut, refinement.cut_placement
+        shares = abs(determinants((placement[:, 1:, 1:] - placement[:, :1, 1:]) / 2))
+        slow = singular[fine.nodes[cut]].any(axis=1)
+        squares = self.squares[parents]
+        squares[cut] *= shares ** (np.where(slow, 2 * EXPONENT + d - 2, 2 * self.degree + d) / d)
+        return replace(self, domain=fine, squares=squares, singular=singular)
+
+    def marked(self) -> np.ndarray | None:
+        """The cells to refine once more, or None if the mesh is fine enough to solve on."""
+        domain, comm = self.domain, self.domain.comm
+        excess = comm.allreduce(float(self.squares.sum())) / max(self.enough, 1e-300)
+        needed = domain.total_cells * min(excess, 1e30) ** (domain.dimension / (2 * self.degree))
+        least, most = self.cells
+        most *= NEAR if needed < NEAR * most else 1
+        if domain.total_cells >= min(least if excess <= 1 else most, self.budget):
+            return None
+        # Near the end, mark fewer. Each marked cell brings about two new ones per dimension.
+        end = 1.1 * min(max(needed, least), self.budget)
+        room = (end - domain.total_cells) / (2 * domain.dimension)
+        for theta in THETA * 0.85 ** np.arange(8):
+            cells = marking.mark(comm, self.squares, theta, lambda rows: domain.cells(rows).centres)
+            if comm.allreduce(len(cells)) <= room:
+                break
+        return None if comm.allreduce(at_precision_limit(domain, cells)) else cells
+
+
+def predicted(level: Level, record: LevelRecord, settings: Settings) -> PredictedIndicators | None:
+    """The start of a prediction; None if levels are not to grow by one."""
+    if settings.growth <= 1:
+        return None
+    domain, squares, flux = level.solution.space.domain, guide(level), level.indicators.flux
+    if level.goals:
+        enough = domain.comm.allreduce(squares.sum()) / max(level.goals.excess or 1, 1)
+    elif settings.accuracy:
+        enough = level.next_forecast.promising(settings.accuracy, flux) ** 2
+    else:
+        enough = max(settings.atol or 0, (settings.rtol or 0) * flux) ** 2
+    by_dofs = 1.02 * (settings.max_dofs or np.inf) * record.cells / record.dofs
+    budget = min(settings.max_cells or np.inf, by_dofs)
+    return PredictedIndicators.of(
+        domain, squares, settings.degree, AIM * enough, settings.growth, budget
+    )

@@ -1,1 +1,0 @@
-"""The guaranteed interval for the energy."""

@@ -1,0 +1,139 @@
+"""The allowance for a drawing's deviation from its mesh. Everything is collective.
+
+If an interface moves by delta, a number changes to first order by the integral of its shape
+derivative over the layer that is swept. Each part of that derivative is taken at its greatest size.
+"""
+
+import numpy as np
+
+from forms.quadrature import barycentric
+from meshes.distributed.facets import FacetSpace
+from solver.certificate import allowances
+from solver.certificate.loads import Loads
+from solver.certificate.witness import DualWitness, Witness
+from solver.discrete.parts import BoundaryPart
+from solver.discrete.solution import Solution
+from solver.enclosures.data import Datum
+
+
+class Deviation:
+    """Its methods give a number for each local cell. All are zero for an exact mesh."""
+
+    def __init__(self, witness: Witness) -> None:
+        self._witness, space = witness, witness.u.space
+        self._delta, self.obstacles = space.model.deviation or 0.0, []
+        if not self._delta:
+            return
+        domain, d = space.domain, space.dimension
+        facets = FacetSpace(domain, np.full((1, d), 1 / d))
+        labels = np.broadcast_to(1.0 + domain.cell_labels[:, None, None], facets.dofs.shape)
+        on_interface = (facets.sum(labels)[facets.dofs] != 2 * labels)[..., 0]
+        pairs = np.argwhere(on_interface | (domain.facet_labels > 0))
+        self._cells, self._facets = pairs.T
+        swept = np.minimum(self._delta * domain.facets(pairs).measures, space.volumes[self._cells])
+        self._layer = swept * space.ring_lengths[self._cells]
+
+        # Currents and means are divided by their regions' measures, which change by this share.
+        count = len(space.model.materials)
+        changes = np.bincount(domain.cell_labels[self._cells], swept, count)
+        sums = changes, np.bincount(domain.cell_labels, space.volumes, count)
+        changes, measures = space.comm.allreduce(np.array(sums, float))
+        shares = changes / np.maximum(measures, 1e-300)
+        self._share = float(shares.max())
+        if self._share > allowances.MOST_DEVIATION:
+            self.obstacles.append(
+                f"the mesh follows the drawing only to {self._delta:.1e} m, which is too coarse "
+                f"for region '{space.model.materials[shares.argmax()].name}'"
+            )
+        self._gradient, self._flux = self._longest(witness.u, witness.flux)
+
+    def of_energy(self, stored: np.ndarray) -> np.ndarray:
+        """The derivative is W - sigma_n du/dn - f u, and the like on the boundary."""
+        if not self._delta:
+            return np.zeros(len(stored))
+        u, space = self._witness.u, self._witness.u.space
+        effect = self._of_source(self._witness.loads, u) + self._of_boundaries(u, self._flux)
+        density = abs(stored[self._cells]) / (space.volumes * space.ring_lengths)[self._cells]
+        effect += self._in_layer(2 * density + self._flux * self._gradient)
+        return allowances.DEVIATION * effect
+
+    def of_quantity(self, dual: DualWitness, own: np.ndarray) -> np.ndarray:
+        """The derivative is sigma . grad z - sigma_n dz/dn - tau_n du/dn - f z - Q's density.
+
+        `own` is the part of Q(u_h) that depends on the gradient.
+        """
+        if not self._delta:
+            return np.zeros(len(own))
+        witness, (zeta, tau) = self._witness, self._longest(dual.z, dual.flux)
+        tau += 2 * dual.problem.longest_slopes[self._cells]
+        effect = self._of_source(witness.loads, dual.z) + self._of_boundaries(dual.z, tau)
+        effect += self._of_source(dual.problem.loads, witness.u) + self._share * abs(own)
+        effect += self._in_layer(self._flux * zeta + tau * self._gradient)
+        return allowances.DEVIATION * effect
+
+    def _in_layer(self, densities: np.ndarray) -> np.ndarray:
+        """The integrals of a number on each facet of the interfaces."""
+        count = self._witness.u.space.domain.local_cells
+        return np.bincount(self._cells, self._layer * densities, count)
+
+    def _greatest(self, sizes: np.ndarray) -> np.ndarray:
+        """On each of those facets, from sizes at the `_samples` of its cell."""
+        on_facet = _samples(self._witness.u.space.dimension).T < 0.02
+        return np.where(on_facet[self._facets], sizes, 0).max(axis=1)
+
+    def _longest(self, u: Solution, flux: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The gradient and the flux."""
+        at, cells = _samples(u.space.dimension), self._cells
+        on_reference = np.tensordot(
+            flux[cells], self._witness.fluxes.reference.tabulate(at[:, 1:]), 1
+        )
+        fields = u.gradients(cells, at[:, 1:]), u.space.domain.cells(cells).fluxes(on_reference, at)
+        gradient, longest = (self._greatest(np.linalg.norm(field, axis=2)) for field in fields)
+        return gradient, longest
+
+    def _of_source(self, loads: Loads, v: Solution) -> np.ndarray:
+        basis = v.space.element.tabulate(0, _samples(v.space.dimension)[:, 1:])[0, :, :, 0]
+        largest = self._greatest(abs(v.values(self._cells) @ basis.T))
+        sizes = np.linalg.norm(loads.polynomial.source[self._cells], axis=1)
+        return self._share * abs(loads.densities * v.cell_integrals()) + self._in_layer(
+            sizes * largest
+        )
+
+    def _of_boundaries(self, v: Solution, flux: np.ndarray) -> np.ndarray:
+        """The data's change across the layer, and that of a curved boundary's measure."""
+        u, space = self._witness.u, v.space
+        effect, fluxes = np.zeros((2, space.domain.local_cells))
+        np.maximum.at(fluxes, self._cells, flux)
+        for part in (part for part in space.boundaries if len(part.pairs)):
+            boundary, cells = part.boundary, part.pairs[:, 0]
+            if boundary.condition.fixes_value:
+                density = self._change(part, boundary.datum, 0) * fluxes[cells]
+            else:
+                normals = part.facets.normals(np.eye(space.dimension))
+                bend = np.linalg.norm(np.ptp(normals, axis=1), axis=1) / part.facets.diameters
+                stretch = self._share + space.dimension * self._delta * bend
+                density = self._change(part, boundary.datum, stretch)
+                if boundary.reaction:
+                    largest = abs(u.values(cells)).max(axis=1)
+                    density += self._change(part, boundary.reaction, stretch) * largest
+                density *= abs(v.values(cells)).max(axis=1)
+            np.add.at(effect, cells, density * part.facets.measures * space.ring_lengths[cells])
+        return effect
+
+    def _change(self, part: BoundaryPart, datum: Datum, stretch: np.ndarray | float) -> np.ndarray:
+        """On each facet: a formula's change from one side to the other, and by this share."""
+        points, program = barycentric(part.boundary.rule.points), datum.program
+        variables = part.facets.variables([*program.names, "n0"], points)
+        values = []
+        for step in (-self._delta, 0, self._delta):
+            axes = range(part.facets.dimension)
+            moved = {f"x{i}": variables[f"x{i}"] + step * variables[f"n{i}"] for i in axes}
+            values.append(program(variables | moved)[0] + 0 * moved["x0"])
+        change = np.fmax(abs(values[0] - values[1]), abs(values[2] - values[1]))
+        size = np.nan_to_num(abs(values[1])).max(axis=1)
+        return np.nan_to_num(change).max(axis=1) + stretch * size
+
+
+def _samples(d: int) -> np.ndarray:
+    """Barycentric points just inside the vertices, and at the middles of the facets."""
+    return np.vstack([0.97 * np.eye(d + 1) + 0.03 / (d + 1), (1 - np.eye(d + 1)) / d])

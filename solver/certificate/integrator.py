@@ -1,0 +1,82 @@
+"""How the formulas' integrals of a law are found. Everything is collective."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from meshes.simplex.bernstein import basis_of
+from meshes.simplex.pieces import Pieces
+from solver.certificate import allowances
+from solver.certificate.equilibrium import control_points
+from solver.discrete.parts import MaterialPart
+from solver.discrete.solution import Solution
+from solver.enclosures.frames import Frame, Reference, Samples
+from solver.enclosures.gap import GapIntegral, Gaps, Smoothness
+from solver.enclosures.subdivision import Effort, Stop
+
+
+class Integrator(Protocol):
+    """`Enclosing` proves its integrals. Estimates bring a cheaper one of their own."""
+
+    @property
+    def stop(self) -> Stop | None: ...
+
+    def gaps(self, integral: GapIntegral, slack: float | None = None) -> Gaps:
+        """With `slack`, the gaps need together be no sharper than that."""
+
+    def pieces(self, integral: GapIntegral) -> Iterator[tuple[Pieces, Smoothness]]:
+        """Batches that fill the cells."""
+
+    def rules(self, frame: Frame, degree: int) -> Iterator[tuple[np.ndarray, Samples, np.ndarray]]:
+        """As `Frame.quadratures`, for all its pieces."""
+
+    def longest_gradient(self, frame: Frame, fields: Reference, sampled: np.ndarray) -> np.ndarray:
+        """On each piece, given the longest at the quadrature points."""
+
+
+@dataclass(frozen=True)
+class Enclosing:
+    """Its budgets count pieces and never seconds, so it gives the same bound or none."""
+
+    stop: Stop | None
+
+    def gaps(self, integral: GapIntegral, slack: float | None = None) -> Gaps:
+        if slack is None:
+            return integral.enclosed(Effort(0, 0.03, 6000, 24, 1e-14, self.stop))
+        return integral.enclosed(Effort(0, 0.5, 3000, 24, 1e-14, self.stop, shared=slack))
+
+    def pieces(self, integral: GapIntegral) -> Iterator[tuple[Pieces, Smoothness]]:
+        return integral.divided(Effort(0, 0, 4000, 24, 1e-8, self.stop))
+
+    def rules(self, frame: Frame, degree: int) -> Iterator[tuple[np.ndarray, Samples, np.ndarray]]:
+        return frame.quadratures(np.arange(len(frame)), degree)
+
+    def longest_gradient(self, frame: Frame, fields: Reference, sampled: np.ndarray) -> np.ndarray:
+        return frame.gradient(fields).lengths[1]
+
+
+def fields_on(cells: np.ndarray, u: Solution, flux: np.ndarray | None = None) -> Reference:
+    """A function and a Raviart-Thomas field on some cells, by their control points."""
+    d, control = u.space.dimension, u.control_points(cells, less_first=True)
+    nothing = np.zeros((len(cells), 1, d))
+    values = control + u.values(cells)[:, :1, None] if u.space.model.geometry.radial else nothing
+    fluxes = nothing if flux is None else control_points(u.space, flux[cells])
+    return Reference(basis_of(control, d).slopes(control), fluxes, values, nothing)
+
+
+def gap_integral(
+    part: MaterialPart, u: Solution, flux: np.ndarray | None, extra: np.ndarray | None = None
+) -> GapIntegral:
+    """On some cells of a material. `extra` has a vector for each local cell, to add to the flux."""
+    material, cells = part
+
+    def fields(rows: np.ndarray) -> Reference:
+        reference = fields_on(cells[rows], u, flux)
+        return reference if extra is None else reference.with_extra(extra[cells[rows]])
+
+    simplices = u.space.domain.cells(cells)
+    return GapIntegral(
+        material.examined, simplices, material.functions, fields, allowances.QUADRATURE
+    )

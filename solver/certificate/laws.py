@@ -1,0 +1,20 @@
+"""Whether what is proved of a law covers the fields that a bound has met."""
+
+from solver.enclosures.gap import Reach
+from solver.enclosures.law import ExaminedLaw
+
+
+def obstacles(law: ExaminedLaw, reach: Reach | None) -> list[str]:
+    """`reach` is None where the fields were not enclosed."""
+    proof, subject = law.convexity, f"the law of region '{law.name}'"
+    if proof.fault:
+        return [f"{subject} {proof.fault}"]
+    if reach is None:
+        return []
+    if reach.unattainable:
+        return [f"the equilibrated flux exceeds any that {subject} can give"]
+    if not (reach.gradient**2 <= proof.reach and reach.flux <= proof.flux):
+        return [f"{subject} is proved monotone only up to t = {proof.reach:.3g}"]
+    if reach.unbounded:
+        return [f"{subject} could not be bounded on some cells; mesh its interfaces"]
+    return []

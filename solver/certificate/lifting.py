@@ -1,0 +1,304 @@
+"""Dirichlet data outside the discrete space: a function that makes up what u_h lacks of them.
+
+On a facet or edge S, let the misfit be a function of S's barycentric coordinates. Extended to a
+cell so that it is homogeneous of degree one in them, its derivatives c_i by these coordinates are
+constant along rays. So norms on S bound the norm of its gradient on the cell. In 3D the edges'
+extensions also enter the cells that touch the boundary only there. Everything is collective.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cache
+
+import basix
+import numpy as np
+
+from forms.intervals import tree
+from forms.intervals.affine import DECIDED
+from forms.intervals.removable import with_limits
+from forms.intervals.tree import Node, Program
+from forms.quadrature import barycentric, cell_type, facet_vertices, rule
+from meshes.distributed.exchange import SharedSum
+from meshes.refine.closure import facet_edges
+from meshes.simplex.bernstein import basis_of, bernstein
+from meshes.simplex.curves import inverses
+from meshes.simplex.mapping import Simplices
+from solver.certificate import allowances
+from solver.certificate.equilibrium import FluxSpace
+from solver.certificate.exactness import unmet
+from solver.certificate.intervals import Integral
+from solver.certificate.loads import greatest
+from solver.certificate.witness import Witness
+from solver.discrete.data import DatumOnMesh
+from solver.discrete.discretisation import DiscreteMaterial
+from solver.discrete.solution import Solution
+from solver.discrete.space import Space
+from solver.enclosures.examination import first_found
+from solver.enclosures.gap import Reach
+from solver.enclosures.projection import project, values_at
+from solver.enclosures.subdivision import Effort, Enclosed, Stop, whole
+from solver.enclosures.variables import jacobian
+from solver.runtime.errors import place
+
+
+@dataclass(frozen=True, eq=False)
+class Lifting:
+    """Bounds on a lifting l. It is zero if the data lie in the space, or if there is an obstacle.
+
+    Attributes:
+        norms, slopes, heights: For each local cell, the L2 norm and the greatest length of grad l,
+            and the greatest size of l.
+        energies: Half the squared norms, times the law's greatest slope.
+        misfits: Each condition's facets, and the projection there of its data less u_h.
+        obstacles: Why no lifting is known.
+    """
+
+    norms: np.ndarray
+    slopes: np.ndarray
+    heights: np.ndarray
+    energies: np.ndarray
+    misfits: Sequence[tuple[DatumOnMesh, np.ndarray, np.ndarray]] = ()
+    obstacles: tuple[str, ...] = ()
+
+    def work(self, fluxes: FluxSpace, flux: np.ndarray) -> Integral:
+        """The integral of l times a flux's outflow."""
+        work = Integral.zero(len(flux))
+        for given, moments, errors in self.misfits:
+            assert given.facets is not None
+            outflows = fluxes.outflows(flux, np.column_stack([given.cells, given.facets]))
+            value, error = (outflows * moments).sum(axis=1), greatest(given, outflows) * errors
+            work += Integral.on(len(flux), given.cells, value, error)
+        return work
+
+    def widened(
+        self, space: Space, reached: Mapping[DiscreteMaterial, Reach]
+    ) -> dict[DiscreteMaterial, Reach]:
+        """What each law has to cover for u_h + l."""
+        wider = {}
+        for material, cells in space.parts:
+            if reach := reached.get(material):
+                slope = max(space.comm.allgather(self.slopes[cells].max(initial=0)))
+                wider[material] = reach._replace(gradient=reach.gradient + slope)
+        return wider
+
+    def energies_anywhere(self, space: Space) -> np.ndarray:
+        """As `energies`, but with the law's greatest slope for any gradient. Collective."""
+        energies = self.energies.copy()
+        for material, cells in space.parts if self.misfits else ():
+            cells = cells[self.norms[cells] > 0]
+            if space.comm.allreduce(len(cells)) and not material.law.linear:
+                energies[cells] += (
+                    material.examined.greatest_slope(np.inf) / 2 * self.norms[cells] ** 2
+                )
+        return energies
+
+
+def lifting_of(
+    witness: Witness,
+    stiffness: np.ndarray,
+    reached: Mapping[DiscreteMaterial, Reach],
+    stop: Stop | None,
+) -> Lifting:
+    """`stiffness` is as in `RobinTerms`, and `reached` is what each nonlinear law had to cover."""
+    u, space, tolerance = witness.u, witness.u.space, witness.loads.tolerance
+    comm, none = space.comm, Lifting(*np.zeros((4, space.domain.local_cells)))
+    if not (fixed := unmet(u)):
+        return none
+    if space.dimension == 3:  # their edges must agree with those of all other data
+        fixed = [given for given in space.data if given.fixes_value]
+    scale = max(comm.allgather(abs(u.owned).max(initial=0)))
+    misfits = [_Misfit(u, given, scale, stop) for given in fixed]
+    doubtful = [point for misfit in misfits for point in misfit.doubtful[:1]]
+    norms, slopes, heights, apart = _extended(space, misfits)
+    if (point := first_found(comm, next(iter([*doubtful, *apart]), None))) is not None:
+        fault = f"the Dirichlet data are not proved to be continuous and smooth near {place(point)}"
+        return replace(none, obstacles=(fault,))
+
+    # Only the extensions from edges reach Robin facets.
+    energies = stiffness * heights**2 / 2 if space.dimension == 3 else np.zeros(len(heights))
+    for material, cells in space.parts:
+        if slope := max(comm.allgather(slopes[cells].max(initial=0))):
+            law = material.examined
+            longest = reached[material].gradient if material in reached else 0
+            b = longest * (1 if law.spectrum.isotropic else 3) + slope
+            if not (stiffest := law.greatest_slope(b)) < np.inf:
+                fault = "the Dirichlet data do not lie in the discrete space, and the slope of the "
+                fault += f"law of region '{law.name}' has no known bound"
+                return replace(none, obstacles=(fault,))
+            energies[cells] += stiffest / 2 * norms[cells] ** 2
+    projected = []
+    for given, misfit in zip(fixed, misfits, strict=True):
+        size = scale * max(comm.allgather(space.ring_lengths[given.cells].max(initial=0)))
+        effort = Effort(tolerance * size, 0, 20_000, 16, stop=stop)
+        projection = project(
+            Program(misfit.tree * given.datum.ring_length), misfit.facets, space.degree, effort
+        )
+        projected.append(
+            (given, projection.moments, projection.load_error + allowances.ENERGY_ROUND_OFF * size)
+        )
+    return Lifting(norms, slopes, heights, energies, projected)
+
+
+class _Misfit:
+    """One condition's data less u_h.
+
+    Attributes:
+        sizes: [facet, 2]: bounds on the root mean square and the greatest length of the vector c.
+        edges: In 3D, the local edges [facet, 3], with their `edge_sizes`.
+        on_edges: The misfit near points of these, in a form that ignores their direction.
+        doubtful: Points near which the data may jump, or be too steep.
+    """
+
+    def __init__(self, u: Solution, given: DatumOnMesh, scale: float, stop: Stop | None) -> None:
+        assert given.facets is not None
+        self._u, self._datum, self._scale, self._stop = u, given.datum, scale, stop
+        space = u.space
+        self.cells, self.local, d = given.cells, given.facets, space.dimension
+        self.tree = given.datum.program.outputs[0] - tree.variable("u0")
+        self.facets = facets = self._carrying(self.cells, facet_vertices(d)[self.local])
+        self.sizes = self._sizes(facets)
+        # A jump at a vertex shows only from inside a facet. Stay clear of round-off in x.
+        low, high = facets.bounds
+        blur = allowances.POSITION_ROUND_OFF * (
+            1 + np.maximum(-low, high).max(axis=1) / facets.diameters
+        )
+        self._inset = np.minimum(10 * blur, 0.1)
+        # On a facet of the size of that round-off, a jump must not pass for a slope.
+        excused = np.minimum(4 * self._inset, allowances.MOST_POSITION / space.degree**2)
+        self.slack = allowances.DATA_JOINED * scale + excused * self.sizes[:, 1]
+        met = abs(self._inside(np.eye(d))).max(axis=1) <= self.slack
+        sound = met & np.isfinite(self.sizes).all(axis=1) & self._continuous()
+        self.doubtful = facets.centres[~sound]
+        if d == 3:
+            ends = np.array(basix.topology(cell_type(3))[1])
+            self.edges = facet_edges(3)[0][self.local]
+            edges = self._carrying(np.repeat(self.cells, 3), ends[self.edges.ravel()])
+            self.edge_sizes = self._sizes(edges).reshape(-1, 3, 2)
+            # These edges come in the order of the facet's vertices that they lie opposite to.
+            along = barycentric(np.sort(rule(1, 4 * space.degree + 6).points, axis=0))
+            rows = [self._inside(along @ np.eye(3)[pair]) for pair in facet_vertices(2)]
+            values = np.stack(rows, axis=1)
+            self.on_edges = (
+                np.maximum(values, values[..., ::-1]),
+                np.minimum(values, values[..., ::-1]),
+            )
+
+    def _carrying(self, cells: np.ndarray, vertices: np.ndarray) -> Simplices:
+        """Facets or edges with u, its slopes "s" and their own reference coordinates "m"."""
+        space, k, u = self._u.space, vertices.shape[1] - 1, self._u.control_points(cells)
+        u = bernstein(space.dimension, space.degree).on_faces(u, vertices)
+        own = np.broadcast_to(bernstein(k, 1).lattice[:, 1:], (len(u), k + 1, k))
+        slopes = bernstein(k, space.degree).slopes(u)
+        return space.domain.faces(cells, vertices).carrying(u=u, s=slopes, m=own)
+
+    def _sizes(self, simplices: Simplices) -> np.ndarray:
+        k, degree = simplices.vertices - 1, self._u.space.degree + 1
+        squares, rows = np.zeros((len(simplices), 2)), np.arange(len(simplices))
+        for program in _derivatives(self._datum.tree, self.tree, simplices.dimension, k):
+            sample = values_at(program, simplices, barycentric(rule(k, 2 * degree).points), rows)
+            size, count = simplices.comm.allreduce(np.array([abs(sample).sum(), sample.size]))
+            goal = 1e-3 * size / max(count, 1) + 1e-15 * self._scale
+            projection = project(
+                program, simplices, degree, Effort(goal, 0, 6000, 16, stop=self._stop)
+            )
+            squares += np.column_stack([projection.size, projection.largest]) ** 2
+            squares[projection.unbounded.owners] = np.inf
+        return np.sqrt(squares)
+
+    def _inside(self, points: np.ndarray) -> np.ndarray:
+        points = points + self._inset[:, None, None] * (1 - points.shape[1] * points)
+        return values_at(Program(self.tree), self.facets, points, np.arange(len(self.facets)))
+
+    def _continuous(self) -> np.ndarray:
+        """On which facets the only undecided branches are those of abs, min and max."""
+        program, continuous = self._datum.program, np.ones(len(self.facets), bool)
+        jumping = {
+            argument
+            for node in program.nodes
+            for argument in node.arguments[node.operation in ("abs", "min", "max") :]
+        } | set(program.outputs)
+        for pieces in whole(self.facets, program):
+            enclosed = Enclosed(program, pieces, self.facets, ())
+            for number, (_, undecided) in enclosed.switches.items():
+                if program.branches[number] in jumping:
+                    continuous[pieces.owners] &= ~undecided | (
+                        enclosed.outputs[0].branch == DECIDED
+                    )
+        return continuous
+
+
+@cache
+def _derivatives(data: Node, misfit: Node, d: int, k: int) -> list[Program]:
+    """The c_i, on simplices of dimension k."""
+    gradient = [with_limits(tree.derivative(data, f"x{i}")) for i in range(d)]
+    slopes = [
+        sum(
+            (g * row[j] for g, row in zip(gradient, jacobian(d, k), strict=True)),
+            -tree.variable(f"s{j}"),
+        )
+        for j in range(k)
+    ]
+    first = sum((-tree.variable(f"m{j}") * slope for j, slope in enumerate(slopes)), misfit)
+    return [Program(first), *(Program(first + slope) for slope in slopes)]
+
+
+def _extended(space: Space, misfits: list[_Misfit]) -> tuple[np.ndarray, ...]:
+    """By cell, `norms`, `slopes` and a bound on |l|; and points where data differ along an edge."""
+    domain, d = space.domain, space.dimension
+    totals, apart = np.zeros((3, domain.local_cells)), [np.zeros((0, d))]
+
+    def add(cells: np.ndarray, vertices: np.ndarray, sizes: np.ndarray) -> None:
+        own = domain.cells(cells).straightened
+        rows = inverses(own.jacobians)  # the gradients of the barycentric coordinates
+        rows = np.concatenate([-rows.sum(axis=1, keepdims=True), rows], axis=1)
+        steepest = np.linalg.norm(np.take_along_axis(rows, vertices[..., None], 1), 2, (1, 2))
+        steepest *= own.stretch ** (d - 1)
+        norm = steepest * np.sqrt(own.measures / own.squeeze * space.ring_lengths[cells])
+        factors = norm, steepest / own.squeeze, 1
+        for total, factor, size in zip(totals, factors, sizes.T[[0, 1, 1]], strict=True):
+            np.add.at(total, cells, factor * size)
+        if space.model.geometry.radial:
+            # |l| is at most sqrt(2) |c| times either end's barycentric coordinate, and also
+            # times the root of their product with c's mean square. And r bounds each coordinate.
+            r = domain.cells(cells).control_points()[..., :1]
+            lattice = basis_of(r, 2).lattice
+            least = np.where(lattice > 0, r / lattice, np.where(r < 0, 0, np.inf)).min(axis=1)
+            least = np.take_along_axis(least, vertices, 1).max(axis=1).clip(0)
+            weights = own.stretch * np.sqrt(2 * np.pi * own.measures / least)
+            np.add.at(totals[0], cells, weights * sizes[:, 0])
+            np.add.at(totals[1], cells, 2**0.5 * sizes[:, 1] / least)
+
+    for misfit in misfits:
+        add(misfit.cells, facet_vertices(d)[misfit.local], misfit.sizes)
+    if d == 3:
+        edges, index_map = domain.entities(1), domain.mesh.topology.index_map(1)
+        held = np.zeros(edges.shape)  # how many of a cell's Dirichlet facets hold each of its edges
+        rows = [
+            np.dstack(
+                [np.ones(m.edges.shape), m.edge_sizes, np.tile(m.slack[:, None], 3), *m.on_edges]
+            )
+            for m in misfits
+        ]
+        sums = np.zeros((index_map.size_local + index_map.num_ghosts, rows[0].shape[2]))
+        for misfit, own in zip(misfits, rows, strict=True):
+            np.add.at(held, (misfit.cells[:, None], misfit.edges), 1)
+            np.add.at(sums, edges[misfit.cells[:, None], misfit.edges], own)
+        SharedSum(index_map, sums.shape[1])(sums.ravel())
+        means = sums / np.maximum(sums[:, :1], 1)
+        for misfit, own in zip(misfits, rows, strict=True):
+            mean = means[edges[misfit.cells[:, None], misfit.edges]]
+            differs = ~(abs(own - mean)[..., 4:] <= 2 * mean[..., 3:4]).all(axis=(1, 2))
+            apart.append(misfit.facets.centres[differs])
+        if seams := space.seams:  # the lifting must be periodic too
+            on_seams, middles = facet_edges(3)
+            mean = means[edges[seams.pairs[:, :1], on_seams[seams.pairs[:, 1]]]]
+            other = seams.exchanged(mean, middles)
+            high, low = np.split(other[..., 4:] * seams.signs[:, None, None], 2, axis=2)
+            change = abs(mean[..., 4:] - np.dstack([np.maximum(high, low), np.minimum(high, low)]))
+            differs = ~(change <= 2 * (mean + other)[..., 3:4]).all(axis=(1, 2))
+            apart.append(domain.facets(seams.pairs[differs]).centres)
+        # A facet's extension includes those of its edges, and each must count once.
+        cells, local = np.nonzero((sums[edges, 0] > 0) & (held != 1))
+        ends = np.array(basix.topology(cell_type(3))[1])
+        add(cells, ends[local], means[edges[cells, local], 1:3])
+    return *totals, np.vstack(apart)

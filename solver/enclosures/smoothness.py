@@ -1,0 +1,83 @@
+"""On which pieces a law is analytic and mild, over all the gradients that matter there."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from forms.intervals.enclosure import Arithmetic
+from forms.intervals.tree import Program
+from forms.laws.potential import Radial
+from solver.enclosures.frames import Field
+from solver.enclosures.law import ExaminedLaw
+from solver.enclosures.subdivision import Enclosed
+
+
+class Facts(NamedTuple):
+    """By piece. `knots` is the jumps of a table's d3W/dg3, times the cube of the range of g."""
+
+    smooth: np.ndarray
+    knots: np.ndarray
+    reach: np.ndarray
+
+
+def smooth_pieces(
+    law: ExaminedLaw, enclosed: Enclosed, a: np.ndarray, g: Field, sigma: Field
+) -> Facts:
+    """The law matters on the gradients of u_h, and on those that give the equilibrated flux.
+
+    `a` [coefficient, piece, point] samples its coefficients.
+    """
+    count, _, d = g.control.shape
+    arithmetic = Arithmetic(count, (2.0,), boxes=True)
+    variables = dict(zip(law.names, map(arithmetic.detached, enclosed.outputs), strict=False))
+    if isinstance(law.potential, Radial):
+        lengths, sizes = np.array(g.lengths), np.array(sigma.lengths)
+        shape = (2, *a.shape[1:])
+        starts, targets = (np.broadcast_to(v[..., None], shape).ravel() for v in (lengths, sizes))
+        both = np.broadcast_to(a[:, None], (len(a), *shape)).reshape(len(a), len(starts))
+        dual = law.potential.solve(both, starts, targets)[0].reshape(shape)
+        low, high = (
+            np.minimum(lengths[0], dual[0].min(axis=1)),
+            np.maximum(lengths[1], dual[1].max(axis=1)),
+        )
+        reach = high
+        variables["t"] = arithmetic.on_axis(low**2, high**2, 0, 1)
+    else:
+        many = (np.repeat(v.control, a.shape[2], axis=0).reshape(-1, d) for v in (g, sigma))
+        each = np.repeat(a.reshape(len(a), count * a.shape[2]), g.control.shape[1], axis=1)
+        dual = law.potential.inverse(each, *many).reshape(count, -1, d)
+        least, most = (f(np.hstack([g.control, dual]), axis=1) for f in (np.min, np.max))
+        ratio = np.linalg.norm(dual, axis=2).max(axis=1) / np.maximum(sigma.lengths[1], 1e-300)
+        margin = (g.errors + ratio * sigma.errors)[:, None]
+        least, most = least - margin, most + margin
+        reach = np.linalg.norm(np.maximum(-least, most), axis=1)
+        for i in range(d):
+            variables[f"g{i}"] = arithmetic.on_axis(least[:, i], most[:, i], i, d)
+    bounded = np.isfinite(reach)
+    if law.table:
+        low, high = np.nan_to_num([low, high])
+        least, most = law.table.slopes_between(low, high)
+        knots = law.table.jumps_between(low, high) * (high - low) ** 3
+        return Facts(bounded & enclosed.mild() & (most <= 8 * least), knots, reach)
+    assert law.formula
+    slopes = arithmetic.enclose(law.formula.slopes, variables)
+    smooth = bounded & enclosed.mild()
+    for k, slope in enumerate(slopes):
+        smooth &= arithmetic.mild(slope)
+        if law.formula.isotropic or k % (d + 1) == 0:
+            least, most = slope.low, slope.high
+            if law.survey.fading and law.formula.isotropic and not law.varies:
+                least, most = _in_parts(law.formula.slopes, k, low**2, high**2)
+            smooth &= most <= 12 * least
+    return Facts(smooth, np.zeros(count), reach)
+
+
+def _in_parts(
+    slopes: Program, k: int, low: np.ndarray, high: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The range of a slope. A fading one is a small difference, which needs narrow ranges of t."""
+    ends = low + np.linspace(0, 1, 9)[:, None] * (high - low)
+    ends[-1], arithmetic = high, Arithmetic(ends[1:].size, boxes=True)
+    t = arithmetic.on_axis(ends[:-1].ravel(), ends[1:].ravel(), 0, 1)
+    slope = arithmetic.enclose(slopes, {"t": t})[k]
+    return slope.low.reshape(8, -1).min(axis=0), slope.high.reshape(8, -1).max(axis=0)

@@ -1,0 +1,98 @@
+"""An inner product on one mesh, as a matrix that is solved for any number of loads."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import chain
+
+import numpy as np
+from petsc4py import PETSc
+
+from forms.terms import InnerProduct
+from solver.discrete.constraints import Constraints
+from solver.discrete.matrices import cell_matrices
+from solver.discrete.solution import Solution
+from solver.discrete.space import Space
+from solver.linear import multigrid
+from solver.linear.multigrid import Hierarchy
+from solver.linear.options import PetscOptions
+from solver.linear.recipes import THOROUGH
+from solver.linear.solver import LinearSolver, Tolerance
+
+
+@dataclass(frozen=True, eq=False)
+class Strategy:
+    """How a run's steps are solved, as its settings ask.
+
+    Attributes:
+        coarse: Multigrid's coarse matrices of a constant product, kept from mesh to mesh.
+    """
+
+    kind: str
+    options: PetscOptions | None = None
+    coarse: dict[int, PETSc.Mat] = field(default_factory=dict)
+
+
+class Tangent:
+    """Keeps the sparsity pattern and the multigrid levels from one matrix to the next, and the
+    factor or preconditioner from one load to the next. All is collective.
+    """
+
+    def __init__(
+        self,
+        space: Space,
+        hierarchy: Hierarchy,
+        product: InnerProduct,
+        strategy: Strategy | None = None,
+        constraints: Constraints | None = None,
+    ) -> None:
+        """By default it solves thoroughly whatever the settings, with the problem's constraints."""
+        self._space, self._hierarchy, self._product = space, hierarchy, product
+        self._strategy, self._constraints = strategy, constraints or space.constraints
+        self._pattern = self._constraints.pattern()
+        self._matrix: PETSc.Mat | None = None
+        self._solver: LinearSolver | None = None
+
+    @property
+    def assembled(self) -> bool:
+        return self._matrix is not None
+
+    def assemble(self, u: Solution, floors: np.ndarray | None = None) -> None:
+        """At this iterate. `floors` has each material's `Law.floor`."""
+        if self.assembled:
+            self._matrix = self._solver = None
+            PETSc.garbage_cleanup(self._space.comm)
+        on_cells = cell_matrices(u, self._product, self._pattern.active, floors)
+        of_terms = (term.tangent(u) for term in self._space.terms)
+        self._matrix = self._constraints.gauged(self._pattern.matrix(chain(on_cells, of_terms)))
+
+    def solve(self, load: np.ndarray, tolerance: Tolerance) -> tuple[np.ndarray, int]:
+        """For a restricted load: the owned entries of the solution, and the iterations."""
+        self._solver = self._solver or self._new_solver()
+        w, iterations = self._solver.solve(load, tolerance)
+        return self._constraints.prolonged(w), iterations
+
+    def times(self, u: Solution) -> np.ndarray:
+        """The part of a(u, v) over cells, as a restricted load."""
+        space, b = self._space, np.zeros(self._space.local_dofs)
+        for cells, local in cell_matrices(u, self._product, self._pattern.active, None):
+            rows = local.reshape(len(cells), space.dofs.shape[1], -1) @ u.values(cells)[..., None]
+            np.add.at(b, space.dofs[cells].ravel(), rows.ravel())
+        return self._constraints.restricted(space.summed(b))
+
+    @cached_property
+    def _prolongations(self) -> list[PETSc.Mat]:
+        return multigrid.prolongations(self._space, self._constraints, self._hierarchy)
+
+    def _new_solver(self) -> LinearSolver:
+        space, weighted = self._space, self._product.weighted
+        strategy = self._strategy or Strategy(THOROUGH)
+        return LinearSolver(
+            self._matrix,
+            strategy.kind,
+            lambda: self._prolongations,
+            symmetric=space.discretisation.symmetric or not weighted,
+            options=strategy.options,
+            known=None if weighted else strategy.coarse,
+            planar=space.prefers_direct_solver,
+            nested=not self._strategy or self._hierarchy.top is not None,
+        )

@@ -1,1 +1,0 @@
-"""report.html: one self-contained page, made from the files of a run or a study."""

@@ -1,0 +1,57 @@
+"""A solution that is kept as plain arrays, and set up again when it is asked about.
+
+Each DOLFINx mesh holds communicators, of which MPI has only some thousands. An optimiser may keep
+more results than that would allow. Everything here is collective.
+"""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cached_property
+from weakref import WeakKeyDictionary, ref
+
+from mpi4py import MPI
+
+import numpy as np
+
+from forms.symbols import live_parameters, pinned
+from meshes.refine.true_mesh import TrueMesh
+from solver.adapt.outcome import Outcome
+from solver.input.from_file import posed_by
+from solver.input.posed import Posed
+from solver.storage.checkpoint import Checkpoint, StoredLevel
+
+_latest: WeakKeyDictionary["Retained", tuple[Posed, Outcome]] = WeakKeyDictionary()  # one at most
+
+
+class Retained:
+    def __init__(self, stored: Checkpoint, posed: Posed) -> None:
+        model = posed.model
+        self.stored, self.physics, self.tagged = stored, posed.physics, posed.tagged
+        self.comm: MPI.Intracomm = model.comm
+        self.tags = np.array([*model.tags, 0], np.int32)
+        self._outside = model.outside.label if model.outside else -1
+        # Files can pose the problem again. Code cannot, and its constants may yet change.
+        self._posed, self._held = ref(posed), None if stored.files else posed
+        self._constants = {} if stored.files else live_parameters(model.expressions)
+
+    @cached_property
+    def level(self) -> StoredLevel:
+        return self.stored.level(self.comm)
+
+    @cached_property
+    def mesh(self) -> TrueMesh:
+        return TrueMesh(self.level.domain, self.level.domain.cell_labels != self._outside)
+
+    @contextmanager
+    def restored(self) -> Iterator[tuple[Posed, Outcome]]:
+        """The problem, and the outcome whose last level is the solution."""
+        with pinned(self._constants):
+            if not all(self.comm.allgather(self in _latest)):
+                _latest.clear()
+                posed, files = self._posed(), self.stored.files
+                if not all(self.comm.allgather(posed is not None)):
+                    assert files
+                    posed = posed_by(files, self.comm)
+                assert posed
+                _latest[self] = posed, self.stored.outcome(posed.model, self.level)
+            yield _latest[self]

@@ -1,0 +1,1 @@
+"""Equilibrated fluxes, dual solutions and cutoffs. The certificate trusts none of them."""

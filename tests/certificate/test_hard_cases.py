@@ -1,0 +1,155 @@
+"""Problems whose intervals are easily false, useless or out of reach."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+from answers import assert_inside, exactly
+from devices import AIR, HELD, MU0, PLANAR, in_air, on_square
+from problems import drawn, from_text, toml
+
+import solver
+
+TRIALS = Path(__file__).parents[1] / "fixtures" / "trials"
+
+
+def solved(name, parameters=None, **settings):
+    return solver.solve(solver.load(TRIALS / f"{name}.toml", parameters), **settings).summary
+
+
+def holds(result, **true):
+    assert_inside(result["quantities"], {name: (np.array(v), 0) for name, v in true.items()})
+
+
+def test_the_guarantee_for_a_ball_covers_the_deviation_of_its_mesh():
+    result = solved("intervals/ball", degree=4, goal_rtol=1e-6)
+    holds(result, m=1 / 15)
+    low, high = result["bound"]["interval"]
+    assert result["stopped_by"] == "goal_rtol" and low <= -2 * np.pi / 45 <= high
+
+
+SHIFTED = {
+    # On a disc of radius r: the boundary's table, the mean of u, and the energy.
+    "dirichlet = 0": lambda r: (r**2 / 8, -np.pi * r**4 / 16),
+    "robin = 0.01": lambda r: (r**2 / 8 + 50 * r, -np.pi * r**4 / 16 - 25 * np.pi * r**3),
+    'dirichlet = "30*(x^2 + y^2 - 1)"': lambda r: (
+        r**2 / 8 + 30 * (r * r - 1),
+        -np.pi * r**4 / 16 - 30 * np.pi * r * r * (r * r - 1),
+    ),
+}
+
+
+@pytest.mark.parametrize(
+    "condition", [pytest.param(c, marks=[pytest.mark.any_ranks] * ("robin" in c)) for c in SHIFTED]
+)
+def test_the_allowance_covers_any_shape_within_the_deviation(condition):
+    rest = (
+        f'[region."*"]\nmu = 1\nsource = 1\n[boundary."*"]\n{condition}\n[quantity.m]\nmean = "u"'
+    )
+    problem, deviation = drawn("Disk(1) = {0, 0, 0, 1};", rest), 1e-3
+    object.__setattr__(problem._posed.model, "deviation", deviation)
+    result = solver.solve(problem, degree=4, max_levels=1).summary
+    mean, (low, high) = SHIFTED[condition](1 + deviation)[0], result["bound"]["interval"]
+    for radius in (1 - deviation, 1 + deviation):
+        holds(result, m=SHIFTED[condition](radius)[0])
+        assert low <= SHIFTED[condition](radius)[1] <= high
+    change = abs(mean - SHIFTED[condition](1)[0])
+    assert np.ptp(result["quantities"]["m"]["interval"]) < 40 * change
+
+
+def test_a_deviation_that_is_not_small_ends_the_guarantee():
+    problem = drawn("Disk(1) = {0, 0, 0, 1};", f'[region."*"]\nmu = 1\nsource = 1\n{HELD}')
+    object.__setattr__(problem._posed.model, "deviation", 0.05)
+    bound = solver.solve(problem, max_levels=1, bound=True).summary["bound"]
+    assert "follows the drawing only to 5.0e-02 m" in bound["reason"]
+
+
+@pytest.mark.parametrize("budget", [{}, {"max_dofs": 10**6}])
+def test_a_run_stops_once_its_allowances_exceed_its_tolerance(budget):
+    result = solved("intervals/floor-cable", degree=4, goal_rtol=1e-13, **budget)
+    assert (result["stopped_by"], result["status"]) == ("allowances", "budget")
+    assert result["dofs"] < 60_000 and "cannot meet its tolerance" in result["warnings"][0]
+    holds(result, w=2e-6 * (0.25 + np.log(10 / 3)))
+
+
+def test_a_thin_bore_keeps_its_guarantee():
+    result = solved("intervals/thin-bore", degree=4, goal_rtol=1e-4)
+    assert_inside(result["quantities"], {"w": (5.428278473e-4, 1e-13)})
+    assert result["stopped_by"] == "goal_rtol"
+
+
+def test_so_does_a_hollow_sphere():
+    result = solved("intervals/hollow-sphere", max_levels=1)
+    assert_inside(result["quantities"], {"m": (0.0202380952381, 1e-13)})
+
+
+def test_a_small_value_that_stays_the_same_is_no_zero():
+    """Inside a tube of radii a and b, B falls by 4 m / ((m + 1)^2 - (m - 1)^2 a^2 / b^2)."""
+    shapes = "Disk(1) = {0, 0, 0, 1};\nDisk(2) = {0, 0, 0, 2};\n"
+    shapes += "BooleanFragments{ Surface{1, 2}; Delete; }{}"
+    rest = f'{AIR}[region.tube]\nrelative_permeability = 1e9\n[boundary."*"]\nopen = true\n'
+    rest += 'applied = [1, 0]\n[quantity.b]\nmean = "Bx"\nregion = "bore"\n'
+    rest += '[quantity.c]\nmean = "By"\nregion = "bore"'
+    result = solver.solve(
+        drawn(in_air(shapes, ["bore", "tube"]), rest, PLANAR), goal_rtol=0.3, degree=4
+    ).summary
+    holds(result, b=4e9 / ((1e9 + 1) ** 2 - (1e9 - 1) ** 2 / 4), c=0)
+    assert result["quantities"]["b"]["interval"][0] > 0
+    assert [w[:20] for w in result["warnings"] if "zero to" in w] == ["Quantity 'c' is zero"]
+
+
+def test_a_linkage_that_depends_on_an_arbitrary_zero_is_an_estimate():
+    quantities = solved("intervals/linkage-constant", max_levels=1)["quantities"]
+    assert quantities["w"]["guaranteed"] and "applied field" in quantities["p"]["reason"]
+    rest = f"{AIR}[coil.w]\nturns = {{ go = 1, back = -1 }}\ncurrent = 1\n"
+    rest += "[coil.p]\nturns = { go = 1 }"
+    shapes = in_air("Disk(1) = {-1, 0, 0, 0.5};\nDisk(2) = {1, 0, 0, 0.5};", ["go", "back"])
+    quantities = solver.solve(drawn(shapes, rest, PLANAR), max_levels=1).summary["quantities"]
+    assert quantities["w"]["guaranteed"] and "do not cancel" in quantities["p"]["reason"]
+
+
+@pytest.mark.any_ranks
+@pytest.mark.parametrize("jump", [1, 1e-4])
+def test_a_jump_in_the_dirichlet_data_is_never_guaranteed(jump):
+    rest = f'{HELD}[boundary.lid]\nwhere = "y == 1"\ndirichlet = {jump}'
+    result = solver.solve(from_text(toml("quadrants", "mu = 1", rest)), accuracy=1e-2).summary
+    assert result["stopped_by"] == "precision" and not result["bound"]["guaranteed"]
+    assert "Dirichlet data jump at (-1, 1)" in result["warnings"][0]
+
+
+def test_the_accuracy_does_not_depend_on_the_ambient_temperature():
+    cold, warm = (solved("analyst/ambient", {"air": t}, max_levels=1, bound=True) for t in (0, 293))
+    assert warm["bound"]["relative"] == pytest.approx(cold["bound"]["relative"], rel=1e-6)
+    assert cold["bound"]["relative"] == pytest.approx(0.57 / 1.57, abs=2e-3)
+
+
+def test_a_slope_that_fades_still_gives_a_useful_interval():
+    result = solved("analyst/p-near-one")
+    assert_inside(result["quantities"], {"level": (0.07692769289, 1e-11)})
+    assert np.ptp(result["quantities"]["level"]["interval"]) < 0.015
+
+
+def test_a_mean_under_a_bounded_flux_with_an_oscillating_source():
+    """The flux is q = cos(x) - cos(1), and the mean of u is the integral of (1 - x) u'."""
+    x, weights = np.polynomial.legendre.leggauss(40)
+    q = np.cos((x + 1) / 2) - np.cos(1)
+    rest = '[boundary.left]\ndirichlet = 0\n[quantity.m]\nmean = "u"'
+    problem = on_square('mu = "1/sqrt(1 + t)"\nsource = "sin(x)"', rest, "")
+    result = solver.solve(problem, goal_rtol=1e-4).summary
+    holds(result, m=weights @ ((1 - x) / 4 * q / np.sqrt(1 - q * q)))
+
+
+def test_a_problem_that_seems_to_have_no_solution_fails():
+    with pytest.raises(solver.SolverError, match="seems to have no solution"):
+        solved("defaults/overload", max_levels=24)
+
+
+def test_the_error_is_right_at_a_singularity():
+    result = solver.solve(solver.load("kellogg"), max_cells=100).summary
+    assert result["error"] == pytest.approx(0.302, abs=5e-4)
+
+
+def test_a_quantity_of_the_plain_cable_is_within_round_off():
+    result = solved("intervals/floor-cable", degree=4, goal_rtol=1e-8)
+    assert result["stopped_by"] == "goal_rtol"
+    assert_inside(result["quantities"], exactly(w=10 * MU0 / (2 * np.pi) * (0.25 + np.log(10 / 3))))
