@@ -48,7 +48,7 @@ def answer(request: Request) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
         arrays["periodic"] = np.vstack(ties)
     if curves:
         arrays |= {"curved": curves.cells, "bulges": scale * curves.bulges}
-    groups, loose = [], []
+    groups, loose = list[tuple](), []
     for group in (group for group in model.groups if group.tag is not None):
         rows = np.flatnonzero(np.isin(mesh.elements[group.dimension].entities, group.entities))
         if group.dimension < d and not sharing[rows].all():

@@ -104,4 +104,5 @@ def numbered(*arrays: np.ndarray) -> list[np.ndarray]:
 
 def among(rows: np.ndarray, others: np.ndarray) -> np.ndarray:
     """Which rows have the vertices of one of the others."""
-    return np.isin(*numbered(rows, others))
+    wanted, known = numbered(rows, others)
+    return np.isin(wanted, known)

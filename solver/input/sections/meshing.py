@@ -16,6 +16,7 @@ from meshes.slips import Remark, Slip
 from solver.input.document import Document
 from solver.input.formulas.evaluation import check_names
 from solver.input.formulas.where import Where
+from solver.input.sections.selection import matching
 from solver.input.units import UNITS, length_unit
 from solver.input.values import at, formula, heading
 from solver.runtime.errors import InputError
@@ -75,13 +76,12 @@ def _chosen(
         with at(f"{heading('boundary', name)} where"):
             test = formula(document.boundaries[name]["where"], document.parameters)
             check_names(test, document.parameters | dict.fromkeys("xyz"[: corners.shape[2]]))
-            holds[name] = (Where(test, document.parameters, slack).at(corners, []) == 1).all(axis=1)
+            truth = Where(test, document.parameters, slack).at(corners, errors=np.zeros(0))
+            holds[name] = (truth == 1).all(axis=1)
     return holds
 
 
 def _refuse_loose(names: list[str], mesh: MeshData, loose: list[Group]) -> None:
-    from solver.input.sections.selection import matching
-
     for name in (name for name in names if name != "*"):
         for group in matching(name, [*mesh.boundaries, *loose]):
             if not len(group.members):
