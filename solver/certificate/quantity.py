@@ -1,9 +1,9 @@
 """The interval of a quantity: "A quantity" in docs/guarantees.md. Everything is collective.
 
-    Q(u) = Q(u_h) + F(z) - (sigma, grad z) + integral of [tau . e - (flux(grad u) - sigma) . grad z]
+    Q(u) = Q(u_h) + F(z) - (sigma, grad z) + integral of tau . eps - (flux(grad u) - sigma) . grad z
 
-The first three terms are the centre. The `Distance` to each end bounds the integral, where kappa
-times (flux(grad u) - sigma) . e has been taken off, whose own integral is zero but for the data.
+Here eps = grad (u - u_h). The first three terms are the centre, and the `Distance` to each end
+bounds the integral, less kappa times that of (flux(grad u) - sigma) . eps, which is R(u - u_h).
 """
 
 from dataclasses import dataclass
@@ -124,11 +124,11 @@ def centre_from_loads(primal: Primal, dual: DualWitness, robin: DualRobinTerms) 
 
 
 def smooth_factors(peaks: Peaks, kappa: float) -> np.ndarray:
-    """1 / (kappa' (1 + sqrt(1 - epsilon))^2) by cell; infinite where that formula does not hold."""
+    """1 / (kappa' (1 + sqrt(1 - eta))^2) by cell; infinite where that formula does not hold."""
     reduced = kappa - peaks.bending - peaks.stress
-    epsilon = (peaks.s + kappa * peaks.r) / reduced
-    holds = (reduced >= (1 - MOST) * kappa) & (epsilon < 1) & (peaks.rough == 0)
-    return np.where(holds, 1 / (reduced * (1 + np.sqrt(1 - epsilon)) ** 2), np.inf)
+    eta = (peaks.s + kappa * peaks.r) / reduced
+    holds = (reduced >= (1 - MOST) * kappa) & (eta < 1) & (peaks.rough == 0)
+    return np.where(holds, 1 / (reduced * (1 + np.sqrt(1 - eta)) ** 2), np.inf)
 
 
 def on_smooth_cells(mismatch: Mismatch, kappa: float) -> tuple[np.ndarray, np.ndarray]:
