@@ -180,7 +180,7 @@ def test_a_thin_ring_keeps_its_shape_in_a_large_mesh():
 
 
 def test_the_deviation_holds_a_bump_between_the_samples(tmp_path):
-    text = "For k In {0:2000}\nPoint(k + 1) = {k / 2000, k == 733 ? 1e-4 : 0, 0};\nEndFor\n"
+    text = "For k In {0:2000}\nPoint(k + 1) = {k / 2000, k == 301 ? 1e-4 : 0, 0};\nEndFor\n"
     text += "Point(3000) = {0, -1, 0}; Spline(1) = {1:2001}; Line(2) = {2001, 3000};\n"
     text += "Line(3) = {3000, 1}; Curve Loop(1) = {1:3}; Plane Surface(1) = {1};"
     mesh = drawn(tmp_path, text)
