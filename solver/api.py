@@ -16,10 +16,10 @@ from forms.symbols import Expr
 from solver.adapt.records import Step
 from solver.adapt.run import Run
 from solver.input import from_code, from_file
-from solver.input.document import read_document
+from solver.input.description import read_description
 from solver.input.dolfinx_mesh import tagged_facets
 from solver.input.files import read_files
-from solver.input.posed import Posed
+from solver.input.loaded import LoadedProblem
 from solver.output.summary import summarise
 from solver.physics import GENERAL
 from solver.problem.settings import KINDS, Settings
@@ -84,7 +84,9 @@ class Problem:
         model = from_code.model_of(
             mesh, cell_tags, facet_tags, regional, boundary, exact, probes or {}, curved, accept
         )
-        self._posed = Posed(model, GENERAL, Settings(), tagged_facets(model.comm, mesh, facet_tags))
+        self._loaded = LoadedProblem(
+            model, GENERAL, Settings(), tagged_facets(model.comm, mesh, facet_tags)
+        )
 
 
 def load(
@@ -98,26 +100,26 @@ def load(
 
     `parameters` override the file's, and `accept` adds to its list of slips that are meant.
     """
-    loaded = Problem.__new__(Problem)
+    instance = Problem.__new__(Problem)
     source = problem if isinstance(problem, Mapping) else fspath(problem)
     names = slip_names(accept)
     files = replace(read_files(source, parameters or {}, comm), accept=names)
-    loaded._posed = from_file.posed_by(files, comm)
-    return loaded
+    instance._loaded = from_file.load_problem(files, comm)
+    return instance
 
 
 def solve(problem: Problem, **settings: object) -> Result:
     """Run until a stop rule is met. The settings override those of the problem's file."""
-    posed, run = _started(problem, settings)
+    loaded, run = _started(problem, settings)
     for _ in run:
         pass
     outcome = run.outcome()
-    summary, stored = summarise(outcome, posed.physics), Checkpoint.of(outcome, posed.files)
+    summary, stored = summarise(outcome, loaded.physics), Checkpoint.of(outcome, loaded.files)
     if outcome.bound:
         stored.rows["bound"] = outcome.bound.shares
     levels, steps = list(outcome.levels), list(outcome.steps)
     del run, outcome  # before the result sets up a mesh of its own
-    return Result(levels, steps, summary, posed.model.comm, Retained(stored, posed))
+    return Result(levels, steps, summary, loaded.model.comm, Retained(stored, loaded))
 
 
 def read(folder: str | PathLike[str], *, comm: MPI.Intracomm = MPI.COMM_WORLD) -> Result:
@@ -132,12 +134,12 @@ def iterate(problem: Problem, **settings: object) -> Iterator[Step]:
             yield record
 
 
-def _started(problem: Problem, settings: Mapping[str, object]) -> tuple[Posed, Run]:
+def _started(problem: Problem, settings: Mapping[str, object]) -> tuple[LoadedProblem, Run]:
     if not isinstance(problem, Problem):
         raise InputError(f"This needs a problem, such as solver.load({problem!r:.60}).")
-    posed = problem._posed
-    if posed.files and (unknown := settings.keys() - KINDS.keys()):
-        parameters = read_document(posed.files.text, posed.files.parameters).parameters
+    loaded = problem._loaded
+    if loaded.files and (unknown := settings.keys() - KINDS.keys()):
+        parameters = read_description(loaded.files.text, loaded.files.parameters).parameters
         for name in sorted(unknown & parameters.keys()):
             raise InputError(f"{name} is a parameter. Give it to load, as {{{name!r}: VALUE}}.")
-    return posed, posed.run(posed.settings.overridden(settings))
+    return loaded, loaded.run(loaded.settings.overridden(settings))

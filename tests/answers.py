@@ -21,7 +21,7 @@ from solver.adapt.records import LevelRecord
 
 def on_every_level(problem, **settings):
     """The summary's quantities, as they would be if the run ended on each level."""
-    run = problem._posed.run(problem._posed.settings.overridden(settings))
+    run = problem._loaded.run(problem._loaded.settings.overridden(settings))
     for record in run:
         if isinstance(record, LevelRecord):
             yield record, entries_of(run._assessor.completed(run.outcome().last))
@@ -96,7 +96,7 @@ def tabled_ring():
         "t.csv": "B (T),H (A/m)\n0,0\n0.5,100\n1,250\n1.3,900\n1.4,1300\n1.5,2500\n2,50000\n",
     }
     problem = from_text(text, files)
-    (curve,) = (m.law.table for m in problem._posed.model.materials if m.name == "steel")
+    (curve,) = (m.law.table for m in problem._loaded.model.materials if m.name == "steel")
 
     def b(r):
         return brentq(

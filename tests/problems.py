@@ -78,7 +78,7 @@ def c_core(table=None, current=5000, keys=""):
 
 
 def finished_run(problem, **settings):
-    run = problem._posed.run(problem._posed.settings.overridden(settings))
+    run = problem._loaded.run(problem._loaded.settings.overridden(settings))
     for _ in run:
         pass
     return run.outcome()

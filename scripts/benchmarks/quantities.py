@@ -70,7 +70,7 @@ def goals(_: int) -> None:
     for name in ("ring", "plunger", "motor"):
         # Without the others, the first scalar quantity is all that is added to the bound.
         problem = solver.load(name)
-        requests = problem._posed.model.requests
+        requests = problem._loaded.model.requests
         for other in list(requests)[1:]:
             del requests[other]
         times = solver.solve(problem, accuracy=1e-12, max_dofs=30_000).summary["timings"]

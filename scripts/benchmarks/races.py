@@ -144,9 +144,9 @@ def machines(repeats: int) -> None:
 def _levels_to_energy(path: str, limit: float, **settings: float) -> tuple[float, int] | None:
     """The seconds and the levels to the target, unless it takes over `limit` seconds."""
     solver.solve(solver.load(path), max_levels=2, **settings)  # compiles
-    posed, start = solver.load(path)._posed, time.perf_counter()
+    loaded, start = solver.load(path)._loaded, time.perf_counter()
     levels = 0
-    for record in posed.run(posed.settings.overridden(settings | {"max_levels": 100})):
+    for record in loaded.run(loaded.settings.overridden(settings | {"max_levels": 100})):
         if (seconds := time.perf_counter() - start) > limit:
             break
         if isinstance(record, LevelRecord):

@@ -17,7 +17,7 @@ from solver.cli import narration
 from solver.cli.arguments import accept_of, parameters_of, probes_of, settings_of
 from solver.cli.console import Console
 from solver.input.files import ProblemFiles, read_files
-from solver.input.from_file import posed_by
+from solver.input.from_file import load_problem
 from solver.input.values import at
 from solver.output.locked_folder import LockedFolder
 from solver.output.writer import ResultWriter, Wanted
@@ -60,20 +60,20 @@ def resume(arguments: Namespace, console: Console, comm: MPI.Intracomm) -> int:
         stored = checkpoint.Checkpoint.read(path, comm)
         assert stored.files
         files = replace(stored.files, accept=stored.files.accept | accept_of(arguments))
-        posed = posed_by(files, comm)
-        past = stored.outcome(posed.model, stored.level(comm))
-        resumed = posed.run(past.settings.overridden(settings_of(arguments)), past)
+        loaded = load_problem(files, comm)
+        past = stored.outcome(loaded.model, stored.level(comm))
+        resumed = loaded.run(past.settings.overridden(settings_of(arguments)), past)
         resumed.note([*faults])
         del stored, past  # they are as large as the mesh
-        return _narrated(resumed, posed.physics, files, folder, arguments, console)
+        return _narrated(resumed, loaded.physics, files, folder, arguments, console)
 
 
 def start(
     files: ProblemFiles, given: Mapping[str, object], comm: MPI.Intracomm
 ) -> tuple[Run, Physics]:
-    posed = posed_by(files, comm)
+    loaded = load_problem(files, comm)
     with at(files.name):
-        return posed.run(posed.settings.overridden(given)), posed.physics
+        return loaded.run(loaded.settings.overridden(given)), loaded.physics
 
 
 def execute(

@@ -16,7 +16,7 @@ from solver import examples
 from solver.input import toml
 from solver.input.bh.reading import MAX_MEGABYTES as TABLE_MEGABYTES
 from solver.input.bh.reading import table_of
-from solver.input.document import Document, read_document
+from solver.input.description import Description, read_description
 from solver.input.femm import is_model, translated, without_file_names
 from solver.input.sections.meshing import in_metres, mesh_of, refusing
 from solver.input.text import read_bytes, read_text
@@ -71,13 +71,15 @@ class ProblemSource:
         """Reads nothing more of the user's. Messages name no folder."""
         values = {name: _as_float(value) for name, value in parameters.items()}
         with at(self.name):
-            document, mesh = read_document(self.text, values), self.shape
+            description, mesh = read_description(self.text, values), self.shape
             if not isinstance(mesh, MeshData):
                 with at("[mesh]") if self.translation is None else without_file_names():
-                    mesh, drawn = mesh_of(document, mesh)
+                    mesh, drawn = mesh_of(description, mesh)
                 # These go with the mesh, since a resumed run no longer has the drawing.
-                mesh = replace(mesh, warnings=(*mesh.warnings, *document.unused_parameters(drawn)))
-            mesh = in_metres(document, mesh)
+                mesh = replace(
+                    mesh, warnings=(*mesh.warnings, *description.unused_parameters(drawn))
+                )
+            mesh = in_metres(description, mesh)
         mesh = replace(mesh, warnings=(*(self.translation or ()), *mesh.warnings))
         return ProblemFiles(self.name, self.text, values, mesh, self.tables)
 
@@ -138,14 +140,14 @@ def read_source(
 def drawn_mesh(path: Path, parameters: dict[str, object]) -> MeshData:
     """That of a problem file, in its own unit."""
     with at(str(path)):
-        document = read_document(read_text(path, MAX_MEGABYTES), parameters)
+        description = read_description(read_text(path, MAX_MEGABYTES), parameters)
         with at("[mesh]"):
-            shape = _shape(path, document)
-            return shape if isinstance(shape, MeshData) else mesh_of(document, shape)[0]
+            shape = _shape(path, description)
+            return shape if isinstance(shape, MeshData) else mesh_of(description, shape)[0]
 
 
 def _as_float(value: object) -> object:
-    """If it is a number of any type. Whatever else it is, the document will judge it."""
+    """If it is a number of any type. Whatever else it is, the description will judge it."""
     with suppress(OverflowError):
         if isinstance(value, Real) and not isinstance(value, bool):
             return float(value)
@@ -153,12 +155,12 @@ def _as_float(value: object) -> object:
 
 
 def _source(name: str, path: Path, text: str, parameters: dict[str, object]) -> ProblemSource:
-    document = read_document(text, parameters)
+    description = read_description(text, parameters)
     with at("[mesh]"):
-        shape = _shape(path, document)
+        shape = _shape(path, description)
     tables = {}
-    for region, table in document.regions.items():
-        for name_of_key in (key for key in table if document.physics.key(key).names_file):
+    for region, table in description.regions.items():
+        for name_of_key in (key for key in table if description.physics.key(key).names_file):
             entry = table[name_of_key]
             with at(f"{heading('region', region)} {name_of_key}: {entry['file']}"):
                 data = read_bytes(_beside(path, entry["file"]), TABLE_MEGABYTES)
@@ -166,10 +168,10 @@ def _source(name: str, path: Path, text: str, parameters: dict[str, object]) -> 
     return ProblemSource(name, text, shape, tables)
 
 
-def _shape(problem: Path, document: Document) -> MeshData | CheckedDrawing:
-    path = _beside(problem, document.mesh.file or "")
+def _shape(problem: Path, description: Description) -> MeshData | CheckedDrawing:
+    path = _beside(problem, description.mesh.file or "")
     with refusing():
-        return load_drawing(path) if document.mesh.is_drawing else mesh_of(document, path)[0]
+        return load_drawing(path) if description.mesh.is_drawing else mesh_of(description, path)[0]
 
 
 def _beside(problem: Path, name: str) -> Path:

@@ -19,7 +19,7 @@ from meshes.distributed.exchange import SharedSum
 from meshes.distributed.facets import exterior
 from meshes.distributed.partition import balanced
 from meshes.distributed.topology import outline
-from solver.input.document import curved_choice
+from solver.input.description import curved_choice
 from solver.input.dolfinx_mesh import domain_of
 from solver.problem.conditions import Condition, kind_with
 from solver.problem.model import Material, Model

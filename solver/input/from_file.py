@@ -22,9 +22,9 @@ from meshes.initial.axis import on_axis
 from meshes.initial.data import MeshData
 from meshes.slips import Remark, prefixed
 from solver.input import remarks
-from solver.input.document import Document, read_document
+from solver.input.description import Description, read_description
 from solver.input.files import ProblemFiles
-from solver.input.posed import Posed
+from solver.input.loaded import LoadedProblem
 from solver.input.sections.boundaries import Joins, Plan, joined, layout_of, plan_of
 from solver.input.sections.boundary_slips import boundary_slips
 from solver.input.sections.coils import coils_of
@@ -46,44 +46,46 @@ from solver.runtime.errors import InputError
 SOURCELESS = "The model has no source: no current, magnet or boundary data. Its field is zero."
 
 
-def posed_by(files: ProblemFiles, comm: MPI.Intracomm) -> Posed:
+def load_problem(files: ProblemFiles, comm: MPI.Intracomm) -> LoadedProblem:
     """Collective."""
     with at(files.name):
-        document, mesh = read_document(files.text, files.parameters), files.mesh
+        description, mesh = read_description(files.text, files.parameters), files.mesh
         d = comm.bcast(mesh and mesh.dimension)
-        geometry, physics = _geometry(document, d), document.physics
+        geometry, physics = _geometry(description, d), description.physics
         with together(comm), at("[mesh]"), refusing():
             mesh = on_axis(mesh)[0] if mesh and geometry.radial else mesh
         labels, regions = label_cells(mesh) if mesh else (np.zeros(0, int), None)
         regions, rounding = comm.bcast(mesh and (regions, mesh.rounding))
         assert regions
-        reader = ValueReader(document, geometry)
+        reader = ValueReader(description, geometry)
         with at("[exact] u"):
-            exact = None if document.exact is None else reader.formula(document.exact)
-        coils, (lines, fixed) = coils_of(reader, regions), points_of(document)
+            exact = None if description.exact is None else reader.formula(description.exact)
+        coils, (lines, fixed) = coils_of(reader, regions), points_of(description)
         with together(comm):
             reached = mesh and [line.labels(mesh, labels) for line in lines]
         sources = list(zip(comm.bcast(reached), (line.density for line in lines), strict=True))
         materials, of_regions = materials_of(
-            document, regions, files.tables, geometry, exact, coils, sources
+            description, regions, files.tables, geometry, exact, coils, sources
         )
         tags = tuple(number_of(regions.innermost(i), regions.groups) for i in range(len(materials)))
-        plan = plan_of(document, reader)
+        plan = plan_of(description, reader)
 
         # The mesh starts on rank 0, where the file's vertex numbers are at hand.
         held = mesh or MeshData(np.zeros((0, d)), np.zeros((0, d + 1), np.int64))
         drawn = _built(comm, held, labels, np.zeros_like(held.cells))
         of_lines = [warning for line in lines for warning in line.check(drawn, materials)]
-        domain, joins, deviation = _bounded(document, plan, held, drawn, len(materials))
+        domain, joins, deviation = _bounded(description, plan, held, drawn, len(materials))
         if joins.outside:
             materials += (_image(reader, plan, joins),)
             coils = {k: replace(c, densities=np.append(c.densities, 0)) for k, c in coils.items()}
-        requests = requests_of(asked := RequestReader(document, regions, coils, d))
+        requests = requests_of(asked := RequestReader(description, regions, coils, d))
         tables = [(f"B-H table of '{name}'", table) for name, table in files.tables.items()]
-        warnings: list[Remark] = [*joins.warnings, *document.warnings, *of_regions, *of_lines]
-        warnings += remarks.doubtful_depth(document, (size := outline(drawn)).extent)
-        warnings += comm.bcast(mesh and remarks.corner_contacts(document, mesh, labels, materials))
-        warnings += far_positions(document, drawn, joins.pairings)
+        warnings: list[Remark] = [*joins.warnings, *description.warnings, *of_regions, *of_lines]
+        warnings += remarks.doubtful_depth(description, (size := outline(drawn)).extent)
+        warnings += comm.bcast(
+            mesh and remarks.corner_contacts(description, mesh, labels, materials)
+        )
+        warnings += far_positions(description, drawn, joins.pairings)
         if physics.vacuum and _is_idle(materials, plan.conditions):
             warnings.append(SOURCELESS)
         for title, table in tables:
@@ -99,38 +101,38 @@ def posed_by(files: ProblemFiles, comm: MPI.Intracomm) -> Posed:
             exact=exact,
             probes={
                 name: pulled_inside(drawn, np.array(point), rounding)
-                for name, point in (document.probes | files.probes).items()
+                for name, point in (description.probes | files.probes).items()
             },
             warnings=tuple(warnings),
-            accept=document.accept | files.accept,
+            accept=description.accept | files.accept,
             notes=(
                 *(f"{who}: {table.reading}" for who, table in tables),
-                *remarks.defaults(document, regions),
-                *remarks.net_current(document, regions, materials),
-                *remarks.bare_boundary(document, domain),
+                *remarks.defaults(description, regions),
+                *remarks.net_current(description, regions, materials),
+                *remarks.bare_boundary(description, domain),
             ),
             deviation=deviation,
-            builtin=bool(document.mesh.builtin),
+            builtin=bool(description.mesh.builtin),
             pairings=joins.pairings,
             outside=joins.outside,
             coils=coils,
             requests=requests,
             vacuum=physics.vacuum,
-            depth=document.depth or 1.0,
+            depth=description.depth or 1.0,
             fixed=fixed and fixed._replace(at=pulled_inside(drawn, fixed.at, rounding)),
             caveat="a line current has infinite energy, and is spread over a small disc"
             if lines
             else None,
-            lines=lines_of(document, d),
+            lines=lines_of(description, d),
         )
 
     def request(table: Table) -> Kind:
-        alone = replace(document, quantities={"asked": table}, lines={})
+        alone = replace(description, quantities={"asked": table}, lines={})
         refuse_slips(far_positions(alone, model.domain, model.pairings), model.accept)
         return asked.request(table)
 
     tagged = comm.bcast(mesh and _tagged(mesh))
-    return Posed(model, physics, document.settings, tagged, files, request)
+    return LoadedProblem(model, physics, description.settings, tagged, files, request)
 
 
 def _tagged(mesh: MeshData) -> Tagged:
@@ -147,14 +149,14 @@ def _is_idle(materials: Sequence[Material], conditions: Sequence[Condition]) -> 
     return all(isinstance(value, Parameter) and not value.value.any() for value in values)
 
 
-def _geometry(document: Document, d: int) -> Cartesian:
-    if d not in (physics := document.physics).dimensions:
+def _geometry(description: Description, d: int) -> Cartesian:
+    if d not in (physics := description.physics).dimensions:
         needed = "is planar: it needs a mesh of triangles" if d == 3 else "needs tetrahedra"
         raise InputError(f"{physics.name.capitalize()} {needed}.")
-    if document.depth and (d == 3 or document.axisymmetric):
+    if description.depth and (d == 3 or description.axisymmetric):
         whole = "mesh in 3D" if d == 3 else "whole ring of an axisymmetric problem"
         raise InputError(f"depth is for planar problems. Results are those of the {whole}.")
-    return Axisymmetric(d) if document.axisymmetric else Cartesian(d)
+    return Axisymmetric(d) if description.axisymmetric else Cartesian(d)
 
 
 def _built(
@@ -165,7 +167,7 @@ def _built(
 
 
 def _bounded(
-    document: Document, plan: Plan, mesh: MeshData, drawn: Domain, image_label: int
+    description: Description, plan: Plan, mesh: MeshData, drawn: Domain, image_label: int
 ) -> tuple[Domain, Joins, float | None]:
     """The domain with its facets' labels, matched sides and open space; and its deviation."""
     comm, outer = drawn.comm, exterior(drawn)
@@ -174,9 +176,9 @@ def _bounded(
     on_facets = drawn.facet_labels
     with together(comm):
         if comm.rank == 0:
-            layout, warnings = layout_of(document, plan, mesh, outer[order])
+            layout, warnings = layout_of(description, plan, mesh, outer[order])
             axis = on_axis(mesh)[1] if plan.axis else np.zeros((0, 2), int)
-            warnings += boundary_slips(document, layout, axis)
+            warnings += boundary_slips(description, layout, axis)
             layout.labels[*axis.T] = plan.axis or 0
             changed, on_facets, joins = joined(layout, image_label)
             if plan.axis and joins.outside:
@@ -184,7 +186,7 @@ def _bounded(
             if mesh.warnings or mesh.periodic is not None:
                 from solver.input.mesh_slips import standing  # slow to import
 
-                warnings = standing(document, layout) + warnings
+                warnings = standing(description, layout) + warnings
             joins = replace(joins, warnings=(*warnings, *joins.warnings))
     joins, same, deviation = comm.bcast((joins, changed is mesh, changed.deviation))
     if same:
@@ -199,10 +201,10 @@ def _image(reader: ValueReader, plan: Plan, joins: Joins) -> Material:
 
     An applied field is that of a current sheet on the rim, as a magnet of twice its size has.
     """
-    document, radial, shift = reader.document, reader.geometry.radial, None
-    vacuum, nothing = (Parameter(2, value) for value in (document.physics.vacuum or 0, 0.0))
+    description, radial, shift = reader.description, reader.geometry.radial, None
+    vacuum, nothing = (Parameter(2, value) for value in (description.physics.vacuum or 0, 0.0))
     for name in joins.rims:
-        if "applied" in (table := document.boundaries[name]):
+        if "applied" in (table := description.boundaries[name]):
             with at(f"{heading('boundary', name)} applied"):
                 field = reader.turned(table["applied"], "[Bx, By]", "T")
                 if radial or shift is not None or not isinstance(field, Parameter):

@@ -8,14 +8,14 @@ from meshes.files.simplices import facets_of
 from meshes.periodic.pairing import unpaired_ties, unused_pairs
 from meshes.simplex.graphs import count_components
 from meshes.slips import Remark, is_slip, text_of
-from solver.input.document import Document
+from solver.input.description import Description
 from solver.input.sections.boundaries import Layout
 from solver.input.sections.selection import matching
 
 
-def standing(document: Document, layout: Layout) -> list[Remark]:
+def standing(description: Description, layout: Layout) -> list[Remark]:
     mesh, remarks = layout.mesh, list(layout.mesh.warnings)
-    if document.has_geometry:
+    if description.has_geometry:
         remarks = [r for r in remarks if not is_slip(r, "axisymmetric_elements")]
     if any(map(is_crack, remarks)):
         remarks = _without_meant_cracks(remarks, layout)

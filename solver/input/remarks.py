@@ -10,42 +10,44 @@ from meshes.distributed.domain import Domain
 from meshes.distributed.facets import exterior
 from meshes.initial.data import MeshData
 from meshes.initial.sides import is_exterior, place, size_of, vertices_of
-from solver.input.document import Document
+from solver.input.description import Description
 from solver.input.sections.selection import Regions, matching
 from solver.problem.model import Material
 
 STEEL = 20  # the relative permeability from which a contact at a corner slows the run
 
 
-def defaults(document: Document, regions: Regions) -> list[str]:
+def defaults(description: Description, regions: Regions) -> list[str]:
     """A device's part that no table names is easily left as air."""
-    patterns = [name for name in document.regions if name != "*"]
-    for table in document.coils.values():
+    patterns = [name for name in description.regions if name != "*"]
+    for table in description.coils.values():
         patterns += [*table.get("turns", {}), *table.get("density", {})]
     named = {label for p in patterns for g in matching(p, regions.groups) for label in g.members}
     left = dict.fromkeys(
         regions.innermost(k).key for k in range(len(regions.measures)) if k not in named
     )
-    if not (document.physics.vacuum and named and left):
+    if not (description.physics.vacuum and named and left):
         return []
     names = ", ".join([*left][:12]) + (", ..." if len(left) > 12 else "")
     return [f'Regions with only the keys of [region."*"]: {names}.']
 
 
-def bare_boundary(document: Document, domain: Domain) -> list[str]:
+def bare_boundary(description: Description, domain: Domain) -> list[str]:
     """Collective."""
     bare = domain.comm.allreduce(int((exterior(domain) & (domain.facet_labels == 0)).sum()))
-    if not (document.physics.vacuum and bare):
+    if not (description.physics.vacuum and bare):
         return []
     return [
         "Where the boundary has no condition, flux crosses it at a right angle, as into ideal iron."
     ]
 
 
-def net_current(document: Document, regions: Regions, materials: Sequence[Material]) -> list[str]:
+def net_current(
+    description: Description, regions: Regions, materials: Sequence[Material]
+) -> list[str]:
     """As when a coil's two sides have the same sign. It is not worked out for formulas."""
     sources = [material.source for material in materials[: len(regions.measures)]]
-    if not document.physics.vacuum or document.axisymmetric or document.pairs:
+    if not description.physics.vacuum or description.axisymmetric or description.pairs:
         return []
     if not all(isinstance(source, Parameter) for source in sources):
         return []
@@ -55,9 +57,9 @@ def net_current(document: Document, regions: Regions, materials: Sequence[Materi
     return [f"The currents add up to {currents.sum():.6g} A, which returns along the boundary."]
 
 
-def doubtful_depth(document: Document, extent: Sequence[float]) -> list[str]:
+def doubtful_depth(description: Description, extent: Sequence[float]) -> list[str]:
     """One that was probably typed in the drawing's unit."""
-    depth, unit = document.depth or 1, document.mesh.unit
+    depth, unit = description.depth or 1, description.mesh.unit
     if unit == "m" or depth <= max(1, 20 * max(extent)):
         return []
     return [
@@ -67,10 +69,10 @@ def doubtful_depth(document: Document, extent: Sequence[float]) -> list[str]:
 
 
 def corner_contacts(
-    document: Document, mesh: MeshData, labels: np.ndarray, materials: Sequence[Material]
+    description: Description, mesh: MeshData, labels: np.ndarray, materials: Sequence[Material]
 ) -> list[str]:
     """Flux crowds through such a point, and the solution converges very slowly there."""
-    if not (vacuum := document.physics.vacuum) or mesh.dimension != 2:
+    if not (vacuum := description.physics.vacuum) or mesh.dimension != 2:
         return []
     is_steel = np.array([_is_steel(material.law, vacuum) for material in materials])
     steel = MeshData(mesh.points, mesh.cells[is_steel[labels]])

@@ -17,8 +17,8 @@ from solver.adapt.records import LevelRecord, Step
 from solver.discrete.solution import Solution
 from solver.input.files import ProblemFiles
 from solver.output import lines, presentation
-from solver.output.description import describe
 from solver.output.fields import fields_of
+from solver.output.problem_json import describe
 from solver.output.summary import summarise
 from solver.output.xdmf import Series, write_level
 from solver.physics import Physics

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from solver.adapt.history import History
 from solver.adapt.outcome import Outcome
-from solver.input.posed import Posed
+from solver.input.loaded import LoadedProblem
 from solver.problem.settings import STOP_RULES, Settings
 from solver.results.quantity import Quantity, quantity_of
 from solver.runtime.errors import InputError, SolverError
@@ -15,17 +15,17 @@ _SETTINGS = {*STOP_RULES, "proof"} - {"atol"}  # atol is the quantity's own
 _NAME = "asked"
 
 
-def asked(posed: Posed, past: Outcome, keys: Mapping[str, object]) -> Quantity:
+def asked(loaded: LoadedProblem, past: Outcome, keys: Mapping[str, object]) -> Quantity:
     """Collective."""
-    if not posed.request:
+    if not loaded.request:
         raise InputError("Quantities need a problem that is loaded from a file or a dict.")
-    request = posed.request({key: value for key, value in keys.items() if key not in _SETTINGS})
+    request = loaded.request({key: value for key, value in keys.items() if key not in _SETTINGS})
     given = {key: value for key, value in keys.items() if key in _SETTINGS}
     # Marking follows the new stop rule. Without one, the present mesh is the last.
     inherited = past.settings.as_dict() | dict.fromkeys(("theta", "growth", "split", "max_seconds"))
     settings = Settings().overridden(inherited)
     settings = settings.overridden({"max_levels": len(past.levels)}).overridden(given)
-    run = posed.run(settings, replace(past, history=History()), {_NAME: request})
+    run = loaded.run(settings, replace(past, history=History()), {_NAME: request})
     known = run.outcome().warnings
     for _ in run:
         pass

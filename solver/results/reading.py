@@ -6,7 +6,7 @@ from pathlib import Path
 from mpi4py import MPI
 
 from solver.adapt.records import LevelRecord, Step
-from solver.input.from_file import posed_by
+from solver.input.from_file import load_problem
 from solver.results.result import Result
 from solver.results.retained import Retained
 from solver.runtime.collective import on_root
@@ -55,4 +55,4 @@ def _retained(folder: Path, summary: Json, comm: MPI.Intracomm) -> Retained | st
     if len(stored.state["levels"]) != summary["levels"]:
         return f"{lacking} That in {folder} is of another level than the summary. Resume the run."
     assert stored.files
-    return Retained(stored, posed_by(stored.files, comm))
+    return Retained(stored, load_problem(stored.files, comm))

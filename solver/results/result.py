@@ -19,9 +19,9 @@ from meshes.distributed.tags import tags_on
 from solver.adapt.records import LevelRecord, Step
 from solver.discrete.solution import Solution
 from solver.output import pages, presentation, verdict
-from solver.output.description import describe
 from solver.output.fields import fields_of, named
 from solver.output.locked_folder import LockedFolder
+from solver.output.problem_json import describe
 from solver.output.writer import ResultWriter, Wanted
 from solver.quantities.sampling import at_points, in_cells
 from solver.results.asking import asked
@@ -95,8 +95,8 @@ class Result:
     def quantity(self, **keys: object) -> Quantity:
         """One more, by the keys of a [quantity] table. With `goal_rtol`, or the other settings that
         stop a run, it refines on from this result's mesh if it must. The result stays as it is."""
-        with self._retained.restored() as (posed, outcome):
-            return asked(posed, outcome, keys)
+        with self._retained.restored() as (loaded, outcome):
+            return asked(loaded, outcome, keys)
 
     @contextmanager
     def _solution(self) -> Iterator[Solution]:
@@ -137,12 +137,12 @@ class Result:
         scene, figure = None, None
         if not (self._folder and isinstance(self._source, str)):
             retained = self._retained
-            with retained.restored() as (posed, outcome):
+            with retained.restored() as (loaded, outcome):
                 assert outcome.last
                 problem = describe(
-                    outcome.last.solution, posed.physics, outcome.settings, posed.files
+                    outcome.last.solution, loaded.physics, outcome.settings, loaded.files
                 )
-                own = fields_of(outcome.last, posed.physics, retained.level.fields.get("bound"))
+                own = fields_of(outcome.last, loaded.physics, retained.level.fields.get("bound"))
             if parts := large(self._comm).gather(own):
                 scene = Scene(
                     {k: np.concatenate([part[k] for part in parts]) for k in own}, problem
@@ -166,8 +166,8 @@ class Result:
                 on_root(comm, lambda: presentation.copy_run(source, target, self.summary))
                 return
             retained = self._retained
-            with retained.restored() as (posed, outcome):
-                ResultWriter(target, posed.physics, posed.files, Wanted()).finish(
+            with retained.restored() as (loaded, outcome):
+                ResultWriter(target, loaded.physics, loaded.files, Wanted()).finish(
                     replace(outcome, steps=self.steps),
                     copy.deepcopy(self.summary),
                     retained.level.fields.get("bound"),

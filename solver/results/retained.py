@@ -16,22 +16,24 @@ import numpy as np
 from forms.symbols import live_parameters, pinned
 from meshes.refine.true_mesh import TrueMesh
 from solver.adapt.outcome import Outcome
-from solver.input.from_file import posed_by
-from solver.input.posed import Posed
+from solver.input.from_file import load_problem
+from solver.input.loaded import LoadedProblem
 from solver.storage.checkpoint import Checkpoint, StoredLevel
 
-_latest: WeakKeyDictionary["Retained", tuple[Posed, Outcome]] = WeakKeyDictionary()  # one at most
+_latest: WeakKeyDictionary["Retained", tuple[LoadedProblem, Outcome]] = (
+    WeakKeyDictionary()
+)  # one at most
 
 
 class Retained:
-    def __init__(self, stored: Checkpoint, posed: Posed) -> None:
-        model = posed.model
-        self.stored, self.physics, self.tagged = stored, posed.physics, posed.tagged
+    def __init__(self, stored: Checkpoint, loaded: LoadedProblem) -> None:
+        model = loaded.model
+        self.stored, self.physics, self.tagged = stored, loaded.physics, loaded.tagged
         self.comm: MPI.Intracomm = model.comm
         self.tags = np.array([*model.tags, 0], np.int32)
         self._outside = model.outside.label if model.outside else -1
         # Files can pose the problem again. Code cannot, and its constants may yet change.
-        self._posed, self._held = ref(posed), None if stored.files else posed
+        self._loaded, self._held = ref(loaded), None if stored.files else loaded
         self._constants = {} if stored.files else live_parameters(model.expressions)
 
     @cached_property
@@ -43,15 +45,15 @@ class Retained:
         return TrueMesh(self.level.domain, self.level.domain.cell_labels != self._outside)
 
     @contextmanager
-    def restored(self) -> Iterator[tuple[Posed, Outcome]]:
+    def restored(self) -> Iterator[tuple[LoadedProblem, Outcome]]:
         """The problem, and the outcome whose last level is the solution."""
         with pinned(self._constants):
             if not all(self.comm.allgather(self in _latest)):
                 _latest.clear()
-                posed, files = self._posed(), self.stored.files
-                if not all(self.comm.allgather(posed is not None)):
+                loaded, files = self._loaded(), self.stored.files
+                if not all(self.comm.allgather(loaded is not None)):
                     assert files
-                    posed = posed_by(files, self.comm)
-                assert posed
-                _latest[self] = posed, self.stored.outcome(posed.model, self.level)
+                    loaded = load_problem(files, self.comm)
+                assert loaded
+                _latest[self] = loaded, self.stored.outcome(loaded.model, self.level)
             yield _latest[self]

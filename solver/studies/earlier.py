@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from solver import examples
-from solver.input.document import read_document
+from solver.input.description import read_description
 from solver.input.files import ProblemSource
 from solver.output import presentation
 from solver.runtime.errors import InputError
@@ -49,7 +49,7 @@ def go_on(
 
     manifest = replace(manifest, finished=earlier.finished, failed=earlier.failed)
     summaries = {outcome.case.folder: outcome.summary for outcome in finished(folder, manifest)}
-    accepted = read_document(sources[manifest.cases[0].problem].text, {}).accept
+    accepted = read_description(sources[manifest.cases[0].problem].text, {}).accept
     for name, summary in summaries.items():
         if slips := set(summary["accepted"]) - {*accepted, *manifest.accept}:
             raise _refusal(folder, f"{name} was solved with --accept {min(slips)}")
@@ -105,7 +105,7 @@ def _migrate(
 
 def _digest_then(run: Path, case: Case, source: ProblemSource, manifest: Manifest) -> str | None:
     with suppress(InputError):
-        regions = read_document(source.text, case.parameters).regions.values()
+        regions = read_description(source.text, case.parameters).regions.values()
         if not any("fill" in region for region in regions):  # that release gave other steel for it
             files = replace(source.files(case.parameters), probes=manifest.probes)
             return digest_of_release_1_1(files, case.settings, read_problem(run)["text"] or "")

@@ -11,7 +11,7 @@ from solver.physics import GENERAL
 
 
 def test_asking_a_level_changes_nothing():
-    posed = on_square("1e-8 + t", "x < 0.37")._posed
+    posed = on_square("1e-8 + t", "x < 0.37")._loaded
     run = posed.run(posed.settings.overridden({"method": "kacanov", "max_levels": 3}))
     list(run)
     level, summary = run.outcome().last, summarise(run.outcome(), GENERAL)

@@ -19,7 +19,7 @@ GOAL = {"degree": 1, "goal_rtol": 0.1}
 
 def stopped(count, cause):
     """The summary of a run that the last rank alone is asked to stop, from that callback on."""
-    posed, comm, calls = knee()[0]._posed, MPI.COMM_WORLD, itertools.count()
+    posed, comm, calls = knee()[0]._loaded, MPI.COMM_WORLD, itertools.count()
     run = posed.run(posed.settings.overridden(GOAL | {"max_seconds": 1e6}))
 
     def asked():

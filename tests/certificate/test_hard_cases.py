@@ -47,7 +47,7 @@ def test_the_allowance_covers_any_shape_within_the_deviation(condition):
         f'[region."*"]\nmu = 1\nsource = 1\n[boundary."*"]\n{condition}\n[quantity.m]\nmean = "u"'
     )
     problem, deviation = drawn("Disk(1) = {0, 0, 0, 1};", rest), 1e-3
-    object.__setattr__(problem._posed.model, "deviation", deviation)
+    object.__setattr__(problem._loaded.model, "deviation", deviation)
     result = solver.solve(problem, degree=4, max_levels=1).summary
     mean, (low, high) = SHIFTED[condition](1 + deviation)[0], result["bound"]["interval"]
     for radius in (1 - deviation, 1 + deviation):
@@ -59,7 +59,7 @@ def test_the_allowance_covers_any_shape_within_the_deviation(condition):
 
 def test_a_deviation_that_is_not_small_ends_the_guarantee():
     problem = drawn("Disk(1) = {0, 0, 0, 1};", f'[region."*"]\nmu = 1\nsource = 1\n{HELD}')
-    object.__setattr__(problem._posed.model, "deviation", 0.05)
+    object.__setattr__(problem._loaded.model, "deviation", 0.05)
     bound = solver.solve(problem, max_levels=1, bound=True).summary["bound"]
     assert "follows the drawing only to 5.0e-02 m" in bound["reason"]
 

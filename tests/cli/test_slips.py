@@ -29,9 +29,9 @@ def test_a_forgotten_unit_and_a_forgotten_region():
     text = re.sub(r'unit = "mm"|\[region.yoke\]\n.*', "", PLUNGER)
     with pytest.raises(solver.InputError, match="140 m across"):
         from_text(text, DRAWING)
-    model = from_text(f'accept = ["unit"]\n{text}', DRAWING)._posed.model
+    model = from_text(f'accept = ["unit"]\n{text}', DRAWING)._loaded.model
     assert model.notes == ('Regions with only the keys of [region."*"]: yoke, air.',)
-    assert not from_text(PLUNGER, DRAWING)._posed.model.warnings
+    assert not from_text(PLUNGER, DRAWING)._loaded.model.warnings
 
 
 def test_a_table_that_ends_too_soon_is_told_from_a_sharp_corner():

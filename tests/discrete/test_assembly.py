@@ -19,7 +19,7 @@ RIGHT = '[boundary.right]\ndirichlet = 3\n[boundary.top]\nneumann = "x"'
 
 
 def first(problem, degree=2):
-    return meshing.first(Discretisation(problem._posed.model, degree)).guess
+    return meshing.first(Discretisation(problem._loaded.model, degree)).guess
 
 
 def coordinates(u):

@@ -204,7 +204,7 @@ def test_one_of_several_sheets_is_chosen_by_key(tmp_path):
         problem.replace('"steel.xlsx"', '{ file = "t.xlsx", sheet = "steel" }')
     )
     assert (
-        "5 points from the origin to 2 T" in solver.load(tmp_path / "p.toml")._posed.model.notes[0]
+        "5 points from the origin to 2 T" in solver.load(tmp_path / "p.toml")._loaded.model.notes[0]
     )
     with pytest.raises(InputError, match="Did you mean 'Steel'"):
         read_table(path, sheet="Stel")

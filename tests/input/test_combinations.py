@@ -61,7 +61,7 @@ def test_a_line_current_that_reaches_beyond_the_mesh():
 
 def test_data_on_the_axis():
     rest = f"{AIR}[boundary.right]\ndirichlet = 1\n[boundary.left]\ndirichlet = "
-    assert not drawn(STRIP, f"{rest}0", ROUND)._posed.model.warnings
+    assert not drawn(STRIP, f"{rest}0", ROUND)._loaded.model.warnings
     with pytest.raises(solver.InputError, match=r"(?s)no effect on the axis.*overridden"):
         drawn(STRIP, f"{rest}1", ROUND)
 
@@ -76,12 +76,12 @@ def test_a_current_that_cannot_change_alone_has_no_incremental_inductance():
 def test_a_run_says_what_is_easily_overlooked():
     coil = "[coil.c]\nturns = { low = 5, high = 5 }\ncurrent = 3\n"
     problem = drawn(STRIP, f'unit = "mm"\n{AIR}{BELOW}{coil}', f"{PLANAR}\ndepth = 15")
-    notes, result = " ".join(problem._posed.model.notes), solver.solve(problem, max_levels=1)
+    notes, result = " ".join(problem._loaded.model.notes), solver.solve(problem, max_levels=1)
     assert "add up to 30 A" in notes and "Where the boundary has no condition" in notes
     assert "always in metres" in said(result) and "for a depth of 15 m" in repr(result)
     with pytest.raises(KeyError, match=r"no quantity 'bb'.*'b'"):
         result.quantities["bb"]
 
     rest = f'{AIR}[boundary."*"]\ndirichlet = 0\n{coil.replace("high = 5", "high = -5")}'
-    sound = drawn(STRIP, f'unit = "mm"\n{rest}', f"{PLANAR}\ndepth = 0.015")._posed.model
+    sound = drawn(STRIP, f'unit = "mm"\n{rest}', f"{PLANAR}\ndepth = 0.015")._loaded.model
     assert not sound.warnings and len(sound.notes) == 1

@@ -6,7 +6,7 @@ import pytest
 from problems import drawn, from_text, gmsh, strip
 
 import solver
-from solver.input.document import read_document
+from solver.input.description import read_description
 from solver.physics.curve import MU0
 
 AIR = "relative_permeability = 1\n"
@@ -79,7 +79,7 @@ def test_a_slip_is_refused_unless_it_is_accepted(rest, parameters, name, message
     ],
 )
 def test_sound_input_is_not_refused(rest, warning):
-    warnings = loaded(rest)._posed.model.warnings
+    warnings = loaded(rest)._loaded.model.warnings
     assert len(warnings) == bool(warning) and all(warning in text for text in warnings)
 
 
@@ -87,25 +87,25 @@ def test_sound_input_is_not_refused(rest, warning):
 def test_all_ranks_see_a_slip():
     with pytest.raises(solver.InputError, match=r'accept = \["far_pivot", "partial_current"\]'):
         loaded(f"{EAST}{wire(0.45)}{TORQUE}[20, 10]")
-    assert not loaded(f"{wire(0.45)}{TORQUE}[-4.5, 0]")._posed.model.warnings
+    assert not loaded(f"{wire(0.45)}{TORQUE}[-4.5, 0]")._loaded.model.warnings
 
 
 def test_later_turns_replace_those_of_a_pattern():
-    coil = loaded('[coil.c]\nturns = { "*st" = 5, west = -3 }')._posed.model.coils["c"]
+    coil = loaded('[coil.c]\nturns = { "*st" = 5, west = -3 }')._loaded.model.coils["c"]
     assert sorted(coil.densities) == pytest.approx([-6, 10])
 
 
 def test_a_part_far_from_the_origin_turns_about_it():
     mesh = gmsh([(50, 0), (51, 0), (50, 1)], [[0, 1, 2]], ["west"], {"left": [[0, 2]]})
     text = f"{STRIP}current = 1\n{TORQUE}[0, 0]"
-    assert not from_text(text, {"m.msh": mesh})._posed.model.warnings
+    assert not from_text(text, {"m.msh": mesh})._loaded.model.warnings
 
 
 def test_a_parameter_that_neither_the_drawing_nor_a_formula_uses():
     text = '[mesh]\nfile = "d.geo"\nsize = "h"\n[parameters]\nh = 1\nd = 4\nr = "d/2"\nradius = 2'
-    (slip,) = read_document(text, {}).unused_parameters({"r", "Radius"})
+    (slip,) = read_description(text, {}).unused_parameters({"r", "Radius"})
     assert "'radius' has no effect" in slip.text and "the drawing's 'Radius'?" in slip.text
-    assert not read_document(text, {"r": 1}).unused_parameters({"r", "radius"})
+    assert not read_description(text, {"r": 1}).unused_parameters({"r", "radius"})
     drawing = "DefineConstant[ wire_radius = 2 ];\nDisk(1) = {0, 0, 0, wire_radius};"
     with pytest.raises(
         solver.InputError, match=r"(?s)'wireradius' has no effect.*'wire_radius'.*unused_parameter"

@@ -47,7 +47,7 @@ def test_names_stay_text(name):
     problem = tomllib.loads(from_text(model.text).files["problem.toml"])
     ((coil, table),) = problem["coil"].items()
     assert coil == re.sub("[\x7f\t]", "_", name) and problem["parameters"] == {table["current"]: 2}
-    assert model.load()._posed.model.coils[coil].current == 2
+    assert model.load()._loaded.model.coils[coil].current == 2
 
 
 @pytest.mark.parametrize(

@@ -52,7 +52,7 @@ def test_a_small_angle_is_not_rounded():
 
 @pytest.mark.parametrize(("kind", "angle"), [(5, -1e-6), (None, 3e-4)])
 def test_a_slight_turn_pairs_the_gap_by_that_angle(kind, angle):
-    pairings = models.compass(kind).load(inner_angle=angle)._posed.model.pairings
+    pairings = models.compass(kind).load(inner_angle=angle)._loaded.model.pairings
     assert pairings[-1].angle == pytest.approx(abs(angle), rel=1e-4)
 
 

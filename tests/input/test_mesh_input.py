@@ -13,7 +13,7 @@ pytestmark = pytest.mark.any_ranks
 
 
 def test_every_rank_has_the_slip_of_a_snapped_boundary():
-    (slip,) = solver.load(FAULTS / "b-inlet.toml", accept="snapped_where")._posed.model.warnings
+    (slip,) = solver.load(FAULTS / "b-inlet.toml", accept="snapped_where")._loaded.model.warnings
     assert "snapped to whole facets" in slip.text
 
 
@@ -40,7 +40,7 @@ def test_tags_of_another_mesh_are_refused():
             solver.Problem(other, mu=1, **given)
     with pytest.raises(solver.InputError, match="cell_tags belongs to another mesh"):
         solver.Problem(fine, mu=1, dirichlet=0, cell_tags=mesh.meshtags(coarse, 2, half, 1))
-    domain = solver.Problem(twin, mu=1, **given)._posed.model.domain
+    domain = solver.Problem(twin, mu=1, **given)._loaded.model.domain
     assert not domain.facet_corners(domain.labelled)[..., 0].any()
 
 

@@ -32,7 +32,7 @@ def slips(rest, file, top="", name="m.msh"):
     """The names of those that would be refused."""
     law = "relative_permeability" if MAGNETIC in top else "mu"
     text = f'accept = {list(SLIPS)}\n{top}[region."*"]\n{law} = 1\n[mesh]\nfile = "{name}"\n{rest}'
-    warnings = from_text(text, {name: file})._posed.model.warnings
+    warnings = from_text(text, {name: file})._loaded.model.warnings
     return [warning.name for warning in warnings if isinstance(warning, Slip)]
 
 
@@ -136,7 +136,7 @@ def test_declared_pairs_need_a_table_for_each_side():
     with pytest.raises(solver.InputError, match="Periodic pairs"):
         varied(path, table("left", INSULATED))
     both = varied(path, table("left", INSULATED) + table("right", INSULATED))
-    assert not both._posed.model.warnings
+    assert not both._loaded.model.warnings
     exact = (1 - 1 / np.cosh(np.pi)) / (4 * np.pi**2)
     paired = varied(path, table("left", 'periodic = "right"'))
     assert at_p(paired, degree=4) == pytest.approx(exact, rel=1e-3)
@@ -202,18 +202,18 @@ def test_a_mesh_that_misses_the_axis(start, tables, is_slip):
 
 
 def test_a_thin_bore_with_a_condition_is_sound():
-    assert not solver.load(TRIALS / "intervals/thin-bore.toml")._posed.model.warnings
+    assert not solver.load(TRIALS / "intervals/thin-bore.toml")._loaded.model.warnings
 
 
 def test_putting_a_drawing_on_the_axis_adds_to_its_deviation():
     nearer = {"start": ("{1e-06, -30", "{2e-09, -30")}
-    model = varied(TRIALS / "intervals/off-axis.toml", **nearer)._posed.model
+    model = varied(TRIALS / "intervals/off-axis.toml", **nearer)._loaded.model
     assert model.deviation == pytest.approx(2e-12, rel=1e-3) and not model.has_only_its_mesh
 
 
 def test_only_a_mesh_file_leaves_the_shape_unknown():
-    assert solver.load("c-core")._posed.model.has_only_its_mesh
-    assert not solver.load("l-shape")._posed.model.has_only_its_mesh
+    assert solver.load("c-core")._loaded.model.has_only_its_mesh
+    assert not solver.load("l-shape")._loaded.model.has_only_its_mesh
 
 
 def test_where_that_ends_on_a_drawn_circle():
@@ -221,7 +221,7 @@ def test_where_that_ends_on_a_drawn_circle():
     sound = {"sign": ("antiperiodic", "periodic")}
     assert not varied(
         path, table("tip", where="hypot(x, y) == 0.005"), **sound
-    )._posed.model.warnings
+    )._loaded.model.warnings
     with pytest.raises(solver.InputError, match="left out"):
         varied(path, table("tip", where="hypot(x, y) == 0.005 and y <= 0.004"), **sound)
 
@@ -235,7 +235,7 @@ def test_a_screw_need_not_make_up_the_circle():
 
 def test_steel_that_touches_at_a_corner_is_warned_of():
     path = TRIALS / "reports/keeper-b.toml"
-    (warning,) = solver.load(path)._posed.model.warnings
+    (warning,) = solver.load(path)._loaded.model.warnings
     assert re.search(r"only at a corner, at \(0, 0\)\..*gap", warning)
-    assert not varied(path, air=("= 2000", "= 1.05"))._posed.model.warnings
-    assert not varied(path, side=("{0, 0, 0, 10, 10}", "{-1, 0, 0, 10, 10}"))._posed.model.warnings
+    assert not varied(path, air=("= 2000", "= 1.05"))._loaded.model.warnings
+    assert not varied(path, side=("{0, 0, 0, 10, 10}", "{-1, 0, 0, 10, 10}"))._loaded.model.warnings

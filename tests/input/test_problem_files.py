@@ -10,7 +10,7 @@ from caps import memory_cap
 from problems import from_text, gmsh, strip, toml
 
 import solver
-from solver.input.document import read_document
+from solver.input.description import read_description
 
 STRIP = '[mesh]\nfile = "m.msh"\n'
 LAW = '[region."*"]\nmu = 1\n'
@@ -94,14 +94,14 @@ def test_likely_slips_are_warned_of(text, message):
 def test_dots_in_text_and_comments_are_no_keys():
     formula = "-".join(["1.5"] * 50)
     text = toml(rest=f"# {'a.' * 50}\n[parameters]\na = '{formula}'\nb = '''\n{formula}'''")
-    assert read_document(text, {}).parameters == {"a": -72, "b": -72}
+    assert read_description(text, {}).parameters == {"a": -72, "b": -72}
 
 
 def test_parameters_take_linear_time():
     chain = "".join(f'p{k + 1} = "p{k} + 1"\n' for k in range(10_000))
     start = time.process_time()
-    document = read_document(toml(rest=f"[parameters]\np0 = 0\n{chain}"), {})
-    assert document.parameters["p10000"] == 10_000 and time.process_time() - start < 2
+    description = read_description(toml(rest=f"[parameters]\np0 = 0\n{chain}"), {})
+    assert description.parameters["p10000"] == 10_000 and time.process_time() - start < 2
 
 
 @pytest.mark.timeout(60)

@@ -9,7 +9,7 @@ from problems import FAULTS, dolfinx_mesh, from_text, irregular, strip, toml
 
 import solver
 from solver.cli import arguments
-from solver.input.document import read_document
+from solver.input.description import read_description
 from solver.input.sections.points import points_of
 from solver.physics.curve import MU0
 from solver.problem.settings import Settings
@@ -33,7 +33,7 @@ def test_physics_with_a_capital():
     ("name", "area"), [("capitals", 1e-6), ("inch", 6.4516e-4), ("micro", 1e-12)]
 )
 def test_units_of_the_samples(name, area):
-    measure = solver.load(FAULTS / f"c-unit-{name}.toml")._posed.model.measure
+    measure = solver.load(FAULTS / f"c-unit-{name}.toml")._loaded.model.measure
     assert measure == pytest.approx(area, rel=1e-12, abs=0)
 
 
@@ -47,7 +47,7 @@ def test_units_of_the_samples(name, area):
 )
 def test_spellings_of_the_unit(unit, metres):
     text = toml("Quadrants").replace("[mesh]", f'[mesh]\nunit = "{unit}"')
-    assert from_text(text)._posed.model.measure == pytest.approx(4 * metres**2, rel=1e-12, abs=0)
+    assert from_text(text)._loaded.model.measure == pytest.approx(4 * metres**2, rel=1e-12, abs=0)
 
 
 def test_settings_in_any_letter_case():
@@ -55,19 +55,19 @@ def test_settings_in_any_letter_case():
     typed |= {"linear_solver": "AMG", "initial_guess": "Zero", "bound": "True"}
     plain = {key: value.lower() for key, value in typed.items()}
     assert Settings().overridden(typed) == Settings(**plain | {"method": "kacanov", "bound": True})
-    assert read_document(toml() + "[solver]\nbound = True # yes\n", {}).settings.bound is True
+    assert read_description(toml() + "[solver]\nbound = True # yes\n", {}).settings.bound is True
 
 
 def test_examples_commands_and_files_in_any_letter_case():
-    assert solver.load("L-Shape")._posed.model.measure == pytest.approx(3)
+    assert solver.load("L-Shape")._loaded.model.measure == pytest.approx(3)
     parsed = arguments.parse(["Examples", "C_CORE"])
     assert (parsed.command, parsed.name) == ("examples", "c-core")
-    assert from_text(STRIP, {"M.MSH": strip()})._posed.model.measure == pytest.approx(1)
+    assert from_text(STRIP, {"M.MSH": strip()})._loaded.model.measure == pytest.approx(1)
 
 
 def test_words_of_formulas_in_any_letter_case_unless_a_parameter_has_the_name():
     text = '[parameters]\nPI = 3\na = "SIN(Pi/2) + Sqrt(4) + (1 AND NOT 0) + PI + Ln(1) * π"'
-    assert read_document(toml(rest=text), {}).parameters["a"] == pytest.approx(7)
+    assert read_description(toml(rest=text), {}).parameters["a"] == pytest.approx(7)
     with pytest.raises(solver.InputError, match="'T' is not known"):
         from_text(toml(region='mu = "1 + T"'))
 
@@ -122,7 +122,7 @@ def test_a_current_with_its_unit():
 )
 def test_values_that_are_not_plain_numbers(line, message):
     with pytest.raises(solver.InputError, match=message):
-        read_document(STRIP + line, {})
+        read_description(STRIP + line, {})
 
 
 @pytest.mark.parametrize(
@@ -172,19 +172,19 @@ def test_arguments_that_are_not_numbers(square, given, message):
 )
 def test_a_length_may_carry_its_unit(typed, metres):
     text = toml(rest=f'[parameters]\na = 4\nam = 3\n[probe]\np = ["{typed}", 0]')
-    assert read_document(text, {}).probes["p"] == pytest.approx([metres, 0], rel=1e-15)
+    assert read_description(text, {}).probes["p"] == pytest.approx([metres, 0], rel=1e-15)
 
 
 def test_every_length_may_carry_its_unit():
     text = f"""depth = "8 cm"\n{STRIP}[point.w]\nat = ["25 cm", 0.5]\ncurrent = 1\nradius = "1 dm"
     [line.s]\nfrom = ["1 mm", 0]\nto = [0, "2 mm"]\n[line.a]\ncenter = ["5 dm", 0]\nradius = "3 mm"
     [quantity.b]\nB = ["75 cm", 0.5]\n[quantity.t]\ntorque = "west"\nabout = ["25 mm", "0 mm"]"""
-    model = from_text(text, {"m.msh": strip()})._posed.model
+    model = from_text(text, {"m.msh": strip()})._loaded.model
     assert (model.depth, *model.requests["b"].point) == (0.08, 0.75, 0.5)
     assert model.requests["t"].about.tolist() == [0.025, 0]
     assert model.lines["s"].points[[0, -1]].tolist() == [[0.001, 0], [0, 0.002]]
     assert model.lines["a"].points[0].tolist() == [0.503, 0]
-    (wire,) = points_of(read_document(text, {}))[0]
+    (wire,) = points_of(read_description(text, {}))[0]
     assert (*wire.at, wire.radius) == (0.25, 0.5, 0.1)
 
 

@@ -50,7 +50,7 @@ def selected(where, mesh, form=repr, rest=""):
         'accept = ["empty_where", "snapped_where"]\n[mesh]\nfile = "m.mesh"\n[region."*"]\nmu = 1\n'
     )
     text += f'[boundary.part]\nwhere = "{where}"\ndirichlet = 0\n{rest}'
-    model = from_text(text, {"m.mesh": medit(*mesh, form)})._posed.model
+    model = from_text(text, {"m.mesh": medit(*mesh, form)})._loaded.model
     warnings = tuple(slip.text for slip in model.warnings if isinstance(slip, Slip))
     return measures(model.domain.facet_corners(model.domain.labelled)).sum(), warnings
 

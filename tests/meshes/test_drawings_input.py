@@ -13,7 +13,7 @@ import pytest
 from drawn import OCC, SQUARE
 from launching import ROOT, cli
 
-from solver.input.document import read_document
+from solver.input.description import read_description
 from solver.input.files import read_files
 from solver.runtime.errors import InputError
 
@@ -45,7 +45,7 @@ def test_parameters_reach_the_drawing(tmp_path):
 @pytest.mark.parametrize("mesh", ['file = "a.msh"', 'builtin = "l-shape"'])
 def test_size_is_only_for_drawings(mesh):
     with pytest.raises(InputError, match="size is for a drawing"):
-        read_document(f"[mesh]\n{mesh}\nsize = 1", {})
+        read_description(f"[mesh]\n{mesh}\nsize = 1", {})
 
 
 def test_the_manual_s_example(here):

@@ -14,7 +14,7 @@ from problems import from_text
 from meshes.drawings.reading import read_drawing
 from meshes.drawings.staging import load_drawing
 from meshes.initial.builtin import BUILTIN
-from solver.input.document import read_document
+from solver.input.description import read_description
 from solver.input.files import read_files
 from solver.input.sections.meshing import in_metres
 from solver.runtime.errors import InputError
@@ -147,7 +147,7 @@ def test_nested_parts_that_swap_their_numbers(tmp_path):
 
 def problem(drawing, mesh="", rest='[boundary."*"]\ndirichlet = 0'):
     text = f'[mesh]\nfile = "d.geo"\n{mesh}\n[region."*"]\nmu = 1\n{rest}'
-    return from_text(text, {"d.geo": drawing})._posed.files.mesh
+    return from_text(text, {"d.geo": drawing})._loaded.files.mesh
 
 
 def test_a_scaling_factor_is_applied_once_or_refused():
@@ -181,6 +181,6 @@ def test_periodic_sides_that_where_chooses_are_meshed_to_match(here):
 def test_the_unit_of_a_file_counts_unless_one_is_written_out():
     mesh = replace(BUILTIN["l-shape"](), unit="Millimetre")
     for line, factor in (("", 1e-3), ('unit = "m"', 1)):
-        scaled = in_metres(read_document(f'[mesh]\nfile = "a.med"\n{line}', {}), mesh)
+        scaled = in_metres(read_description(f'[mesh]\nfile = "a.med"\n{line}', {}), mesh)
         assert scaled.points == pytest.approx(factor * mesh.points)
         assert len(scaled.warnings) == bool(line)

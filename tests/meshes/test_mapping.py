@@ -25,7 +25,7 @@ def domain(request):
     d, order = request.param
     points, cells = irregular(d, 2)
     msh = mapped(sheared, order, d) if order > 1 else dolfinx_mesh(points * [2, 3, 5][:d], cells)
-    domain = solver.Problem(msh, mu=1, dirichlet=0)._posed.model.domain
+    domain = solver.Problem(msh, mu=1, dirichlet=0)._loaded.model.domain
     for _ in range(2):
         marked = np.flatnonzero(domain.cells().centres[:, 0] < 0.7)
         edges = bisection.edges_of(domain, marked, "all" if d == 2 else "longest")

@@ -56,8 +56,8 @@ def test_samples_with_a_known_solution(name, u):
 
 def test_samples_of_nastran_and_of_a_missing_unit():
     assert solved("c-angle")["energy"] == pytest.approx(-0.0175721, rel=1e-5)
-    assert solver.load(FAULTS / "b-cylindrical.toml")._posed.model.measure == pytest.approx(0.75)
-    assert solver.load(FAULTS / "b-drawing.toml")._posed.model.outline.extent == (100, 100)
+    assert solver.load(FAULTS / "b-cylindrical.toml")._loaded.model.measure == pytest.approx(0.75)
+    assert solver.load(FAULTS / "b-drawing.toml")._loaded.model.outline.extent == (100, 100)
 
 
 def test_the_remedy_for_axisymmetry_works():
@@ -330,7 +330,7 @@ def test_a_unit_that_the_file_names(tmp_path):
     text = '[region."*"]\nmu = 1\n[boundary."*"]\ndirichlet = 0\n[mesh]\nfile = "a.med"\n'
     files = {"a.med": (tmp_path / "a.med").read_bytes()}
     for unit, extent in [("", (2e-3, 1e-3)), ('unit = "m"', (2, 1))]:
-        assert from_text(text + unit, files)._posed.model.outline.extent == pytest.approx(extent)
+        assert from_text(text + unit, files)._loaded.model.outline.extent == pytest.approx(extent)
 
 
 @pytest.mark.parametrize(

@@ -52,7 +52,7 @@ def test_extent_and_holes(name):
     points, cells = voxels(solid)
     found = solver.Problem(
         dolfinx_mesh(points / 2 - 7, cells), mu=1, dirichlet=0
-    )._posed.model.outline
+    )._loaded.model.outline
     assert found.extent == tuple(n / 2 for n in solid.shape)
     assert found.holes == holes
     assert describe(MeshData(points, cells))["holes"] == sum(holes)
@@ -68,4 +68,6 @@ def test_the_summary_has_the_geometry():
         "depth": None,
         "sector": None,
     }
-    assert str(problem._posed.model.outline) == "The mesh's extent is 4 m x 3 m, and it has 1 hole."
+    assert (
+        str(problem._loaded.model.outline) == "The mesh's extent is 4 m x 3 m, and it has 1 hole."
+    )

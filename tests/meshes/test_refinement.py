@@ -31,7 +31,7 @@ def test_transfer_is_exact(d, degree):
         forms = fem.form((ufl.inner(ufl.grad(u), ufl.grad(u)) + u * x[0]) * ufl.dx)
         return comm.allreduce(fem.assemble_scalar(forms))
 
-    domain = solver.Problem(dolfinx_mesh(*irregular(d, 2)), mu=1, dirichlet=0)._posed.model.domain
+    domain = solver.Problem(dolfinx_mesh(*irregular(d, 2)), mu=1, dirichlet=0)._loaded.model.domain
     rough, smooth = (fem.Function(transfer.lagrange(domain, degree)) for _ in range(2))
     rough.interpolate(lambda x: np.sin(50 * x[0] + 70 * x[1] ** 2 + 90 * x[2]))
     rough.x.scatter_forward()
@@ -60,7 +60,7 @@ def test_transfer_is_exact(d, degree):
 def test_labels_follow_refinement_and_repartitioning(d):
     msh = dolfinx_mesh(*irregular(d, 2))
     tags = facet_tags(msh, left=lambda x: np.isclose(x[0], 0))
-    domain = solver.Problem(msh, mu=1, dirichlet={1: 0}, facet_tags=tags)._posed.model.domain
+    domain = solver.Problem(msh, mu=1, dirichlet={1: 0}, facet_tags=tags)._loaded.model.domain
     for _ in range(5 - d):
         marked = np.flatnonzero(domain.corners().mean(axis=1)[:, 1] < 0.4)
         edges = bisection.edges_of(domain, marked, "all")

@@ -206,7 +206,7 @@ def test_regions_that_differ_only_in_their_current_share_their_kernels():
     text += 'relative_permeability = 1\n[boundary.left]\nwhere = "x == 0"\ndirichlet = 0\n'
     text += "".join(f"[region.wire_{k}]\ncurrent = {k // 10}\n" for k in range(200))
     problem = from_text(text, {"m.msh": gmsh(np.c_[x.ravel(), y.ravel()], cells, names, {})})
-    assert len(Discretisation(problem._posed.model, 2).materials) == 1
+    assert len(Discretisation(problem._loaded.model, 2).materials) == 1
     h = 10 * np.append(np.cumsum(np.arange(20)[::-1])[::-1], 0)  # the current beyond each x
     exact = -MU0 / 2 * (h[:-1] ** 2 + h[:-1] * h[1:] + h[1:] ** 2).mean() / 3
     result = solver.solve(problem)

@@ -62,7 +62,7 @@ def test_a_table_is_mixed_exactly_and_its_bounds_are_true_and_sharp(fill):
 )
 def test_a_formula_is_mixed_to_eleven_digits(formula, reluctivity):
     text = 'physics = "magnetostatics"\n[mesh]\nfile = "m.msh"\n[region."*"]\nfill = 0.9\n'
-    model = from_text(f'{text}reluctivity = "{formula}"', {"m.msh": strip()})._posed.model
+    model = from_text(f'{text}reluctivity = "{formula}"', {"m.msh": strip()})._loaded.model
     table, b = model.materials[0].law.table, FLUX[FLUX < 2.9]
     h = reluctivity(b * b) * b
     assert field_and_slope(table, 0.9 * b + 0.1 * MU0 * h)[0] == pytest.approx(h, rel=1e-11, abs=0)

@@ -68,7 +68,7 @@ def test_the_torque_of_the_whole_needs_the_centre_as_its_pivot():
 )
 def test_the_angle_is_the_one_that_is_spanned(angle, pairing, sides, fits):
     top = f'accept = ["sector"]\n{PLANAR}'
-    model = sector(angle, pairing, HELD + WIRE, sides=sides, top=top)._posed.model
+    model = sector(angle, pairing, HELD + WIRE, sides=sides, top=top)._loaded.model
     assert model.sector.angle == pytest.approx(angle)
     assert [slip.name for slip in model.warnings] == ([] if fits else ["sector"])
 

@@ -10,7 +10,7 @@ from problems import from_text
 
 import solver
 from solver.cli import arguments
-from solver.input.document import TOP
+from solver.input.description import TOP
 from solver.input.formulas.formula import ALIASES, FUNCTIONS
 from solver.input.sections import lines
 from solver.input.units import UNITS

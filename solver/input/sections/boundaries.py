@@ -10,7 +10,7 @@ from meshes.distributed.seams import Pairing
 from meshes.initial.data import MeshData
 from meshes.initial.sides import side_with, size_of
 from meshes.slips import Remark, Slip, prefixed
-from solver.input.document import Document
+from solver.input.description import Description
 from solver.input.formulas.evaluation import check_names
 from solver.input.formulas.where import Where
 from solver.input.sections.boundary_tables import kind_of
@@ -84,8 +84,10 @@ class Joins:
     rims: tuple[str, ...] = ()  # the open tables that no later one has replaced
 
 
-def plan_of(document: Document, reader: ValueReader) -> Plan:
-    tables = tuple(name for name, table in document.boundaries.items() if table.keys() - {"where"})
+def plan_of(description: Description, reader: ValueReader) -> Plan:
+    tables = tuple(
+        name for name, table in description.boundaries.items() if table.keys() - {"where"}
+    )
     conditions = [_condition(name, reader) for name in tables]
     partners = {}
     for label, condition in enumerate(conditions[:], 1):
@@ -103,7 +105,7 @@ def plan_of(document: Document, reader: ValueReader) -> Plan:
 
 
 def _condition(name: str, reader: ValueReader) -> Condition:
-    table, values = reader.document.boundaries[name], {}
+    table, values = reader.description.boundaries[name], {}
     kind = kind_of(table)
     for key in (key for key in table if key != "where"):
         with at(f"{heading('boundary', name)} {key}"):
@@ -113,7 +115,7 @@ def _condition(name: str, reader: ValueReader) -> Condition:
 
 
 def layout_of(
-    document: Document, plan: Plan, mesh: MeshData, exterior: np.ndarray
+    description: Description, plan: Plan, mesh: MeshData, exterior: np.ndarray
 ) -> tuple[Layout, list[Remark]]:
     """Without the axis. For the rank that holds the whole mesh."""
     labels, remarks, absent = np.zeros(mesh.cells.shape, np.int32), list[Remark](), []
@@ -122,12 +124,12 @@ def layout_of(
         if partner := plan.partners.get(label):
             sides[partner] = plan.conditions[partner - 1].name
         with at(heading("boundary", name)):
-            optional = flag(document.boundaries[name].get("optional", False), "optional")
-            if optional and not any(_is_given(document, side, mesh) for side in sides.values()):
+            optional = flag(description.boundaries[name].get("optional", False), "optional")
+            if optional and not any(_is_given(description, side, mesh) for side in sides.values()):
                 absent.append(label)
                 continue
             for number, side in sides.items():
-                facets, slips = _facets(document, side, mesh, exterior)
+                facets, slips = _facets(description, side, mesh, exterior)
                 labels[*facets.T] = number
                 remarks += prefixed(f"{heading('boundary', side)} ", slips)
             if partner and label not in labels:
@@ -144,15 +146,15 @@ def layout_of(
     return Layout(plan, mesh, labels, exterior), remarks
 
 
-def _is_given(document: Document, name: str, mesh: MeshData) -> bool:
-    return "where" in document.boundaries.get(name, {}) or bool(matching(name, mesh.boundaries))
+def _is_given(description: Description, name: str, mesh: MeshData) -> bool:
+    return "where" in description.boundaries.get(name, {}) or bool(matching(name, mesh.boundaries))
 
 
 def _facets(
-    document: Document, name: str, mesh: MeshData, exterior: np.ndarray
+    description: Description, name: str, mesh: MeshData, exterior: np.ndarray
 ) -> tuple[np.ndarray, list[Slip]]:
     """Rows of (cell, local facet) that a boundary's name means, and the slips of its `where`."""
-    where = document.boundaries.get(name, {}).get("where")
+    where = description.boundaries.get(name, {}).get("where")
     groups = [] if name == "*" else matching(name, mesh.boundaries)
     if not groups and name != "*" and where is None:
         raise no_match(name, mesh.boundaries, "boundary")
@@ -161,11 +163,11 @@ def _facets(
     if where is None:
         return side, []
     with at("where"):
-        test = formula(where, document.parameters)
-        check_names(test, document.parameters | dict.fromkeys("xyz"[: mesh.dimension]))
+        test = formula(where, description.parameters)
+        check_names(test, description.parameters | dict.fromkeys("xyz"[: mesh.dimension]))
         slack = 1e-10 * min(1.0, size_of(mesh))  # of a mesher's coordinates
         among = f"facet of '{name}'" if groups else "boundary facet"
-        return select(Where(test, document.parameters, slack), mesh, side, among)
+        return select(Where(test, description.parameters, slack), mesh, side, among)
 
 
 def joined(layout: Layout, image_label: int) -> tuple[MeshData, np.ndarray, Joins]:

@@ -7,7 +7,7 @@ import numpy as np
 
 from meshes.initial.sides import size_of, vertices_of
 from meshes.slips import Remark, Slip
-from solver.input.document import Document
+from solver.input.description import Description
 from solver.input.formulas.evaluation import evaluate
 from solver.input.sections.boundaries import Layout
 from solver.input.sections.selection import matching
@@ -17,20 +17,24 @@ from solver.runtime.errors import place
 NEAR_AXIS = 1e-3  # of the mesh's size: a narrower bore needs a condition of its own
 
 
-def boundary_slips(document: Document, layout: Layout, axis: np.ndarray) -> Iterator[Remark]:
+def boundary_slips(description: Description, layout: Layout, axis: np.ndarray) -> Iterator[Remark]:
     """`axis` is the side at x = 0 of an axisymmetric mesh. It has not yet got its own label."""
-    yield from _near_misses(document, layout)
+    yield from _near_misses(description, layout)
     for label, name in enumerate(layout.plan.tables, 1):
         facets, title = layout.labels == label, heading("boundary", name)
         on_axis, inside = axis[facets[*axis.T]], np.argwhere(facets & ~layout.exterior)
         is_all_axis, value = (
             len(on_axis) == facets.sum(),
-            document.boundaries[name].get("dirichlet"),
+            description.boundaries[name].get("dirichlet"),
         )
         if is_all_axis and (name == "*" or not len(on_axis)):
             continue
         has_values = layout.plan.conditions[label - 1].values.get("dirichlet") is not None
-        if has_values and len(on_axis) and _is_nonzero(document, value, _centres(layout, on_axis)):
+        if (
+            has_values
+            and len(on_axis)
+            and _is_nonzero(description, value, _centres(layout, on_axis))
+        ):
             yield Slip(
                 "overridden",
                 f"{title} has no effect on the axis, where u is always 0, but gives another value "
@@ -38,7 +42,7 @@ def boundary_slips(document: Document, layout: Layout, axis: np.ndarray) -> Iter
             )
         elif value is None and is_all_axis:
             yield f"{title} has no effect: it lies on the axis, where u is always 0."
-        if document.physics.vacuum and value is not None and 0 < len(inside) < facets.sum():
+        if description.physics.vacuum and value is not None and 0 < len(inside) < facets.sum():
             yield Slip(
                 "inner_dirichlet",
                 f"{title} lies partly on the outline and partly inside the domain, as at "
@@ -54,9 +58,9 @@ def _centres(layout: Layout, side: np.ndarray) -> np.ndarray:
     return layout.mesh.points[vertices_of(layout.mesh, side)].mean(axis=1)
 
 
-def _is_nonzero(document: Document, value: object, points: np.ndarray) -> bool:
-    variables = {**document.parameters, "x": points[:, 0], "y": points[:, 1]}
-    return bool((abs(evaluate(formula(value, document.parameters), variables)) > 1e-14).any())
+def _is_nonzero(description: Description, value: object, points: np.ndarray) -> bool:
+    variables = {**description.parameters, "x": points[:, 0], "y": points[:, 1]}
+    return bool((abs(evaluate(formula(value, description.parameters), variables)) > 1e-14).any())
 
 
 def _off_axis(layout: Layout) -> Iterator[Slip]:
@@ -75,12 +79,12 @@ def _off_axis(layout: Layout) -> Iterator[Slip]:
         )
 
 
-def _near_misses(document: Document, layout: Layout) -> Iterator[Slip]:
+def _near_misses(description: Description, layout: Layout) -> Iterator[Slip]:
     """With `where`, any name is allowed, so a misspelt one would pass in silence."""
     groups = layout.mesh.boundaries
     used = {group.key for name in layout.plan.names for group in matching(name, groups)}
     names = {g.name.casefold(): g.name for g in groups if g.name and g.key not in used}
-    for name, table in document.boundaries.items():
+    for name, table in description.boundaries.items():
         is_label = "where" in table and not matching(name, groups)
         for near in get_close_matches(name.casefold(), names, 1, 0.8) if is_label else ():
             yield Slip(

@@ -14,7 +14,7 @@ from solver.runtime.errors import InputError
 
 def coils_of(reader: ValueReader, regions: Regions) -> dict[str, Coil]:
     coils = {}
-    for name, table in reader.document.coils.items():
+    for name, table in reader.description.coils.items():
         densities, title = np.zeros(len(regions.measures)), heading("coil", name)
         with at(f"{title} turns"):
             for pattern in table.get("turns", {}):

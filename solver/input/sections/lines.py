@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from solver.input.document import Document
+from solver.input.description import Description
 from solver.input.values import Table, at, heading, table_of
 from solver.physics.keys import positive
 from solver.problem.lines import Line
@@ -12,27 +12,27 @@ SEGMENT, ARC = ("from", "to"), ("centre", "radius", "angles")
 POINTS, MOST_POINTS, MOST_IN_ALL = 200, 100_000, 2_000_000
 
 
-def lines_of(document: Document, dimension: int) -> dict[str, Line]:
+def lines_of(description: Description, dimension: int) -> dict[str, Line]:
     lines, count = {}, 0
-    for name, table in document.lines.items():
+    for name, table in description.lines.items():
         with at(heading("line", name)):
-            lines[name] = _line(table, document, dimension)
+            lines[name] = _line(table, description, dimension)
         if (count := count + len(lines[name].points)) > MOST_IN_ALL:
             raise InputError(f"The lines have more points than the limit of {MOST_IN_ALL} in all.")
     return lines
 
 
-def _line(given: Table, document: Document, dimension: int) -> Line:
+def _line(given: Table, description: Description, dimension: int) -> Line:
     table = {"centre" if key == "center" else key: value for key, value in given.items()}
     if len(table_of(table, (*SEGMENT, *ARC, "points"))) < len(given):
         raise InputError("centre and center are the same key. Keep one.")
 
     def point(key: str) -> np.ndarray:
         with at(key):
-            return document.point(table.get(key, [0, 0]), dimension)
+            return description.point(table.get(key, [0, 0]), dimension)
 
     with at("points"):
-        count = document.number(table.get("points", POINTS))
+        count = description.number(table.get("points", POINTS))
         if count != int(count) or not 2 <= count <= MOST_POINTS:
             raise InputError(f"This must be a whole number from 2 to {MOST_POINTS}, not {count:g}.")
     if (keys := table.keys() - {"points"}) == set(SEGMENT):
@@ -44,10 +44,10 @@ def _line(given: Table, document: Document, dimension: int) -> Line:
     if dimension == 3:
         raise InputError("An arc needs a mesh of triangles. In 3D, give from and to.")
     with at("radius"):
-        radius = positive(document.length(table["radius"]))
+        radius = positive(description.length(table["radius"]))
     with at("angles"):
         angles = table.get("angles", [0, 360])
-        ends = np.array([*map(document.number, angles)] if isinstance(angles, list) else [])
+        ends = np.array([*map(description.number, angles)] if isinstance(angles, list) else [])
         if len(ends) != 2 or not 0 < abs(ends[1] - ends[0]) <= 3600:
             raise InputError("This needs two different angles in degrees, as in [0, 90].")
     return Line.arc(point("centre"), radius, ends, int(count))

@@ -15,7 +15,7 @@ from forms.laws.law import Law, tabulated_mu
 from forms.symbols import Expr, Parameter, symbols
 from forms.terms import manufactured_source
 from meshes.slips import Remark, Slip, prefixed
-from solver.input.document import Document
+from solver.input.description import Description
 from solver.input.formulas.evaluation import to_ufl
 from solver.input.sections.replaced import regions_named, replaced_keys
 from solver.input.sections.selection import Regions, no_match
@@ -39,7 +39,7 @@ _UNWEAKENED = Slip(
 class ValueReader:
     """The `Reader` of a problem file's values."""
 
-    document: Document
+    description: Description
     geometry: Cartesian
     given_table: BHTable | None = None
 
@@ -48,7 +48,7 @@ class ValueReader:
         return self.geometry.dimension
 
     def number(self, value: object) -> float:
-        return self.document.number(value)
+        return self.description.number(value)
 
     def constant(self, value: ArrayLike) -> Expr:
         return Parameter(self.dimension, value)
@@ -66,9 +66,9 @@ class ValueReader:
         return self.geometry.sense * ufl.as_vector([-y, x])
 
     def data(self, value: object) -> Expr | None:
-        if not chosen(value, ["exact"]) or str(value).strip() in self.document.parameters:
+        if not chosen(value, ["exact"]) or str(value).strip() in self.description.parameters:
             return self.formula(value)
-        if self.document.exact is None:
+        if self.description.exact is None:
             raise InputError('"exact" needs the solution, as u in a table [exact].')
         return None
 
@@ -81,13 +81,13 @@ class ValueReader:
         return self.given_table
 
     def _expression(self, value: object, more: dict[str, Expr], numbers: dict[str, float]) -> Expr:
-        x, known = symbols(self.dimension).x, self.document.parameters | numbers
+        x, known = symbols(self.dimension).x, self.description.parameters | numbers
         variables = {"xyz"[i]: x[i] for i in range(self.dimension)} | more
         return to_ufl(formula(value, known), variables, known, self.dimension)
 
 
 def materials_of(
-    document: Document,
+    description: Description,
     regions: Regions,
     tables: Mapping[str, BHTable],
     geometry: Cartesian,
@@ -100,12 +100,12 @@ def materials_of(
     Labels with the same entries share one material. `sources` are added on the given labels.
     """
     entries: list[dict[str, object]] = [{} for _ in regions.measures]
-    for name, table in document.regions.items():
+    for name, table in description.regions.items():
         if not (groups := regions_named(name, regions)):
             with at(heading("region", name)):
                 raise no_match(name, regions.groups, "region")
-        reader = ValueReader(document, geometry, tables.get(name))
-        for key in map(document.physics.key, table):
+        reader = ValueReader(description, geometry, tables.get(name))
+        for key in map(description.physics.key, table):
             with at(f"{heading('region', name)} {key.name}"):
                 entry = key.read(table[key.name], reader)
             for group in groups:
@@ -125,14 +125,14 @@ def materials_of(
     sharing: dict[tuple[tuple[str, int], ...], list[int]] = {}
     for label, entry in enumerate(entries):
         sharing.setdefault(tuple(sorted((k, id(v)) for k, v in entry.items())), []).append(label)
-    materials, remarks = {}, replaced_keys(document, regions)
+    materials, remarks = {}, replaced_keys(description, regions)
     for labels in sharing.values():
         name = ", ".join(dict.fromkeys(regions.innermost(label).key for label in labels))
         if len(labels) > 1:  # a region that holds just these says it shorter
             name = next((g.key for g in regions.groups if g.members.tolist() == labels), name)
         samples = np.vstack([regions.samples[label] for label in labels])
         material, its_remarks = _material(
-            name, entries[labels[0]], document, geometry, exact, samples
+            name, entries[labels[0]], description, geometry, exact, samples
         )
         remarks += prefixed(f"Region '{name}': ", its_remarks)
         materials.update(dict.fromkeys(labels, material))
@@ -142,13 +142,13 @@ def materials_of(
 def _material(
     name: str,
     entries: Mapping[str, object],
-    document: Document,
+    description: Description,
     geometry: Cartesian,
     exact: Expr | None,
     samples: np.ndarray,
 ) -> tuple[Material, tuple[Remark, ...]]:
     if "law" not in entries:
-        keys = " or ".join(key.name for key in document.physics.keys if key.slot == "law")
+        keys = " or ".join(key.name for key in description.physics.keys if key.slot == "law")
         raise InputError(f"Region '{name}' has no law. Give {keys} in its table or [region.\"*\"].")
     d, (shift, offset) = geometry.dimension, cast(Magnet[Expr], entries.get("magnet", Magnet()))
     sizes = Magnet(*(None if v is None else _sizes(v, samples) for v in (shift, offset)))

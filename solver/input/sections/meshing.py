@@ -13,7 +13,7 @@ import numpy as np
 from meshes.initial.builtin import BUILTIN
 from meshes.initial.data import Group, MeshData, MeshError
 from meshes.slips import Remark, Slip
-from solver.input.document import Document
+from solver.input.description import Description
 from solver.input.formulas.evaluation import check_names
 from solver.input.formulas.where import Where
 from solver.input.sections.selection import matching
@@ -27,9 +27,11 @@ if TYPE_CHECKING:
 _LARGEST_DEVICE = 19  # metres, with the air around it
 
 
-def mesh_of(document: Document, source: "Path | CheckedDrawing") -> tuple[MeshData, frozenset[str]]:
+def mesh_of(
+    description: Description, source: "Path | CheckedDrawing"
+) -> tuple[MeshData, frozenset[str]]:
     """In its own unit; and, of a drawing, the parameters that it uses or offers."""
-    table, used = document.mesh, frozenset[str]()
+    table, used = description.mesh, frozenset[str]()
     if table.builtin:
         return BUILTIN[table.builtin](), used
     from meshes.files import read_mesh, shaped  # slow to import, and built-in meshes do without
@@ -38,24 +40,26 @@ def mesh_of(document: Document, source: "Path | CheckedDrawing") -> tuple[MeshDa
         if isinstance(source, Path) and not table.is_drawing:
             mesh = read_mesh(source)
         else:
-            mesh, used = _drawn(document, source)
+            mesh, used = _drawn(description, source)
     with at(source.name), refusing():
         return shaped(mesh, table.curved, table.is_drawing), used
 
 
-def _drawn(document: Document, source: "Path | CheckedDrawing") -> tuple[MeshData, frozenset[str]]:
+def _drawn(
+    description: Description, source: "Path | CheckedDrawing"
+) -> tuple[MeshData, frozenset[str]]:
     from meshes.drawings.reading import read_drawing
 
-    table, constants = document.mesh, document.physics.constants
-    parameters = {k: v for k, v in document.parameters.items() if k not in constants}
-    sides = [name for pair in document.pairs for name in pair]
-    by_position = [name for name in sides if "where" in document.boundaries.get(name, {})]
-    choice = partial(_chosen, document, by_position) if by_position else None
+    table, constants = description.mesh, description.physics.constants
+    parameters = {k: v for k, v in description.parameters.items() if k not in constants}
+    sides = [name for pair in description.pairs for name in pair]
+    by_position = [name for name in sides if "where" in description.boundaries.get(name, {})]
+    choice = partial(_chosen, description, by_position) if by_position else None
     mesh, used, loose, scaling = read_drawing(
-        source, parameters, table.size, table.unit, document.pairs, choice
+        source, parameters, table.size, table.unit, description.pairs, choice
     )
     if loose:
-        _refuse_loose([*document.boundaries, *sides], mesh, loose)
+        _refuse_loose([*description.boundaries, *sides], mesh, loose)
     # A factor that only turns the given unit into metres says the same as that unit.
     if scaling != 1 and not isclose(scaling * UNITS[table.unit], 1):
         text = (
@@ -67,16 +71,16 @@ def _drawn(document: Document, source: "Path | CheckedDrawing") -> tuple[MeshDat
 
 
 def _chosen(
-    document: Document, names: list[str], corners: np.ndarray, declared: str
+    description: Description, names: list[str], corners: np.ndarray, declared: str
 ) -> dict[str, np.ndarray]:
     """For each of these boundaries, the facets on which its `where` holds."""
-    corners, holds = corners / UNITS[_unit(document, declared)], {}
+    corners, holds = corners / UNITS[_unit(description, declared)], {}
     slack = 1e-10 * min(1.0, np.ptp(corners))
     for name in names:
         with at(f"{heading('boundary', name)} where"):
-            test = formula(document.boundaries[name]["where"], document.parameters)
-            check_names(test, document.parameters | dict.fromkeys("xyz"[: corners.shape[2]]))
-            truth = Where(test, document.parameters, slack).at(corners, errors=np.zeros(0))
+            test = formula(description.boundaries[name]["where"], description.parameters)
+            check_names(test, description.parameters | dict.fromkeys("xyz"[: corners.shape[2]]))
+            truth = Where(test, description.parameters, slack).at(corners, errors=np.zeros(0))
             holds[name] = (truth == 1).all(axis=1)
     return holds
 
@@ -92,20 +96,20 @@ def _refuse_loose(names: list[str], mesh: MeshData, loose: list[Group]) -> None:
                 )
 
 
-def _unit(document: Document, declared: str) -> str:
+def _unit(description: Description, declared: str) -> str:
     """That which the problem file gives, or else the mesh's file."""
-    table = document.mesh
+    table = description.mesh
     return table.unit if table.has_unit else length_unit(declared) or table.unit
 
 
-def in_metres(document: Document, mesh: MeshData) -> MeshData:
-    table, declared, unit = document.mesh, length_unit(mesh.unit), _unit(document, mesh.unit)
+def in_metres(description: Description, mesh: MeshData) -> MeshData:
+    table, declared, unit = description.mesh, length_unit(mesh.unit), _unit(description, mesh.unit)
     if mesh.deviation is not None:
         mesh = replace(mesh, deviation=mesh.deviation + table.deviation)
     mesh, remarks = mesh.in_metres(UNITS[unit]), list[Remark]()
     size, is_device = (
         np.ptp(mesh.points, axis=0).max(),
-        document.physics.vacuum and table.is_drawing,
+        description.physics.vacuum and table.is_drawing,
     )
     if is_device and not table.has_unit and unit == "m" and size > _LARGEST_DEVICE:
         text = (

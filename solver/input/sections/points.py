@@ -14,7 +14,7 @@ from meshes.distributed.domain import Domain
 from meshes.distributed.search import holders
 from meshes.initial.data import MeshData
 from meshes.slips import Remark, Slip
-from solver.input.document import Document
+from solver.input.description import Description
 from solver.input.values import at, heading
 from solver.physics.keys import positive
 from solver.problem.model import FixedPoint, Material
@@ -87,20 +87,22 @@ def _medium(law: Law) -> object:
     return law.table or tuple(trees_of(law.mu if law.isotropic else law.general, 2))
 
 
-def points_of(document: Document) -> tuple[list[LineCurrent], FixedPoint | None]:
+def points_of(description: Description) -> tuple[list[LineCurrent], FixedPoint | None]:
     currents, fixed = [], None
-    for name, table in document.points.items():
+    for name, table in description.points.items():
         with at(heading("point", name)):
             if table.keys() == {"at", "u"}:
                 if fixed:
                     raise InputError("Only one point can give u, since points hold no flux.")
-                fixed = FixedPoint(document.point(table["at"], 2), document.number(table["u"]))
-            elif table.keys() == {"at", "current", "radius"} and document.physics.vacuum:
+                fixed = FixedPoint(
+                    description.point(table["at"], 2), description.number(table["u"])
+                )
+            elif table.keys() == {"at", "current", "radius"} and description.physics.vacuum:
                 with at("radius"):
-                    radius = positive(document.length(table["radius"]))
-                if current := document.number(table["current"]):
+                    radius = positive(description.length(table["radius"]))
+                if current := description.number(table["current"]):
                     currents.append(
-                        LineCurrent(name, document.point(table["at"], 2), current, radius)
+                        LineCurrent(name, description.point(table["at"], 2), current, radius)
                     )
             else:
                 raise InputError("Give at and u; or in magnetostatics at, current and radius.")

@@ -7,14 +7,16 @@ import numpy as np
 from meshes.distributed.domain import Domain
 from meshes.distributed.seams import Pairing
 from meshes.slips import Remark, Slip
-from solver.input.document import Document
+from solver.input.description import Description
 from solver.input.values import heading, split_unit
 from solver.runtime.errors import place
 
 FAR = 5  # times the mesh's size. A lever's pivot may well lie outside, but nearer than this
 
 
-def far_positions(document: Document, domain: Domain, pairings: Sequence[Pairing]) -> list[Remark]:
+def far_positions(
+    description: Description, domain: Domain, pairings: Sequence[Pairing]
+) -> list[Remark]:
     """Collective."""
     points = domain.points[:, : domain.dimension]
     ends = np.min(domain.comm.allgather(np.hstack([points, -points]).min(0, initial=np.inf)), 0)
@@ -26,9 +28,9 @@ def far_positions(document: Document, domain: Domain, pairings: Sequence[Pairing
     def far(value: object) -> str | None:
         if not isinstance(value, list) or len(value) != len(low):
             return None  # it is refused where it is read
-        point = document.point(value, len(low))
+        point = description.point(value, len(low))
         distance = np.linalg.norm(point - point.clip(low, high)) / size
-        bare = [not split_unit(part, document.parameters)[1] for part in value]
+        bare = [not split_unit(part, description.parameters)[1] for part in value]
         is_centre = any(np.linalg.norm(point - centre) < size for centre in centres)
         if distance <= FAR or is_centre or not point[bare].any():
             return None
@@ -38,10 +40,10 @@ def far_positions(document: Document, domain: Domain, pairings: Sequence[Pairing
         )
 
     remarks: list[Remark] = []
-    for name, table in document.quantities.items():
+    for name, table in description.quantities.items():
         if "about" in table and (text := far(table["about"])):
             remarks.append(Slip("far_pivot", f"{heading('quantity', name)} about: {text}"))
-    for name, table in document.lines.items():
+    for name, table in description.lines.items():
         for key in ("from", "to"):
             if key in table and (text := far(table[key])):
                 remarks.append(f"{heading('line', name)} {key}: {text}")

@@ -7,7 +7,7 @@ import numpy as np
 
 from meshes.initial.data import Group
 from meshes.slips import Remark, Slip
-from solver.input.document import Document
+from solver.input.description import Description
 from solver.input.sections.selection import Regions, matching, overlapping
 from solver.input.values import heading
 
@@ -24,13 +24,13 @@ class _Entry:
     is_total: bool = False
 
 
-def replaced_keys(document: Document, regions: Regions) -> list[Remark]:
-    entries, remarks = list(_coil_entries(document, regions)), list[Remark]()
-    for name, table in document.regions.items():
+def replaced_keys(description: Description, regions: Regions) -> list[Remark]:
+    entries, remarks = list(_coil_entries(description, regions)), list[Remark]()
+    for name, table in description.regions.items():
         groups = regions_named(name, regions)
-        for key in map(document.physics.key, table):
+        for key in map(description.physics.key, table):
             title, value = f"{heading('region', name)} {key.name}", table[key.name]
-            is_total = key.total and document.number(value) != 0
+            is_total = key.total and description.number(value) != 0
             places: list[list[Hashable]] = [[(key.slot, k) for k in g.members] for g in groups]
             entries.append(_Entry(title, key.name, value, places, name == "*", is_total))
             if is_total and (pair := overlapping(groups)):
@@ -60,9 +60,9 @@ def replaced_keys(document: Document, regions: Regions) -> list[Remark]:
     return remarks
 
 
-def _coil_entries(document: Document, regions: Regions) -> Iterator[_Entry]:
+def _coil_entries(description: Description, regions: Regions) -> Iterator[_Entry]:
     """Turns are replaced only for the very same group, but a density wherever groups overlap."""
-    for name, table in document.coils.items():
+    for name, table in description.coils.items():
         for key in ("turns", "density"):
             for pattern, value in table.get(key, {}).items():
                 places: list[list[Hashable]] = [

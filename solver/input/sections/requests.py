@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from solver.input.document import Document
+from solver.input.description import Description
 from solver.input.sections.selection import Regions, matching, no_match
 from solver.input.values import Table, at, flag, heading, needs_magnetostatics, table_of
 from solver.physics.keys import positive
@@ -18,18 +18,18 @@ _COMMON = ("atol", "goal")
 
 @dataclass(frozen=True, eq=False)
 class RequestReader:
-    document: Document
+    description: Description
     regions: Regions
     coils: dict[str, Coil]
     dimension: int
 
     @property
     def unit(self) -> str:
-        return self.document.physics.unit
+        return self.description.physics.unit
 
     @property
     def magnetic(self) -> bool:
-        return self.document.physics.vacuum is not None
+        return self.description.physics.vacuum is not None
 
     def labels(self, value: object) -> np.ndarray:
         patterns = value if isinstance(value, list) else [value]
@@ -45,26 +45,26 @@ class RequestReader:
         return np.unique(np.concatenate(members))
 
     def conducts(self, labels: np.ndarray) -> bool:
-        keys = [key.name for key in self.document.physics.keys if key.slot == "source"]
+        keys = [key.name for key in self.description.physics.keys if key.slot == "source"]
         groups = self.regions.groups
-        patterns = [name for name, table in self.document.regions.items() if table.keys() & keys]
+        patterns = [name for name, table in self.description.regions.items() if table.keys() & keys]
         given = any(np.isin(labels, g.members).any() for p in patterns for g in matching(p, groups))
         return given or any(coil.densities[labels].any() for coil in self.coils.values())
 
     def request(self, table: Table) -> Kind:
-        return _with_options(_kind(table, self).read(table, self), table, self.document)
+        return _with_options(_kind(table, self).read(table, self), table, self.description)
 
     def flag(self, value: object, name: str) -> bool:
         return flag(value, name)
 
     def point(self, value: object) -> np.ndarray:
-        return self.document.point(value, self.dimension)
+        return self.description.point(value, self.dimension)
 
 
 def requests_of(reader: RequestReader) -> dict[str, Kind]:
     """The file's own, then each coil's linkage."""
-    document, coils, requests = reader.document, reader.coils, {}
-    for name, table in document.quantities.items():
+    description, coils, requests = reader.description, reader.coils, {}
+    for name, table in description.quantities.items():
         with at(heading("quantity", name)):
             if name in coils:
                 raise InputError(
@@ -73,7 +73,7 @@ def requests_of(reader: RequestReader) -> dict[str, Kind]:
             requests[name] = reader.request(table)
     for name, coil in coils.items():
         with at(heading("coil", name)):
-            requests[name] = _with_options(Linkage(coil=coil), document.coils[name], document)
+            requests[name] = _with_options(Linkage(coil=coil), description.coils[name], description)
     return requests
 
 
@@ -85,11 +85,11 @@ def _kind(table: Table, reader: RequestReader) -> type[Kind]:
     for key in table.keys() - {*kind.keys, *_COMMON}:
         raise InputError(f"{key} does not go with {kind.keys[0]}.")
     if kind.magnetic:
-        needs_magnetostatics(kind.keys[0], reader.document.physics)
+        needs_magnetostatics(kind.keys[0], reader.description.physics)
     return kind
 
 
-def _with_options(kind: Kind, table: Table, document: Document) -> Kind:
+def _with_options(kind: Kind, table: Table, description: Description) -> Kind:
     with at("atol"):
-        atol = positive(document.number(table["atol"])) if "atol" in table else None
+        atol = positive(description.number(table["atol"])) if "atol" in table else None
     return replace(kind, atol=atol, goal=flag(table.get("goal", True), "goal"))

@@ -57,7 +57,7 @@ class MeshTable:
 
 
 @dataclass(frozen=True)
-class Document:
+class Description:
     """It is shared, so nothing may change its tables. They stand in their order: "*" first."""
 
     physics: Physics
@@ -102,7 +102,7 @@ class Document:
         return np.array([self.length(part) for part in value])
 
 
-def read_document(text: str, overrides: Mapping[str, object]) -> Document:
+def read_description(text: str, overrides: Mapping[str, object]) -> Description:
     """The text is parsed once for each set of parameters, however often it is asked for."""
     given = []
     for name, value in overrides.items():
@@ -113,7 +113,7 @@ def read_document(text: str, overrides: Mapping[str, object]) -> Document:
 
 
 @lru_cache(maxsize=4)
-def _read(text: str, given: tuple[tuple[str, str | None], ...]) -> Document:
+def _read(text: str, given: tuple[tuple[str, str | None], ...]) -> Description:
     top, overrides = table_of(parsed(text), TOP), dict(given)
     physics: Physics = GENERAL
     if "physics" in top:
@@ -152,7 +152,7 @@ def _read(text: str, given: tuple[tuple[str, str | None], ...]) -> Document:
     with at("[solver]"):
         settings = Settings().overridden(table_of(top.get("solver", {})))
     usage = Usage(declared, overrides, frozenset(_names_used(top, parameters, physics)))
-    return Document(
+    return Description(
         physics,
         mesh,
         parameters,

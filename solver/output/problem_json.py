@@ -7,7 +7,7 @@ import numpy as np
 from forms.symbols import Expr, Parameter
 from solver.discrete.solution import Solution
 from solver.discrete.state import at_centres
-from solver.input.document import Document, read_document
+from solver.input.description import Description, read_description
 from solver.input.files import ProblemFiles
 from solver.output import lines
 from solver.output.options import as_argument, options, shown
@@ -23,22 +23,25 @@ ARROWS = 80  # places in a magnet from which the picture chooses
 
 def describe(u: Solution, physics: Physics, settings: Settings, files: ProblemFiles | None) -> Json:
     """Collective. Without `files`, the problem came from code."""
-    model, document = u.space.model, read_document(files.text, files.parameters) if files else None
-    parameters = document.parameters.items() if document else ()
+    model, description = (
+        u.space.model,
+        read_description(files.text, files.parameters) if files else None,
+    )
+    parameters = description.parameters.items() if description else ()
     return {
         "format_version": formats.PROBLEM_VERSION,
         "name": files.name if files else "A problem from Python",
         "physics": physics.name,
         "axisymmetric": model.geometry.radial,
-        "depth": document and document.depth,
-        "unit": _unit(document),
+        "depth": description and description.depth,
+        "unit": _unit(description),
         "sector": model.sector and model.sector.angle,
         "open": bool(model.outside),
         "notes": model.description,
         "parameters": {name: value for name, value in parameters if name not in physics.constants},
         "regions": _regions(u, physics),
         "boundaries": [
-            {"name": c.name, "label": label, "condition": _condition(c, label, model, document)}
+            {"name": c.name, "label": label, "condition": _condition(c, label, model, description)}
             for label, c in enumerate(model.conditions, 1)
             if not (model.outside and c.joins and c.name == "outside")
         ],
@@ -48,25 +51,27 @@ def describe(u: Solution, physics: Physics, settings: Settings, files: ProblemFi
             for name, file in lines.files_of(model).items()
         ],
         "text": files and files.text,
-        "command": files and document and _command(files, document.settings, settings, model),
+        "command": files and description and _command(files, description.settings, settings, model),
     }
 
 
-def _unit(document: Document | None) -> str:
+def _unit(description: Description | None) -> str:
     """Empty where lengths are plain numbers."""
-    named = document and (document.physics.unit or document.mesh.unit != "m")
-    return document.mesh.unit if document and named else ""
+    named = description and (description.physics.unit or description.mesh.unit != "m")
+    return description.mesh.unit if description and named else ""
 
 
 def _path(points: np.ndarray) -> list:
     return points[np.unique(np.linspace(0, len(points) - 1, 73).round().astype(int))].tolist()
 
 
-def _condition(condition: Condition, label: int, model: Model, document: Document | None) -> str:
+def _condition(
+    condition: Condition, label: int, model: Model, description: Description | None
+) -> str:
     for pairing in (pairing for pairing in model.pairings if label in pairing.labels):
         other = model.conditions[sum(pairing.labels) - label - 1]
         return f"{condition.title} with {other.name}"
-    typed = document.boundaries.get(condition.name, {}) if document else {}
+    typed = description.boundaries.get(condition.name, {}) if description else {}
     given = {key: typed.get(key, _number(value)) for key, value in condition.values.items()}
     if condition.fixes_value:
         return f"u = {given[condition.keys[0]]}"

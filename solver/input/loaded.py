@@ -16,7 +16,7 @@ from solver.problem.settings import Settings
 
 
 @dataclass(frozen=True, eq=False)
-class Posed:
+class LoadedProblem:
     """A problem from code has neither of the last two.
 
     Attributes:
