@@ -32,7 +32,7 @@ def cell_terms(law: Law, source: Expr, f: Functions, weighted: bool) -> Expr:
 
 def outward_fluxes(law: Law, f: Functions, weighted: bool) -> Expr:
     """For each local facet F: sqrt|F| sigma . n, and mu if the indicators are weighted."""
-    parts, sigma, mu = [], law.flux(f.g), [law.stiffness(f.g)] * weighted
+    parts, sigma, mu = [], law.flux(f.g), [law.stiffness(f.g)] if weighted else []
     for n, measure in facets(law.dimension):
         flux = sqrt(f.geometry.weight * measure) * inner(sigma, n)
         parts.append(from_inside(flat(flux, *mu), n))

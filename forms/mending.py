@@ -49,7 +49,7 @@ class _FlatRoots(MultiFunction):
         regular = isinstance(exponent, c.ScalarValue) and (
             float(exponent) < 0 or float(exponent) % 1 == 0
         )
-        return self._guarded(e, operands, *[0.0] * (not regular))
+        return self._guarded(e, operands) if regular else self._guarded(e, operands, 0.0)
 
     def acos(self, e: Expr, *operands: Expr) -> Expr:
         return self._guarded(e, operands, -1.0, 1.0)

@@ -38,9 +38,11 @@ class Parameter(ufl.Constant):
 
 def live_parameters(expressions: Iterable[Expr]) -> dict[Parameter, np.ndarray]:
     """The present values of their parameters, whose sources may change."""
-    found = (p for expression in expressions for p in extract_type(expression, ufl.Constant))
+    constants = (p for expression in expressions for p in extract_type(expression, ufl.Constant))
     return {
-        parameter: parameter.value.copy() for parameter in found if isinstance(parameter, Parameter)
+        parameter: parameter.value.copy()
+        for parameter in constants
+        if isinstance(parameter, Parameter)
     }
 
 
@@ -121,10 +123,12 @@ def adopt(value: Expr | ArrayLike, dimension: int) -> Expr:
     if extract_type(value, ufl.Coefficient):
         raise ValueError("it holds a Function, which would not follow the mesh as it is refined")
     s = symbols(dimension)
-    own = {c: Parameter(dimension, c) for c in extract_type(value, ufl.Constant) if _foreign(c)}
-    own |= dict.fromkeys(extract_type(value, ufl.SpatialCoordinate), s.x)
-    own |= dict.fromkeys(extract_type(value, ufl.FacetNormal), s.n)
-    return ufl.replace(value, own)
+    stand_ins = {
+        c: Parameter(dimension, c) for c in extract_type(value, ufl.Constant) if _foreign(c)
+    }
+    stand_ins |= dict.fromkeys(extract_type(value, ufl.SpatialCoordinate), s.x)
+    stand_ins |= dict.fromkeys(extract_type(value, ufl.FacetNormal), s.n)
+    return ufl.replace(value, stand_ins)
 
 
 def _foreign(constant: ufl.Constant) -> bool:

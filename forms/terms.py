@@ -27,16 +27,16 @@ class InnerProduct:
     Attributes:
         integrand: A function of (law, grad u, grad w, grad v).
         weighted: Whether it scales with mu. If not, it depends on neither the law nor u.
-        plain: Whether it takes the plain gradients of w and v, whatever the geometry.
+        cartesian: Whether it takes the plain gradients of w and v, whatever the geometry.
     """
 
     integrand: Callable[[Law, Expr, Expr, Expr], Expr]
     weighted: bool
-    plain: bool = False
+    cartesian: bool = False
 
     def coefficients(self, law: Law, f: Functions) -> Expr:
         """The matrix between the parts of v and those of w, as in `Cartesian.directions`."""
-        geometry = Cartesian(law.dimension) if self.plain else f.geometry
+        geometry = Cartesian(law.dimension) if self.cartesian else f.geometry
         measure, ways = f.geometry.weight * volume(law.dimension), geometry.directions
         return as_matrix([[measure * self.integrand(law, f.g, w, v) for w in ways] for v in ways])
 

@@ -165,7 +165,7 @@ class FormKernel:
         if not (self._request and len(entities)):
             return
         if self._facet_rule:
-            given = {**given, **_on_own_facets(space, entities, self._facet_rule)}
+            given = {**given, **_on_chosen_facets(space, entities, self._facet_rule)}
             entities = np.ascontiguousarray(entities[:, 0])
         address, constants = self._kernel
         form = cpp.fem.Form_float64(
@@ -181,7 +181,7 @@ class FormKernel:
         cpp.fem.assemble_vector(vector, form, self._inputs.constants(), data)
 
 
-def _on_own_facets(space: Space, pairs: np.ndarray, rule: Rule) -> dict[str, np.ndarray]:
+def _on_chosen_facets(space: Space, pairs: np.ndarray, rule: Rule) -> dict[str, np.ndarray]:
     """Point data for all facets of each cell. They repeat the chosen one's, so none is NaN."""
     facets, points, d = space.facets(pairs), barycentric(rule.points), rule.points.shape[1] + 1
     chosen = np.arange(d + 1) == pairs[:, 1:]

@@ -56,8 +56,8 @@ class Arithmetic(Operations):
         widths = np.array([a.width for a in filled])
         sizes = np.where(widths > 0, [np.maximum(-a.low, a.high) for a in filled], 0)
         if not self._boxes:  # a simplex must keep its shape, which its coordinates give
-            own = np.array([name[0] == "x" for name in variables])
-            widths[:], sizes[:] = widths[own].max(axis=0), sizes[own].max(axis=0)
+            coordinates = np.array([name[0] == "x" for name in variables])
+            widths[:], sizes[:] = widths[coordinates].max(axis=0), sizes[coordinates].max(axis=0)
         shrunk = {}
         for name, a, width, size in zip(variables, filled, widths, sizes, strict=True):
             part = np.fmin(SLIVER * size / np.maximum(width, 1e-300), 1e-4)

@@ -27,8 +27,8 @@ class Node:
 
     def __init__(self, operation: str, arguments: tuple["Node", ...], value: Any) -> None:
         self.operation, self.arguments, self.value = operation, arguments, value
-        own = [value] * (operation == "variable")
-        self.names: frozenset[str] = frozenset(own).union(*(a.names for a in arguments))
+        name = [value] if operation == "variable" else []
+        self.names: frozenset[str] = frozenset(name).union(*(a.names for a in arguments))
 
     def equals(self, value: float) -> bool:
         return self.operation == "number" and self.value == value
@@ -62,9 +62,9 @@ _known: WeakValueDictionary[tuple[object, ...], Node] = WeakValueDictionary()
 
 def _node(operation: str, arguments: tuple[Node, ...] = (), value: Any = None) -> Node:
     key = (operation, *map(id, arguments), repr(value))
-    if (found := _known.get(key)) is None:
-        found = _known[key] = Node(operation, arguments, value)
-    return found
+    if (node := _known.get(key)) is None:
+        node = _known[key] = Node(operation, arguments, value)
+    return node
 
 
 def number(value: float) -> Node:
@@ -251,7 +251,7 @@ class Program:
         The outputs do not change along a direction that is at right angles to all of these.
         """
         gradients: dict[Node, np.ndarray] = {}
-        found = []
+        directions = []
         for node in self.nodes:
             inner = [gradients[argument] for argument in node.arguments if argument in gradients]
             affine = len(inner) == len(node.arguments)
@@ -269,9 +269,9 @@ class Program:
                         node.operation, None, inner[0], node.arguments[1].value
                     )
             else:
-                found += inner
-        found += [gradients[output] for output in self.outputs if output in gradients]
-        usable = [g for g in found if 0 < np.linalg.norm(g) < np.inf]
+                directions += inner
+        directions += [gradients[output] for output in self.outputs if output in gradients]
+        usable = [g for g in directions if 0 < np.linalg.norm(g) < np.inf]
         units = [g / np.linalg.norm(g) * np.sign(g[np.flatnonzero(g)[0]]) for g in usable]
         return np.unique(np.reshape(units, (-1, 3)).round(14), axis=0)
 

@@ -125,7 +125,7 @@ class LawFormula:
         """The values of t at which the law has a kink, or bends sharply, whatever x is."""
         if not (parts := tree.parts_in([self.mu] if self.mu else [], ["t"])):
             return np.zeros(0)
-        program, found = Program(*parts), []
+        program, ranges = Program(*parts), []
         ends = np.logspace(-DECADES, DECADES, 8 * DECADES + 1) * 1.0123
         low, high = ends[:-1], ends[1:]
         while len(low):
@@ -134,12 +134,12 @@ class LawFormula:
             # What overflows or is NaN needs no splitting.
             with np.errstate(all="ignore"):
                 tests = [arithmetic.mild(e) | ~(abs(e.centre) < 1e150) for e in enclosures]
-            plain = np.all(tests, axis=0)
-            done = plain | (high - low < 1e-14 * low) | (len(low) > 3000)
-            found.append(np.column_stack([low, high])[done])
+            mild = np.all(tests, axis=0)
+            done = mild | (high - low < 1e-14 * low) | (len(low) > 3000)
+            ranges.append(np.column_stack([low, high])[done])
             middle = (low + high)[~done] / 2
             low, high = np.append(low[~done], middle), np.append(middle, high[~done])
-        low, high = np.sort(np.vstack(found), axis=0).T
+        low, high = np.sort(np.vstack(ranges), axis=0).T
         # The segments shrink towards a knee from both sides.
         sizes = np.round(np.log2(high / low - 1))
         starts = np.flatnonzero(np.diff(sizes, prepend=np.inf))

@@ -107,8 +107,8 @@ class Radial(Potential):
             trial = b - defect / slope
             inside = (trial >= low) & (trial <= high)
             done = (abs(defect) <= goal) | (high - low <= 1e-15 * low)
-            found = done & (defect == defect) & (target > 0)
-            result[rows[found]] = np.where(inside, trial, b)[found]
+            solved = done & (defect == defect) & (target > 0)
+            result[rows[solved]] = np.where(inside, trial, b)[solved]
             if not (going := ~done & (target > 0) & (low < 1e20)).any():
                 break
             if not inside.all() or iteration > 7:

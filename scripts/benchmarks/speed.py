@@ -90,8 +90,8 @@ def _own_values(problem: str, **settings: Any) -> Iterable[float]:
     loaded = solver.load(problem)
     if problem == Z:
         return [level.energy for level in solver.solve(loaded, max_dofs=4e4, **settings).levels]
-    loaded = loaded._loaded
-    run = loaded.run(loaded.settings.overridden(settings | {"max_levels": 25}))
+    inner = loaded._loaded  # each level's integral is not among the public results
+    run = inner.run(inner.settings.overridden(settings | {"max_levels": 25}))
     return (source_integral(run.outcome().last.solution) for r in run if isinstance(r, LevelRecord))
 
 

@@ -34,11 +34,9 @@ class Assessor:
         settings: Settings,
         clock: Clock,
     ) -> None:
-        self._requests, self._settings, self._clock = (
-            prepared(discretisation, requests),
-            settings,
-            clock,
-        )
+        self._requests = prepared(discretisation, requests)
+        self._settings = settings
+        self._clock = clock
         self._goals = [name for name, request in requests.items() if request.goal]
         self._evidence: Evidence | None = None
         self.evaluations = 0

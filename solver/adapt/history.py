@@ -39,7 +39,9 @@ class History:
         """Each one's components on the latest earlier level that has them."""
         latest = {row[2]: row[3] or 0.0 for row in self.rows if row[0] < number}
         titles = {name: [name] if name in latest else [f"{name}.x", f"{name}.y"] for name in names}
-        return {name: [latest[t] for t in own] for name, own in titles.items() if own[0] in latest}
+        return {
+            name: [latest[t] for t in parts] for name, parts in titles.items() if parts[0] in latest
+        }
 
     def reported(self, last: Level, names: Iterable[str], converged: bool) -> Entries:
         """The last level's answers, unless an earlier level has better ones."""

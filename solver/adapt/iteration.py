@@ -25,12 +25,10 @@ class Iteration:
     def __init__(
         self, start: Start, method: Method, strategy: Strategy, lam: float, clock: Clock
     ) -> None:
-        self._number, self._hierarchy, self._lam, self._clock = (
-            start.number,
-            start.hierarchy,
-            lam,
-            clock,
-        )
+        self._number = start.number
+        self._hierarchy = start.hierarchy
+        self._lam = lam
+        self._clock = clock
         self._u, space, self._first_estimate = start.guess, start.guess.space, start.estimator
         self._method, self._strategy = method, strategy
         self._stepper = Stepper(space, start.hierarchy, method, strategy, clock)

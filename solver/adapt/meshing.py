@@ -53,11 +53,9 @@ def refined(
         with clock.phase("dofmap"):
             return transfer.lagrange(domain, coarse.degree)
 
-    values, domain, seams = (
-        transfer.portable(level.solution.function()),
-        coarse.domain,
-        coarse.seams,
-    )
+    values = transfer.portable(level.solution.function())
+    domain = coarse.domain
+    seams = coarse.seams
     level.solution.release()
     for count in range(1, MOST_PASSES + 1):
         clock.raise_if_stopped()

@@ -64,9 +64,9 @@ class PredictedIndicators:
 
         counts = summed(np.ones(1))
         means = summed(squares[:, None]) / counts
-        own = means[nodes]
-        around = summed((own.sum(axis=1, keepdims=True) - own) / d) / counts
-        highest = summed(own < (1 - 1e-6) * own.max(axis=1, keepdims=True)) == 0
+        at_corners = means[nodes]
+        around = summed((at_corners.sum(axis=1, keepdims=True) - at_corners) / d) / counts
+        highest = summed(at_corners < (1 - 1e-6) * at_corners.max(axis=1, keepdims=True)) == 0
         singular = highest & (around < PEAK * means)
         cells = min(growth, LEAST) * domain.total_cells, growth * domain.total_cells
         return cls(domain, squares, singular, degree, enough, cells, budget)

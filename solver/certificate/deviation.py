@@ -57,17 +57,17 @@ class Deviation:
         effect += self._in_layer(2 * density + self._flux * self._gradient)
         return allowances.DEVIATION * effect
 
-    def of_quantity(self, dual: DualWitness, own: np.ndarray) -> np.ndarray:
+    def of_quantity(self, dual: DualWitness, of_gradient: np.ndarray) -> np.ndarray:
         """The derivative is sigma . grad z - sigma_n dz/dn - tau_n du/dn - f z - Q's density.
 
-        `own` is the part of Q(u_h) that depends on the gradient.
+        `of_gradient` is the part of Q(u_h) that depends on the gradient.
         """
         if not self._delta:
-            return np.zeros(len(own))
+            return np.zeros(len(of_gradient))
         witness, (zeta, tau) = self._witness, self._longest(dual.z, dual.flux)
         tau += 2 * dual.problem.longest_slopes[self._cells]
         effect = self._of_source(witness.loads, dual.z) + self._of_boundaries(dual.z, tau)
-        effect += self._of_source(dual.problem.loads, witness.u) + self._share * abs(own)
+        effect += self._of_source(dual.problem.loads, witness.u) + self._share * abs(of_gradient)
         effect += self._in_layer(self._flux * zeta + tau * self._gradient)
         return allowances.DEVIATION * effect
 

@@ -93,7 +93,7 @@ class FluxSpace:
         on_cells = np.square(imbalance / factorial(space.dimension)).sum(axis=1)
         sizes = np.square(flux @ self.reference.fluxes).sum(axis=1) + cancelled
         on_facets = self.facets.sum(np.broadcast_to(mu[:, None, None], self.facets.dofs.shape))
-        plain = jumps @ jumps + on_cells.sum(), sizes.sum()
+        unweighted = jumps @ jumps + on_cells.sum(), sizes.sum()
         weighted = jumps @ (jumps / on_facets[: self.owned]) + on_cells @ (1 / mu), sizes @ (1 / mu)
-        missed, size = space.comm.allreduce(np.array([plain, weighted])).T
+        missed, size = space.comm.allreduce(np.array([unweighted, weighted])).T
         return float(np.sqrt(np.where(missed == 0, 0, missed / size).max()))

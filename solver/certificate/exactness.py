@@ -26,10 +26,8 @@ def unmet(u: Solution) -> list[DatumOnMesh]:
 def _is_met(u: Solution, given: DatumOnMesh, scale: float) -> bool:
     facets, degree, datum = given.simplices, given.element.degree, given.datum
     values, vertices = u.values(given.cells), facets.vertices
-    moments, inside = (
-        given.moments_of(values),
-        barycentric(rule(vertices - 1, 2 * degree + 4).points),
-    )
+    moments = given.moments_of(values)
+    inside = barycentric(rule(vertices - 1, 2 * degree + 4).points)
     # Far from the origin, round-off in x shows in the data.
     low, high = facets.bounds
     blur = (

@@ -33,7 +33,7 @@ from solver.discrete.data import DatumOnMesh
 from solver.discrete.discretisation import DiscreteMaterial
 from solver.discrete.solution import Solution
 from solver.discrete.space import Space
-from solver.enclosures.examination import first_found
+from solver.enclosures.examination import least_point
 from solver.enclosures.gap import Reach
 from solver.enclosures.projection import project, values_at
 from solver.enclosures.subdivision import Effort, Enclosed, Stop, whole
@@ -110,7 +110,7 @@ def lifting_of(
     misfits = [_Misfit(u, given, scale, stop) for given in fixed]
     doubtful = [point for misfit in misfits for point in misfit.doubtful[:1]]
     norms, slopes, heights, apart = _extended(space, misfits)
-    if (point := first_found(comm, next(iter([*doubtful, *apart]), None))) is not None:
+    if (point := least_point(comm, next(iter([*doubtful, *apart]), None))) is not None:
         fault = f"the Dirichlet data are not proved to be continuous and smooth near {place(point)}"
         return replace(none, obstacles=(fault,))
 
@@ -187,9 +187,9 @@ class _Misfit:
         """Facets or edges with u, its slopes "s" and their own reference coordinates "m"."""
         space, k, u = self._u.space, vertices.shape[1] - 1, self._u.control_points(cells)
         u = bernstein(space.dimension, space.degree).on_faces(u, vertices)
-        own = np.broadcast_to(bernstein(k, 1).lattice[:, 1:], (len(u), k + 1, k))
+        corners = np.broadcast_to(bernstein(k, 1).lattice[:, 1:], (len(u), k + 1, k))
         slopes = bernstein(k, space.degree).slopes(u)
-        return space.domain.faces(cells, vertices).carrying(u=u, s=slopes, m=own)
+        return space.domain.faces(cells, vertices).carrying(u=u, s=slopes, m=corners)
 
     def _sizes(self, simplices: Simplices) -> np.ndarray:
         k, degree = simplices.vertices - 1, self._u.space.degree + 1
@@ -248,13 +248,13 @@ def _extended(space: Space, misfits: list[_Misfit]) -> tuple[np.ndarray, ...]:
     totals, apart = np.zeros((3, domain.local_cells)), [np.zeros((0, d))]
 
     def add(cells: np.ndarray, vertices: np.ndarray, sizes: np.ndarray) -> None:
-        own = domain.cells(cells).straightened
-        rows = inverses(own.jacobians)  # the gradients of the barycentric coordinates
+        straight = domain.cells(cells).straightened
+        rows = inverses(straight.jacobians)  # the gradients of the barycentric coordinates
         rows = np.concatenate([-rows.sum(axis=1, keepdims=True), rows], axis=1)
         steepest = np.linalg.norm(np.take_along_axis(rows, vertices[..., None], 1), 2, (1, 2))
-        steepest *= own.stretch ** (d - 1)
-        norm = steepest * np.sqrt(own.measures / own.squeeze * space.ring_lengths[cells])
-        factors = norm, steepest / own.squeeze, 1
+        steepest *= straight.stretch ** (d - 1)
+        norm = steepest * np.sqrt(straight.measures / straight.squeeze * space.ring_lengths[cells])
+        factors = norm, steepest / straight.squeeze, 1
         for total, factor, size in zip(totals, factors, sizes.T[[0, 1, 1]], strict=True):
             np.add.at(total, cells, factor * size)
         if space.model.geometry.radial:
@@ -264,7 +264,7 @@ def _extended(space: Space, misfits: list[_Misfit]) -> tuple[np.ndarray, ...]:
             lattice = basis_of(r, 2).lattice
             least = np.where(lattice > 0, r / lattice, np.where(r < 0, 0, np.inf)).min(axis=1)
             least = np.take_along_axis(least, vertices, 1).max(axis=1).clip(0)
-            weights = own.stretch * np.sqrt(2 * np.pi * own.measures / least)
+            weights = straight.stretch * np.sqrt(2 * np.pi * straight.measures / least)
             np.add.at(totals[0], cells, weights * sizes[:, 0])
             np.add.at(totals[1], cells, 2**0.5 * sizes[:, 1] / least)
 
@@ -280,14 +280,14 @@ def _extended(space: Space, misfits: list[_Misfit]) -> tuple[np.ndarray, ...]:
             for m in misfits
         ]
         sums = np.zeros((index_map.size_local + index_map.num_ghosts, rows[0].shape[2]))
-        for misfit, own in zip(misfits, rows, strict=True):
+        for misfit, on_edges in zip(misfits, rows, strict=True):
             np.add.at(held, (misfit.cells[:, None], misfit.edges), 1)
-            np.add.at(sums, edges[misfit.cells[:, None], misfit.edges], own)
+            np.add.at(sums, edges[misfit.cells[:, None], misfit.edges], on_edges)
         SharedSum(index_map, sums.shape[1])(sums.ravel())
         means = sums / np.maximum(sums[:, :1], 1)
-        for misfit, own in zip(misfits, rows, strict=True):
+        for misfit, on_edges in zip(misfits, rows, strict=True):
             mean = means[edges[misfit.cells[:, None], misfit.edges]]
-            differs = ~(abs(own - mean)[..., 4:] <= 2 * mean[..., 3:4]).all(axis=(1, 2))
+            differs = ~(abs(on_edges - mean)[..., 4:] <= 2 * mean[..., 3:4]).all(axis=(1, 2))
             apart.append(misfit.facets.centres[differs])
         if seams := space.seams:  # the lifting must be periodic too
             on_seams, middles = facet_edges(3)

@@ -15,7 +15,7 @@ from solver.certificate.intervals import Integral
 from solver.discrete.data import DatumOnMesh
 from solver.discrete.solution import Solution
 from solver.discrete.space import Space
-from solver.enclosures.examination import find_pole, first_found
+from solver.enclosures.examination import find_pole, least_point
 from solver.enclosures.projection import Projection
 from solver.enclosures.subdivision import Effort, Stop, within
 from solver.runtime.errors import place
@@ -232,13 +232,13 @@ def greatest(given: DatumOnMesh, moments: np.ndarray) -> np.ndarray:
 def _unbounded(given: DatumOnMesh, pieces: Pieces) -> list[str]:
     simplices, comm = given.simplices, given.domain.comm
     centres = within(simplices, pieces).mean(axis=1)
-    point = first_found(comm, next(iter(centres[np.argsort(pieces.shares)]), None))
+    point = least_point(comm, next(iter(centres[np.argsort(pieces.shares)]), None))
     what = "the source is" if given.facets is None else "the Neumann data are"
     pole = given.datum.findings.pole
     if pole is None:
         if point is None:
             return []
-        pole = first_found(comm, find_pole(given.datum.program, simplices, pieces))
+        pole = least_point(comm, find_pole(given.datum.program, simplices, pieces))
         if pole is None:
             return [f"{what} not proved to be bounded near {place(point)}"]
     return [f"{what} unbounded near {place(pole)} and may lie outside L2"]

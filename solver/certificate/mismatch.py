@@ -31,8 +31,8 @@ class Products(NamedTuple):
     ss: np.ndarray
     sr: np.ndarray
     rr: np.ndarray
-    own: np.ndarray  # the part of Q(u_h) that depends on the gradient
-    size: np.ndarray  # `work` and `own` with their vectors' lengths, which round-off is relative to
+    of_gradient: np.ndarray  # the part of Q(u_h) that depends on the gradient
+    size: np.ndarray  # `work` and `of_gradient` with their vectors' lengths, for round-off
 
 
 class Peaks(NamedTuple):
@@ -42,7 +42,7 @@ class Peaks(NamedTuple):
     stress: np.ndarray  # the norm of the stress's G, over mu
     s: np.ndarray  # c times the gradient that s stands for
     r: np.ndarray  # likewise
-    rough: np.ndarray  # 1 where only `work`, `energy` and `own` are known, which are polynomials
+    rough: np.ndarray  # 1 where only the polynomials `work`, `energy` and `of_gradient` are known
     varying: np.ndarray  # 1 where Q's slope in the gradient is not constant
 
 
@@ -144,7 +144,7 @@ class _Batch:
             if isinstance(part, Pull):
                 slope = part.slope(self._labels[rows], at.x)
             elif part and gamma:
-                slope = part.slope(at.x, at.gradient(gamma[rows], plain=True), primal.g)
+                slope = part.slope(at.x, at.gradient(gamma[rows], cartesian=True), primal.g)
             products = _products(primal, zeta, at.flux(fields[rows]), slope, bool(gamma))
             coarse, fine = np.moveaxis(np.array(products) * at.weights @ primal.weights, 2, 0)
             means[:, rows], errors[:, rows] = fine, allowances.QUADRATURE.rules * abs(fine - coarse)
@@ -163,7 +163,7 @@ class _Batch:
             bending = np.where(longest == 0, 0, self._bending * longest)
         if isinstance(part, Stress) and gamma:
             motion = np.linalg.norm(part.motion(self._frame.control_points), axis=2).max(axis=1)
-            steepest = self._frame.gradient(gamma, plain=True).lengths[1]
+            steepest = self._frame.gradient(gamma, cartesian=True).lengths[1]
             stress = part.factor / self._law.alpha * motion * steepest / 2
             varying = 1.0 * (stress != 0)
         elif isinstance(part, Pull) and part.spins is not None:
@@ -192,14 +192,21 @@ class _Batch:
 
         (g, r), (zeta, s) = missed(self._primal), missed(fields)
         slope = 2 * mu * stress * g
-        own = slope * g
+        of_gradient = slope * g
         if isinstance(part, Pull):
             slope = np.linalg.norm(part.slope(self._labels, frame.control_points), axis=2).max(
                 axis=1
             )
         s, nothing = s + slope, np.zeros(len(g))
         sizes = Products(
-            nothing, r * zeta, slope * zeta, s * s / mu, s * r / mu, r * r / mu, own, nothing
+            nothing,
+            r * zeta,
+            slope * zeta,
+            s * s / mu,
+            s * r / mu,
+            r * r / mu,
+            of_gradient,
+            nothing,
         )
         return Products(*(np.array(sizes) * frame.weights.sum(axis=1)))
 
@@ -209,10 +216,10 @@ def _products(
 ) -> Products:
     """At the quadrature points. `slope` is Q's derivative by the gradient, if it has any here."""
     g, sigma, tangents = primal.g, primal.sigma, primal.tangents
-    own, size = np.zeros(primal.rr.shape), np.sqrt(dot(sigma, sigma) * dot(zeta, zeta))
+    of_gradient, size = np.zeros(primal.rr.shape), np.sqrt(dot(sigma, sigma) * dot(zeta, zeta))
     if slope is not None:
         share = 0.5 if quadratic else 1
-        tau, own = tau + slope, share * dot(slope, g)
+        tau, of_gradient = tau + slope, share * dot(slope, g)
         size += share * np.sqrt(dot(slope, slope) * dot(g, g))
     s = tau - tangents.times(zeta)
     return Products(
@@ -222,6 +229,6 @@ def _products(
         ss=tangents.inverse(s, s),
         sr=tangents.inverse(s, primal.r),
         rr=primal.rr,
-        own=own,
+        of_gradient=of_gradient,
         size=size,
     )

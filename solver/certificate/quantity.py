@@ -59,7 +59,7 @@ def quantity_bound(primal: Primal, dual: DualWitness, mismatch: Mismatch) -> Qua
     comm, (integrals, errors, peaks) = space.comm, mismatch
     robin = dual_robin_terms(witness, dual, primal.integrator.stop)
     of_loads = centre_from_loads(primal, dual, robin)
-    centre = total(comm, of_loads.value, integrals.own, -integrals.work)
+    centre = total(comm, of_loads.value, integrals.of_gradient, -integrals.work)
 
     energy, problem = total(comm, abs(integrals.energy)), dual.problem
     defect = witness.fluxes.defect(
@@ -90,10 +90,10 @@ def quantity_bound(primal: Primal, dual: DualWitness, mismatch: Mismatch) -> Qua
         oscillation=of_dual_data + kappa * of_primal_data,
         lifting=kappa * of_lifting + left_out,
         robin=on_robin_boundaries(primal, robin, kappa),
-        quadrature=errors.work + errors.own,
+        quadrature=errors.work + errors.of_gradient,
         loads=of_loads.error,
         round_off=allowances.for_quantity_round_off(space.degree, sizes),
-        deviation=primal.deviation.of_quantity(dual, integrals.own),
+        deviation=primal.deviation.of_quantity(dual, integrals.of_gradient),
     )
     below = above._replace(smooth_cells=width - shift, other_cells=other_below)
 
@@ -119,8 +119,8 @@ def quantity_bound(primal: Primal, dual: DualWitness, mismatch: Mismatch) -> Qua
 def centre_from_loads(primal: Primal, dual: DualWitness, robin: DualRobinTerms) -> Integral:
     """Q's part in u_h itself, plus F(z) - (a u_h, z) - (tau . n, l)."""
     witness = primal.witness
-    own, load = dual.problem.loads.work(witness.u), witness.loads.work(dual.z)
-    return own + load - robin.product - primal.lifting.work(witness.fluxes, dual.flux)
+    of_values, load = dual.problem.loads.work(witness.u), witness.loads.work(dual.z)
+    return of_values + load - robin.product - primal.lifting.work(witness.fluxes, dual.flux)
 
 
 def smooth_factors(peaks: Peaks, kappa: float) -> np.ndarray:

@@ -15,7 +15,7 @@ from meshes.simplex.bernstein import bernstein
 from solver.certificate.intervals import Integral, total
 from solver.certificate.witness import DualWitness, Witness
 from solver.discrete.terms import Robin
-from solver.enclosures.examination import first_found
+from solver.enclosures.examination import least_point
 from solver.enclosures.projection import Projection, project, values_at
 from solver.enclosures.subdivision import Effort, Stop
 from solver.enclosures.variables import DENSITY
@@ -121,7 +121,7 @@ class _Boundary:
         size, count = comm.allreduce(np.array([sample.sum(), sample.size]))
         effort = Effort(tolerance * size / max(count, 1), 0, 6000, 16, stop=self._stop)
         projection = project(program, facets, self._space.degree + 1, effort)
-        point = first_found(comm, next(iter(facets.centres[projection.unbounded.owners]), None))
+        point = least_point(comm, next(iter(facets.centres[projection.unbounded.owners]), None))
         if point is not None:
             self.obstacles.append(
                 f"robin is not proved to be positive and bounded near {place(point)}"

@@ -62,10 +62,8 @@ class Constraints:
         self._size = index_map.size_local + index_map.num_ghosts
         self.ties = self._tied(seams, fixed, values) if seams else None
         self._dofs = np.flatnonzero(fixed).astype(np.int32)
-        self._values, self._owned = (
-            values[self._dofs],
-            self._dofs[self._dofs < index_map.size_local],
-        )
+        self._values = values[self._dofs]
+        self._owned = self._dofs[self._dofs < index_map.size_local]
         if gauge:
             weights = gauge.weights / domain.comm.allreduce(gauge.weights @ gauge.null)
             self._gauge = Gauge(gauge.null, self.ties.restricted(weights) if self.ties else weights)
@@ -73,10 +71,8 @@ class Constraints:
     def _tied(self, seams: Seams, fixed: np.ndarray, values: np.ndarray) -> Ties:
         """Also hands Dirichlet data on to the dofs that are tied to those that have them."""
         domain, dofmap = self._domain, self._space.dofmap
-        (dofs, points), numbers = (
-            facet_dofs(self._space, seams.pairs),
-            global_numbers(dofmap.index_map),
-        )
+        dofs, points = facet_dofs(self._space, seams.pairs)
+        numbers = global_numbers(dofmap.index_map)
         ties = Ties(domain.comm, dofmap.index_map.size_local, seams.links(numbers[dofs], points))
         rows = np.flatnonzero(np.isin(numbers, ties.names))
         at = np.searchsorted(ties.names, numbers[rows])

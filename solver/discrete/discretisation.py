@@ -48,8 +48,10 @@ class Discretisation:
             geometry = members[0].geometry or model.geometry
             functions = Functions(geometry, degree, any(model.comm.allgather(cells.curved)))
             self.materials.append(DiscreteMaterial(members, functions, cells))
-        own = np.unique(self._facet_kinds(domain), axis=0).tolist()
-        kinds = sorted({tuple(kind) for found in model.comm.allgather(own) for kind in found})
+        local_kinds = np.unique(self._facet_kinds(domain), axis=0).tolist()
+        kinds = sorted(
+            {tuple(kind) for of_rank in model.comm.allgather(local_kinds) for kind in of_rank}
+        )
         self.boundaries = {
             (label, index): DiscreteBoundary(
                 model.conditions[label - 1],
@@ -116,7 +118,8 @@ class DiscreteMaterial(_Compiles):
 
     def __init__(self, members: list[Material], functions: Functions, cells: Simplices) -> None:
         names = list(dict.fromkeys(member.name for member in members))
-        self.name, first = ", ".join(names[:6]) + ", ..." * (len(names) > 6), members[0]
+        self.name = ", ".join([*names[:6], "..."] if len(names) > 6 else names)
+        first = members[0]
         self.functions, d, p = functions, cells.dimension, functions.degree
         self.examined = ExaminedLaw(self.name, first.law, cells)
         self.law = law = self.examined.law

@@ -134,10 +134,10 @@ class Space:
         """Over each of some cells, of values [cell, point] at the points of a rule."""
         f, points = material.functions, barycentric(chosen.points)
         if f.curved or f.geometry.radial:
-            own = self.domain.cells(cells)
-            values = values * own.densities(points)
+            simplices = self.domain.cells(cells)
+            values = values * simplices.densities(points)
             if f.geometry.radial:
-                x = own.points(points)
+                x = simplices.points(points)
                 values = values * f.geometry.ring_length_at(x) * f.geometry.kelvin_weight_at(x)
         return values.dot(chosen.weights) * self.volumes[as_slice(cells)]
 

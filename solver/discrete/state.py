@@ -48,10 +48,8 @@ def largest_t(u: Solution, materials: list[DiscreteMaterial]) -> np.ndarray:
     if materials:
         for material, cells, given in u.blocks():
             if material in materials:
-                g, k = (
-                    at_energy_points(u, material, cells, given)[1],
-                    materials.index(material),
-                )
+                g = at_energy_points(u, material, cells, given)[1]
+                k = materials.index(material)
                 largest[k] = np.fmax(largest[k], dot(g, g).max())
         u.space.comm.Allreduce(MPI.IN_PLACE, largest, MPI.MAX)
     return largest

@@ -40,11 +40,11 @@ class Ties:
         local = self.names - self._start
         self._follows = follows = self.leaders != np.arange(len(local))
         follows[np.flatnonzero(held)] = False
-        own = follows & (local >= 0) & (local < self._owned)
-        self.followers, columns = local[own], self._start + np.arange(self._owned)
+        owned_followers = follows & (local >= 0) & (local < self._owned)
+        self.followers, columns = local[owned_followers], self._start + np.arange(self._owned)
         starts, values = np.arange(self._owned + 1), np.ones(self._owned)
-        columns[self.followers] = self.names[self.leaders[own]]
-        values[self.followers] = self.signs[own]
+        columns[self.followers] = self.names[self.leaders[owned_followers]]
+        values[self.followers] = self.signs[owned_followers]
         self.matrix = sparse(self._comm, self._owned, starts, columns, values)
 
     def restricted(self, residual: np.ndarray) -> np.ndarray:

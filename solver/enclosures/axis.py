@@ -64,15 +64,13 @@ class Radii:
 
         The difference is a quotient of polynomials, so it lies among those of their control points.
         """
-        own, r = basis_of(u, 2), self._x[..., :1]
-        inside = own.values(u, _INSIDE) / self._basis.values(r, _INSIDE)
+        u_basis, r = basis_of(u, 2), self._x[..., :1]
+        inside = u_basis.values(u, _INSIDE) / self._basis.values(r, _INSIDE)
         affine = inside[..., 0] @ np.linalg.inv(_INSIDE)
-        degree, above = (
-            max(own.degree, self._basis.degree + 1),
-            bernstein(2, self._basis.degree + 1),
-        )
+        degree = max(u_basis.degree, self._basis.degree + 1)
+        above = bernstein(2, self._basis.degree + 1)
         product = self._basis.blended(r * affine[:, k, None, None] for k in range(3))
-        left = abs(own.elevated(u, degree) - above.elevated(product, degree))[..., 0]
+        left = abs(u_basis.elevated(u, degree) - above.elevated(product, degree))[..., 0]
         r = self._basis.elevated(r, degree)[..., 0]
         # On the axis u is zero, but for the round-off in its control points.
         nothing = (r == 0) & (left <= 1e-9 * abs(u).max(axis=1))

@@ -65,10 +65,10 @@ def prove(formula: LawFormula, cells: Simplices, limit: float, samples: np.ndarr
         low, high = _coefficient_boxes(formula, cells, bins, tightness)
         if not np.isfinite([low, high]).all():
             return Convexity(fault="could not be bounded in x")
-        found = _Search(formula, low, high, min(limit, 10.0**DECADES), samples).run()
-        if not (formula.names and found.fault):
+        proof = _Search(formula, low, high, min(limit, 10.0**DECADES), samples).run()
+        if not (formula.names and proof.fault):
             break
-    return replace(found, boxes=(low, high))
+    return replace(proof, boxes=(low, high))
 
 
 def _coefficient_boxes(
@@ -157,9 +157,9 @@ class _Search:
             )
             # The small values of t come first. What does not fit is left unproved.
             rows = np.flatnonzero(~done)[np.argsort(ends[0][~done], kind="stable")]
-            kept = ~tiny[rows] & (np.arange(len(rows)) < BOXES[isotropic]) & (depth < 199)
-            reach = ends[0][rows[~kept]].min(initial=reach)
-            rows = rows[kept & (ends[0][rows] < reach)]
+            continued = ~tiny[rows] & (np.arange(len(rows)) < BOXES[isotropic]) & (depth < 199)
+            reach = ends[0][rows[~continued]].min(initial=reach)
+            rows = rows[continued & (ends[0][rows] < reach)]
             low, high = _halved(low[rows], high[rows], widths[rows].argmax(axis=1))
         if reach <= 10.0**-DECADES:
             return Convexity(fault="could not be proved monotone")
@@ -169,24 +169,24 @@ class _Search:
         )
 
     def _first_boxes(self) -> tuple[np.ndarray, np.ndarray]:
-        own = len(self._names) - self._count
+        arguments = len(self._names) - self._count
         if not self._used[self._count :].any():
-            return np.full((1, own), 10.0**-DECADES), np.ones((1, own))
+            return np.full((1, arguments), 10.0**-DECADES), np.ones((1, arguments))
         if self._formula.isotropic:
             ends = np.geomspace(10.0**-DECADES, self._top, 4 * DECADES)[:, None]
             return ends[:-1], ends[1:]
         # Shells of boxes around zero, each a quarter as large as the last.
         sizes = self._top**0.5 / 4.0 ** np.arange(np.log(self._top * 10.0**DECADES) / np.log(16))
         cuts = np.array([-1, -0.25, 0.25, 1])
-        places = np.array([p for p in product(range(3), repeat=own) if set(p) != {1}])
+        places = np.array([p for p in product(range(3), repeat=arguments) if set(p) != {1}])
         low, high = (sizes[:, None, None] * cuts[places + k] for k in (0, 1))
-        return low.reshape(-1, own), high.reshape(-1, own)
+        return low.reshape(-1, arguments), high.reshape(-1, arguments)
 
     def _boxes(self, low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Pair each of these boxes of t or g with each box of the coefficients."""
         first, second = (
-            np.hstack([np.repeat(group, len(own), axis=0), np.tile(own, (len(group), 1))])
-            for group, own in zip(self._groups, (low, high), strict=True)
+            np.hstack([np.repeat(group, len(corners), axis=0), np.tile(corners, (len(group), 1))])
+            for group, corners in zip(self._groups, (low, high), strict=True)
         )
         return first, second
 

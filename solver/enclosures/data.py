@@ -87,11 +87,11 @@ class Datum:
 
     def distances(self, simplices: Simplices, degree: int) -> np.ndarray:
         """On each simplex, a bound on the distance from the best polynomial of this degree."""
-        found, program = [np.zeros(0)], self._integrand(simplices)
+        bounds, program = [np.zeros(0)], self._integrand(simplices)
         for pieces in whole(simplices, program):
             enclosed = Enclosed(program, pieces, simplices, RADII)
-            found.append(enclosed.arithmetic.from_polynomials(enclosed.outputs[0], degree))
-        return np.concatenate(found)
+            bounds.append(enclosed.arithmetic.from_polynomials(enclosed.outputs[0], degree))
+        return np.concatenate(bounds)
 
     def project(
         self, simplices: Simplices, degree: int, effort: Effort, weighted: bool = False
@@ -114,9 +114,10 @@ def density_moments(
         values = cells.densities(points, rows) * (
             ring_length(cells.points(points, rows)) if ring_length else 1
         )
-        own = (values - values[:, :1]) @ to_moments[: values.shape[1]]
-        own[:, 0] += values[:, 0]
-        moments[rows], rest[rows] = own[:, :count], np.linalg.norm(own[:, count:], axis=1)
+        expansion = (values - values[:, :1]) @ to_moments[: values.shape[1]]
+        expansion[:, 0] += values[:, 0]
+        moments[rows] = expansion[:, :count]
+        rest[rows] = np.linalg.norm(expansion[:, count:], axis=1)
         largest[rows] = rest[rows] * peaks
     if not ring_length:
         moments[:, 0] = 1

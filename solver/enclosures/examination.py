@@ -64,11 +64,11 @@ class Findings:
             distances = np.linalg.norm(simplices.centres - self.pole, axis=1)
             diameters = diameters * (distances > NEAR * diameters)
         large = np.flatnonzero(diameters > self.safe)
-        found = [np.zeros(0, int)]
+        unresolved = [np.zeros(0, int)]
         for pieces in whole(simplices, program, large):
             rough = roughness(Enclosed(program, pieces, simplices, DOUBLED), self.floors)
-            found.append(pieces.owners[~(rough <= NEGLIGIBLE)])
-        return np.concatenate(found)
+            unresolved.append(pieces.owners[~(rough <= NEGLIGIBLE)])
+        return np.concatenate(unresolved)
 
 
 def roughness(enclosed: Enclosed, floors: np.ndarray) -> np.ndarray:
@@ -128,7 +128,7 @@ def examine(program: Program, simplices: Simplices, what: str, floor: float = 1.
                 "logarithm of a negative number."
             )
 
-    pole = first_found(comm, find_pole(program, simplices, pieces[unbounded]))
+    pole = least_point(comm, find_pole(program, simplices, pieces[unbounded]))
     first, second = edges(simplices.vertices)
     diameters = np.linalg.norm(x[:, first] - x[:, second], axis=2).max(axis=1)
     divided, unresolved = pieces.shares < 1, rough > 1000 * NEGLIGIBLE
@@ -152,14 +152,14 @@ def examine(program: Program, simplices: Simplices, what: str, floor: float = 1.
     sums = comm.allreduce(np.append(abs(values) @ weights, weights.sum()))
     extremes = []
     for row in (*values, *-values):
-        own = [(row[k], *inner[k]) for k in np.argsort(row)[:1]]
-        extremes.append(min(best for found in comm.allgather(own) for best in found)[1:])
+        local_best = [(row[k], *inner[k]) for k in np.argsort(row)[:1]]
+        extremes.append(min(best for of_rank in comm.allgather(local_best) for best in of_rank)[1:])
     scales = np.maximum(sums[:-1] / sums[-1], 1e-3 * scales)
-    safe, jump = comm.allreduce(safe, MPI.MIN), first_found(comm, next(iter(jumps), None))
+    safe, jump = comm.allreduce(safe, MPI.MIN), least_point(comm, next(iter(jumps), None))
     return Findings(scales, safe, pole, step, jump, np.reshape(extremes, (-1, d)), floor * scales)
 
 
-def first_found(comm: MPI.Comm, point: np.ndarray | None) -> np.ndarray | None:
+def least_point(comm: MPI.Comm, point: np.ndarray | None) -> np.ndarray | None:
     """The least of the ranks' points, if any has one. Collective."""
     points = [tuple(each) for each in comm.allgather(point) if each is not None]
     return np.array(min(points)) if points else None
@@ -208,8 +208,10 @@ def _scales(program: Program, simplices: Simplices) -> np.ndarray:
 
 def _picked(variables: Variables, chosen: np.ndarray) -> tuple[Variables, np.ndarray]:
     """The variables, as columns, where `chosen` [simplex, point] holds; and x there."""
-    own = {name: np.broadcast_to(v, chosen.shape)[chosen, None] for name, v in variables.items()}
-    return own, np.hstack([values for name, values in own.items() if name[0] == "x"])
+    columns = {
+        name: np.broadcast_to(v, chosen.shape)[chosen, None] for name, v in variables.items()
+    }
+    return columns, np.hstack([values for name, values in columns.items() if name[0] == "x"])
 
 
 def _without_value(program: Program, variables: Variables, extent: float) -> np.ndarray | None:
@@ -226,7 +228,7 @@ def _without_value(program: Program, variables: Variables, extent: float) -> np.
 
 def _search_for_nan(program: Program, simplices: Simplices, extent: float) -> np.ndarray | None:
     """Divide the pieces on which an argument may leave its function's domain. Collective."""
-    found: list[np.ndarray] = []
+    places: list[np.ndarray] = []
 
     def judge(pieces: Pieces) -> Verdict:
         enclosed = Enclosed(program, pieces, simplices, ())
@@ -236,15 +238,15 @@ def _search_for_nan(program: Program, simplices: Simplices, extent: float) -> np
         trials = np.concatenate([inner, corners + 1e-3 * (inner - corners)], axis=1)
         variables = simplices.variables(program.names, trials, pieces.owners[invalid])
         point = _without_value(program, variables, extent)
-        found.extend([] if point is None else [point])
+        places.extend([] if point is None else [point])
         return enclosed.verdict(
-            1.0 * (invalid & (not found)), 0.0 * invalid, np.zeros((len(pieces), 0))
+            1.0 * (invalid & (not places)), 0.0 * invalid, np.zeros((len(pieces), 0))
         )
 
     effort = Effort(0, 0, total=20_000, each=16, smallest=1e-13)
     for _ in subdivide(simplices, program, judge, effort):
         pass
-    return next(iter(found), None)
+    return next(iter(places), None)
 
 
 def find_pole(program: Program, simplices: Simplices, pieces: Pieces) -> np.ndarray | None:

@@ -101,10 +101,10 @@ class Samples:
     def _values(self, control: np.ndarray) -> np.ndarray:
         return basis_of(control, self._cells.dimension).values(control, self._points)
 
-    def gradient(self, fields: Reference, plain: bool = False) -> np.ndarray:
-        """The geometry's, or the `plain` one."""
+    def gradient(self, fields: Reference, cartesian: bool = False) -> np.ndarray:
+        """The geometry's, or the `cartesian` one."""
         g = applied(inverses(self._jacobians).swapaxes(2, 3), self._values(fields.slopes))
-        if self._geometry.radial and not plain:
+        if self._geometry.radial and not cartesian:
             g[..., 0] += self._values(fields.values)[..., 0] / self.x[..., 0]
         return g
 
@@ -205,12 +205,12 @@ class Frame:
             return Field(products[0], errors)
         return Field(basis_of(control, basis.dimension).blended(products), errors)
 
-    def gradient(self, fields: Reference, plain: bool = False) -> Field:
+    def gradient(self, fields: Reference, cartesian: bool = False) -> Field:
         """In the same basis as the flux."""
         d = self._cells.dimension
         degree = max(basis_of(control, d).degree for control in (fields.slopes, fields.flux))
         g = self._mapped(0, fields.slopes, max(degree, 1))
-        if plain or not self._geometry.radial:
+        if cartesian or not self._geometry.radial:
             return g
         affine, errors = self._radii.quotient(fields.values)
         return g.plus(affine[..., None] * [1, 0], errors)

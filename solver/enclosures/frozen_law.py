@@ -64,9 +64,9 @@ class FrozenLaw:
         formula, arithmetic = self._formula, Arithmetic(low.size, boxes=True)
         ranges = zip(np.tile(self._low, len(low)), np.tile(self._high, len(low)), strict=True)
         variables = formula.variables([arithmetic.between(*ends) for ends in ranges])
-        own = formula.arguments
-        for axis, name in enumerate(own):
-            variables[name] = arithmetic.on_axis(low.ravel(), high.ravel(), axis, len(own))
+        arguments = formula.arguments
+        for axis, name in enumerate(arguments):
+            variables[name] = arithmetic.on_axis(low.ravel(), high.ravel(), axis, len(arguments))
         return arithmetic.enclose(program, variables)
 
 

@@ -192,10 +192,8 @@ class GapIntegral:
         in_x, knots, reach, flux = np.zeros((4, len(pieces)))
         smooth = frame.smooth & enclosed.mild()
         if not (self._constant and smooth.all()):
-            g, fluxes = (
-                self._gradient(frame, enclosed, fields),
-                self._fluxes(frame, enclosed, fields),
-            )
+            g = self._gradient(frame, enclosed, fields)
+            fluxes = self._fluxes(frame, enclosed, fields)
             for sigma in fluxes:
                 facts = smooth_pieces(law, enclosed, self._coefficients(pieces), g, sigma)
                 reach = np.maximum(reach, facts.reach)

@@ -17,8 +17,8 @@ def at_points(law: ExaminedLaw, a: np.ndarray, g: np.ndarray, sigma: np.ndarray)
     a = np.broadcast_to(a, (len(a), count, points))
     result, step = np.empty((2, count, points)), max(1, 16_384 // points)
     for rows in (slice(start, start + step) for start in range(0, count, step)):
-        own = g[rows].reshape(-1, d), sigma[rows].reshape(-1, d)
-        values = law.potential.gap(a[:, rows].reshape(len(a), len(own[0])), *own)
+        vectors = g[rows].reshape(-1, d), sigma[rows].reshape(-1, d)
+        values = law.potential.gap(a[:, rows].reshape(len(a), len(vectors[0])), *vectors)
         result[:, rows] = np.reshape(values, (2, -1, points))
     return result
 
@@ -28,14 +28,10 @@ def frozen_coefficients(
 ) -> tuple[np.ndarray, ...]:
     """Affine coefficients [coefficient, piece, vertex] to stand for the true ones on some
     pieces, a range that holds both, and a bound on their difference."""
-    outputs, affine = (
-        enclosed.outputs[: len(law.names)],
-        slopes and law.formula and law.formula.affine,
-    )
-    values, (low, high, errors) = (
-        np.zeros((len(outputs), len(rows), vertices)),
-        np.zeros((3, len(outputs), len(rows))),
-    )
+    outputs = enclosed.outputs[: len(law.names)]
+    affine = slopes and law.formula and law.formula.affine
+    values = np.zeros((len(outputs), len(rows), vertices))
+    low, high, errors = np.zeros((3, len(outputs), len(rows)))
     for k, a in enumerate(outputs):
         low[k], high[k], rest = a.low[rows], a.high[rows], a.rest[0, rows]
         sloped = bool(affine) & (rest <= 1e-3 * magnitudes(low[k], high[k])[0])
@@ -60,8 +56,10 @@ def by_jensen(
     """
     basis, potential = basis_of(g, g.shape[2]), law.potential
     mean_g, mean_sigma = g.mean(axis=1, keepdims=True), sigma.mean(axis=1, keepdims=True)
-    own = np.concatenate([a.mean(axis=2, keepdims=True), a @ basis.lattice.T], axis=2)
-    gaps, densities = at_points(law, own, np.hstack([mean_g, g]), np.hstack([mean_sigma, sigma]))
+    coefficients = np.concatenate([a.mean(axis=2, keepdims=True), a @ basis.lattice.T], axis=2)
+    gaps, densities = at_points(
+        law, coefficients, np.hstack([mean_g, g]), np.hstack([mean_sigma, sigma])
+    )
     products = dot(g - mean_g, sigma - mean_sigma).mean(axis=1)
     products -= dot(basis.mass @ (g - mean_g), sigma - mean_sigma).sum(axis=1)
     low, high = densities[:, 0], densities[:, 1:].mean(axis=1)
@@ -94,18 +92,18 @@ def left_out(
     if not (rows := ranges[2].any(axis=0) | mapped).any():
         return errors, reach
     g, sigma, (mean, tilt, rest) = g[rows], sigma[rows], weights[rows].T
-    own, flux = g.lengths[1], sigma.lengths[1]
+    longest, flux = g.lengths[1], sigma.lengths[1]
     if law.formula:
         frozen = FrozenLaw(law.formula, *(r[:, rows] for r in ranges))
         errors[rows], reach[rows] = (
             frozen.isotropic(b[rows], flux)
             if law.formula.isotropic
-            else frozen.general(own, flux, law.alpha)
+            else frozen.general(longest, flux, law.alpha)
         )
-        flux = flux + frozen.largest_flux(own)
+        flux = flux + frozen.largest_flux(longest)
     else:
-        flux = flux + law.potential.weight(np.zeros(0), own[:, None]) * own
-    gradient, most = own + reach[rows], mean + tilt + rest
+        flux = flux + law.potential.weight(np.zeros(0), longest[:, None]) * longest
+    gradient, most = longest + reach[rows], mean + tilt + rest
     more = flux * (most * g.errors + tilt * g.spread + rest * gradient)
     more += gradient * (most * sigma.errors + tilt * sigma.spread)
     errors[rows] = most * errors[rows] + np.where(mapped[rows], more, 0)

@@ -101,23 +101,23 @@ class ExaminedLaw:
 
     @property
     def warnings(self) -> list[str]:
-        law, found, (low, high) = self.law, [], self.survey.slopes()
+        law, warnings, (low, high) = self.law, [], self.survey.slopes()
         jumps = {"law": self.findings.jump, "magnetisation": self._vectors.jump}
         for what, jump in ((what, jump) for what, jump in jumps.items() if jump is not None):
-            found.append(
+            warnings.append(
                 f"The {what} of region '{self.name}' jumps inside cells, as at {place(jump)}. The "
                 "error then falls slowly. Mesh the interface, so that it follows facets."
             )
         if not self.survey.convex:
-            found.append(f"{self.survey.fault} The run fails if the solution gets there.")
+            warnings.append(f"{self.survey.fault} The run fails if the solution gets there.")
         claims = ("alpha", law.alpha, low, 1), ("lipschitz", law.lipschitz, high, -1)
         for key, given, sampled, sign in claims:
             if given and sign * (given - sampled) > 1e-3 * given:
-                found.append(
+                warnings.append(
                     f"Region '{self.name}' gives {key} = {given:.6g}, but its law's slope reaches "
                     f"{sampled:.6g}. Correct {key}, or leave it out to have it sampled."
                 )
-        return found
+        return warnings
 
     @cached_property
     def convexity(self) -> Convexity:
@@ -133,8 +133,8 @@ class ExaminedLaw:
             return Convexity(ranges, np.minimum(least, across))
         assert self.formula
         with np.errstate(all="ignore"):
-            found = prove(self.formula, self._cells, survey.limit, self._samples)
-        return replace(found, fading=survey.fading)
+            proof = prove(self.formula, self._cells, survey.limit, self._samples)
+        return replace(proof, fading=survey.fading)
 
     @cached_property
     def constant_mu(self) -> float | None:
@@ -172,8 +172,8 @@ class ExaminedLaw:
             places = np.indices((8,) * formula.dimension).reshape(formula.dimension, -1).T
             low, high = b * (places / 4 - 1), b * (places / 4 - 0.75)
         low, high = (
-            np.hstack([np.repeat(box, len(own), axis=0), np.tile(own, (len(box), 1))]).T
-            for box, own in zip(proof.boxes, (low, high), strict=True)
+            np.hstack([np.repeat(box, len(corners), axis=0), np.tile(corners, (len(box), 1))]).T
+            for box, corners in zip(proof.boxes, (low, high), strict=True)
         )
         arithmetic, names = Arithmetic(low.shape[1], boxes=True), formula.names + formula.arguments
         variables = {

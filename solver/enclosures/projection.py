@@ -95,13 +95,13 @@ def project(program: Program, simplices: Simplices, degree: int, effort: Effort)
         divided[owners[~intact]] = True
         flat = verdict.results[:, 3] == verdict.results[:, 4]
         for rows, (points, weights) in ((~intact & flat, few), (~intact & ~flat, chosen)):
-            part, own = pieces[rows], values[rows, : len(weights)]
+            part, samples = pieces[rows], values[rows, : len(weights)]
             points = (barycentric(points) @ part.corners)[..., 1:].reshape(-1, vertices - 1)
-            weighted = own * weights * part.shares[:, None]
+            weighted = samples * weights * part.shares[:, None]
             if len(part):
-                basis = orthonormal(degree, points).reshape(-1, *own.shape)
+                basis = orthonormal(degree, points).reshape(-1, *samples.shape)
                 np.add.at(moments, part.owners, np.einsum("kcq,cq->ck", basis, weighted))
-                np.add.at(squares, part.owners, (weighted * own).sum(axis=1))
+                np.add.at(squares, part.owners, (weighted * samples).sum(axis=1))
     squares[divided] -= (moments[divided] ** 2).sum(axis=1) * (1 - 1e-14)
     errors[:, 2] = np.sqrt(errors[:, 2])
     errors[errors <= 1e-15 * abs(moments).max(axis=1, initial=0)[:, None]] = 0

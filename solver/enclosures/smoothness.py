@@ -36,10 +36,8 @@ def smooth_pieces(
         starts, targets = (np.broadcast_to(v[..., None], shape).ravel() for v in (lengths, sizes))
         both = np.broadcast_to(a[:, None], (len(a), *shape)).reshape(len(a), len(starts))
         dual = law.potential.solve(both, starts, targets)[0].reshape(shape)
-        low, high = (
-            np.minimum(lengths[0], dual[0].min(axis=1)),
-            np.maximum(lengths[1], dual[1].max(axis=1)),
-        )
+        low = np.minimum(lengths[0], dual[0].min(axis=1))
+        high = np.maximum(lengths[1], dual[1].max(axis=1))
         reach = high
         variables["t"] = arithmetic.on_axis(low**2, high**2, 0, 1)
     else:

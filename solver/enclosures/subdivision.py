@@ -224,7 +224,7 @@ class Enclosed:
         variables = {}
         if program.names:
             # Whether a branch is decided depends on the round-off in the position.
-            names = [*program.names, *["x0"] * bool(program.branches)]
+            names = [*program.names, "x0"] if program.branches else [*program.names]
             variables = enclosed_variables(arithmetic, simplices, pieces, names)
         self.outputs: list[Enclosure] = arithmetic.enclose(program, variables, pieces.sides)
         self.switches = arithmetic.switches

@@ -67,7 +67,7 @@ class Spectrum:
             kind = "finite"
         else:
             kind = "positive" if mu <= 0 and self.law.isotropic else "monotone"
-        why = " (the flux must grow with |grad u|)" * (kind == "monotone")
+        why = " (the flux must grow with |grad u|)" if kind == "monotone" else ""
         if t == 0 and (mu == 0 or kind == "finite") and not self.law.linear:
             why = " (write a power of t as (1e-8 + t)^q)"
         where = f", x = {place(x)}" if self.law.varies else ""

@@ -22,17 +22,17 @@ class _Isotropic:
         self._g = g = g - law.shift_at(at.x) if law.shift else g
         t, a = dot(g, g), law.at(at.x) if law.varies else np.zeros((0, *g.shape[:2]))
         self._linear, uniform = law.law.linear, law.law.linear and not law.varies
-        a, own = a.reshape(len(a), t.size), t.ravel()[: 1 if uniform else None]
-        self._mu, along = law.potential.slopes(a, own).reshape(2, *(1, 1) if uniform else t.shape)
+        a, distinct = a.reshape(len(a), t.size), t.ravel()[: 1 if uniform else None]
+        self._mu, along = law.potential.slopes(a, distinct).reshape(
+            2, *(1, 1) if uniform else t.shape
+        )
         self.flux, self.least = self._mu[..., None] * g, np.minimum(self._mu, along)
         if law.offset:
             self.flux -= law.offset_at(at.x)
         if not self._linear:
             t = np.maximum(t, 1e-300)
-            self._stiffening, self._softening = (
-                (along - self._mu) / t,
-                (1 / along - 1 / self._mu) / t,
-            )
+            self._stiffening = (along - self._mu) / t
+            self._softening = (1 / along - 1 / self._mu) / t
 
     def times(self, v: np.ndarray) -> np.ndarray:
         product = self._mu[..., None] * v

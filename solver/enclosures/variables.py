@@ -24,21 +24,21 @@ def enclosed_variables(
     letters, d, k = {name[0] for name in names}, simplices.dimension, simplices.vertices - 1
     derived = letters & {"n", "w"}
     polynomials = (letters - derived) | ({"j"} if derived and simplices.curved else set())
-    found: dict[str, Enclosure] = {}
+    enclosures: dict[str, Enclosure] = {}
     for letter in sorted(polynomials):
-        found |= _polynomials(arithmetic, simplices, pieces, letter)
+        enclosures |= _polynomials(arithmetic, simplices, pieces, letter)
     if derived and simplices.curved:
         mean = factorial(k) * simplices.measures[pieces.owners]
         signs = simplices.outward if k < d else np.where(simplices.mirrored, -1, 1)
         given = {"mean": mean, "sign": 1.0 if signs is None else signs[pieces.owners]}
         given = {name: arithmetic.constant(value) for name, value in given.items()}
         program = _density_and_normal(d, k, "n" in derived)
-        density, *normal = arithmetic.enclose(program, found | given)
-        return found | {"w0": density} | {f"n{i}": n for i, n in enumerate(normal)}
+        density, *normal = arithmetic.enclose(program, enclosures | given)
+        return enclosures | {"w0": density} | {f"n{i}": n for i, n in enumerate(normal)}
     if "n" in derived:
         normals = simplices.normals(np.eye(k + 1)[:1], pieces.owners)[:, 0]
-        found |= {name: arithmetic.constant(n) for name, n in named("n", normals).items()}
-    return found | {"w0": arithmetic.constant(1.0)} if "w" in derived else found
+        enclosures |= {name: arithmetic.constant(n) for name, n in named("n", normals).items()}
+    return enclosures | {"w0": arithmetic.constant(1.0)} if "w" in derived else enclosures
 
 
 def _polynomials(

@@ -66,7 +66,7 @@ class Estimator:
             squares[as_slice(cells)] = means[:, 0]
             sums[1:] += means[:, 1].sum(), means[:, 2].sum()
             fluxes = material.cached(outward_fluxes, weighted, self._degree)(domain, cells, given)
-            sides[:, as_slice(cells)] = _own_facet(fluxes, u.space.dimension)
+            sides[:, as_slice(cells)] = _on_matching_facet(fluxes, u.space.dimension)
         self._add_jumps(u, squares, *sides)
         for cells, terms in dirichlet_errors(u, weighted, lowest):
             np.add.at(squares, cells, terms)
@@ -136,12 +136,12 @@ def dirichlet_errors(
         materials = discretisation.material_of[u.space.domain.cell_labels[cells]]
         given = {"u": u.values(cells), "floor": lowest[materials, None]}
         values = part.boundary.cached(_dirichlet_terms, weighted)(u.space.domain, cells, given)
-        own = _own_facet(values, u.space.dimension)[0, np.arange(len(cells)), facets]
-        errors.append((cells, own @ part.boundary.rule.weights))
+        on_facet = _on_matching_facet(values, u.space.dimension)[0, np.arange(len(cells)), facets]
+        errors.append((cells, on_facet @ part.boundary.rule.weights))
     return errors
 
 
-def _own_facet(values: np.ndarray, dimension: int) -> np.ndarray:
+def _on_matching_facet(values: np.ndarray, dimension: int) -> np.ndarray:
     """A kernel gives every facet's terms at every facet's points. Keep each facet's own.
 
     The result is [term, cell, facet, point].

@@ -19,9 +19,9 @@ def missed(u: Solution, weights: Weights) -> np.ndarray:
     """For each local cell, the indicator of rough data and rough laws."""
     squares = np.zeros(u.space.domain.local_cells)
     for data in u.space.data:
-        if found := data.missed:
+        if unseen := data.missed:
             np.add.at(
-                squares, data.cells[found.rows], weights.of_data(data, found.rows, found.squares)
+                squares, data.cells[unseen.rows], weights.of_data(data, unseen.rows, unseen.squares)
             )
     for (material, cells), floor in zip(u.space.parts, weights.floors, strict=True):
         if (law := material.examined).findings.safe < np.inf:
@@ -80,8 +80,8 @@ def _variation(law: ExaminedLaw, cells: Simplices, g: np.ndarray, floor: float) 
     for pieces, _ in subdivide(cells, law.coefficients, judge, effort):
         pieces = pieces[(pieces.shares < 1) & (pieces.shares > 1e-9)]
         x = within(cells, pieces, barycentric(points)).reshape(-1, d)
-        a, own = law.at(x), np.repeat(g[pieces.owners], len(weights), axis=0) - law.shift_at(x)
-        flux, mu = law.potential.flux(a, own), law.potential.weight(a, own) + floor
+        a, shifted = law.at(x), np.repeat(g[pieces.owners], len(weights), axis=0) - law.shift_at(x)
+        flux, mu = law.potential.flux(a, shifted), law.potential.weight(a, shifted) + floor
         terms = np.column_stack([np.ones(len(mu)), dot(flux, flux), flux]) / mu[:, None]
         means = weights @ np.nan_to_num(terms, posinf=0).reshape(-1, len(weights), d + 2)
         np.add.at(sums, pieces.owners, pieces.shares[:, None] * means)

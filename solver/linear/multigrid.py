@@ -30,9 +30,9 @@ COARSEST = 400  # nodes; coarser meshes are not worth a level
 
 def _from_rows(comm: MPI.Comm, columns: int, indices: np.ndarray, values: np.ndarray) -> PETSc.Mat:
     """A sparse matrix from rows of equal length, leaving out the zeros."""
-    kept = np.flatnonzero(values.ravel() != 0)
-    starts = np.cumsum(np.bincount(kept // values.shape[1] + 1, minlength=len(values) + 1))
-    return sparse(comm, columns, starts, indices.ravel()[kept], values.ravel()[kept])
+    nonzero = np.flatnonzero(values.ravel() != 0)
+    starts = np.cumsum(np.bincount(nonzero // values.shape[1] + 1, minlength=len(values) + 1))
+    return sparse(comm, columns, starts, indices.ravel()[nonzero], values.ravel()[nonzero])
 
 
 def embedding(
@@ -73,10 +73,8 @@ class Hierarchy:
             steps, top = (), _spread(nodes, self._injection(nodes.free))
         elif self._far(top, count, RATIO):
             injection = self._injection(nodes.free)
-            steps, top = (
-                (*steps, detached(injection.transposeMatMult(top))),
-                _spread(nodes, injection),
-            )
+            steps = (*steps, detached(injection.transposeMatMult(top)))
+            top = _spread(nodes, injection)
         coarse_map = refinement.coarse.node_map
         ends = refinement.ends[:, : refinement.fine.node_map.size_local]
         new = ends[0] != ends[1]

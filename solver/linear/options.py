@@ -85,8 +85,7 @@ class PetscOptions:
             warnings.append(
                 f"With petsc_options '{spelt(self.steering)}', the linear solves on the last mesh "
                 f"leave a residual of up to {residual:.0%}, so the solution may be far off. "
-                "Iterate "
-                "further, as with '-ksp_type cg -ksp_rtol 1e-8', or leave them out."
+                "Iterate further, as with '-ksp_type cg -ksp_rtol 1e-8', or leave them out."
             )
         if self._unused and last_size:
             warnings.append(

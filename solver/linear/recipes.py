@@ -36,7 +36,7 @@ def factorisation(
         ordering = {"mat_mumps_icntl_7": "0"} if planar else {}
         return options | {"pc_factor_mat_solver_type": PACKAGE} | ordering
     if serial:
-        return options | {"pc_factor_mat_solver_type": "petsc"} | _own_factorisation("")
+        return options | {"pc_factor_mat_solver_type": "petsc"} | _petsc_factorisation("")
     return options if chosen else _redundant("", symmetric)
 
 
@@ -64,11 +64,11 @@ def _redundant(prefix: str, symmetric: bool) -> dict[str, str]:
     return {
         f"{prefix}pc_type": "redundant",
         f"{prefix}redundant_pc_type": _factor(symmetric),
-        **_own_factorisation(f"{prefix}redundant_"),
+        **_petsc_factorisation(f"{prefix}redundant_"),
     }
 
 
-def _own_factorisation(prefix: str) -> dict[str, str]:
+def _petsc_factorisation(prefix: str) -> dict[str, str]:
     # PETSc takes any pivot below 2e-14 for zero, whatever the unit of mu.
     return {f"{prefix}pc_factor_mat_ordering_type": "nd", f"{prefix}pc_factor_zeropivot": "1e-300"}
 

@@ -47,7 +47,7 @@ def overload(u: Solution, start: Solution) -> str:
 
 def saturated(u: Solution, depth: float) -> str:
     """A message if a law's flux has levelled off already at 1/`depth` of the present gradient."""
-    found = []
+    levelled = []
     for part in u.space.parts:
         if (law := part.material.examined).survey.fading and law.survey.convex:
             a, g = at_centres(u, part)
@@ -56,10 +56,10 @@ def saturated(u: Solution, depth: float) -> str:
                 for factor in (1 / depth, 1, 1e3)
             )
             rows = np.flatnonzero((before > flux / 2) & (beyond < 1.01 * flux))
-            found += [(np.linalg.norm(g[k]), beyond[k], law.name) for k in rows[:1]]
-    if not (found := [each for own in u.space.comm.allgather(found) for each in own]):
+            levelled += [(np.linalg.norm(g[k]), beyond[k], law.name) for k in rows[:1]]
+    if not (levelled := [each for of_rank in u.space.comm.allgather(levelled) for each in of_rank]):
         return ""
-    length, limit, name = max(found)
+    length, limit, name = max(levelled)
     return (
         f"The problem seems to have no solution: the flux of region '{name}' stays below "
         f"{limit:.4g} where |grad u| has grown to {length:.3g}. Lower the load, or give the law a "
@@ -120,9 +120,9 @@ def regularisations(u: Solution) -> list[str]:
     points, weights = rule(d, 2)
     for material, cells in u.space.parts:
         law = material.examined
-        if not (law.formula and (found := law.formula.less_regularised)):
+        if not (law.formula and (variant := law.formula.less_regularised)):
             continue
-        number, program = found
+        number, program = variant
         x = u.space.domain.cells(cells).centres[:, None]
         g = u.gradients(cells, points) - law.shift_at(x)
         t, a = dot(g, g), law.at(x)

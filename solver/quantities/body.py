@@ -42,14 +42,16 @@ class Body:
         what: str,
     ) -> None:
         self._model = model = discretisation.model
-        self._motions, self._own = motions, np.isin(np.arange(len(model.materials)), labels)
+        self._motions, self._is_body = motions, np.isin(np.arange(len(model.materials)), labels)
         size = max(model.outline.extent)
-        kept = [p for p in model.pairings if all(_preserves(p, motion, size) for motion in motions)]
-        self._pairings = [replace(pairing, sign=1) for pairing in kept]
+        preserving = [
+            p for p in model.pairings if all(_preserves(p, motion, size) for motion in motions)
+        ]
+        self._pairings = [replace(pairing, sign=1) for pairing in preserving]
         # By facet label: where the stress does no work, whatever the cutoff is.
         self._free = np.zeros(len(model.conditions) + 1, bool)
-        self._free[[label for pairing in kept for label in pairing.labels]] = True
-        self._refuse_turned_parts([p in kept for p in model.pairings], what)
+        self._free[[label for pairing in preserving for label in pairing.labels]] = True
+        self._refuse_turned_parts([p in preserving for p in model.pairings], what)
 
         # Tied nodes count as one, their root.
         domain, comm = model.domain, model.comm
@@ -60,22 +62,24 @@ class Body:
             self._ties = np.array(seams.links(paired, np.eye(2))[:2])
         self._roots = components(domain.node_map.size_global, *self._ties)[self._numbers]
         self._inside = np.zeros(domain.node_map.size_global, bool)
-        own_roots = np.unique(self._roots[domain.nodes[self._own[domain.cell_labels]]])
-        self._inside[np.concatenate(comm.allgather(own_roots))] = True
+        body_roots = np.unique(self._roots[domain.nodes[self._is_body[domain.cell_labels]]])
+        self._inside[np.concatenate(comm.allgather(body_roots))] = True
         touching = self._inside[self._roots[domain.nodes]]
 
         fluids, vacuum = _fluids(discretisation), model.vacuum or 0.0
         touched = np.unique(domain.cell_labels[touching.any(axis=1)])
-        around = [fluids[k] for k in np.concatenate(comm.allgather(touched)) if not self._own[k]]
+        around = [
+            fluids[k] for k in np.concatenate(comm.allgather(touched)) if not self._is_body[k]
+        ]
         self.medium = min(filter(None, around), key=lambda mu: abs(mu - vacuum), default=vacuum)
-        self._other = ~self._own & ~(abs(fluids / self.medium - 1) < 1e-14)
+        self._other = ~self._is_body & ~(abs(fluids / self.medium - 1) < 1e-14)
         self.contact = self._contact(touching, what)
 
     def constraints(self, space: Space) -> Constraints:
         """Of a cutoff: 1 on the body, and 0 on all other matter and on the walls."""
         domain, shared = space.domain, SharedSum(space.dof_map)
         on_body, on_others = np.zeros((2, space.local_dofs))
-        on_body[space.dofs[self._own[domain.cell_labels]]] = 1
+        on_body[space.dofs[self._is_body[domain.cell_labels]]] = 1
         on_others[space.dofs[self._other[domain.cell_labels]]] = 1
         on_others[facet_dofs(space.function_space, self._walls(domain))[0]] = 1
         ones, zeros = shared(on_body) > 0, shared(on_others) > 0
@@ -90,18 +94,22 @@ class Body:
             return pairs[domain.facet_corners(pairs)[..., 0].any(axis=1)]
         return pairs
 
-    def _refuse_turned_parts(self, kept: list[bool], what: str) -> None:
+    def _refuse_turned_parts(self, preserving: list[bool], what: str) -> None:
         """Across a gap that is turned, the same direction in the drawing is another in space."""
         model = self._model
-        if all(kept) or not (seams := model.seams(domain := model.domain)):
+        if all(preserving) or not (seams := model.seams(domain := model.domain)):
             return
         comm, parts = model.comm, parts_of(domain)
         links = seams.links(parts[seams.pairs[:, :1]], np.full((1, 2), 0.5))
-        own = np.concatenate(comm.allgather(np.unique(parts[self._own[domain.cell_labels]])))
-        count = 1 + max(own.max(initial=0), links.first.max(initial=0), links.second.max(initial=0))
-        alike = np.array(kept)[links.pairings]
+        body_parts = np.concatenate(
+            comm.allgather(np.unique(parts[self._is_body[domain.cell_labels]]))
+        )
+        count = 1 + max(
+            body_parts.max(initial=0), links.first.max(initial=0), links.second.max(initial=0)
+        )
+        alike = np.array(preserving)[links.pairings]
         frames = components(count, links.first[alike], links.second[alike])
-        if (frames[links.first] != frames[links.second]).any() and len(set(frames[own])) > 1:
+        if (frames[links.first] != frames[links.second]).any() and len(set(frames[body_parts])) > 1:
             raise InputError(
                 "The body lies on both sides of a gap across which the parts are turned, so its "
                 f"{what} is in no one frame. Ask for each side's separately."
@@ -135,7 +143,7 @@ class Body:
         walls = self._walls(domain)
         nodes, labels = domain.facet_nodes(walls), domain.facet_labels[*walls.T]
         # Beyond a paired side there is more of the device, so it is never that of a hole.
-        foreign = ~self._own[domain.cell_labels[walls[:, 0]]]
+        foreign = ~self._is_body[domain.cell_labels[walls[:, 0]]]
         foreign |= np.isin(labels, [pairing.labels for pairing in model.pairings])
         rim, middles = exterior(domain)[*walls.T], domain.facets(walls).centres
         local = self._numbers[nodes], self._roots[nodes], domain.facet_corners(walls), middles

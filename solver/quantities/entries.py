@@ -48,11 +48,11 @@ def _is_only_source(coil: Coil, model: Model) -> bool:
     def vanishes(value: object) -> bool:
         return value is None or (isinstance(value, Parameter) and not value.value.any())
 
-    own = all(
+    only_this_coil = all(
         isinstance(material.source, Parameter) and material.source.value == coil.current * density
         for material, density in zip(model.materials, coil.densities, strict=True)
     )
     magnets = (vector for m in model.materials for vector in (m.law.shift, m.law.offset))
     law = model.materials[0].law
     data = (c.data(law, model.geometry, model.exact) for c in model.conditions if not c.joins)
-    return own and all(map(vanishes, magnets)) and all(map(vanishes, data))
+    return only_this_coil and all(map(vanishes, magnets)) and all(map(vanishes, data))

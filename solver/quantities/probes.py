@@ -10,8 +10,10 @@ def probes(u: Solution) -> dict[str, dict[str, float | list[float]]]:
     """u and its gradient. Collective."""
     if not (named := u.space.model.probes):
         return {}
-    found = at_points(u, np.array([*named.values()]))
+    samples = at_points(u, np.array([*named.values()]))
     return {
         name: {"u": u, "gradient": gradient}
-        for name, u, gradient in zip(named, found.u.tolist(), found.gradient.tolist(), strict=True)
+        for name, u, gradient in zip(
+            named, samples.u.tolist(), samples.gradient.tolist(), strict=True
+        )
     }

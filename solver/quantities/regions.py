@@ -21,7 +21,7 @@ def regions(u: Solution) -> dict[str, dict[str, float | None]]:
     labels, count = u.space.domain.cell_labels, len(model.materials)
     sums = {k: u.space.comm.allreduce(np.bincount(labels, v, count)) for k, v in columns.items()}
     return {
-        name: {key: float(values[own].sum()) for key, values in sums.items()}
+        name: {key: float(values[members].sum()) for key, values in sums.items()}
         | ({} if has_energy else {"stored_energy": None})
-        for name, own in model.regions.items()
+        for name, members in model.regions.items()
     }

@@ -38,10 +38,8 @@ def in_cells(solution: Solution, cells: np.ndarray, reference: np.ndarray) -> Sa
     gradient, flux = np.empty((2, len(cells), solution.space.dimension))
     materials = solution.space.discretisation.material_of[solution.space.domain.cell_labels[cells]]
     for index in np.unique(materials):
-        law, every = (
-            solution.space.parts[index].material.examined,
-            np.flatnonzero(materials == index),
-        )
+        law = solution.space.parts[index].material.examined
+        every = np.flatnonzero(materials == index)
         for rows in np.array_split(every, 1 + len(every) // 4096):
             some, points = cells[rows], reference[rows, None]
             basis = solution.space.element.tabulate(0, reference[rows])[0, :, :, 0]

@@ -41,7 +41,7 @@ def quantity_of(entry: Json) -> Quantity:
 
     def ends(pair: list) -> list:
         if isinstance(pair[0], list):
-            return [ends(own) for own in pair]
+            return [ends(component) for component in pair]
         return [
             sign * float("inf") if end is None else end
             for end, sign in zip(pair, (-1, 1), strict=True)

@@ -142,10 +142,10 @@ class Result:
                 problem = describe(
                     outcome.last.solution, loaded.physics, outcome.settings, loaded.files
                 )
-                own = fields_of(outcome.last, loaded.physics, retained.level.fields.get("bound"))
-            if parts := large(self._comm).gather(own):
+                local = fields_of(outcome.last, loaded.physics, retained.level.fields.get("bound"))
+            if parts := large(self._comm).gather(local):
                 scene = Scene(
-                    {k: np.concatenate([part[k] for part in parts]) for k in own}, problem
+                    {k: np.concatenate([part[k] for part in parts]) for k in local}, problem
                 )
         with together(self._comm):
             if self._comm.rank == 0:

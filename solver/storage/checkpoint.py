@@ -122,8 +122,8 @@ class Checkpoint:
             "u": last.solution.values(),
             "indicators": last.indicators.squares,
         }
-        if own := domain.shapes:
-            shapes = by_name(replace(own, places=own.numbers(domain.comm)), formats.SHAPES)
+        if curved := domain.shapes:
+            shapes = by_name(replace(curved, places=curved.numbers(domain.comm)), formats.SHAPES)
         rows = {name: arrays[name] for name in (*formats.LEVEL_MESH, *formats.LEVEL_FIELDS)}
         return cls(files, _state(outcome, last), rows, shapes)
 

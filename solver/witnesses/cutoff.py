@@ -16,12 +16,12 @@ from solver.linear.multigrid import Hierarchy
 from solver.linear.tangent import Tangent
 from solver.nonlinear.lifting import extended
 
-_PLAIN = replace(LAPLACE, plain=True)
+_CARTESIAN = replace(LAPLACE, cartesian=True)
 
 
 def cutoff(space: Space, body: Constraints) -> Solution:
     """A smooth step of the harmonic function with these constraints. Collective."""
     given = Solution.of(space, np.zeros(space.owned)).constrained(body)
-    tangent = Tangent(space, Hierarchy(space.comm), _PLAIN, constraints=body)
+    tangent = Tangent(space, Hierarchy(space.comm), _CARTESIAN, constraints=body)
     s = np.clip(extended(given, tangent, 1e-7).owned, 0, 1)
     return Solution.of(space, s * s * (3 - 2 * s))

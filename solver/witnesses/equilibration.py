@@ -97,8 +97,8 @@ class Equilibrator:
             yield cells, (outflows.T @ response).reshape(len(cells), -1)
         for pairs, _, masses in self._springs:
             matrices = np.zeros((len(pairs), *fluxes.facets.dofs.shape[1:] * 2))
-            own_facet = np.arange(len(pairs)), pairs[:, 1], slice(None), pairs[:, 1]
-            matrices[own_facet] = fluxes.tests.T @ masses @ fluxes.tests
+            diagonal_block = np.arange(len(pairs)), pairs[:, 1], slice(None), pairs[:, 1]
+            matrices[diagonal_block] = fluxes.tests.T @ masses @ fluxes.tests
             yield pairs[:, 0], matrices.reshape(len(pairs), fluxes.dofs.shape[1] ** 2)
 
     @cached_property

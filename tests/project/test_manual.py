@@ -17,6 +17,7 @@ from solver.input.units import UNITS
 from solver.physics import PHYSICS
 from solver.problem import conditions
 from solver.problem.settings import KINDS, Settings, spelt
+from solver.problem.slips import SLIPS
 from solver.quantities import kinds
 from solver.studies.plan import combinations
 
@@ -36,6 +37,11 @@ def test_commands_parse_and_references_exist(path):
     for names, file in re.findall(r"((?:`\w+`(?:, )?)+) in `(\S+\.py)`", text):
         for name in re.findall(r"\w+", names):
             assert re.search(rf"(def |class |\n){name}\b", (ROOT / file).read_text()), name
+
+
+def test_each_slip_is_listed_with_its_upgrade_step():
+    assert re.findall(r"^\| `(\w+)` \|", page("slips.md"), flags=re.M) == list(SLIPS)
+    assert set(re.findall(r"\| `(\w+)` \|$", page("changelog.md"), flags=re.M)) == set(SLIPS)
 
 
 def test_the_example_problem_file():

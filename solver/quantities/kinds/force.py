@@ -40,7 +40,7 @@ class OnBody(Kind):
 
         if not body.contact:
             return by_stress
-        if not (self.conducts and self._is_plain_conductor(discretisation)):
+        if not (self.conducts and self._is_uniform_conductor(discretisation)):
             raise InputError(body.contact)
         # In the plane and with axisymmetry alike, J x B is J times the gradient.
         currents = np.zeros(len(discretisation.densities))
@@ -51,7 +51,7 @@ class OnBody(Kind):
         ]
         return lambda *_: [Functional(on_gradient=pull) for pull in pulls]
 
-    def _is_plain_conductor(self, discretisation: Discretisation) -> bool:
+    def _is_uniform_conductor(self, discretisation: Discretisation) -> bool:
         """Whether it is not magnetic, and its current is uniform in each region."""
         vacuum = discretisation.model.vacuum or np.inf
         materials = (discretisation.materials[k] for k in discretisation.material_of[self.labels])

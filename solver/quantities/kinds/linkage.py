@@ -44,9 +44,9 @@ class Linkage(Kind):
             domain, element = witness.u.space.domain, witness.u.space.element
             sources = [
                 DatumOnMesh(
-                    datum, domain, element, rule, np.flatnonzero(np.isin(domain.cell_labels, own))
+                    datum, domain, element, rule, np.flatnonzero(np.isin(domain.cell_labels, where))
                 )
-                for own, datum, rule in data
+                for where, datum, rule in data
             ]
             return [Functional(model.depth * self.coil.densities, sources, needs_zero=arbitrary)]
 

@@ -38,7 +38,7 @@ class Mean(Kind):
             listed = ", ".join(f'"{word}"' for word in words)
             raise InputError(f"mean must be one of {listed}, not {table['mean']!r:.60}.")
         axis = None if word == "u" else words.index(word) - 1
-        unit = reader.unit if axis is None else "T" * reader.magnetic
+        unit = reader.unit if axis is None else ("T" if reader.magnetic else "")
         labels = reader.labels(table.get("region", "*"))
         return cls(unit=unit, labels=labels, axis=axis, of_field=reader.magnetic)
 

@@ -58,17 +58,13 @@ class PointField(Kind):
             domain.cell_labels[cell] if model.comm.rank == rank else None, rank
         )
         index, density = discretisation.material_of[label], discretisation.densities[label]
-        material, directions = (
-            discretisation.materials[index],
-            field_directions(model.geometry.sense),
-        )
+        material = discretisation.materials[index]
+        directions = field_directions(model.geometry.sense)
         alike = (discretisation.material_of == index) & (discretisation.densities == density)
         if model.outside:
             alike[model.outside.label] = False
-        radius, where = (
-            _clearance(discretisation, alike, point),
-            f"region '{model.materials[label].name}'",
-        )
+        radius = _clearance(discretisation, alike, point)
+        where = f"region '{model.materials[label].name}'"
         reason = _obstacle(material.law, bool(material.datum), radial and bool(density), where)
         if not radius > 1e-7 * max(model.outline.extent):
             reason = reason or "the point lies on an interface or a boundary"
