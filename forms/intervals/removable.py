@@ -1,6 +1,21 @@
-"""Bounds for formulas like sin(x)/x, x/hypot(x, y) and x log(x), where intervals see a pole."""
+"""Singularities inside formulas: bounds where they are removable, and where they may hide a jump.
 
-from forms.intervals.tree import Node, apply, derivative, number, ordered, substituted, variable
+Intervals see a pole in sin(x)/x, x/hypot(x, y) and x log(x), though these are bounded.
+"""
+
+from collections.abc import Collection
+
+from forms.intervals.tree import (
+    SELECTIONS,
+    Node,
+    apply,
+    derivative,
+    number,
+    ordered,
+    substituted,
+    variable,
+    where,
+)
 
 _BROKEN = ("where", "atan2")  # these may jump, unlike max, min and abs
 
@@ -24,6 +39,36 @@ def with_limits(tree: Node) -> Node:
             if limit:
                 new[node] = apply("same", new[node], limit)
     return new[tree]
+
+
+def poles(tree: Node, names: Collection[str]) -> Node:
+    """A formula that is bounded only away from the singularities, in these variables, of the tree's
+    parts. At those it may jump with no branch and a bounded slope, as tanh(1/x) does."""
+    within: dict[Node, Node] = {}  # of a node's arguments
+    at: dict[Node, Node] = {}  # and of itself too
+    for node in ordered([tree]):
+        inner = [at[argument] for argument in node.arguments]
+        if node.operation == "same":  # the singularity of its first argument is removable
+            inner = [within[node.arguments[0]]]
+        elif node.operation in SELECTIONS and inner[1] is not inner[2]:
+            inner = [inner[0], where(node.arguments[0], *inner[1:])]
+        at[node] = within[node] = sum(dict.fromkeys(inner), number(0))
+        if (root := _singular_at_root_of(node)) and not root.names.isdisjoint(names):
+            at[node] += root**-1.0
+    return at[tree]
+
+
+def _singular_at_root_of(node: Node) -> Node | None:
+    match node.operation:
+        case "divide":
+            return node.arguments[1]
+        case "log" | "yv" | "raise":
+            return node.arguments[0]
+        case "power" if node.value < 0:
+            return node.arguments[0]
+        case "atan2":
+            return node.arguments[1] ** 2.0 + node.arguments[2] ** 2.0
+    return None
 
 
 def _up_to(size: Node, anchor: Node) -> Node:

@@ -30,7 +30,7 @@ class Deviation:
         on_interface = (facets.sum(labels)[facets.dofs] != 2 * labels)[..., 0]
         pairs = np.argwhere(on_interface | (domain.facet_labels > 0))
         self._cells, self._facets = pairs.T
-        swept = np.minimum(self._delta * domain.facets(pairs).measures, space.volumes[self._cells])
+        swept = self._delta * domain.facets(pairs).measures
         self._layer = swept * space.ring_lengths[self._cells]
 
         # Currents and means are divided by their regions' measures, which change by this share.

@@ -14,7 +14,7 @@ from solver.certificate import allowances, laws
 from solver.certificate.deviation import Deviation
 from solver.certificate.integrator import Integrator, gap_integral
 from solver.certificate.intervals import NOT_FINITE, Estimate, Integral, Interval, total
-from solver.certificate.lifting import Lifting, lifting_of
+from solver.certificate.lifting import Lifting, lifting_of, work_of_round_off
 from solver.certificate.oscillation import Oscillation, oscillation
 from solver.certificate.robin import RobinTerms, robin_terms
 from solver.certificate.witness import Witness
@@ -128,9 +128,8 @@ def primal_of(witness: Witness, integrator: Integrator) -> Primal:
     error = error_of(witness, gap * (1 + allowances.INVERSION), of_data.squares, lifting)
 
     work, deviation = work_of_loads(witness, lifting), Deviation(witness)
-    round_off = total(
-        comm, allowances.for_energy_round_off(u, stored, work.size + robin.energy.size)
-    )
+    of_terms = allowances.for_energy_round_off(u, stored, work.size + robin.energy.size)
+    round_off = total(comm, of_terms, work_of_round_off(witness, witness.flux))
     for_deviation = total(comm, deviation.of_energy(stored))
     uncertain = total(comm, work.error, robin.energy.error) + round_off + for_deviation
     least_stored = -total(comm, -volume.stored_low)

@@ -23,21 +23,20 @@ def unmet(u: Solution) -> list[DatumOnMesh]:
     return [g for g in fixed if not all(u.space.comm.allgather(_is_met(u, g, scale)))]
 
 
+def round_off_of(u: Solution, given: DatumOnMesh, scale: float) -> np.ndarray:
+    """On each facet, by how much data may differ from u and meet it. `scale` is u's greatest."""
+    # Far from the origin, round-off in x shows in the data.
+    low, high = given.simplices.bounds
+    places = np.maximum(-low, high).max(axis=1) / (high - low).max(axis=1)
+    blur = np.minimum(allowances.POSITION_ROUND_OFF * places, allowances.MOST_POSITION)
+    return allowances.DATA_MET * scale + blur * np.ptp(u.values(given.cells), axis=1)
+
+
 def _is_met(u: Solution, given: DatumOnMesh, scale: float) -> bool:
     facets, degree, datum = given.simplices, given.element.degree, given.datum
-    values, vertices = u.values(given.cells), facets.vertices
-    moments = given.moments_of(values)
+    moments, vertices = given.moments_of(u.values(given.cells)), facets.vertices
     inside = barycentric(rule(vertices - 1, 2 * degree + 4).points)
-    # Far from the origin, round-off in x shows in the data.
-    low, high = facets.bounds
-    blur = (
-        allowances.POSITION_ROUND_OFF
-        * np.maximum(-low, high).max(axis=1)
-        / (high - low).max(axis=1)
-    )
-    noise = allowances.DATA_MET * scale + np.minimum(blur, allowances.MOST_POSITION) * np.ptp(
-        values, axis=1
-    )
+    noise = round_off_of(u, given, scale)
     differs = []
 
     def judge(pieces: Pieces) -> Verdict:

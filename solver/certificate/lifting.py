@@ -15,7 +15,7 @@ import numpy as np
 
 from forms.intervals import tree
 from forms.intervals.affine import DECIDED
-from forms.intervals.removable import with_limits
+from forms.intervals.removable import poles, with_limits
 from forms.intervals.tree import Node, Program
 from forms.quadrature import barycentric, cell_type, facet_vertices, rule
 from meshes.distributed.exchange import SharedSum
@@ -23,9 +23,10 @@ from meshes.refine.closure import facet_edges
 from meshes.simplex.bernstein import basis_of, bernstein
 from meshes.simplex.curves import inverses
 from meshes.simplex.mapping import Simplices
+from meshes.simplex.pieces import Pieces
 from solver.certificate import allowances
 from solver.certificate.equilibrium import FluxSpace
-from solver.certificate.exactness import unmet
+from solver.certificate.exactness import round_off_of, unmet
 from solver.certificate.intervals import Integral
 from solver.certificate.loads import greatest
 from solver.certificate.witness import Witness
@@ -35,10 +36,12 @@ from solver.discrete.solution import Solution
 from solver.discrete.space import Space
 from solver.enclosures.examination import least_point
 from solver.enclosures.gap import Reach
-from solver.enclosures.projection import project, values_at
-from solver.enclosures.subdivision import Effort, Enclosed, Stop, whole
+from solver.enclosures.projection import MORE_RADII, project, values_at
+from solver.enclosures.subdivision import Effort, Enclosed, Stop, Verdict, subdivide, whole
 from solver.enclosures.variables import jacobian
 from solver.runtime.errors import place
+
+EDGE_POINTS = 24  # at which two facets' data are compared
 
 
 @dataclass(frozen=True, eq=False)
@@ -139,6 +142,19 @@ def lifting_of(
     return Lifting(norms, slopes, heights, energies, projected)
 
 
+def work_of_round_off(witness: Witness, flux: np.ndarray) -> np.ndarray:
+    """By cell, what a misfit that passes for round-off can add to `Lifting.work`."""
+    u, space, work = witness.u, witness.u.space, np.zeros(len(flux))
+    scale = max(space.comm.allgather(abs(u.owned).max(initial=0)))
+    # Constant data are met exactly.
+    for given in (g for g in space.data if g.fixes_value and g.datum.program.names):
+        assert given.facets is not None
+        outflows = witness.fluxes.outflows(flux, np.column_stack([given.cells, given.facets]))
+        misfits = round_off_of(u, given, scale) * space.ring_lengths[given.cells]
+        np.add.at(work, given.cells, np.linalg.norm(outflows, axis=1) * misfits)
+    return work
+
+
 class _Misfit:
     """One condition's data less u_h.
 
@@ -167,7 +183,7 @@ class _Misfit:
         excused = np.minimum(4 * self._inset, allowances.MOST_POSITION / space.degree**2)
         self.slack = allowances.DATA_JOINED * scale + excused * self.sizes[:, 1]
         met = abs(self._inside(np.eye(d))).max(axis=1) <= self.slack
-        sound = met & np.isfinite(self.sizes).all(axis=1) & self._continuous()
+        sound = met & np.isfinite(self.sizes).all(axis=1) & self._no_jump() & self._no_pole()
         self.doubtful = facets.centres[~sound]
         if d == 3:
             ends = np.array(basix.topology(cell_type(3))[1])
@@ -175,13 +191,28 @@ class _Misfit:
             edges = self._carrying(np.repeat(self.cells, 3), ends[self.edges.ravel()])
             self.edge_sizes = self._sizes(edges).reshape(-1, 3, 2)
             # These edges come in the order of the facet's vertices that they lie opposite to.
-            along = barycentric(np.sort(rule(1, 4 * space.degree + 6).points, axis=0))
+            along = barycentric(np.sort(rule(1, 2 * EDGE_POINTS - 1).points, axis=0))
             rows = [self._inside(along @ np.eye(3)[pair]) for pair in facet_vertices(2)]
             values = np.stack(rows, axis=1)
             self.on_edges = (
                 np.maximum(values, values[..., ::-1]),
                 np.minimum(values, values[..., ::-1]),
             )
+
+    @property
+    def formula(self) -> Node | None:
+        """The data, if they cannot change from one facet to the next."""
+        by_normal = any(name[0] == "n" for name in self._datum.program.names)
+        return None if by_normal or _jumping(self._datum.program) else self._datum.tree
+
+    def is_polynomial(self, rows: np.ndarray) -> np.ndarray:
+        """Whether the data on these facets are so near one that `on_edges` tells all of them."""
+        program, near = self._datum.program, np.ones(len(self.facets), bool)
+        for pieces in whole(self.facets, program, rows):
+            enclosed = Enclosed(program, pieces, self.facets, MORE_RADII)
+            distances = enclosed.arithmetic.from_polynomials(enclosed.outputs[0], EDGE_POINTS - 1)
+            near[pieces.owners] = distances <= self.slack[pieces.owners]
+        return near[rows]
 
     def _carrying(self, cells: np.ndarray, vertices: np.ndarray) -> Simplices:
         """Facets or edges with u, its slopes "s" and their own reference coordinates "m"."""
@@ -206,25 +237,50 @@ class _Misfit:
         return np.sqrt(squares)
 
     def _inside(self, points: np.ndarray) -> np.ndarray:
-        points = points + self._inset[:, None, None] * (1 - points.shape[1] * points)
-        return values_at(Program(self.tree), self.facets, points, np.arange(len(self.facets)))
+        rows = np.arange(len(self.facets))
+        return values_at(Program(self.tree), self.facets, self._moved_in(points, rows), rows)
 
-    def _continuous(self) -> np.ndarray:
+    def _moved_in(self, points: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        return points + self._inset[rows, None, None] * (1 - points.shape[-1] * points)
+
+    def _no_jump(self) -> np.ndarray:
         """On which facets the only undecided branches are those of abs, min and max."""
         program, continuous = self._datum.program, np.ones(len(self.facets), bool)
-        jumping = {
-            argument
-            for node in program.nodes
-            for argument in node.arguments[node.operation in ("abs", "min", "max") :]
-        } | set(program.outputs)
         for pieces in whole(self.facets, program):
             enclosed = Enclosed(program, pieces, self.facets, ())
+            decided = enclosed.outputs[0].branch == DECIDED
             for number, (_, undecided) in enclosed.switches.items():
-                if program.branches[number] in jumping:
-                    continuous[pieces.owners] &= ~undecided | (
-                        enclosed.outputs[0].branch == DECIDED
-                    )
+                if program.branches[number] in _jumping(program):
+                    continuous[pieces.owners] &= ~undecided | decided
         return continuous
+
+    def _no_pole(self) -> np.ndarray:
+        """Inside which facets no part of the formula is singular."""
+        data, regular = self._datum.tree, np.ones(len(self.facets), bool)
+        program = Program(poles(data, data.names))
+
+        def judge(pieces: Pieces) -> Verdict:
+            corners = self._moved_in(pieces.corners, pieces.owners)
+            # A piece with a share of one would be taken for the whole facet.
+            inner = replace(pieces, corners=corners, shares=pieces.shares / 2)
+            (pole,) = (enclosed := Enclosed(program, inner, self.facets, ())).outputs
+            unbounded = 1.0 * ~(np.maximum(-pole.low, pole.high) < np.inf)
+            return enclosed.verdict(unbounded, 0 * unbounded, np.zeros((len(pieces), 0)))
+
+        effort = Effort(0, 0, 6000, 200, 1e-30, self._stop)
+        for pieces, verdict in subdivide(self.facets, program, judge, effort):
+            regular[pieces.owners[verdict.errors > 0]] = False
+        return regular
+
+
+def _jumping(program: Program) -> set[Node]:
+    """Its branches, but those that only abs, min and max use."""
+    used = {
+        argument
+        for node in program.nodes
+        for argument in node.arguments[node.operation in ("abs", "min", "max") :]
+    }
+    return used.union(program.outputs).intersection(program.branches)
 
 
 @cache
@@ -271,34 +327,54 @@ def _extended(space: Space, misfits: list[_Misfit]) -> tuple[np.ndarray, ...]:
     for misfit in misfits:
         add(misfit.cells, facet_vertices(d)[misfit.local], misfit.sizes)
     if d == 3:
-        edges, index_map = domain.entities(1), domain.mesh.topology.index_map(1)
+        edges, (means, differing) = domain.entities(1), _on_edges(space, misfits)
+        apart += differing
         held = np.zeros(edges.shape)  # how many of a cell's Dirichlet facets hold each of its edges
-        rows = [
-            np.dstack(
-                [np.ones(m.edges.shape), m.edge_sizes, np.tile(m.slack[:, None], 3), *m.on_edges]
-            )
-            for m in misfits
-        ]
-        sums = np.zeros((index_map.size_local + index_map.num_ghosts, rows[0].shape[2]))
-        for misfit, on_edges in zip(misfits, rows, strict=True):
+        for misfit in misfits:
             np.add.at(held, (misfit.cells[:, None], misfit.edges), 1)
-            np.add.at(sums, edges[misfit.cells[:, None], misfit.edges], on_edges)
-        SharedSum(index_map, sums.shape[1])(sums.ravel())
-        means = sums / np.maximum(sums[:, :1], 1)
-        for misfit, on_edges in zip(misfits, rows, strict=True):
-            mean = means[edges[misfit.cells[:, None], misfit.edges]]
-            differs = ~(abs(on_edges - mean)[..., 4:] <= 2 * mean[..., 3:4]).all(axis=(1, 2))
-            apart.append(misfit.facets.centres[differs])
-        if seams := space.seams:  # the lifting must be periodic too
-            on_seams, middles = facet_edges(3)
-            mean = means[edges[seams.pairs[:, :1], on_seams[seams.pairs[:, 1]]]]
-            other = seams.exchanged(mean, middles)
-            high, low = np.split(other[..., 4:] * seams.signs[:, None, None], 2, axis=2)
-            change = abs(mean[..., 4:] - np.dstack([np.maximum(high, low), np.minimum(high, low)]))
-            differs = ~(change <= 2 * (mean + other)[..., 3:4]).all(axis=(1, 2))
-            apart.append(domain.facets(seams.pairs[differs]).centres)
         # A facet's extension includes those of its edges, and each must count once.
-        cells, local = np.nonzero((sums[edges, 0] > 0) & (held != 1))
+        cells, local = np.nonzero((means[edges, 0] > 0) & (held != 1))
         ends = np.array(basix.topology(cell_type(3))[1])
         add(cells, ends[local], means[edges[cells, local], 1:3])
     return *totals, np.vstack(apart)
+
+
+def _on_edges(space: Space, misfits: list[_Misfit]) -> tuple[np.ndarray, list[np.ndarray]]:
+    """For each local edge, the means over its Dirichlet facets of 1, `edge_sizes`, `slack` and
+    `on_edges`; and points near which those facets' data are not proved to agree."""
+    domain, index_map = space.domain, space.domain.mesh.topology.index_map(1)
+    edges, count = domain.entities(1), index_map.size_local + index_map.num_ghosts
+    held = [edges[misfit.cells[:, None], misfit.edges] for misfit in misfits]
+
+    def averaged(rows: list[np.ndarray]) -> np.ndarray:
+        sums = np.zeros((count, 1 + rows[0].shape[2]))
+        for numbers, row in zip(held, rows, strict=True):
+            np.add.at(sums, numbers, np.dstack([np.ones(numbers.shape), row]))
+        SharedSum(index_map, sums.shape[1])(sums.ravel())
+        return sums / np.maximum(sums[:, :1], 1)
+
+    rows = [np.dstack([m.edge_sizes, np.tile(m.slack[:, None], 3), *m.on_edges]) for m in misfits]
+    means, apart, paired = averaged(rows), [], np.zeros(count)
+    if seams := space.seams:  # the lifting must be periodic too
+        on_seams, middles = facet_edges(3)
+        numbers = edges[seams.pairs[:, :1], on_seams[seams.pairs[:, 1]]]
+        mean, paired[numbers] = means[numbers], 1
+        other = seams.exchanged(mean, middles)
+        high, low = np.split(other[..., 4:] * seams.signs[:, None, None], 2, axis=2)
+        change = abs(mean[..., 4:] - np.dstack([np.maximum(high, low), np.minimum(high, low)]))
+        differs = ~(change <= 2 * (mean + other)[..., 3:4]).all(axis=(1, 2))
+        apart.append(domain.facets(seams.pairs[differs]).centres)
+        paired = SharedSum(index_map)(paired)
+
+    # Samples prove nothing, unless the edge has one formula only, or has polynomials.
+    formulas = [formula for formula in dict.fromkeys(m.formula for m in misfits) if formula]
+    has = [np.array([m.formula is formula for formula in formulas], float) for m in misfits]
+    shares = averaged([np.tile(h, (*n.shape, 1)) for h, n in zip(has, held, strict=True)])[:, 1:]
+    mixed = ~(shares == 1).any(axis=1) | (paired > 0)
+    for misfit, numbers, row in zip(misfits, held, rows, strict=True):
+        mean = means[numbers]
+        differs = ~(abs(row[..., 3:] - mean[..., 4:]) <= 2 * mean[..., 3:4]).all(axis=(1, 2))
+        between = np.flatnonzero(mixed[numbers].any(axis=1))
+        differs[between] |= ~misfit.is_polynomial(between)
+        apart.append(misfit.facets.centres[differs])
+    return means, apart

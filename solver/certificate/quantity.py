@@ -18,6 +18,7 @@ from solver.certificate.functional import Pull
 from solver.certificate.integrator import gap_integral
 from solver.certificate.intervals import Estimate, Integral, Interval, total
 from solver.certificate.kappa import MOST, best_kappa
+from solver.certificate.lifting import work_of_round_off
 from solver.certificate.mismatch import Mismatch, Peaks
 from solver.certificate.oscillation import Oscillation, oscillation
 from solver.certificate.robin import DualRobinTerms, dual_robin_terms
@@ -79,6 +80,7 @@ def quantity_bound(primal: Primal, dual: DualWitness, mismatch: Mismatch) -> Qua
     width, shift = on_smooth_cells(mismatch, kappa)
     slack = 0.05 * total(comm, np.nan_to_num(width, posinf=0)) / kappa
     sizes = of_loads.size + integrals.size + np.where(smooth, 0, abs(integrals.energy) / kappa)
+    round_off = allowances.for_quantity_round_off(space.degree, sizes)
     left_out = problem.loads.mean_errors * primal.lifting.heights * space.ring_lengths
 
     (other_above, unbounded), (other_below, more) = (
@@ -92,7 +94,7 @@ def quantity_bound(primal: Primal, dual: DualWitness, mismatch: Mismatch) -> Qua
         robin=on_robin_boundaries(primal, robin, kappa),
         quadrature=errors.work + errors.of_gradient,
         loads=of_loads.error,
-        round_off=allowances.for_quantity_round_off(space.degree, sizes),
+        round_off=round_off + work_of_round_off(witness, dual.flux),
         deviation=primal.deviation.of_quantity(dual, integrals.of_gradient),
     )
     below = above._replace(smooth_cells=width - shift, other_cells=other_below)
@@ -166,9 +168,8 @@ def on_other_cells(
             gaps[part.cells] = integrated.high
             obstacles += laws.obstacles(part.material.examined, integrated.reach)
     energy = mismatch.integrals.energy - mismatch.errors.energy
-    return np.where(
-        chosen, kappa * gaps * (1 + allowances.INVERSION) - energy / kappa, 0
-    ), obstacles
+    term = kappa * gaps * (1 + allowances.INVERSION) - energy / kappa
+    return np.where(chosen, term, 0), obstacles
 
 
 def on_the_error(primal: Primal, data: Oscillation) -> np.ndarray:

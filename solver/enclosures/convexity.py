@@ -8,6 +8,7 @@ import numpy as np
 from forms.intervals.affine import DECIDED, Enclosure
 from forms.intervals.enclosure import Arithmetic
 from forms.intervals.functions import magnitudes
+from forms.intervals.removable import poles
 from forms.intervals.tree import Program
 from forms.laws.formula import DECADES, LawFormula
 from meshes.simplex.mapping import Simplices
@@ -129,9 +130,11 @@ class _Search:
         self._groups, self._count = (low, high), low.shape[1]
         self._sizes = np.maximum(-low, high).max(axis=0)
         self._names = [*formula.names, *formula.arguments]
-        self._used = np.array([name in formula.slopes.names for name in self._names])
         self._continuous = True
         self._law = formula.secant if formula.isotropic else formula.fluxes
+        self._poles = Program(*(poles(tree, formula.arguments) for tree in self._law.outputs))
+        used = formula.slopes.names | self._poles.names
+        self._used = np.array([name in used for name in self._names])
 
     def run(self) -> Convexity:
         isotropic = self._formula.isotropic
@@ -141,6 +144,9 @@ class _Search:
             if not len(low):
                 break
             least, centre, noise, unsettled = self._slopes(low, high)
+            if self._poles.names:
+                for pole in self._enclosed(self._poles, low, high)[1]:
+                    least = np.where(np.maximum(-pole.low, pole.high) < np.inf, least, -np.inf)
             widths = self._widths(low, high)
             settled = (widths * unsettled).max(axis=1) < 1e-13
             if fault := self._fault(low, high, centre < -100 * noise, (least > 0) & settled):

@@ -21,7 +21,8 @@ from solver.quantities.holes import of_holes
 from solver.runtime.errors import InputError, place
 
 FLUID = 10  # a material whose relative permeability is further from 1 is taken for a solid
-ROUND = 0.01  # by which a rim's distance from the pivot may vary, as a polygon's does
+ROUND = 1e-5  # by which the distances of a rim's vertices from the pivot may vary
+CHORD = 0.01  # and those of its other points, as a polygon's do
 
 type Motion = tuple[np.ndarray, float]  # d(x) = shift + spin * (-y, x)
 
@@ -32,6 +33,7 @@ class Body:
     Attributes:
         medium: mu of the uniform medium in which it lies.
         contact: If it touches anything else, the message that says so; or else None.
+        in_empty_space: Whether the medium is the vacuum, and it touches not even a hole or a rim.
     """
 
     def __init__(
@@ -74,6 +76,9 @@ class Body:
         self.medium = min(filter(None, around), key=lambda mu: abs(mu - vacuum), default=vacuum)
         self._other = ~self._is_body & ~(abs(fluids / self.medium - 1) < 1e-14)
         self.contact = self._contact(touching, what)
+        on_wall = self._inside[self._roots[domain.facet_nodes(self._walls(domain))]].any()
+        is_vacuum = abs(self.medium / vacuum - 1) < 1e-14
+        self.in_empty_space = is_vacuum and not (any(comm.allgather(on_wall)) or self.contact)
 
     def constraints(self, space: Space) -> Constraints:
         """Of a cutoff: 1 on the body, and 0 on all other matter and on the walls."""
@@ -165,19 +170,20 @@ class Body:
 
     def _turns_along(self, loops: np.ndarray, points: np.ndarray, labels: np.ndarray) -> np.ndarray:
         """Which facets are of a circle about the pivot that takes no torque: one that no flux
-        crosses, or all at a right angle. `points` has some on each facet."""
+        crosses, or all at a right angle. `points` has each facet's ends and its middle."""
         (shift, spin), model = self._motions[0], self._model
         if not spin:
             return np.zeros(len(loops), bool)
         radii = np.linalg.norm(shift + spin * turned(points), axis=2)
         kinds = np.array([0, *(_wall_kind(model, k) for k in range(len(model.conditions)))])[labels]
         spreads = []
-        for values in (radii, kinds[:, None]):
+        for values in (radii[:, :2], radii, kinds[:, None]):
             low, high = np.full((2, loops.max() + 1), [[np.inf], [-np.inf]])
             np.minimum.at(low, loops, values.min(axis=1))
             np.maximum.at(high, loops, values.max(axis=1))
             spreads.append((high - low)[loops])
-        return (spreads[0] <= ROUND * radii[:, 0]) & (spreads[1] == 0) & (kinds >= 0)
+        is_round = (spreads[0] <= ROUND * radii[:, 0]) & (spreads[1] <= CHORD * radii[:, 0])
+        return is_round & (spreads[2] == 0) & (kinds >= 0)
 
 
 def _wall_kind(model: Model, index: int) -> int:

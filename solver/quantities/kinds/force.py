@@ -38,10 +38,13 @@ class OnBody(Kind):
             gamma, factor = cutoff(witness.u.space, fixed), body.medium * scale
             return [Functional(on_gradient=Stress.of(gamma, fixed, *m, factor)) for m in motions]
 
-        if not body.contact:
+        # Only in empty space does the stress give no more than the force on the conductor itself.
+        if body.in_empty_space or not (
+            self.conducts and self._is_uniform_conductor(discretisation)
+        ):
+            if body.contact:
+                raise InputError(body.contact)
             return by_stress
-        if not (self.conducts and self._is_uniform_conductor(discretisation)):
-            raise InputError(body.contact)
         # In the plane and with axisymmetry alike, J x B is J times the gradient.
         currents = np.zeros(len(discretisation.densities))
         currents[self.labels] = scale * discretisation.densities[self.labels]
