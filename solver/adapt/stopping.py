@@ -18,18 +18,20 @@ def rule_met(
 ) -> str | None:
     """The first rule that this level, the last of `records`, meets. Collective."""
     space, record = level.solution.space, records[-1]
-    if level.vanished and _exact(level, records):
+    bound = level.answers.bound if level.answers and settings.accuracy else None
+    out_of_reach = bound and not level.goals and bound.floor > (settings.accuracy or 0)
+    too_wide = out_of_reach or (level.goals and level.goals.rule_met in (None, "allowances"))
+    if level.vanished and not too_wide and _exact(level, records):
         return "exact"
     if settings.atol and level.error_estimate <= settings.atol:
         return "atol"
     if settings.rtol and level.error_estimate <= settings.rtol * level.indicators.flux:
         return "rtol"
-    bound = level.answers.bound if level.answers and settings.accuracy else None
     if bound and bound.meets(settings.accuracy):
         return "accuracy"
     if level.goals and level.goals.rule_met:
         return level.goals.rule_met
-    if bound and not level.goals and bound.floor > (settings.accuracy or 0):
+    if out_of_reach:
         return "allowances"
     sizes = {"max_cells": record.cells, "max_dofs": record.dofs, "max_levels": len(records)}
     for rule, size in sizes.items():

@@ -1,13 +1,13 @@
 """All that a guarantee assumes: the table of allowances in docs/guarantees.md.
 
-Three more belong to the interval arithmetic, which lies below this package. A law is examined for
-t within `forms.laws.formula.DECADES`, and taken to stay monotone beyond. W is integrated to its
-`LawFormula.precision`. The arithmetic does not round outwards.
+The page marks those that belong to the enclosures, which lie below this package and hold them.
 """
 
 import numpy as np
 
+from solver.certificate.intervals import total
 from solver.discrete.solution import Solution
+from solver.discrete.space import Space
 from solver.discrete.state import at_centres
 from solver.enclosures.gap import Margins
 
@@ -24,7 +24,9 @@ LEFT_OVER = 1e-6  # the sum of a load that must vanish, over that of its size
 
 # A drawing's deviation from its mesh.
 DEVIATION = 1.25  # times the greatest effect that it can have, to first order
+INSIDE = 0.03  # how far within a cell's vertices that effect is sampled
 MOST_DEVIATION = 0.05  # the share of a region that may lie within it, for first order to do
+THIN = 0.1  # likewise of a cell, unless such cells have no more than this share of the effect
 
 # Round-off.
 ENERGY_ROUND_OFF = 1e-14  # relative to the sizes of the energy's terms
@@ -32,19 +34,26 @@ QUANTITY_ROUND_OFF = 1e-13  # likewise, times the squared degree
 GRADIENT_ROUND_OFF = 1e-15  # relative to u, in each difference of its values
 POSITION_ROUND_OFF = 1e-14  # relative to x, as it shows in boundary data
 DATA_MET = 1e-13  # relative to u: Dirichlet data this near to it lie in the space
-DATA_JOINED = 1e-12  # likewise: data that differ this little where facets meet are continuous
+INSET = 10  # times that round-off: how far inside a facet its data are compared with u
+DATA_JOINED = 1e-12  # relative to u: data that differ this little are continuous
 MOST_POSITION = 1e-3  # the share of u's change on a cell that round-off in x may ever excuse
 NEGLIGIBLE_MEAN = 1e-15  # relative to the load: errors in its means up to this count as none
 NET_LOAD = 1e-9  # relative: a quantity whose load sums to less does not see a constant in u
 
 
-def for_defect(defect: float, square: float) -> float:
-    """Each cell's share of the squared oscillation that a flux's defect counts as.
+def for_defect(
+    space: Space, defect: float, energies: np.ndarray, mu: np.ndarray, robin: float
+) -> np.ndarray:
+    """Each cell's share of the squared oscillation that a flux's defect counts as. Collective.
 
-    `square` is the flux's squared norm. The jumps on all facets may add up, which takes a factor
-    of twice the root of the number of cells.
+    `energies` are the flux's squared norms by cell, and `robin` is `RobinTerms.slack`. What the
+    flux misses on all facets may add up, and have to leave through the softest material and the
+    weakest Robin boundary.
     """
-    return 4 * defect**2 * square
+    softest = min(space.comm.allgather(mu.min(initial=np.inf)))
+    resistances = 1 / softest + robin**2 * space.volumes ** (1 - 2 / space.dimension)
+    square = total(space.comm, abs(energies) * mu * resistances)
+    return np.full(len(mu), 4 * defect**2 * square if defect else 0.0)
 
 
 def for_energy_round_off(u: Solution, stored: np.ndarray, other_sizes: np.ndarray) -> np.ndarray:

@@ -7,8 +7,10 @@ derivative over the layer that is swept. Each part of that derivative is taken a
 import numpy as np
 
 from forms.quadrature import barycentric
+from meshes.distributed.exchange import SharedSum
 from meshes.distributed.facets import FacetSpace
 from solver.certificate import allowances
+from solver.certificate.intervals import total
 from solver.certificate.loads import Loads
 from solver.certificate.witness import DualWitness, Witness
 from solver.discrete.parts import BoundaryPart
@@ -21,7 +23,7 @@ class Deviation:
 
     def __init__(self, witness: Witness) -> None:
         self._witness, space = witness, witness.u.space
-        self._delta, self.obstacles = space.model.deviation or 0.0, []
+        self._delta = space.model.deviation or 0.0
         if not self._delta:
             return
         domain, d = space.domain, space.dimension
@@ -40,12 +42,25 @@ class Deviation:
         changes, measures = space.comm.allreduce(np.array(sums, float))
         shares = changes / np.maximum(measures, 1e-300)
         self._share = float(shares.max())
-        if self._share > allowances.MOST_DEVIATION:
-            self.obstacles.append(
-                f"the mesh follows the drawing only to {self._delta:.1e} m, which is too coarse "
-                f"for region '{space.model.materials[shares.argmax()].name}'"
-            )
+        in_layer = np.bincount(self._cells, swept, domain.local_cells)
+        self._thin = in_layer > allowances.THIN * space.volumes
+        self._stretches = [self._stretch(part) for part in space.boundaries]
         self._gradient, self._flux = self._longest(witness.u, witness.flux)
+
+    def obstacles(self, effect: np.ndarray) -> list[str]:
+        """First order does not do for an effect that arises in a part as thin as the deviation."""
+        if not self._delta:
+            return []
+        comm = self._witness.u.space.comm
+        on_thin_cells = total(comm, effect * self._thin)
+        if on_thin_cells <= allowances.THIN * total(comm, effect) and (
+            self._share <= allowances.MOST_DEVIATION
+        ):
+            return []
+        return [
+            f"the mesh follows the drawing only to {self._delta:.1e} m, which is too coarse for "
+            "its thinnest parts"
+        ]
 
     def of_energy(self, stored: np.ndarray) -> np.ndarray:
         """The derivative is W - sigma_n du/dn - f u, and the like on the boundary."""
@@ -78,7 +93,7 @@ class Deviation:
 
     def _greatest(self, sizes: np.ndarray) -> np.ndarray:
         """On each of those facets, from sizes at the `_samples` of its cell."""
-        on_facet = _samples(self._witness.u.space.dimension).T < 0.02
+        on_facet = _samples(self._witness.u.space.dimension).T < allowances.INSIDE
         return np.where(on_facet[self._facets], sizes, 0).max(axis=1)
 
     def _longest(self, u: Solution, flux: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -100,18 +115,17 @@ class Deviation:
         )
 
     def _of_boundaries(self, v: Solution, flux: np.ndarray) -> np.ndarray:
-        """The data's change across the layer, and that of a curved boundary's measure."""
+        """The data's change across the layer, and that of the boundary's measure."""
         u, space = self._witness.u, v.space
         effect, fluxes = np.zeros((2, space.domain.local_cells))
         np.maximum.at(fluxes, self._cells, flux)
-        for part in (part for part in space.boundaries if len(part.pairs)):
+        for part, stretch in zip(space.boundaries, self._stretches, strict=True):
             boundary, cells = part.boundary, part.pairs[:, 0]
+            if not len(cells):
+                continue
             if boundary.condition.fixes_value:
                 density = self._change(part, boundary.datum, 0) * fluxes[cells]
             else:
-                normals = part.facets.normals(np.eye(space.dimension))
-                bend = np.linalg.norm(np.ptp(normals, axis=1), axis=1) / part.facets.diameters
-                stretch = self._share + space.dimension * self._delta * bend
                 density = self._change(part, boundary.datum, stretch)
                 if boundary.reaction:
                     largest = abs(u.values(cells)).max(axis=1)
@@ -119,6 +133,25 @@ class Deviation:
                 density *= abs(v.values(cells)).max(axis=1)
             np.add.at(effect, cells, density * part.facets.measures * space.ring_lengths[cells])
         return effect
+
+    def _stretch(self, part: BoundaryPart) -> np.ndarray:
+        """On each facet of a boundary, the share by which its measure can change: where it bends,
+        where it ends, and with its distance from an axis."""
+        if part.boundary.condition.fixes_value:
+            return np.zeros(len(part.pairs))
+        space, measures = self._witness.u.space, part.facets.measures
+        domain, nodes = space.domain, space.domain.facet_nodes(part.pairs)
+        # By vertex: the facets' measure, and its gradient in the vertex's position.
+        edges = domain.points[nodes[:, 1:]] - domain.points[nodes[:, :1]]
+        slopes = np.linalg.solve(edges @ edges.swapaxes(1, 2), edges)
+        slopes = np.concatenate([-slopes.sum(axis=1, keepdims=True), slopes], axis=1)
+        sums = np.zeros((len(domain.points), 1 + space.dimension))
+        np.add.at(sums, nodes, measures[:, None, None] * np.dstack([np.ones(nodes.shape), slopes]))
+        SharedSum(domain.node_map, sums.shape[1])(sums.ravel())
+        rates = (np.linalg.norm(sums[nodes, 1:], axis=2) / sums[nodes, 0]).sum(axis=1)
+        if space.model.geometry.radial:
+            rates += 1 / np.maximum(part.facets.centres[:, 0], self._delta)
+        return self._share + self._delta * rates
 
     def _change(self, part: BoundaryPart, datum: Datum, stretch: np.ndarray | float) -> np.ndarray:
         """On each facet: a formula's change from one side to the other, and by this share."""
@@ -136,4 +169,5 @@ class Deviation:
 
 def _samples(d: int) -> np.ndarray:
     """Barycentric points just inside the vertices, and at the middles of the facets."""
-    return np.vstack([0.97 * np.eye(d + 1) + 0.03 / (d + 1), (1 - np.eye(d + 1)) / d])
+    near_vertices = (1 - allowances.INSIDE) * np.eye(d + 1) + allowances.INSIDE / (d + 1)
+    return np.vstack([near_vertices, (1 - np.eye(d + 1)) / d])

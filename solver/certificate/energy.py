@@ -120,7 +120,7 @@ def primal_of(witness: Witness, integrator: Integrator) -> Primal:
         gap = gap + witness.dirichlet_errors
 
     defect = witness.fluxes.defect(witness.flux, witness.loads.polynomial, mu)
-    for_defect = np.full(len(gap), allowances.for_defect(defect, 2 * total(comm, abs(stored))))
+    for_defect = allowances.for_defect(space, defect, 2 * stored, mu, robin.slack)
     of_data = oscillation(
         u, witness.loads, checked_carrier(witness, mu), reached, lifting.slopes, robin.slack
     )
@@ -130,7 +130,7 @@ def primal_of(witness: Witness, integrator: Integrator) -> Primal:
     work, deviation = work_of_loads(witness, lifting), Deviation(witness)
     of_terms = allowances.for_energy_round_off(u, stored, work.size + robin.energy.size)
     round_off = total(comm, of_terms, work_of_round_off(witness, witness.flux))
-    for_deviation = total(comm, deviation.of_energy(stored))
+    for_deviation = total(comm, of_deviation := deviation.of_energy(stored))
     uncertain = total(comm, work.error, robin.energy.error) + round_off + for_deviation
     least_stored = -total(comm, -volume.stored_low)
     others = total(comm, robin.energy.value, -work.value)
@@ -138,7 +138,7 @@ def primal_of(witness: Witness, integrator: Integrator) -> Primal:
     high = total(comm, volume.stored_high) + others + error.above + uncertain
 
     obstacles = [*obstacles_of_model(witness, reached), *robin.obstacles, *lifting.obstacles]
-    obstacles += [*witness.loads.obstacles, *of_data.obstacles, *deviation.obstacles]
+    obstacles += [*witness.loads.obstacles, *of_data.obstacles, *deviation.obstacles(of_deviation)]
     if not defect <= allowances.DEFECT:
         obstacles.append(f"the flux is equilibrated only to {defect:.1e}")
     if not error.bound < np.inf:

@@ -27,11 +27,12 @@ from meshes.simplex.pieces import Pieces
 from solver.certificate import allowances
 from solver.certificate.equilibrium import FluxSpace
 from solver.certificate.exactness import round_off_of, unmet
-from solver.certificate.intervals import Integral
+from solver.certificate.intervals import Integral, total
 from solver.certificate.loads import greatest
 from solver.certificate.witness import Witness
 from solver.discrete.data import DatumOnMesh
 from solver.discrete.discretisation import DiscreteMaterial
+from solver.discrete.parts import MaterialPart
 from solver.discrete.solution import Solution
 from solver.discrete.space import Space
 from solver.enclosures.examination import least_point
@@ -51,7 +52,7 @@ class Lifting:
     Attributes:
         norms, slopes, heights: For each local cell, the L2 norm and the greatest length of grad l,
             and the greatest size of l.
-        energies: Half the squared norms, times the law's greatest slope.
+        energies: L: half the squared norms, times the law's greatest slope.
         misfits: Each condition's facets, and the projection there of its data less u_h.
         obstacles: Why no lifting is known.
     """
@@ -84,17 +85,6 @@ class Lifting:
                 wider[material] = reach._replace(gradient=reach.gradient + slope)
         return wider
 
-    def energies_anywhere(self, space: Space) -> np.ndarray:
-        """As `energies`, but with the law's greatest slope for any gradient. Collective."""
-        energies = self.energies.copy()
-        for material, cells in space.parts if self.misfits else ():
-            cells = cells[self.norms[cells] > 0]
-            if space.comm.allreduce(len(cells)) and not material.law.linear:
-                energies[cells] += (
-                    material.examined.greatest_slope(np.inf) / 2 * self.norms[cells] ** 2
-                )
-        return energies
-
 
 def lifting_of(
     witness: Witness,
@@ -119,16 +109,12 @@ def lifting_of(
 
     # Only the extensions from edges reach Robin facets.
     energies = stiffness * heights**2 / 2 if space.dimension == 3 else np.zeros(len(heights))
-    for material, cells in space.parts:
-        if slope := max(comm.allgather(slopes[cells].max(initial=0))):
-            law = material.examined
-            longest = reached[material].gradient if material in reached else 0
-            b = longest * (1 if law.spectrum.isotropic else 3) + slope
-            if not (stiffest := law.greatest_slope(b)) < np.inf:
-                fault = "the Dirichlet data do not lie in the discrete space, and the slope of the "
-                fault += f"law of region '{law.name}' has no known bound"
-                return replace(none, obstacles=(fault,))
-            energies[cells] += stiffest / 2 * norms[cells] ** 2
+    for part in space.parts:
+        energies[part.cells] += energies_of(space, part, norms, slopes, reached)
+        if total(comm, energies) == np.inf:
+            fault = "the Dirichlet data do not lie in the discrete space, and the slope of the "
+            fault += f"law of region '{part.material.name}' has no known bound"
+            return replace(none, obstacles=(fault,))
     projected = []
     for given, misfit in zip(fixed, misfits, strict=True):
         size = scale * max(comm.allgather(space.ring_lengths[given.cells].max(initial=0)))
@@ -140,6 +126,22 @@ def lifting_of(
             (given, projection.moments, projection.load_error + allowances.ENERGY_ROUND_OFF * size)
         )
     return Lifting(norms, slopes, heights, energies, projected)
+
+
+def energies_of(
+    space: Space,
+    part: MaterialPart,
+    norms: np.ndarray,
+    slopes: np.ndarray,
+    reached: Mapping[DiscreteMaterial, Reach],
+) -> np.ndarray:
+    """L on a material's cells, with the law's greatest slope to `slopes` past what it reached."""
+    (material, cells), law = part, part.material.examined
+    if not (slope := max(space.comm.allgather(slopes[cells].max(initial=0)))):
+        return np.zeros(len(cells))
+    longest = reached[material].gradient if material in reached else 0
+    stiffest = law.greatest_slope(longest * (1 if law.spectrum.isotropic else 3) + slope)
+    return np.where(norms[cells] == 0, 0, stiffest / 2 * norms[cells] ** 2)
 
 
 def work_of_round_off(witness: Witness, flux: np.ndarray) -> np.ndarray:
@@ -178,7 +180,7 @@ class _Misfit:
         blur = allowances.POSITION_ROUND_OFF * (
             1 + np.maximum(-low, high).max(axis=1) / facets.diameters
         )
-        self._inset = np.minimum(10 * blur, 0.1)
+        self._inset = np.minimum(allowances.INSET * blur, 0.1)
         # On a facet of the size of that round-off, a jump must not pass for a slope.
         excused = np.minimum(4 * self._inset, allowances.MOST_POSITION / space.degree**2)
         self.slack = allowances.DATA_JOINED * scale + excused * self.sizes[:, 1]
@@ -311,8 +313,8 @@ def _extended(space: Space, misfits: list[_Misfit]) -> tuple[np.ndarray, ...]:
         steepest *= straight.stretch ** (d - 1)
         norm = steepest * np.sqrt(straight.measures / straight.squeeze * space.ring_lengths[cells])
         factors = norm, steepest / straight.squeeze, 1
-        for total, factor, size in zip(totals, factors, sizes.T[[0, 1, 1]], strict=True):
-            np.add.at(total, cells, factor * size)
+        for sums, factor, size in zip(totals, factors, sizes.T[[0, 1, 1]], strict=True):
+            np.add.at(sums, cells, factor * size)
         if space.model.geometry.radial:
             # |l| is at most sqrt(2) |c| times either end's barycentric coordinate, and also
             # times the root of their product with c's mean square. And r bounds each coordinate.

@@ -18,7 +18,7 @@ from solver.certificate.functional import Pull
 from solver.certificate.integrator import gap_integral
 from solver.certificate.intervals import Estimate, Integral, Interval, total
 from solver.certificate.kappa import MOST, best_kappa
-from solver.certificate.lifting import work_of_round_off
+from solver.certificate.lifting import energies_of, work_of_round_off
 from solver.certificate.mismatch import Mismatch, Peaks
 from solver.certificate.oscillation import Oscillation, oscillation
 from solver.certificate.robin import DualRobinTerms, dual_robin_terms
@@ -69,7 +69,10 @@ def quantity_bound(primal: Primal, dual: DualWitness, mismatch: Mismatch) -> Qua
     of_data = oscillation(
         witness.u, problem.loads, None, primal.reached, primal.lifting.slopes, primal.robin.slack
     )
-    of_data = of_data._replace(squares=of_data.squares + allowances.for_defect(defect, energy))
+    for_defect = allowances.for_defect(
+        space, defect, integrals.energy, primal.mu, primal.robin.slack
+    )
+    of_data = of_data._replace(squares=of_data.squares + for_defect)
     of_dual_data = on_the_error(primal, of_data)
     of_primal_data, of_lifting = on_the_error(primal, primal.oscillation), lifted(primal)
 
@@ -100,6 +103,7 @@ def quantity_bound(primal: Primal, dual: DualWitness, mismatch: Mismatch) -> Qua
     below = above._replace(smooth_cells=width - shift, other_cells=other_below)
 
     obstacles = [*primal.obstacles, *problem.loads.obstacles, *of_data.obstacles, *unbounded, *more]
+    obstacles += primal.deviation.obstacles(above.deviation)
     if total(comm, peaks.varying * ~smooth):
         obstacles.append("the integrals could not be bounded on some curved cells")
     if not defect <= allowances.DEFECT:
@@ -187,8 +191,17 @@ def on_the_error(primal: Primal, data: Oscillation) -> np.ndarray:
 
 
 def lifted(primal: Primal) -> np.ndarray:
-    """The energy norm of l, times twice sqrt(2 e)."""
-    energies = primal.lifting.energies_anywhere(primal.witness.u.space)
+    """(flux(grad u) - sigma, grad l), which is at most 4 sqrt(e L).
+
+    By Young's inequality at u_h + (1 + k) l, it is at most e / k + k L + 2 sqrt(e L) for any k > 0,
+    if L takes the law's slope that far. The best k is sqrt(e / L).
+    """
+    space, lifting = primal.witness.u.space, primal.lifting
+    energies = lifting.energies.copy()
+    if least := total(space.comm, energies):
+        slopes = (primal.bound.error / least) ** 0.5 * lifting.slopes
+        for part in (part for part in space.parts if not part.material.law.linear):
+            energies[part.cells] += energies_of(space, part, lifting.norms, slopes, primal.reached)
     return _shared_out(primal, energies, 4 * primal.bound.error**0.5)
 
 

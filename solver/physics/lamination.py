@@ -78,7 +78,6 @@ def _as_formula(curve: Curve, t: Expr) -> Expr:
 
 def _sampled(formula: LawFormula, fill: float) -> Curve:
     """The stack's curve has no formula, so cubics follow it: for most laws, to 1e-11 of H."""
-    from scipy.interpolate import CubicHermiteSpline  # slow to import
 
     def stack(steel: np.ndarray) -> np.ndarray:
         """Its B, H and dH/dB, where the steel has this B."""
@@ -94,9 +93,10 @@ def _sampled(formula: LawFormula, fill: float) -> Curve:
         if not (np.isfinite([h, slopes]).all() and (np.diff(h) > 0).all() and (slopes > 0).all()):
             raise InputError(f"With fill, H must be finite and rise with B, up to {LARGEST:g} T.")
         true_b, true_h, _ = stack((steel[:-1] + np.outer([0.25, 0.5, 0.75], widths)).ravel())
-        errors = abs(CubicHermiteSpline(b, h, slopes)(true_b) / true_h - 1).reshape(3, -1)
+        curve = Curve(b, h, slopes)
+        errors = abs(curve.field(true_b)[0] / true_h - 1).reshape(3, -1)
         coarse = (errors.max(axis=0) > 4 * formula.precision) & (widths > 1e-9 * steel[1:] + 1e-12)
         if not coarse.any():
-            return Curve(b, h, slopes)
+            return curve
         steel = np.union1d(steel, (steel[:-1] + widths / 2)[coarse])
     raise InputError(f"With fill, this law needs over {MOST_POINTS} points. Give a B-H table.")

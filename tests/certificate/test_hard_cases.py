@@ -7,6 +7,7 @@ import pytest
 from answers import assert_inside, exactly
 from devices import AIR, HELD, MU0, PLANAR, in_air, on_square
 from problems import drawn, from_text, toml
+from scipy.integrate import quad
 
 import solver
 
@@ -57,9 +58,32 @@ def test_the_allowance_covers_any_shape_within_the_deviation(condition):
     assert np.ptp(result["quantities"]["m"]["interval"]) < 40 * change
 
 
-def test_a_deviation_that_is_not_small_ends_the_guarantee():
-    problem = drawn("Disk(1) = {0, 0, 0, 1};", f'[region."*"]\nmu = 1\nsource = 1\n{HELD}')
-    object.__setattr__(problem._loaded.model, "deviation", 0.05)
+@pytest.mark.any_ranks
+def test_it_covers_the_change_in_a_short_boundary_that_is_fed():
+    """Moved outwards, the stub takes in 1 % more, and the block's mean is half of the inflow."""
+    shapes = "Rectangle(1) = {0, 0, 0, 1, 1};\nRectangle(2) = {1, 0.49, 0, 0.02, 0.02};\n"
+    shapes += "BooleanUnion{ Surface{1}; Delete; }{ Surface{2}; Delete; }"
+    rest = 'deviation = 1e-4\n[region."*"]\nmu = 1\n[boundary.a]\nwhere = "x > 1.0199"\n'
+    rest += 'neumann = 50\n[boundary.b]\nwhere = "x == 0"\ndirichlet = 0\n[quantity.m]\nmean = "u"'
+    mean = solver.solve(drawn(shapes, rest), degree=3, max_levels=1).quantities["m"]
+    assert mean.guaranteed and 1.01 * mean.value < mean.interval[1] < 1.03 * mean.value
+
+
+def test_a_gap_as_thin_as_the_deviation_ends_the_guarantee():
+    shapes = "Rectangle(1) = {0, 0, 0, 50, 20};\nRectangle(2) = {50.2, 0, 0, 49.8, 20};\n"
+    shapes += "Rectangle(3) = {0, 0, 0, 100, 60};\nBooleanFragments{ Surface{:}; Delete; }{}\n"
+    shapes += 'Physical Surface("iron") = {1, 2};\nPhysical Surface("air") = {3};'
+    rest = f"deviation = 0.08\nunit = 'mm'\n{AIR}[region.iron]\nrelative_permeability = 1e4\n"
+    rest += '[boundary.a]\nwhere = "y == 0"\ndirichlet = 0\n'
+    rest += '[boundary.b]\nwhere = "y == 0.06"\nneumann = 10'
+    bound = solver.solve(drawn(shapes, rest, PLANAR), max_levels=1, bound=True).summary["bound"]
+    assert "too coarse for its thinnest parts" in bound["reason"]
+
+
+@pytest.mark.parametrize("size", [0.25, 0.03])
+def test_a_deviation_that_is_not_small_ends_the_guarantee(size):
+    rest = f'size = {size}\ndeviation = 0.05\n[region."*"]\nmu = 1\nsource = 1\n{HELD}'
+    problem = drawn("Rectangle(1) = {0, 0, 0, 1, 1};", rest)
     bound = solver.solve(problem, max_levels=1, bound=True).summary["bound"]
     assert "follows the drawing only to 5.0e-02 m" in bound["reason"]
 
@@ -115,6 +139,63 @@ def test_a_jump_in_the_dirichlet_data_is_never_guaranteed(jump):
     result = solver.solve(from_text(toml("quadrants", "mu = 1", rest)), accuracy=1e-2).summary
     assert result["stopped_by"] == "precision" and not result["bound"]["guaranteed"]
     assert "Dirichlet data jump at (-1, 1)" in result["warnings"][0]
+
+
+def with_data(data, more="", mesh="quadrants", mu="1", **settings):
+    rest = f'[boundary."*"]\ndirichlet = "{data}"\n{more}'
+    settings = {"bound": True, "max_levels": 1, "degree": 1} | settings
+    return solver.solve(from_text(toml(mesh, f'mu = "{mu}"', rest)), **settings).summary
+
+
+@pytest.mark.parametrize("data", ["atan2(y + 1, x - 0.3)", "tanh(1/(x - 0.3))"])
+def test_nor_is_a_jump_without_a_branch(data):
+    assert "not proved to be continuous" in with_data(data)["bound"]["reason"]
+
+
+def test_but_a_pole_outside_the_facets_does_no_harm():
+    """The data are harmonic, and the energy is half the integral of 1/r^2 from (2, 0)."""
+    low, high = with_data("atan2(y, 2 - x)", degree=2)["bound"]["interval"]
+    assert low < quad(lambda x: np.arctan(1 / x) / x, 1, 3)[0] < high < low + 0.2
+
+
+@pytest.mark.any_ranks
+@pytest.mark.parametrize(
+    ("on_face", "continuous"),
+    [("sin(z) + max(0, 1 - abs(z - 0.37)/0.002)", False), ("-x*sin(z)", True)],
+)
+def test_two_formulas_must_agree_all_along_an_edge(on_face, continuous):
+    face = f'[boundary.a]\nwhere = "x == -1"\ndirichlet = "{on_face}"'
+    assert with_data("sin(z)", face, "fichera")["bound"]["guaranteed"] == continuous
+
+
+@pytest.mark.parametrize("mu", ["2 - 0.02*atan2(t - 0.1, 0)", "2 - 1e-3*tanh(1e-3/(t - 0.1))"])
+def test_a_law_that_drops_without_a_branch_is_not_proved_monotone(mu):
+    rest = "[boundary.left]\ndirichlet = 0\n[boundary.right]\nneumann = 0.64"
+    result = solver.solve(on_square(f'mu = "{mu}"', rest, ""), bound=True, max_levels=1)
+    assert "monotone" in result.summary["bound"]["reason"]
+
+
+@pytest.mark.parametrize(("data", "slope"), [("293.15 + 0.1*x", 0.1), ("1e6 + 4e-8*x^3", 4e-8)])
+def test_round_off_in_large_data_is_allowed_for(data, slope):
+    """By the divergence theorem, the mean slope is that between the two sides."""
+    holds(with_data(data, '[quantity.s]\nmean = "ux"'), s=slope)
+
+
+def test_data_outside_the_space_give_a_narrow_mean_under_a_stiffening_law():
+    """They are odd, and so is u."""
+    settings = {"mu": "1 + t", "degree": 3, "max_levels": 4}
+    result = with_data("sin(x + y)", '[quantity.m]\nmean = "u"', **settings)
+    holds(result, m=0)
+    assert np.ptp(result["quantities"]["m"]["interval"]) < 0.05
+
+
+def test_an_exact_solution_has_not_converged_while_its_interval_is_too_wide():
+    rest = "[boundary.left]\ndirichlet = 0\n[boundary.right]\nneumann = 0.9999\n"
+    problem = on_square('mu = "max(1, t)"', rest + '[quantity.m]\nmean = "u"', "")
+    result = solver.solve(problem, goal_rtol=1e-12).summary
+    holds(result, m=0.9999 / 2)
+    width = np.ptp(result["quantities"]["m"]["interval"])
+    assert (result["status"] == "converged") == (width <= 1e-12)
 
 
 def test_the_accuracy_does_not_depend_on_the_ambient_temperature():

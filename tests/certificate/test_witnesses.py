@@ -7,7 +7,7 @@ import answers
 import numpy as np
 import pytest
 from devices import on_square
-from problems import finished_run
+from problems import finished_run, from_text, strip
 
 from solver.certificate.certify import Bounds, Certificate
 from solver.certificate.functional import Functional, Stress
@@ -148,6 +148,22 @@ def test_a_jump_in_a_soft_region_is_not_hidden_by_the_flux_in_a_stiff_one():
     soft = np.isin(space.domain.nodes, space.domain.nodes[0]).any(axis=1)
     mu[soft], cancelled = 1, np.where(soft, 0, 1e6)
     assert witness.fluxes.defect(flux, witness.loads.polynomial, mu, cancelled) > 1e-9
+
+
+def test_a_function_and_its_flux_that_are_spoilt_alike_give_no_false_interval():
+    """They are those of a source that is slightly greater, on an island behind a soft layer."""
+
+    def witness(extra):
+        text = '[mesh]\nfile = "s.msh"\n[region.west]\nmu = 1e-6\n[region.east]\nmu = 1\n'
+        text += f'source = "4*x - 3 + {extra}"\n[boundary.left]\ndirichlet = 0'
+        problem = from_text(text, {"s.msh": strip()})
+        level = finished_run(problem, max_levels=1, degree=3, lam=1e-9, proof=False).last
+        return Witnesses(level.solution, level.hierarchy, level.indicators).primal
+
+    right, other = witness(1e-300), witness(2e-7)
+    spoilt = replace(right, u=Solution.of(right.u.space, other.u.owned.copy()), flux=other.flux)
+    energy = Certificate(spoilt).energy.exact_energy
+    assert energy.reason is None and energy.low <= -1 / 480 <= energy.high
 
 
 def test_witnesses_of_another_problem_are_refused():

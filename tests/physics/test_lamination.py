@@ -58,6 +58,10 @@ def test_a_table_is_mixed_exactly_and_its_bounds_are_true_and_sharp(fill):
         ("(5e-4 + t^4/(t^4 + 6000))/mu0", lambda t: (5e-4 + t**4 / (t**4 + 6000)) / MU0),
         ("3.8*exp(2.17*t) + 396", lambda t: 3.8 * np.exp(2.17 * t) + 396),
         ("200 + 5e4*max(0, t - 2)", lambda t: 200 + 5e4 * np.maximum(0, t - 2)),
+        (
+            "max(400, (600 + (sqrt(t) - 1.5)/mu0)/sqrt(t))",
+            lambda t: np.maximum(400, (600 + (t**0.5 - 1.5) / MU0) / t**0.5),
+        ),
     ],
 )
 def test_a_formula_is_mixed_to_eleven_digits(formula, reluctivity):

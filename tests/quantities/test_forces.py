@@ -40,13 +40,13 @@ def test_a_magnet_in_solid_steel_has_no_torque():
         answers(MAGNET, f"[region.air]\nrelative_permeability = 1000\n{TURN}{HELD}")
 
 
-@pytest.mark.any_ranks
-def test_a_conductor_in_iron_has_its_lorentz_force_and_torque():
+@pytest.mark.parametrize("m", [9, pytest.param(50, marks=pytest.mark.any_ranks)])
+def test_a_conductor_in_iron_has_its_lorentz_force_and_torque(m):
     """A round wire in iron of m sees 2 / (1 + m) of a uniform field, and the rim's image."""
-    rest = "[region.air]\nrelative_permeability = 50\n[region.wire]\ncurrent = 1000\n"
+    rest = f"[region.air]\nrelative_permeability = {m}\n[region.wire]\ncurrent = 1000\n"
     rest += '[boundary."*"]\ndirichlet = "0.5*y"\n[quantity.f]\nforce = "wire"\n'
     rest += '[quantity.t]\ntorque = "wire"\nabout = [-2, 0]'
-    push = 1000 * 2 * 0.5 / (51 - 49 / 9)
+    push = 1000 * 2 * 0.5 / (1 + m + (1 - m) / 9)
     found = answers(in_air("Disk(1) = {0, 0, 0, 1};", ["wire"]), rest, degree=4)
     assert_inside(found, exactly(f=[0, push], t=2 * push))
     assert np.ptp(found["t"]["interval"]) < 1e-3 * push
@@ -77,6 +77,18 @@ def test_a_conductor_at_no_current_has_no_force_but_a_part_without_one_is_refuse
         answers(drawing, rest)
 
 
+def test_a_conductor_does_not_take_the_force_on_a_hole_in_it():
+    shapes = "Disk(1) = {0, 0, 0, 1};\nDisk(2) = {2, 0, 0, 0.3};\nDisk(3) = {0, 0, 0, 4};\n"
+    shapes += "Disk(4) = {0, 0, 0, 0.6};\nBooleanFragments{ Surface{:}; Delete; }{}\n"
+    shapes += 'Recursive Delete { Surface{4}; }\nPhysical Surface("wire") = {2};\n'
+    shapes += 'Physical Surface("coil") = {5};\nPhysical Surface("air") = {6};'
+    rest = (
+        '[region.wire]\ncurrent = 1e4\n[region.coil]\ncurrent = 0\n[quantity.f]\nforce = "coil"\n'
+    )
+    rest += '[boundary.rim]\nwhere = "hypot(x, y) > 3"\ndirichlet = 0'
+    assert_inside(answers(shapes, rest), exactly(f=[0, 0]))
+
+
 def outrunner(rim):
     shapes = f"Disk(1) = {{0, 0, 0, 1}};\nDisk(2) = {{0, 0, 0, 2}};\n{rim}\n"
     shapes += "BooleanFragments{ Surface{:}; Delete; }{}\n"
@@ -102,6 +114,7 @@ def test_an_outer_rotor_turns_along_its_rim(rim, sign):
     ("shape", "rim"),
     [
         ("Disk(3) = {0.2, 0, 0, 3};", HELD),
+        ("Disk(3) = {0, 0, 0, 3.012, 2.988};", HELD),
         ("Rectangle(3) = {-3, -3, 0, 6, 6};", HELD),
         ("Disk(3) = {0, 0, 0, 3};", '[boundary."*"]\ndirichlet = "y"'),
         ("Disk(3) = {0, 0, 0, 3};", OPEN),
