@@ -21,7 +21,7 @@ for line in sys.stdin:
     if not os.fork():
         os.chdir(line[:-1])
         os.dup2(2, 1)
-        os._exit(worker.main(2**32))
+        os._exit(worker.main())
     print(os.wait()[1], flush=True)
 """
 

@@ -28,11 +28,16 @@ def bounds_of(entities: Iterable[tuple[int, int]]) -> np.ndarray:
     return np.array([boxes[:, :3].min(axis=0), boxes[:, 3:].max(axis=0)])
 
 
+def boundary_of(dimension: int, tags: list[int], to_points: bool = False) -> list[int]:
+    entities = [(dimension, tag) for tag in tags]
+    parts = gmsh.model.getBoundary(entities, combined=False, oriented=False, recursive=to_points)
+    return sorted({abs(tag) for _, tag in parts})
+
+
 def corners_of(dimension: int, tags: list[int]) -> np.ndarray:
     """The drawing's points on these curves, or in 3D on these surfaces."""
-    entities = [(dimension - 1, tag) for tag in tags]
-    points = set(gmsh.model.getBoundary(entities, combined=False, oriented=False, recursive=True))
-    corners = [gmsh.model.getValue(0, abs(tag), []) for _, tag in sorted(points)]
+    points = boundary_of(dimension - 1, tags, to_points=True)
+    corners = [gmsh.model.getValue(0, tag, []) for tag in points]
     return np.reshape(corners, (-1, 3))[:, :dimension]
 
 
@@ -128,6 +133,12 @@ def nearest_parameters(dimension: int, tag: int, points: np.ndarray) -> np.ndarr
     return np.reshape(parameters, (-1, dimension))
 
 
+def towards(tag: int, t: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """One Gauss-Newton step from these parameters of a curve, to those of its nearest points."""
+    slope = tangents(tag, t)
+    return t + np.nan_to_num(dot(points - values(1, tag, t), slope) / dot(slope, slope))
+
+
 def projected(tag: int, points: np.ndarray, guesses: np.ndarray) -> np.ndarray:
     """The nearest points on a surface to [simplex, point], from one pair of parameters for each.
 
@@ -152,13 +163,9 @@ def _descend(
         slopes = np.reshape(gmsh.model.getDerivative(2, tag, uv[active].ravel()), (-1, 2, 3))
         a, b, miss = slopes[:, 0], slopes[:, 1], points[active] - feet[active]
         aa, bb, ab = dot(a, a) * (1 + 1e-12) + 1e-150, dot(b, b) + 1e-150, dot(a, b)
-        step = np.column_stack(
-            [
-                dot(bb[:, None] * a - ab[:, None] * b, miss),
-                dot(aa[:, None] * b - ab[:, None] * a, miss),
-            ]
-        )
-        step = np.nan_to_num(step / (aa * bb - ab**2)[:, None], posinf=0, neginf=0)
+        du = dot(bb[:, None] * a - ab[:, None] * b, miss) / (aa * bb - ab**2)
+        dv = dot(aa[:, None] * b - ab[:, None] * a, miss) / (aa * bb - ab**2)
+        step = np.nan_to_num(np.column_stack([du, dv]), posinf=0, neginf=0)
         trial = uv[active] + damping[active, None] * step
         reached = values(2, tag, trial)
         closer = norm(reached - points[active]) <= norm(miss) + tolerance

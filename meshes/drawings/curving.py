@@ -1,56 +1,221 @@
-"""Curved cells from fitted edges and triangles: the choice of order, and the test for folds."""
+"""Curved cells that follow the drawing and do not fold, and how far they stray from it."""
 
+from typing import NamedTuple
+
+import gmsh
 import numpy as np
 
-from meshes.drawings.cad import norm
-from meshes.drawings.fitting import Bent, Outline
+from meshes.drawings import cad
+from meshes.drawings.cad import dot, norm
 from meshes.drawings.straight import StraightMesh, among, faces_of
+from meshes.initial.sides import set_numbers
 from meshes.simplex.bernstein import basis_of, bernstein
-from meshes.simplex.curves import MAX_ORDER, Curves, batches, bent, jacobians, least_densities
+from meshes.simplex.curves import (
+    MAX_ORDER,
+    Curves,
+    batches,
+    bent,
+    bulges_through,
+    jacobians,
+    least_densities,
+)
 
-TARGET = {2: 1e-12, 3: 1e-7}  # the deviation, relative to the drawing's extent
 ORDER = {2: 8, 3: 6}  # the mesh is made fine enough for these
+ROOM = 1.1  # for the round-off that the deviation also counts
+MARGIN = 1.25  # for what lies between the points at which distances are measured
 LEAST_DENSITY = 0.4
 MOST_STRETCH = 2.0
-_MANY = 2000
-ROOM = 1.1
+_MANY = 2000  # triangles
+_DENSE = 10_000  # points on a spline, of which there are at most 30 times as many in all
 _ROUND_OFF = 2e-14  # of the extent: a smaller bulge, as along a cylinder, is dropped
 
-
-def tolerance_of(mesh: StraightMesh) -> float:
-    """The deviation aimed at. Far from the origin, rounding sets it."""
-    return max(TARGET[mesh.dimension] * mesh.extent, 2e-15 * float(abs(mesh.corners).max()))
+# The tag of a curved entity, the simplices on it, and its parameters at their ends or centres.
+type Patch = tuple[int, np.ndarray, np.ndarray]
 
 
-def error_of(fit: list[Bent]) -> float:
-    """With room for the round-off that the deviation also counts."""
-    return ROOM * max((float(part.errors.max()) for part in fit), default=0.0)
+class Bent(NamedTuple):
+    """Edges or triangles with their bulges. A triangle's comes on top of those of its edges.
+
+    Attributes:
+        distances: From the drawing.
+        errors: The part of those that a higher order or a finer mesh can remove.
+    """
+
+    vertices: np.ndarray
+    bulges: np.ndarray
+    distances: np.ndarray
+    errors: np.ndarray
 
 
-def first_fit(outline: Outline, dimension: int, tolerance: float) -> list[Bent]:
-    """A fit that meets the tolerance, or else the one of `ORDER`."""
-    # Many triangles are costly at that order, and mostly small enough for a lower one.
-    if sum(len(patch.vertices) for patch in outline.triangles) > _MANY:
-        for order in range(3, ORDER[dimension] - 1):
-            if error_of(fit := outline.fitted(order, tolerance)) <= tolerance:
-                return fit
-    return outline.fitted(ORDER[dimension], tolerance)
+class Outline:
+    """The parts of a mesh on the `curved` entities, whose tags are given by dimension."""
 
+    def __init__(self, mesh: StraightMesh, curved: dict[int, list[int]]) -> None:
+        self.mesh, lines, facets = mesh, mesh.elements[1], mesh.facets
+        used = among(lines.vertices, faces_of(mesh.cells.vertices, 2))  # not so construction lines
+        self.on_curves = [
+            (tag, edges, _spans(mesh, tag, edges))
+            for tag in curved[1]
+            if len(edges := lines.vertices[used & (lines.entities == tag)])
+        ]
+        self.on_surfaces: list[Patch] = []
+        self.triangles: list[Patch] = []
+        for tag in curved.get(2, ()):
+            if not len(faces := facets.vertices[(mesh.sharing > 0) & (facets.entities == tag)]):
+                continue
+            centres = cad.nearest_parameters(2, tag, mesh.points[faces].mean(axis=1))
+            self.triangles.append((tag, faces, centres))
+            edges = faces_of(faces, 2).reshape(-1, 2)
+            first = np.unique(set_numbers(edges), return_index=True)[1]
+            known = np.vstack([lines.vertices, *(others for _, others, _ in self.on_surfaces)])
+            if len(first := first[~among(edges[first], known)]):
+                self.on_surfaces.append((tag, edges[first], centres[first // 3]))
 
-def lowest_fit(outline: Outline, fit: list[Bent], dimension: int, tolerance: float) -> list[Bent]:
-    """The fit of the lowest order that meets the tolerance, given the `first_fit`."""
-    if not fit:
+    def fitted(self, order: int) -> list[Bent]:
+        """The edges and then the triangles, as far as there are any."""
+        edges = [_curve_edges(self.mesh.points, patch, order) for patch in self.on_curves]
+        edges += [_surface_edges(self.mesh.points, patch, order) for patch in self.on_surfaces]
+        if not edges:
+            return []
+        joined = _joined(edges)
+        faces = [_triangles(self.mesh, patch, order, joined) for patch in self.triangles]
+        return [joined, _joined(faces)] if faces else [joined]
+
+    def first_fit(self) -> list[Bent]:
+        """A fit that meets the tolerance, or else the one of `ORDER`."""
+        # Many triangles are costly at that order, and mostly small enough for a lower one.
+        if sum(len(faces) for _, faces, _ in self.triangles) > _MANY:
+            for order in range(3, ORDER[3] - 1):
+                if _error(fit := self.fitted(order)) <= self.mesh.tolerance:
+                    return fit
+        return self.fitted(ORDER[self.mesh.dimension])
+
+    def lowest_fit(self, fit: list[Bent]) -> list[Bent]:
+        """The fit of the lowest order that meets the tolerance, given the `first_fit`."""
+        d, tolerance = self.mesh.dimension, self.mesh.tolerance
+        if _error(fit) > tolerance:
+            for order in range(ORDER[d] + 1, MAX_ORDER[d] + 1):
+                if _error(higher := self.fitted(order)) <= tolerance:
+                    return higher
+            tolerance = 2 * _error(fit)  # a high order that gains little is not worth its cost
+        for order in range(basis_of(fit[0].bulges, 1).degree - 1, 1, -1):
+            if _error(lower := self.fitted(order)) > tolerance:
+                break
+            fit = lower
         return fit
-    if error_of(fit) > tolerance:
-        for order in range(ORDER[dimension] + 1, MAX_ORDER[dimension] + 1):
-            if error_of(higher := outline.fitted(order, tolerance)) <= tolerance:
-                return higher
-        tolerance = 2 * error_of(fit)  # a high order that gains little is not worth its cost
-    for order in range(basis_of(fit[0].bulges, 1).degree - 1, 1, -1):
-        if error_of(lower := outline.fitted(order, tolerance)) > tolerance:
-            break
-        fit = lower
-    return fit
+
+    def measure_densely(self, edges: Bent) -> None:
+        """An edge may span any number of a spline's points, and miss a bump between its samples."""
+        splines = {
+            tag for tag, *_ in self.on_curves if gmsh.model.getType(1, tag) not in cad.CONICS
+        }
+        start = 0
+        for tag, vertices, spans in self.on_curves:
+            rows, start = slice(start, start + len(spans)), start + len(spans)
+            if tag in splines:
+                s = np.linspace(0, 1, 3 + int(_DENSE * min(1, 30 / len(splines)) / len(spans)))
+                targets = cad.values(1, tag, spans[:, :1] + s * np.diff(spans))
+                misses = _distances(self.mesh.points[vertices], edges.bulges[rows], targets)
+                edges.distances[rows] = np.fmax(edges.distances[rows], MARGIN * misses.max(axis=1))
+
+
+def _error(fit: list[Bent]) -> float:
+    return ROOM * max(float(part.errors.max()) for part in fit)
+
+
+def _joined(parts: list[Bent]) -> Bent:
+    return Bent(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def _distances(ends: np.ndarray, bulges: np.ndarray, targets: np.ndarray) -> np.ndarray:
+    """From [edge, point] to the edges, or more. By Gauss-Newton steps along them."""
+    basis, chords = basis_of(bulges, 1), np.diff(ends, axis=1)
+    slopes, s = basis.slopes(bulges), dot(targets - ends[:, :1], chords) / dot(chords, chords)
+    for _ in range(5):
+        places = np.stack([1 - s, s], axis=-1).clip(0, 1)
+        miss = places @ ends + basis.values(bulges, places) - targets
+        tangents = chords + bernstein(1, basis.degree - 1).values(slopes, places)
+        s = places[..., 1] - dot(miss, tangents) / dot(tangents, tangents)
+    return norm(miss)
+
+
+def _spans(mesh: StraightMesh, tag: int, edges: np.ndarray) -> np.ndarray:
+    """The curve's parameter at both ends of each edge."""
+    bounds = np.ravel(gmsh.model.getParametrizationBounds(1, tag))
+    nodes, _, t = gmsh.model.mesh.getNodes(1, tag)
+    inner, known = np.searchsorted(mesh.nodes, nodes), np.full(len(mesh.points), np.nan)
+    if len(inner):
+        points = mesh.points[inner]
+        # Nodes that were copied or extruded have rough parameters, or none.
+        if len(t) != len(inner) or norm(cad.values(1, tag, t) - points).max() > 1e-6 * mesh.extent:
+            t = cad.nearest_parameters(1, tag, points)[:, 0]
+        known[inner] = cad.towards(tag, cad.towards(tag, t, points), points)
+    spans, ends = known[edges], cad.values(1, tag, bounds)
+    if norm(ends[1] - ends[0]) > 1e-7 * mesh.extent:
+        which = norm(mesh.points[edges][:, :, None] - ends).argmin(axis=2)
+    else:  # The curve is closed, so only the edge's other end tells which bound is meant.
+        which = np.where(spans[:, ::-1] == np.nanmin(known, initial=np.inf), 0, 1)
+    return np.where(np.isnan(spans), bounds[which], spans)
+
+
+def _chebyshev(order: int) -> tuple[np.ndarray, np.ndarray]:
+    """Fractions of an edge that crowd towards its ends, also as barycentric points."""
+    s = (1 - np.cos(np.pi * np.arange(order + 1) / order)) / 2
+    return s, np.column_stack([1 - s, s])
+
+
+def _curve_edges(points: np.ndarray, patch: Patch, order: int) -> Bent:
+    tag, edges, spans = patch
+    s, places = _chebyshev(order)
+    ends = cad.values(1, tag, spans)
+    nodes = cad.values(1, tag, cad.along_curve(tag, spans, s))
+    bulges = bulges_through(places, nodes - places @ ends)
+
+    s, places = _chebyshev(6 * order + 1)
+    t = cad.along_curve(tag, spans, s)
+    miss = places @ ends + bernstein(1, order).values(bulges, places) - cad.values(1, tag, t)
+    # A shift along the curve counts only as far as the curve turns meanwhile.
+    slope = cad.tangents(tag, t)
+    across = norm(np.cross(miss, slope)) / norm(slope)
+    turning = 4 * dot(miss, miss) / norm(np.diff(ends, axis=1))
+    errors = MARGIN * np.fmin(across + turning, norm(miss)).max(axis=1)
+    return Bent(edges, bulges, errors + norm(points[edges] - ends).max(axis=1), errors)
+
+
+def _surface_edges(points: np.ndarray, patch: Patch, order: int) -> Bent:
+    """Their distances are measured with the triangles."""
+    tag, edges, guesses = patch
+    s, places = _chebyshev(order)
+    ends = points[edges]
+    middles = cad.projected(tag, ends.mean(axis=1, keepdims=True), guesses)[:, 0]
+    nodes = cad.arc(ends, middles, s)
+    nodes[:, 1:-1] = cad.projected(tag, nodes[:, 1:-1], guesses)
+    return Bent(edges, bulges_through(places, nodes - places @ ends), *np.zeros((2, len(edges))))
+
+
+def _triangles(mesh: StraightMesh, patch: Patch, order: int, edges: Bent) -> Bent:
+    tag, faces, guesses = patch
+    basis, corners = bernstein(2, order), mesh.points[faces]
+    rims = np.zeros((len(faces), len(basis), 3))
+    if blended := bent(faces, edges.vertices, edges.bulges):
+        rims[blended.cells] = blended.bulges
+    displacements, inner = np.zeros(rims.shape), (basis.powers > 0).all(axis=1)
+    if inner.any():
+        nodes = basis.lattice[inner] @ corners + basis.values(rims, basis.lattice[inner])
+        displacements[:, inner] = cad.projected(tag, nodes, guesses) - nodes
+    bulges = bulges_through(basis.lattice, displacements)
+
+    # Crowded towards the rim, where the error of interpolation swings fastest.
+    places = np.sin(np.pi / 2 * bernstein(2, 3 * order + 1).lattice) ** 1.5
+    places /= places.sum(axis=1, keepdims=True)
+    samples = places @ corners + basis.values(rims + bulges, places)
+    gaps = norm(cad.projected(tag, samples, guesses) - samples)
+    distances = MARGIN * gaps.max(axis=1)
+    # A CAD model's curves and points may lie off its surfaces, and no mesh mends that.
+    on_curve = among(faces_of(faces, 2), edges.vertices[edges.distances > 0])
+    loose = (on_curve[:, None, ::-1] & (places == 0)).any(axis=2) | (places == 1).any(axis=1)
+    slack = np.maximum(MARGIN * (gaps * loose).max(axis=1) - mesh.tolerance, 0)
+    return Bent(faces, bulges, distances, np.maximum(distances - 3 * slack, 0))
 
 
 def curves_of(mesh: StraightMesh, fit: list[Bent]) -> Curves | None:
@@ -88,8 +253,6 @@ def unfolded(mesh: StraightMesh, fit: list[Bent]) -> tuple[Curves | None, float,
     Where two curves meet at no angle, every cell that follows both is degenerate. Such cells are
     flattened until they are sound, and the deviation includes that.
     """
-    if not fit:
-        return None, 0.0, mesh.points[0]
     weights, flattened = [np.ones(len(part.vertices)) for part in fit], fit
     cells = distorted(mesh, curves := curves_of(mesh, fit))
     while len(cells):

@@ -1,8 +1,7 @@
 """Runs a drawing in Gmsh, and checks the geometry and the groups that it leaves."""
 
 import re
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import islice
 from pathlib import Path
@@ -13,34 +12,22 @@ import numpy as np
 
 from meshes.drawings import tracing
 from meshes.drawings.cad import NOUNS, bounds_of, place, tags_of
-from meshes.drawings.exchange import Request
+from meshes.drawings.process import Request
 from meshes.drawings.renumbering import renumbered
 from meshes.drawings.screening import NOT_ALLOWED
-from meshes.initial.data import MeshError
+from meshes.initial.data import Group, MeshError
 from meshes.slips import Remark, Slip
 
-_REMEDIES = {
-    "Cannot bind multiple": " The result is in several pieces, which cannot share one number. "
-    "Take them as a list: pieces() = BooleanDifference{ ... }{ ... };",
-}
 
+class Model(NamedTuple):
+    """The geometry that Gmsh holds. `extent` is the longest side of its bounding box, roughly.
 
-class PhysicalGroup(NamedTuple):
-    """Without a tag, it is a side that the problem file has chosen by its position."""
-
-    dimension: int
-    name: str | None
-    tag: int | None
-    entities: list[int]
-
-
-@dataclass(frozen=True)
-class Model:
-    """The geometry that Gmsh holds. `extent` is the longest side of its bounding box, roughly."""
+    `groups` has the regions and the boundaries by their dimension. Members are entities' tags.
+    """
 
     dimension: int
     extent: float
-    groups: list[PhysicalGroup]
+    groups: dict[int, list[Group]]
     warnings: list[Remark]
 
 
@@ -68,11 +55,10 @@ def _of_level(level: str, log: list[str]) -> list[str]:
 
 def opened(request: Request) -> Model:
     _screen(request.unknown)
-    gmsh.option.setString("Geometry.OCCTargetUnit", request.cad_unit)
     Path(tracing.PARAMETERS).write_text(tracing.assignments(request.parameters), encoding="utf-8")
     # The last marker keeps the faults of the whole geometry from being blamed on a line.
     end = tracing.marker(0, 0)
-    errors, log = _run(f'Include "{tracing.PARAMETERS}";\nInclude "{request.script}";\n{end}')
+    errors, log = _run(f'Include "{tracing.PARAMETERS}";\nInclude "copy-000.geo";\n{end}')
     if errors:
         raise MeshError(_complaint(errors[0]))
     d = 3 if tags_of(3) else 2
@@ -83,10 +69,9 @@ def opened(request: Request) -> Model:
         )
     remarks = [text for text in _of_level("Warning", log) if not text.startswith("afem ")]
     _refuse_lost_members(remarks)
-    groups = _groups(d)
-    regions = {str(g.name or g.tag): {(d, tag) for tag in g.entities} for g in groups if g[0] == d}
+    groups = {d: _regions(d), d - 1: _groups(d - 1)}
     warnings: list[Remark] = [f"Gmsh warns: {text}" for text in list(dict.fromkeys(remarks))[:3]]
-    warnings += [*_overwritten(request.parameters), *islice(renumbered(log, regions), 1)]
+    warnings += [*_overwritten(request.parameters), *islice(renumbered(log, d, groups[d]), 1)]
     extent = np.ptp(bounds_of(gmsh.model.getEntities(d)), axis=0).max()
     return Model(d, float(extent), groups, warnings)
 
@@ -118,8 +103,10 @@ def _complaint(error: str) -> str:
         where, error = f"{match[1]}: ", match[2]
     elif line:
         where = f"{_line(file, line)}: "
-    remedy = "".join(text for sign, text in _REMEDIES.items() if sign in error)
-    return f"{where}Gmsh says: {error}.{remedy}"
+    if "Cannot bind multiple" in error:
+        error += ". The result is in several pieces, which cannot share one number. Take them as a "
+        error += "list, as in pieces() = BooleanDifference{ ... }{ ... }"
+    return f"{where}Gmsh says: {error}."
 
 
 def _refuse_lost_members(remarks: list[str]) -> None:
@@ -135,35 +122,30 @@ def _refuse_lost_members(remarks: list[str]) -> None:
         )
 
 
-def _overwritten(parameters: dict[str, float]) -> list[Slip]:
-    slips, variables = [], set(gmsh.parser.getNames())
+def _overwritten(parameters: dict[str, float]) -> Iterator[Slip]:
     for name, given in parameters.items():
-        if tracing.SET + name in variables:
-            value, *line = gmsh.parser.getNumber(tracing.SET + name)
-            if value != given:
-                text = (
-                    f"The drawing overwrites the parameter '{name}' = {given:.12g} with "
-                    f"{value:.12g} ({_line(*line)}). To let the parameter through, write "
-                    f"DefineConstant[ {name} = ... ]; there. If they are two things, rename one."
-                )
-                slips.append(Slip("unused_parameter", text))
-    return slips
+        value, *line = [*gmsh.parser.getNumber(tracing.SET + name)] or [given]
+        if value != given:
+            text = (
+                f"The drawing overwrites the parameter '{name}' = {given:.12g} with "
+                f"{value:.12g} ({_line(*line)}). To let the parameter through, write "
+                f"DefineConstant[ {name} = ... ]; there. If they are two things, rename one."
+            )
+            yield Slip("unused_parameter", text)
 
 
-def _groups(dimension: int) -> list[PhysicalGroup]:
-    groups = [
-        PhysicalGroup(
-            d,
-            gmsh.model.getPhysicalName(d, tag) or None,
-            tag,
-            [abs(int(member)) for member in gmsh.model.getEntitiesForPhysicalGroup(d, tag)],
-        )
-        for d, tag in gmsh.model.getPhysicalGroups()
-        if d >= dimension - 1
-    ]
-    grouped = {tag for group in groups if group.dimension == dimension for tag in group.entities}
-    if not grouped:
-        return [*groups, PhysicalGroup(dimension, "domain", 1, tags_of(dimension))]
+def _groups(dimension: int) -> list[Group]:
+    groups = []
+    for _, tag in gmsh.model.getPhysicalGroups(dimension):
+        members = np.abs(gmsh.model.getEntitiesForPhysicalGroup(dimension, tag))
+        groups.append(Group(gmsh.model.getPhysicalName(dimension, tag) or None, tag, members))
+    return groups
+
+
+def _regions(dimension: int) -> list[Group]:
+    groups = _groups(dimension)
+    if not (grouped := {tag for group in groups for tag in group.members}):
+        return [*groups, Group("domain", 1, np.array(tags_of(dimension)))]
     if left := [tag for tag in tags_of(dimension) if tag not in grouped]:
         box = bounds_of([(dimension, left[0])])[:, :dimension]
         low, high = (place(corner, np.ptp(box, axis=0).max()) for corner in box)

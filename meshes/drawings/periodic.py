@@ -1,107 +1,133 @@
-"""Has Gmsh mesh the two sides of each periodic pair alike.
+"""Meshes a drawing to find the motions of its periodic pairs, and then again to match.
 
 Sides that cannot be paired at all are left as they are: `meshes.periodic.pairing` then says why.
 """
 
-from fnmatch import fnmatchcase
-from typing import NamedTuple
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+from functools import partial
 
 import gmsh
 import numpy as np
 
-from meshes.drawings.cad import copies, corners_of
-from meshes.drawings.meshing import Meshed
-from meshes.drawings.model import Model, PhysicalGroup, logged
+from meshes.drawings import cad
+from meshes.drawings.contacts import check_contacts
+from meshes.drawings.meshing import Meshed, meshed
+from meshes.drawings.model import Model, logged
+from meshes.drawings.process import Request
 from meshes.initial import sides
-from meshes.initial.data import MeshData, MeshError
+from meshes.initial.data import MeshData, MeshError, matching
 from meshes.periodic.matching import Matcher
 from meshes.simplex import motions
 from meshes.simplex.motions import Motion, Shape
 from meshes.simplex.nearest import nearest
 
 _SLACK = 1e-5  # between the integrals of two curved meshes of one shape
+_SAME = 1e-7  # of the extent
+_CLOSEST = 0.6  # of the size that is wanted at a node
+_LINE = 1  # Gmsh's number for the element
 
 
-class Pair(NamedTuple):
+@dataclass(eq=False)
+class _Pair:
     """The names, and the tags of each side's curves or surfaces."""
 
     names: tuple[str, str]
     first: list[int]
     second: list[int]
 
+    def refusal(self, cause: str) -> MeshError:
+        return MeshError(
+            f"the boundaries '{self.names[0]}' and '{self.names[1]}' cannot be meshed alike: "
+            f"{cause}. Draw one as a shifted or rotated copy of the other, split into the same "
+            "parts; BooleanFragments with a moved copy of each side does that."
+        )
 
-def wanted(model: Model, names: list[tuple[str, str]]) -> list[Pair]:
-    """The pairs that name groups, and that the drawing's own Periodic statements do not cover."""
-    groups = [group for group in model.groups if group.dimension == model.dimension - 1]
-    links = [set(link) for link in copies(model.dimension - 1).items()]
+
+def meshed_alike(model: Model, request: Request) -> Meshed:
+    """It may split the model's surfaces, and then renumbers its groups."""
+    if not (pairs := _wanted(model, request)):
+        return meshed(model, request)
+    draft = _Sides(model, request._replace(size=None))
+    moves = {pair: motion for pair in pairs if (motion := draft.motion(pair))}
+    if model.dimension == 2:
+        final = _Sides(model, request, partial(_share_nodes, moves, draft.mesh.extent))
+    else:
+        alike = all(draft.is_split_alike(pair, motion) for pair, motion in moves.items())
+        # Splitting would lose the drawing's own constraints, and close its slits.
+        constrained = request.transfinite or cad.copies(2)
+        has_booleans = set(gmsh.model.occ.getEntities(3)) == set(gmsh.model.getEntities(3))
+        if not (alike or constrained) and has_booleans and not check_contacts(*draft.meshed[:2]):
+            # A point that one pair adds on an edge must be passed on by the others.
+            for pair in list(moves) * min(len(moves), 2):
+                _split(model, pair, moves)
+            draft = _Sides(model, request._replace(size=None))
+        for pair, motion in moves.items():
+            draft.copy_surfaces(pair, motion)
+        final = _Sides(model, request)
+    for pair, motion in moves.items():  # Gmsh drops some requests without an error
+        if not Matcher(final.data, final.side(pair.first), final.side(pair.second)).under(motion):
+            raise pair.refusal("their facets still differ")
+    return final.meshed
+
+
+def _wanted(model: Model, request: Request) -> list[_Pair]:
+    """The pairs that have sides, and that the drawing's own Periodic statements do not cover."""
+
+    def side(name: str) -> set[int]:
+        groups = matching(name, model.groups[model.dimension - 1])
+        named = {tag for group in groups for tag in group.members.tolist()}
+        chosen = set(request.sides.get(name, named))
+        return chosen & named if groups else chosen
+
+    links = [set(link) for link in cad.copies(model.dimension - 1).items()]
     pairs, taken = [], set[int]()
-    for one, other in names:
-        first, second = _side(one, groups), _side(other, groups)
-        if not first or not second or first & second or (first | second) & taken:
-            continue
-        taken |= first | second
-        if first | second != set().union(
-            *(link for link in links if link & first and link & second)
-        ):
-            pairs.append(Pair((one, other), sorted(first), sorted(second)))
+    for names in request.periodic:
+        first, second = map(side, names)
+        if first and second and not (first & second or (first | second) & taken):
+            taken |= first | second
+            tied = {tag for link in links if link & first and link & second for tag in link}
+            if tied != first | second:
+                pairs.append(_Pair(names, sorted(first), sorted(second)))
     return pairs
 
 
-def _side(name: str, groups: list[PhysicalGroup]) -> set[int]:
-    """The groups that a name matches, or else all, as far as they are chosen by position."""
-    drawn = _matching(name, [group for group in groups if group.tag is not None])
-    tags = {tag for group in drawn for tag in group.entities}
-    chosen = next((set(g.entities) for g in groups if g.tag is None and g.name == name), tags)
-    return chosen & tags if drawn else chosen
+class _Sides:
+    """Meshes the drawing. Unlike a drawing, a mesh knows which way its boundaries face."""
 
-
-def _matching(pattern: str, groups: list[PhysicalGroup]) -> list[PhysicalGroup]:
-    """As in problem files: by name, by tag, as a glob, and then in any letter case."""
-    keyed, folded = [(g.name or str(g.tag), g) for g in groups], pattern.casefold()
-    exact = (
-        [group for group in groups if group.name == pattern]
-        or [group for group in groups if str(group.tag) == pattern]
-        or [group for key, group in keyed if fnmatchcase(key, pattern)]
-    )
-    if exact:
-        return exact
-    if alike := [group for key, group in keyed if key.casefold() == folded]:
-        return alike if len(alike) == 1 else []
-    return [group for key, group in keyed if fnmatchcase(key.casefold(), folded)]
-
-
-class Sides:
-    """A mesh of the drawing. Unlike the drawing, it knows which way its boundaries face."""
-
-    def __init__(self, meshed: Meshed) -> None:
-        mesh, curves, deviation = meshed[:3]
-        self.facets, self.dimension, self.extent = mesh.facets, mesh.dimension, mesh.extent
-        self.data = MeshData(mesh.points[:, : mesh.dimension], mesh.cells.vertices, curves=curves)
-        self.exterior, self.deviation = sides.is_exterior(self.data), deviation
+    def __init__(
+        self, model: Model, request: Request, after_curves: Callable[[], None] | None = None
+    ) -> None:
+        self.meshed = meshed(model, request, after_curves)
+        gmsh.model.mesh.clear()
+        self.mesh, curves, self.deviation, _ = self.meshed
+        points = self.mesh.points[:, : model.dimension]
+        self.data = MeshData(points, self.mesh.cells.vertices, curves=curves)
 
     def side(self, tags: list[int]) -> np.ndarray:
-        return sides.side_with(self.data, self.facets.vertices[np.isin(self.facets.entities, tags)])
+        return sides.side_with(self.data, self.mesh.facets.on(tags))
 
     def shape(self, tags: list[int]) -> Shape:
         return Shape.of(*sides.quadrature(self.data, self.side(tags)))
 
-    def motion(self, pair: Pair) -> Motion | None:
+    def motion(self, pair: _Pair) -> Motion | None:
         """From the first side to the second; None if there is none, or a side is not outside."""
-        for side in map(self.side, (pair.first, pair.second)):
-            if not len(side) or not self.exterior[*side.T].all():
+        d, both = self.mesh.dimension, (pair.first, pair.second)
+        for tags in both:
+            if self.mesh.sharing[np.isin(self.mesh.facets.entities, tags)].max(initial=0) != 1:
                 return None
-        a, b = self.shape(pair.first), self.shape(pair.second)
+        a, b = map(self.shape, both)
         slack = _SLACK + 100 * self.deviation / a.reach
         near = slack * a.reach
-        starts, ends = (corners_of(self.dimension, tags) for tags in (pair.first, pair.second))
+        starts, ends = (cad.corners_of(d, tags) for tags in both)
         turns = motions.shape_turns(a, b)
-        if self.dimension == 3 and len(starts) == len(ends) > 2:  # principal axes may be undecided
+        if d == 3 and len(starts) == len(ends) > 2:  # principal axes may be undecided
             others = list(motions.point_motions(starts, ends, near))
             turns += [motion.matrix for motion in motions.by_plainness(others, a.reach)]
         turn = next((turn for turn in turns if motions.misfit(a, b, turn) <= slack), None)
         return None if turn is None else _sharpened(motions.between(a, b, turn), starts, ends, near)
 
-    def twins(self, pair: Pair, motion: Motion) -> dict[int, int | None]:
+    def twins(self, pair: _Pair, motion: Motion) -> dict[int, int | None]:
         """For each surface of the first side, the one of the second that it is moved onto."""
         shapes = [self.shape([tag]) for tag in pair.second]
         centroids, twins = np.array([shape.centroid for shape in shapes]), {}
@@ -117,29 +143,21 @@ class Sides:
             twins[tag] = alike[0] if len(alike) == 1 else None
         return twins
 
-    def is_split_alike(self, pair: Pair, motion: Motion) -> bool:
-        starts, ends = corners_of(3, pair.first), corners_of(3, pair.second)
+    def is_split_alike(self, pair: _Pair, motion: Motion) -> bool:
+        starts, ends = cad.corners_of(3, pair.first), cad.corners_of(3, pair.second)
         if len(starts) != len(ends) or None in self.twins(pair, motion).values():
             return False
-        return bool((nearest(ends, motion(starts))[0] <= _SLACK * self.extent).all())
+        return bool((nearest(ends, motion(starts))[0] <= _SLACK * self.mesh.extent).all())
 
-    def copy_surfaces(self, pair: Pair, motion: Motion) -> None:
+    def copy_surfaces(self, pair: _Pair, motion: Motion) -> None:
         """Makes each surface of the second side a copy of one of the first."""
-        affine, originals = np.vstack([np.column_stack(motion), [0, 0, 0, 1]]), copies(2)
+        affine, originals = np.vstack([np.column_stack(motion), [0, 0, 0, 1]]), cad.copies(2)
         for tag, twin in self.twins(pair, motion).items():
             if twin is None:
-                raise refusal(pair, 3, f"surface {tag} has no counterpart of its own")
-            if originals.get(tag) != twin and (errors := _copy(twin, tag, affine)):
-                raise refusal(pair, 3, f"Gmsh says: {errors[0]}")
-
-    def check(self, pair: Pair, motion: Motion) -> None:
-        """Gmsh drops some requests without an error."""
-        if not Matcher(self.data, self.side(pair.first), self.side(pair.second)).under(motion):
-            raise refusal(pair, self.dimension, "their facets still differ")
-
-
-def _copy(copy: int, original: int, affine: np.ndarray) -> list[str]:
-    return logged(lambda: gmsh.model.mesh.setPeriodic(2, [copy], [original], affine.ravel()))[0]
+                raise pair.refusal(f"surface {tag} has no counterpart of its own")
+            copy = partial(gmsh.model.mesh.setPeriodic, 2, [twin], [tag], affine.ravel())
+            if originals.get(tag) != twin and (errors := logged(copy)[0]):
+                raise pair.refusal(f"Gmsh says: {errors[0]}")
 
 
 def _sharpened(motion: Motion, starts: np.ndarray, ends: np.ndarray, near: float) -> Motion:
@@ -155,10 +173,108 @@ def _sharpened(motion: Motion, starts: np.ndarray, ends: np.ndarray, near: float
     return Motion(motion.matrix, (ends - starts @ motion.matrix.T).mean(axis=0))
 
 
-def refusal(pair: Pair, dimension: int, cause: str) -> MeshError:
-    parts = "curves" if dimension == 2 else "surfaces, curves and points"
-    return MeshError(
-        f"the boundaries '{pair.names[0]}' and '{pair.names[1]}' cannot be meshed alike: {cause}. "
-        f"Draw one as a shifted or rotated copy of the other, split into the same {parts}; "
-        "BooleanFragments with a moved copy of each side does that."
-    )
+def _split(model: Model, pair: _Pair, moves: dict[_Pair, Motion]) -> None:
+    """Splits the surfaces of each side where the other's are split. Parts that touch are joined."""
+    entities = [*gmsh.model.getEntities(3), *gmsh.model.getEntities(2)]
+    pieces: dict[tuple[int, int], list[tuple[int, int]]] = {}
+
+    def split() -> None:
+        stamps = _moved(pair.first, moves[pair]) + _moved(pair.second, moves[pair].inverse())
+        pieces.update(zip(entities, gmsh.model.occ.fragment(entities, stamps)[1], strict=False))
+        gmsh.model.occ.synchronize()
+
+    def renumbered(dimension: int, tags: Iterable[int]) -> list[int]:
+        return sorted({new for old in tags for _, new in pieces[dimension, old]})
+
+    if errors := logged(split)[0]:
+        raise pair.refusal(f"Gmsh says: {errors[0]}")
+    for d, groups in model.groups.items():
+        groups[:] = [replace(g, members=np.array(renumbered(d, g.members))) for g in groups]
+    for each in moves:
+        each.first, each.second = renumbered(2, each.first), renumbered(2, each.second)
+
+
+def _moved(tags: list[int], motion: Motion) -> list[tuple[int, int]]:
+    """Copies of surfaces. A general affine map would turn planes and cylinders into splines."""
+    copies = gmsh.model.occ.copy([(2, tag) for tag in tags])
+    if motion.angle:
+        from scipy.spatial.transform import Rotation  # slow to import
+
+        turn = Rotation.from_matrix(motion.matrix)
+        gmsh.model.occ.rotate(copies, 0, 0, 0, *turn.as_rotvec(), turn.magnitude())
+    gmsh.model.occ.translate(copies, *motion.shift)
+    return copies
+
+
+def _share_nodes(moves: dict[_Pair, Motion], extent: float) -> None:
+    """In the plane, each side gets the other's corners, and the finer nodes.
+
+    Gmsh's own periodic curves must be split at the same points and have the same parameter, and the
+    copy ignores the sizes that it needs.
+    """
+    near = _SAME * extent
+    for pair, motion in moves.items():
+        (first, first_sizes), (second, second_sizes) = _nodes(pair.first), _nodes(pair.second)
+        points = np.vstack([first, motion.inverse()(second)])
+        # Where both sides are about as fine, the nodes of one are taken rather than a mixture.
+        sizes = np.concatenate([first_sizes, 1.1 * second_sizes])
+        room, chosen = np.full(len(points), np.inf), []
+        for k in np.argsort(sizes, kind="stable"):
+            if room[k] > max(_CLOSEST * sizes[k], near):
+                chosen.append(k)
+                room = np.minimum(room, cad.norm(points - points[k]))
+        height = gmsh.model.mesh.getNodes(1, pair.first[0], includeBoundary=True)[1][2]
+        for tags, shared in ((pair.first, points[chosen]), (pair.second, motion(points[chosen]))):
+            shared = np.column_stack([shared, np.full(len(shared), height)])
+            placed = np.any([_remesh(tag, shared, near) for tag in tags], axis=0)
+            if not placed.all():
+                lost = cad.place(shared[placed.argmin(), :2], extent)
+                raise pair.refusal(f"one does not pass through {lost}, as the other demands")
+
+
+def _lines(tag: int) -> tuple[np.ndarray, np.ndarray]:
+    """The node numbers [edge, end] of a curve, in its own direction, and their points."""
+    nodes, points, _ = gmsh.model.mesh.getNodesByElementType(_LINE, tag, False)
+    return nodes.reshape(-1, 2), points.reshape(-1, 2, 3)
+
+
+def _nodes(tags: list[int]) -> tuple[np.ndarray, np.ndarray]:
+    """The points, and the shorter edge at each. That is 0 at a curve's ends, which must stay."""
+    points, sizes = [], []
+    for tag in tags:
+        ends = _lines(tag)[1][..., :2]
+        lengths = cad.norm(ends[:, 1] - ends[:, 0])
+        points += [ends[:, 0], ends[-1:, 1]]
+        sizes += [[0.0], np.minimum(lengths[1:], lengths[:-1]), [0.0]]
+    return np.concatenate(points), np.concatenate(sizes)
+
+
+def _remesh(tag: int, points: np.ndarray, near: float) -> np.ndarray:
+    """Makes those of the points that lie on a curve its nodes, and tells which they are."""
+    nodes, old = _lines(tag)
+    at_end = np.minimum(cad.norm(points - old[0, 0]), cad.norm(points - old[-1, 1])) <= near
+    t = _parameters(tag, points, 20 * len(nodes) + 200)
+    inner = (cad.norm(cad.values(1, tag, t) - points) <= near) & ~at_end
+    t = np.sort(t[inner])
+    new = cad.values(1, tag, t) if len(t) else np.zeros((0, 3))
+    # Nodes that need hardly any change may be tied to others by the drawing's own statements.
+    if len(new) != len(old) - 1 or (cad.norm(new - old[1:, 0]) > 1e-3 * near).any():
+        numbers = gmsh.model.mesh.getMaxNodeTag() + 1 + np.arange(len(t))
+        chain = np.array([nodes[0, 0], *numbers, nodes[-1, 1]], np.int64)
+        gmsh.model.mesh.clear([(1, tag)])
+        gmsh.model.mesh.addNodes(1, tag, numbers, new.ravel(), t)
+        gmsh.model.mesh.addElementsByType(tag, _LINE, [], np.repeat(chain, 2)[1:-1])
+    else:  # or Gmsh's rough spacing would later be evened out by tilting the whole pair
+        for number, point, parameter in zip(nodes[1:, 0], new, t, strict=True):
+            gmsh.model.mesh.setNode(number, point, [parameter])
+    return inner | at_end
+
+
+def _parameters(tag: int, points: np.ndarray, samples: int) -> np.ndarray:
+    """Of the nearest points on a curve. Gmsh's own search is too rough, and slow."""
+    low, high = np.ravel(gmsh.model.getParametrizationBounds(1, tag))
+    grid = low + (high - low) * (np.arange(samples) + 0.5) / samples
+    t = grid[nearest(cad.values(1, tag, grid), points)[1]]
+    for _ in range(8):
+        t = np.clip(cad.towards(tag, t, points), low, high)
+    return t

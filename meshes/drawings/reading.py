@@ -1,6 +1,5 @@
 """From a drawing to a checked mesh with curved cells."""
 
-import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -8,21 +7,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from meshes.drawings.exchange import Request
-from meshes.drawings.process import ask_gmsh
+from meshes.drawings.process import Request, ask_gmsh
 from meshes.drawings.staging import CheckedDrawing, load_drawing
 from meshes.files.assembly import assemble
 from meshes.files.cracks import is_crack
 from meshes.files.raw import Block, Label, RawMesh
 from meshes.initial.data import Group, MeshData, MeshError
 from meshes.simplex.curves import Curves
-from meshes.slips import Remark, Slip
-
-# OpenCASCADE's names for the units that it can convert to.
-_CAD_UNITS = {unit: unit.upper() for unit in ("m", "cm", "mm", "um", "km", "mil", "ft")}
-_CAD_UNITS |= {"in": "INCH"}
-_WITH_UNIT = (".step", ".stp", ".iges", ".igs")
-_STEP_PREFIXES = {b"$": "m", b".CENTI.": "cm", b".MILLI.": "mm", b".MICRO.": "um"}
+from meshes.slips import Slip
 
 # From the corners of facets and their unit: for some boundaries, which of those facets they have.
 type Choice = Callable[[np.ndarray, str], dict[str, np.ndarray]]
@@ -66,93 +58,49 @@ def read_drawing(
     """
     drawing = source if isinstance(source, CheckedDrawing) else load_drawing(Path(source))
     given = {name: float(value) for name, value in (parameters or {}).items()}
-    models = [copy for copy in drawing.files if copy.endswith(_WITH_UNIT)]
-    request = Request(
-        script=next(iter(drawing.files)),
-        unknown=drawing.unknown,
-        parameters=given,
-        size=size,
-        in_metres=unit == "m",
-        cad_unit=_CAD_UNITS.get(unit, "") if models else "",
-        transfinite="Transfinite" in drawing.words,
-        periodic=list(periodic),
-    )
+    transfinite = "Transfinite" in drawing.words
+    request = Request(drawing.unknown, transfinite, given, size, unit, periodic=[], sides={})
     try:
-        if models and not request.cad_unit:
-            choices = ", ".join(_CAD_UNITS)
-            raise MeshError(f"Gmsh cannot convert {models[0]} to {unit}. Use one of: {choices}.")
-        if choice:
-            facts, arrays = ask_gmsh(drawing.files, replace(request, periodic=[]))
-            corners = arrays["points"][arrays["facets"], : arrays["facets"].shape[1]]
-            tags = arrays["outline"]
-            sides = {
-                name: np.setdiff1d(tags[rows], [0, *tags[~rows]]).tolist()
-                for name, rows in choice(corners, _declared_unit(request, facts)).items()
-            }
-            request = replace(request, sides=sides)
-        facts, arrays = ask_gmsh(drawing.files, request)
+        sides = _chosen(ask_gmsh(drawing.files, request), choice) if choice else {}
+        reply = ask_gmsh(drawing.files, request._replace(periodic=list(periodic), sides=sides))
+        cells, facets = _block(reply, "cells"), _block(reply, "facets")
+        loose = [label for label, rows in facets.groups.items() if 0 in reply["sharing"][rows]]
+        for label in loose:
+            del facets.groups[label]
         with np.errstate(all="ignore"):
-            mesh = assemble(_raw(facts, arrays))
+            mesh = assemble(
+                RawMesh(reply["points"], [cells, facets], periodic=reply.get("periodic"))
+            )
     except MeshError as error:
         raise MeshError(f"{drawing.name}: {drawing.translated(str(error))}") from None
 
-    loose = [Group(name, tag, arrays["facets"][:0]) for name, tag in facts["loose"]]
-    remarks = facts["warnings"] + [
+    left_out = [Group(*label, reply["facets"][:0]) for label in loose]
+    remarks = reply["warnings"] + [
         f"The group '{group.key}' is left out, since it does not lie on the mesh's facets."
-        for group in loose
+        for group in left_out
     ]
-    if facts["cad_unit"] == request.cad_unit:  # or else the drawing has asked for a unit of its own
-        remarks += [r for copy in models for r in _conversion(copy, drawing, unit, facts)]
     # Cracks were looked for on the curved cells, which is the better test.
     warnings = [remark for remark in mesh.warnings if not is_crack(remark)] + [
         drawing.translated(r) if isinstance(r, str) else Slip(r[0], drawing.translated(r[1]))
         for r in remarks
     ]
-    mesh = replace(
-        mesh,
-        warnings=tuple(warnings),
-        unit=_declared_unit(request, facts),
-        curves=Curves(arrays["curved"], arrays["bulges"]) if "curved" in arrays else None,
-        deviation=facts["deviation"],
-    )
+    curves = Curves(reply["curved"], reply["bulges"]) if "curved" in reply else None
+    mesh = replace(mesh, curves=curves, deviation=reply["deviation"], unit=reply["unit"])
     used = frozenset(filter(drawing.reads, given)) | (drawing.constants - given.keys())
-    return Drawing(mesh, used, loose, facts["scaling"])
+    return Drawing(replace(mesh, warnings=tuple(warnings)), used, left_out, reply["scaling"])
 
 
-def _declared_unit(request: Request, facts: dict[str, Any]) -> str:
-    """That to which CAD files were converted, if there are any."""
-    units = {name: unit for unit, name in _CAD_UNITS.items()}
-    is_known = request.cad_unit and facts["cad_scaling"] == 1
-    return units.get(facts["cad_unit"], "mm") if is_known else ""
+def _chosen(reply: dict[str, Any], choice: Choice) -> dict[str, list[int]]:
+    """For each boundary, the outer curves or surfaces of which it has all facets."""
+    corners = reply["points"][reply["facets"], : reply["facets"].shape[1]]
+    tags = np.where(reply["sharing"] == 1, reply["entities of facets"], 0)
+    chosen = choice(corners, reply["unit"]).items()
+    return {name: np.setdiff1d(tags[rows], [0, *tags[~rows]]).tolist() for name, rows in chosen}
 
 
-def _raw(facts: dict[str, Any], arrays: dict[str, np.ndarray]) -> RawMesh:
-    blocks = []
-    for elements in (arrays["cells"], arrays["facets"]):
-        groups = {
-            Label(name, tag): arrays[f"group {k}"]
-            for k, (dimension, name, tag) in enumerate(facts["groups"])
-            if dimension == elements.shape[1] - 1
-        }
-        blocks.append(Block(elements.shape[1] - 1, elements, groups))
-    return RawMesh(arrays["points"], blocks, periodic=arrays.get("periodic"))
-
-
-def _conversion(
-    copy: str, drawing: CheckedDrawing, unit: str, facts: dict[str, Any]
-) -> list[Remark]:
-    if facts["cad_scaling"] != 1:
-        text = (
-            f"{copy} is converted to {unit}, and then scaled by {facts['cad_scaling']:g} as well. "
-            "Remove Geometry.OCCScaling and Mesh.ScalingFactor, so that it keeps its true size."
-        )
-        return [Slip("unit", text)]
-    match = re.search(rb"SI_UNIT\s*\(\s*([$.A-Z]+)\s*,\s*\.METRE\.", drawing.files[copy])
-    written = _STEP_PREFIXES.get(match[1], unit) if match else unit
-    if re.search(rb"CONVERSION_BASED_UNIT\s*\(\s*'INCH", drawing.files[copy], flags=re.I):
-        written = "in"
-    text = (
-        f"{copy} is in {written}, and was converted to {unit}. The drawing's own lengths must be "
-        f'in {unit} too. If they are in {written}, give unit = "{written}" under [mesh].'
-    )
-    return [] if written == unit else [text]
+def _block(reply: dict[str, Any], kind: str) -> Block:
+    groups = {
+        Label(name, tag): np.flatnonzero(np.isin(reply[f"entities of {kind}"], members))
+        for name, tag, members in reply[f"groups of {kind}"]
+    }
+    return Block(reply[kind].shape[1] - 1, reply[kind], groups)

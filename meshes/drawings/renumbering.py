@@ -8,6 +8,7 @@ import gmsh
 import numpy as np
 
 from meshes.drawings.cad import NOUNS, bounds_of, place
+from meshes.initial.data import Group
 from meshes.slips import Slip
 
 type Entity = tuple[int, int]  # a dimension and a tag
@@ -21,8 +22,8 @@ class _Operation(NamedTuple):
     pieces: dict[Entity, set[Entity]]
 
 
-def renumbered(log: list[str], groups: dict[str, set[Entity]]) -> Iterator[Slip]:
-    """From the log of a drawing that `tracing` has prepared, and its groups' final members."""
+def renumbered(log: list[str], dimension: int, regions: list[Group]) -> Iterator[Slip]:
+    """From the log of a drawing that `tracing` has prepared, and its regions' final members."""
     operations: list[_Operation] = []
     pieces: dict[Entity, set[Entity]] = {}
     ages: dict[Entity, int] = {}  # of the numbers that groups list
@@ -46,8 +47,9 @@ def renumbered(log: list[str], groups: dict[str, set[Entity]]) -> Iterator[Slip]
     for done in operations:
         stale = {part for part, age in ages.items() if age < done.statement}
         chosen = stale - done.pieces.keys()  # whoever lists a new number has seen the result
-        for name, members in groups.items():
-            yield from _misplaced(done, f"Region '{name}'", stale & members, members | chosen)
+        for region in regions:
+            members = {(dimension, tag) for tag in region.members.tolist()}
+            yield from _misplaced(done, f"Region '{region.key}'", stale & members, members | chosen)
 
 
 def _without_inner_parts(pieces: dict[Entity, set[Entity]]) -> dict[Entity, set[Entity]]:

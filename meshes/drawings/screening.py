@@ -98,10 +98,3 @@ def split_strings(script: Script) -> None:
     for i, (kind, text, *_) in enumerate(script.tokens):
         if kind == "string" and _BLOCK_END.search(text):
             script.copy[i] = f" StrCat({_BLOCK_END.sub(f'{text[0]}, {text[0]}', text)})"
-
-
-def break_lines(script: Script) -> None:
-    """Gmsh jumps by whole lines, at For, Call and Include, so each statement must start one."""
-    for i, token in enumerate(script.tokens):
-        if end := i + 1 if token.text == ";" else script.header_end(i):
-            script.copy[min(end, len(script.copy)) - 1] += "\n"

@@ -114,6 +114,10 @@ class Script:
 
     def copied(self) -> tuple[str, list[int]]:
         """The copy, and for each of its lines the line of the original."""
+        # Gmsh jumps by whole lines, at For, Call and Include, so each statement must start one.
+        for i, token in enumerate(self.tokens):
+            if end := i + 1 if token.text == ";" else self.header_end(i):
+                self.copy[min(end, len(self.copy)) - 1] += "\n"
         parts, lines = [], [1]
         for token, text in zip(self.tokens, self.copy, strict=True):
             parts.append(token.space + text)

@@ -1,15 +1,15 @@
 """Tells Gmsh how to mesh: the options that we depend on, and the sizes of cells."""
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from functools import cache
 
 import gmsh
 import numpy as np
 
 from meshes.drawings.cad import bounds_of, tags_of
-from meshes.drawings.exchange import Request
-from meshes.drawings.model import Model, logged
-from meshes.drawings.straight import StraightMesh, current_mesh
+from meshes.drawings.model import Model
+from meshes.drawings.process import Request
+from meshes.drawings.straight import StraightMesh
 from meshes.initial.data import MeshError
 from meshes.simplex.geometry import measures
 
@@ -19,6 +19,8 @@ _OVERSHOOT = {2: 1.3, 3: 1.9}  # Gmsh's longest edge, over the size that it was 
 _CELLS = {2: 2.3, 3: 4.6}  # in a square or cube of that size
 _GRADING = 0.6  # the growth of the size with the distance from a fine spot
 _DETAILED = 60  # curves
+_BYTES_PER_CELL = 1000
+_MOST_DOUBLED = {2: 32, 3: 8}
 _OPTIONS = {
     "ElementOrder": 1,
     "SecondOrderIncomplete": 0,
@@ -42,98 +44,96 @@ _OPTIONS = {
     "FlexibleTransfinite": 1,
 }
 
-
-def _option(name: str) -> float:
-    return gmsh.option.getNumber(f"Mesh.{name}")
+type Spots = np.ndarray  # rows of x, y, z and the size that is wanted there
 
 
-@contextmanager
-def sizes_restored() -> Iterator[None]:
-    """Restores the drawing's own options, which `Sizes` both reads and overwrites."""
-    names = ("Min", "Max", "Factor", "ExtendFromBoundary")
-    saved = {name: _option(f"MeshSize{name}") for name in names}
-    yield
-    gmsh.model.mesh.clear()
-    gmsh.model.mesh.removeSizeCallback()
-    for name, value in saved.items():
-        gmsh.option.setNumber(f"Mesh.MeshSize{name}", value)
+@cache
+def _drawn(option: str) -> float:
+    """As the drawing has left it. It is remembered, since it is then overwritten."""
+    return gmsh.option.getNumber(f"Mesh.{option}")
+
+
+def _set(**options: float) -> None:
+    for name, value in options.items():
+        gmsh.option.setNumber(f"Mesh.{name}", value)
 
 
 class Sizes:
     """The drawing's own sizes, with spots where the mesh must be finer."""
 
-    def __init__(self, model: Model, longest_edge: float | None) -> None:
+    def __init__(self, model: Model, request: Request) -> None:
         d = self.dimension = model.dimension
         # Gmsh would apply these two to our spots as well, so they are applied here.
-        self.least, self.factor = _option("MeshSizeMin"), _option("MeshSizeFactor")
-        self.drawn_largest = min(_option("MeshSizeMax"), model.extent / _ACROSS[d])
-        self.largest = longest_edge / _OVERSHOOT[d] if longest_edge else np.inf
-        self.centres, self.sizes = np.zeros((3, 0)), np.zeros(0)
+        self.least, self.factor = _drawn("MeshSizeMin"), _drawn("MeshSizeFactor")
+        self.drawn_largest = min(_drawn("MeshSizeMax"), model.extent / _ACROSS[d])
+        self.largest = request.size / _OVERSHOOT[d] if request.size else np.inf
+        self.spots: Spots = np.zeros((0, 4))
+        self.transfinite, self.nodes_before = request.transfinite, 0
         self.counts = 1.0  # the factor on the numbers of nodes that Transfinite prescribes
-        options = _OPTIONS | {
-            "MeshSizeFromCurvature": max(_option("MeshSizeFromCurvature"), PER_CIRCLE[d]),
-            "MinimumCurveNodes": max(_option("MinimumCurveNodes"), 3),
-        }
+        gmsh.model.mesh.removeSizeCallback()
+        _set(**_OPTIONS, MinimumCurveNodes=max(_drawn("MinimumCurveNodes"), 3))
+        _set(MeshSizeExtendFromBoundary=(extends := _drawn("MeshSizeExtendFromBoundary")))
         is_simple = all(gmsh.model.getType(1, tag) in ("Line", "Circle") for tag in tags_of(1))
         if (d == 3 or is_simple) and not gmsh.model.occ.getEntities(d):
             # The built-in kernel's curvature is noise on short arcs, and can stall it on surfaces.
-            options["MeshSizeFromCurvature"] = _option("MeshSizeFromCurvature")
-            options["MinimumCircleNodes"] = max(_option("MinimumCircleNodes"), PER_CIRCLE[d] + 1)
-        # Points without a size would get a tenth of the drawing's diagonal.
-        if not np.any(gmsh.model.mesh.getSizes(gmsh.model.getEntities(0))):
-            options["MeshSizeFromPoints"] = 0
-        self.may_grade = d == 2 and "MeshSizeFromPoints" in options
-        for name, value in options.items():
-            gmsh.option.setNumber(f"Mesh.{name}", value)
+            _set(MinimumCircleNodes=max(_drawn("MinimumCircleNodes"), PER_CIRCLE[d] + 1))
+        else:
+            _set(MeshSizeFromCurvature=max(_drawn("MeshSizeFromCurvature"), PER_CIRCLE[d]))
+        at_points = gmsh.model.mesh.getSizes(gmsh.model.getEntities(0))
+        if not np.any(at_points):  # each would get a tenth of the drawing's diagonal
+            _set(MeshSizeFromPoints=0)
+        self.may_grade = d == 2 and extends and not np.any(at_points)
 
-    def refuse_too_fine(self, model: Model, request: Request) -> None:
-        """At once, where Gmsh would go on until its time or memory is up."""
-        d, size = self.dimension, self.largest
-        if not request.transfinite:
-            at_points = gmsh.model.mesh.getSizes(gmsh.model.getEntities(0))
-            spreads = _option("MeshSizeFromPoints") and _option("MeshSizeExtendFromBoundary")
-            drawn = max(*at_points, self.least) if spreads and np.all(at_points) else np.inf
-            size = min(size, self.factor * min(drawn, self.drawn_largest))
-        if size <= 0 or _CELLS[d] * (model.extent / size) ** d <= request.most_cells:
-            return
-        with sizes_restored():
-            for name, value in (("Min", model.extent / 15), ("Max", 1e22), ("Factor", 1)):
-                gmsh.option.setNumber(f"Mesh.MeshSize{name}", value)
-            logged(lambda: gmsh.model.mesh.generate(d))
-            count = _CELLS[d] * measures(current_mesh(d, model.extent).corners).sum() / size**d
-        if count > request.most_cells:
-            cause = "size under [mesh]" if size == self.largest else "the drawing's own mesh size"
-            raise MeshError(
-                f"{cause} asks for about {count:.0e} cells, and Gmsh's memory holds "
-                f"{request.most_cells:.0e}. Sizes are in the drawing's unit, in which it is "
-                f"{model.extent:.3g} across. The solver refines a coarse mesh itself."
-            )
-
-    def refine(self, mesh: StraightMesh, centres: np.ndarray, sizes: np.ndarray) -> None:
-        """Ask for these sizes near these points of the last mesh."""
-        spots = [(centres, sizes), *self._periodic_images(centres, sizes)]
-        self._add(spots + self._graded(mesh.points[mesh.facets.vertices]))
-
-    def _graded(self, ends: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
-        """Gmsh would fill a disc with the cells of its rim. Let them grow inwards instead."""
-        if not (self.may_grade and _option("MeshSizeExtendFromBoundary")):
-            return []
-        gmsh.option.setNumber("Mesh.MeshSizeExtendFromBoundary", 0)
-        return [(ends.mean(axis=1), 1.1 * np.linalg.norm(ends[:, 1] - ends[:, 0], axis=1))]
-
-    def _add(self, spots: list[tuple[np.ndarray, np.ndarray]]) -> None:
-        self.centres = np.hstack([self.centres, *(points.T for points, _ in spots)])
-        self.sizes = np.concatenate([self.sizes, *(values for _, values in spots)])
-
-    def grade_if_detailed(self) -> None:
-        """With many small curves, even the first mesh would be far too fine without that."""
+        spreads = (
+            extends and np.any(at_points) and np.all(at_points) and _drawn("MeshSizeFromPoints")
+        )
+        drawn = min(max(*at_points, self.least) if spreads else np.inf, self.drawn_largest)
+        size = self.largest if self.transfinite else min(self.largest, self.factor * drawn)
+        self._refuse_too_fine(size, model.extent, request.gigabytes * 2**30 / _BYTES_PER_CELL)
+        # With many small curves, even the first mesh would be far too fine without grading.
         if self.may_grade and len(tags_of(1)) > _DETAILED:
             self._prepare()
             gmsh.model.mesh.generate(1)
-            ends = gmsh.model.mesh.getNodesByElementType(1, -1, False)[1].reshape(-1, 2, 3)
-            self._add(self._graded(ends))
+            self._grade(gmsh.model.mesh.getNodesByElementType(1, -1, False)[1].reshape(-1, 2, 3))
 
-    def generate(self, after_curves: Callable[[], None] | None = None) -> None:
+    def _refuse_too_fine(self, size: float, extent: float, most_cells: float) -> None:
+        """At once, where Gmsh would go on until its time or memory is up."""
+        d = self.dimension
+        if size <= 0 or _CELLS[d] * (extent / size) ** d <= most_cells:
+            return
+        _set(MeshSizeMin=extent / 15, MeshSizeMax=1e22, MeshSizeFactor=1)
+        gmsh.model.mesh.generate(d)
+        _set(MeshSizeMin=0)
+        count = _CELLS[d] * measures(StraightMesh(d, extent).corners).sum() / size**d
+        if count > most_cells:
+            cause = "size under [mesh]" if size == self.largest else "the drawing's own mesh size"
+            raise MeshError(
+                f"{cause} asks for about {count:.0e} cells, and Gmsh's memory holds "
+                f"{most_cells:.0e}. Sizes are in the drawing's unit, in which it is "
+                f"{extent:.3g} across. The solver refines a coarse mesh itself."
+            )
+
+    def refine(self, mesh: StraightMesh, spots: Spots) -> None:
+        """Ask for more than this mesh has given."""
+        if len(spots):
+            self._add(spots, *self._periodic_images(spots))
+            self._grade(mesh.points[mesh.facets.vertices])
+        if self.transfinite and len(mesh.points) <= 1.02 * self.nodes_before:  # sizes do not help
+            self.counts = min(2 * self.counts, _MOST_DOUBLED[self.dimension])
+        self.nodes_before = len(mesh.points)
+
+    def _grade(self, ends: np.ndarray) -> None:
+        """Gmsh would fill a disc with the cells of its rim. Let them grow inwards instead."""
+        if self.may_grade:
+            self.may_grade = False
+            _set(MeshSizeExtendFromBoundary=0)
+            sizes = 1.1 * np.linalg.norm(ends[:, 1] - ends[:, 0], axis=1)
+            self._add(np.column_stack([ends.mean(axis=1), sizes]))
+
+    def _add(self, *spots: Spots) -> None:
+        self.spots = np.asfortranarray(np.vstack([self.spots, *spots]))  # `_size` reads columns
+
+    def generate(self, after_curves: Callable[[], None] | None) -> None:
         self._prepare()
         if after_curves:
             gmsh.model.mesh.generate(1)
@@ -143,30 +143,25 @@ class Sizes:
     def _prepare(self) -> None:
         gmsh.model.mesh.clear()
         # This factor is the only way to change those numbers. `_size` undoes it elsewhere.
-        gmsh.option.setNumber("Mesh.MeshSizeFactor", 1 / self.counts)
-        if len(self.sizes) or self.least or self.factor != 1 or self.counts != 1:
-            gmsh.option.setNumber("Mesh.MeshSizeMax", 1e22)
+        _set(MeshSizeFactor=1 / self.counts, MeshSizeMax=min(self.drawn_largest, self.largest))
+        if len(self.spots) or self.least or self.factor != 1 or self.counts != 1:
+            _set(MeshSizeMax=1e22)
             gmsh.model.mesh.setSizeCallback(self._size)
-        else:
-            gmsh.option.setNumber("Mesh.MeshSizeMax", min(self.drawn_largest, self.largest))
 
     def _size(self, dimension: int, tag: int, x: float, y: float, z: float, drawn: float) -> float:
         size = min(self.factor * min(max(drawn, self.least), self.drawn_largest), self.largest)
-        a, b, c = self.centres
+        a, b, c, sizes = self.spots.T
         distances = np.sqrt((a - x) ** 2 + (b - y) ** 2 + (c - z) ** 2)
-        wanted = np.maximum(self.sizes, self.sizes / 2 + _GRADING * distances)
+        wanted = np.maximum(sizes, sizes / 2 + _GRADING * distances)
         return self.counts * float(wanted.min(initial=size))
 
-    def _periodic_images(
-        self, centres: np.ndarray, sizes: np.ndarray
-    ) -> list[tuple[np.ndarray, np.ndarray]]:
+    def _periodic_images(self, spots: Spots) -> Iterator[Spots]:
         """A periodic copy takes its mesh from the original, so that is what must be refined."""
-        images = []
+        centres, sizes = spots[:, :3], spots[:, 3]
         for d, tag in [(k, tag) for k in range(1, self.dimension) for tag in tags_of(k)]:
             matrix = gmsh.model.mesh.getPeriodicNodes(d, tag)[3]
             if len(matrix) == 16:
                 back = np.linalg.inv(np.reshape(matrix, (4, 4)))
                 low, high = bounds_of([(d, tag)])
                 near = np.maximum(low - centres, centres - high).max(axis=1) <= 2 * sizes
-                images.append((centres[near] @ back[:3, :3].T + back[:3, 3], sizes[near]))
-        return images
+                yield np.column_stack([centres[near] @ back[:3, :3].T + back[:3, 3], sizes[near]])

@@ -21,6 +21,7 @@ _MAX_FILES = 100
 _SCRIPTS = (".geo", ".geo_unrolled", ".pos", ".opt")
 _SHAPES = (".step", ".stp", ".brep", ".iges", ".igs")
 _LOADING_FUNCTIONS = ("ShapeFromFile", "ListFromFile")
+_DATA = {"ListFromFile": ".txt", "FileName": ".dat"}  # the endings of their copies
 _NUMBER = re.compile(r"[-+]?(\d++\.?\d*+|\.\d++)([eE][-+]?\d++)?", flags=re.A)
 # What is left out. The solver meshes and saves by itself, and makes cells that it can curve and
 # refine. The options of windows and messages could silence Gmsh.
@@ -38,7 +39,7 @@ class CheckedDrawing:
     """A drawing that no longer depends on the disk.
 
     Attributes:
-        files: The copies, by names that hold their numbers. The first is the drawing itself.
+        files: The copies, by names that hold their numbers. Number 0 is the drawing itself.
         names: Of the originals, without their folders.
         lines: For each line of a script's copy, the line of the original.
         words: The names that the scripts read. One that takes an index ends in "~".
@@ -82,14 +83,13 @@ class CheckedDrawing:
         return "".join(c if c.isprintable() else repr(c)[1:-1] for c in message)
 
 
-def load_drawing(path: Path) -> CheckedDrawing:
-    """Reads a .geo file and all that it loads, and refuses what a drawing may not do."""
+def load_drawing(path: Path, text: str | None = None) -> CheckedDrawing:
+    """Reads a .geo file, unless its text is given, and all that it loads. Screens them all."""
     loader = _Loader()
     try:
-        if not path.is_file():
-            fault = "this is not a file" if path.exists() else "there is no such file"
-            raise MeshError(f"{fault}. Check the path.")
-        loader.script(path, ())
+        if text is None and not path.is_file():
+            raise MeshError("there is no such file. Check the path.")
+        loader.script(path, (), text)
     except MeshError as error:
         raise MeshError(f"{path}: {loader.drawing.translated(str(error))}") from None
     except OSError as error:
@@ -104,14 +104,13 @@ class _Loader:
         self.counters: set[str] = set()  # of loops: they hide a parameter of the same name
         self.has_saved = False
 
-    def script(self, path: Path, callers: tuple[Path, ...]) -> str:
+    def script(self, path: Path, callers: tuple[Path, ...], text: str | None = None) -> None:
         if path.resolve() in callers:
             raise MeshError(f"{path.name} includes itself. Remove that Include or Merge.")
         if (path, ".geo") in self.copies:
-            return self.copies[path, ".geo"]
-        k, copy = len(self.copies), self._register(path, ".geo")
-        self.drawing.files[copy] = b""  # so that the first file stays first
-        script = Script(_text(path), f"{path.name}, " if callers else "")
+            return
+        k, copy = len(self.copies), self._copy_of(path, ".geo")
+        script = Script(_text(path) if text is None else text, f"{path.name}, " if callers else "")
         screening.split_strings(script)
         for statement in script.statements():
             head = script[statement.start]
@@ -127,10 +126,8 @@ class _Loader:
             if script.copy[statement.start]:
                 self.tracer.trace(script, statement, k)
                 script.copy[statement.start] = marker(k, head.line) + script.copy[statement.start]
-        screening.break_lines(script)
         text, self.drawing.lines[k] = script.copied()
         self.drawing.files[copy] = text.encode()
-        return copy
 
     def _name(self, script: Script, i: int, k: int, paths: tuple[Path, ...]) -> None:
         """Rewrites, leaves out or screens what a name does. The last of `paths` is its file."""
@@ -176,32 +173,30 @@ class _Loader:
         """Copies the file that token `at` names for token `i`, and returns the copy's string."""
         word, file = script[i].text, _named(script, i, at, paths[-1])
         suffix, name = file.suffix.lower(), script[at].text[1:-1]
-        if not (exists := os.path.isfile(file)):
+        if not os.path.isfile(file):
             if "FileExists" not in self.drawing.words:  # or else Gmsh may never get here
                 raise script.error(i, f"there is no file {name!r}. Paths start at this file.")
+            suffix = ".geo"
         elif word == "Include" or (word in screening.LOADING and suffix in _SCRIPTS):
-            return f'"{self.script(file, tuple(path.resolve() for path in paths))}"'
-        elif word in ("ListFromFile", "FileName"):
-            suffix = ".txt" if word == "ListFromFile" else ".dat"
-        elif suffix not in _SHAPES:
+            self.script(file, tuple(path.resolve() for path in paths))
+            suffix = ".geo"
+        elif (suffix := _DATA.get(word, suffix)) not in _SHAPES and word not in _DATA:
             raise script.error(
                 i,
                 f"{name!r} is not a STEP, BREP, IGES or .geo file, and a drawing may load only "
                 "those. If it is a mesh, name it under [mesh] in place of the drawing.",
             )
-        elif self.has_saved:
+        elif suffix in _SHAPES and self.has_saved:
             raise script.error(i, f"{name!r} may be out of date, since Save is skipped. Remove it.")
-        if not exists:
-            return f'"{self._register(file, ".geo")}"'
-        if (file, suffix) not in self.copies:
+        elif (file, suffix) not in self.copies:
             data = _numbers(script, i, file) if suffix == ".txt" else file.read_bytes()
-            self.drawing.files[self._register(file, suffix)] = data
-        return f'"{self.copies[file, suffix]}"'
+            self.drawing.files[self._copy_of(file, suffix)] = data
+        return f'"{self._copy_of(file, suffix)}"'
 
-    def _register(self, path: Path, suffix: str) -> str:
-        if len(self.copies) >= _MAX_FILES:
-            raise MeshError(f"it loads more than {_MAX_FILES} files. Join some of them.")
+    def _copy_of(self, path: Path, suffix: str) -> str:
         if (path, suffix) not in self.copies:
+            if len(self.copies) >= _MAX_FILES:
+                raise MeshError(f"it loads more than {_MAX_FILES} files. Join some of them.")
             self.copies[path, suffix] = f"copy-{len(self.copies):03}{suffix}"
             self.drawing.names.append(path.name)
         return self.copies[path, suffix]

@@ -1,7 +1,5 @@
 """Gmsh's first-order mesh as arrays."""
 
-from dataclasses import dataclass
-from functools import cached_property
 from itertools import combinations
 from typing import NamedTuple
 
@@ -12,6 +10,7 @@ from meshes.drawings.cad import NOUNS, copies, tags_of
 from meshes.initial.data import MeshError
 from meshes.initial.sides import set_numbers
 
+TARGET = {2: 1e-12, 3: 1e-7}  # the deviation, relative to the drawing's extent
 _TYPES = {1: 1, 2: 2, 3: 4}  # Gmsh's numbers for the simplices, by dimension
 _ZERO = 1e-13  # of the extent; Boolean operations leave points this far off an axis
 
@@ -22,57 +21,36 @@ class Elements(NamedTuple):
     vertices: np.ndarray
     entities: np.ndarray
 
-    def on(self, tag: int) -> np.ndarray:
-        return self.vertices[self.entities == tag]
+    def on(self, tags: int | list[int]) -> np.ndarray:
+        return self.vertices[np.isin(self.entities, tags)]
 
 
-@dataclass(frozen=True)
 class StraightMesh:
-    """Points have three coordinates. `nodes` are Gmsh's numbers for them, ascending.
+    """The one that Gmsh holds at present.
 
-    `ties` has, for each periodic copy among the facets' entities, rows of two tied vertices.
+    Attributes:
+        points, nodes: Three coordinates for each vertex, and Gmsh's numbers, which ascend.
+        sharing: For each facet, how many cells have it.
+        ties: For each periodic copy among the facets' entities, rows of two tied vertices.
+        tolerance: The deviation aimed at. Far from the origin, rounding sets it.
     """
 
-    dimension: int
-    points: np.ndarray
-    nodes: np.ndarray
-    elements: dict[int, Elements]
-    ties: dict[int, np.ndarray]
-
-    @property
-    def cells(self) -> Elements:
-        return self.elements[self.dimension]
-
-    @property
-    def facets(self) -> Elements:
-        return self.elements[self.dimension - 1]
-
-    @cached_property
-    def corners(self) -> np.ndarray:
-        return self.points[:, : self.dimension][self.cells.vertices]
-
-    @cached_property
-    def extent(self) -> float:
-        return float(np.ptp(self.points[np.unique(self.cells.vertices)], axis=0).max())
-
-    @property
-    def is_shell(self) -> bool:
-        """Whether these are triangles that do not lie in a plane z = const."""
-        heights = self.points[self.cells.vertices, 2]
-        return self.dimension == 2 and np.ptp(heights) > 1e-6 * self.extent
-
-
-def current_mesh(dimension: int, extent: float) -> StraightMesh:
-    nodes, coordinates, _ = gmsh.model.mesh.getNodes(returnParametricCoord=False)
-    order = np.argsort(nodes)
-    nodes, points = nodes[order], coordinates.reshape(-1, 3)[order]
-    points[abs(points) < _ZERO * extent] = 0
-    elements = {d: _elements(d, nodes) for d in range(1, dimension + 1)}
-    ties = {}
-    for tag in copies(dimension - 1):
-        tied = np.column_stack(gmsh.model.mesh.getPeriodicNodes(dimension - 1, tag)[1:3])
-        ties[tag] = np.searchsorted(nodes, tied[np.isin(tied, nodes).all(axis=1)])
-    return StraightMesh(dimension, points, nodes, elements, ties)
+    def __init__(self, dimension: int, extent: float) -> None:
+        nodes, coordinates, _ = gmsh.model.mesh.getNodes(returnParametricCoord=False)
+        d, order = dimension, np.argsort(nodes)
+        self.dimension, self.nodes, self.points = d, nodes[order], coordinates.reshape(-1, 3)[order]
+        self.points[abs(self.points) < _ZERO * extent] = 0
+        self.elements = {k: _elements(k, self.nodes) for k in range(1, d + 1)}
+        self.cells, self.facets = self.elements[d], self.elements[d - 1]
+        self.sharing = occurrences(self.facets.vertices, faces_of(self.cells.vertices, d))
+        self.ties = {}
+        for tag in copies(d - 1):
+            tied = np.column_stack(gmsh.model.mesh.getPeriodicNodes(d - 1, tag)[1:3])
+            self.ties[tag] = np.searchsorted(self.nodes, tied[np.isin(tied, nodes).all(axis=1)])
+        self.corners = self.points[:, :d][self.cells.vertices]
+        used = self.points[np.unique(self.cells.vertices)]
+        self.extent = float(np.ptp(used, axis=0).max()) if len(used) else extent
+        self.tolerance = max(TARGET[d] * self.extent, 2e-15 * abs(self.corners).max(initial=0))
 
 
 def _elements(dimension: int, nodes: np.ndarray) -> Elements:
@@ -95,14 +73,13 @@ def faces_of(simplices: np.ndarray, vertices: int) -> np.ndarray:
     return simplices[:, list(combinations(range(simplices.shape[1]), vertices))]
 
 
-def numbered(*arrays: np.ndarray) -> list[np.ndarray]:
-    """For arrays of rows of vertices, numbers that are equal where the sets of vertices are."""
-    keys = set_numbers(np.vstack([a.reshape(-1, a.shape[-1]) for a in arrays]))
-    parts = np.split(keys, np.cumsum([a.size // a.shape[-1] for a in arrays])[:-1])
-    return [part.reshape(a.shape[:-1]) for part, a in zip(parts, arrays, strict=True)]
+def occurrences(rows: np.ndarray, others: np.ndarray) -> np.ndarray:
+    """For each row, how many of the others have the same vertices."""
+    wanted, known = (array.reshape(-1, rows.shape[-1]) for array in (rows, others))
+    numbers = set_numbers(np.vstack([wanted, known]))
+    counts = np.bincount(numbers[len(wanted) :], minlength=len(numbers))
+    return counts[numbers[: len(wanted)]].reshape(rows.shape[:-1])
 
 
 def among(rows: np.ndarray, others: np.ndarray) -> np.ndarray:
-    """Which rows have the vertices of one of the others."""
-    wanted, known = numbered(rows, others)
-    return np.isin(wanted, known)
+    return occurrences(rows, others) > 0

@@ -1,24 +1,34 @@
-"""The program that Gmsh's process runs, in the folder that holds the request."""
+"""The program that Gmsh's process runs, confined to the folder that holds the request."""
 
+import ctypes
 import errno
+import json
 import os
 import resource
 import shutil
 import signal
+import struct
 import sys
 import threading
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from meshes.drawings.confinement import confine
-from meshes.drawings.exchange import NO_GMSH, NO_SPACE, OUT_OF_MEMORY, Request, write_reply
+from meshes.drawings.process import NO_GMSH, NO_SPACE, OUT_OF_MEMORY, Request
 from meshes.initial.data import MeshError
 
+_CREATE_RULESET, _ADD_RULE, _RESTRICT_SELF = 444, 445, 446  # Landlock's system calls
+_NO_NEW_PRIVILEGES = 38
+_EXECUTE = 1
+# The rights to write, make, remove, move and truncate files that each version of Landlock knows.
+_WRITE = {1: 0x1FF2, 2: 0x3FF2, 3: 0x7FF2}
 
-def main(memory: int) -> int:
-    folder = Path.cwd()
+
+def main() -> int:
+    folder, request = Path.cwd(), Request(*json.loads(Path("request.json").read_text()))
+    memory = int(request.gigabytes * 2**30)
     signal.signal(signal.SIGINT, signal.SIG_DFL)  # Python's handler would wait for Gmsh to return
     threading.Thread(target=_end_with_parent, args=(folder,), daemon=True).start()
     for kind, limit in ((resource.RLIMIT_AS, memory), (resource.RLIMIT_CORE, 0)):
@@ -37,9 +47,9 @@ def main(memory: int) -> int:
     try:
         try:
             with np.errstate(all="ignore"):
-                write_reply(folder, *answer(Request.read(folder)))
+                _reply(folder, answer(request))
         except MeshError as error:
-            write_reply(folder, {"error": str(error)}, {})
+            _reply(folder, {"error": str(error)})
     except Exception as error:
         if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
             return NO_SPACE
@@ -51,6 +61,26 @@ def main(memory: int) -> int:
     return 0
 
 
+def confine(folder: Path) -> bool:
+    """Whether this thread, and those that it starts, can now write only there and run nothing."""
+    libc = ctypes.CDLL(None)
+    if sys.platform != "linux" or (version := libc.syscall(_CREATE_RULESET, None, 0, 1)) < 1:
+        return False
+    write = _WRITE[min(version, 3)]
+    rules = libc.syscall(_CREATE_RULESET, struct.pack("=Q", write | _EXECUTE), 8, 0)
+    libc.syscall(_ADD_RULE, rules, 1, struct.pack("=Qi", write, os.open(folder, os.O_RDONLY)), 0)
+    libc.prctl(_NO_NEW_PRIVILEGES, 1, 0, 0, 0)
+    return bool(libc.syscall(_RESTRICT_SELF, rules, 0) == 0)
+
+
+def _reply(folder: Path, reply: dict[str, Any]) -> None:
+    """A slip becomes a list of two texts."""
+    arrays: dict[str, Any] = {k: v for k, v in reply.items() if isinstance(v, np.ndarray)}
+    facts = json.dumps({name: reply[name] for name in reply.keys() - arrays.keys()})
+    facts = facts.replace(json.dumps(f"{folder}/")[1:-1], "")
+    np.savez(folder / "reply.npz", facts=facts, **arrays)
+
+
 def _end_with_parent(folder: Path) -> None:
     os.read(0, 1)
     if (folder / "request.json").exists():
@@ -59,6 +89,6 @@ def _end_with_parent(folder: Path) -> None:
 
 
 if __name__ == "__main__":
-    status = main(int(sys.argv[1]))
+    status = main()
     sys.stdout.flush()
     os._exit(status)  # Gmsh's destructors are slow, and can crash after an error

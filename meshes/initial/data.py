@@ -1,6 +1,8 @@
 """An initial mesh as plain arrays, before it is spread over the ranks."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from fnmatch import fnmatchcase
 
 import numpy as np
 
@@ -110,3 +112,21 @@ class MeshData:
             curves=bent and Curves(bent.cells, bent.bulges / units),
             deviation=deviation and deviation / units,
         )
+
+
+def matching(pattern: str, groups: Sequence[Group]) -> list[Group]:
+    """By name, else by tag number, else as a glob; else in any letter case, if that is clear."""
+    exact = (
+        [group for group in groups if group.name == pattern]
+        or [group for group in groups if group.tag is not None and str(group.tag) == pattern]
+        or [group for group in groups if fnmatchcase(group.key, pattern)]
+    )
+    if exact:
+        return exact
+    if alike := namesakes(pattern, groups):
+        return alike if len(alike) == 1 else []
+    return [group for group in groups if fnmatchcase(group.key.casefold(), pattern.casefold())]
+
+
+def namesakes(name: str, groups: Sequence[Group]) -> list[Group]:
+    return [group for group in groups if group.key.casefold() == name.casefold()]

@@ -127,7 +127,7 @@ def test_landlock_keeps_a_process_to_its_folder(tmp_path):
     program = """
 import os, sys
 from pathlib import Path
-from meshes.drawings.confinement import confine
+from meshes.drawings.worker import confine
 os.chdir(sys.argv[1])
 if not confine(Path("inside")):
     sys.exit(77)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from meshes.drawings.staging import CheckedDrawing, load_drawing
 from solver.input import toml
 from solver.input.femm import MAX_MEGABYTES
 from solver.input.femm.circuits import add_circuit
@@ -37,9 +38,17 @@ class Translation(NamedTuple):
     warnings: list[str]
 
     @property
+    def text(self) -> str:
+        return "".join(map(toml.comment, [_HEADING, *self.warnings])) + toml.document(self.problem)
+
+    @property
+    def drawing(self) -> CheckedDrawing:
+        """Messages give it no file's name, since whoever runs a model has not seen that file."""
+        return load_drawing(Path("its geometry"), self.sources[DRAWING])
+
+    @property
     def files(self) -> dict[str, str]:
-        remarks = "".join(map(toml.comment, [_HEADING, *self.warnings]))
-        return {PROBLEM: remarks + toml.document(self.problem)} | self.sources
+        return {PROBLEM: self.text} | self.sources
 
     def write(self, folder: Path) -> None:
         for name, text in self.files.items():
