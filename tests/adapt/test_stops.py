@@ -34,6 +34,11 @@ def stopped(count, cause):
     return summarise(run.outcome(), GENERAL), comm.bcast(next(calls), comm.size - 1), run.outcome()
 
 
+def alike(interval):
+    """A parallel factorisation sums in no fixed order."""
+    return pytest.approx(interval, rel=1e-13, abs=0)
+
+
 def width(entry):
     return entry["interval"][1] - entry["interval"][0]
 
@@ -54,10 +59,10 @@ def test_a_stop_at_every_callback_in_turn(monkeypatch, cause):
             earlier = [row[5] - row[4] for row in outcome.history.rows if row[2] == name]
             assert width(entry) > 0 and (entry["guaranteed"] or width(entry) <= min(earlier))
             if entry["guaranteed"]:  # it is the very proof of the run that was not stopped
-                assert entry["interval"] == whole["quantities"][name]["interval"]
+                assert entry["interval"] == alike(whole["quantities"][name]["interval"])
                 assert_inside({name: entry}, {name: knee()[1][name]})
         if bound := result.get("bound"):
-            assert bound["guaranteed"] and bound["interval"] == whole["bound"]["interval"]
+            assert bound["guaranteed"] and bound["interval"] == alike(whole["bound"]["interval"])
             assert bound["interval"][0] <= KNEE_ENERGY <= bound["interval"][1]
     status = "interrupted" if cause == "signal" else "budget"
     assert (status, False) in endings and any(True in ending for ending in endings)

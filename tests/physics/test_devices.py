@@ -158,8 +158,8 @@ def test_a_data_sheets_curve_and_driving_past_its_end(key):
     assert (
         result["probes"]["p"]["B"] == pytest.approx([0, -0.8], abs=1e-6) and not result["warnings"]
     )
-    (warning,) = solved(-51e3)["warnings"]
-    assert "demagnetised" in warning and "near (0." in warning
+    with pytest.raises(solver.InputError, match=r"(?s)near \(0\..*demagnetised.*extrapolation"):
+        solved(-51e3)
 
 
 def test_a_remanence_that_jumps_inside_cells_keeps_a_true_interval():

@@ -81,8 +81,8 @@ def test_a_method(monkeypatch):
 
 
 def test_a_quantity(monkeypatch):
-    def greatest(problem):
-        return max(problem.comm.allgather(problem.iterate.max(initial=0)))
+    def greatest(u):
+        return max(u.space.comm.allgather(u.owned.max(initial=0)))
 
     monkeypatch.setitem(quantities.QUANTITIES, "greatest", quantities.Quantity(greatest))
     assert solver.solve(on_square(1, 1)).summary["greatest"] == pytest.approx(0.5)

@@ -40,8 +40,16 @@ def assert_keeps(new, old, place="", rel=1e-6):
         assert new == (pytest.approx(old, rel=rel, abs=1e-13) if type(old) is float else old), place
 
 
+def assert_error_is_whole(new, old):
+    """The stored `error` is by a rule that misses a part of the singularity."""
+    stored = old.pop("error")
+    assert stored <= new["error"] < 1.1 * stored
+
+
 def assert_keeps_summary(new, folder, rel=1e-6):
     old = summary(folder)
+    if folder.name == "singular":
+        assert_error_is_whole(new, old)
     if folder.as_posix().endswith(WITHOUT_RATE):
         old["rate"] = None
     if bound := old.pop("bound", None):
@@ -88,7 +96,11 @@ def test_a_stored_run_continues_as_it_did(here, name, rule):
     command("resume", "o", rule, *QUIET)
     old, rel = RELEASE / "continued" / name, SINGULAR_LOAD if name == "singular" else 1e-6
     for file in ("levels.csv", "steps.csv"):
-        assert_keeps(table("o", file), table(old, file), file, rel)
+        new, stored = table("o", file), table(old, file)
+        if (name, file) == ("singular", "levels.csv"):
+            for row, before in zip(new, stored, strict=True):
+                assert_error_is_whole(row, before)
+        assert_keeps(new, stored, file, rel)
     assert_keeps_summary(summary("o"), old, rel)
     if name == "singular":
         assert pv.get_reader("o/solution.xdmf").time_values == list(range(8))

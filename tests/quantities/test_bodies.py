@@ -18,9 +18,12 @@ def answers(drawing, rest, top=PLANAR, **settings):
     return solver.solve(problem, max_levels=1, **settings).summary["quantities"]
 
 
-def layer(name):
+IRON = "relative_permeability = 20\n"  # a mere conductor may touch anything
+
+
+def layer(name, material=IRON):
     return (
-        f"[region.{name}]\ncurrent = 1000\n[boundary.bottom]\ndirichlet = 0\n{PAIR}"
+        f"[region.{name}]\n{material}current = 1000\n[boundary.bottom]\ndirichlet = 0\n{PAIR}"
         f'[quantity.f]\nforce = "{name}"'
     )
 
@@ -34,7 +37,7 @@ def test_neither_wall_of_a_periodic_strip_is_a_hole(name, wall):
 @pytest.mark.parametrize("degree", [2, 4])
 def test_a_layer_off_the_wall_is_pushed_straight_away(degree):
     """Matching the sides must not tilt the strip, and round-off is relative to the whole force."""
-    found = answers(STRIP, layer("mid"), degree=degree)["f"]
+    found = answers(STRIP, layer("mid", ""), degree=degree)["f"]
     (low, high), (least, most) = found["interval"]
     assert low <= 0 <= high and least <= MU0 * 1e6 / 2 <= most and most - least < 1e-10
 
@@ -70,7 +73,8 @@ def test_in_a_narrow_sector_the_bore_is_the_hole_and_the_rim_is_not(bore):
     Physical Surface("inner") = {{1}}; Physical Surface("gap") = {{2}};
     Physical Surface("outer") = {{3}}; Physical Curve("rim") = {{33}};
     Physical Curve("left") = {{10:12}}; Physical Curve("right") = {{20:22}};"""
-    rest = f"[region.inner]\ncurrent = 10\n[boundary.rim]\ndirichlet = 0\n{PAIR}[quantity.t]\n"
+    # A rim without such a condition would be an outer rotor's own.
+    rest = f"[region.inner]\n{IRON}current = 10\n[boundary.rim]\nrobin = 1e6\n{PAIR}[quantity.t]\n"
     assert_inside(answers(drawing, rest + 'torque = "inner"'), exactly(t=0))
     with pytest.raises(solver.InputError, match="touches the boundary 'rim'"):
         answers(drawing, rest + 'torque = "outer"')
@@ -83,7 +87,7 @@ def test_a_hole_on_the_axis():
     BooleanDifference{ Surface{2}; Delete; }{ Surface{3}; Delete; }
     BooleanFragments{ Surface{:}; Delete; }{}
     Physical Surface("air") = {1}; Physical Surface("ring") = {2};"""
-    rest = '[region.ring]\ncurrent = 1000\n[boundary."*"]\ndirichlet = 0\n[quantity.f]\n'
+    rest = f'[region.ring]\n{IRON}current = 1000\n[boundary."*"]\ndirichlet = 0\n[quantity.f]\n'
     low, high = answers(drawing, rest + 'force = "ring"', ROUND)["f"]["interval"][1]
     assert low <= 0 <= high and np.isfinite(high - low)
 
@@ -105,8 +109,7 @@ def test_a_turned_interface_is_no_hole():
     Physical Curve("a") = {10, 11}; Physical Curve("b") = {12, 13};
     Physical Curve("c") = {20, 21}; Physical Curve("d") = {22, 23};
     Physical Curve("rim") = {40:43};"""
-    rest = (
-        '[boundary.c]\nperiodic = "a"\n[boundary.d]\nperiodic = "b"\n[region.ring]\ncurrent = 1\n'
-    )
+    rest = '[boundary.c]\nperiodic = "a"\n[boundary.d]\nperiodic = "b"\n'
+    rest += f"[region.ring]\n{IRON}current = 1\n"
     with pytest.raises(solver.InputError, match=r"touches the boundary '[cd]'"):
         answers(drawing, rest + '[boundary.rim]\ndirichlet = 0\n[quantity.f]\nforce = "ring"')

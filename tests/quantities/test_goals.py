@@ -113,7 +113,9 @@ REFUSED = {
         f'{AIR}{HELD}[region.iron]\nrelative_permeability = 9\n[quantity.p]\nforce = "wire"',
         PLANAR,
     ),
-    "touches the boundary": lambda: wire('[quantity.p]\nforce = "*"'),
+    "touches the boundary": lambda: wire(
+        '[region.air]\nremanence = [0, 1]\n[quantity.p]\nforce = "*"'
+    ),
     "no torque": lambda: wire('[quantity.p]\ntorque = "wire"', top=ROUND),
     "outside the mesh": lambda: wire("[quantity.p]\nB = [4, 0]"),
     "Did you mean 'wire'": lambda: wire('[quantity.p]\nforce = "wyre"'),
