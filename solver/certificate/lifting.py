@@ -190,8 +190,8 @@ class _Misfit:
         if d == 3:
             ends = np.array(basix.topology(cell_type(3))[1])
             self.edges = facet_edges(3)[0][self.local]
-            edges = self._carrying(np.repeat(self.cells, 3), ends[self.edges.ravel()])
-            self.edge_sizes = self._sizes(edges).reshape(-1, 3, 2)
+            self._edges = self._carrying(np.repeat(self.cells, 3), ends[self.edges.ravel()])
+            self.edge_sizes = self._sizes(self._edges).reshape(-1, 3, 2)
             # These edges come in the order of the facet's vertices that they lie opposite to.
             along = barycentric(np.sort(rule(1, 2 * EDGE_POINTS - 1).points, axis=0))
             rows = [self._inside(along @ np.eye(3)[pair]) for pair in facet_vertices(2)]
@@ -207,14 +207,16 @@ class _Misfit:
         by_normal = any(name[0] == "n" for name in self._datum.program.names)
         return None if by_normal or _jumping(self._datum.program) else self._datum.tree
 
-    def is_polynomial(self, rows: np.ndarray) -> np.ndarray:
-        """Whether the data on these facets are so near one that `on_edges` tells all of them."""
-        program, near = self._datum.program, np.ones(len(self.facets), bool)
-        for pieces in whole(self.facets, program, rows):
-            enclosed = Enclosed(program, pieces, self.facets, MORE_RADII)
-            distances = enclosed.arithmetic.from_polynomials(enclosed.outputs[0], EDGE_POINTS - 1)
-            near[pieces.owners] = distances <= self.slack[pieces.owners]
-        return near[rows]
+    def is_polynomial(self, asked: np.ndarray) -> np.ndarray:
+        """For edges [facet, 3], whether the data are so near one that `on_edges` tells them all."""
+        # On an edge itself, a formula that may jump does not show which facet it is for.
+        simplices, each = (self._edges, 1) if self.formula else (self.facets, 3)
+        program, distances = self._datum.program, np.full(len(simplices), np.inf)
+        for pieces in whole(simplices, program, np.unique(np.flatnonzero(asked) // each)):
+            enclosed = Enclosed(program, pieces, simplices, MORE_RADII)
+            (data,), arithmetic = enclosed.outputs, enclosed.arithmetic
+            distances[pieces.owners] = arithmetic.from_polynomials(data, EDGE_POINTS - 1)
+        return np.repeat(distances, each).reshape(-1, 3) <= self.slack[:, None]
 
     def _carrying(self, cells: np.ndarray, vertices: np.ndarray) -> Simplices:
         """Facets or edges with u, its slopes "s" and their own reference coordinates "m"."""
@@ -376,7 +378,6 @@ def _on_edges(space: Space, misfits: list[_Misfit]) -> tuple[np.ndarray, list[np
     for misfit, numbers, row in zip(misfits, held, rows, strict=True):
         mean = means[numbers]
         differs = ~(abs(row[..., 3:] - mean[..., 4:]) <= 2 * mean[..., 3:4]).all(axis=(1, 2))
-        between = np.flatnonzero(mixed[numbers].any(axis=1))
-        differs[between] |= ~misfit.is_polynomial(between)
+        differs |= (mixed[numbers] & ~misfit.is_polynomial(mixed[numbers])).any(axis=1)
         apart.append(misfit.facets.centres[differs])
     return means, apart
