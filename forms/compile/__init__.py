@@ -1,3 +1,8 @@
-"""Turning expressions into kernels. No other part of `forms` or `solver` calls DOLFINx's
-compiled layer.
-"""
+"""Turning expressions into kernels. Only this package calls DOLFINx's compiled assemblers."""
+
+import os
+from pathlib import Path
+
+
+def cache_folder() -> Path:
+    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "picard-afem"

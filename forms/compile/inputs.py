@@ -11,7 +11,6 @@ from ufl.algorithms.analysis import extract_constants
 from ufl.corealg.map_dag import map_expr_dag
 from ufl.corealg.multifunction import MultiFunction
 
-from forms.compile.jit import Structure
 from forms.compile.pullback import MAP_DATA, Space, point_data
 from forms.quadrature import Rule, barycentric
 from forms.symbols import Expr, NamedCoefficient, Parameter, depends_on, symbols
@@ -53,7 +52,7 @@ class Inputs:
 
     Attributes:
         expression: To compile in place of the given one.
-        names: After `select`, the coefficients that the kernel reads, in its order.
+        widths: After `select`, those of the coefficients that the kernel reads, in its order.
     """
 
     def __init__(
@@ -83,14 +82,12 @@ class Inputs:
             slots[s.segment] = point_data(_SEGMENT, (3,), rule)
             self._argument, self._table = evaluator(lookup.argument, rule.points), lookup.table
         self.expression = ufl.replace(expression, slots)
-        self.names: list[str] = []
-        self._widths: list[int] = []
+        self.widths: dict[str, int] = {}
 
-    def select(self, structure: Structure, coefficients: Sequence[NamedCoefficient]) -> None:
+    def select(self, coefficients: Sequence[NamedCoefficient], positions: list[int]) -> None:
         """Note which of the expression's coefficients the compiler has kept."""
-        positions = structure.original_coefficient_positions
-        used = [coefficients[positions[i]] for i in range(structure.num_coefficients)]
-        self.names, self._widths = [c.name for c in used], [c.ufl_element().dim for c in used]
+        used = [coefficients[position] for position in positions]
+        self.widths = {c.name: c.ufl_element().dim for c in used}
 
     def constants(self) -> np.ndarray:
         return np.concatenate([np.zeros(0), *(p.value.ravel() for p in self._parameters)])
@@ -98,21 +95,20 @@ class Inputs:
     def coefficients(self, space: Space, cells: np.ndarray, given: Coefficients) -> np.ndarray:
         """All that the kernel reads, side by side. The compiled code checks nothing itself."""
         columns, placed = [], cache(lambda: space.cells(cells))
-        for name, width in zip(self.names, self._widths, strict=True):
+        for name, width in self.widths.items():
             if name == _SEGMENT:
                 t = self._argument(space, cells, given).ravel()
                 values = self._table(np.where(np.isfinite(t), t, 1))
                 # On the axis t is 0/0. A NaN would spread to the cell's other points.
                 values[~np.isfinite(t), 1] = 0
-                columns.append(values.reshape(len(cells), width))
             elif name in MAP_DATA and name not in given:
                 values = getattr(placed(), name)(self._points)
                 values = np.broadcast_to(values, (len(cells), len(self._points), *values.shape[2:]))
-                columns.append(values.reshape(len(cells), width))
             elif name not in given or given[name].shape != (len(cells), width):
                 raise ValueError(f"The kernel needs '{name}', with {width} values for each cell.")
             else:
-                columns.append(given[name])
+                values = given[name]
+            columns.append(values.reshape(len(cells), width))
         if len(columns) == 1:
             return np.ascontiguousarray(columns[0])
         return np.hstack([np.empty((len(cells), 0)), *columns])

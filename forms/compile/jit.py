@@ -13,8 +13,9 @@ import sysconfig
 import time
 import uuid
 import zlib
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from contextlib import ExitStack, suppress
+from functools import partial
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
@@ -25,6 +26,7 @@ import ffcx.options
 import numpy as np
 import ufl
 
+from forms.compile import cache_folder
 from forms.machine import compiler, cores
 
 DEFAULT_FLAGS = ["-O2", "-g0"]  # CFLAGS follows these, and so overrides them
@@ -60,17 +62,17 @@ printf %s "$said" | tail -c 300
 _MIRRORED = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
 
 
-class Structure(NamedTuple):
-    """What is read of a UFCx form or expression."""
+class Compiled(NamedTuple):
+    """A UFCx form or expression. `positions` are those of the coefficients that it reads."""
 
-    num_coefficients: int
-    num_constants: int
-    original_coefficient_positions: Sequence[int]
+    address: int
+    positions: list[int]
+    constants: int
 
 
 type Compilable = ufl.Form | tuple[ufl.core.expr.Expr, np.ndarray]
 
-_loaded: dict[Path, tuple[Structure, int]] = {}  # a library that is loaded is never freed
+_loaded: dict[Path, Compiled] = {}  # a library that is loaded is never freed
 _running: dict[Path, tuple[subprocess.Popen[bytes], IO[str]]] = {}  # each with its lock
 
 
@@ -106,14 +108,10 @@ class _Recipe(NamedTuple):
         return code + _ACCESS.format(ffcx.naming.expression_name(self.source, "afem"))
 
 
-def cache_folder() -> Path:
-    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "picard-afem"
-
-
-def requested(source: Compilable) -> Callable[[], tuple[Structure, int]]:
+def requested(source: Compilable) -> Callable[[], Compiled]:
     """Start to compile a form or an (expression, points) pair, unless another process has.
 
-    The result waits for the UFCx structure and its address.
+    The function that is returned waits for it.
     """
     flags = [*DEFAULT_FLAGS, *shlex.split(os.environ.get("CFLAGS", "")), *FIXED_FLAGS]
     options = ffcx.options.get_options({"scalar_type": "float64"})
@@ -123,15 +121,7 @@ def requested(source: Compilable) -> Callable[[], tuple[Structure, int]]:
         with suppress(Exception):  # whatever fails here is tried again, and reported, when needed
             _start(recipe, folder)
 
-    def wait() -> tuple[Structure, int]:
-        if folder not in _loaded:
-            try:
-                _loaded[folder] = _obtain(recipe, folder)
-            except OSError as error:
-                raise CompileError(_explained(error, recipe.command[0], folder.parent)) from error
-        return _loaded[folder]
-
-    return wait
+    return partial(_obtain, recipe, folder)
 
 
 def _explained(error: OSError, program: str, cache: Path) -> str:
@@ -146,19 +136,23 @@ def _explained(error: OSError, program: str, cache: Path) -> str:
     )
 
 
-def _obtain(recipe: _Recipe, folder: Path) -> tuple[Structure, int]:
+def _obtain(recipe: _Recipe, folder: Path) -> Compiled:
     deadline, attempts = time.monotonic() + PATIENCE, 0
-    while True:
-        complaint = _finish(folder) if folder in _running else ""
-        try:
-            return _load(folder)
-        except OSError as error:
-            if attempts == ATTEMPTS:
-                raise OSError(complaint or error) from None
-        if _start(recipe, folder, impatient=time.monotonic() > deadline):
-            attempts += 1
-        else:
-            time.sleep(0.01)
+    try:
+        while folder not in _loaded:
+            complaint = _finish(folder) if folder in _running else ""
+            try:
+                _loaded[folder] = _load(folder)
+            except OSError as error:
+                if attempts == ATTEMPTS:
+                    raise OSError(complaint or error) from None
+                if _start(recipe, folder, impatient=time.monotonic() > deadline):
+                    attempts += 1
+                else:
+                    time.sleep(0.01)
+    except OSError as error:
+        raise CompileError(_explained(error, recipe.command[0], folder.parent)) from error
+    return _loaded[folder]
 
 
 def _start(recipe: _Recipe, folder: Path, impatient: bool = False) -> bool:
@@ -214,7 +208,7 @@ def _finish(folder: Path) -> str:
         return " ".join(process.communicate()[0].decode(errors="replace").split())
 
 
-def _load(folder: Path) -> tuple[Structure, int]:
+def _load(folder: Path) -> Compiled:
     """Raises OSError for a damaged library, which would crash the process if it were loaded."""
     file = folder / LIBRARY
     if (folder / "cksum").read_bytes().split()[:2] != _cksum(file.read_bytes()):
@@ -222,7 +216,7 @@ def _load(folder: Path) -> tuple[Structure, int]:
     library = ctypes.CDLL(str(file))
     library.afem_address.restype = ctypes.c_void_p
     positions = [library.afem_position(k) for k in range(library.afem_coefficients())]
-    return Structure(len(positions), library.afem_constants(), positions), library.afem_address()
+    return Compiled(library.afem_address(), positions, library.afem_constants())
 
 
 def _cksum(data: bytes) -> list[bytes]:

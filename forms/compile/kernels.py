@@ -67,21 +67,19 @@ class CellKernel:
 
     @cached_property
     def _kernel(self) -> cpp.fem.Expression_float64:
-        structure, address = self._request()
-        self._inputs.select(structure, extract_coefficients(self._inputs.expression))
-        functions = [_stand_in(self._dimension)._cpp_object] * len(self._inputs.names)
-        constants = [cpp.fem.Constant_float64(np.zeros(1))] * structure.num_constants
-        return cpp.fem.create_expression_float64(address, functions, constants, [], None)
+        compiled = self._request()
+        self._inputs.select(extract_coefficients(self._inputs.expression), compiled.positions)
+        functions = [_stand_in(self._dimension)._cpp_object] * len(self._inputs.widths)
+        constants = [cpp.fem.Constant_float64(np.zeros(1))] * compiled.constants
+        return cpp.fem.create_expression_float64(compiled.address, functions, constants, [], None)
 
     def __call__(self, space: Space, cells: np.ndarray, given: Coefficients) -> np.ndarray:
         """Shape (cells, points, components)."""
         result = np.empty((len(cells), *self.shape))
         if len(cells):
-            kernel, msh = self._kernel, space.mesh._cpp_object
-            packed = self._inputs.coefficients(space, cells, given)
-            cpp.fem.tabulate_expression(
-                result, kernel, self._inputs.constants(), packed, msh, cells
-            )
+            kernel, inputs, msh = self._kernel, self._inputs, space.mesh._cpp_object
+            packed = inputs.coefficients(space, cells, given)
+            cpp.fem.tabulate_expression(result, kernel, inputs.constants(), packed, msh, cells)
         return result
 
 
@@ -148,10 +146,10 @@ class FormKernel:
     @cached_property
     def _kernel(self) -> tuple[int, list[cpp.fem.Constant_float64]]:
         assert self._request
-        structure, address = self._request()
-        self._inputs.select(structure, self._form.coefficients())
+        compiled = self._request()
+        self._inputs.select(self._form.coefficients(), compiled.positions)
         shapes = (constant.ufl_shape for constant in self._form.constants())
-        return address, [cpp.fem.Constant_float64(np.zeros(shape)) for shape in shapes]
+        return compiled.address, [cpp.fem.Constant_float64(np.zeros(shape)) for shape in shapes]
 
     def add_to(
         self,
@@ -171,7 +169,7 @@ class FormKernel:
         form = cpp.fem.Form_float64(
             [address],
             [u.function_space._cpp_object],
-            [u._cpp_object] * len(self._inputs.names),
+            [u._cpp_object] * len(self._inputs.widths),
             constants,
             {self._type: [(1, entities.ravel())]},
             [],

@@ -32,19 +32,6 @@ class _Parser(argparse.ArgumentParser):
         raise InputError(f"{message[0].upper()}{message[1:]}. See --help.")
 
 
-class _Joined(argparse.Action):
-    """Repeating the option adds to it."""
-
-    def __call__(
-        self,
-        parser: argparse.ArgumentParser,
-        namespace: argparse.Namespace,
-        values: object,
-        option: str | None = None,
-    ) -> None:
-        setattr(namespace, self.dest, f"{getattr(namespace, self.dest) or ''} {values}".strip())
-
-
 def parse(words: list[str]) -> argparse.Namespace:
     if not words or (words[0].startswith("-") and words[0] not in ("-h", "--help", "--version")):
         words = ["run", *words]
@@ -76,82 +63,57 @@ def build() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentParser]
         name: subparsers.add_parser(name, help=text, description=text, allow_abbrev=False)
         for name, text in COMMANDS.items()
     }
-    run, resume, study, plot, inspect, convert, copy = commands.values()
+    commands[
+        "study"
+    ].epilog = "Each setting and parameter takes a list, as in --theta 0.2,0.5 --set load=1,2"
 
-    problem = {
-        "nargs": "?",
-        "metavar": "PROBLEM",
-        "help": "A built-in name, or a .toml or .fem file",
-    }
-    run.add_argument("problem", default=DEFAULT_EXAMPLE, **problem)  # type: ignore[arg-type]
-    study.add_argument("problem", **problem)  # type: ignore[arg-type]
-    study.add_argument("--paper", action="store_true", help="Reproduce the paper's experiments")
-    study.epilog = "Each setting and parameter takes a list, as in --theta 0.2,0.5 --set load=1,2"
-    for parser in (run, study):
-        _add_settings(parser, list(KINDS))
-    for parser in (run, study, inspect):
-        parser.add_argument(
-            "--set",
-            action="append",
-            default=[],
-            metavar="NAME=VALUE",
-            help="Override an entry of [parameters]",
-        )
-    for parser in (run, study):
-        parser.add_argument(
-            "--probe",
-            action="append",
-            default=[],
-            metavar="NAME=X,Y",
-            help="Add a probe, in metres or with a unit",
-        )
-        parser.add_argument("--output", type=Path, metavar="DIR", help="Default: under results/")
-        parser.add_argument("--overwrite", action="store_true", help="Replace results in DIR")
-    for parser in (resume, plot):
-        parser.add_argument("folder", type=Path, metavar="DIR")
-    _add_settings(resume, [*STOP_RULES, "bound", "proof"])
-    for parser in (run, resume, study):
-        parser.add_argument(
-            "--accept",
-            action="append",
-            default=[],
-            metavar="NAME",
-            help="Solve although the input has this probable slip",
-        )
-        parser.add_argument("--no-plots", action="store_true", help="Draw no pictures")
-        parser.add_argument("--no-checkpoint", action="store_true", help="Write no checkpoints")
-        parser.add_argument("--quiet", action="store_true", help="Print only warnings and errors")
+    def add(takers: str, name: str, text: str | None = None, **options: Any) -> None:
+        for taker in takers.split():
+            commands[taker].add_argument(name, help=text, **options)
 
-    inspect.add_argument("mesh", type=Path, metavar="MESH")
-    inspect.add_argument("--json", action="store_true", help="Print JSON")
-    inspect.add_argument("--picture", type=Path, metavar="FILE", help="Draw the groups by name")
-    convert.add_argument("model", type=Path, metavar="MODEL")
-    convert.add_argument("folder", type=Path, metavar="DIR")
-    copy.add_argument("name", nargs="?", type=examples.spelt, metavar="NAME")
-    copy.add_argument("folder", nargs="?", type=Path, default=Path(), metavar="DIR")
+    def repeatable(takers: str, name: str, form: str, text: str) -> None:
+        add(takers, name, text, action="append", default=[], metavar=form)
+
+    solvers, problem = "run resume study", "A built-in name, or a .toml or .fem file"
+    add("run", "problem", problem, nargs="?", metavar="PROBLEM", default=DEFAULT_EXAMPLE)
+    add("study", "problem", problem, nargs="?", metavar="PROBLEM")
+    add("study", "--paper", "Reproduce the paper's experiments", action="store_true")
+    repeatable("run study inspect", "--set", "NAME=VALUE", "Override an entry of [parameters]")
+    repeatable("run study", "--probe", "NAME=X,Y", "Add a probe, in metres or with a unit")
+    add("run study", "--output", "Default: under results/", type=Path, metavar="DIR")
+    add("run study", "--overwrite", "Replace results in DIR", action="store_true")
+    repeatable(solvers, "--accept", "NAME", "Solve although the input has this probable slip")
+    add(solvers, "--no-plots", "Draw no pictures", action="store_true")
+    add(solvers, "--no-checkpoint", "Write no checkpoints", action="store_true")
+    add(solvers, "--quiet", "Print only warnings and errors", action="store_true")
+    add("inspect", "mesh", type=Path, metavar="MESH")
+    add("inspect", "--json", "Print JSON", action="store_true")
+    add("inspect", "--picture", "Draw the groups by name", type=Path, metavar="FILE")
+    add("convert", "model", type=Path, metavar="MODEL")
+    add("resume plot convert", "folder", type=Path, metavar="DIR")
+    add("examples", "name", nargs="?", type=examples.spelt, metavar="NAME")
+    add("examples", "folder", nargs="?", type=Path, default=Path(), metavar="DIR")
+    _add_settings(commands["run"], list(KINDS))
+    _add_settings(commands["study"], list(KINDS))
+    _add_settings(commands["resume"], [*STOP_RULES, "bound", "proof"])
     return top, commands
 
 
 def _add_settings(parser: argparse.ArgumentParser, names: list[str]) -> None:
     group = parser.add_argument_group("settings")
     for field in (field for field in fields(Settings) if field.name in names):
-        kind, text = field.metadata["kind"], field.metadata["help"]
-        if kind is FLAG:
-            flag = argparse.BooleanOptionalAction
-            group.add_argument(option(field.name), dest=field.name, action=flag, help=text)
-        else:
+        name, kind, text = field.name, field.metadata["kind"], field.metadata["help"]
+        options: dict[str, Any] = {"action": argparse.BooleanOptionalAction}
+        if kind is not FLAG:
             default = "" if field.default is None else f"; default {field.default}"
             text = f"{text} ({kind.wanted}{default})".replace("%", "%%")
-            action: type[argparse.Action] | str = (
-                _Joined if field.name == "petsc_options" else "store"
-            )
-            group.add_argument(
-                option(field.name), dest=field.name, action=action, metavar="VALUE", help=text
-            )
+            options = {"action": "append" if name == "petsc_options" else None, "metavar": "VALUE"}
+        group.add_argument(option(name), dest=name, help=text, **options)
 
 
 def settings_of(arguments: argparse.Namespace) -> dict[str, Any]:
-    return {name: v for name in KINDS if (v := getattr(arguments, name, None)) is not None}
+    given = {name: v for name in KINDS if (v := getattr(arguments, name, None)) is not None}
+    return {name: " ".join(v) if isinstance(v, list) else v for name, v in given.items()}
 
 
 def parameters_of(arguments: argparse.Namespace) -> dict[str, str]:

@@ -42,10 +42,9 @@ class Console:
         encoding = stream.encoding or "ascii"
         # Names from files must not steer the terminal.
         text = "".join(c if c.isprintable() or c == "\n" else ascii(c)[1:-1] for c in text)
+        text = text.encode(encoding, "backslashreplace").decode(encoding)
         try:
-            print(
-                text.encode(encoding, "backslashreplace").decode(encoding), file=stream, flush=True
-            )
+            print(text, file=stream, flush=True)
         except OSError as error:  # the reader has gone, as with `| head`, or the log is full
             os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
             if isinstance(error, BrokenPipeError):

@@ -10,8 +10,9 @@ import time
 import traceback
 from argparse import Namespace
 from collections.abc import Iterator
+from importlib import import_module
 
-from solver.cli import arguments, tools
+from solver.cli import arguments
 from solver.cli.console import Console
 from solver.runtime import environment, launcher
 from solver.runtime.errors import OUT_OF_MEMORY, InputError, SolverError
@@ -27,11 +28,10 @@ def main(words: list[str]) -> int:
         with contextlib.redirect_stdout(sys.stdout if console.root else io.StringIO()):
             parsed = arguments.parse(words)
         console.quiet = getattr(parsed, "quiet", False)
-        if parsed.command in tools.COMMANDS:
-            tools.run(parsed, console)
-            if console.write_error:
-                raise console.write_error
-            return 0
+        if parsed.command not in ("run", "resume", "study"):
+            from solver.cli import tools
+
+            return tools.run(parsed, console)
         console.catch_signals()
         with _loading("dolfinx"):
             environment.prepare(refuse_copies=True)
@@ -65,15 +65,14 @@ def _in_parallel(parsed: Namespace, console: Console) -> int:
     from mpi4py import MPI
 
     with _loading("solver.adapt.run"):
-        from solver.cli import running, study
+        module = import_module(".study" if parsed.command == "study" else ".running", __package__)
         from solver.runtime.collective import meet
 
     comm, failures = MPI.COMM_WORLD, MPI.COMM_WORLD.Dup()
     console.root = comm.rank == 0
     console.catch_signals()  # again: MPI's start-up may have installed its own handlers
-    command = {"run": running.run, "resume": running.resume, "study": study.study}[parsed.command]
     try:
-        return command(parsed, console, comm)
+        return getattr(module, parsed.command)(parsed, console, comm)
     except Exception as error:
         if meet(failures, GRACE):
             return _report(error, console)

@@ -103,10 +103,11 @@ def execute(
         raise
 
 
-def exit_status(summary: Json) -> int:
+def exit_status(summary: Json, may_be_slow: bool = False) -> int:
     """Of a run that neither failed nor was interrupted."""
     asked = Settings().overridden(summary["settings"]).has_tolerance
-    short = (summary["status"] == "budget" and asked) or summary["iteration"] == "slow"
+    slow = summary["iteration"] == "slow" and not may_be_slow
+    short = slow or (summary["status"] == "budget" and asked)
     stuck = summary["stopped_by"] in ("memory", "precision", "zero", "allowances")
     return 3 if short or stuck or not summary["complete"] else 0
 
@@ -130,10 +131,8 @@ def _narrated(
     del outcome  # it would keep a resumed run's first mesh alive
     with at(files.name):
         summary = execute(run, results, console, lambda now: console.say(narration.line(now)))
-    number, interrupted = (
-        run.comm.allreduce(int(console.signal), MPI.MAX),
-        summary["status"] == "interrupted",
-    )
+    number = run.comm.allreduce(int(console.signal), MPI.MAX)
+    interrupted = summary["status"] == "interrupted"
     if interrupted and number == signal.SIGPIPE:
         return 128 + number  # the reader has gone; the summary keeps the warnings
     for text in narration.closing(run.outcome(), summary):

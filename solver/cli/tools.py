@@ -3,39 +3,41 @@
 import json
 import shlex
 from argparse import Namespace
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING
 
+from meshes.drawings import is_drawing
+from meshes.drawings.reading import read_drawing
+from meshes.files import describe, read_mesh, shaped
+from meshes.files.summary import MeshFacts
+from meshes.initial.data import MeshData, MeshError
 from meshes.slips import is_slip, text_of
 from solver import examples
 from solver.cli.arguments import parameters_of
 from solver.cli.console import Console
 from solver.input.femm import is_model, translated
+from solver.input.femm.translation import DRAWING, translate
+from solver.input.values import at
 from solver.runtime import environment
 from solver.runtime.errors import InputError, place, suggestion
 from solver.storage.folder import replacing
 from solver.storage.formats import LEVELS, STUDY
 from solver.storage.tables import Json
 
-if TYPE_CHECKING:
-    from meshes.files.summary import MeshFacts
-    from meshes.initial.data import MeshData
 
-
-def run(arguments: Namespace, console: Console) -> None:
+def run(arguments: Namespace, console: Console) -> int:
     """All ranks come here, since MPI starts only when all do. The first does the work."""
-    if arguments.command == "inspect" and _is_problem(arguments.mesh):
+    if arguments.command == "inspect" and arguments.mesh.suffix.lower() == ".toml":
         environment.prepare()
     if console.root:
         environment.provide_home()
-        COMMANDS[arguments.command](arguments, console)
-
-
-def _is_problem(path: Path) -> bool:
-    return path.suffix.lower() == ".toml"
+        commands = {"convert": convert, "examples": list_or_copy, "inspect": inspect, "plot": plot}
+        commands[arguments.command](arguments, console)
+    if console.write_error:
+        raise console.write_error
+    return 0
 
 
 def list_or_copy(arguments: Namespace, console: Console) -> None:
@@ -51,14 +53,10 @@ def list_or_copy(arguments: Namespace, console: Console) -> None:
 
 
 def convert(arguments: Namespace, console: Console) -> None:
-    from solver.input.femm.translation import translate
-
-    try:
+    with at(str(arguments.model)):
         if not is_model(arguments.model):
             raise InputError("This is no FEMM model. Give a .fem file.")
         translation = translate(arguments.model)
-    except InputError as error:
-        raise InputError(f"{arguments.model}: {error}") from None
     contents = {name: text.encode() for name, text in translation.files.items()}
     _write_out(contents, arguments.folder, "the translation", console)
     for warning in translation.warnings:
@@ -68,9 +66,8 @@ def convert(arguments: Namespace, console: Console) -> None:
 def _write_out(contents: dict[str, bytes], folder: Path, what: str, console: Console) -> None:
     """All files or none, and none that would replace another. The first is the problem file."""
     for name, content in contents.items():
-        if (copy := folder / name).exists() and (
-            not copy.is_file() or copy.read_bytes() != content
-        ):
+        copy = folder / name
+        if copy.exists() and not (copy.is_file() and copy.read_bytes() == content):
             raise InputError(f"{copy} exists and differs from {what}. Choose another folder.")
     folder.mkdir(parents=True, exist_ok=True)
     with ExitStack() as stack:
@@ -82,12 +79,7 @@ def _write_out(contents: dict[str, bytes], folder: Path, what: str, console: Con
     console.say(f"Solve it with: python -m solver run {problem}")
 
 
-def _mesh_of(path: Path) -> "MeshData":
-    from meshes.drawings import is_drawing
-    from meshes.drawings.reading import read_drawing
-    from meshes.files import read_mesh, shaped
-    from meshes.initial.data import MeshError
-
+def _mesh_of(path: Path) -> MeshData:
     try:
         mesh = read_drawing(path).mesh if is_drawing(path) else read_mesh(path)
     except MeshError as error:
@@ -98,26 +90,19 @@ def _mesh_of(path: Path) -> "MeshData":
         return replace(mesh, warnings=(*mesh.warnings, f"A run would refuse it, because {error}"))
 
 
-def _mesh_of_model(path: Path) -> "MeshData":
-    from solver.input.femm.translation import DRAWING
-
-    try:
-        with translated(path) as (problem, warnings):
-            mesh = _mesh_of(problem.with_name(DRAWING))
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+def _mesh_of_model(path: Path) -> MeshData:
+    with at(str(path)), translated(path) as (problem, warnings):
+        mesh = _mesh_of(problem.with_name(DRAWING))
     # The only cracks are those of air gaps, which the problem file pairs.
     others = (warning for warning in mesh.warnings if not is_slip(warning, "crack"))
     return replace(mesh, warnings=(*warnings, *others))
 
 
 def inspect(arguments: Namespace, console: Console) -> None:
-    from meshes.files import describe
-
     path, picture = arguments.mesh, arguments.picture
     if picture and picture.suffix.lower() not in (".png", ".pdf", ".svg"):
         raise InputError(f"--picture needs a name that ends in .png, .pdf or .svg, not {picture}.")
-    if _is_problem(path):
+    if path.suffix.lower() == ".toml":
         from solver.input.files import drawn_mesh
 
         mesh = drawn_mesh(path, {**parameters_of(arguments)})
@@ -139,7 +124,7 @@ def inspect(arguments: Namespace, console: Console) -> None:
         console.warn(warning)
 
 
-def _lines(path: Path, facts: "MeshFacts") -> Iterator[str]:
+def _lines(path: Path, facts: MeshFacts) -> Iterator[str]:
     shape = "triangles" if facts["dimension"] == 2 else "tetrahedra"
     low, high = map(place, facts["bounds"])
     yield f"{path}: {facts['cells']} {shape}, {facts['vertices']} vertices"
@@ -181,11 +166,3 @@ def plot(arguments: Namespace, console: Console) -> None:
     for warning in warnings:
         console.warn(warning)
     console.say(f"The pictures are in {folder}")
-
-
-COMMANDS: dict[str, Callable[[Namespace, Console], None]] = {
-    "convert": convert,
-    "examples": list_or_copy,
-    "inspect": inspect,
-    "plot": plot,
-}

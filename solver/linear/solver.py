@@ -159,9 +159,8 @@ class LinearSolver:
             self._known.clear()
             for level, prolongation in reversed(list(enumerate(chain, 1))):
                 size = prolongation.getSize()[1]
-                matrix = self._known[size] = earlier.get(size) or detached(
-                    matrix.ptap(prolongation)
-                )
+                matrix = earlier.get(size) or detached(matrix.ptap(prolongation))
+                self._known[size] = matrix
                 ksp.pc.setMGInterpolation(level, prolongation)
                 ksp.pc.getMGSmoother(level - 1).setOperators(matrix)
         with self._user.in_force(ksp.getOptionsPrefix(), self._options):
@@ -171,10 +170,8 @@ class LinearSolver:
         given, options = self._given, self._user.companions()
         if self.kind == "direct" and given.get("pc_type", "lu") in FACTORS:
             chosen = bool(given.keys() & {"pc_type", "pc_factor_mat_solver_type"})
-            options |= factorisation(
-                self._matrix, self._symmetric, self._room, chosen, self._planar
-            )
-            return options | {"ksp_type": "preonly"}
+            recipe = factorisation(self._matrix, self._symmetric, self._room, chosen, self._planar)
+            return options | recipe | {"ksp_type": "preonly"}
         if self._conjugate:
             # With a good preconditioner, CG's natural norm is the error in the inner product.
             options |= {"ksp_type": "cg", "ksp_norm_type": "natural"}

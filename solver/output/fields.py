@@ -1,9 +1,10 @@
-"""A level's solution as arrays on a mesh of straight cells, for viewing.
+"""A level's solution as arrays for viewing: on a mesh of straight cells, and along lines.
 
 At degree p each cell is cut into p^d pieces whose corners are its dofs, so that nothing of the
 solution is lost to a viewer that knows only linear cells.
 """
 
+from collections import Counter
 from collections.abc import Sequence
 from functools import cache
 from itertools import combinations
@@ -18,9 +19,12 @@ from meshes.distributed.exchange import global_numbers
 from meshes.distributed.facets import exterior
 from solver.adapt.level import Level
 from solver.discrete.discretisation import DiscreteMaterial
+from solver.discrete.solution import Solution
 from solver.physics import Physics
+from solver.problem.lines import Line
 from solver.problem.model import Model
-from solver.quantities.sampling import Samples
+from solver.quantities.sampling import Samples, at_points
+from solver.storage.folder import file_name
 
 
 @cache
@@ -103,8 +107,29 @@ def fields_of(level: Level, physics: Physics, bound: np.ndarray | None) -> dict[
         edges = np.array([_sides(d, space.degree, e) for e in combinations(range(d + 1), 2)])
         shown = exterior(domain).any(axis=1) if d == 3 else real
         arrays["edges"] = numbers[dofs[shown][:, edges]].reshape(-1, 2)
-    own = numbers[np.take_along_axis(dofs[sided[:, 0], None], sides[sided[:, 1]], axis=2)]
+    facets = numbers[np.take_along_axis(dofs[sided[:, 0], None], sides[sided[:, 1]], axis=2)]
     labels = np.repeat(sided[:, 2], sides.shape[1])
-    arrays["boundaries"] = np.column_stack([own.reshape(-1, d), labels])
+    arrays["boundaries"] = np.column_stack([facets.reshape(-1, d), labels])
     arrays["dirichlet"] = arrays["boundaries"][model.fixes_value[labels], :-1]
     return arrays
+
+
+def line_files(model: Model) -> dict[str, str]:
+    """By the line's name. They differ also on a file system that ignores letter case."""
+    counts = Counter(name.casefold() for name in model.lines)
+    return {n: f"line-{file_name(n, counts[n.casefold()] > 1)}.csv" for n in model.lines}
+
+
+def line_table(solution: Solution, physics: Physics, line: Line) -> tuple[list[str], list[list]]:
+    """The header and the rows, with empty cells outside the domain. Collective."""
+    fields = named(at_points(solution, line.points), solution.space.model, physics)
+    columns = {"distance": line.distances, "angle": line.angles}
+    columns |= dict(zip("xyz", line.points.T, strict=False)) | {"u": fields["u"]}
+    for name in (physics.vector, physics.flux):
+        columns |= {f"{name}_{axis}": v for axis, v in zip("xyz", fields[name].T, strict=False)}
+        columns[f"|{name}|"] = np.linalg.norm(fields[name], axis=1)
+        for side, ways in (("normal", line.normals), ("tangential", line.tangents)):
+            columns[f"{name}_{side}"] = None if ways is None else (fields[name] * ways).sum(axis=1)
+    present = {name: values + 0.0 for name, values in columns.items() if values is not None}
+    values = np.column_stack([*present.values()])
+    return list(present), np.where(np.isnan(values), None, values).tolist()  # type: ignore[call-overload]

@@ -1,8 +1,10 @@
 """A folder for results, held by one run at a time."""
 
+import fcntl
 import itertools
 import os
 import re
+import socket
 import time
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field
@@ -10,9 +12,11 @@ from pathlib import Path
 
 from mpi4py import MPI
 
+import psutil
+
 from solver.runtime.collective import on_root
 from solver.runtime.errors import InputError
-from solver.storage.folder import PARTIAL, partial_path, remove
+from solver.storage.folder import PARTIAL, partial_path, remove, remove_if_empty
 
 LOCK = ".picard-afem-lock"
 
@@ -42,11 +46,10 @@ class LockedFolder:
     def _take(self) -> Path:
         try:
             with ExitStack() as held:
-                is_new = not (self.folder and self.folder.exists())
                 folder = self.folder or _fresh(self.name)
+                if not (self.folder and folder.exists()):
+                    held.callback(remove_if_empty, folder)
                 folder.mkdir(parents=True, exist_ok=True)
-                if is_new:
-                    held.callback(_remove_if_empty, folder)
                 _lock(folder, held)
                 self._check(folder)
                 self._held = held.pop_all()
@@ -75,30 +78,27 @@ class LockedFolder:
 
 
 def _lock(folder: Path, held: ExitStack) -> None:
-    from filelock import FileLock, SoftFileLock, Timeout  # slow to import
-
-    path, mark, advice = folder / LOCK, folder / f"{LOCK}-holder", ""
-    # filelock would take a folder in which nothing can be created for one that is locked.
-    os.close(os.open(path, os.O_RDWR | os.O_CREAT | os.O_NOFOLLOW, 0o666))
+    busy = f"Another run is writing to {folder}. Wait for it, or choose another folder."
+    path, host = folder / LOCK, socket.gethostname()
+    file = os.open(path, os.O_RDWR | os.O_CREAT | os.O_NOFOLLOW, 0o666)  # NFS locks only to write
+    held.callback(os.close, file)
     try:
-        try:
-            held.enter_context(FileLock(path, timeout=0, fallback_to_soft=False))
-        except (Timeout, PermissionError):
-            raise
-        except OSError:  # there are no locks here. filelock's own fallback misses NFS's error
-            path.unlink(missing_ok=True)
-            advice = f" If it was killed on another host, delete {mark}."
-            held.enter_context(SoftFileLock(mark, timeout=0.1))  # time to clear a dead run's mark
-    except Timeout:
-        raise InputError(
-            f"Another run is writing to {folder}. Wait for it, or choose another folder.{advice}"
-        ) from None
+        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        if not os.path.samestat(os.fstat(file), path.stat()):
+            raise FileNotFoundError  # its last holder removed it after we had opened it
+    except (BlockingIOError, FileNotFoundError):
+        raise InputError(busy) from None
+    except OSError:
+        # There are no locks here. Each run leaves a mark before it looks for those of others.
+        path.unlink(missing_ok=True)
+        path = folder / f"{LOCK}.{os.getpid()}.{host}"
+        path.touch()
     held.callback(path.unlink, missing_ok=True)
-
-
-def _remove_if_empty(folder: Path) -> None:
-    with suppress(OSError):
-        folder.rmdir()
+    for mark in set(folder.glob(f"{LOCK}.*.*")) - {path}:
+        process, _, its_host = mark.name.removeprefix(f"{LOCK}.").partition(".")
+        if its_host != host or not process.isdecimal() or psutil.pid_exists(int(process)):
+            raise InputError(f"{busy} If it was killed on another host, delete {mark}.")
+        mark.unlink(missing_ok=True)
 
 
 def _fresh(name: str) -> Path:

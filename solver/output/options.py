@@ -1,6 +1,7 @@
 """Values and settings as they are typed on the command line."""
 
-from collections.abc import Mapping
+import shlex
+from collections.abc import Iterable, Mapping
 
 from solver.problem.settings import spelt
 
@@ -9,24 +10,34 @@ def shown(value: object) -> str:
     return repr(value).removesuffix(".0") if isinstance(value, float) else str(value)
 
 
-def as_argument(file: str) -> str:
-    """So that it is not taken for an option."""
-    return f"./{file}" if file.startswith("-") else file
-
-
 def option(name: str) -> str:
     return "--" + spelt(name).replace("_", "-")
 
 
-def options(settings: Mapping[str, object]) -> list[str]:
-    words = []
-    for name, value in settings.items():
+def command(
+    name: str,
+    problem: str,
+    parameters: Mapping[str, object],
+    probes: Mapping[str, Iterable[float]],
+    accept: Iterable[str],
+    settings: Mapping[str, object],
+) -> str:
+    """The one that repeats a run or a study. No name in it can be taken for an option."""
+    words = ["python", "-m", "solver", name, f"./{problem}" if problem.startswith("-") else problem]
+    for key, value in parameters.items():
+        if value is not None:
+            words += ["--set", f"{key}={shown(value)}"]
+    if accept:
+        words += ["--accept", ",".join(sorted(accept))]
+    for key, point in probes.items():
+        pair = f"{key}={','.join(map(shown, point))}"
+        words += [f"--probe={pair}"] if key.startswith("-") else ["--probe", pair]
+    for key, value in settings.items():
         if isinstance(value, bool):
-            words.append(option(name if value else f"no_{name}"))
-        elif name == "petsc_options":
-            pairs = value.items() if isinstance(value, Mapping) else ()
-            text = " ".join(f"-{key} {given or ''}".strip() for key, given in pairs) or value
-            words.append(f"{option(name)}={text}")
+            words.append(option(key if value else f"no_{key}"))
+        elif isinstance(value, Mapping):
+            pairs = (f"-{flag} {given or ''}".strip() for flag, given in value.items())
+            words.append(f"{option(key)}={' '.join(pairs)}")
         else:
-            words += [option(name), shown(value)]
-    return words
+            words += [option(key), shown(value)]
+    return shlex.join(words)

@@ -1,17 +1,17 @@
 """HTML from the templates beside this file. Every value is escaped, so users' text stays text."""
 
 import base64
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import Any
 
+from forms.compile import cache_folder
+from solver import __version__
 from solver.output import digits, verdict
 from solver.output.options import shown
 from solver.physics import PHYSICS
 from solver.storage import formats
-
-if TYPE_CHECKING:
-    from jinja2 import Environment
 
 
 def render(template: str, **values: object) -> str:
@@ -19,13 +19,25 @@ def render(template: str, **values: object) -> str:
 
 
 @cache
-def _environment() -> "Environment":
-    from jinja2 import Environment, PackageLoader, StrictUndefined  # slow to import
+def _environment() -> Any:
+    import jinja2  # slow to import
 
-    environment = Environment(
-        loader=PackageLoader("solver.output"),
+    class Cache(jinja2.FileSystemBytecodeCache):
+        """Compiling the templates would add 5 % to a small run. It may be damaged or read-only."""
+
+        def load_bytecode(self, bucket: Any) -> None:
+            with suppress(Exception):
+                super().load_bytecode(bucket)
+
+        def dump_bytecode(self, bucket: Any) -> None:
+            with suppress(OSError):
+                super().dump_bytecode(bucket)
+
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).with_name("templates")),
+        bytecode_cache=Cache(str(cache_folder()), f"%s-{__version__}-{jinja2.__version__}.jinja"),
         autoescape=True,
-        undefined=StrictUndefined,
+        undefined=jinja2.StrictUndefined,
         finalize=_printable,
         trim_blocks=True,
         lstrip_blocks=True,

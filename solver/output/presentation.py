@@ -3,6 +3,8 @@
 import shutil
 from pathlib import Path
 
+import numpy as np
+
 from solver.output.pages import render
 from solver.runtime.errors import InputError
 from solver.storage import formats
@@ -11,25 +13,21 @@ from solver.storage.migrations import read_problem, read_summary
 from solver.storage.tables import Json
 
 
-def stored(folder: Path) -> tuple[Json, Json]:
-    return read_summary(folder), read_problem(folder)
-
-
-def draw(folder: Path, fields: Path | None = None) -> list[str]:
-    """Returns warnings. `fields` stands in for solution.h5."""
+def draw(folder: Path, arrays: dict[str, np.ndarray] | None = None) -> list[str]:
+    """Returns warnings. `arrays` are the last level's, and spare reading solution.h5."""
     from solver.output.pictures.run import draw_run  # matplotlib is slow to import
 
-    return draw_run(folder, *stored(folder), fields or folder / formats.FIELDS)
+    return draw_run(folder, arrays)
 
 
 def report(folder: Path) -> None:
-    summary, problem = stored(folder)
-    if summary:
+    if summary := read_summary(folder):
+        problem = read_problem(folder)
         values = {"title": problem["name"], "folder": folder, "summary": summary}
         write_text(folder / formats.REPORT, render("run.html", problem=problem, **values))
 
 
-def line_files(folder: Path) -> list[str]:
+def _line_files(folder: Path) -> list[str]:
     """The tables and pictures that an earlier run has written for its lines."""
     try:
         tables = [line["file"] for line in read_problem(folder)["lines"]]
@@ -40,7 +38,7 @@ def line_files(folder: Path) -> list[str]:
 
 def clear(folder: Path) -> None:
     """Remove what shows the end of an earlier run. It comes before any new number is written."""
-    remove(folder, [formats.REPORT, *formats.PICTURES, *line_files(folder), formats.INTERVALS])
+    remove(folder, [formats.REPORT, *formats.PICTURES, *_line_files(folder), formats.INTERVALS])
 
 
 def remove_run(folder: Path) -> None:
@@ -56,7 +54,7 @@ def copy_run(source: Path, target: Path, summary: Json) -> None:
     if target.samefile(source):
         return
     remove_run(target)
-    for name in (formats.LEVELS, formats.STEPS, *formats.RUN_FILES, *line_files(source)):
+    for name in (formats.LEVELS, formats.STEPS, *formats.RUN_FILES, *_line_files(source)):
         if (source / name).is_file():
             with replacing(target / name) as scratch:
                 shutil.copyfile(source / name, scratch)

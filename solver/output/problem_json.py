@@ -1,6 +1,4 @@
-"""The problem as it was understood, in words and numbers: the content of u.space.json."""
-
-import shlex
+"""The problem as it was understood, in words and numbers: the content of problem.json."""
 
 import numpy as np
 
@@ -9,8 +7,8 @@ from solver.discrete.solution import Solution
 from solver.discrete.state import at_centres
 from solver.input.description import Description, read_description
 from solver.input.files import ProblemFiles
-from solver.output import lines
-from solver.output.options import as_argument, options, shown
+from solver.output.fields import line_files
+from solver.output.options import command
 from solver.physics import Physics
 from solver.problem.conditions import Condition
 from solver.problem.model import Model
@@ -23,18 +21,17 @@ ARROWS = 80  # places in a magnet from which the picture chooses
 
 def describe(u: Solution, physics: Physics, settings: Settings, files: ProblemFiles | None) -> Json:
     """Collective. Without `files`, the problem came from code."""
-    model, description = (
-        u.space.model,
-        read_description(files.text, files.parameters) if files else None,
-    )
+    model = u.space.model
+    description = read_description(files.text, files.parameters) if files else None
     parameters = description.parameters.items() if description else ()
+    has_unit = description and (description.physics.unit or description.mesh.unit != "m")
     return {
         "format_version": formats.PROBLEM_VERSION,
         "name": files.name if files else "A problem from Python",
         "physics": physics.name,
         "axisymmetric": model.geometry.radial,
         "depth": description and description.depth,
-        "unit": _unit(description),
+        "unit": description.mesh.unit if description and has_unit else "",
         "sector": model.sector and model.sector.angle,
         "open": bool(model.outside),
         "notes": model.description,
@@ -48,17 +45,11 @@ def describe(u: Solution, physics: Physics, settings: Settings, files: ProblemFi
         "coils": {name: coil.current for name, coil in model.coils.items()},
         "lines": [
             {"name": name, "file": file, "path": _path(model.lines[name].points)}
-            for name, file in lines.files_of(model).items()
+            for name, file in line_files(model).items()
         ],
         "text": files and files.text,
         "command": files and description and _command(files, description.settings, settings, model),
     }
-
-
-def _unit(description: Description | None) -> str:
-    """Empty where lengths are plain numbers."""
-    named = description and (description.physics.unit or description.mesh.unit != "m")
-    return description.mesh.unit if description and named else ""
 
 
 def _path(points: np.ndarray) -> list:
@@ -164,9 +155,8 @@ def _magnet(u: Solution, label: int, physics: Physics) -> Json:
     if not (valid := np.isfinite(sizes) & (sizes > 0)).any():
         return {}
     ends = dict.fromkeys(f"{size:.4g}" for size in (sizes[valid].min(), sizes[valid].max()))
-    key, unit = (
-        ("remanence", physics.vector_unit) if remanent else ("coercivity", physics.flux_unit)
-    )
+    key = "remanence" if remanent else "coercivity"
+    unit = physics.vector_unit if remanent else physics.flux_unit
     arrows = np.hstack([x[valid], vectors[valid] / sizes[valid, None]])
     return {"magnet": f"{key} {' to '.join(ends)} {unit}", "arrows": arrows.tolist()}
 
@@ -178,12 +168,4 @@ def _command(files: ProblemFiles, written: Settings, used: Settings, model: Mode
         rest = {key: value for key, value in given.items() if key != name}
         if written.overridden(rest).completed(model.dimension, model.has_constants) == used:
             given = rest
-    words = ["python", "-m", "solver", "run", as_argument(files.name)]
-    for name, value in files.parameters.items():
-        if value is not None:
-            words += ["--set", f"{name}={shown(value)}"]
-    if files.accept:
-        words += ["--accept", ",".join(sorted(files.accept))]
-    for name, point in files.probes.items():
-        words += ["--probe", f"{name}={','.join(map(shown, point))}"]
-    return shlex.join([*words, *options(given)])
+    return command("run", files.name, files.parameters, files.probes, files.accept, given)

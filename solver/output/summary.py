@@ -21,8 +21,8 @@ from solver.storage.tables import Json, by_name
 
 def summarise(outcome: Outcome, physics: Physics) -> Json:
     """Collective."""
-    comm = outcome.model.comm
-    last, outline = outcome.levels[-1] if outcome.levels else None, outcome.model.outline
+    model, comm = outcome.model, outcome.model.comm
+    last = outcome.levels[-1] if outcome.levels else None
     summary: Json = {
         "format_version": formats.SUMMARY_VERSION,
         "status": outcome.status,
@@ -30,17 +30,15 @@ def summarise(outcome: Outcome, physics: Physics) -> Json:
         "iteration": outcome.iteration,
         "complete": outcome.complete,
         "settings": outcome.settings.as_dict(),
-        "dimension": outcome.model.dimension,
+        "dimension": model.dimension,
         "geometry": {
-            "extent": outline.extent,
-            "holes": outline.holes.total,
-            "curved_cells": outline.curved_cells,
-            "builtin": outcome.model.builtin,
-            "deviation": outcome.model.deviation,
-            "depth": outcome.model.depth
-            if physics.vacuum and not outcome.model.geometry.radial
-            else None,
-            "sector": outcome.model.sector and outcome.model.sector.angle,
+            "extent": model.outline.extent,
+            "holes": model.outline.holes.total,
+            "curved_cells": model.outline.curved_cells,
+            "builtin": model.builtin,
+            "deviation": model.deviation,
+            "depth": model.depth if physics.vacuum and not model.geometry.radial else None,
+            "sector": model.sector and model.sector.angle,
         },
         "ranks": comm.size,
         "levels": len(outcome.levels),
@@ -54,13 +52,12 @@ def summarise(outcome: Outcome, physics: Physics) -> Json:
         summary |= {name: quantity.compute(u) for name, quantity in QUANTITIES.items()}
         summary["cells_per_rank"] = comm.allgather(u.space.domain.local_cells)
         for probe in summary["probes"].values():
-            vector = physics.vector_of(outcome.model.geometry.sense * np.array(probe["gradient"]))
+            vector = physics.vector_of(model.geometry.sense * np.array(probe["gradient"]))
             probe.setdefault(physics.vector, (vector + 0.0).tolist())
     summary["quantities"] = outcome.quantities
     if outcome.bound:
-        summary["bound"] = by_name(outcome.bound, formats.BOUND) | {
-            "evaluations": outcome.evaluations
-        }
+        summary["bound"] = by_name(outcome.bound, formats.BOUND)
+        summary["bound"]["evaluations"] = outcome.evaluations
     if outcome.failure:
         summary["message"] = outcome.failure
     summary["warnings"] = list(outcome.warnings)

@@ -12,7 +12,7 @@ import numpy as np
 
 from solver.runtime.collective import on_root
 from solver.storage.folder import naming, partial_path, write_text
-from solver.storage.formats import MESH_ARRAYS, POINT_FIELDS
+from solver.storage.formats import FIELDS, MESH_ARRAYS, POINT_FIELDS, XDMF
 from solver.storage.slabs import write_slabs
 
 type Shapes = dict[str, tuple[int, ...]]
@@ -22,26 +22,13 @@ class Series:
     """All methods are collective."""
 
     def __init__(self, comm: MPI.Comm, folder: Path) -> None:
-        self._comm, self._data = comm, folder / "solution.h5"
+        self._comm, self._data = comm, folder / FIELDS
         self._levels: dict[int, Shapes] = {}
         self._latest: int | None = None
 
     def reopen(self) -> bool:
         """Take over the levels of an earlier run, and tell whether they could be read."""
-
-        def read() -> dict[int, Shapes]:
-            import h5py
-
-            try:
-                with h5py.File(self._data, locking=False) as content:
-                    return {
-                        int(name.removeprefix("level_")): {k: v.shape for k, v in group.items()}
-                        for name, group in content.items()
-                    }
-            except Exception:  # h5py has many ways to say that a file is damaged
-                return {}
-
-        self._levels = on_root(self._comm, read)
+        self._levels = on_root(self._comm, lambda: _stored_shapes(self._data))
         return bool(self._levels)
 
     def write(self, level: int, arrays: dict[str, np.ndarray]) -> None:
@@ -52,30 +39,37 @@ class Series:
         stale = [number for number in self._levels if number >= level and not present]
         self._levels = {number: s for number, s in self._levels.items() if number not in stale}
         target = self._data if self._levels else partial_path(self._data)
+        datasets = {f"level_{level}/{name}": rows for name, rows in arrays.items()}
         try:
             with naming(self._data):
-                shapes = write_level(self._comm, target, level, arrays, stale)
-            self._levels[level], self._latest = present | shapes, level
+                groups = [f"level_{number}" for number in stale]
+                shapes = write_slabs(self._comm, target, datasets, {}, groups)
+            self._levels[level] = present | dict(zip(arrays, shapes.values(), strict=True))
+            self._latest = level
             on_root(self._comm, lambda: self._publish(target))
         finally:
             if self._comm.rank == 0:
                 partial_path(self._data).unlink(missing_ok=True)
 
     def _publish(self, written: Path) -> None:
-        text = _xml(self._levels, self._data.name)
-        write_text(self._data.with_suffix(".xdmf"), text)
+        write_text(self._data.with_name(XDMF), _xml(self._levels))
         written.replace(self._data)
 
 
-def write_level(
-    comm: MPI.Comm, path: Path, level: int, arrays: dict[str, np.ndarray], stale: list[int]
-) -> Shapes:
-    named = {f"level_{level}/{name}": rows for name, rows in arrays.items()}
-    shapes = write_slabs(comm, path, named, remove=[f"level_{number}" for number in stale])
-    return dict(zip(arrays, shapes.values(), strict=True))
+def _stored_shapes(path: Path) -> dict[int, Shapes]:
+    import h5py
+
+    try:
+        with h5py.File(path, locking=False) as content:
+            return {
+                int(name.removeprefix("level_")): {key: rows.shape for key, rows in group.items()}
+                for name, group in content.items()
+            }
+    except Exception:  # h5py has many ways to say that a file is damaged
+        return {}
 
 
-def _xml(levels: dict[int, Shapes], file: str) -> str:
+def _xml(levels: dict[int, Shapes]) -> str:
     root = ET.Element("Xdmf", Version="3.0")
     kinds = {"GridType": "Collection", "CollectionType": "Temporal"}
     series = ET.SubElement(ET.SubElement(root, "Domain"), "Grid", kinds, Name="levels")
@@ -93,13 +87,10 @@ def _xml(levels: dict[int, Shapes], file: str) -> str:
             centre = "Node" if name in POINT_FIELDS else "Cell"
             holders[name] = ET.SubElement(grid, "Attribute", kind, Name=name, Center=centre)
         for name, holder in holders.items():
-            ET.SubElement(
-                holder,
-                "DataItem",
-                Dimensions=" ".join(map(str, shapes[name])),
-                DataType="Int" if name in ("topology", "region") else "Float",
-                Precision="4" if name == "region" else "8",
-                Format="HDF",
-            ).text = f"{file}:/level_{level}/{name}"
+            item = ET.SubElement(holder, "DataItem", Dimensions=" ".join(map(str, shapes[name])))
+            item.set("DataType", "Int" if name in ("topology", "region") else "Float")
+            item.set("Precision", "4" if name == "region" else "8")
+            item.set("Format", "HDF")
+            item.text = f"{FIELDS}:/level_{level}/{name}"
     ET.indent(root)
     return f'<?xml version="1.0"?>\n{ET.tostring(root, encoding="unicode")}\n'

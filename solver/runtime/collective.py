@@ -57,12 +57,12 @@ def lasting(comm: MPI.Intracomm) -> MPI.Intracomm:
     return _lasting[-1]
 
 
-def teams(comm: MPI.Intracomm, count: int) -> tuple[MPI.Intracomm, list[int]]:
-    """This rank's among so many teams of neighbouring ranks, and the first rank of each."""
-    leaders = [number * comm.size // count for number in range(count)]
-    if count > 1 and (key := (comm.py2f(), count)) not in _teams:
-        _teams[key] = MPI.Intracomm(comm.Split(sum(comm.rank >= first for first in leaders)))
-    return _teams.get((comm.py2f(), count), comm), leaders
+def team_of(comm: MPI.Intracomm, count: int) -> tuple[MPI.Intracomm, int]:
+    """This rank's among so many teams of neighbouring ranks, and that team's number."""
+    number, key = ((comm.rank + 1) * count - 1) // comm.size, (comm.py2f(), count)
+    if count > 1 and key not in _teams:
+        _teams[key] = MPI.Intracomm(comm.Split(number))
+    return _teams.get(key, comm), number
 
 
 def meet(comm: MPI.Comm, seconds: float = float("inf")) -> bool:

@@ -1,15 +1,19 @@
 """Setting up the process for DOLFINx, and naming the remedy where that cannot work."""
 
+import atexit
 import ctypes
 import os
+import shutil
+import stat
 import sys
+import tempfile
 import warnings
-from dataclasses import replace
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
 from forms import machine
-from solver.runtime import home, launcher
+from solver.runtime import launcher
 
 _THREADS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 _GET_IT = (
@@ -43,8 +47,9 @@ class Unconnected(SetupError):
 
 
 def provide_home() -> None:
+    """Give caches and settings a private folder, if the user has no usable home directory."""
     try:
-        home.provide()
+        _redirect_folders()
     except OSError as error:
         raise SetupError(
             f"There is no home directory to keep compiled forms in, and no temporary one ({error})."
@@ -138,5 +143,46 @@ def _start_mpi() -> Unconnected | None:
         MPI.Init_thread()
     copy = launcher.one_of_several() if foreign or MPI.COMM_WORLD.size == 1 else None
     if foreign or (copy and copy.for_mpi):
-        raise Unconnected(vendor, copy and replace(copy, for_mpi=True))
+        raise Unconnected(vendor, copy and copy._replace(for_mpi=True))
     return Unconnected(vendor, copy) if copy else None
+
+
+def _redirect_folders() -> None:
+    """What the user has set stays."""
+    try:
+        home = Path.home()
+    except RuntimeError:  # DOLFINx and FFCx would raise it too, whatever else is set
+        os.environ["HOME"] = str(home := _private_folder())
+    if not (os.environ.get("XDG_CACHE_HOME") or _usable(home, ".cache", "picard-afem")):
+        os.environ["XDG_CACHE_HOME"] = str(_private_folder())
+    if os.environ.get("XDG_CONFIG_HOME"):
+        return
+    if not (os.environ.get("MPLCONFIGDIR") or _usable(home, ".config", "matplotlib")):
+        os.environ["MPLCONFIGDIR"] = str(_private_folder() / "matplotlib")
+    try:
+        (home / ".config" / "dolfinx").stat()
+    except FileNotFoundError:
+        pass
+    except OSError:  # DOLFINx and FFCx bear with a missing file of options, but with no other error
+        os.environ["XDG_CONFIG_HOME"] = str(_private_folder())
+
+
+def _usable(home: Path, base: str, name: str) -> bool:
+    """Whether this folder can be written or made. A home that is missing is not made."""
+    paths = (home / base / name, home / base)
+    nearest = next(filter(os.path.lexists, paths), home)
+    return os.path.isdir(nearest) and os.access(nearest, os.W_OK | os.X_OK)
+
+
+@cache
+def _private_folder() -> Path:
+    """Compiled code is loaded from it, so nobody else may have made it or be able to change it."""
+    folder = Path(tempfile.gettempdir(), f"picard-afem-{os.geteuid()}")
+    with suppress(FileExistsError):
+        folder.mkdir(mode=0o700)
+    info = folder.lstat()
+    if stat.S_ISDIR(info.st_mode) and info.st_uid == os.geteuid() and not info.st_mode & 0o077:
+        return folder
+    fresh = tempfile.mkdtemp(prefix="picard-afem-")
+    atexit.register(shutil.rmtree, fresh, ignore_errors=True)
+    return Path(fresh)

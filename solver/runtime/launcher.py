@@ -1,7 +1,7 @@
 """What the launcher of this process says about it, in the environment. This needs no MPI."""
 
 import os
-from dataclasses import dataclass
+from typing import NamedTuple
 
 # The variables for rank and size. One launcher may start another, whose processes inherit the
 # variables of both, so those that tend to be innermost come first.
@@ -19,20 +19,13 @@ _TASK_LAUNCHERS = (
 _FIRST_SPECIAL_STEP = 0xFFFFFFF0  # the ids of Slurm's batch script and of salloc's shell lie above
 
 
-@dataclass(frozen=True)
-class Copy:
-    """One of several processes that were started together.
-
-    Attributes:
-        sign: The variable that shows it.
-        for_mpi: Whether the launcher serves MPI alone, and not independent tasks too.
-        first_knows: Whether rank 0 is sure to see that it has company.
-    """
+class Copy(NamedTuple):
+    """One of several processes that were started together."""
 
     rank: int
-    sign: str
-    for_mpi: bool
-    first_knows: bool
+    sign: str  # the variable that shows it
+    for_mpi: bool  # whether the launcher serves MPI alone, and not independent tasks too
+    first_knows: bool  # whether rank 0 is sure to see that it has company
 
 
 def mpi_rank() -> int:

@@ -63,9 +63,7 @@ def _state(outcome: Outcome, level: Level) -> Json:
         "update": by_name(level.update, formats.UPDATE),
         "indicators": row_of(level.indicators, formats.INDICATORS),
         "floor": level.round_off,
-        "memory": {
-            key: getattr(memory[part], name) for key, (part, name) in formats.MEMORY.items()
-        },
+        "memory": {k: getattr(memory[part], name) for k, (part, name) in formats.MEMORY.items()},
         "timings": dict(outcome.timings),
         "intervals": list(outcome.history.rows),
         "quantities": outcome.history.best,
@@ -114,7 +112,7 @@ class Checkpoint:
         last = outcome.last
         assert last
         domain, shapes = last.solution.space.domain, {}
-        arrays = {
+        rows = {
             "points": domain.points[: domain.node_map.size_local].copy(),
             "cells": global_numbers(domain.node_map)[domain.nodes],  # vertex order decides ties
             "cell_labels": domain.cell_labels,
@@ -124,7 +122,6 @@ class Checkpoint:
         }
         if curved := domain.shapes:
             shapes = by_name(replace(curved, places=curved.numbers(domain.comm)), formats.SHAPES)
-        rows = {name: arrays[name] for name in (*formats.LEVEL_MESH, *formats.LEVEL_FIELDS)}
         return cls(files, _state(outcome, last), rows, shapes)
 
     @classmethod
@@ -137,12 +134,11 @@ class Checkpoint:
             source = state["source"]
             mesh = _initial_mesh(content["initial"], source) if comm.rank == 0 else None
         tables = {
-            name: _table(_named(formats.TABLE, row), source)
-            for name, row in source["tables"].items()
+            name: BHTable(np.array(b), np.array(h), reading, _remarks(warnings, source))
+            for name, (b, h, reading, warnings) in source["tables"].items()
         }
-        given = {key: source[key] for key in formats.SOURCE} | {
-            "accept": frozenset(source["accept"])
-        }
+        given = {key: source[key] for key in formats.SOURCE}
+        given["accept"] = frozenset(source["accept"])
         return cls(ProblemFiles(**given, mesh=mesh, tables=tables), state, rows, shapes)
 
     def level(self, comm: MPI.Intracomm) -> StoredLevel:
@@ -203,19 +199,12 @@ def _remarks(texts: list[str], source: Json) -> tuple[Remark, ...]:
     return tuple(Slip(names[text], text) if text in names else text for text in texts)
 
 
-def _table(stored: Json, source: Json) -> BHTable:
-    b, h = np.array(stored["b"]), np.array(stored["h"])
-    return BHTable(b, h, stored["reading"], _remarks(stored["warnings"], source))
-
-
 def _initial_mesh(stored: "h5py.Group", source: Json) -> MeshData:
     given = {key: source[key] for key in formats.SOURCE_MESH}
     given["warnings"] = _remarks(given["warnings"], source)
     for kind in formats.GROUP_KINDS:
         groups = enumerate(source[kind])
-        given[kind] = tuple(
-            Group(name, tag, stored[f"{kind}/{i}"][()]) for i, (name, tag) in groups
-        )
+        given[kind] = tuple(Group(name, tag, stored[kind][str(i)][()]) for i, (name, tag) in groups)
     if "curves" in stored:
         given["curves"] = Curves(*(stored["curves"][name][()] for name in formats.CURVES))
     return MeshData(stored["points"][()], stored["cells"][()], **given)

@@ -3,18 +3,15 @@
 import hashlib
 import os
 import re
-from collections.abc import Mapping
 from pathlib import Path
 
 from mpi4py import MPI
-
-import numpy as np
 
 from solver.runtime.collective import on_root
 from solver.runtime.errors import InputError
 from solver.storage.folder import naming, partial_path, replacing
 from solver.storage.formats import CHECKPOINT_HEADER, CHECKPOINT_VERSION, CHECKPOINTS
-from solver.storage.slabs import USER_BLOCK, write_slabs
+from solver.storage.slabs import USER_BLOCK, Arrays, write_slabs
 
 LATEST, PREVIOUS, REJECTED = CHECKPOINTS
 
@@ -27,9 +24,7 @@ def _header(path: Path, version: int = CHECKPOINT_VERSION) -> bytes:
     return (CHECKPOINT_HEADER + f"{version}\nsha256 {digest}\n".encode()).ljust(USER_BLOCK, b"\0")
 
 
-def store(
-    comm: MPI.Comm, folder: Path, arrays: Mapping[str, np.ndarray], whole: Mapping[str, np.ndarray]
-) -> None:
+def store(comm: MPI.Comm, folder: Path, arrays: Arrays, whole: Arrays) -> None:
     """Write a checkpoint, and keep the one before it. Collective; see `write_slabs`."""
     path = folder / LATEST
     scratch = partial_path(path)

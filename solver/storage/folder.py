@@ -2,9 +2,8 @@
 
 import hashlib
 import re
-from collections import Counter
-from collections.abc import Collection, Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 PARTIAL = ".picard-afem-partial-"
@@ -40,14 +39,8 @@ def write_text(path: Path, text: str) -> None:
         scratch.write_text(text, encoding="utf-8", errors="backslashreplace", newline="")
 
 
-def file_names(texts: Collection[str]) -> dict[str, str]:
-    """For each, one that is safe on any file system, also on one that ignores letter case."""
-    counts = Counter(text.casefold() for text in texts)
-    return {text: file_name(text, counts[text.casefold()] > 1) for text in texts}
-
-
 def file_name(text: str, marked: bool = False) -> str:
-    """The text itself, if it is plain and need not be `marked` to tell it from another."""
+    """The text itself, if any file system takes it and it need not be `marked` as distinct."""
     safe = re.sub(r"[^A-Za-z0-9=.+_-]", "_", text)[:100]
     digest = hashlib.sha256(text.encode(errors="backslashreplace")).hexdigest()[:8]
     return text if safe == text and not marked else f"{safe}-{digest}"
@@ -56,3 +49,8 @@ def file_name(text: str, marked: bool = False) -> str:
 def remove(folder: Path, names: Iterable[str]) -> None:
     for name in names:
         (folder / name).unlink(missing_ok=True)
+
+
+def remove_if_empty(folder: Path) -> None:
+    with suppress(OSError):
+        folder.rmdir()

@@ -31,6 +31,7 @@ STEP_COLUMNS = (
     *("step", "level", "iteration", "cells", "estimator", "increment", "residual"),
     *("damping", "linear_iterations", "work", "seconds"),
 )
+COLUMNS = {LEVELS: LEVEL_COLUMNS, STEPS: STEP_COLUMNS}
 INTERVAL_COLUMNS = ("level", "dofs", "quantity", "value", "low", "high", "unit", "guaranteed")
 
 # summary.json: what it repeats of the last level, and what it holds under "bound".
@@ -40,7 +41,10 @@ BOUND = ("energy", "relative", "interval", "guaranteed", "reason", "defect")
 # study.json: its entries beside the version, and those of each of its "cases".
 STUDY_ENTRIES = ("cases", "paper", "finished", "failed")
 CASE = ("problem", "settings", "parameters", "varied")
-# study.py has its optional entries, and the receipt that it leaves in each finished run's folder.
+OPTIONAL_STUDY_ENTRIES = ("source", "probes", "accept")  # since 1.2
+# In each finished run's folder: the folder's name, a space, and the digest of the run's input.
+# That is "SOURCE:OPTIONS", both SHA-256. Up to 1.1 it was a single one.
+RECEIPT = ".finished"
 
 # solution.h5 has a group "level_N" for each level. These of its arrays are not fields.
 MESH_ARRAYS = ("points", "topology", "cells", "dirichlet", "edges", "boundaries")  # two optional
@@ -48,9 +52,8 @@ POINT_FIELDS = ("u", "flux_function")  # the second is optional; all other field
 
 # A checkpoint is an HDF5 file, after a header of text that starts like this.
 CHECKPOINT_HEADER = b"picard-afem checkpoint\nformat "
-# Its group "level" has a row of each of these for each node or cell of the last mesh.
+# Its group "level" has these, "u" and "indicators", with a row for each node or cell.
 LEVEL_MESH = ("points", "cells", "cell_labels", "facet_labels")
-LEVEL_FIELDS = ("u", "indicators")
 # Its group "initial" has "points" and "cells", and for each group of the mesh an array "KIND/N".
 GROUP_KINDS = ("regions", "boundaries")
 # Optional, with curved cells: these arrays in "initial/curves", and in a group "shapes". There,
@@ -58,7 +61,8 @@ GROUP_KINDS = ("regions", "boundaries")
 CURVES = ("cells", "bulges")
 SHAPES = ("places", "corners", "bulges")
 # Its array "state" is JSON, with the entries "source", "settings", "levels", "steps", "timings",
-# "floor" (the estimator's round-off), "intervals" (optional; their rows), and these three:
+# "floor" (the estimator's round-off), "intervals" (optional; their rows), "quantities" (optional;
+# the best that is proved of each so far, as an entry of the summary), and these three:
 UPDATE = ("residual", "damping", "linear_iterations", "size")  # "update", by name
 INDICATORS = ("total", "flux", "noise")  # "indicators", as a list
 # "memory": by stored name, the part of a run's state and the attribute that hold it.
@@ -68,10 +72,10 @@ MEMORY = {
     "sharpness": ("forecast", "sharpness"),
     "missed": ("forecast", "guiding"),
 }
-# "source" has these, a list of [name, tag] for each of GROUP_KINDS, and "tables" of such lists.
+# "source" has these, a list of [name, tag] for each of GROUP_KINDS, and "tables": by
+# region, a list of b, h, the reading and the warnings.
 SOURCE = ("name", "text", "parameters", "probes")  # the last is optional
 SOURCE_MESH = ("warnings", "precision", "unit", "deviation")  # all but the first are optional
 # Its optional "accept" lists the slips that were accepted beside the text's own. Without it, all
 # are, since they were only warnings. Its optional "slips" has the name of each stored warning that
 # is a slip, by its text.
-TABLE = ("b", "h", "reading", "warnings")

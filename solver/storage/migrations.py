@@ -16,7 +16,7 @@ from solver.storage.tables import Json, read_json
 _ADDED_TO_SUMMARY: Json = {"iteration": None, "complete": True, "quantities": {}, "accepted": {}}
 _ADDED_TO_SUMMARY["geometry"] = {"deviation": None, "depth": None, "sector": None}
 # In place of the problem.json that 1.0 did not write, nor a run that has no finished level.
-_UNDESCRIBED = {
+UNDESCRIBED = {
     **{"name": "A run", "text": None, "command": None, "physics": "", "unit": "", "sector": None},
     **{"open": False, "regions": [], "boundaries": [], "lines": []},
 }
@@ -44,7 +44,7 @@ def read_summary(folder: Path) -> Json:
 
 def read_problem(folder: Path) -> Json:
     if not (path := folder / formats.PROBLEM).exists():
-        return copy.deepcopy(_UNDESCRIBED)
+        return copy.deepcopy(UNDESCRIBED)
     problem = read_json(path, formats.PROBLEM_VERSION)
     for line in problem["lines"]:
         if not formats.LINE.fullmatch(line["file"]):

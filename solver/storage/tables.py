@@ -51,28 +51,24 @@ def append_row(path: Path, row: Sequence[object]) -> None:
             raise
 
 
-def read_columns(path: Path, needed: Sequence[str]) -> dict[str, list[Any]]:
-    """A table of numbers by column, with None for empty cells."""
+def read_columns(path: Path, numbers: Iterable[str], texts: Iterable[str] = ()) -> dict[str, list]:
+    """As `write_table` was given them. With no `numbers` named, all columns are numbers."""
     try:
-        header, *rows = csv.reader(path.read_text(encoding="utf-8-sig").splitlines())
-        rows = [row for row in rows if any(row)]
-        indices = {name: header.index(name) for name in needed}
-        return {n: [float(row[i]) if row[i] else None for row in rows] for n, i in indices.items()}
+        with path.open(encoding="utf-8-sig", newline="") as file:
+            header, *rows = filter(any, csv.reader(file))
+        readers = dict.fromkeys(numbers or header, _number) | dict.fromkeys(texts, _text)
+        places = {name: header.index(name) for name in readers}
+        return {name: [read(row[places[name]]) for row in rows] for name, read in readers.items()}
     except (OSError, ValueError, IndexError, csv.Error) as error:
         raise InputError(f"{path} is not a table as a run writes it: {error}") from None
 
 
-def read_rows(path: Path) -> list[dict[str, str]]:
-    """A table with text in it, as `write_table` was given it."""
-    try:
-        with path.open(encoding="utf-8-sig", newline="") as file:
-            rows = list(csv.DictReader(file, restval=""))
-    except (OSError, ValueError, csv.Error) as error:
-        raise InputError(f"{path} is not a table as a run writes it: {error}") from None
-    return [
-        {key: v[v.startswith("'") and v[1:].startswith(_RISKY) :] for key, v in row.items() if key}
-        for row in rows
-    ]
+def _number(cell: str) -> float | None:
+    return float(cell) if cell else None
+
+
+def _text(cell: str) -> str:
+    return cell[1:] if cell.startswith("'") and cell[1:].startswith(_RISKY) else cell
 
 
 def write_json(path: Path, content: Json) -> None:

@@ -8,8 +8,8 @@ import numpy as np
 
 from solver.adapt.records import fitted_slope
 from solver.studies import paper
-from solver.studies.outcomes import Outcome
 from solver.studies.paper import KNOWN, UNKNOWN, select
+from solver.studies.plan import Outcome
 
 SLACK = 0.05
 SMALL = 5000  # cells; a smaller run that misses a claim is taken to be pre-asymptotic

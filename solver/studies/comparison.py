@@ -2,7 +2,6 @@
 
 import textwrap
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
@@ -13,7 +12,7 @@ from solver.output.options import shown
 from solver.output.pictures import charts, fonts
 from solver.storage.migrations import read_problem
 from solver.storage.tables import Json
-from solver.studies.outcomes import Outcome, scalars
+from solver.studies.plan import Outcome, scalars
 
 MOST_PANELS = 10  # for quantities; study.csv has them all
 MOST_LABELS = 8  # more curves go from dark to light, and only some are named
@@ -23,11 +22,11 @@ _AXES = {"cells": "cells", "work": "work: cells summed over all steps"}
 @charts.default_style()
 def draw(folder: Path, outcomes: list[Outcome], results: list[Json]) -> list[str]:
     """Returns warnings. `results` holds the runs' rows of the combined table."""
-    lacking = charts.save(_convergence(outcomes), folder / "convergence.png", pdf=True)
+    lacking = charts.save_twice(_convergence(outcomes), folder / "convergence")
     case = outcomes[0].case
     for name in case.varied:
         if name.removeprefix("set.") in case.parameters and name not in case.settings:
-            lacking |= charts.save(_sweep(name, outcomes, results), folder / "sweep.png", pdf=True)
+            lacking |= charts.save_twice(_sweep(name, outcomes, results), folder / "sweep")
             break
     return fonts.warnings(lacking)
 
@@ -82,7 +81,7 @@ def _sweep(parameter: str, outcomes: list[Outcome], results: list[Json]) -> Figu
     styles = _styles(list(families))
     for ax, (title, rows) in zip(axes, panels.items(), strict=True):
         ax.set(xscale="log" if 0 < 300 * values.min() < values.max() else "linear")
-        ax.set(xlabel=charts.plain(parameter), ylabel=charts.plain(title))
+        ax.set(xlabel=charts.literal(parameter), ylabel=charts.literal(title))
         for k, runs in enumerate(families.values()):
             value, low, high = np.array(rows, float)[runs].T
             charts.curve(ax, values[runs], value.tolist(), k, **styles[k])
@@ -110,7 +109,8 @@ def _quantities(outcomes: list[Outcome]) -> dict[str, list[list[float | None]]]:
     # The radial force on a body of revolution, for one, is zero in every run.
     units = {name: entry["unit"] for name, entry in pairs if entry["interval"] != [0, 0]}
     # One that is never told from zero, as by symmetry, comes last.
-    telling = {name for name, entry in pairs if _has_a_sign(*entry["interval"])}
+    intervals = ((name, *entry["interval"]) for name, entry in pairs)
+    telling = {name for name, low, high in intervals if (low or 0) > 0 or (high or 0) < 0}
     panels = {}
     for name in sorted(units, key=lambda name: name not in telling)[:MOST_PANELS]:
         entries = [a.get(name, {"value": None, "interval": [None, None]}) for a in answers]
@@ -123,10 +123,6 @@ def _quantities(outcomes: list[Outcome]) -> dict[str, list[list[float | None]]]:
     return panels
 
 
-def _has_a_sign(low: float | None, high: float | None) -> bool:
-    return (low or 0) > 0 or (high or 0) < 0
-
-
 def _grid(count: int) -> tuple[Figure, list[Axes]]:
     rows = -(-count // (2 if count == 4 else 3))
     fig, axes = charts.figure(-(-count // rows), rows)
@@ -135,12 +131,13 @@ def _grid(count: int) -> tuple[Figure, list[Axes]]:
     return fig, axes[:count]
 
 
-def _styles(labels: list[str]) -> list[dict[str, Any]]:
+def _styles(labels: list[str]) -> list[Json]:
     shades = np.linspace(0, 0.9, len(labels))
     colours = charts.COLOURS if len(labels) <= MOST_LABELS else colormaps["viridis"](shades)
     styles = [{"color": colours[k]} for k in range(len(labels))]
     for k in np.linspace(0, len(labels) - 1, MOST_LABELS).round().astype(int):
-        styles[k]["label"] = "\n".join(map(charts.plain, textwrap.wrap(labels[k], 45, max_lines=2)))
+        lines = textwrap.wrap(labels[k], 45, max_lines=2)
+        styles[k]["label"] = "\n".join(map(charts.literal, lines))
     return styles
 
 

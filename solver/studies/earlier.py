@@ -1,23 +1,26 @@
 """The results that a study finds in its folder: going on from them, or removing them."""
 
+import hashlib
+import json
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
+from meshes.initial.data import MeshData
 from solver import examples
 from solver.input.description import read_description
 from solver.input.files import ProblemSource
+from solver.input.toml import parsed
 from solver.output import presentation
+from solver.physics.bh_table import BHTable
 from solver.runtime.errors import InputError
-from solver.storage import formats, study
-from solver.storage.folder import remove
+from solver.storage import formats
+from solver.storage.folder import remove, remove_if_empty
 from solver.storage.migrations import read_problem
 from solver.storage.tables import Json
 from solver.studies import report
-from solver.studies.digests import digest_of_release_1_1
-from solver.studies.outcomes import finished
-from solver.studies.plan import Case, Manifest
+from solver.studies.plan import Case, Manifest, finished, receipts
 
 _OTHER_FILES = "they are of another problem, or its files have changed since"
 
@@ -35,13 +38,12 @@ def go_on(
         _migrate(folder, earlier, manifest, sources)
 
     def has_results(case: Case) -> bool:
-        return (
-            case.folder not in earlier.failed and (folder / case.folder / formats.LEVELS).exists()
-        )
+        has_levels = (folder / case.folder / formats.LEVELS).exists()
+        return has_levels and case.folder not in earlier.failed
 
     digests = {case.folder: earlier.digest(case) for case in earlier.cases if has_results(case)}
     digests |= {name: d for name, d in earlier.finished.items() if (folder / name).exists()}
-    if set(map(study.source_of, digests.values())) - {manifest.source, ""}:
+    if {digest.rpartition(":")[0] for digest in digests.values()} - {manifest.source, ""}:
         raise _refusal(folder, _OTHER_FILES)
     for case in filter(has_results, manifest.cases):
         if digests.get(case.folder) != manifest.digest(case):
@@ -58,7 +60,7 @@ def go_on(
     for name in waiting:
         manifest.finished.pop(name, None)
         manifest.failed.pop(name, None)
-        remove(folder / name, [study.RECEIPT])
+        remove(folder / name, [formats.RECEIPT])
     if waiting or manifest.cases != earlier.cases:
         remove(folder, report.pictures(earlier.paper))
     return manifest, summaries
@@ -66,16 +68,15 @@ def go_on(
 
 def clear(folder: Path, manifest: Manifest) -> None:
     """Remove all that a study has written there, and nothing else."""
-    earlier = replace(manifest, finished=study.receipts(folder))
+    earlier = replace(manifest, finished=receipts(folder))
     with suppress(InputError):
         earlier = Manifest.read(folder)
     remove(folder, [*report.pictures(earlier.paper), *report.documents(earlier.paper)])
     runs = {*earlier.finished, *earlier.failed, *(c.folder for c in earlier.cases + manifest.cases)}
     for run in [path for path in folder.iterdir() if path.name in runs and path.is_dir()]:
-        remove(run, [study.RECEIPT])
+        remove(run, [formats.RECEIPT])
         presentation.remove_run(run)
-        with suppress(OSError):  # it stays if it holds a file of the user's
-            run.rmdir()
+        remove_if_empty(run)
 
 
 def _refusal(folder: Path, cause: str) -> InputError:
@@ -107,6 +108,45 @@ def _digest_then(run: Path, case: Case, source: ProblemSource, manifest: Manifes
     with suppress(InputError):
         regions = read_description(source.text, case.parameters).regions.values()
         if not any("fill" in region for region in regions):  # that release gave other steel for it
-            files = replace(source.files(case.parameters), probes=manifest.probes)
-            return digest_of_release_1_1(files, case.settings, read_problem(run)["text"] or "")
+            files = source.files(case.parameters)
+            # It took the text as typed, so the stored one stands in where it means the same.
+            stored = read_problem(run)["text"] or ""
+            text = stored if _meaning(stored) == _meaning(files.text) else files.text
+            facts = ["1.1.0", text, case.settings, files.parameters, manifest.probes]
+            return _digest(facts, files.tables, files.mesh)
     return None
+
+
+def source_digest(sources: list[ProblemSource]) -> str:
+    """Changes with whatever in the files can change a result. `accept` cannot."""
+    digests = []
+    for source in sources:
+        text = _meaning(source.text)
+        if isinstance(shape := source.shape, MeshData):
+            ties = None if shape.periodic is None else shape.periodic.tolist()
+            digests.append(_digest([text, ties], source.tables, shape))
+        else:
+            files = [hashlib.sha256(data).hexdigest() for data in shape.files.values()]
+            digests.append(_digest([text, files], source.tables))
+    return _digest(digests, {})
+
+
+def _meaning(text: str) -> str:
+    """In a normal form. Only the order of a section's entries matters, such as its regions'."""
+    top = json.loads(json.dumps(parsed(text) | {"accept": None}, default=str), parse_int=float)
+    sections = {k: list(v.items()) if isinstance(v, dict) else v for k, v in top.items()}
+    return json.dumps(sections, sort_keys=True)
+
+
+def _digest(facts: list, tables: Mapping[str, BHTable], mesh: MeshData | None = None) -> str:
+    arrays = [values for table in tables.values() for values in (table.b, table.h)]
+    if mesh:
+        groups = (*mesh.regions, *mesh.boundaries)
+        facts = [*facts, [[g.key, g.tag] for g in groups], len(mesh.regions), mesh.rounding]
+        bent = (mesh.curves.cells, mesh.curves.bulges) if mesh.curves else ()
+        arrays = [mesh.points, mesh.cells, *(group.members for group in groups), *arrays, *bent]
+    digest = hashlib.sha256(json.dumps(facts, sort_keys=True).encode())
+    for values in arrays:
+        # Without its shape, rows could pass unseen from one array to the next.
+        digest.update(repr(values.shape).encode() + values.tobytes())
+    return digest.hexdigest()

@@ -2,8 +2,7 @@
 
 from collections.abc import Collection, Iterable
 
-from solver.studies.outcomes import Outcome
-from solver.studies.plan import Case
+from solver.studies.plan import Case, Outcome
 
 KNOWN, UNKNOWN = "z-shape-singular", "z-shape-arctan"
 DEFAULT_CELLS = 50_000

@@ -3,7 +3,6 @@
 from fractions import Fraction
 from pathlib import Path
 
-import h5py
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
@@ -11,9 +10,12 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from solver.output.pictures import charts
+from solver.storage.formats import FIELDS
+from solver.storage.migrations import UNDESCRIBED, read_last_level
+from solver.storage.tables import Json
 from solver.studies import paper
-from solver.studies.outcomes import Outcome
 from solver.studies.paper import KNOWN, UNKNOWN, select
+from solver.studies.plan import Outcome
 
 _EXPERIMENTS = {KNOWN: "Known solution", UNKNOWN: "Unknown solution"}
 _GUESSES = {
@@ -21,6 +23,7 @@ _GUESSES = {
     "nested": r"nested iteration, $u_\ell^0 = u_{\ell-1}$",
 }
 _CELLS, _ESTIMATOR = r"cells $N = \#\mathcal{T}_\ell$", r"estimator $\eta_\ell(u_\ell)$"
+_DASHED = {"linestyle": "--", "fillstyle": "none"}
 _OPTIMAL, _UNIFORM = Fraction(-1, 2), Fraction(-2, 7)
 
 
@@ -37,7 +40,7 @@ def draw(folder: Path, outcomes: list[Outcome]) -> None:
     figures.append(_costs(outcomes, "work", r"work $W$: cells summed over all steps", "W"))
     figures += [_costs(outcomes, "seconds", "seconds $s$", "s"), _decay(outcomes)]
     for name, fig in zip(paper.FIGURES, figures, strict=True):
-        charts.save(fig, folder / f"{name}.png", pdf=True)
+        charts.save_twice(fig, folder / name)
 
 
 def _label(name: str, value: float) -> str:
@@ -45,10 +48,10 @@ def _label(name: str, value: float) -> str:
     return rf"$\{name} = {number}$"
 
 
-def _key(ax: Axes, solid: str, dashed: str) -> None:
-    """The legend, with what the line styles mean."""
-    ax.add_line(Line2D([], [], color="0.3", label=solid))
-    ax.add_line(Line2D([], [], color="0.3", linestyle="--", label=dashed))
+def _key(ax: Axes, *meanings: str) -> None:
+    """The legend, with what the solid and the dashed lines mean."""
+    for meaning, dashes in zip(meanings, ("-", "--"), strict=False):
+        ax.add_line(Line2D([], [], color="0.3", linestyle=dashes, label=meaning))
     ax.figure.legend(*ax.get_legend_handles_labels(), loc="outside right center", frameon=False)
 
 
@@ -57,30 +60,18 @@ def _slope_below(ax: Axes, runs: list[Outcome], column: str, symbol: str = "N") 
     ends = [(run.levels[column][-1], run.levels[lowest][-1]) for run in runs]
     if ends:
         x, span = max(x for x, _ in ends), 6 if column == "seconds" else 40
-        charts.reference(
-            ax, _OPTIMAL, x, min(b * (a / x) ** 0.5 for a, b in ends) / 1.3, symbol, span
-        )
+        y = min(b * (a / x) ** 0.5 for a, b in ends) / 1.3
+        charts.reference(ax, _OPTIMAL, x, y, symbol, span)
 
 
 def _meshes(runs: list[Outcome]) -> Figure:
     fig, axes = charts.figure(2)
     for ax, run in zip(axes, runs, strict=False):
-        level = run.summary["levels"] - 1
-        with h5py.File(run.folder / "solution.h5", locking=False) as content:
-            points, cells, fixed = (
-                content[f"level_{level}/{k}"][()] for k in ("points", "cells", "dirichlet")
-            )
-        ax.triplot(points[:, 0], points[:, 1], cells, color="0.1", linewidth=0.25 if level else 0.9)
-        ax.add_collection(
-            LineCollection(
-                points[fixed, :2],
-                color="red",
-                linewidth=2.2,
-                capstyle="round",
-                zorder=3,
-                label=r"$\Gamma_D$",
-            )
-        )
+        level, arrays, _ = read_last_level(run.folder / FIELDS, UNDESCRIBED)
+        points, cells = arrays["points"][:, :2], arrays["cells"]
+        ax.triplot(*points.T, cells, color="0.1", linewidth=0.25 if level else 0.9)
+        red: Json = {"color": "red", "linewidth": 2.2, "capstyle": "round", "zorder": 3}
+        ax.add_collection(LineCollection(points[arrays["dirichlet"]], label=r"$\Gamma_D$", **red))
         ax.set(aspect="equal", xticks=[-1, 0, 1], yticks=[-1, 0, 1])
         ax.set_title(rf"$\mathcal{{T}}_{{{level}}}$, {len(cells)} cells")
         ax.grid(False)
@@ -97,26 +88,20 @@ def _sweep(problem: str, runs: list[Outcome], swept: str, fixed: str) -> Figure:
         for index, run in enumerate(shown):
             levels, label = run.levels, _label(swept, run.setting(swept))
             charts.curve(ax, levels["cells"], levels["estimator"], index, label=label)
-            charts.curve(
-                ax, levels["cells"], levels["error"], index, linestyle="--", fillstyle="none"
-            )
+            charts.curve(ax, levels["cells"], levels["error"], index, **_DASHED)
             if run.setting("theta") == 1:
                 charts.reference(ax, _UNIFORM, levels["cells"][-1], 1.3 * levels["estimator"][-1])
         _slope_below(ax, shown, "cells")
     axes[0].set_ylabel(f"{_ESTIMATOR} and error" if problem == KNOWN else _ESTIMATOR)
-    if problem == KNOWN:
-        _key(axes[0], "estimator", r"$\|\nabla(u^\star - u_\ell)\|$")
-    else:
-        fig.legend(*axes[0].get_legend_handles_labels(), loc="outside right center", frameon=False)
+    meanings = ["estimator", r"$\|\nabla(u^\star - u_\ell)\|$"] if problem == KNOWN else []
+    _key(axes[0], *meanings)
     return fig
 
 
 def _by_guess(ax: Axes, runs: list[Outcome], x: str, y: str, lambdas: tuple[float, ...]) -> None:
     for run in runs:
         lam, nested = run.setting("lambda"), run.setting("initial_guess") == "nested"
-        style = (
-            {"label": _label("lambda", lam)} if nested else {"linestyle": "--", "fillstyle": "none"}
-        )
+        style = {"label": _label("lambda", lam)} if nested else _DASHED
         charts.curve(ax, run.levels[x], run.levels[y], lambdas.index(lam), **style)
 
 
@@ -162,9 +147,8 @@ def _costs(outcomes: list[Outcome], column: str, label: str, symbol: str) -> Fig
 def _decay(outcomes: list[Outcome]) -> Figure:
     fig, axes = charts.figure(2)
     for ax, (problem, title) in zip(axes, _EXPERIMENTS.items(), strict=True):
-        ax.set(
-            yscale="log", xlabel=r"level $\ell$", title=f"{title}, {_label('lambda', 0.1)}, nested"
-        )
+        ax.set(yscale="log", xlabel=r"level $\ell$")
+        ax.set_title(f"{title}, {_label('lambda', 0.1)}, nested")
         for index, run in enumerate(select(outcomes, problem, paper.THETAS, [0.1], ["nested"])):
             label = _label("theta", run.setting("theta"))
             charts.curve(ax, run.levels["level"], run.levels["estimator"], index, label=label)

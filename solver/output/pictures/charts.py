@@ -2,9 +2,9 @@
 
 import io
 import warnings
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
 from fractions import Fraction
+from functools import partial
 from itertools import chain, cycle
 from pathlib import Path
 from typing import Any
@@ -28,13 +28,8 @@ FIRE = ListedColormap(colormaps["YlOrRd"](np.linspace(0, 0.82, 256)))
 _TINTS = ["#b9cbe8", "#bfe3c7", "#e3c8ec", "#cfcfcf", "#a9dfe3", "#d9e6a3", "#c9c2f2", "#9fb6c9"]
 _COPPERS = ["#fdd9a8", "#f6f0a8", "#f7b99a", "#e6c79c", "#f9c9d4", "#f2cf6b"]
 _AIRS = ["#f4f7fb", "#fbf8f0", "#f1faf3"]
-
-
-@contextmanager
-def default_style() -> Iterator[None]:
-    """Matplotlib's own settings for a while, not the user's. Make every figure within it."""
-    with style.context("default"):
-        yield
+# Matplotlib's own settings for a while, not the user's. Make every figure within it.
+default_style = partial(style.context, "default")
 
 
 class Picture(Figure):
@@ -74,7 +69,13 @@ def figure(
     return fig, axes
 
 
-def plain(text: str) -> str:
+def titled(fig: Figure, title: str, remark: str) -> None:
+    height = fig.get_figheight()
+    fig.text(0.5, 1 - 0.3 / height, title, ha="center", fontsize=13)
+    fig.text(0.5, 1 - 0.55 / height, remark, ha="center", fontsize=9, color="0.3")
+
+
+def literal(text: str) -> str:
     """A user's text as a label: not mathematics, and not hidden from the legend."""
     text = "".join(character if character.isprintable() else " " for character in text)
     return (f"\u200b{text}" if text.startswith("_") else text).replace("$", r"\$")
@@ -106,15 +107,10 @@ def reference(
     start = x / span
     ax.plot([start, x], [y * span ** -float(slope), y], color="0.35", linestyle=":", linewidth=1.3)
     middle = (x / span**0.5, y * span ** -float(slope / 2))
-    above = abs(slope) < Fraction(1, 3)
-    ax.annotate(
-        f"${symbol}^{{{slope}}}$",
-        middle,
-        xytext=(3, 3) if above else (-3, -3),
-        textcoords="offset points",
-        ha="left" if above else "right",
-        va="bottom" if above else "top",
-    )
+    below = {"xytext": (-3, -3), "ha": "right", "va": "top"}
+    above = {"xytext": (3, 3), "ha": "left", "va": "bottom"}
+    place: Json = above if abs(slope) < Fraction(1, 3) else below
+    ax.annotate(f"${symbol}^{{{slope}}}$", middle, textcoords="offset points", **place)
 
 
 def decades(*axes: Axes) -> None:
@@ -135,12 +131,8 @@ def tints(regions: list[Json]) -> dict[int, str]:
     airs, coppers, others = cycle(_AIRS), cycle(_COPPERS), cycle(_TINTS)
     if not any(region.get("towards") for region in regions):
         others = cycle(chain(*zip(_TINTS, _COPPERS, strict=False)))
-    return {
-        region["tag"]: next(
-            airs if region.get("air") else coppers if region.get("towards") else others
-        )
-        for region in regions
-    }
+    colours = (airs if r.get("air") else coppers if r.get("towards") else others for r in regions)
+    return {region["tag"]: next(kind) for region, kind in zip(regions, colours, strict=True)}
 
 
 def top(values: np.ndarray, sizes: np.ndarray) -> float:
@@ -155,11 +147,9 @@ def legend(ax: Axes, **options: Any) -> None:
         ax.legend(fontsize=9 if count < 12 else 6, framealpha=0.9, **options)
 
 
-def save(fig: Figure, path: Path, pdf: bool = False) -> set[str]:
-    """As PNG, and perhaps as PDF too. Returns what `write` does."""
-    if pdf:
-        write(fig, path.with_suffix(".pdf"))
-    return write(fig, path.with_suffix(".png"))
+def save_twice(fig: Figure, stem: Path) -> set[str]:
+    """As PDF and as PNG. Returns what `write` does."""
+    return write(fig, stem.with_suffix(".pdf")) | write(fig, stem.with_suffix(".png"))
 
 
 @default_style()

@@ -10,13 +10,13 @@ from solver.input.units import UNITS
 from solver.output.pictures import charts
 from solver.physics import Physics
 from solver.storage.formats import INTERVALS, LEVELS
-from solver.storage.tables import Json, read_columns, read_rows
+from solver.storage.tables import Json, read_columns
 
 MOST_CURVES = 8
 
 
 def _with_unit(name: str, unit: str) -> str:
-    return charts.plain(f"{name} in {unit}" if unit else name)
+    return charts.literal(f"{name} in {unit}" if unit else name)
 
 
 def convergence(folder: Path, summary: Json) -> Figure:
@@ -42,11 +42,13 @@ def convergence(folder: Path, summary: Json) -> Figure:
 
 def intervals(folder: Path) -> Figure | None:
     """None unless some quantity has intervals on several levels."""
-    series: dict[tuple[str, str], list[list[float]]] = {}
-    for row in read_rows(folder / INTERVALS) if (folder / INTERVALS).exists() else ():
-        numbers = [float(row[key] or "nan") for key in ("dofs", "value", "low", "high")]
-        numbers.append(row["guaranteed"] == "True")
-        series.setdefault((row["quantity"], row["unit"]), []).append(numbers)
+    if not (folder / INTERVALS).exists():
+        return None
+    numbers = ("dofs", "value", "low", "high")
+    table = read_columns(folder / INTERVALS, numbers, ("quantity", "unit", "guaranteed"))
+    series: dict[tuple[str, str], list[np.ndarray]] = {}
+    for *row, name, unit, guaranteed in zip(*table.values(), strict=True):
+        series.setdefault((name, unit), []).append(np.array([*row, guaranteed == "True"], float))
     shown = {name: np.array(rows).T for name, rows in series.items() if rows[-1][3] > rows[-1][2]}
     if not (several := [name for name, columns in shown.items() if columns.shape[1] > 1]):
         return None
@@ -66,31 +68,26 @@ def intervals(folder: Path) -> Figure | None:
     right.set(xscale="log", yscale="log", xlabel="unknowns", title="Half-width over the value")
     for index, (key, (dofs, value, low, high, _)) in enumerate([*shown.items()][:MOST_CURVES]):
         widths = (high - low) / 2 / max(abs(value[-1]), (high - low)[-1] / 2)
-        charts.curve(right, dofs, widths, index, label=charts.plain(key[0]))
+        charts.curve(right, dofs, widths, index, label=charts.literal(key[0]))
     charts.legend(right, loc="lower left")
     charts.decades(left, right)
     return fig
 
 
 def profile(folder: Path, line: Json, physics: Physics, unit: str) -> Figure:
-    """Along a line."""
-    rows, vector = read_rows(folder / line["file"]), physics.vector
-
-    def column(name: str) -> np.ndarray:
-        return np.array([float(row[name] or "nan") for row in rows])
-
-    arc = "angle" in rows[0]
-    x = column("angle") if arc else UNITS[unit or "m"] * column("distance")
+    table = {k: np.array(v, float) for k, v in read_columns(folder / line["file"], ()).items()}
+    vector, arc = physics.vector, "angle" in table
+    x = table["angle"] if arc else UNITS[unit or "m"] * table["distance"]
     fig, (left, right) = charts.figure(2, quick=True)
     names = {f"|{vector}|": f"|{vector}|", f"{vector}_tangential": "along the line"}
     names[f"{vector}_normal"] = "outwards" if arc else "across, to the right"
-    for index, name in enumerate(name for name in names if name in rows[0]):
+    for index, name in enumerate(name for name in names if name in table):
         colour, dashes = charts.COLOURS[index], "-" if index else ":"
-        left.plot(x, column(name), dashes, color=colour, label=names[name], lw=1.6)
-    right.plot(x, column("u"), color=charts.COLOURS[0])
+        left.plot(x, table[name], dashes, color=colour, label=names[name], lw=1.6)
+    right.plot(x, table["u"], color=charts.COLOURS[0])
     for ax, name in ((left, vector), (right, "u")):
         ax.set(xlabel="angle in degrees" if arc else _with_unit("distance", unit))
-        ax.set(ylabel=physics.label(name), title=f"{name} along {charts.plain(line['name'])}")
+        ax.set(ylabel=physics.label(name), title=f"{name} along {charts.literal(line['name'])}")
     charts.legend(left)
     return fig
 
@@ -106,7 +103,7 @@ def laws(regions: list[Json], physics: Physics) -> Figure | None:
     ax.set(xlabel=physics.label(physics.flux, True), ylabel=physics.label(physics.vector, True))
     ax.set(xscale="log", title="The nonlinear materials")
     for index, alike in enumerate([*curves.values()][:MOST_CURVES]):
-        label = charts.plain(", ".join(region["name"] for region in alike)[:40])
+        label = charts.literal(", ".join(region["name"] for region in alike)[:40])
         colour = charts.COLOURS[index]
         gradients, fluxes = np.array(alike[0]["curve"])
         given, at = alike[0].get("points") or (gradients[-1:], [])

@@ -5,8 +5,9 @@ from matplotlib.figure import Figure
 
 from meshes.initial.data import MeshData
 from meshes.simplex.bernstein import bernstein
-from solver.output.pictures import charts, layout, space
-from solver.output.pictures.sheet import Sheet, Side, titled
+from solver.output.pictures import charts, plane, space
+from solver.output.pictures.scene import Scene
+from solver.storage.migrations import UNDESCRIBED
 from solver.storage.tables import Json
 
 PARTS = 8  # into which each edge of a curved mesh is divided
@@ -24,33 +25,33 @@ def draw(mesh: MeshData, title: str) -> Figure:
     ]
     if (numbers < 0).any():
         regions.append({"name": "(untagged)", "tag": -1, "air": True})
-    sides = [Side(group.key, group.members) for group in mesh.boundaries]
+    names = [{"name": group.key, "label": label} for label, group in enumerate(mesh.boundaries)]
+    rows = [np.insert(g.members, mesh.dimension, k, axis=1) for k, g in enumerate(mesh.boundaries)]
+    arrays = {"points": mesh.points, "topology": mesh.cells, "cells": mesh.cells, "region": numbers}
+    arrays["boundaries"] = np.vstack([mesh.cells[:0], *rows])
+    problem = UNDESCRIBED | {"regions": regions, "boundaries": names}
     if mesh.dimension == 3:
-        fig = space.groups(mesh.points, mesh.cells, numbers, regions, sides)
+        fig = space.named_regions(Scene(arrays, problem))
     else:
-        fig = _in_the_plane(mesh, numbers, regions, sides)
-    titled(fig, charts.plain(title), "Regions and boundaries, in the file's unit.")
+        if mesh.curves and len(mesh.cells) <= 50_000:  # on finer meshes, the curves would not show
+            arrays = _rounded(mesh, numbers, arrays["boundaries"])
+        fig = _in_the_plane(arrays, problem)
+    charts.titled(fig, charts.literal(title), "Regions and boundaries, in the file's unit.")
     return fig
 
 
-def _in_the_plane(
-    mesh: MeshData, numbers: np.ndarray, regions: list[Json], sides: list[Side]
-) -> Figure:
-    sheet = Sheet(mesh.points, mesh.cells, numbers)
-    if mesh.curves and len(mesh.cells) <= 50_000:  # on finer meshes, the curves would not show
-        sheet, sides = _rounded(mesh, numbers, sides)
-    x, y = sheet.points[sheet.triangles].T
+def _in_the_plane(arrays: Json, problem: Json) -> Figure:
+    x, y = arrays["points"][triangles := arrays["topology"]].T
     clockwise = (x[1] - x[0]) * (y[2] - y[0]) < (x[2] - x[0]) * (y[1] - y[0])
-    triangles = np.where(clockwise[:, None], sheet.triangles[:, ::-1], sheet.triangles)
-    sheet = Sheet(sheet.points, triangles, sheet.regions)
+    triangles = np.where(clockwise[:, None], triangles[:, ::-1], triangles)
+    scene = Scene(arrays | {"topology": triangles}, problem)
+    sheet = scene.sheet
     # A region that holds all the others is likely to be air.
     inner = [r for r in sheet.loops if (np.ptp(sheet.box([r]), 0) < np.ptp(sheet.box(), 0)).any()]
-    whole, device = sheet.frame(), sheet.frame(inner)
-    closer = np.ptp(device, axis=0).prod() < 0.2 * np.ptp(whole, axis=0).prod()
-    return layout.draw(sheet, regions, sides, [whole, device] if closer else [whole], "xy")[0]
+    return plane.named_regions(scene, sheet.frame(inner), 0.2)
 
 
-def _rounded(mesh: MeshData, numbers: np.ndarray, sides: list[Side]) -> tuple[Sheet, list[Side]]:
+def _rounded(mesh: MeshData, numbers: np.ndarray, boundaries: np.ndarray) -> Json:
     """Each cell as a fan around its centre, with several points along each of its edges."""
     assert mesh.curves
     count, steps = len(mesh.points), np.arange(PARTS)
@@ -74,8 +75,7 @@ def _rounded(mesh: MeshData, numbers: np.ndarray, sides: list[Side]) -> tuple[Sh
     points = np.zeros((centres.max() + 1, 2))
     points[np.hstack([rims, centres])] = x
     fans = np.stack(np.broadcast_arrays(centres, rims, np.roll(rims, -1, axis=1)), axis=2)
-    chains = (np.hstack([along(side.facets), side.facets[:, 1:]]) for side in sides)
-    return Sheet(points, fans.reshape(-1, 3), np.repeat(numbers, 3 * PARTS)), [
-        side._replace(facets=np.stack([chain[:, :-1], chain[:, 1:]], axis=2).reshape(-1, 2))
-        for side, chain in zip(sides, chains, strict=True)
-    ]
+    chains = np.hstack([along(boundaries[:, :2]), boundaries[:, 1:2]])
+    parts = np.stack(np.broadcast_arrays(chains[:, :-1], chains[:, 1:], boundaries[:, 2:]), axis=2)
+    arrays = {"points": points, "topology": fans.reshape(-1, 3), "boundaries": parts.reshape(-1, 3)}
+    return arrays | {"region": np.repeat(numbers, 3 * PARTS)}

@@ -34,7 +34,7 @@ def _surface(plotter: pv.Plotter, points: np.ndarray, view: View) -> None:
     colours = np.where(painted[names[: len(faces)]] < 0, colours, painted[names[: len(faces)]])
     surface["colour"] = view["palette"][colours]
     opacity = float(np.clip((2e4 / surface.n_cells) ** 0.5, 0.12, 1))
-    curved = view.get("edges") is not None
+    curved = view["edges"] is not None
     style = {"scalars": "colour", "rgb": True, "ambient": 0.3}
     if hidden.any():
         plotter.add_mesh(surface, opacity=0.08, **style)
@@ -60,14 +60,9 @@ def _regions(plotter: pv.Plotter, points: np.ndarray, view: View, colours: np.nd
 def _cut(plotter: pv.Plotter, points: np.ndarray, view: View) -> None:
     grid = _grid(points, view["cells"])
     (grid.point_data if view["on_points"] else grid.cell_data)["values"] = view["values"]
-    plotter.add_mesh(
-        grid.clip((1, -1, 0), origin=grid.center),
-        scalars="values",
-        cmap=view["map"],
-        clim=view["range"],
-        ambient=0.4,
-        show_scalar_bar=False,
-    )
+    half = grid.clip((1, -1, 0), origin=grid.center)
+    colouring = {"scalars": "values", "cmap": view["map"], "clim": view["range"]}
+    plotter.add_mesh(half, ambient=0.4, show_scalar_bar=False, **colouring)
     plotter.view_vector((1.0, -0.6, 0.5))
 
 
