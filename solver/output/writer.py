@@ -91,14 +91,14 @@ class ResultWriter:
         arrays = {}
         if outcome.last:
             self._checkpoint(outcome)
-            if drawing or outcome.settings.fields != "none":
+            if outcome.settings.fields != "none":
                 arrays = self._fields(outcome, shares)
         seconds = outcome.seconds + time.perf_counter() - start
         summary = self.write_summary(replace(outcome, seconds=seconds), summary)
         if outcome.last:
             self._write_tables(outcome, outcome.last.solution)
         if drawing:
-            arrays = _gathered(comm, arrays)
+            arrays = _gathered(comm, arrays or self._fields(outcome, shares))
             if warnings := on_root(comm, lambda: presentation.draw(folder, arrays)):
                 summary["warnings"] += warnings
                 self.write_summary(outcome, summary)

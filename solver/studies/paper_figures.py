@@ -7,7 +7,6 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 
 from solver.output.pictures import charts
 from solver.storage.formats import FIELDS
@@ -51,7 +50,7 @@ def _label(name: str, value: float) -> str:
 def _key(ax: Axes, *meanings: str) -> None:
     """The legend, with what the solid and the dashed lines mean."""
     for meaning, dashes in zip(meanings, ("-", "--"), strict=False):
-        ax.add_line(Line2D([], [], color="0.3", linestyle=dashes, label=meaning))
+        ax.plot([], [], dashes, color="0.3", label=meaning, scalex=False, scaley=False)
     ax.figure.legend(*ax.get_legend_handles_labels(), loc="outside right center", frameon=False)
 
 

@@ -36,8 +36,8 @@ def kernels():
 def compiles(source=TINY):
     """Whether a further kernel comes into the cache."""
     before = kernels()
-    structure, address = jit.requested(source)()
-    assert address and structure.num_coefficients == 0
+    compiled = jit.requested(source)()
+    assert compiled.address and not compiled.positions
     return kernels() != before
 
 
@@ -85,7 +85,7 @@ def test_a_damaged_kernel_is_compiled_again(here, cache, monkeypatch, name, dama
     (file,) = shutil.copytree(cache, jit.cache_folder()).glob(f"*/{name}")
     sound = file.read_bytes()
     file.write_bytes(DAMAGES[damage](sound)) if DAMAGES[damage] else file.unlink()
-    assert jit.requested(TINY)()[1] and file.read_bytes() == sound
+    assert jit.requested(TINY)().address and file.read_bytes() == sound
 
 
 def test_a_file_system_needs_no_locks(cache, monkeypatch):
@@ -133,7 +133,7 @@ def test_a_suspended_run_holds_up_no_other_for_long(cache, stalled, monkeypatch)
     monkeypatch.setattr(jit, "PATIENCE", 0.2)
     wait = jit.requested(TINY)
     assert len(list(cache.glob("*.partial"))) == 1  # at first, the work is left to the other
-    assert wait()[1] and kernels()
+    assert wait().address and kernels()
 
 
 def test_a_compiler_that_ctrl_c_ends_is_started_again(here, monkeypatch):

@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 from launching import cli
 
-from solver.runtime import environment, home
+from solver.runtime import environment
 
 VARIABLES = ("HOME", "XDG_CACHE_HOME", "XDG_CONFIG_HOME", "MPLCONFIGDIR")
 
@@ -19,14 +19,14 @@ def private(tmp_path, monkeypatch):
     """Where the private folder goes, in an environment that names no folder."""
     monkeypatch.setattr(os, "environ", {})
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
-    home._private_folder.cache_clear()
+    environment._private_folder.cache_clear()
     yield tmp_path / f"picard-afem-{os.geteuid()}"
-    home._private_folder.cache_clear()
+    environment._private_folder.cache_clear()
 
 
 def test_a_good_home_changes_nothing(private, tmp_path):
     os.environ["HOME"] = str(tmp_path)
-    home.provide()
+    environment.provide_home()
     assert os.environ.keys() & VARIABLES == {"HOME"} and not list(tmp_path.iterdir())
 
 
@@ -38,7 +38,7 @@ def test_a_bad_home_gets_a_private_cache(private, tmp_path, monkeypatch, kind):
     if kind == "read-only":
         bad.mkdir()
         monkeypatch.setattr(os, "access", lambda *_: False)  # root may write anywhere
-    home.provide()
+    environment.provide_home()
     assert Path(os.environ["XDG_CACHE_HOME"]) == Path(os.environ["MPLCONFIGDIR"]).parent == private
     assert stat.S_IMODE(private.stat().st_mode) == 0o700 and bad.exists() == (kind != "missing")
     assert ("XDG_CONFIG_HOME" in os.environ) == (kind == "file")
@@ -52,7 +52,7 @@ def test_a_folder_that_others_could_change_is_not_used(private, tmp_path, kind):
     else:
         private.mkdir()
         private.chmod(0o777)
-    home.provide()
+    environment.provide_home()
     used = Path(os.environ["XDG_CACHE_HOME"])
     assert used.resolve() != private.resolve() and stat.S_IMODE(used.stat().st_mode) == 0o700
 

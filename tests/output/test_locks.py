@@ -66,7 +66,7 @@ def test_a_folder_is_held_by_one_run_and_freed_by_its_death(tmp_path, file_syste
 def test_the_mark_of_another_host_is_respected(tmp_path, file_system):
     assert claim_in_a_child(tmp_path) == 0
     (mark,) = tmp_path.glob(f"{LOCK}*")
-    mark.write_text(mark.read_text().replace(socket.gethostname(), "another-host"))
+    mark = mark.rename(tmp_path / mark.name.replace(socket.gethostname(), "another-host"))
     with pytest.raises(InputError, match=f"delete {mark}"), locked(tmp_path, may_hold_files=True):
         pass
     assert list(tmp_path.iterdir()) == [mark]

@@ -31,7 +31,7 @@ def test_only_rank_0_opens_the_file(tmp_path, monkeypatch):
         if comm.rank:
             patch.setattr(Path, "open", None)
             patch.setattr(os, "pwrite", None)
-        slabs.write_slabs(comm, path, arrays_of(comm.rank))
+        slabs.write_slabs(comm, path, arrays_of(comm.rank), {})
     with h5py.File(path, locking=False) as content:
         for name in "abc":
             joined = np.concatenate([arrays_of(rank)[name] for rank in range(comm.size)])
@@ -41,7 +41,7 @@ def test_only_rank_0_opens_the_file(tmp_path, monkeypatch):
 def test_the_rows_are_never_gathered(tmp_path):
     path, rows = comm.bcast(tmp_path) / "rows.h5", np.ones(slabs.PIECE // 2)
     tracemalloc.start()
-    shapes = slabs.write_slabs(comm, path, {"a": rows})
+    shapes = slabs.write_slabs(comm, path, {"a": rows}, {})
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert shapes == {"a": (comm.size * len(rows),)} and peak < rows.nbytes / 2
@@ -54,4 +54,4 @@ def test_a_failed_write_leaves_no_rank_waiting(tmp_path, monkeypatch):
     monkeypatch.setattr(slabs, "PIECE", 100)
     monkeypatch.setattr(os, "pwrite", full)
     with pytest.raises(OSError, match="quota"):
-        slabs.write_slabs(comm, comm.bcast(tmp_path) / "rows.h5", arrays_of(comm.rank))
+        slabs.write_slabs(comm, comm.bcast(tmp_path) / "rows.h5", arrays_of(comm.rank), {})

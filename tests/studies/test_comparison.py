@@ -7,8 +7,7 @@ from problems import toml
 
 from solver.output.pictures import charts
 from solver.studies import comparison
-from solver.studies.outcomes import Outcome
-from solver.studies.plan import Case
+from solver.studies.plan import Case, Outcome
 
 
 def outcome(method, error=True, **varied):

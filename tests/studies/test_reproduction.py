@@ -8,7 +8,7 @@ from launching import cli, rows, summary
 
 from solver.output.pictures import charts
 from solver.studies import claims, paper
-from solver.studies.outcomes import Outcome
+from solver.studies.plan import Outcome
 
 
 @pytest.mark.long

@@ -16,7 +16,7 @@ from problems import toml
 from meshes.simplex.curves import Curves
 from solver.cli import running
 from solver.input.files import read_source
-from solver.studies.digests import source_digest
+from solver.studies.earlier import source_digest
 from solver.studies.plan import Manifest, combinations
 
 # The energy is proportional to f^2 / k.

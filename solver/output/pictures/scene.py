@@ -78,7 +78,8 @@ class Sheet:
         keys = ranks[:, None] * len(points) + triangles
         keys, self._corners = np.unique(keys.ravel(), return_inverse=True)
         self.origins = keys % len(points)
-        self.cut = Triangulation(*points[self.origins].T, triangles=self._corners.reshape(-1, 3))
+        x, y = points[self.origins].T
+        self.cut = Triangulation(x, y, self._corners.reshape(-1, 3))
         x, y = (values.take(triangles.T) for values in points.T)
         self.areas = abs((x[1] - x[0]) * (y[2] - y[0]) - (x[2] - x[0]) * (y[1] - y[0])) / 2
         self._centres = sum(x) / 3, sum(y) / 3
