@@ -140,9 +140,9 @@ def build(
     """
     msh = created(comm, points, cells, ranks)
     origin = msh.topology.original_cell_index
-    own, on_facets = (fetch(comm, a.astype(np.int32), origin) for a in (cell_labels, facet_labels))
+    labels = [fetch(comm, a.astype(np.int32), origin) for a in (cell_labels, facet_labels)]
     shapes = shapes and shapes.fetched(comm, fetch(comm, shapes.numbers(comm), origin))
-    return Domain(comm, msh, own, on_facets, shapes)
+    return Domain(comm, msh, labels[0], labels[1], shapes)
 
 
 def created(

@@ -12,6 +12,7 @@ import numpy as np
 
 from meshes.distributed.domain import Domain
 from meshes.distributed.exchange import offset
+from meshes.simplex.motions import Motion
 from meshes.simplex.nearest import nearest
 
 
@@ -35,9 +36,7 @@ class Pairing:
     @property
     def angle(self) -> float:
         """Of its rotation, in degrees from 0 to 180."""
-        cosine = (np.trace(self.matrix) - len(self.matrix) + 2) / 2
-        sine = np.linalg.norm(self.matrix - self.matrix.T) / 8**0.5
-        return round(float(np.degrees(np.arctan2(sine, cosine))), 7)
+        return round(abs(Motion(self.matrix, self.shift).angle), 7)
 
     @property
     def centre(self) -> np.ndarray:
@@ -70,7 +69,7 @@ class Seams:
         joined = [label for pairing in pairings for label in pairing.labels]
         rows = domain.labelled[np.isin(domain.labelled[:, 2], joined)]
         self.pairs, start = rows[:, :2], offset(domain.comm, len(rows))
-        self._own = slice(start, start + len(rows))
+        self._local = slice(start, start + len(rows))
         corners, labels = map(self._gathered, (domain.facet_corners(self.pairs), rows[:, 2]))
         self._partners, self._numbers = np.zeros((2, len(labels)), int)
         self._orders = np.zeros(corners.shape[:2], int)  # the partner's vertex at each own one
@@ -78,16 +77,16 @@ class Seams:
         for number, pairing in enumerate(pairings):
             first, second = (np.flatnonzero(labels == label) for label in pairing.labels)
             moved = corners[first] @ pairing.matrix.T + pairing.shift
-            found = second[nearest(corners[second].mean(axis=1), moved.mean(axis=1))[1]]
-            distances = np.linalg.norm(moved[:, :, None] - corners[found, None], axis=3)
+            twins = second[nearest(corners[second].mean(axis=1), moved.mean(axis=1))[1]]
+            distances = np.linalg.norm(moved[:, :, None] - corners[twins, None], axis=3)
             near = distances.min(axis=2).max(axis=1) < 0.01 * distances.max(axis=(1, 2))
-            if not (near.all() and np.array_equal(np.sort(found), second)):
+            if not (near.all() and np.array_equal(np.sort(twins), second)):
                 raise MismatchError("Two periodic sides were not refined alike.")
-            self._partners[first], self._partners[found] = found, first
-            self._orders[first], self._orders[found] = distances.argmin(2), distances.argmin(1)
+            self._partners[first], self._partners[twins] = twins, first
+            self._orders[first], self._orders[twins] = distances.argmin(2), distances.argmin(1)
             self._numbers[first] = self._numbers[second] = number
         self._signs = np.array([pairing.sign for pairing in pairings])[self._numbers]
-        self.signs = self._signs[self._own]
+        self.signs = self._signs[self._local]
 
     def _gathered(self, rows: np.ndarray) -> np.ndarray:
         return np.concatenate(self._comm.allgather(rows))
@@ -102,7 +101,7 @@ class Seams:
 
     def exchanged(self, values: np.ndarray, points: np.ndarray) -> np.ndarray:
         """What the partners have at the same places. The sign is not applied."""
-        return self._across(self._gathered(values), points, self._own)
+        return self._across(self._gathered(values), points, self._local)
 
     def links(self, values: np.ndarray, points: np.ndarray) -> Links:
         """The same on all ranks."""

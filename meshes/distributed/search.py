@@ -9,8 +9,6 @@ from meshes.simplex.curves import applied, batches, inverses
 from meshes.simplex.geometry import in_reference_cell
 from meshes.simplex.mapping import Simplices
 
-FEW = 3  # points; so many are found more quickly one by one
-
 
 def locate(
     domain: Domain, point: np.ndarray, among: np.ndarray | None = None
@@ -29,7 +27,10 @@ def holders(
     Collective. Of several cells that touch a point, position decides, so that every partition
     agrees. `among` masks the local cells to search.
     """
-    rows, cells = _candidates(domain, points)
+    finite = np.flatnonzero(np.isfinite(points).all(axis=1))
+    near = _near(domain, points[finite])
+    rows, boxes = within_boxes(points[finite], *near.bounds)
+    rows, cells = finite[rows], near.cells[boxes]
     if among is not None:
         rows, cells = rows[among[cells]], cells[among[cells]]
     reference = np.empty((len(rows), domain.dimension))
@@ -43,17 +44,6 @@ def holders(
     best = order[np.diff(keys[order, 0], prepend=-1) > 0] - offset(domain.comm, len(rows))
     best = best[(best >= 0) & (best < len(rows))]
     return rows[best], cells[best], reference[best]
-
-
-def _candidates(domain: Domain, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Pairs of a point's row and a local cell whose bounding box holds it."""
-    finite = np.flatnonzero(np.isfinite(points).all(axis=1))
-    if len(finite) <= FEW:
-        near = [_near(domain, point).cells for point in points[finite]]
-        counts = [len(cells) for cells in near]
-        return np.repeat(finite, counts), np.concatenate([np.zeros(0, int), *near])
-    rows, cells = within_boxes(points[finite], *domain.cells().bounds)
-    return finite[rows], cells
 
 
 def within_boxes(
@@ -71,7 +61,7 @@ def pulled_inside(domain: Domain, point: np.ndarray, rounding: float) -> np.ndar
     if point.shape != (domain.dimension,) or locate(domain, point):
         return point
     reach = 2 * domain.dimension * rounding
-    near = _near(domain, point, reach)
+    near = _near(domain, point[None], reach)
     weights = _barycentric(_reference_points(near, point)).clip(min=0)
     moved = near.points(weights / weights.sum(axis=2, keepdims=True))[:, 0]
     moved = np.concatenate(domain.comm.allgather(moved[np.isfinite(moved).all(axis=1)]))
@@ -99,16 +89,17 @@ def _reference_points(cells: Simplices, point: np.ndarray) -> np.ndarray:
     return reference
 
 
-def _near(domain: Domain, point: np.ndarray, reach: float = 0.0) -> Simplices:
-    """The local cells whose bounding box is within reach of the point."""
+def _near(domain: Domain, points: np.ndarray, reach: float = 0.0) -> Simplices:
+    """The local cells whose bounding box is within reach of that of the points."""
+    least, most = points.min(axis=0, initial=np.inf), points.max(axis=0, initial=-np.inf)
 
-    def within(low: np.ndarray, high: np.ndarray, x: np.ndarray) -> np.ndarray:
-        slack = reach + 1e-9 * (high - low) + 1e-15 * abs(x)
-        return (low - x <= slack) & (high - x >= -slack)
+    def within(low: np.ndarray, high: np.ndarray, axis: int | slice) -> np.ndarray:
+        slack = reach + 1e-8 * (high - low) + 1e-15 * abs(points).max(initial=0)
+        return (low - most[axis] <= slack) & (high - least[axis] >= -slack)
 
     near, bent = np.flatnonzero(~domain.bent), np.flatnonzero(domain.bent)
     for axis in range(domain.dimension):
         columns = domain.points[:, axis][domain.nodes[near].T]
-        near = near[within(columns.min(axis=0), columns.max(axis=0), point[axis])]
-    bent = bent[within(*domain.cells(bent).bounds, point).all(axis=1)]
-    return domain.cells(np.union1d(near, bent))
+        near = near[within(columns.min(axis=0), columns.max(axis=0), axis)]
+    bent = bent[within(*domain.cells(bent).bounds, slice(None)).all(axis=1)]
+    return domain.cells(np.sort(np.append(near, bent)))

@@ -18,10 +18,8 @@ GAP = 1e-4  # of a facet's size: a narrower gap counts as touching
 def cracks(mesh: MeshData, side: np.ndarray) -> list[Slip]:
     """The finding of a crack or an overlap at these facets of the outline, if there is one."""
     d, (owners, local) = mesh.dimension, side.T
-    cells, corners = (
-        Cells(mesh.points[mesh.cells], mesh.curves),
-        mesh.points[vertices_of(mesh, side)],
-    )
+    cells = Cells(mesh.points[mesh.cells], mesh.curves)
+    corners = mesh.points[vertices_of(mesh, side)]
     apexes = np.eye(d + 1)[local]
     centres, slopes = cells.mapped(owners, (1 - apexes) / d)
     # The apex's barycentric coordinate grows along the inward normal, by 1 over the cell's height.

@@ -6,11 +6,11 @@ import numpy as np
 
 from meshes.files import node_orders, notices
 from meshes.files.raw import Block
-from meshes.files.simplices import location, mean_edges
+from meshes.files.simplices import mean_edges, tally
 from meshes.initial.data import MeshError
-from meshes.initial.sides import vertex_set_keys
 from meshes.simplex.bernstein import bernstein
 from meshes.simplex.curves import Curves, blending, bulges_through
+from meshes.simplex.graphs import vertex_set_keys
 from meshes.slips import Remark
 
 ROUND_OFF = 2e-13  # of the largest coordinate; it covers text with 14 digits, which passes as exact
@@ -41,28 +41,27 @@ def curves_of(
     noise = 2 * d**0.5 * rounding + ROUND_OFF * abs(nodes[cells]).max()
     parts, start = [], 0
     for block in blocks:
-        own = np.arange(*np.searchsorted(firsts, [start, start + len(block.nodes)]))
-        rows, start = block.nodes[firsts[own] - start], start + len(block.nodes)
+        numbers = np.arange(*np.searchsorted(firsts, [start, start + len(block.nodes)]))
+        rows, start = block.nodes[firsts[numbers] - start], start + len(block.nodes)
         places = node_orders.by_count(d, rows.shape[1]) if block.places is None else block.places
         if places is None or places.max() > HIGHEST_READ:
-            if notices.STRAIGHTENED not in warnings:
-                warnings.append(notices.STRAIGHTENED)
+            warnings.append(notices.STRAIGHTENED)
         elif places.max() > 1 and len(rows):
             shifts = _shifts(nodes[rows[:, : len(places)]], places, noise)
             if (curved := shifts.any(axis=(1, 2))).any():
-                parts.append((own[curved], *_on_lattice(shifts[curved], places)))
+                parts.append((numbers[curved], *_on_lattice(shifts[curved], places)))
     if not parts:
         return None
 
     basis = bernstein(d, max(order for _, order, _ in parts))
-    curved = np.concatenate([own for own, _, _ in parts])
+    curved = np.concatenate([numbers for numbers, _, _ in parts])
     near = np.flatnonzero(np.isin(cells, cells[curved]).sum(axis=1) >= 2)
     shifts = np.zeros((len(near), len(basis), d))
-    for own, order, values in parts:
+    for numbers, order, values in parts:
         if order < basis.degree:
             lower = bernstein(d, order)
             values = lower.values(bulges_through(lower.lattice, values), basis.lattice)
-        shifts[np.searchsorted(near, own)] = values
+        shifts[np.searchsorted(near, numbers)] = values
     for size in range(2, d + 1):
         _share(nodes, cells[near], shifts, basis.degree, size, noise)
     curved = shifts.any(axis=(1, 2))
@@ -82,14 +81,14 @@ def _shifts(nodes: np.ndarray, places: np.ndarray, noise: float) -> np.ndarray:
         inner = within & (places[:, face] > 0).all(axis=1)
         if not inner.any():
             continue
-        size, own = mean_edges(nodes[:, face]), shifts[:, inner]
+        size, inside = mean_edges(nodes[:, face]), shifts[:, inner]
         allowed = np.minimum(noise, ALWAYS_CURVED * size)
         straight = ~shifts[:, within & ~inner].any(axis=(1, 2))
-        straight &= np.linalg.norm(own, axis=2).max(axis=1) <= allowed + SLIDING * size
+        straight &= np.linalg.norm(inside, axis=2).max(axis=1) <= allowed + SLIDING * size
         if len(face) < n:
             sides = (nodes[:, face[1:]] - nodes[:, face[:1]]).swapaxes(1, 2)
             normals = np.linalg.qr(sides, mode="complete")[0][:, :, len(face) - 1 :]
-            straight &= np.linalg.norm(own @ normals, axis=2).max(axis=1) <= allowed
+            straight &= np.linalg.norm(inside @ normals, axis=2).max(axis=1) <= allowed
         shifts[np.ix_(straight, inner)] = 0
     return shifts
 
@@ -104,8 +103,8 @@ def _on_lattice(shifts: np.ndarray, places: np.ndarray) -> tuple[int, np.ndarray
         return order, values
     bulges = np.zeros_like(values)
     for edge in combinations(range(d + 1), 2):
-        own = bulges_through(line.lattice, values[:, basis.face(edge)])
-        bulges += blending(d, order, edge) @ own
+        of_edge = bulges_through(line.lattice, values[:, basis.face(edge)])
+        bulges += blending(d, order, edge) @ of_edge
     return order, basis.values(bulges, basis.lattice)
 
 
@@ -123,20 +122,16 @@ def _share(
     # All holders must list a face's nodes alike, so its vertices go by ascending number.
     local = np.tile(local, (len(cells), 1))
     local = np.take_along_axis(local, cells[holders, local].argsort(axis=1), axis=1)
-    faces, at = (
-        cells[holders, local],
-        bernstein(n - 1, order).index(inner @ np.eye(n, dtype=int)[local]),
-    )
+    faces = cells[holders, local]
+    at = bernstein(n - 1, order).index(inner @ np.eye(n, dtype=int)[local])
     _, first, face_of = np.unique(vertex_set_keys(faces), return_index=True, return_inverse=True)
-    own = shifts[holders, at]
-    agreed = own[first[face_of]]
-    gaps = np.linalg.norm(own - agreed, axis=2).max(axis=1)
-    apart = gaps > 2 * (noise + SLIDING * mean_edges(nodes[faces]))
-    if apart.any():
+    given = shifts[holders, at]
+    agreed = given[first[face_of]]
+    gaps = np.linalg.norm(given - agreed, axis=2).max(axis=1)
+    if (apart := gaps > 2 * (noise + SLIDING * mean_edges(nodes[faces]))).any():
         raise MeshError(
             f"cells that share the corners of {'an edge' if size == 2 else 'a face'} give it "
-            f"different shapes: {len(np.unique(face_of[apart]))} in all, the first at "
-            f"{location(nodes[faces[apart.argmax()]])}. Mesh it again with one order throughout, "
-            "and with at least three edges around each hole."
+            f"different shapes: {tally(apart, nodes[faces])}. Mesh it again with one order "
+            "throughout, and with at least three edges around each hole."
         )
     shifts[holders, at] = agreed

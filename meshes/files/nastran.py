@@ -10,20 +10,11 @@ from pathlib import Path
 import numpy as np
 
 from meshes.files import notices
-from meshes.files.nastran_cards import Cards, reals, wholes
 from meshes.files.node_orders import VTK, lattice
-from meshes.files.precision import rounding
-from meshes.files.raw import (
-    Block,
-    Label,
-    Numbering,
-    RawMesh,
-    damaged,
-    rows_by_value,
-    simplex_dimension,
-)
+from meshes.files.raw import Block, Numbering, RawMesh, by_tag, damaged, integers, unsupported
+from meshes.files.text import expanded, numbers, rounding
 from meshes.initial.data import MeshError
-from meshes.slips import Remark
+from meshes.text import decode
 
 # Dimension, and where the nodes stand after the element's number and property, in VTK's order.
 _ELEMENTS = {
@@ -33,63 +24,73 @@ _ELEMENTS = {
     "CTRIAX6": (2, (0, 2, 4, 1, 3, 5)),
     **dict.fromkeys(["CTETRA", "CTETRA_"], (3, tuple(range(10)))),  # meshio writes the second
 }
-_OTHER_SHAPES = {
-    "CQUAD|CSHEAR|CPLST[NS][48]|CQAXI": "quad",
-    "CHEX": "hexa",
-    "CPENT": "wedge",
-    "CPYR": "pyramid",
-}
+_OTHER_SHAPES = "CQUAD|CSHEAR|CPLST[NS][48]|CQAXI|CHEX|CPENT|CPYR"
 _AXISYMMETRIC = "CTRAX|CTRIAX|AXIC$"
 _TIES = (
     "MPC|RBE|RBAR|RROD|RTRPLT|RSPLINE|RSSCON|RJOINT|CELAS|CBUSH|CGAP|CWELD|CFAST|CONROD|CYJOIN"
     "|CYSYM|CYAX|BGSET|BCTSET|BCTABL|TIE$|PERBC"
 )
 _NO_PART_OF_THE_DOMAIN = "CORD|CONM|CMASS|CDAMP|CVISC|CONV|CHBDY|CEND|CLOAD|CREEP|CSET|CAERO"
+_INCLUDE = rb"(?mi)^[ \t]*INCLUDE[ \t,]*('[^']*'|\"[^\"]*\"|.*)"
+_FIELD = "S32"
+
+type Frames = tuple[int, ...]  # those whose definition is being followed
 
 
 def read(path: Path) -> RawMesh:
     """The numbers of the elements' properties become the groups."""
-    cards = Cards(path)
-    for pattern, shape in _OTHER_SHAPES.items():
-        if _matching(cards, pattern):
-            simplex_dimension(shape)  # raises the error that names the shape
+    cards = _Cards(path)
+    if kinds := cards.matching(_OTHER_SHAPES):
+        raise unsupported(notices.listed(kinds))
     if "GRID" not in cards.kinds:
         raise damaged("a Nastran mesh needs GRID cards")
     grids = _Grids(cards)
-    points, warnings = grids.basic(np.arange(len(grids.local))), _warnings(cards)
-    blocks = []
+    mesh = RawMesh(grids.basic(np.arange(len(grids.local))), rounding=grids.rounding())
+    mesh.periodic = grids.numbering.ties(_wholes(cards.table("MPC", 5)[:, [1, 4]], "MPC"))
     for kind in filter(_ELEMENTS.__contains__, cards.kinds):
-        of_kind, points = _blocks(kind, cards, grids.numbering, points)
-        blocks += of_kind
-    if kinds := _matching(cards, _AXISYMMETRIC):
-        warnings.append(slip := notices.axisymmetric(notices.listed(kinds)))
-        if np.ptp(points[:, 2]) > 0:
-            raise MeshError(f"its nodes must be rotated into the xy-plane. {slip.text}")
-    ties = grids.numbering.ties(wholes(cards.table("MPC", 5)[:, [1, 4]], "MPC"))
-    return RawMesh(points, blocks, warnings=warnings, rounding=grids.rounding(), periodic=ties)
+        _add_elements(mesh, kind, cards, grids.numbering)
 
-
-def _matching(cards: Cards, pattern: str) -> list[str]:
-    return [kind for kind in cards.kinds if re.match(pattern, kind)]
-
-
-def _warnings(cards: Cards) -> list[Remark]:
-    warnings: list[Remark] = []
-    if kinds := _matching(cards, _TIES):
-        warnings.append(notices.ties(notices.listed(kinds)))
+    if kinds := cards.matching(_TIES):
+        mesh.warnings.append(notices.ties(notices.listed(kinds)))
     known = "|".join([*(f"{kind}$" for kind in _ELEMENTS), _TIES, _NO_PART_OF_THE_DOMAIN])
-    if kinds := _matching(cards, f"(?!{known})(C|GENEL|GRID.)"):
-        warnings.append(notices.skipped(f"cards of type {notices.listed(kinds)}"))
-    sheets = reals(cards.table("PSHELL", 3)[:, 2], "PSHELL")
-    return [*warnings, *notices.thicknesses("PSHELL", sheets[sheets > 0].tolist())]
+    if kinds := cards.matching(f"(?!{known})(C|GENEL|GRID.)"):
+        mesh.warnings.append(notices.skipped(f"cards of type {notices.listed(kinds)}"))
+    sheets = _reals(cards.table("PSHELL", 3)[:, 2], "PSHELL")
+    mesh.warnings += notices.thicknesses("PSHELL", sheets[sheets > 0].tolist())
+    if kinds := cards.matching(_AXISYMMETRIC):
+        mesh.warnings.append(slip := notices.axisymmetric(notices.listed(kinds)))
+        if np.ptp(mesh.points[:, 2]) > 0:
+            raise MeshError(f"its nodes must be rotated into the xy-plane. {slip.text}")
+    return mesh
 
 
-def _blocks(
-    kind: str, cards: Cards, numbering: Numbering, points: np.ndarray
-) -> tuple[list[Block], np.ndarray]:
-    """The elements, and the points with one more for each straight edge that has no node."""
+class _Cards:
+    """All cards of a file and of those that it includes, in small, large or free format."""
+
+    def __init__(self, path: Path) -> None:
+        heads, self._fields, counts = _split(_bulk(path))
+        opens = ~np.isin(heads.astype("S1"), [b"", b"+", b"*"])
+        self._names = np.char.rstrip(heads[opens], b"* ")
+        bounds = np.cumsum(counts) - counts
+        self._bounds = np.append(bounds[opens], counts.sum())
+        distinct, first = np.unique(self._names, return_index=True)
+        self.kinds = [decode(name) for name in distinct[np.argsort(first)]]
+
+    def matching(self, pattern: str) -> list[str]:
+        return [kind for kind in self.kinds if re.match(pattern, kind)]
+
+    def table(self, kind: str, width: int) -> np.ndarray:
+        """A row for each card of this kind: the first fields after its name, blank if absent."""
+        cards = np.flatnonzero(self._names == kind.encode())
+        at = self._bounds[cards, None] + np.arange(width)
+        present = at < self._bounds[cards + 1, None]
+        return np.where(present, self._fields[np.where(present, at, 0)], b"")
+
+
+def _add_elements(mesh: RawMesh, kind: str, cards: _Cards, numbering: Numbering) -> None:
+    """Also adds a point for each straight edge of a curved cell that has no middle node."""
     dim, order = _ELEMENTS[kind]
-    table = wholes(cards.table(kind, 2 + len(order)), kind)
+    table = _wholes(cards.table(kind, 2 + len(order)), kind)
     if kind.startswith("CBUSH"):
         table = table[table[:, 3] > 0]  # the others are springs to the ground
     nodes = table[:, 2:][:, order]
@@ -99,38 +100,34 @@ def _blocks(
     curved = given[:, dim + 1 :].any(axis=1)
     cell, node = np.nonzero(curved[:, None] & ~given)
     if len(cell):
-        middles = lattice(dim, 2, VTK)[node, None] / 2 @ points[nodes[cell, : dim + 1]]
-        nodes[cell, node] = len(points) + np.arange(len(cell))
-        points = np.vstack([points, middles[:, 0]])
-    blocks = []
+        middles = lattice(dim, 2, VTK)[node, None] / 2 @ mesh.points[nodes[cell, : dim + 1]]
+        nodes[cell, node] = len(mesh.points) + np.arange(len(cell))
+        mesh.points = np.vstack([mesh.points, middles[:, 0]])
     for rows, width in ((curved, len(order)), (~curved, dim + 1)):
-        groups = {Label(None, tag): at for tag, at in rows_by_value(table[rows, 1]).items() if tag}
-        blocks.append(Block(dim, nodes[rows, :width], groups))
-    return blocks, points
+        mesh.blocks.append(Block(dim, nodes[rows, :width], by_tag(table[rows, 1], untagged=0)))
 
 
 class _Grids:
     """The nodes, each given in a rectangular, cylindrical or spherical frame."""
 
-    def __init__(self, cards: Cards) -> None:
+    def __init__(self, cards: _Cards) -> None:
         table = cards.table("GRID", 5)
-        self.numbering = Numbering(wholes(table[:, 0], "GRID"), "node")
+        self.numbering = Numbering(_wholes(table[:, 0], "GRID"), "node")
         default = b"".join(cards.table("GRDSET", 2)[:1, 1])
-        self.frames = wholes(np.where(table[:, 1] == b"", default, table[:, 1]), "GRID")
-        self.fields, self.local = table[:, 2:], reals(table[:, 2:], "GRID")
+        self.frames = _wholes(np.where(table[:, 1] == b"", default, table[:, 1]), "GRID")
+        self.fields, self.local = table[:, 2:], _reals(table[:, 2:], "GRID")
         self._definitions: dict[int, tuple[str, np.ndarray]] = {}
-        self._open: set[int] = set()
-        for kind in _matching(cards, "CORD[12][RCS]$"):
+        for kind in cards.matching("CORD[12][RCS]$"):
             by_nodes = kind[4] == "1"  # such a card may define two frames
             for row in cards.table(kind, 8).reshape(-1, 4) if by_nodes else cards.table(kind, 11):
                 if row[0]:
                     self._definitions[int(row[0])] = kind, row[1:]
 
-    def basic(self, rows: np.ndarray) -> np.ndarray:
+    def basic(self, rows: np.ndarray, callers: Frames = ()) -> np.ndarray:
         """The coordinates of these nodes in the basic frame, which is Nastran's global one."""
         points = self.local[rows]
-        for frame, at in rows_by_value(self.frames[rows]).items():
-            points[at] = self._placed(frame, points[at])
+        for frame, at in by_tag(self.frames[rows]).items():
+            points[at] = self._placed(frame.tag, points[at], callers)
         return points
 
     def rounding(self) -> float:
@@ -140,22 +137,21 @@ class _Grids:
         places = [int(exponent or 0) - len(digits) for digits, exponent in cut]
         return max(rounding(self.local), 10.0 ** max(places) / 2 if places else 0.0)
 
-    def _placed(self, frame: int, local: np.ndarray) -> np.ndarray:
-        if frame == 0:
+    def _placed(self, frame: int | None, local: np.ndarray, callers: Frames) -> np.ndarray:
+        if not frame:
             return local
-        if frame not in self._definitions or frame in self._open:
+        if frame not in self._definitions or frame in callers:
             raise MeshError(
                 f"it uses the coordinate frame {frame}, which no CORD1 or CORD2 card defines in "
                 "terms of others. Export the nodes in the basic frame."
             )
         kind, fields = self._definitions[frame]
-        self._open.add(frame)
         if kind[4] == "1":
-            origin, on_z, in_xz = self.basic(self.numbering.rows(wholes(fields, kind)))
+            nodes = self.numbering.rows(_wholes(fields, kind))
+            origin, on_z, in_xz = self.basic(nodes, (*callers, frame))
         else:
-            corners = reals(fields[1:], kind).reshape(3, 3)
-            origin, on_z, in_xz = self._placed(int(fields[0] or 0), corners)
-        self._open.remove(frame)
+            corners = _reals(fields[1:], kind).reshape(3, 3)
+            origin, on_z, in_xz = self._placed(int(fields[0] or 0), corners, (*callers, frame))
         y = np.cross(z := on_z - origin, in_xz - origin)
         if not y.any():
             raise damaged(f"the three points of the coordinate frame {frame} lie on a line")
@@ -172,3 +168,57 @@ def _cartesian(system: str, local: np.ndarray) -> np.ndarray:
     across = radius * np.sin(first)
     height = radius * np.cos(first)
     return np.column_stack([across * np.cos(second), across * np.sin(second), height])
+
+
+def _reals(fields: np.ndarray, kind: str) -> np.ndarray:
+    """A blank is 0, and an exponent may come with a D or with no letter, as in 1.5-3."""
+    text = b" ".join(np.where(fields == b"", b"0", fields).ravel().tolist())
+    values = numbers(re.sub(rb"(?<=[\d.])(D|(?=[-+]))", b"E", text), kind)
+    if values.size != fields.size:
+        raise damaged(f"the columns of a {kind} card are shifted")
+    return values.reshape(fields.shape)
+
+
+def _wholes(fields: np.ndarray, kind: str) -> np.ndarray:
+    return integers(_reals(fields, kind))
+
+
+def _bulk(path: Path) -> bytes:
+    text = expanded(path, _INCLUDE, rb"\$.*|^(?:#|//).*").upper()
+    if begin := re.search(rb"(?m)^[ \t]*BEGIN +BULK[ \t\r]*$", text):  # Gmsh leaves this out
+        text = text[begin.end() :]
+    if re.search(rb"(?m)^[ \t]*BEGIN\b", text):
+        raise MeshError("it has superelements or modules under their own BEGIN. Export one mesh.")
+    if not (end := re.search(rb"(?m)^[ \t]*ENDDATA", text)):
+        raise damaged("ENDDATA is missing")
+    if re.search(rb"(?m)^[ \t]*=", text[: end.start()]):
+        raise MeshError("it generates cards by replication (=). Export it with all written out.")
+    return text[: end.start()]
+
+
+def _split(text: bytes) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Returns each line's first field, all data fields in one array, and their count by line."""
+    if not (lines := re.findall(rb"(?m)^.*\S", text.expandtabs(8))):
+        raise damaged("it has no cards")
+    columns = np.array(lines, "S72").view("S8").reshape(-1, 9)
+    heads = columns[:, 0].astype(_FIELD)
+    data = np.ascontiguousarray(columns[:, 1:])
+    large = np.char.find(heads, b"*") >= 0
+    fixed = data.astype(_FIELD)
+    fixed[large, :4] = data[large].view("S16")
+    pool, starts, given = fixed.ravel(), 8 * np.arange(len(lines)), np.full(len(lines), 8)
+
+    commas = np.fromiter(map(bytes.count, lines, [b","] * len(lines)), int)
+    if (free := commas > 0).any():
+        words = np.array(b",".join(np.array(lines, object)[free]).split(b","), _FIELD)
+        first = np.cumsum(commas[free] + 1) - commas[free] - 1
+        heads[free], starts[free], given[free] = words[first], len(pool) + first + 1, commas[free]
+        pool = np.concatenate([pool, words])
+    counts = np.where(np.char.find(heads, b"*") >= 0, 4, 8)
+    # One extra field is a continuation mark. If a free-format line has more, all are data.
+    counts = np.where(free & (given > counts + 1), given, counts)
+    line = np.repeat(np.arange(len(lines)), counts)
+    place = np.arange(len(line)) - (np.cumsum(counts) - counts)[line]
+    present = place < given[line]
+    fields = np.where(present, pool[np.where(present, starts[line] + place, 0)], b"")
+    return np.char.strip(heads), np.char.strip(fields), counts

@@ -1,5 +1,6 @@
 """What a file holds, in a form common to all formats and not yet checked."""
 
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -8,20 +9,29 @@ import numpy as np
 from meshes.initial.data import MeshError
 from meshes.slips import Remark
 
-SIMPLICES = ("vertex", "line", "triangle", "tetra")
+# What meshio and XDMF call the simplices of each dimension, before the number of nodes.
+_SIMPLICES = (
+    "vertex polyvertex",
+    "line polyline curve edge",
+    "triangle tri",
+    "tetra tetrahedron tet",
+)
+
+type Members = dict[Label, np.ndarray]
+type Names = dict[tuple[int, int], str]  # of groups, by dimension and tag
 
 
 class Label(NamedTuple):
     """What a file calls a group."""
 
     name: str | None
-    tag: int | None
+    tag: int | None = None
 
     def __str__(self) -> str:
         return f"'{self.name}'" if self.name is not None else str(self.tag)
 
 
-@dataclass(frozen=True)
+@dataclass
 class Block:
     """Simplices of one dimension and order.
 
@@ -33,7 +43,7 @@ class Block:
 
     dimension: int
     nodes: np.ndarray
-    groups: dict[Label, np.ndarray] = field(default_factory=dict)
+    groups: Members = field(default_factory=dict)
     places: np.ndarray | None = None
 
     @property
@@ -41,9 +51,9 @@ class Block:
         return self.nodes[:, : self.dimension + 1]
 
 
-@dataclass(frozen=True)
+@dataclass
 class RawMesh:
-    """Blocks may repeat an element, and points may be unused.
+    """A reader fills it in. Blocks may repeat an element, and points may be unused.
 
     Attributes:
         rounding: The coordinates' rounding error, if the reader can tell it from the format.
@@ -52,7 +62,8 @@ class RawMesh:
     """
 
     points: np.ndarray
-    blocks: list[Block]
+    blocks: list[Block] = field(default_factory=list)
+    names: Names = field(default_factory=dict)
     node_sets: dict[str, np.ndarray] = field(default_factory=dict)
     warnings: list[Remark] = field(default_factory=list)
     rounding: float = 0.0
@@ -65,24 +76,24 @@ def damaged(cause: str) -> MeshError:
     return MeshError(f"the file is truncated or damaged: {cause}. Export or copy it again.")
 
 
-def simplex_dimension(kind: str) -> int:
-    """The dimension of an element type, named as in meshio. Refuses all but simplices."""
-    stem = kind.lower().removeprefix("vtk_lagrange_").rstrip("0123456789_")
-    stem = {"curve": "line", "tetrahedron": "tetra"}.get(stem, stem)
-    if stem in SIMPLICES:
-        return SIMPLICES.index(stem)
-    plurals = {
-        "quad": "quadrilaterals",
-        "pixel": "quadrilaterals",
-        "hexa": "hexahedra",
-        "wedge": "prisms",
-        "pyramid": "pyramids",
-    }
-    what = next((v for k, v in plurals.items() if stem.startswith(k)), f"elements of type {kind}")
-    raise MeshError(
-        f"the mesh has {what}, and only triangles and tetrahedra are supported. "
-        "Mesh it again with those alone (in Gmsh, without Recombine)."
+def miscounted(section: str) -> MeshError:
+    return damaged(f"{section} does not hold as many entries as it announces")
+
+
+def unsupported(kind: object) -> MeshError:
+    return MeshError(
+        f"the mesh has elements of type {kind}. Only triangles and tetrahedra up to order 10 are "
+        "read, and no quadrilaterals, hexahedra, prisms or pyramids. Mesh it again without them "
+        "(in Gmsh, without Recombine)."
     )
+
+
+def simplex_dimension(kind: str) -> int:
+    stem = kind.lower().removeprefix("vtk_lagrange_").rstrip("0123456789_")
+    for dimension, stems in enumerate(_SIMPLICES):
+        if stem in stems.split():
+            return dimension
+    raise unsupported(kind)
 
 
 def is_whole(values: np.ndarray) -> bool:
@@ -106,16 +117,13 @@ class Numbering:
         self.noun = noun
         self.order = np.argsort(numbers, kind="stable")
         self.sorted = numbers[self.order]
-        repeated = self.sorted[1:][self.sorted[1:] == self.sorted[:-1]]
-        if repeated.size:
+        if len(repeated := self.sorted[1:][np.diff(self.sorted) == 0]):
             raise damaged(f"{noun} {repeated[0]} is defined twice")
 
     def rows(self, numbers: np.ndarray) -> np.ndarray:
         at = np.searchsorted(self.sorted, numbers)
-        defined = at < len(self.sorted)
-        defined[defined] = self.sorted[at[defined]] == numbers[defined]
-        if not defined.all():
-            raise damaged(f"{self.noun} {numbers[~defined][0]} is used but not defined")
+        if len(undefined := numbers[self.sorted.take(at, mode="clip") != numbers]):
+            raise damaged(f"{self.noun} {undefined[0]} is used but not defined")
         return self.order[at]
 
     def ties(self, pairs: np.ndarray) -> np.ndarray:
@@ -123,27 +131,28 @@ class Numbering:
         return self.rows(pairs[np.isin(pairs, self.sorted).all(axis=1)])
 
 
-def rows_by_value(values: np.ndarray) -> dict[int, np.ndarray]:
-    """Where each distinct integer occurs."""
-    order = np.argsort(values, kind="stable")
-    distinct, starts = np.unique(values[order], return_index=True)
-    return dict(zip(distinct.tolist(), np.split(order, starts)[1:], strict=True))
+def by_tag(tags: np.ndarray, untagged: int | None = None) -> Members:
+    """The rows at which each tag occurs, but for the one that means no group."""
+    order = np.argsort(tags, kind="stable")
+    distinct, starts = np.unique(tags[order], return_index=True)
+    groups = zip(distinct.tolist(), np.split(order, starts)[1:], strict=True)
+    return {Label(None, tag): rows for tag, rows in groups if tag != untagged}
 
 
-def leading_run(stream: np.ndarray, width: int, header: slice, most: int) -> np.ndarray:
-    """Splits off the first records of a stream, for as long as their `header` stays the same.
+def runs(
+    stream: np.ndarray, header: slice, width_of: Callable[[np.ndarray], int]
+) -> Iterator[np.ndarray]:
+    """Splits a stream of numbers into tables of consecutive records that have the same `header`.
 
-    A record is `width` numbers. At most `most` records are returned, one per row.
+    `width_of` tells the length of the record with which a stream begins.
     """
-    most = min(most, len(stream) // width)
-    if most < 1:
-        raise damaged("its last element is incomplete")
-    records = stream[: most * width].reshape(most, width)
-    window = 16  # grows, so that many short runs cost no more than one long one
-    while True:
-        differs = (records[:window, header] != records[0, header]).any(axis=1)
-        if differs.any():
-            return records[: differs.argmax()]
-        if window >= most:
-            return records
-        window *= 8
+    while len(stream):
+        if not 0 < (width := width_of(stream)) <= len(stream):
+            raise damaged("its last element is incomplete")
+        records = stream[: len(stream) // width * width].reshape(-1, width)
+        window = 16  # grows, so that many short runs cost no more than one long one
+        while window < len(records) and (records[:window, header] == stream[header]).all():
+            window *= 8
+        differs = (records[:window, header] != stream[header]).any(axis=1)
+        yield (run := records[: np.append(differs, True).argmax()])
+        stream = stream[run.size :]

@@ -1,5 +1,6 @@
 """Keeps a mesh's curves, drops them, or adds those that its polygons suggest."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Literal
 
@@ -7,14 +8,19 @@ import numpy as np
 
 from meshes.files import notices
 from meshes.files.cracks import cracks, is_crack
-from meshes.files.near_arcs import corrections
-from meshes.files.simplices import Facets, facets_of, location
+from meshes.files.simplices import location
 from meshes.initial.data import MeshData, MeshError
 from meshes.initial.polygons import round_sides
 from meshes.initial.sides import bulges_of, vertices_of
-from meshes.simplex.curves import MAX_ORDER, Curves, bent, least_densities
+from meshes.simplex.arcs import Arcs
+from meshes.simplex.bernstein import basis_of, bernstein
+from meshes.simplex.curves import MAX_ORDER, Curves, bent
 from meshes.simplex.geometry import signed_measures
+from meshes.simplex.graphs import Facets, facets_of
 from meshes.slips import Remark
+
+FOLLOWS = 0.05  # of an arc's height: a curve this close stands for it. A parabola is within 0.02
+WIDEST = np.radians(118)  # a wider arc is beyond the highest order
 
 
 def shaped(mesh: MeshData, curved: bool | Literal["fit"], drawn: bool = False) -> MeshData:
@@ -81,16 +87,11 @@ def _straightened(mesh: MeshData) -> MeshData:
 
 def _folds(mesh: MeshData) -> str:
     """How many cells are folded, and where; empty if none is."""
-    if mesh.curves is None:
+    densities = mesh.least_densities
+    if not (count := (~(densities > 0)).sum()):
         return ""
-    corners = mesh.points[mesh.cells[mesh.curves.cells]]
-    densities = least_densities(corners, mesh.curves.bulges)
-    if (densities > 0).all():
-        return ""
-    return (
-        f"{(~(densities > 0)).sum()} of {len(mesh.cells)}, the worst at "
-        f"{location(corners[densities.argmin()])} in the file's unit"
-    )
+    worst = location(mesh.points[mesh.cells[densities.argmin()]])
+    return f"{count} of {len(mesh.cells)}, the worst at {worst} in the file's unit"
 
 
 def _features(mesh: MeshData, facets: Facets) -> tuple[np.ndarray, np.ndarray]:
@@ -137,7 +138,7 @@ def _fitted(mesh: MeshData, drawn: bool) -> MeshData:
         curves = bent(mesh.cells, facets.vertices[straight[arcs.edges]], arcs.bulges, curves)
     if len(curved) and not drawn:
         edges, bulges = (of(mesh, facets.sides[curved]) for of in (vertices_of, bulges_of))
-        for rows, changes in corrections(mesh.points, edges, bulges, mesh.rounding):
+        for rows, changes in _corrections(mesh.points, edges, bulges, mesh.rounding):
             curves = bent(mesh.cells, edges[rows], changes, curves)
     if curves is mesh.curves:
         return _warned(
@@ -153,3 +154,60 @@ def _fitted(mesh: MeshData, drawn: bool) -> MeshData:
             "Mesh it again more finely along the circles, or keep the polygon with curved = false."
         )
     return fitted
+
+
+def _corrections(
+    points: np.ndarray, edges: np.ndarray, bulges: np.ndarray, rounding: float
+) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Rows of curved edges that stand for arcs, as parabolas do, and what their bulges lack."""
+    left = np.ones(len(edges), dtype=bool)
+    if arcs := round_sides(points, edges, rounding):
+        follows = _follows(arcs, bulges[arcs.edges], rounding)
+        left[arcs.edges[follows]] = False
+        yield arcs.edges[follows], _differences(arcs, bulges)[follows]
+    if left.any() and (arcs := _through_nodes(points, edges, bulges, rounding, left)):
+        yield arcs.edges, _differences(arcs, bulges)
+
+
+def _differences(arcs: Arcs, bulges: np.ndarray) -> np.ndarray:
+    given, exact = basis_of(bulges, 1), bernstein(1, arcs.order)
+    order = max(given.degree, exact.degree)
+    return exact.elevated(arcs.bulges, order) - given.elevated(bulges[arcs.edges], order)
+
+
+def _follows(arcs: Arcs, bulges: np.ndarray, rounding: float) -> np.ndarray:
+    """Which curves keep close to the arcs through their ends."""
+    given = basis_of(bulges, 1)
+    shares = np.linspace(0, 1, 4 * given.degree + 1)
+    shifts = given.values(bulges, np.column_stack([1 - shares, shares]))
+    wanted = arcs.shifts(shares)
+    # The distance is taken across the arc, because nodes need not be evenly spaced along it.
+    turns = arcs.angles[:, None] * (shares - 0.5)
+    along = arcs.chords / np.hypot(*arcs.chords.T)[:, None]
+    across = along[:, ::-1] * (1, -1)
+    outward = np.cos(turns)[..., None] * across[:, None] + np.sin(turns)[..., None] * along[:, None]
+    gaps = abs(((shifts - wanted) * outward).sum(axis=2)).max(axis=1)
+    return gaps <= FOLLOWS * np.linalg.norm(wanted, axis=2).max(axis=1) + 4 * rounding
+
+
+def _through_nodes(
+    points: np.ndarray, edges: np.ndarray, bulges: np.ndarray, rounding: float, wanted: np.ndarray
+) -> Arcs | None:
+    """The arcs that only the nodes inside the edges reveal, since the edges are few or wide."""
+    basis = basis_of(bulges, 1)
+    order, places = basis.degree, basis.lattice[-2:0:-1]
+    inner = places @ points[edges] + basis.values(bulges, places)
+    numbers = len(points) + np.arange(inner.size // 2).reshape(len(edges), -1)
+    chains = np.column_stack([edges[:, 0], numbers, edges[:, 1]])
+    pieces = np.dstack([chains[:, :-1], chains[:, 1:]]).reshape(-1, 2)
+    short_arcs = round_sides(np.vstack([points, inner.reshape(-1, 2)]), pieces, rounding)
+    if short_arcs is None:
+        return None
+    turns, centres = np.zeros((len(edges), order)), np.full((len(edges), order, 2), np.nan)
+    at = np.divmod(short_arcs.edges, order)
+    turns[at], centres[at] = short_arcs.angles, short_arcs.centres
+    angles = turns.sum(axis=1)
+    on_one_circle = (centres == centres[:, :1]).all(axis=(1, 2))
+    rows = np.flatnonzero(wanted & on_one_circle & (abs(angles) < WIDEST))
+    chords = points[edges[rows, 1]] - points[edges[rows, 0]]
+    return Arcs(rows, chords, angles[rows], centres[rows, 0]) if len(rows) else None

@@ -1,12 +1,18 @@
-"""The shapes and facets of cells, as needed to check a mesh."""
+"""The shapes of cells, and the geometric faults that would make a solution meaningless."""
 
-from dataclasses import dataclass
 from math import factorial, sqrt
 
 import numpy as np
 
-from meshes.initial.sides import vertex_set_keys
-from meshes.simplex.geometry import edge_lengths, facet_vertices, measures
+from meshes.initial.data import MeshError
+from meshes.initial.sides import place
+from meshes.simplex.geometry import edge_lengths, facet_normals, measures
+from meshes.simplex.graphs import Facets, facets_of
+
+FLATNESS = 1e-6  # the variation of z that counts as planar, relative to the mesh's extent
+DEGENERATE = 1e-12  # cells of lower quality are refused
+POOR = 1e-3  # cells of lower quality get a warning
+LARGEST_COORDINATE = 1e50  # so that the squares of volumes stay finite
 
 
 def mean_edges(corners: np.ndarray) -> np.ndarray:
@@ -21,52 +27,61 @@ def qualities(corners: np.ndarray) -> np.ndarray:
     return np.divide(measures(corners), regular, out=np.zeros_like(regular), where=regular > 0)
 
 
-@dataclass(frozen=True)
-class Facets:
-    """The distinct facets of a mesh.
-
-    Attributes:
-        vertices: A row of vertex numbers per facet, ascending.
-        counts: How many cells share each facet.
-        cells: The first and the last of those cells, of shape (facets, 2).
-        apexes: Their vertices opposite the facet, of the same shape.
-        sides: Each facet as (cell, local facet) of its first cell.
-    """
-
-    vertices: np.ndarray
-    counts: np.ndarray
-    cells: np.ndarray
-    apexes: np.ndarray
-    sides: np.ndarray
-
-    @property
-    def outline(self) -> np.ndarray:
-        return self.sides[self.counts == 1]
-
-    def find(self, groups: list[np.ndarray]) -> list[np.ndarray]:
-        """For each array of rows of vertices, the facet numbers; -1 where a row is no facet."""
-        if not groups:
-            return []
-        keys = vertex_set_keys(np.concatenate([self.vertices, *groups]))
-        known, wanted = np.split(keys, [len(self.vertices)])
-        at = np.searchsorted(known, wanted).clip(max=len(known) - 1)
-        numbers = np.where(known[at] == wanted, at, -1)
-        return np.split(numbers, np.cumsum([len(group) for group in groups])[:-1])
-
-
-def facets_of(cells: np.ndarray) -> Facets:
-    """Finds the facets, in lexicographic order."""
-    n = cells.shape[1]
-    vertices = cells[:, facet_vertices(np.arange(n), n - 1)].reshape(-1, n - 1)
-    keys = vertex_set_keys(vertices)
-    order = np.argsort(keys, kind="stable")
-    starts = np.flatnonzero(np.diff(keys[order], prepend=-1))
-    counts = np.diff(starts, append=len(keys))
-    ends = order[np.column_stack([starts, starts + counts - 1])]
-    sides = np.column_stack(np.divmod(ends[:, 0], n))
-    return Facets(np.sort(vertices[ends[:, 0]]), counts, ends // n, cells.ravel()[ends], sides)
-
-
 def location(corners: np.ndarray) -> str:
     """The centre of one simplex, for a message."""
-    return "(" + ", ".join(f"{x:.6g}" for x in corners.mean(axis=0)) + ")"
+    return place(corners.mean(axis=0), np.ptp(corners, axis=0).max())
+
+
+def tally(faulty: np.ndarray, corners: np.ndarray) -> str:
+    """How many of these simplices are faulty, and where."""
+    return f"{faulty.sum()} in all, the first at {location(corners[faulty.argmax()])}"
+
+
+def check_coordinates(points: np.ndarray, dimension: int) -> None:
+    if (absurd := ~(np.abs(points) < LARGEST_COORDINATE).all(axis=1)).any():
+        raise MeshError(
+            f"nodes have a coordinate that is not finite, or is beyond {LARGEST_COORDINATE:g}: "
+            f"{tally(absurd, points[:, None])}. Repair the geometry and mesh it again."
+        )
+    extent = np.ptp(points, axis=0)
+    if (extent[dimension:] > FLATNESS * extent.max()).any():
+        raise MeshError(
+            f"the triangles do not lie in a plane z = const: z varies by {extent[2]:.6g}. Rotate a "
+            "plane geometry into the xy-plane. A curved surface is not supported: if a solid is "
+            "meant, put it in a Physical Volume, and mesh it with tetrahedra (gmsh -3)."
+        )
+
+
+def check_shapes(corners: np.ndarray) -> list[str]:
+    """Refuses degenerate cells, and returns a warning for nearly degenerate ones."""
+    quality = qualities(corners)
+    # Far from the origin, rounding alone gives a flat cell some height.
+    rounding = 8 * np.finfo(float).eps * np.abs(corners[:, 0]).max(axis=1)
+    flat = (quality < DEGENERATE) | (quality * mean_edges(corners) <= rounding)
+    if flat.any():
+        raise MeshError(
+            f"the mesh has degenerate cells, with no {('area', 'volume')[corners.shape[2] - 2]}: "
+            f"{tally(flat, corners)}. Remove slivers and repeated points, and mesh it again."
+        )
+    if quality.min() >= POOR:
+        return []
+    return [
+        f"Some cells are nearly flat: {(quality < POOR).sum()} of {len(quality)}, the worst at "
+        f"{location(corners[quality.argmin()])} with quality {quality.min():.2g}. "
+        "Refinement does not improve them, and they can slow the solver."
+    ]
+
+
+def checked_facets(points: np.ndarray, cells: np.ndarray) -> Facets:
+    facets = facets_of(cells)
+    corners = points[facets.vertices]
+    offsets = points[facets.apexes] - corners[:, :1]
+    above = np.einsum("fsx,fx->fs", offsets, facet_normals(corners)) > 0
+    faulty = (facets.counts > 2) | ((facets.counts == 2) & (above[:, 0] == above[:, 1]))
+    if faulty.any():
+        raise MeshError(
+            "cells overlap, since facets have more than two cells, or two on one side: "
+            f"{tally(faulty, corners)}. Cut overlapping parts apart (in Gmsh, BooleanFragments). "
+            "If the cells are curved, one is folded or bent too far: mesh more finely there."
+        )
+    return facets

@@ -1,51 +1,18 @@
 """What a mesh holds, as plain values."""
 
-from typing import TypedDict
-
-import numpy as np
+from typing import Any
 
 from meshes.files.notices import is_ties
-from meshes.files.simplices import facets_of, qualities
+from meshes.files.simplices import qualities
 from meshes.initial import sides
 from meshes.initial.data import MeshData
 from meshes.periodic.pairing import unused_pairs
 from meshes.simplex import curves
 from meshes.simplex.geometry import measures
-from meshes.simplex.graphs import count_components, count_holes
+from meshes.simplex.graphs import count_components, count_holes, facets_of
 from meshes.slips import text_of
 
-
-class RegionFacts(TypedDict):
-    tag: int | None
-    cells: int
-    measure: float
-
-
-class BoundaryFacts(TypedDict):
-    tag: int | None
-    facets: int
-    measure: float
-    interior_facets: int
-
-
-class MeshFacts(TypedDict):
-    """What `inspect --json` prints. docs/meshes.md explains the keys."""
-
-    dimension: int
-    cells: int
-    vertices: int
-    measure: float
-    bounds: list[list[float]]
-    holes: int
-    curved_cells: int
-    order: int
-    deviation: float | None
-    regions: dict[str, RegionFacts]
-    boundaries: dict[str, BoundaryFacts]
-    untagged_cells: int
-    untagged_boundary_facets: int
-    quality: dict[str, float]
-    warnings: list[str]
+type MeshFacts = dict[str, Any]  # what `inspect --json` prints; docs/meshes.md explains the keys
 
 
 def describe(data: MeshData) -> MeshFacts:
@@ -54,23 +21,13 @@ def describe(data: MeshData) -> MeshFacts:
     `bounds` is the lowest and the highest corner of the bounding box. It and the measures follow
     the curves, while `quality` is that of the straight cells through the corners.
     """
-    corners = data.points[data.cells]
-    sizes = data.measures
-    quality = qualities(corners).clip(max=1)
-    facets = facets_of(data.cells)
-
-    untagged_cells = np.ones(len(data.cells), dtype=bool)
-    regions: dict[str, RegionFacts] = {}
-    for group in data.regions:
-        untagged_cells[group.members] = False
-        regions[group.key] = {
-            "tag": group.tag,
-            "cells": len(group.members),
-            "measure": float(sizes[group.members].sum()),
-        }
-
-    untagged_facets = facets.counts == 1
-    boundaries: dict[str, BoundaryFacts] = {}
+    sizes, facets = data.measures, facets_of(data.cells)
+    quality = qualities(data.points[data.cells]).clip(max=1)
+    regions = {
+        g.key: {"tag": g.tag, "cells": len(g.members), "measure": float(sizes[g.members].sum())}
+        for g in data.regions
+    }
+    untagged_facets, boundaries = facets.counts == 1, {}
     members = facets.find([group.members for group in data.boundaries])
     for group, numbers in zip(data.boundaries, members, strict=True):
         untagged_facets[numbers] = False
@@ -86,21 +43,20 @@ def describe(data: MeshData) -> MeshFacts:
 
     pairs = [] if any(map(is_ties, data.warnings)) else unused_pairs(data)
     parts = count_components(len(data.cells), *facets.cells.T)
+    low, negated_high = sides.extremes(sides.control_points(data, facets.outline))
     return {
         "dimension": data.dimension,
         "cells": len(data.cells),
         "vertices": len(data.points),
         "measure": float(sizes.sum()),
-        "bounds": (
-            sides.extremes(sides.control_points(data, facets.outline)) * [[1], [-1]]
-        ).tolist(),
+        "bounds": [low.tolist(), (-negated_high).tolist()],
         "holes": count_holes(facets.vertices[facets.counts == 1], parts).total,
         "curved_cells": len(data.curves.cells) if data.curves else 0,
-        "order": data.curves.order if data.curves else 1,
+        "order": sides.order_of(data),
         "deviation": data.deviation,
         "regions": regions,
         "boundaries": boundaries,
-        "untagged_cells": int(untagged_cells.sum()),
+        "untagged_cells": int((data.labels == 0).sum()),
         "untagged_boundary_facets": int(untagged_facets.sum()),
         "quality": {"worst": float(quality.min()), "mean": float(quality.mean())},
         "warnings": [*map(text_of, [*data.warnings, *pairs])],

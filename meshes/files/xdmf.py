@@ -1,133 +1,89 @@
 """XDMF. meshio reads a single grid, but DOLFINx writes each set of tags as a further one."""
 
+from collections.abc import Iterator
 from math import prod
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import Any
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from meshes.files import notices
-from meshes.files.cell_data import Arrays, tag_blocks
-from meshes.files.raw import (
-    Block,
-    RawMesh,
-    damaged,
-    integers,
-    is_whole,
-    leading_run,
-    simplex_dimension,
-)
-from meshes.files.text import MAX_BYTES, check_file, numbers
+from meshes.files import notices, raw
+from meshes.files.cell_data import Arrays, add_blocks
+from meshes.files.raw import Block, RawMesh, integers
+from meshes.files.text import MAX_BYTES, checked, numbers
 from meshes.initial.data import MeshError
-from meshes.slips import Remark
 
-if TYPE_CHECKING:
-    import h5py
-
-# Dimension and number of nodes, by name and by the code in a mixed topology.
-_SHAPES = {
-    "polyvertex": (0, 1),
-    "polyline": (1, 2),
-    "edge_3": (1, 3),
-    "triangle": (2, 3),
-    "triangle_6": (2, 6),
-    "tri_6": (2, 6),
-    "tetrahedron": (3, 4),
-    "tetrahedron_10": (3, 10),
-    "tet_10": (3, 10),
-}
-_CODES = {1: "polyvertex", 2: "polyline", 4: "triangle", 6: "tetrahedron", 34: "edge_3"}
-_CODES |= {36: "tri_6", 38: "tet_10", 5: "quad", 7: "pyramid", 8: "wedge", 9: "hexahedron"}
+# Dimension and number of nodes, by the code in a mixed topology.
+_CODES = {1: (0, 1), 2: (1, 2), 4: (2, 3), 6: (3, 4), 34: (1, 3), 36: (2, 6), 38: (3, 10)}
 
 
 def read(path: Path) -> RawMesh:
     """Reads all grids of a file, and those of NAME_facets.xdmf if that lies beside it."""
     companion = path.with_stem(path.stem + "_facets")
-    points, unit = None, ""
-    warnings: list[Remark] = []
-    blocks: list[tuple[Block, Arrays]] = []
-    names: dict[tuple[int, int], str] = {}
+    mesh, blocks = RawMesh(np.zeros((0, 3))), list[tuple[Block, Arrays]]()
     for source in [path, companion] if companion.is_file() else [path]:
         file = _File(source)
-        names |= file.names()
-        warnings += file.omissions()
+        mesh.names |= file.names()
+        if files := [e.get("href") for e in file.root.iterfind(".//{*}include") if e.get("href")]:
+            mesh.warnings.append(notices.skipped(f"an xi:include of {notices.listed(files)}"))
         for grid in file.root.iter("Grid"):
-            geometry, topology = grid.find("Geometry"), grid.find("Topology")
-            if geometry is not None:
-                coordinates = file.points(geometry)
-                if points is not None and not _same_points(points, coordinates):
+            if grid.get("GridType", "").lower() == "subset":
+                mesh.warnings.append(
+                    "The mesh file has a Subset grid, which is not read as a group."
+                )
+            if (geometry := grid.find("Geometry")) is not None:
+                points = file.points(geometry)
+                d = min(points.shape[1], mesh.points.shape[1])
+                if len(mesh.points) and not np.array_equal(mesh.points[:, :d], points[:, :d]):
                     raise MeshError(
                         f"{source.name} holds a grid with other points than the first. "
                         "Write one mesh, with its tags, to a file of its own."
                     )
-                points, unit = coordinates, geometry.get("Units", unit)
-            if topology is not None:
-                arrays = file.cell_arrays(grid, are_tags=geometry is None)
-                for block, rows in _blocks(topology, file.array(topology)):
-                    blocks.append((block, {key: values[rows] for key, values in arrays.items()}))
-    if points is None:
+                mesh.points, mesh.unit = points, geometry.get("Units", mesh.unit)
+            if (topology := grid.find("Topology")) is not None:
+                blocks += file.blocks(topology, file.cell_arrays(grid, are_tags=geometry is None))
+    if not len(mesh.points):
         raise MeshError("it has no Geometry. Give the file that holds the mesh and its tags.")
-    return RawMesh(points, tag_blocks(blocks, names, warnings), warnings=warnings, unit=unit)
+    return add_blocks(mesh, blocks)
 
 
-def _same_points(a: np.ndarray, b: np.ndarray) -> bool:
-    width = min(a.shape[1], b.shape[1])
-    return np.array_equal(a[:, :width], b[:, :width])
+def _elements(topology: Element, data: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
+    """Their dimension and nodes, in the file's order."""
+    kind = topology.get("TopologyType") or topology.get("Type") or ""
+    if kind.lower() != "mixed":
+        # Higher orders are named by their number of nodes, as in Triangle_10.
+        dim, count = raw.simplex_dimension(kind), kind.partition("_")[2]
+        size = (
+            data.shape[1] if data.ndim == 2 else topology.get("NodesPerElement", count or dim + 1)
+        )
+        yield dim, data.reshape(-1, int(size))
+        return
 
+    def width(record: np.ndarray) -> int:
+        if (code := record[0]) not in _CODES:
+            raise raw.unsupported(code)
+        return (2 if code <= 2 else 1) + _CODES[code][1]  # these also state their number of nodes
 
-def _blocks(topology: Element, data: np.ndarray) -> list[tuple[Block, slice]]:
-    """The elements, each block with its place in the arrays of cell data."""
-    kind = (topology.get("TopologyType") or topology.get("Type") or "").lower()
-    data = integers(data)
-    if kind == "mixed":
-        blocks = _mixed(data.ravel())
-    else:
-        dim, size = _shape(kind)
-        size = data.shape[1] if data.ndim == 2 else int(topology.get("NodesPerElement", size))
-        blocks = [Block(dim, data.reshape(-1, size))]
-    if first := int(topology.get("BaseOffset", 0)):
-        blocks = [Block(block.dimension, block.nodes - first) for block in blocks]
-    ends = np.cumsum([0] + [len(block.nodes) for block in blocks]).tolist()
-    if ends[-1] != int(topology.get("NumberOfElements", ends[-1])):
-        raise damaged("a Topology does not hold as many elements as it announces")
-    return list(zip(blocks, map(slice, ends, ends[1:]), strict=False))
-
-
-def _shape(kind: str) -> tuple[int, int]:
-    if kind in _SHAPES:
-        return _SHAPES[kind]
-    # DOLFINx names higher orders by their number of nodes, as in Triangle_10.
-    dim, count = simplex_dimension(kind.replace("edge", "line")), kind.partition("_")[2]
-    return dim, int(count) if count.isdigit() else dim + 1
-
-
-def _mixed(stream: np.ndarray) -> list[Block]:
-    blocks = []
-    while len(stream):
-        dim, size = _shape(_CODES.get(int(stream[0]), f"code {stream[0]}"))
-        header = 2 if stream[0] in (1, 2) else 1  # these two also state their number of nodes
-        if header == 2 and stream[1] != size:
+    for records in raw.runs(data.ravel(), slice(1), width):
+        dim, size = _CODES[records[0, 0]]
+        if records[0, 0] <= 2 and (records[:, 1] != size).any():
             raise MeshError("it has polylines of several segments. Write single segments.")
-        records = leading_run(stream, header + size, slice(header), len(stream))
-        blocks.append(Block(dim, records[:, header:]))
-        stream = stream[records.size :]
-    return blocks
+        yield dim, records[:, -size:]
 
 
 class _File:
     """The XML, and the arrays that it holds or points to."""
 
     def __init__(self, path: Path) -> None:
-        check_file(path)
         self.folder = path.parent
         try:
-            self.root = ElementTree.parse(path).getroot()
+            self.root = ElementTree.parse(checked(path, is_needed=True)).getroot()
         except ElementTree.ParseError as error:
-            raise damaged(f"the XML of {path.name} is not valid ({error})") from error
+            raise raw.damaged(f"the XML of {path.name} is not valid ({error})") from error
 
-    def names(self) -> dict[tuple[int, int], str]:
+    def names(self) -> raw.Names:
         """Gmsh's group names, where meshio has stored them."""
         return {
             (int(entry.attrib["dim"]), int(entry.text or "")): entry.attrib["key"]
@@ -135,16 +91,6 @@ class _File:
             if information.text and "<map " in information.text
             for entry in ElementTree.fromstring(information.text).iter("map")
         }
-
-    def omissions(self) -> list[Remark]:
-        """Of other files that are spliced in, and of grids that are parts of others."""
-        files = [e.get("href") for e in self.root.iterfind(".//{*}include") if e.get("href")]
-        remarks: list[Remark] = []
-        if files:
-            remarks.append(notices.skipped(f"an xi:include of {notices.listed(files)}"))
-        if any(grid.get("GridType", "").lower() == "subset" for grid in self.root.iter("Grid")):
-            remarks.append("The mesh file has a grid of type Subset, which is not read as a group.")
-        return remarks
 
     def points(self, geometry: Element) -> np.ndarray:
         kind = (geometry.get("GeometryType") or geometry.get("Type") or "XYZ").upper()
@@ -155,14 +101,21 @@ class _File:
         origin = numbers(geometry.get("Origin", "").encode(), "Origin")[: values.shape[1]]
         return values + origin if origin.any() else values
 
+    def blocks(self, topology: Element, arrays: Arrays) -> Iterator[tuple[Block, Arrays]]:
+        end = 0
+        for dim, nodes in _elements(topology, integers(self.array(topology))):
+            start, end = end, end + len(nodes)
+            block = Block(dim, nodes - int(topology.get("BaseOffset", 0)))
+            yield block, {key: values[start:end] for key, values in arrays.items()}
+        if end != int(topology.get("NumberOfElements", end)):
+            raise raw.miscounted("a Topology")
+
     def cell_arrays(self, grid: Element, are_tags: bool) -> Arrays:
         arrays = {}
-        for attribute in grid.findall("Attribute"):
-            if attribute.get("Center") == "Cell":
-                values = self.array(attribute)
-                # DOLFINx does not declare the type of its tags.
-                whole = are_tags and is_whole(values)
-                arrays[attribute.get("Name", "tags")] = integers(values) if whole else values
+        for attribute in grid.findall("Attribute[@Center='Cell']"):
+            values = self.array(attribute)
+            whole = are_tags and raw.is_whole(values)  # DOLFINx does not declare its tags' type
+            arrays[attribute.get("Name", "tags")] = integers(values) if whole else values
         return arrays
 
     def array(self, parent: Element) -> np.ndarray:
@@ -170,40 +123,31 @@ class _File:
         if item is not None and (reference := item.get("Reference")):
             target = (item.text or "") if reference == "XML" else reference
             item = self.root.find("." + target.strip().removeprefix("/Xdmf"))
-        if item is None:
-            raise damaged(f"<{parent.tag}> has no data")
+        if item is None or item.get("ItemType", "Uniform") != "Uniform":
+            raise MeshError(f"<{parent.tag}> has no data, or computes it. Write it out plainly.")
         text, storage = (item.text or "").strip(), item.get("Format", "XML")
         shape = [int(n) for n in item.get("Dimensions", "").split()]
         kind = item.get("NumberType") or item.get("DataType") or "Float"
-        if item.get("ItemType", "Uniform") != "Uniform":
-            raise MeshError(f"<{parent.tag}> is computed from other arrays. Write it plainly.")
         if storage == "HDF":
             name, _, dataset = text.rpartition(":")
-            values = _dataset(self._beside(name), dataset)
+            values = _dataset(checked(self.folder / name, is_needed=True), dataset)
         elif storage == "Binary":
             order = {"Big": ">", "Little": "<"}.get(item.get("Endian", ""), "=")
             dtype = order + kind[0].lower() + item.get("Precision", "4")
-            values = np.fromfile(self._beside(text), dtype, offset=int(item.get("Seek", 0)))
+            path = checked(self.folder / text, is_needed=True)
+            values = np.fromfile(path, dtype, offset=int(item.get("Seek", 0)))
         else:
             values = numbers(text.encode(), f"<{parent.tag}>")
             values = values if kind == "Float" else integers(values)
         if shape and values.size != prod(shape):
-            raise damaged(f"<{parent.tag}> announces {prod(shape)} values but has {values.size}")
-        return values.reshape(shape) if shape else values
-
-    def _beside(self, name: str) -> Path:
-        path = self.folder / name
-        try:
-            check_file(path)
-        except MeshError as error:
-            raise MeshError(f"its data is kept in {path}, but {error}") from error
-        return path
+            raise raw.miscounted(f"<{parent.tag}>")
+        return values.reshape(shape or values.shape)
 
 
-def check_stored(dataset: "h5py.Dataset") -> None:
+def check_stored(dataset: Any) -> None:
     """A tiny HDF5 file can announce a huge array, whose unwritten chunks read as zeros."""
     if dataset.nbytes > min(MAX_BYTES, 2000 * dataset.id.get_storage_size()):
-        raise damaged(f"the array {dataset.name} announces {dataset.size} values")
+        raise raw.damaged(f"the array {dataset.name} announces {dataset.size} values")
 
 
 def _dataset(path: Path, name: str) -> np.ndarray:
@@ -214,4 +158,4 @@ def _dataset(path: Path, name: str) -> np.ndarray:
             check_stored(file[name])
             return file[name][()]
     except (OSError, KeyError) as error:
-        raise damaged(f"{name} cannot be read from {path.name}") from error
+        raise raw.damaged(f"{name} cannot be read from {path.name}") from error

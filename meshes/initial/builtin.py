@@ -41,9 +41,8 @@ def _fichera() -> MeshData:
     octants = np.array(list(itertools.product((-1, 1), repeat=3))[:-1])
     corners = (octants[:, None, None] * paths).reshape(-1, 3)
     points, cells = np.unique(corners, axis=0, return_inverse=True)
-    return MeshData(
-        points.astype(float), cells.reshape(-1, 4), (Group("domain", 1, np.arange(42)),)
-    )
+    domain = Group("domain", 1, np.arange(42))
+    return MeshData(points.astype(float), cells.reshape(-1, 4), (domain,))
 
 
 BUILTIN: dict[str, Callable[[], MeshData]] = {

@@ -80,6 +80,15 @@ class MeshData:
         return sizes
 
     @property
+    def least_densities(self) -> np.ndarray:
+        """For each cell, as in `curves`: it is folded unless this is positive."""
+        densities = np.ones(len(self.cells))
+        if bent := self.curves:
+            corners = self.points[self.cells[bent.cells]]
+            densities[bent.cells] = curves.least_densities(corners, bent.bulges)
+        return densities
+
+    @property
     def labels(self) -> np.ndarray:
         """For each cell, a number for its combination of regions. It is 0 for none."""
         labels, count = np.zeros(len(self.cells), np.int64), 1

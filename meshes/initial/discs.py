@@ -4,7 +4,6 @@ This is Delaunay refinement that never splits the outline.
 """
 
 from itertools import chain
-from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial import Delaunay, KDTree
@@ -17,20 +16,12 @@ _SKINNY = 1.1  # circumradius over shortest edge; below it, all angles exceed 27
 _ROUNDS = 100
 
 
-class Disc(NamedTuple):
-    """The points are the rim's, the centre, the inner ones of each side, and then the others.
+def disc(angles: np.ndarray, closed: bool) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The points, the cells, and for a sector the vertices of each side from the rim inwards.
 
-    Attributes:
-        sides: For a sector, the vertices of the first and the last radius, from the rim inwards.
+    `angles` ascend from 0. Unless the rim is closed, the last one is the sector's. The points are
+    the rim's, the centre, the inner ones of each side, and then the others.
     """
-
-    points: np.ndarray
-    cells: np.ndarray
-    sides: np.ndarray
-
-
-def disc(angles: np.ndarray, closed: bool) -> Disc:
-    """`angles` ascend from 0. Unless the rim is closed, the last one is the sector's."""
     n, rim, opening = len(angles), _directions(angles), float(angles[-1])
     if closed:
         points, sides = np.vstack([rim, [0, 0]]), np.zeros((0, 2), int)
@@ -53,7 +44,7 @@ def disc(angles: np.ndarray, closed: bool) -> Disc:
             break
         points = np.vstack([points, _spread(centres[allowed], reaches[allowed])])
         cells = _triangles(points, sides, opening)
-    return Disc(points, cells, sides)
+    return points, cells, sides
 
 
 def _directions(angles: np.ndarray) -> np.ndarray:
@@ -90,9 +81,9 @@ def _wanted(corners: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def _within(points: np.ndarray, centres: np.ndarray, radii: np.ndarray) -> list[np.ndarray]:
     """The numbers of circles, and of points inside them."""
-    found = KDTree(points).query_ball_point(centres, radii)
-    circles = np.repeat(np.arange(len(centres)), list(map(len, found)))
-    return [circles, np.fromiter(chain.from_iterable(found), int)]
+    inside = KDTree(points).query_ball_point(centres, radii)
+    circles = np.repeat(np.arange(len(centres)), list(map(len, inside)))
+    return [circles, np.fromiter(chain.from_iterable(inside), int)]
 
 
 def _allowed(points: np.ndarray, edges: np.ndarray, opening: float) -> np.ndarray:
@@ -116,5 +107,5 @@ def _spread(centres: np.ndarray, radii: np.ndarray) -> np.ndarray:
     rows = np.unique(boxes, axis=0, return_index=True)[1]
     # In their order around the rim, each would give way to the next, and only one would be left.
     rows = rows[np.lexsort((np.arange(len(rows)) * 0.618034 % 1, -levels[rows]))]
-    own, other = _within(centres[rows], centres[rows], radii[rows])
-    return centres[np.delete(rows, own[other < own])]
+    circle, other = _within(centres[rows], centres[rows], radii[rows])
+    return centres[np.delete(rows, circle[other < circle])]

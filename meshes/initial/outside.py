@@ -10,7 +10,7 @@ import numpy as np
 
 from meshes.initial import sides
 from meshes.initial.data import MeshData, MeshError
-from meshes.simplex.curves import Curves, bent, least_densities
+from meshes.simplex.curves import Curves, bent
 from meshes.simplex.geometry import signed_measures
 from meshes.simplex.motions import Motion
 
@@ -86,35 +86,34 @@ def with_image(mesh: MeshData, rim: np.ndarray, axisymmetric: bool, cuts: list[C
     angles[start] = 0
     order = np.argsort(angles[tails])
     chain = np.append(tails[order], ends[1:])
-    if (np.roll(chain, -1)[: len(rim)] != heads[order]).any() or (
-        np.diff(angles[chain]) <= 0
-    ).any():
+    is_broken = (np.roll(chain, -1)[: len(rim)] != heads[order]).any()
+    if is_broken or (np.diff(angles[chain]) <= 0).any():
         raise _refusal(mesh, "does not run once around the mesh, from", start)
 
     from meshes.initial.discs import disc  # SciPy is slow to import
 
-    unit = disc(angles[chain], closed=not len(ends))
-    placed = unit.points @ [1, 1j] * radius * offsets[start] / abs(offsets[start])
+    unit_points, cells, lines = disc(angles[chain], closed=not len(ends))
+    placed = unit_points @ [1, 1j] * radius * offsets[start] / abs(offsets[start])
     points = centre + np.column_stack([placed.real, placed.imag])
-    lines = unit.sides[::-1] if backwards else unit.sides
+    lines = lines[::-1] if backwards else lines
     if axisymmetric:
         points[lines, 0] = 0.0
     elif cut is not None:
         points[lines[1, :-1]] = cuts[cut][2](points[lines[0, :-1]])
     numbers = np.concatenate([chain, len(mesh.points) + np.arange(len(points) - len(chain))])
-    image = MeshData(np.vstack([mesh.points, points[len(chain) :]]), numbers[unit.cells])
+    image = MeshData(np.vstack([mesh.points, points[len(chain) :]]), numbers[cells])
     bulges = sides.bulges_of(mesh, rim)
     curved = bulges.any(axis=(1, 2))
     image = replace(image, curves=bent(image.cells, edges[curved], bulges[curved]))
     radial = [np.column_stack([line[:-1], line[1:]]) for line in numbers[lines]]
-    _check_image(image, np.vstack([edges, *radial]), unit.points[unit.cells])
+    _check_image(image, np.vstack([edges, *radial]), unit_points[cells])
 
     # The inversion takes the rim for a true circle.
     whole = _joined(mesh, image).strayed(abs(distances - radius).max())
-    pair = None
-    if cut is not None:
-        pair = sides.side_with(whole, radial[0]), sides.side_with(whole, radial[1])
-    return Outside(whole, centre, radius, pair, cut)
+    if cut is None:
+        return Outside(whole, centre, radius, None, None)
+    first, second = (sides.side_with(whole, line) for line in radial)
+    return Outside(whole, centre, radius, (first, second), cut)
 
 
 def _refusal(mesh: MeshData, fault: str, vertex: int | np.integer) -> MeshError:
@@ -133,21 +132,12 @@ def _circle(mesh: MeshData, samples: np.ndarray) -> tuple[np.ndarray, float, flo
     radius = float(distances.mean())
     tolerance, misses = _ROUND * radius + 4 * mesh.rounding, abs(distances - radius)
     if misses.max() > tolerance:
-        if samples[:, 0].min() > -1e-6 * scale and (samples[:, 0] < 1e-6 * scale).mean() > 0.1:
-            raise MeshError(
-                "the open boundary has a straight side at x = 0. If that is the axis of a round "
-                f'device, give geometry = "axisymmetric" at the top of the file. {_OUTLINES}'
-            )
         where = sides.place(samples[misses.argmax()], radius)
-        rounding = ""
-        if misses.max() < 0.1 * radius:
-            rounding = (
-                "If it is a polygon or has parabolas in place of arcs, give a drawing as the mesh "
-                'file, or curved = "fit" under [mesh]. '
-            )
         raise MeshError(
             f"the open boundary is not a true circle: at {where} it is {misses.max() / radius:.2g} "
-            f"of the radius off the nearest one. {rounding}{_OUTLINES}"
+            "of the radius off the nearest one. If it is a polygon or has parabolas in place of "
+            'arcs, give a drawing as the mesh file, or curved = "fit" under [mesh]. If a '
+            f'straight side is the axis x = 0, give geometry = "axisymmetric". {_OUTLINES}'
         )
     return centre, radius, tolerance
 
@@ -164,34 +154,30 @@ def _cut_between(mesh: MeshData, ends: np.ndarray, cuts: list[Cut]) -> tuple[int
                 and np.linalg.norm(motion(mesh.points[start]) - mesh.points[end]) <= tolerance
             ):
                 return index, bool(backwards)
-    raise _refusal(
-        mesh, "is an arc whose ends no paired sides turn into each other, as at", ends[0]
-    )
+    raise _refusal(mesh, "is an arc whose ends no paired sides turn into each other, at", ends[0])
 
 
 def _check_image(image: MeshData, outline: np.ndarray, intended: np.ndarray) -> None:
     """The cells were made for an exact circle and straight edges, so test the real ones."""
     corners = image.points[image.cells]
     sound = signed_measures(corners) * signed_measures(intended) > 0
-    if (curves := image.curves) and sound.all():
-        sound[curves.cells] = least_densities(corners[curves.cells], curves.bulges) > 0
+    if sound.all():
+        sound = image.least_densities > 0
     exterior = sides.vertices_of(image, np.argwhere(sides.is_exterior(image)))
     once = np.bincount(sides.set_numbers(np.vstack([exterior, outline]))) == 1
     if once.any() or not sound.all():
         where = sides.place(corners[sound.argmin()].mean(axis=0), sides.size_of(image))
         near = "" if sound.all() else f" near {where}"
         raise MeshError(
-            f"the space beyond the open boundary cannot be meshed{near}"
-            ": its edges are too long, or too uneven. Mesh the circle more finely and evenly."
+            f"the space beyond the open boundary cannot be meshed{near}: its edges are too long, "
+            "or too uneven. Mesh the circle more finely and evenly."
         )
 
 
 def _joined(mesh: MeshData, image: MeshData) -> MeshData:
     curves = mesh.curves
     if curves and image.curves:
-        curves = Curves(
-            np.concatenate([curves.cells, image.curves.cells + len(mesh.cells)]),
-            np.concatenate([curves.bulges, image.curves.bulges]),
-        )
+        curved = np.append(curves.cells, image.curves.cells + len(mesh.cells))
+        curves = Curves(curved, np.concatenate([curves.bulges, image.curves.bulges]))
     cells = np.vstack([mesh.cells, image.cells])
     return replace(mesh, points=image.points, cells=cells, curves=curves)

@@ -4,7 +4,7 @@ Two edges that meet at a gentle angle form a bend, which fixes a circle. Bends t
 and their curvature form a run. Nothing here needs DOLFINx or MPI.
 """
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,8 +20,7 @@ DRIFT = 0.05  # a curvature that changes by less from bend to bend belongs to on
 FLAT = 4  # an edge this many times as long as its neighbours, and as the mean, is a flat
 
 
-@dataclass(frozen=True)
-class _Bends:
+class _Bends(NamedTuple):
     """Arrays with two columns have one for each of a bend's edges.
 
     Attributes:

@@ -5,6 +5,7 @@ import numpy as np
 from meshes.initial.data import MeshData
 from meshes.simplex import curves, geometry
 from meshes.simplex.bernstein import basis_of, bernstein, least
+from meshes.simplex.graphs import rows_among, set_numbers
 
 
 def place(point: np.ndarray, size: float) -> str:
@@ -18,22 +19,6 @@ def size_of(mesh: MeshData) -> float:
 
 def order_of(mesh: MeshData) -> int:
     return mesh.curves.order if mesh.curves else 1
-
-
-def vertex_set_keys(rows: np.ndarray) -> np.ndarray:
-    """An integer per row, equal for rows with the same vertices, but only within one call."""
-    base = int(rows.max(initial=0)) + 1
-    keys = np.zeros(len(rows), dtype=np.int64)
-    for column in np.sort(rows, axis=1).T:
-        if (int(keys.max(initial=0)) + 1) * base >= 2**63:
-            keys = np.unique(keys, return_inverse=True)[1]
-        keys = keys * base + column
-    return keys
-
-
-def set_numbers(rows: np.ndarray) -> np.ndarray:
-    """Likewise, but counted from 0 up."""
-    return np.unique(vertex_set_keys(rows), return_inverse=True)[1]
 
 
 def vertices_of(mesh: MeshData, side: np.ndarray) -> np.ndarray:
@@ -58,8 +43,7 @@ def side_with(mesh: MeshData, facets: np.ndarray) -> np.ndarray:
     """The side with these rows of vertices. An interior facet is in it twice."""
     near = np.flatnonzero(np.isin(mesh.cells, facets).sum(axis=1) >= mesh.dimension)
     side = all_facets(near, mesh.dimension)
-    numbers = set_numbers(np.vstack([vertices_of(mesh, side), facets]))
-    return side[np.isin(numbers[: len(side)], numbers[len(side) :])]
+    return side[rows_among(facets, vertices_of(mesh, side)) >= 0]
 
 
 def bulges_of(mesh: MeshData, side: np.ndarray, local: np.ndarray | None = None) -> np.ndarray:
@@ -107,11 +91,6 @@ def quadrature(mesh: MeshData, side: np.ndarray) -> tuple[np.ndarray, np.ndarray
     """[facet, point, coordinate]: points, and outward normals as long as the points' weights."""
     d, corners = mesh.dimension, mesh.points[vertices_of(mesh, side)]
     places, weights = curves.collapsed_rule(d - 1, 2 * order_of(mesh) + 2)
-    straight = geometry.facet_normals(corners)
-    if mesh.curves:
-        jacobians = curves.jacobians(corners, bulges_of(mesh, side), places)
-        normals = curves.cofactors(jacobians) / (d - 1)
-    else:
-        normals = straight[:, None]
-    signs = np.sign((straight * normals_of(mesh, side)).sum(axis=1))
+    normals = curves.cofactors(curves.jacobians(corners, bulges_of(mesh, side), places)) / (d - 1)
+    signs = np.sign((geometry.facet_normals(corners) * normals_of(mesh, side)).sum(axis=1))
     return points_on(mesh, side, places), normals * signs[:, None, None] * weights[:, None]

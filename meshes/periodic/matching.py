@@ -1,6 +1,5 @@
 """Finds the partner of each facet of a side on another side, or says why there is none."""
 
-from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +8,7 @@ from meshes.initial import sides
 from meshes.initial.data import MeshData, MeshError
 from meshes.simplex import geometry, motions
 from meshes.simplex.bernstein import bernstein
+from meshes.simplex.graphs import facets_of
 from meshes.simplex.motions import Motion, Shape
 from meshes.simplex.nearest import nearest
 from meshes.slips import Slip
@@ -32,15 +32,14 @@ class Matcher:
     def __init__(self, mesh: MeshData, first: np.ndarray, second: np.ndarray) -> None:
         self.mesh, self.first, self.second = mesh, first, second
         self.tolerance = max(_LOOSE * sides.size_of(mesh), 8 * mesh.rounding)
-        self.corners, self.far_corners = (
-            mesh.points[sides.vertices_of(mesh, s)] for s in (first, second)
-        )
+        self.corners = mesh.points[sides.vertices_of(mesh, first)]
+        self.far_corners = mesh.points[sides.vertices_of(mesh, second)]
         self.centres, self.targets = self.corners.mean(axis=1), self.far_corners.mean(axis=1)
         self.near = _OF_A_FACET * geometry.edge_lengths(self.corners).min(axis=1)
         self.shapes = [Shape.of(*sides.quadrature(mesh, side)) for side in (first, second)]
         self.noise = 10 * self.tolerance / self.shapes[0].reach
 
-    def plain(self) -> Match | None:
+    def simplest(self) -> Match | None:
         """The match by no motion, else by a shift, else by the least rotation."""
         if len(self.first) != len(self.second):
             return None
@@ -77,10 +76,8 @@ class Matcher:
         rows = nearest(self.targets, motion(self.centres))[1]
         if not len(rows) == len(np.unique(rows)) == len(self.second):
             return None
-        gaps = np.linalg.norm(
-            motion(self.corners)[:, :, None] - self.far_corners[rows, None], axis=3
-        )
-        partners, order = self.second[rows], gaps.argmin(axis=2)
+        gaps = motion(self.corners)[:, :, None] - self.far_corners[rows, None]
+        partners, order = self.second[rows], np.linalg.norm(gaps, axis=3).argmin(axis=2)
         local = np.take_along_axis(geometry.facet_vertices(partners[:, 1], d), order, axis=1)
         targets = mesh.points[mesh.cells[partners[:, :1], local]]
         if refit:
@@ -103,13 +100,13 @@ class Matcher:
         kink = max(_largest_kink(self.mesh, side) for side in (self.first, self.second))
         return self.noise + (kink / 2) ** (sides.order_of(self.mesh) + 1)
 
-    def twists(self, motion: Motion, plain: np.ndarray) -> bool:
+    def twists(self, motion: Motion, turn: np.ndarray) -> bool:
         """Whether a motion only adds a symmetry of the shape to a plain one that fits it.
 
         Such a twist may happen to fit the facets, but it is not what is meant.
         """
-        apart = abs(Motion(motion.matrix @ plain.T, motion.shift).angle)
-        if motions.misfit(self.shapes[0], self.shapes[1], plain) <= self.noise:
+        apart = abs(Motion(motion.matrix @ turn.T, motion.shift).angle)
+        if motions.misfit(self.shapes[0], self.shapes[1], turn) <= self.noise:
             return apart > 0.01
         # On coarse polygons a wrong rotation can seem to fit, so only a clear screw counts.
         return apart > 45 and motions.slides(motion, self.shapes[0].reach)
@@ -118,22 +115,16 @@ class Matcher:
 def matched(
     mesh: MeshData, first: np.ndarray, second: np.ndarray, names: tuple[str, str]
 ) -> tuple[Match, list[Slip]]:
-    """The match, and warnings.
-
-    Raises:
-        MeshError: If the sides differ in shape, or in their facets.
-    """
+    """The match, and warnings. Refuses sides that differ in shape, or in their facets."""
     matcher = Matcher(mesh, first, second)
-    if match := matcher.plain():
+    if match := matcher.simplest():
         return match, []
     (a, b), slack = matcher.shapes, matcher.slack()
     both = f"the boundaries '{names[0]}' and '{names[1]}'"
     turns = motions.plain_turns(a, b)
     fitting = [turn for turn in turns if motions.misfit(a, b, turn) <= slack]
-    coincide = (
-        motions.misfit(a, b, turns[0]) <= slack
-        and np.linalg.norm(a.centroid - b.centroid) <= slack * a.reach
-    )
+    apart = np.linalg.norm(a.centroid - b.centroid)
+    coincide = motions.misfit(a, b, turns[0]) <= slack and apart <= slack * a.reach
     match = matcher.any_other()
     if match and (coincide or not any(matcher.twists(match.motion, turn) for turn in fitting)):
         warning = (
@@ -153,17 +144,15 @@ def matched(
             f"or mesh it again with Periodic {('Curve', 'Surface')[mesh.dimension - 2]} in Gmsh."
         )
     mirrored = a.turned(np.diag([-1.0, 1.0, 1.0][: mesh.dimension]))
+    fault, remedy = "differ in shape", "Check that each holds one whole side of the period."
     if _fitting(mirrored, b, slack) or _fitting(mirrored.reversed(), b, slack):
-        raise MeshError(
-            f"{both} are mirror images: no shift or rotation takes one onto the other with the "
-            "domain on its far side. Model a whole period, or give a plane of symmetry dirichlet "
-            "or neumann data."
-        )
+        fault = "are mirror images"
+        remedy = "Model a whole period, or give a plane of symmetry dirichlet or neumann data."
     raise MeshError(
-        f"{both} differ in shape: no shift or rotation takes one onto the other with the domain "
+        f"{both} {fault}: no shift or rotation takes one onto the other with the domain "
         f"on its far side. Their {('lengths', 'areas')[mesh.dimension - 2]} are {a.measure:.8g} "
         f"and {b.measure:.8g}, and their centres {sides.place(a.centroid, a.reach)} and "
-        f"{sides.place(b.centroid, b.reach)}. Check that each holds one whole side of the period."
+        f"{sides.place(b.centroid, b.reach)}. {remedy}"
     )
 
 
@@ -184,13 +173,7 @@ def _largest_kink(mesh: MeshData, side: np.ndarray) -> float:
 
 def _kink(simplices: np.ndarray, directions: np.ndarray) -> tuple[float, np.ndarray]:
     """The largest angle between neighbours' directions short of a corner, and the outline."""
-    k = simplices.shape[1]
-    joints = simplices[:, list(combinations(range(k), k - 1))].reshape(-1, k - 1)
-    numbers = sides.set_numbers(joints)
-    order = np.argsort(numbers)
-    at = np.flatnonzero(np.diff(numbers[order]) == 0)
-    cosines = (directions[order[at] // k] * directions[order[at + 1] // k]).sum(axis=1)
-    angles = np.arccos(abs(cosines).clip(max=1))
-    return float(angles[angles < _CORNER].max(initial=0)), joints[
-        np.bincount(numbers)[numbers] == 1
-    ]
+    joints = facets_of(simplices)
+    first, second = directions[joints.cells[joints.counts > 1].T]
+    angles = np.arccos(abs((first * second).sum(axis=1)).clip(max=1))
+    return float(angles[angles < _CORNER].max(initial=0)), joints.vertices[joints.counts == 1]

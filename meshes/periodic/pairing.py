@@ -72,9 +72,7 @@ def unused_pairs(
     examples = ties[np.isin(ties, np.append(outline[tied & bare], single)).any(axis=1)]
     if not len(examples):
         return []
-    names = ", ".join(
-        f"'{group.key}'" for group in mesh.boundaries if are_tied(group.members).any()
-    )
+    names = ", ".join(f"'{g.key}'" for g in mesh.boundaries if are_tied(g.members).any())
     here, there = (place(x, size_of(mesh)) for x in mesh.points[examples[len(examples) // 2]])
     text = (
         f"The mesh file declares Periodic pairs{names and ' on '}{names}, such as {here} with "
@@ -86,23 +84,17 @@ def unused_pairs(
 
 
 def _check_sides(mesh: MeshData, sides: list[np.ndarray], names: list[str]) -> None:
-    def where(side: np.ndarray) -> str:
-        return place(mesh.points[vertices_of(mesh, side[:1])[0]].mean(axis=0), size_of(mesh))
-
     exterior, owners = is_exterior(mesh), np.full(mesh.cells.shape, -1)
     for number, (side, name) in enumerate(zip(sides, names, strict=True)):
         if not len(side):
             raise MeshError(f"the boundary '{name}' has no facets to pair. Check its definition.")
-        if len(inside := side[~exterior[*side.T]]):
+        if len(faulty := side[~exterior[*side.T] | (owners[*side.T] >= 0)]):
+            other = owners[*faulty[0]]
+            fault = f"overlaps '{names[other]}'" if other >= 0 else "lies inside the domain"
+            where = place(mesh.points[vertices_of(mesh, faulty)[0]].mean(axis=0), size_of(mesh))
             raise MeshError(
-                f"the boundary '{name}' lies inside the domain at {where(inside)}, so it cannot "
-                "be paired. Keep only facets of the mesh's outline in it."
-            )
-        if len(taken := side[owners[*side.T] >= 0]):
-            raise MeshError(
-                f"the paired boundaries '{names[owners[*taken[0]]]}' and '{name}' overlap at "
-                f"{where(taken)}. A facet can have only one partner: name each pair once, and "
-                "give each side its own facets."
+                f"the paired boundary '{name}' {fault} at {where}. Name each pair once, and give "
+                "each side its own facets of the mesh's outline."
             )
         owners[*side.T] = number
 

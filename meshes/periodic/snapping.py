@@ -10,7 +10,7 @@ from meshes.initial.data import MeshData, MeshError
 from meshes.periodic.matching import Match
 from meshes.simplex.bernstein import bernstein
 from meshes.simplex.curves import Curves
-from meshes.simplex.graphs import components
+from meshes.simplex.graphs import components, rows_among
 from meshes.simplex.motions import Motion
 
 _ROUND_OFF = 2e-15  # of the largest coordinate
@@ -66,10 +66,7 @@ def _with_controls(
     near = np.flatnonzero(np.isin(cells[bent.cells], names).sum(axis=1) >= 2)
     theirs = cells[bent.cells[near]][:, _spelling(cells.shape[1] - 1, bent.order)]
     rows, controls = np.nonzero(np.isin(theirs, names).all(axis=2))
-    numbers = sides.set_numbers(np.vstack([names, theirs[rows, controls]]))
-    source = np.full(len(numbers), -1)
-    source[numbers[: len(names)]] = np.arange(len(names))
-    source = source[numbers[len(names) :]]
+    source = rows_among(names, theirs[rows, controls])
     bulges, known = bent.bulges.copy(), source >= 0
     bulges[near[rows[known]], controls[known]] = values[source[known]]
     return Curves(bent.cells, bulges)
@@ -97,9 +94,7 @@ def _solved(
         misses = np.concatenate([m(points[at[:, 0]]) - points[at[:, 1]] for m, at in pairs]).ravel()
         if (worst := abs(misses).max()) <= _ROUND_OFF * scale:
             return points, motions
-        from meshes.periodic.nudging import nudged  # SciPy is slow to import, and seldom needed
-
-        points, motions = nudged(points, free, pairs, misses, adjust)
+        points, motions = _nudged(points, free, pairs, misses, adjust)
     if worst <= 50 * _ROUND_OFF * scale:
         return points, motions
     raise MeshError(
@@ -113,3 +108,51 @@ def _tidied(motion: Motion, scale: float) -> Motion:
     whole = np.rint(motion.matrix)
     matrix = np.where(abs(motion.matrix - whole) < _ROUND_OFF / 8, whole, motion.matrix) + 0.0
     return Motion(matrix, np.where(abs(motion.shift) < _ROUND_OFF / 8 * scale, 0.0, motion.shift))
+
+
+def _nudged(
+    points: np.ndarray,
+    free: np.ndarray,
+    pairs: list[tuple[Motion, np.ndarray]],
+    misses: np.ndarray,
+    adjust: bool,
+) -> tuple[np.ndarray, list[Motion]]:
+    """One such step. Each motion comes with its links, and `free` is 1 for what may move."""
+    from scipy import sparse  # slow to import, and seldom needed
+    from scipy.linalg import expm
+    from scipy.sparse.linalg import lsqr
+
+    d, worst = points.shape[1], abs(misses).max()
+    ways = [_ways(m, points[at[:, 1]]) if adjust else np.zeros((0, d, d + 1)) for m, at in pairs]
+    by_point, by_motion = [], []
+    for (motion, at), way in zip(pairs, ways, strict=True):
+        start, end = (sparse.eye_array(len(points), format="csr")[column] for column in at.T)
+        by_point.append(sparse.kron(start, motion.matrix) - sparse.kron(end, np.eye(d)))
+        images = np.column_stack([motion(points[at[:, 0]]), np.ones(len(at))])
+        change = np.einsum("wij,pj->piw", way, images).reshape(len(at) * d, len(way))
+        by_motion.append(sparse.coo_array(change))
+    moving = sparse.vstack(by_point) @ sparse.diags_array(free.ravel())
+    matrix = sparse.hstack([moving, sparse.block_diag(by_motion)]).tocsr()
+    # Links around a corner repeat each other, up to the misses. A loose solve ignores that.
+    step = worst * lsqr(matrix, -misses / worst, atol=1e-5, btol=1e-5, iter_lim=500)[0]
+    points = points + step[: points.size].reshape(points.shape)
+    amounts = np.split(step[points.size :], np.cumsum([len(way) for way in ways])[:-1])
+    motions = []
+    for (motion, _), way, amount in zip(pairs, ways, amounts, strict=True):
+        change = np.tensordot(amount, way, 1)
+        turn = expm(change[:, :-1])
+        motions.append(Motion(turn @ motion.matrix, turn @ motion.shift + change[:, -1]))
+    return points, motions
+
+
+def _ways(motion: Motion, images: np.ndarray) -> np.ndarray:
+    """The small changes of a motion, as affine maps [way, d, d + 1] of its images."""
+    d, centre = len(motion.shift), images.mean(axis=0)
+    ways = [np.column_stack([np.zeros((d, d)), direction]) for direction in np.eye(d)]
+    if (motion.matrix == np.eye(d)).all():
+        return np.array(ways)[: d if motion.shift.any() else 0]
+    for i, j in zip(*np.triu_indices(d, 1), strict=True):
+        spin = np.zeros((d, d))
+        spin[i, j] = 1 / abs(images - centre).max()
+        ways.append(np.column_stack([spin - spin.T, (spin.T - spin) @ centre]))
+    return np.array(ways)

@@ -6,7 +6,7 @@ from dolfinx import mesh
 from meshes.distributed.domain import Domain
 from meshes.distributed.exchange import offset
 from meshes.distributed.seams import Seams
-from meshes.refine.closure import closed, untied
+from meshes.refine.closure import closed, longest_edges, untied
 from meshes.simplex.geometry import edge_lengths
 
 
@@ -35,7 +35,8 @@ def bisect_alike(
     if not seams:
         return bisect(domain, edges)
     with untied(domain, seams):
-        return bisect(domain, closed(domain, seams, edges))
+        cut = closed(domain, seams, edges, longest_edges(domain))
+        return bisect(domain, np.flatnonzero(cut).astype(np.int32))
 
 
 def at_precision_limit(domain: Domain, marked: np.ndarray) -> bool:

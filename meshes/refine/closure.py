@@ -1,6 +1,6 @@
-"""Making DOLFINx refine the two sides of each seam alike. Everything is collective."""
+"""Cutting enough edges for conformity, and both sides of a seam alike. All is collective."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 import basix
@@ -13,6 +13,8 @@ from meshes.simplex.geometry import edge_lengths
 
 _MIXERS = np.array([0x9E3779B97F4A7C15, 0xC2B2AE3D27D4EB4F, 0x165667B19E3779F9], np.uint64)
 
+type Rule = Callable[[np.ndarray], np.ndarray]  # from a mask of cut edges to those that they entail
+
 
 def facet_edges(dimension: int) -> tuple[np.ndarray, np.ndarray]:
     """Each local facet's local edges, and their barycentric midpoints on it."""
@@ -24,29 +26,33 @@ def facet_edges(dimension: int) -> tuple[np.ndarray, np.ndarray]:
     return edges, (1 - np.eye(3)) / 2
 
 
-def closed(domain: Domain, seams: Seams, edges: np.ndarray) -> np.ndarray:
-    """These edges, their partners, and all that DOLFINx would add to them.
-
-    It adds the longest edge of every triangle that has a marked one. Of edges that are nearly as
-    long, all are taken, so that round-off cannot make it choose another.
-    """
-    own, index_map = domain.entities(1), domain.mesh.topology.index_map(1)
-    local, middles = facet_edges(domain.dimension)
-    triangles = local if domain.dimension == 3 else local.T
-    lengths = edge_lengths(domain.corners())[:, triangles].reshape(-1, 3)
-    sides = own[:, triangles].reshape(-1, 3)
-    longest = lengths >= (1 - 1e-12) * lengths.max(axis=1, keepdims=True)
-    joined = own[seams.pairs[:, :1], local[seams.pairs[:, 1]]]
-    marks, shared = np.zeros(index_map.size_local + index_map.num_ghosts), SharedSum(index_map)
-    marks[edges], count = 1, -1
+def closed(domain: Domain, seams: Seams | None, edges: np.ndarray, entailed: Rule) -> np.ndarray:
+    """Which edges to cut: these, their partners across seams, and all that they entail."""
+    index_map, (local, middles) = domain.mesh.topology.index_map(1), facet_edges(domain.dimension)
+    cut, shared = np.zeros(index_map.size_local + index_map.num_ghosts, bool), SharedSum(index_map)
+    cut[edges] = True
     while True:
-        marked = shared(marks) > 0
-        marked[joined[seams.exchanged(marked[joined], middles)]] = True
-        rows = marked[sides].any(axis=1)
-        marked[sides[rows][longest[rows]]] = True
-        marks, before, count = 1.0 * marked, count, domain.comm.allreduce(int(marked.sum()))
-        if count == before:
-            return np.flatnonzero(marked).astype(np.int32)
+        if domain.comm.size > 1:
+            cut = shared(cut.astype(float)) > 0
+        added = entailed(cut)
+        if seams:
+            joined = domain.entities(1)[seams.pairs[:, :1], local[seams.pairs[:, 1]]]
+            added = np.append(added, joined[seams.exchanged(cut[joined], middles)])
+        if not domain.comm.allreduce(int((~cut.take(added)).sum())):
+            return cut
+        cut[added] = True
+
+
+def longest_edges(domain: Domain) -> Rule:
+    """DOLFINx adds the longest edge of every triangle that has a cut one.
+
+    All that are nearly as long are taken, so that round-off cannot make it choose another.
+    """
+    triangles = facet_edges(3)[0] if domain.dimension == 3 else np.arange(3)
+    lengths = edge_lengths(domain.corners())[:, triangles].reshape(-1, 3)
+    sides = domain.entities(1)[:, triangles].reshape(-1, 3)
+    longest = lengths >= (1 - 1e-12) * lengths.max(axis=1, keepdims=True)
+    return lambda cut: sides[longest & cut[sides].any(axis=1, keepdims=True)]
 
 
 @contextmanager
@@ -66,10 +72,10 @@ def untied(domain: Domain, seams: Seams) -> Iterator[None]:
     moves = 1e-4 * noise / SharedSum(domain.node_map)(sizes)[:, None]
 
     nodes = domain.facet_nodes(seams.pairs)
-    links, own = (seams.links(values[nodes], np.eye(d)) for values in (numbers, moves))
+    links, moved = (seams.links(values[nodes], np.eye(d)) for values in (numbers, moves))
     names, ends = np.unique([links.first, links.second], return_inverse=True)
     (first, second), joined = ends.reshape(2, -1), np.empty((len(names), d))
-    joined[second], joined[first] = own.second, own.first
+    joined[second], joined[first] = moved.second, moved.first
     matrices = np.array([pairing.matrix for pairing in seams.pairings])[links.pairings]
 
     def carried(rows: np.ndarray | slice) -> np.ndarray:

@@ -11,6 +11,7 @@ from dolfinx import common, cpp, graph, mesh
 from meshes.distributed.domain import Domain
 from meshes.distributed.exchange import SharedSum, global_numbers, offset
 from meshes.distributed.seams import Seams
+from meshes.refine.closure import closed
 from meshes.refine.tracing import Refinement, handed_down
 from meshes.simplex.geometry import edge_lengths
 
@@ -25,13 +26,15 @@ def refined(
     In an `initial` mesh, each cell's longest edge is cut first.
     """
     nodes, edges = domain.nodes, domain.entities(1)
-    joined = edges[*seams.pairs.T] if seams else np.zeros(0, int)
     if initial:
         # The slight preference keeps round-off from deciding between equal edges.
         longest = (edge_lengths(domain.corners()) * (1 - 1e-9 * np.arange(3))).argmax(axis=1)
         turned = (longest[:, None] + np.arange(3)) % 3
         nodes, edges = (np.take_along_axis(rows, turned, axis=1) for rows in (nodes, edges))
-    cut = _closed(domain, edges, edges[marked, : 3 if split == "all" else 1], seams, joined)
+    wanted = edges[marked, : 3 if split == "all" else 1]
+    first, second, third = np.ascontiguousarray(edges.T)
+    # A cell with any cut edge has its first one cut.
+    cut = closed(domain, seams, wanted, lambda cut: first[cut.take(second) | cut.take(third)])
     node_map, old, middles = _numbered(domain, cut)
 
     ends = np.empty((2, node_map.size_local + node_map.num_ghosts), np.int32)
@@ -39,64 +42,41 @@ def refined(
     rows = np.flatnonzero(cut.take(edges[:, 0]))
     sides = middles.take(edges[rows])
     for k in range(3):
-        own = sides[:, k] >= 0
-        ends[:, sides[own, k]] = nodes[rows[own], k - 1], nodes[rows[own], k - 2]
+        is_cut = sides[:, k] >= 0
+        ends[:, sides[is_cut, k]] = nodes[rows[is_cut], k - 1], nodes[rows[is_cut], k - 2]
     cells, parents = _children(old.take(nodes), rows, sides)
     x = domain.mesh.geometry.x
     points = (x.take(ends[0], axis=0) + x.take(ends[1], axis=0)) / 2
     return handed_down(domain, _mesh(domain, node_map, points, cells), parents, ends)
 
 
-def _closed(
-    domain: Domain, edges: np.ndarray, wanted: np.ndarray, seams: Seams | None, joined: np.ndarray
-) -> np.ndarray:
-    """Which edges to cut: a cell with any cut edge has its first cut, and seams stay alike."""
-    index_map = domain.mesh.topology.index_map(1)
-    cut, shared = np.zeros(index_map.size_local + index_map.num_ghosts, bool), SharedSum(index_map)
-    cut[wanted], (first, second, third) = True, np.ascontiguousarray(edges.T)
-    while True:
-        if domain.comm.size > 1:
-            cut = shared(cut.astype(float)) > 0
-        added = [joined[:0]]
-        if seams:
-            added.append(joined[seams.exchanged(cut[joined, None], np.full((1, 2), 0.5))[:, 0]])
-        added.append(first[cut.take(second) | cut.take(third)])
-        new = np.concatenate(added)
-        if not domain.comm.allreduce(int((~cut.take(new)).sum())):
-            return cut
-        cut[new] = True
-
-
 def _numbered(domain: Domain, cut: np.ndarray) -> tuple[common.IndexMap, np.ndarray, np.ndarray]:
     """The new nodes' index map; and in it, each old node, and each edge's midpoint or -1."""
     maps = domain.node_map, domain.mesh.topology.index_map(1)
-    kept, places = (np.ones(len(domain.points), bool), cut), list[np.ndarray]()
+    masks, places = (np.ones(len(domain.points), bool), cut), list[np.ndarray]()
     # Numbers follow the cells, so that neighbours stay near one another in memory.
-    for own, rows, index_map in zip(kept, (domain.nodes, domain.entities(1)), maps, strict=True):
-        holders = np.empty(len(own), np.int32)
+    for mask, rows, index_map in zip(masks, (domain.nodes, domain.entities(1)), maps, strict=True):
+        holders = np.empty(len(mask), np.int32)
         holders[rows.ravel()] = np.arange(rows.size, dtype=np.int32)
-        places.append(
-            2 * holders[: index_map.size_local][own[: index_map.size_local]] + len(places)
-        )
+        size = index_map.size_local
+        places.append(2 * holders[:size][mask[:size]] + len(places))
     taken = np.zeros(6 * domain.local_cells, bool)
     taken[np.concatenate(places)] = True
     ranks, owned = np.cumsum(taken, dtype=np.int32), sum(map(len, places))
     start, following = offset(domain.comm, owned), owned
     numbers, ghosts, owners = [], [], []
-    for own, index_map, at in zip(kept, maps, places, strict=True):
-        size, local = index_map.size_local, np.full(len(own), -1, np.int32)
-        local[:size][own[:size]] = ranks.take(at) - 1
-        known = np.zeros(len(own))
+    for mask, index_map, at in zip(masks, maps, places, strict=True):
+        size, local = index_map.size_local, np.full(len(mask), -1, np.int32)
+        local[:size][mask[:size]] = ranks.take(at) - 1
+        known = np.zeros(len(mask))
         known[:size] = local[:size] + float(start)
-        rows = size + np.flatnonzero(own[size:])
+        rows = size + np.flatnonzero(mask[size:])
         ghosts.append(SharedSum(index_map)(known)[rows].astype(np.int64))
         owners.append(index_map.owners[rows - size])
         local[rows], following = following + np.arange(len(rows)), following + len(rows)
         numbers.append(local)
-    index_map = common.IndexMap(
-        domain.comm, owned, np.concatenate(ghosts), np.concatenate(owners), _TAG
-    )
-    return index_map, numbers[0], numbers[1]
+    nodes = common.IndexMap(domain.comm, owned, np.hstack(ghosts), np.hstack(owners), _TAG)
+    return nodes, numbers[0], numbers[1]
 
 
 def _children(

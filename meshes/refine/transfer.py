@@ -71,8 +71,8 @@ def prolonged(
     for rows in np.split(order, np.flatnonzero(np.diff(codes[order])) + 1):
         if len(rows):
             in_parent = nodes @ placement[rows[0], :, 1:] / 2
-            own = children[rows]
-            values[own] = values[own] @ element.tabulate(0, in_parent)[0, :, :, 0].T
+            alike = children[rows]
+            values[alike] = values[alike] @ element.tabulate(0, in_parent)[0, :, :, 0].T
     return values
 
 

@@ -11,11 +11,11 @@ from meshes.simplex.bernstein import basis_of
 
 
 class TrueMesh:
-    """Of the `kept` cells. It is the domain's own mesh, if that serves."""
+    """Of the `shown` cells. It is the domain's own mesh, if that serves."""
 
-    def __init__(self, domain: Domain, kept: np.ndarray) -> None:
-        self._domain, self._kept, self.mesh = domain, kept, domain.mesh
-        if not domain.shapes and all(domain.comm.allgather(kept.all())):
+    def __init__(self, domain: Domain, shown: np.ndarray) -> None:
+        self._domain, self._shown, self.mesh = domain, shown, domain.mesh
+        if not domain.shapes and all(domain.comm.allgather(shown.all())):
             return
         order = basis_of(domain.shapes.bulges, domain.dimension).degree if domain.shapes else 1
         nodes = lagrange(domain, order)
@@ -23,13 +23,13 @@ class TrueMesh:
         places, numbers = nodes.element.basix_element.points, global_numbers(index_map)
         points = np.empty((len(numbers), domain.dimension))
         points[dofs] = domain.cells().points(np.column_stack([1 - places.sum(axis=1), places]))
-        self.mesh = created(domain.comm, points[: index_map.size_local], numbers[dofs[kept]])
+        self.mesh = created(domain.comm, points[: index_map.size_local], numbers[dofs[shown]])
 
     def rows(self, values: np.ndarray) -> np.ndarray:
         """From a row for each of the domain's cells, to one for each of the mesh's."""
         if self.mesh is self._domain.mesh:
             return values
-        return fetch(self._domain.comm, values[self._kept], self.mesh.topology.original_cell_index)
+        return fetch(self._domain.comm, values[self._shown], self.mesh.topology.original_cell_index)
 
     def function(self, u: fem.Function) -> fem.Function:
         """A copy of one on the domain."""

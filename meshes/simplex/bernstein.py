@@ -62,8 +62,8 @@ class Bernstein:
 
         Several rows of vertices give several rows.
         """
-        own = bernstein(np.shape(vertices)[-1] - 1, self.degree).powers
-        return self.index(own @ np.eye(self.dimension + 1, dtype=int)[np.asarray(vertices)])
+        powers = bernstein(np.shape(vertices)[-1] - 1, self.degree).powers
+        return self.index(powers @ np.eye(self.dimension + 1, dtype=int)[np.asarray(vertices)])
 
     def on_faces(self, control: np.ndarray, vertices: np.ndarray) -> np.ndarray:
         """Each polynomial on one edge or facet of its simplex."""
@@ -107,8 +107,8 @@ class Bernstein:
 
         Each component becomes `dimension` of them, side by side.
         """
-        found = np.tensordot(control, self._differences, (1, 2)).swapaxes(1, 2)
-        return found.reshape(*found.shape[:2], control.shape[2] * self.dimension)
+        slopes = np.tensordot(control, self._differences, (1, 2)).swapaxes(1, 2)
+        return slopes.reshape(*slopes.shape[:2], control.shape[2] * self.dimension)
 
     def blended(self, controls: Iterable[np.ndarray]) -> np.ndarray:
         """The sum of each barycentric coordinate times a polynomial of its own, one degree up."""
@@ -160,9 +160,9 @@ class Bernstein:
         ways, matrices = np.eye(n) - 1 / n, []
         rows = np.eye(len(self))[None]  # [way, control point that is left, given one]
         for k in range(1, self.degree + 1):
-            own, left = bernstein(n - 1, k), bernstein(n - 1, self.degree - k + 1)
-            vertex = own.powers.argmax(axis=1)
-            below = bernstein(n - 1, k - 1).index(own.powers - np.eye(n, dtype=int)[vertex])
+            term, left = bernstein(n - 1, k), bernstein(n - 1, self.degree - k + 1)
+            vertex = term.powers.argmax(axis=1)
+            below = bernstein(n - 1, k - 1).index(term.powers - np.eye(n, dtype=int)[vertex])
             rows = np.einsum("wi,wicg->wcg", ways[vertex], rows[below][:, left._above])
             centre = bernstein(n - 1, self.degree - k).basis(np.full(n, 1 / n))
             matrices.append(comb(self.degree, k) * centre @ rows)

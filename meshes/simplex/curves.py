@@ -13,6 +13,7 @@ from math import factorial, prod
 import numpy as np
 
 from meshes.simplex.bernstein import basis_of, bernstein, least
+from meshes.simplex.graphs import rows_among
 
 MAX_ORDER = {2: 10, 3: 8}  # by dimension; beyond, the tests for folds lose too many digits
 
@@ -50,14 +51,14 @@ def blending(dimension: int, order: int, vertices: tuple[int, ...]) -> np.ndarra
     the vertices, and agrees with that of a neighbour on the others. Its k-th derivatives shrink
     like the bulge's own, which high degrees need.
     """
-    whole, own = bernstein(dimension, order), bernstein(len(vertices) - 1, order)
+    whole, part = bernstein(dimension, order), bernstein(len(vertices) - 1, order)
     near = whole.lattice[:, vertices]
     foot = near + (1 - near.sum(axis=1, keepdims=True)) / len(vertices)
     fading = near.prod(axis=1) / np.maximum(foot.prod(axis=1), 1e-300)
-    matrix = whole.from_lattice @ (fading[:, None] * own.basis(foot))
-    matrix[whole.face(vertices)] = np.eye(len(own))
+    matrix = whole.from_lattice @ (fading[:, None] * part.basis(foot))
+    matrix[whole.face(vertices)] = np.eye(len(part))
     matrix[(whole.powers[:, vertices] == 0).any(axis=1)] = 0
-    matrix[:, (own.powers == 0).any(axis=1)] = 0
+    matrix[:, (part.powers == 0).any(axis=1)] = 0
     return matrix
 
 
@@ -73,28 +74,25 @@ def bent(
     if not len(faces):
         return before
     n, k = cells.shape[1], faces.shape[1]
-    own = basis_of(bulges, k - 1)
+    of_faces = basis_of(bulges, k - 1)
     near = np.flatnonzero(np.isin(cells, faces).sum(axis=1) >= k)
     local = np.array(list(combinations(range(n), k)))
     candidates = cells[near][:, local].reshape(-1, k)
-    names = np.unique(np.sort(np.vstack([faces, candidates])), axis=0, return_inverse=True)[1]
-    face_of = np.full(names.max() + 1, -1)
-    face_of[names.ravel()[: len(faces)]] = np.arange(len(faces))
-    found = face_of[names.ravel()[len(faces) :]]
-    holders, found = near[np.flatnonzero(found >= 0) // len(local)], found[found >= 0]
-    vertices = (faces[found, :, None] == cells[holders, None]).argmax(axis=2)
+    face_of = rows_among(faces, candidates)
+    holders, face_of = near[np.flatnonzero(face_of >= 0) // len(local)], face_of[face_of >= 0]
+    vertices = (faces[face_of, :, None] == cells[holders, None]).argmax(axis=2)
 
     earlier = before.cells if before else np.zeros(0, int)
-    old = basis_of(before.bulges, n - 1) if before else own
-    order, curved = max(own.degree, old.degree), np.union1d(holders, earlier)
+    old = basis_of(before.bulges, n - 1) if before else of_faces
+    order, curved = max(of_faces.degree, old.degree), np.union1d(holders, earlier)
     result = np.zeros((len(curved), len(bernstein(n - 1, order)), bulges.shape[2]))
     if before:
         result[np.searchsorted(curved, earlier)] = old.elevated(before.bulges, order)
-    bulges = own.elevated(bulges, order)
+    bulges = of_faces.elevated(bulges, order)
     for kind in np.unique(vertices, axis=0):
         rows = (vertices == kind).all(axis=1)
         matrix = blending(n - 1, order, tuple(kind.tolist()))
-        result[np.searchsorted(curved, holders[rows])] += matrix @ bulges[found[rows]]
+        result[np.searchsorted(curved, holders[rows])] += matrix @ bulges[face_of[rows]]
     return Curves(curved, result) if len(curved) else None
 
 
@@ -175,11 +173,10 @@ def measures(corners: np.ndarray, bulges: np.ndarray) -> np.ndarray:
     k, d = corners.shape[1] - 1, corners.shape[2]
     degree = k * (basis_of(bulges, k).degree - 1)
     points, weights = collapsed_rule(k, degree if k == d else degree + 12)
-    found = [
-        determinants(jacobians(corners[rows], bulges[rows], points)) @ weights
-        for rows in batches(len(corners), len(weights), d * k)
-    ]
-    return abs(np.concatenate([np.zeros(0), *found])) / factorial(k)
+    means = np.empty(len(corners))
+    for rows in batches(len(corners), len(weights), d * k):
+        means[rows] = determinants(jacobians(corners[rows], bulges[rows], points)) @ weights
+    return abs(means) / factorial(k)
 
 
 def least_densities(corners: np.ndarray, bulges: np.ndarray) -> np.ndarray:
@@ -190,17 +187,17 @@ def least_densities(corners: np.ndarray, bulges: np.ndarray) -> np.ndarray:
     """
     d = corners.shape[2]
     basis = basis_of(bulges, d)
-    product, found = bernstein(d, d * (basis.degree - 1)), np.empty(len(corners))
+    product, densities = bernstein(d, d * (basis.degree - 1)), np.empty(len(corners))
     for rows in batches(len(corners), len(product), d * d):
-        own = corners[rows]
+        straight = corners[rows]
         # In the straight cell's own coordinates, the Jacobian is the identity plus a change.
-        change = bulges[rows] @ np.linalg.inv(own[:, 1:] - own[:, :1])
+        change = bulges[rows] @ np.linalg.inv(straight[:, 1:] - straight[:, :1])
         size = np.linalg.norm(basis.slopes(change), axis=2).max(axis=1)
         bounds = np.maximum(1 - size, 0) ** d
         if (doubtful := bounds < 0.8).any():
-            unit = np.broadcast_to(np.eye(d + 1)[:, 1:], own[doubtful].shape)
+            unit = np.broadcast_to(np.eye(d + 1)[:, 1:], straight[doubtful].shape)
             values = determinants(jacobians(unit, change[doubtful], product.lattice))
             control = (values - 1) @ product.from_lattice.T + 1
             bounds[doubtful] = least(control, d, 1e-4, 0.2)[0] - 1e-6 * abs(control).max(axis=1)
-        found[rows] = bounds
-    return found
+        densities[rows] = bounds
+    return densities

@@ -1,8 +1,10 @@
-"""Connected components of graphs, and the holes that they reveal. Independent of DOLFINx."""
+"""How simplices hang together: their facets, components and holes. Independent of DOLFINx."""
 
 from typing import NamedTuple
 
 import numpy as np
+
+from meshes.simplex.geometry import facet_vertices
 
 
 class Holes(NamedTuple):
@@ -16,10 +18,74 @@ class Holes(NamedTuple):
         return self.cavities + self.tunnels
 
     def __str__(self) -> str:
-        text = f"{self.total} hole{'s' * (self.total != 1)}"
-        return (
-            f"{text} ({self.cavities} enclosed, {self.tunnels} through)" if self.tunnels else text
-        )
+        kinds = f" ({self.cavities} enclosed, {self.tunnels} through)" if self.tunnels else ""
+        return f"{self.total} {'hole' if self.total == 1 else 'holes'}{kinds}"
+
+
+def vertex_set_keys(rows: np.ndarray) -> np.ndarray:
+    """An integer per row, equal for rows with the same vertices, but only within one call."""
+    base = int(rows.max(initial=0)) + 1
+    keys = np.zeros(len(rows), dtype=np.int64)
+    for column in np.sort(rows, axis=1).T:
+        if (int(keys.max(initial=0)) + 1) * base >= 2**63:
+            keys = np.unique(keys, return_inverse=True)[1]
+        keys = keys * base + column
+    return keys
+
+
+def set_numbers(rows: np.ndarray) -> np.ndarray:
+    """Likewise, but counted from 0 up."""
+    return np.unique(vertex_set_keys(rows), return_inverse=True)[1]
+
+
+def rows_among(known: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+    """For each wanted row, a known one with the same vertices; -1 if there is none."""
+    numbers = set_numbers(np.vstack([known, wanted]))
+    rows = np.full(len(numbers), -1)
+    rows[numbers[: len(known)]] = np.arange(len(known))
+    return rows[numbers[len(known) :]]
+
+
+class Facets(NamedTuple):
+    """The distinct facets of a mesh.
+
+    Attributes:
+        vertices: A row of vertex numbers per facet, ascending.
+        counts: How many cells share each facet.
+        cells: The first and the last of those cells, of shape (facets, 2).
+        apexes: Their vertices opposite the facet, of the same shape.
+        sides: Each facet as (cell, local facet) of its first cell.
+    """
+
+    vertices: np.ndarray
+    counts: np.ndarray
+    cells: np.ndarray
+    apexes: np.ndarray
+    sides: np.ndarray
+
+    @property
+    def outline(self) -> np.ndarray:
+        return self.sides[self.counts == 1]
+
+    def find(self, groups: list[np.ndarray]) -> list[np.ndarray]:
+        """For each array of rows of vertices, the facet numbers; -1 where a row is no facet."""
+        wanted = np.vstack([self.vertices[:0], *groups])
+        near = np.flatnonzero(np.isin(self.vertices[:, 0], wanted))
+        numbers = np.append(near, -1)[rows_among(self.vertices[near], wanted)]
+        return np.split(numbers, np.cumsum([len(group) for group in groups], dtype=int))[:-1]
+
+
+def facets_of(cells: np.ndarray) -> Facets:
+    """Finds the facets, in lexicographic order."""
+    n = cells.shape[1]
+    vertices = cells[:, facet_vertices(np.arange(n), n - 1)].reshape(-1, n - 1)
+    keys = vertex_set_keys(vertices)
+    order = np.argsort(keys, kind="stable")
+    starts = np.flatnonzero(np.diff(keys[order], prepend=-1))
+    counts = np.diff(starts, append=len(keys))
+    ends = order[np.column_stack([starts, starts + counts - 1])]
+    sides = np.column_stack(np.divmod(ends[:, 0], n))
+    return Facets(np.sort(vertices[ends[:, 0]]), counts, ends // n, cells.ravel()[ends], sides)
 
 
 def components(count: int, first: np.ndarray, second: np.ndarray) -> np.ndarray:
@@ -67,10 +133,8 @@ def count_holes(boundary: np.ndarray, parts: int) -> Holes:
     # Each closed loop or sheet of the boundary encloses either a part or a cavity.
     if width == 2:
         return Holes(max(0, len(rows) - vertices + pieces - parts), 0)
-    keys = (rows[:, [0, 0, 1]] * vertices + rows[:, [1, 2, 2]]).ravel()
-    order = np.argsort(keys)
-    _, starts, counts = np.unique(keys[order], return_index=True, return_counts=True)
-    seams = starts[counts == 2]  # at any other edge, two sheets merely touch
-    sheets = count_components(len(rows), order[seams] // 3, order[seams + 1] // 3)
-    euler = vertices - len(starts) + len(rows)
+    edges = facets_of(rows)
+    # At an edge without exactly two facets, sheets merely touch.
+    sheets = count_components(len(rows), *edges.cells[edges.counts == 2].T)
+    euler = vertices - len(edges.counts) + len(rows)
     return Holes(max(0, sheets - parts), max(0, pieces + sheets - euler) // 2)

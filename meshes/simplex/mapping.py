@@ -6,7 +6,7 @@ know whether a cell is straight. Refinement and partitioning work with the strai
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, reduce
 from math import factorial, prod
 from typing import NamedTuple
 
@@ -66,8 +66,8 @@ class Simplices:
     def __getitem__(self, rows: Rows) -> "Simplices":
         outward, places = (None if a is None else a[rows] for a in (self.outward, self._places))
         carried = {letter: control[rows] for letter, control in self.carried.items()}
-        own = self.cells[rows], self._corners[rows], outward
-        return Simplices(self.comm, *own, self._bulges, places, carried)
+        cells, corners = self.cells[rows], self._corners[rows]
+        return Simplices(self.comm, cells, corners, outward, self._bulges, places, carried)
 
     def carrying(self, **polynomials: np.ndarray) -> "Simplices":
         return replace(self, carried={**self.carried, **polynomials})
@@ -163,19 +163,19 @@ class Simplices:
 
         They are the components of `polynomials`, of the normal "n", and of the density "w".
         """
-        found = {"x": self.points(barycentric, rows)}
+        fields = {"x": self.points(barycentric, rows)}
         for letter in {name[0] for name in names} - {"x"}:
             if letter == "n":
-                found[letter] = self.normals(barycentric, rows)
+                fields[letter] = self.normals(barycentric, rows)
             elif letter == "w":
-                found[letter] = self.densities(barycentric, rows)[..., None]
+                fields[letter] = self.densities(barycentric, rows)[..., None]
             elif letter == "j":
                 values = self.jacobians(barycentric, rows)
-                found[letter] = values.reshape(*values.shape[:2], prod(values.shape[2:]))
+                fields[letter] = values.reshape(*values.shape[:2], prod(values.shape[2:]))
             else:
                 control = self.carried[letter][rows]
-                found[letter] = basis_of(control, self.vertices - 1).values(control, barycentric)
-        return {f"{k}{i}": v[..., i] for k, v in found.items() for i in range(v.shape[-1])}
+                fields[letter] = basis_of(control, self.vertices - 1).values(control, barycentric)
+        return {f"{k}{i}": v[..., i] for k, v in fields.items() for i in range(v.shape[-1])}
 
     @cached_property
     def measures(self) -> np.ndarray:
@@ -196,8 +196,7 @@ class Simplices:
         """On straight simplices, their round-off does not depend on the order of the vertices."""
         centres = np.sort(self._corners, axis=1).sum(axis=1) / self.vertices
         if self.curved:
-            middle = np.full((1, self.vertices), 1 / self.vertices)
-            centres[self.bent] = self.points(middle, self.bent)[:, 0]
+            centres[self.bent] = self.points(self._centre, self.bent)[:, 0]
         return centres
 
     def control_points(self, rows: Rows = ALL) -> np.ndarray:
@@ -210,7 +209,7 @@ class Simplices:
     @property
     def bounds(self) -> tuple[np.ndarray, np.ndarray]:
         """The lowest and the highest corner of a box around each simplex."""
-        low, high = self._corners.min(axis=1), self._corners.max(axis=1)
+        low, high = (reduce(end, self._corners.swapaxes(0, 1)) for end in (np.minimum, np.maximum))
         if self.curved:
             control = self.control_points(self.bent)
             low[self.bent], high[self.bent] = control.min(axis=1), control.max(axis=1)
@@ -243,9 +242,8 @@ class Simplices:
     def fluxes(self, values: np.ndarray, barycentric: np.ndarray) -> np.ndarray:
         """Fluxes [cell, point, component] from those on the reference cell, by the Piola map."""
         jacobians = self.jacobians(barycentric)
-        return curves.applied(
-            jacobians / abs(curves.determinants(jacobians))[..., None, None], values
-        )
+        sizes = abs(curves.determinants(jacobians))
+        return curves.applied(jacobians / sizes[..., None, None], values)
 
     @cached_property
     def straightened(self) -> Straightened:

@@ -89,9 +89,9 @@ class Shape(NamedTuple):
 
 def misfit(first: Shape, second: Shape, matrix: np.ndarray) -> float:
     """How far the first shape, once turned, is from facing the second; relative."""
-    own = first.turned(matrix).reversed()
-    tensors = zip(own.powers + own.normals, second.powers + second.normals, strict=True)
-    ratios = np.log([own.measure / second.measure, own.reach / second.reach])
+    facing = first.turned(matrix).reversed()
+    tensors = zip(facing.powers + facing.normals, second.powers + second.normals, strict=True)
+    ratios = np.log([facing.measure / second.measure, facing.reach / second.reach])
     return float(max(*abs(ratios), *(abs(a - b).max() for a, b in tensors)))
 
 
@@ -132,14 +132,14 @@ def plain_turns(first: Shape, second: Shape) -> list[np.ndarray]:
 
 def shape_turns(first: Shape, second: Shape) -> list[np.ndarray]:
     """The plain rotations, and then those that align the principal axes."""
-    own, theirs = (np.linalg.eigh(shape.powers[0])[1] for shape in (first, second))
-    turns = [theirs * signs @ own.T for signs in product((1, -1), repeat=len(own))]
+    axes, far_axes = (np.linalg.eigh(shape.powers[0])[1] for shape in (first, second))
+    turns = [far_axes * signs @ axes.T for signs in product((1, -1), repeat=len(axes))]
     motions = [between(first, second, turn) for turn in turns if np.linalg.det(turn) > 0]
-    plain = plain_turns(first, second)
+    simplest = plain_turns(first, second)
     # The identity nearly fits a slight turn, as of a sliding gap, and must not pass for it.
-    if misfit(first, second, plain[0]) > 100 * misfit(first, second, plain[-1]) + 1e-10:
-        plain.reverse()
-    return [*plain, *(m.matrix for m in by_plainness(motions, first.reach))]
+    if misfit(first, second, simplest[0]) > 100 * misfit(first, second, simplest[-1]) + 1e-10:
+        simplest.reverse()
+    return [*simplest, *(m.matrix for m in by_plainness(motions, first.reach))]
 
 
 def slides(motion: Motion, size: float) -> bool:
@@ -155,18 +155,18 @@ def by_plainness(motions: list[Motion], size: float) -> list[Motion]:
 def point_motions(sources: np.ndarray, targets: np.ndarray, tolerance: float) -> Iterator[Motion]:
     """All motions that could take one set of points onto the other, judged by one or two points."""
     start, end = sources.mean(axis=0), targets.mean(axis=0)
-    own, theirs = sources - start, targets - end
+    starts, ends = sources - start, targets - end
 
     def as_far(centre: np.ndarray, distance: np.floating) -> np.ndarray:
-        return abs(np.linalg.norm(theirs - centre, axis=1) - distance) <= 2 * tolerance
+        return abs(np.linalg.norm(ends - centre, axis=1) - distance) <= 2 * tolerance
 
-    origin, anchors = np.zeros(len(start)), own[[np.linalg.norm(own, axis=1).argmax()]]
-    images = theirs[as_far(origin, np.linalg.norm(anchors[0]))][:, None]
+    origin, anchors = np.zeros(len(start)), starts[[np.linalg.norm(starts, axis=1).argmax()]]
+    images = ends[as_far(origin, np.linalg.norm(anchors[0]))][:, None]
     if len(start) == 3:
-        aside = own[np.linalg.norm(np.cross(own, anchors[0]), axis=1).argmax()]
+        aside = starts[np.linalg.norm(np.cross(starts, anchors[0]), axis=1).argmax()]
         level, apart = as_far(origin, np.linalg.norm(aside)), np.linalg.norm(aside - anchors[0])
         anchors = np.vstack([anchors, aside])
-        images = np.array([[p, q] for (p,) in images for q in theirs[level & as_far(p, apart)]])
+        images = np.array([[p, q] for (p,) in images for q in ends[level & as_far(p, apart)]])
     for image in images:
         matrix = _rotation(anchors, image)
         yield Motion(matrix, end - matrix @ start)

@@ -53,7 +53,7 @@ class Pieces(Columns):
         return cls(owners, corners, np.ones(len(owners)), sides)
 
     @cached_property
-    def kept(self) -> dict[Any, Any]:
+    def cache(self) -> dict[Any, Any]:
         """Room for what several callers would each work out about these same pieces."""
         return {}
 

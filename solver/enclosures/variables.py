@@ -44,9 +44,9 @@ def enclosed_variables(
 def _polynomials(
     arithmetic: Arithmetic, simplices: Simplices, pieces: Pieces, letter: str
 ) -> dict[str, Enclosure]:
-    if (simplices, letter) not in pieces.kept:
-        pieces.kept[simplices, letter] = _expanded(simplices, pieces, letter)
-    parts = pieces.kept[simplices, letter]
+    if (simplices, letter) not in pieces.cache:
+        pieces.cache[simplices, letter] = _expanded(simplices, pieces, letter)
+    parts = pieces.cache[simplices, letter]
     enclose: Callable[..., Enclosure] = (
         arithmetic.on_curves if parts[1:] else arithmetic.on_simplices
     )

@@ -230,7 +230,7 @@ def moved(point):
         (cube(1)[0], [(5, 1, range(8))], "hexahedra"),
         (cube(1)[0], [(4, 1, [0, 1, 2, 4]), (6, 1, range(6))], "prisms"),
         (moved([0, 1, 0.01]), HALVES, "curved surface"),
-        (SQUARE[:, [0, 2, 1]], HALVES, r"normal \(0, 1, 0\).*Rotate"),
+        (SQUARE[:, [0, 2, 1]], HALVES, "z varies by 1. Rotate"),
         (SQUARE[:, [0, 1, 0]], HALVES, "Rotate"),
         (moved([np.nan, 1, 0]), HALVES, "not finite"),
         (moved([0, 1, np.inf]), HALVES, "not finite"),

@@ -10,8 +10,7 @@ import pytest
 
 from meshes.files import describe, read_mesh, shaped
 from meshes.files.assembly import assemble
-from meshes.files.gmsh_types import places_of
-from meshes.files.node_orders import VTK, by_count, lattice
+from meshes.files.node_orders import VTK, by_count, gmsh_places, lattice
 from meshes.files.raw import Block, RawMesh
 from meshes.initial.data import MeshError
 from meshes.simplex.bernstein import bernstein
@@ -103,7 +102,7 @@ def test_the_nodes_of_every_gmsh_type_are_where_gmsh_says(folder):
     with np.load(folder / "places.npz") as places:
         assert len(places) == 46
         for kind in places:
-            assert places_of(int(kind)) == pytest.approx(places[kind], abs=1e-12)
+            assert gmsh_places(int(kind)) == pytest.approx(places[kind], abs=1e-12)
 
 
 @pytest.mark.parametrize(("dim", "order"), [(d, p) for d in (2, 3) for p in range(1, 11)])
