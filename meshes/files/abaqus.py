@@ -148,9 +148,8 @@ def read(path: Path) -> RawMesh:
         elif card.keyword == "NSET":
             node_sets.add(card, options["NSET"], node_sets.listed(card, node_numbers))
         elif card.keyword == "SURFACE" and options.get("TYPE", "").upper() == "NODE":
-            node_sets.add(
-                card, options["NAME"], [node_sets.resolve(card, r[0]) for r in card.rows()]
-            )
+            parts = [node_sets.resolve(card, row[0]) for row in card.rows()]
+            node_sets.add(card, options["NAME"], parts)
     for card in cards:
         if card.keyword == "SURFACE" and card.options.get("TYPE", "ELEMENT").upper() == "ELEMENT":
             card.options.pop("INTERNAL", None)  # unlike a set, such a surface can be named
@@ -162,10 +161,9 @@ def read(path: Path) -> RawMesh:
     end = 0
     for _, dim, table in elements:
         start, end = end, end + len(table)
-        groups = {
-            k: rows[slice(*rows.searchsorted([start, end]))] - start for k, rows in sets.items()
-        }
-        mesh.blocks.append(block := Block(dim, numbering.rows(table[:, 1:]), groups))
+        mesh.blocks.append(block := Block(dim, numbering.rows(table[:, 1:])))
+        for label, rows in sets.items():
+            block.groups[label] = rows[slice(*rows.searchsorted([start, end]))] - start
         mesh.blocks += _surface_blocks(block, table[:, 0], surfaces) if dim > 1 else ()
     for name, faces in surfaces.named():
         # A wholly unread surface needs no warning, since a problem that names it is refused.
