@@ -1,269 +1,180 @@
-"""A problem file's TOML, checked for its keys and the types of its values."""
+"""The problem that a file's text describes: checked, and with all numbers in SI units."""
 
-from collections.abc import Collection, Iterator, Mapping
+import re
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
-from functools import lru_cache
-from typing import Literal
+from difflib import get_close_matches
+from functools import lru_cache, partial
 
-import numpy as np
-
-from meshes.drawings import is_drawing
-from meshes.initial.builtin import BUILTIN
-from meshes.slips import Remark, Slip
-from solver.input.formulas.evaluation import constant
-from solver.input.parameters import Usage, parameter_values
-from solver.input.sections.boundary_tables import checked_boundaries, partner_of
+from meshes.slips import Slip
+from solver.input import tables
+from solver.input.formulas.evaluation import CONSTANTS, constant
+from solver.input.formulas.formula import FUNCTIONS, KEYWORDS, Node
 from solver.input.toml import parsed
-from solver.input.units import UNITS, length_unit
-from solver.input.values import (
-    Table,
-    at,
-    formula,
-    heading,
-    length,
-    needs_magnetostatics,
-    table_of,
-    tables_of,
-)
-from solver.physics import GENERAL, PHYSICS, Physics
-from solver.physics.keys import positive
-from solver.problem import conditions
+from solver.input.values import Check, Point, Table, at, formula, heading, one_of, table_of
+from solver.physics import PHYSICS, Physics, require
 from solver.problem.settings import Settings
 from solver.problem.slips import slip_names
-from solver.problem.spelling import chosen, one_of
-from solver.runtime.errors import InputError
+from solver.runtime.errors import InputError, suggestion
 
+MOST_POINTS = 2_000_000  # of all lines
+MOST_SLIPS = 100  # the search for like names is slow
 _NAMED = ("region", "coil", "boundary", "quantity", "point", "line")  # as in [region.NAME]
 _SINGLE = ("accept", "physics", "geometry", "depth", "mesh", "parameters", "exact", "probe")
 TOP = (*_SINGLE, *_NAMED, "solver")
-_LENGTHS = {"at", "about", "B", "from", "to", "centre", "center", "radius"}
-
-
-@dataclass(frozen=True)
-class MeshTable:
-    """[mesh]. It names either a file or a built-in mesh. Lengths are in its own unit."""
-
-    file: str | None = None
-    builtin: str | None = None
-    unit: str = "m"
-    size: float | None = None
-    curved: bool | Literal["fit"] = True
-    deviation: float = 0.0  # of the drawing from the true shape
-    has_unit: bool = False  # or else it is the default
-
-    @property
-    def is_drawing(self) -> bool:
-        return is_drawing(self.file or "")
+_RESERVED = {"x", "y", "z", "t", "exact", *CONSTANTS, *FUNCTIONS, *KEYWORDS}
+_BY_RADIUS = " For the general equation, multiply mu, source, neumann and robin by the radius x."
 
 
 @dataclass(frozen=True)
 class Description:
-    """It is shared, so nothing may change its tables. They stand in their order: "*" first."""
+    """Named tables stand in their order, with "*" first. `tables.py` has their keys.
+
+    Attributes:
+        has_geometry: Whether `geometry` is written out.
+        unused_parameters: Of the drawing's variables, or of None if there is no drawing.
+    """
 
     physics: Physics
-    mesh: MeshTable
-    parameters: dict[str, float]
-    regions: dict[str, Table]
-    coils: dict[str, Table]
-    boundaries: dict[str, Table]
-    quantities: dict[str, Table]
-    points: dict[str, Table]
-    lines: dict[str, Table]
-    exact: object | None
-    probes: dict[str, list[float]]
+    mesh: tables.MeshTable
+    parameters: Mapping[str, float]
+    regions: Mapping[str, Table]
+    coils: Mapping[str, tables.CoilTable]
+    boundaries: Mapping[str, Table]
+    quantities: Mapping[str, Table]
+    points: Mapping[str, tables.PointTable]
+    lines: Mapping[str, tables.LineTable]
+    exact: Node | None
+    probes: Mapping[str, Point]
     settings: Settings
     axisymmetric: bool
-    has_geometry: bool  # whether `geometry` is written out
+    has_geometry: bool
     depth: float | None
     accept: frozenset[str]
-    usage: Usage
-    warnings: tuple[Remark, ...]
+    unused_parameters: Callable[[Collection[str] | None], list[Slip]]
 
     @property
     def pairs(self) -> list[tuple[str, str]]:
         """The names of the periodic and antiperiodic boundaries."""
-        return [
-            (name, other) for name, table in self.boundaries.items() if (other := partner_of(table))
-        ]
-
-    def unused_parameters(self, drawn: Collection[str]) -> list[Slip]:
-        """Of a problem whose drawing has these variables. For any other, see `warnings`."""
-        return self.usage.unused(drawn)
-
-    def number(self, value: object) -> float:
-        return constant(formula(value, self.parameters), self.parameters)
-
-    def length(self, value: object) -> float:
-        return constant(length(value, self.parameters), self.parameters)
-
-    def point(self, value: object, dimension: int) -> np.ndarray:
-        if not isinstance(value, list) or len(value) != dimension:
-            raise InputError(f'A point needs {dimension} coordinates, as in [0.5, "25 mm"].')
-        return np.array([self.length(part) for part in value])
+        partners = {name: tables.partner_of(table) for name, table in self.boundaries.items()}
+        return [(name, other) for name, other in partners.items() if other]
 
 
 def read_description(text: str, overrides: Mapping[str, object]) -> Description:
     """The text is parsed once for each set of parameters, however often it is asked for."""
-    given = []
+    return _read(text, tuple(checked_overrides(overrides).items()))
+
+
+def checked_overrides(overrides: Mapping[str, object]) -> dict[str, object]:
+    """Each is a float, a formula's text, or None to leave the file's value."""
+    values = {}
     for name, value in overrides.items():
         with at(f"[parameters]: {name}"):
-            is_number = not isinstance(value, str | None)
-            given.append((name, repr(formula(value).value) if is_number else value))
-    return _read(text, tuple(given))
+            values[name] = value if isinstance(value, str | None) else formula(value).value
+    return values
 
 
 @lru_cache(maxsize=4)
-def _read(text: str, given: tuple[tuple[str, str | None], ...]) -> Description:
-    top, overrides = table_of(parsed(text), TOP), dict(given)
-    physics: Physics = GENERAL
-    if "physics" in top:
-        physics = PHYSICS[one_of(top["physics"], [name for name in PHYSICS if name], "physics")]
-    geometry = one_of(top.get("geometry", "planar"), ("planar", "axisymmetric"), "geometry")
-    if geometry == "axisymmetric":
-        advice = (
-            " For the general equation, multiply mu, source, neumann and robin by the radius x."
-        )
-        needs_magnetostatics('geometry = "axisymmetric"', physics, advice)
+def _read(text: str, overrides: tuple[tuple[str, object], ...]) -> Description:
+    top = table_of(parsed(text), TOP)
+    kinds = {
+        "physics": one_of(*filter(None, PHYSICS)),
+        "geometry": one_of("planar", "axisymmetric"),
+    }
+    words = Check({}).table("", {key: top[key] for key in kinds if key in top}, kinds)
+    physics, axisymmetric = PHYSICS[words.get("physics", "")], "axisymmetric" in words.values()
+    if axisymmetric:
+        require(physics, "axisymmetry", 'geometry = "axisymmetric"', _BY_RADIUS)
     with at("[parameters]"):
         declared = table_of(top.get("parameters", {}))
-        parameters = parameter_values(declared, overrides, physics.constants)
+        check = Check(_parameters(declared, dict(overrides), physics.constants))
+    with at("depth"):
+        depth = check.size(top["depth"]) if "depth" in top else None
     with at("[mesh]"):
-        mesh = _mesh(top.get("mesh", {}), parameters)
-    tables = {kind: tables_of(top, kind) for kind in _NAMED}
-    checked_boundaries(tables["boundary"], physics)
-    for kind, check in (("region", _check_region), ("coil", _check_coil)):
-        for name, table in tables[kind].items():
-            with at(heading(kind, name)):
-                check(table, physics)
-    depth, probes = None, {}
-    if "depth" in top:
-        with at("depth"):
-            depth = positive(constant(length(top["depth"], parameters), parameters))
-    with at("[exact]"):
-        exact = table_of(top.get("exact", {}), ("u",)).get("u")
-        if "exact" in top and exact is None:
-            raise InputError("Give the solution as u.")
+        mesh = table_of(top.get("mesh", {}))
     with at("[probe]"):
-        for name, point in table_of(top.get("probe", {})).items():
-            if not isinstance(point, list):
-                raise InputError(f"'{name}' needs a list of coordinates, such as [0.5, 0.5].")
-            with at(name):
-                probes[name] = [constant(length(v, parameters), parameters) for v in point]
+        probes = table_of(top.get("probe", {}))
     with at("[solver]"):
         settings = Settings().overridden(table_of(top.get("solver", {})))
-    usage = Usage(declared, overrides, frozenset(_names_used(top, parameters, physics)))
-    return Description(
+    exact = check.table("[exact]", top.get("exact", {}), {"u": Check.formula})
+    if "exact" in top and not exact:
+        raise InputError("[exact]: Give the solution as u.")
+
+    def each[T](kind: str, read: Callable[[str, Table], T]) -> dict[str, T]:
+        return {name: read(heading(kind, name), table) for name, table in _named(top, kind).items()}
+
+    description = Description(
         physics,
-        mesh,
-        parameters,
-        regions=tables["region"],
-        coils=tables["coil"],
-        boundaries=tables["boundary"],
-        quantities=tables["quantity"],
-        points=tables["point"],
-        lines=tables["line"],
-        exact=exact,
-        probes=probes,
+        check.record("[mesh]", mesh, tables.MeshTable, has_unit="unit" in mesh),
+        check.parameters,
+        regions=each("region", partial(tables.region_table, check, physics=physics)),
+        coils=each("coil", partial(check.record, record=tables.CoilTable)),
+        boundaries=tables.boundary_tables(check, _named(top, "boundary"), physics),
+        quantities=each("quantity", partial(tables.quantity_table, check)),
+        points=each("point", partial(check.record, record=tables.PointTable)),
+        lines=each("line", partial(check.record, record=tables.LineTable)),
+        exact=exact.get("u"),
+        probes=check.table("[probe]", probes, dict.fromkeys(probes, Check.point)),
         settings=settings,
-        axisymmetric=geometry == "axisymmetric",
+        axisymmetric=axisymmetric,
         has_geometry="geometry" in top,
         depth=depth,
         accept=slip_names(top.get("accept", [])),
-        usage=usage,
-        warnings=() if mesh.is_drawing else tuple(usage.unused(None)),
+        unused_parameters=partial(_unused, declared, dict(overrides), check.named),
     )
+    if description.coils or any(point.radius for point in description.points.values()):
+        require(physics, "currents", "A coil" if description.coils else "A line current")
+    if sum(point.u is not None for point in description.points.values()) > 1:
+        raise InputError("Only one point can give u, since points hold no flux.")
+    if sum(line.points for line in description.lines.values()) > MOST_POINTS:
+        raise InputError(f"The lines have more points than the limit of {MOST_POINTS} in all.")
+    return description
 
 
-def _names_used(top: Table, parameters: Collection[str], physics: Physics) -> Iterator[str]:
-    """Parses every formula, so that a mistake need not wait for the mesh."""
-    for key in ("size", "deviation"):
-        yield from formula(top["mesh"].get(key, 1), parameters).names
-    yield from length(top.get("depth", 1), parameters).names
-    tables = {f"[{kind}]": top.get(kind, {}) for kind in ("exact", "probe")}
-    tables |= {heading(kind, k): table for kind in _NAMED for k, table in top.get(kind, {}).items()}
-    words = {key.name for key in physics.keys if key.names_file or key.words}
-    words |= {key for kind in conditions.KINDS.values() if kind.joins for key in kind.keys}
-    words = words - {"applied"} | {"goal", "force", "torque", "mean", "region", "whole"}
-    units = {key.name: f" It is in {key.unit}." for key in physics.keys if key.unit}
-    for title, table in tables.items():
-        for key, value in table.items():
-            if key in words and title != "[probe]":
-                continue
-            if key in ("turns", "density") and isinstance(value, dict):
-                value = list(value.values())
-            read = length if key in _LENGTHS or title == "[probe]" else formula
-            with at(f"{title} {key}", units.get(key, "")):
-                for part in value if isinstance(value, list) else [value]:
-                    yield from read(part, parameters).names
+def _named(top: Table, kind: str) -> dict[str, Table]:
+    named = top.get(kind, {})
+    if not isinstance(named, dict) or not all(isinstance(t, dict) for t in named.values()):
+        raise InputError(f'[{kind}] needs a name, as in [{kind}.NAME], or [{kind}."*"] for all.')
+    return dict(sorted(named.items(), key=lambda item: item[0] != "*"))
 
 
-def _mesh(value: object, parameters: Mapping[str, float]) -> MeshTable:
-    table = dict(table_of(value, ("file", "builtin", "unit", "size", "curved", "deviation")))
-    if len(table.keys() & {"file", "builtin"}) != 1:
-        raise InputError('Give either file = "NAME.msh" or builtin = "NAME".')
-    if not isinstance(table.get("file", ""), str):
-        raise InputError("file must be text in quotes.")
-    if "builtin" in table:
-        table["builtin"] = one_of(table["builtin"], BUILTIN, "builtin")
-    if not (unit := length_unit(str(table.get("unit", "m")))):
-        raise InputError(
-            f"There is no unit {table['unit']!r:.60}. Choose from: {', '.join(UNITS)}."
-        )
-    for key in table.keys() & {"size", "deviation"}:
-        if not is_drawing(table.get("file", "")):
-            raise InputError(
-                f"{key} is for a drawing, a .geo file. A mesh keeps its cells, and the solver "
-                f"refines them. Remove {key}."
-            )
-        with at(f"{key}, in {unit}"):
-            table[key] = constant(formula(table[key], parameters), parameters)
-            if key == "size" or table[key]:
-                positive(table[key])
-    curved = curved_choice(table.get("curved", True))
-    return MeshTable(**table | {"unit": unit, "curved": curved, "has_unit": "unit" in table})
+def _parameters(table: Table, overrides: Table, constants: Table) -> dict[str, float]:
+    for name in overrides.keys() - table.keys():
+        raise InputError(f"There is no parameter '{name}' to set. {suggestion(str(name), table)}")
+    values = dict(constants)
+    for name, value in table.items():
+        if name in _RESERVED or name in constants or not name.isidentifier():
+            raise InputError(f"'{name:.60}' cannot be the name of a parameter. Choose another.")
+        with at(name):
+            given = value if overrides.get(name) is None else overrides[name]
+            values[name] = constant(formula(given, table), values)
+    return values
 
 
-def curved_choice(value: object) -> bool | Literal["fit"]:
-    if isinstance(value, bool):
-        return value
-    if not (word := chosen(value, ("true", "false", "fit"))):
-        raise InputError(f'curved must be true, false or "fit", not {value!r:.60}.')
-    return "fit" if word == "fit" else word == "true"
+def _unused(
+    table: Table, overrides: Table, named: Collection[str], drawn: Collection[str] | None
+) -> list[Slip]:
+    """`table` is [parameters], and `named` are the names in the formulas of all other tables.
 
-
-def _check_coil(table: Table, physics: Physics) -> None:
-    needs_magnetostatics("A coil", physics)
-    table_of(table, ("turns", "density", "current", "atol", "goal"))
-    if {type(table[key]) for key in table.keys() & {"turns", "density"}} != {dict}:
-        raise InputError("Give its turns by region, as in turns = { slot = 20, back = -20 }.")
-
-
-def _check_region(table: Table, physics: Physics) -> None:
-    names = [key.name for key in physics.keys]
-    for name in sorted(table.keys() - set(names)):
-        if name in physics.refusals:
-            raise InputError(physics.refusals[name])
-        for other in PHYSICS.values():
-            if other.name and any(key.name == name for key in other.keys):
-                raise InputError(f'{name} needs physics = "{other.name}" at the top of the file.')
-    keys = [physics.key(name) for name in table_of(table, names)]
-    for key in keys:
-        if len(given := [other.name for other in keys if other.slot == key.slot]) > 1:
-            raise InputError(f"{' and '.join(given)} are alternatives. Keep one.")
-        if key.names_file:
-            with at(key.name):
-                table[key.name] = _file_entry(table[key.name])
-
-
-def _file_entry(value: object) -> Table:
-    """A table of numbers is named by its file alone, or with keys that say how to read it."""
-    keys = ("file", "columns", "units", "sheet", "interpolation")
-    entry = table_of({"file": value} if isinstance(value, str) else value, keys)
-    if not isinstance(entry.get("sheet", ""), str):
-        raise InputError("sheet must be a sheet's name, in quotes.")
-    if not isinstance(entry.get("file"), str):
-        raise InputError('Give the table as file = "NAME.csv".')
-    for key in entry.keys() & {"columns", "units"}:
-        if not isinstance(entry[key], list) or {type(v) for v in entry[key]} != {str}:
-            raise InputError(f"{key} must be a list of names in quotes, one per column.")
-    return entry
+    Without a drawing, an entry that is not set may be a spare one, since a formula that misspells
+    it is refused. A drawing would take its own default in silence.
+    """
+    needed, mentioned = {*named, *(drawn or ())}, set[str]()
+    changed = {name: value for name, value in overrides.items() if value is not None}
+    for name, value in reversed(table.items()):
+        if name in needed:
+            needed |= formula(changed.get(name, value), table).names
+        if isinstance(value, str):  # as written, it may not even be a formula
+            mentioned.update(re.findall(r"\w+", value))
+    suspect = changed.keys() | (() if drawn is None else table.keys() - mentioned)
+    free = {name.casefold(): name for name in drawn or () if name not in table}
+    slips = []
+    for name in [name for name in table if name in suspect and name not in needed][:MOST_SLIPS]:
+        text = f"The parameter '{name}' has no effect, since no formula "
+        text += "uses it." if drawn is None else "uses it, nor does the drawing."
+        if near := get_close_matches(name.casefold(), free, 1):
+            text += f" Did you mean the drawing's '{free[near[0]]}'?"
+        else:
+            text += f' Use it in a value, in quotes: "{name}", or remove it.'
+        slips.append(Slip("unused_parameter", text))
+    return slips

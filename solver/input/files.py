@@ -2,9 +2,7 @@
 
 import os
 from collections.abc import Callable, Mapping
-from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from numbers import Real
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -16,9 +14,9 @@ from solver import examples
 from solver.input import toml
 from solver.input.bh.reading import MAX_MEGABYTES as TABLE_MEGABYTES
 from solver.input.bh.reading import table_of
-from solver.input.description import Description, read_description
+from solver.input.description import Description, checked_overrides, read_description
 from solver.input.femm import is_model, translated, without_file_names
-from solver.input.sections.meshing import in_metres, mesh_of, refusing
+from solver.input.sections.meshing import in_metres, mesh_of
 from solver.input.text import read_bytes, read_text
 from solver.input.values import at, heading
 from solver.physics.bh_table import BHTable
@@ -69,8 +67,8 @@ class ProblemSource:
 
     def files(self, parameters: Mapping[str, object]) -> ProblemFiles:
         """Reads nothing more of the user's. Messages name no folder."""
-        values = {name: _as_float(value) for name, value in parameters.items()}
         with at(self.name):
+            values = checked_overrides(parameters)
             description, mesh = read_description(self.text, values), self.shape
             if not isinstance(mesh, MeshData):
                 with at("[mesh]") if self.translation is None else without_file_names():
@@ -109,10 +107,9 @@ def read_source(
     problem: str | Path | Mapping[str, object], parameters: Mapping[str, object]
 ) -> ProblemSource:
     """`problem` is a built-in's name, a path or a file's content. `parameters` are only checked."""
-    values = {name: _as_float(value) for name, value in parameters.items()}
     if isinstance(problem, Mapping):
         with at(UNSAVED):
-            return _source(UNSAVED, Path(UNSAVED), toml.document(problem), values)
+            return _source(UNSAVED, Path(UNSAVED), toml.document(problem), parameters)
     given = str(problem) if os.path.isfile(problem) else examples.spelt(str(problem))
     path, name = (
         examples.path(given) if given in examples.names() else Path(given),
@@ -127,9 +124,9 @@ def read_source(
         if is_drawing(path):
             raise InputError("This is a drawing. Name it under [mesh] in a .toml problem file.")
         if not is_model(path):
-            return _source(name, path, read_text(path, MAX_MEGABYTES), values)
+            return _source(name, path, read_text(path, MAX_MEGABYTES), parameters)
         with translated(path) as (path, warnings):
-            source = _source(name, path, read_text(path, MAX_MEGABYTES), values)
+            source = _source(name, path, read_text(path, MAX_MEGABYTES), parameters)
     # How the translation's own tables were read is of no interest.
     tables = {
         k: replace(t, reading=t.reading.rpartition("; ")[2]) for k, t in source.tables.items()
@@ -146,21 +143,13 @@ def drawn_mesh(path: Path, parameters: dict[str, object]) -> MeshData:
             return shape if isinstance(shape, MeshData) else mesh_of(description, shape)[0]
 
 
-def _as_float(value: object) -> object:
-    """If it is a number of any type. Whatever else it is, the description will judge it."""
-    with suppress(OverflowError):
-        if isinstance(value, Real) and not isinstance(value, bool):
-            return float(value)
-    return value
-
-
-def _source(name: str, path: Path, text: str, parameters: dict[str, object]) -> ProblemSource:
+def _source(name: str, path: Path, text: str, parameters: Mapping[str, object]) -> ProblemSource:
     description = read_description(text, parameters)
     with at("[mesh]"):
         shape = _shape(path, description)
     tables = {}
     for region, table in description.regions.items():
-        for name_of_key in (key for key in table if description.physics.key(key).names_file):
+        for name_of_key in (key for key in table if description.physics.key(key).kind == "file"):
             entry = table[name_of_key]
             with at(f"{heading('region', region)} {name_of_key}: {entry['file']}"):
                 data = read_bytes(_beside(path, entry["file"]), TABLE_MEGABYTES)
@@ -170,8 +159,7 @@ def _source(name: str, path: Path, text: str, parameters: dict[str, object]) -> 
 
 def _shape(problem: Path, description: Description) -> MeshData | CheckedDrawing:
     path = _beside(problem, description.mesh.file or "")
-    with refusing():
-        return load_drawing(path) if description.mesh.is_drawing else mesh_of(description, path)[0]
+    return load_drawing(path) if description.mesh.is_drawing else mesh_of(description, path)[0]
 
 
 def _beside(problem: Path, name: str) -> Path:

@@ -19,8 +19,9 @@ from meshes.distributed.exchange import SharedSum
 from meshes.distributed.facets import exterior
 from meshes.distributed.partition import balanced
 from meshes.distributed.topology import outline
-from solver.input.description import curved_choice
 from solver.input.dolfinx_mesh import domain_of
+from solver.input.tables import curved_choice
+from solver.input.values import at
 from solver.problem.conditions import Condition, kind_with
 from solver.problem.model import Material, Model
 from solver.problem.slips import slip_names
@@ -184,8 +185,8 @@ def _material(tag: int, tables: dict[str, dict[Tag, object]], d: int, solution: 
 
 
 def _condition(tag: Tag, given: Mapping[str, object], d: int, solution: Expr) -> Condition:
-    if not (kind := kind_with(given)):
-        raise InputError(f"Boundary '{tag}' has both {' and '.join(list(given)[:2])}. Keep one.")
+    with at(f"Boundary '{tag}' has {' and '.join(given)}"):
+        kind = kind_with(given)
     s, values = symbols(d), dict[str, Expr]()
     for key, value in given.items():
         arguments = (s.x, s.n) if key == "neumann" else (s.x,)

@@ -7,13 +7,11 @@ from mpi4py import MPI
 
 import numpy as np
 
-from forms.geometry import Axisymmetric, Cartesian, Inverted
-from forms.laws.law import Law
+from forms.geometry import Axisymmetric, Cartesian
 from forms.symbols import Parameter
 from meshes.distributed.domain import Domain, build
 from meshes.distributed.facets import exterior
 from meshes.distributed.partition import balanced
-from meshes.distributed.seams import Pairing
 from meshes.distributed.search import pulled_inside
 from meshes.distributed.shapes import Shapes
 from meshes.distributed.tags import Tagged
@@ -21,29 +19,24 @@ from meshes.distributed.topology import outline
 from meshes.initial.axis import on_axis
 from meshes.initial.data import MeshData
 from meshes.slips import Remark, prefixed
-from solver.input import remarks
 from solver.input.description import Description, read_description
 from solver.input.files import ProblemFiles
 from solver.input.loaded import LoadedProblem
-from solver.input.sections.boundaries import Joins, Plan, joined, layout_of, plan_of
+from solver.input.sections.boundaries import Joins, Plan, joined, layout_of, open_space
 from solver.input.sections.boundary_slips import boundary_slips
-from solver.input.sections.coils import coils_of
-from solver.input.sections.lines import lines_of
-from solver.input.sections.materials import ValueReader, materials_of
-from solver.input.sections.meshing import refusing
+from solver.input.sections.materials import ValueReader, coils_of, materials_of
 from solver.input.sections.points import points_of
-from solver.input.sections.positions import far_positions
-from solver.input.sections.requests import RequestReader, requests_of
-from solver.input.sections.selection import label_cells, number_of
-from solver.input.values import Table, at, heading
-from solver.problem.conditions import Condition
+from solver.input.sections.requests import RequestReader, far_positions
+from solver.input.sections.selection import Regions, label_cells, number_of
+from solver.input.tables import quantity_table
+from solver.input.values import Table, at
 from solver.problem.model import Material, Model
+from solver.problem.requests import Request
 from solver.problem.slips import refuse_slips
-from solver.quantities.kinds import Kind
 from solver.runtime.collective import together
 from solver.runtime.errors import InputError
 
-SOURCELESS = "The model has no source: no current, magnet or boundary data. Its field is zero."
+_SPREAD = "a line current has infinite energy, and is spread over a small disc"
 
 
 def load_problem(files: ProblemFiles, comm: MPI.Intracomm) -> LoadedProblem:
@@ -52,101 +45,78 @@ def load_problem(files: ProblemFiles, comm: MPI.Intracomm) -> LoadedProblem:
         description, mesh = read_description(files.text, files.parameters), files.mesh
         d = comm.bcast(mesh and mesh.dimension)
         geometry, physics = _geometry(description, d), description.physics
-        with together(comm), at("[mesh]"), refusing():
+        with together(comm), at("[mesh]"):
             mesh = on_axis(mesh)[0] if mesh and geometry.radial else mesh
         labels, regions = label_cells(mesh) if mesh else (np.zeros(0, int), None)
         regions, rounding = comm.bcast(mesh and (regions, mesh.rounding))
         assert regions
-        reader = ValueReader(description, geometry)
-        with at("[exact] u"):
-            exact = None if description.exact is None else reader.formula(description.exact)
-        coils, (lines, fixed) = coils_of(reader, regions), points_of(description)
-        with together(comm):
-            reached = mesh and [line.labels(mesh, labels) for line in lines]
-        sources = list(zip(comm.bcast(reached), (line.density for line in lines), strict=True))
-        materials, of_regions = materials_of(
-            description, regions, files.tables, geometry, exact, coils, sources
-        )
+        reader = ValueReader(description.parameters, description=description, geometry=geometry)
+        exact = reader.exact
+        coils, of_coils = coils_of(reader, regions)
+        wires, fixed = points_of(description)
+        reached = comm.bcast(mesh and [wire.labels(mesh, labels) for wire in wires])
+        sources = list(zip(reached, (wire.density for wire in wires), strict=True))
+        materials, of_regions = materials_of(reader, regions, files.tables, coils, sources)
         tags = tuple(number_of(regions.innermost(i), regions.groups) for i in range(len(materials)))
-        plan = plan_of(description, reader)
+        plan = Plan(reader)
 
         # The mesh starts on rank 0, where the file's vertex numbers are at hand.
         held = mesh or MeshData(np.zeros((0, d)), np.zeros((0, d + 1), np.int64))
         drawn = _built(comm, held, labels, np.zeros_like(held.cells))
-        of_lines = [warning for line in lines for warning in line.check(drawn, materials)]
-        domain, joins, deviation = _bounded(description, plan, held, drawn, len(materials))
+        of_wires = [remark for wire in wires for remark in wire.check(drawn, materials)]
+        domain, joins, deviation, warnings = _bounded(description, plan, held, drawn, len(tags))
+        notes = [f"B-H table of '{name}': {table.reading}" for name, table in files.tables.items()]
+        notes += _notes(description, regions, materials, domain)
         if joins.outside:
-            materials += (_image(reader, plan, joins),)
+            materials += (open_space(reader, plan, joins, joins.outside),)
             coils = {k: replace(c, densities=np.append(c.densities, 0)) for k, c in coils.items()}
-        requests = requests_of(asked := RequestReader(description, regions, coils, d))
-        tables = [(f"B-H table of '{name}'", table) for name, table in files.tables.items()]
-        warnings: list[Remark] = [*joins.warnings, *description.warnings, *of_regions, *of_lines]
-        warnings += remarks.doubtful_depth(description, (size := outline(drawn)).extent)
-        warnings += comm.bcast(
-            mesh and remarks.corner_contacts(description, mesh, labels, materials)
-        )
+        if not description.mesh.is_drawing:
+            warnings += description.unused_parameters(None)
+        warnings += [*of_coils, *of_regions, *of_wires]
+        warnings += _doubtful_depth(description, max((size := outline(drawn)).extent))
+        warnings += comm.bcast(mesh and physics.warnings(mesh, materials, plan.conditions))
         warnings += far_positions(description, drawn, joins.pairings)
-        if physics.vacuum and _is_idle(materials, plan.conditions):
-            warnings.append(SOURCELESS)
-        for title, table in tables:
-            warnings += prefixed(f"{title}: ", table.warnings)
+        for name, table in files.tables.items():
+            warnings += prefixed(f"B-H table of '{name}': ", table.warnings)
+        asked, probes = RequestReader(description, regions, coils, d), description.probes
         model = Model(
             balanced(domain),
             geometry,
             size,
             materials,
-            plan.conditions,
+            tuple(plan.conditions),
             regions={group.key: group.members.tolist() for group in regions.groups},
             tags=tags,
             exact=exact,
             probes={
                 name: pulled_inside(drawn, np.array(point), rounding)
-                for name, point in (description.probes | files.probes).items()
+                for name, point in {**probes, **files.probes}.items()
             },
             warnings=tuple(warnings),
             accept=description.accept | files.accept,
-            notes=(
-                *(f"{who}: {table.reading}" for who, table in tables),
-                *remarks.defaults(description, regions),
-                *remarks.net_current(description, regions, materials),
-                *remarks.bare_boundary(description, domain),
-            ),
+            notes=tuple(notes),
             deviation=deviation,
             builtin=bool(description.mesh.builtin),
             pairings=joins.pairings,
             outside=joins.outside,
             coils=coils,
-            requests=requests,
+            requests=asked.requests(),
             vacuum=physics.vacuum,
+            is_device=physics.is_device,
             depth=description.depth or 1.0,
             fixed=fixed and fixed._replace(at=pulled_inside(drawn, fixed.at, rounding)),
-            caveat="a line current has infinite energy, and is spread over a small disc"
-            if lines
-            else None,
-            lines=lines_of(description, d),
+            caveat=_SPREAD if wires else None,
+            lines=asked.lines(),
         )
 
-    def request(table: Table) -> Kind:
+    def request(given: Table) -> Request:
+        table = quantity_table(reader, "", given)
         alone = replace(description, quantities={"asked": table}, lines={})
         refuse_slips(far_positions(alone, model.domain, model.pairings), model.accept)
         return asked.request(table)
 
     tagged = comm.bcast(mesh and _tagged(mesh))
     return LoadedProblem(model, physics, description.settings, tagged, files, request)
-
-
-def _tagged(mesh: MeshData) -> Tagged:
-    """Where boundaries overlap, the smaller counts."""
-    groups = sorted(mesh.boundaries, key=lambda group: -len(group.members))
-    facets = np.vstack([mesh.cells[:0, 1:], *(group.members for group in groups)])
-    tags = np.array([number_of(group, mesh.boundaries) for group in groups], int)
-    return Tagged(mesh.points[facets], np.repeat(tags, [len(group.members) for group in groups]))
-
-
-def _is_idle(materials: Sequence[Material], conditions: Sequence[Condition]) -> bool:
-    values = [v for m in materials for v in (m.source, m.law.shift, m.law.offset) if v is not None]
-    values += [v for c in conditions if not c.joins for k, v in c.values.items() if k != "robin"]
-    return all(isinstance(value, Parameter) and not value.value.any() for value in values)
 
 
 def _geometry(description: Description, d: int) -> Cartesian:
@@ -168,59 +138,59 @@ def _built(
 
 def _bounded(
     description: Description, plan: Plan, mesh: MeshData, drawn: Domain, image_label: int
-) -> tuple[Domain, Joins, float | None]:
-    """The domain with its facets' labels, matched sides and open space; and its deviation."""
+) -> tuple[Domain, Joins, float | None, list[Remark]]:
+    """The domain with its facets' labels, matched sides and open space; its deviation; remarks."""
     comm, outer = drawn.comm, exterior(drawn)
-    # Where each of the mesh's cells stands in the domain.
-    order, changed, joins = np.argsort(drawn.mesh.topology.original_cell_index), mesh, Joins()
-    on_facets = drawn.facet_labels
-    with together(comm):
+    order = np.argsort(drawn.mesh.topology.original_cell_index)  # of the mesh's cells in the domain
+    changed, on_facets, joins, remarks = mesh, drawn.facet_labels, Joins(), list[Remark]()
+    with together(comm), at():
         if comm.rank == 0:
-            layout, warnings = layout_of(description, plan, mesh, outer[order])
+            layout, remarks = layout_of(description, plan, mesh, outer[order])
             axis = on_axis(mesh)[1] if plan.axis else np.zeros((0, 2), int)
-            warnings += boundary_slips(description, layout, axis)
-            layout.labels[*axis.T] = plan.axis or 0
+            remarks += boundary_slips(description, layout, axis)
+            layout.labels[*axis.T] = plan.axis
             changed, on_facets, joins = joined(layout, image_label)
-            if plan.axis and joins.outside:
-                on_facets[*on_axis(changed)[1].T] = plan.axis
             if mesh.warnings or mesh.periodic is not None:
                 from solver.input.mesh_slips import standing  # slow to import
 
-                warnings = standing(description, layout) + warnings
-            joins = replace(joins, warnings=(*warnings, *joins.warnings))
-    joins, same, deviation = comm.bcast((joins, changed is mesh, changed.deviation))
+                remarks = standing(description, layout) + remarks
+            remarks += changed.warnings[len(mesh.warnings) :]
+    same, *shared = comm.bcast((changed is mesh, joins, changed.deviation, remarks))
     if same:
-        return replace(drawn, facet_labels=on_facets[np.argsort(order)]), joins, deviation
+        return replace(drawn, facet_labels=on_facets[np.argsort(order)]), *shared
     added = 0, len(changed.cells) - len(mesh.cells)
     labels = np.pad(drawn.cell_labels[order], added, constant_values=image_label)
-    return _built(comm, changed, labels, on_facets), joins, deviation
+    return _built(comm, changed, labels, on_facets), *shared
 
 
-def _image(reader: ValueReader, plan: Plan, joins: Joins) -> Material:
-    """Kelvin's inversion keeps the law in the plane. With axisymmetry it changes the weight.
-
-    An applied field is that of a current sheet on the rim, as a magnet of twice its size has.
-    """
-    description, radial, shift = reader.description, reader.geometry.radial, None
-    vacuum, nothing = (Parameter(2, value) for value in (description.physics.vacuum or 0, 0.0))
-    for name in joins.rims:
-        if "applied" in (table := description.boundaries[name]):
-            with at(f"{heading('boundary', name)} applied"):
-                field = reader.turned(table["applied"], "[Bx, By]", "T")
-                if radial or shift is not None or not isinstance(field, Parameter):
-                    raise InputError("This is one uniform field, in a planar problem.")
-                for pairing in (p for p in joins.pairings if p.labels == plan.image_sides):
-                    _check_repeats(field.value, pairing)
-            shift = Parameter(2, 2 * field.value)
-    outside = joins.outside
-    assert outside
-    geometry = Inverted(2, tuple(outside.centre), outside.radius) if radial else None
-    return Material("open space", Law(2, vacuum, shift=shift), nothing, geometry)
+def _notes(
+    description: Description, regions: Regions, materials: Sequence[Material], domain: Domain
+) -> list[str]:
+    """Those of the physics. Collective."""
+    patterns = [name for name in description.regions if name != "*"]
+    patterns += [name for c in description.coils.values() for name in (*c.turns, *c.density)]
+    named = {label for pattern in patterns for label in regions.labels(pattern)}
+    others = (regions.innermost(k).key for k in range(len(materials)) if named and k not in named)
+    sources = np.array(
+        [m.source.value if isinstance(m.source, Parameter) else np.nan for m in materials]
+    )
+    areas = np.nan if description.axisymmetric or description.pairs else regions.measures
+    return description.physics.notes(domain, list(dict.fromkeys(others)), sources * areas)
 
 
-def _check_repeats(field: np.ndarray, pairing: Pairing) -> None:
-    if abs(pairing.matrix @ field - pairing.sign * field).max() > 1e-9 * abs(field).max():
-        raise InputError(
-            "A uniform field does not repeat from this sector to the next. Model the whole device, "
-            "or a half of it with antiperiodic sides."
-        )
+def _doubtful_depth(description: Description, size: float) -> list[str]:
+    """One that was probably typed in the drawing's unit."""
+    depth, unit = description.depth or 1, description.mesh.unit
+    text = (
+        f"The depth is {depth:g} m, or {depth / size:.0f} times the mesh's size. It is always in "
+        f"metres, although the mesh is in {unit}."
+    )
+    return [text] if unit != "m" and depth > max(1, 20 * size) else []
+
+
+def _tagged(mesh: MeshData) -> Tagged:
+    """Where boundaries overlap, the smaller counts."""
+    groups = sorted(mesh.boundaries, key=lambda group: -len(group.members))
+    facets = np.vstack([mesh.cells[:0, 1:], *(group.members for group in groups)])
+    tags = np.array([number_of(group, mesh.boundaries) for group in groups], int)
+    return Tagged(mesh.points[facets], np.repeat(tags, [len(group.members) for group in groups]))

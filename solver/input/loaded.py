@@ -2,14 +2,12 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import partial
 
 from meshes.distributed.tags import Tagged
 from solver.adapt.outcome import Outcome
 from solver.adapt.run import Run
 from solver.input.files import ProblemFiles
 from solver.physics import Physics
-from solver.physics.overdriven import beyond_tables
 from solver.problem.model import Model
 from solver.problem.requests import Request
 from solver.problem.settings import Settings
@@ -38,8 +36,7 @@ class LoadedProblem:
         requests: Mapping[str, Request] | None = None,
     ) -> Run:
         """One that has yet to take its first step; the rest is as in `Run`. Collective."""
-        review = partial(beyond_tables, physics=self.physics)
-        run = Run(self.model, settings, review, past, requests)
+        run = Run(self.model, settings, self.physics.review, past, requests)
         for material in run.discretisation.materials:
             run.note([*self.physics.law_warnings(material.examined)])
         return run

@@ -1,53 +1,147 @@
-"""Single values and tables of a problem file, with messages that say where a fault lies."""
+"""The kinds of value in a problem file, with messages that say where a fault lies."""
 
 import datetime
+import math
 import re
-import sys
-from collections.abc import Collection, Iterator
-from contextlib import contextmanager
-from typing import Any
+from collections.abc import Callable, Collection, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field, fields, replace
+from numbers import Real
+from typing import Any, get_args
 
+from meshes.initial.data import MeshError
+from solver.input.formulas.evaluation import constant
 from solver.input.formulas.formula import MAX_LENGTH, Node, parse
 from solver.input.units import UNITS, length_unit
-from solver.physics import Physics
 from solver.problem.settings import FLAG
+from solver.problem.spelling import chosen
 from solver.runtime.errors import InputError, suggestion
 
-type Table = dict[str, Any]  # of TOML, whose values may be of any type
+type Table = Mapping[str, Any]
+type Kind = Callable[["Check", Any], Any]  # it refuses a value, or gives what later code gets
+type Point = tuple[float, ...]
 
 
-@contextmanager
-def at(where: str, advice: str = "") -> Iterator[None]:
-    """Put a file's name or a key in front of the messages raised inside, and advice behind."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{where}: {error}{advice}") from None
+class WithUnit(float):
+    """Metres that were typed with a unit, and so are surely meant."""
 
 
-def heading(kind: str, name: str) -> str:
-    return f"[{kind}.{name}]" if re.fullmatch(r"[\w-]+", name) else f'[{kind}."{name}"]'
+@dataclass(frozen=True, eq=False)
+class Check:
+    """Its methods of one value are `Kind`s. `named` gathers the names in all their formulas."""
+
+    parameters: Mapping[str, float]
+    named: set[str] = field(default_factory=set)
+
+    def table(self, title: str, value: object, kinds: Mapping[str, Kind]) -> dict[str, Any]:
+        with at(title):
+            table = dict(table_of(value, kinds))
+        for key in table:
+            with at(f"{title} {key}".strip()):
+                table[key] = kinds[key](self, table[key])
+        return table
+
+    def record[T](self, title: str, value: object, record: type[T], **others: object) -> T:
+        """A dataclass whose keys are the fields `Annotated[type, kind]`. `from_` is `from`."""
+        declared = {f.name.rstrip("_"): f for f in fields(record) if f.name not in others}  # type: ignore[arg-type]
+        table = self.table(title, value, {k: get_args(f.type)[1] for k, f in declared.items()})
+        with at(title):
+            return record(**{declared[key].name: table[key] for key in table}, **others)
+
+    def formula(self, value: object) -> Node:
+        node = formula(value, self.parameters)
+        self.named.update(node.names)
+        return node
+
+    def formulas(self, value: object) -> Node | list[Node]:
+        return [*map(self.formula, value)] if isinstance(value, list) else self.formula(value)
+
+    def number(self, value: object) -> float:
+        return constant(self.formula(value), self.parameters)
+
+    def positive(self, value: object) -> float:
+        if (number := self.number(value)) <= 0:
+            raise InputError(f"This must be positive, not {number:g}.")
+        return number
+
+    def size(self, value: object) -> float:
+        """A positive length."""
+        return self.positive(length(value, self.parameters))
+
+    def point(self, value: object) -> Point:
+        if not isinstance(value, list | tuple) or not value:
+            raise InputError('This needs a list of coordinates, such as [0.5, "25 mm"].')
+        types = (WithUnit if _split_unit(part, self.parameters)[1] else float for part in value)
+        parts = (self.number(length(part, self.parameters)) for part in value)
+        return tuple(kind(part) for kind, part in zip(types, parts, strict=True))
+
+    def flag(self, value: object) -> bool:
+        with suppress(ValueError):
+            return bool(FLAG.convert(value))
+        raise InputError(f"This must be true or false, not {value!r:.60}.")
+
+    def text(self, value: object) -> str:
+        if not isinstance(value, str):
+            raise InputError(f"This must be text in quotes, not {value!r:.60}.")
+        return value
+
+    def texts(self, value: object) -> list[str]:
+        if not isinstance(value, list) or not value:
+            raise InputError(f"This must be a list of names in quotes, not {value!r:.60}.")
+        return [*map(self.text, value)]
+
+    def name(self, value: object) -> str:
+        """Of a group of the mesh, which may go by its number."""
+        if isinstance(value, bool) or not isinstance(value, str | int):
+            raise InputError(f"This needs a group's name in quotes, not {value!r:.60}.")
+        return str(value)
+
+
+def one_of(*words: str) -> Kind:
+    def kind(_: Check, value: object) -> str:
+        if not (word := chosen(value, words)):
+            listed = " or ".join(f'"{word}"' for word in words)
+            raise InputError(f"This can only be {listed}, not {value!r:.60}.")
+        return word
+
+    return kind
+
+
+def in_unit(kind: Kind, unit: str) -> Kind:
+    """Its refusals name the unit."""
+
+    def explained(check: Check, value: object) -> object:
+        try:
+            return kind(check, value)
+        except InputError as error:
+            raise InputError(f"{error} It is in {unit}.") from None
+
+    return explained if unit else kind
 
 
 def formula(value: object, parameters: Collection[str] = ()) -> Node:
     """`parameters` are the names that the file defines."""
+    if isinstance(value, Node):
+        return value
     if isinstance(value, datetime.date | datetime.time):
         raise InputError(f"{value} is a date or a time. Give a number, or a formula in quotes.")
-    if isinstance(value, bool) or not isinstance(value, int | float | str):
+    if isinstance(value, bool) or not isinstance(value, Real | str):
         raise InputError(f"This needs a number or a formula in quotes, not {value!r:.60}.")
     if isinstance(value, str):
         word = value.strip().lstrip("+-")
         if word in parameters or word.lower() not in ("nan", "inf", "infinity"):
-            return parse(value, parameters)
-    elif abs(value) <= sys.float_info.max:
-        return Node("number", value=float(value))
+            return replace(parse(value, parameters), text=value)
+    else:
+        with suppress(OverflowError):
+            if math.isfinite(value):
+                return Node("number", value=float(value), text=str(value))
     shown = "" if isinstance(value, int) else f" {value!s:.20}"
     raise InputError(f"The value{shown} is not finite. Give a finite number.")
 
 
 def length(value: object, parameters: Collection[str] = ()) -> Node:
     """A formula in metres. A unit at its end applies to all of it, as in "3/8 in"."""
-    size, unit = split_unit(value, parameters)
+    size, unit = _split_unit(value, parameters)
     if not unit:
         return formula(value, parameters)
     node = formula(size, parameters)
@@ -56,20 +150,13 @@ def length(value: object, parameters: Collection[str] = ()) -> Node:
     return Node("/", (node, Node("number", value=float(UNITS[unit]))))
 
 
-def split_unit(value: object, parameters: Collection[str]) -> tuple[object, str | None]:
+def _split_unit(value: object, parameters: Collection[str]) -> tuple[object, str | None]:
     """What comes before the unit of length at a value's end, and that unit if there is one."""
     if isinstance(value, str) and len(value) <= MAX_LENGTH:
         pattern = r"([-+−]?[\d.]+(?:[eE][-+]?\d+)?|.*\)|.*[\w.]\s)\s*+([^\W\d]+)"
         if (parts := re.fullmatch(pattern, value.strip())) and parts[2] not in parameters:
             return parts[1], length_unit(parts[2])
     return value, None
-
-
-def flag(value: object, name: str) -> bool:
-    try:
-        return bool(FLAG.convert(value))
-    except ValueError:
-        raise InputError(f"{name} must be true or false, not {value!r:.60}.") from None
 
 
 def table_of(value: object, keys: Collection[str] | None = None) -> Table:
@@ -81,13 +168,14 @@ def table_of(value: object, keys: Collection[str] | None = None) -> Table:
     return value
 
 
-def tables_of(top: Table, kind: str) -> dict[str, Table]:
-    tables = top.get(kind, {})
-    if not isinstance(tables, dict) or not all(isinstance(t, dict) for t in tables.values()):
-        raise InputError(f'[{kind}] needs a name, as in [{kind}.NAME], or [{kind}."*"] for all.')
-    return dict(sorted(tables.items(), key=lambda item: item[0] != "*"))
+@contextmanager
+def at(where: str = "") -> Iterator[None]:
+    """Put a file's name or a key in front of the faults of input or mesh that are raised inside."""
+    try:
+        yield
+    except (InputError, MeshError) as error:
+        raise InputError(f"{where}: {error}" if where else str(error)) from None
 
 
-def needs_magnetostatics(what: str, physics: Physics, advice: str = "") -> None:
-    if physics.vacuum is None:
-        raise InputError(f'{what} needs physics = "magnetostatics" at the top of the file.{advice}')
+def heading(kind: str, name: str) -> str:
+    return f"[{kind}.{name}]" if re.fullmatch(r"[\w-]+", name) else f'[{kind}."{name}"]'

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from solver.physics.spline import smoothed
+from solver.runtime.errors import InputError
 
 MU0 = 4e-7 * np.pi
+MOST_SMOOTHINGS = 2000
 
 
 class Curve:
@@ -28,7 +29,7 @@ class Curve:
         secants, self.spline, self.smoothings = np.diff(h) / np.diff(b), spline, 0
         self.fill = fill  # only for messages: the points are already those of the stack
         if spline:
-            b, h, slopes, self.smoothings = smoothed(b, h)
+            b, h, slopes, self.smoothings = _smoothed(b, h)
         elif slopes is None:
             # PCHIP's slopes are positive between the ends; at the ends they can be zero.
             slopes = PchipInterpolator(b, h)(b, 1)
@@ -106,3 +107,19 @@ class Curve:
         """B within the table, B past it, and how far the slope has gone towards its limit."""
         inside = np.minimum(b, self._last)
         return inside, b - inside, -np.expm1((inside - b) / self._width)
+
+
+def _smoothed(b: np.ndarray, h: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, int]:
+    """B, H and dH/dB of FEMM's natural spline, and how often it was smoothed until it rose."""
+    from scipy.interpolate import CubicSpline  # slow to import
+
+    points = np.array([b, h], float)
+    b, h = points
+    for rounds in range(MOST_SMOOTHINGS if points[:, -1].min() > 1e-30 else 0):
+        if (np.diff(b) > 1e-12 * b[1:]).all() and (np.diff(h) > 0).all():
+            slope = CubicSpline(b, h, bc_type="natural").derivative()
+            turns = slope.derivative().roots(discontinuity=False, extrapolate=False)
+            if slope(np.append(b, turns[np.isfinite(turns)])).min() > 0:
+                return b, h, slope(b), rounds
+        points[:, 1:-1] = (points[:, :-2] + points[:, 1:-1] + points[:, 2:]) / 3
+    raise InputError("The B-H table does not rise, even when it is smoothed. Correct its points.")

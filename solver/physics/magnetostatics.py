@@ -1,59 +1,58 @@
-"""Magnetostatics in SI units: u is A_z, or A_phi with axisymmetry, and mu is the reluctivity."""
+"""Magnetostatics in SI units: u is A_z, or A_phi with axisymmetry, and mu is the reluctivity.
+
+What needs DOLFINx is imported where it is used.
+"""
 
 from __future__ import annotations
 
 import re
+from collections.abc import Mapping, Sequence
 from types import MappingProxyType
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from solver.physics.curve import MU0, Curve
-from solver.physics.keys import SLOPES, Magnet, Reader, RegionKey, formula_law
-from solver.physics.laws import bh_curve, permeability
-from solver.physics.physics import Physics
-from solver.physics.stack import Stack
-from solver.problem.spelling import one_of
+from solver.physics.curve import MU0
+from solver.physics.physics import SLOPES, Physics, Reader, RegionKey
 from solver.runtime.errors import InputError
 
 if TYPE_CHECKING:
-    from forms.symbols import Expr
+    from forms.laws.law import Law
+    from meshes.distributed.domain import Domain
+    from meshes.initial.data import MeshData
+    from meshes.slips import Remark
+    from solver.discrete.solution import Solution
     from solver.enclosures.law import ExaminedLaw
+    from solver.problem.conditions import Condition
+    from solver.problem.model import Material
+
+SOURCELESS = "The model has no source: no current, magnet or boundary data. Its field is zero."
 
 
-def _remanence(value: object, reader: Reader) -> Magnet[Expr]:
-    return Magnet(remanence=reader.turned(value, "[Bx, By]", "T"))
-
-
-def _coercivity(value: object, reader: Reader) -> Magnet[Expr]:
-    return Magnet(coercivity=reader.turned(value, "[Hx, Hy]", "A/m"))
+def _reluctivities(value: object, reader: Reader) -> list[float]:
+    """One, or one for each component of the gradient, whose first is B's second."""
+    values = value if isinstance(value, list) and len(value) == 2 else [value]
+    return [1 / (MU0 * reader.positive(part)) for part in reversed(values)]
 
 
 def _fill(value: object, reader: Reader) -> float:
     if not 0 < (fill := reader.number(value)) <= 1:
-        raise InputError(
-            f"This is the steel's share of the stack: above 0 and at most 1, not {fill:g}."
-        )
+        raise InputError(f"This is the steel's share: above 0 and at most 1, not {fill:g}.")
     return fill
-
-
-def _sheets(value: object, _: Reader) -> int | None:
-    """The axis along which the sheets lie, if they stand on the plane."""
-    return {"x": 0, "y": 1}.get(one_of(value, ("plane", "x", "y"), "This"))
 
 
 class Magnetostatics(Physics):
     name = "magnetostatics"
     keys = (
-        permeability.KEY,
-        RegionKey("reluctivity", "law", lambda v, reader: formula_law(reader.law(v)), "m/H"),
-        bh_curve.KEY,
+        RegionKey("relative_permeability", "law", _reluctivities),
+        RegionKey("reluctivity", "law", lambda v, reader: reader.law(v), "m/H"),
+        RegionKey("bh_curve", "law", kind="file"),
         RegionKey("current", "source", lambda v, reader: reader.number(v), "A", total=True),
         RegionKey("current_density", "source", lambda v, reader: reader.data(v), "A/m²"),
-        RegionKey("remanence", "magnet", _remanence, "T"),
-        RegionKey("coercivity", "magnet", _coercivity, "A/m"),
+        RegionKey("remanence", "magnet", lambda v, reader: reader.turned(v), "T"),
+        RegionKey("coercivity", "magnet", lambda v, reader: reader.turned(v), "A/m"),
         RegionKey("fill", "fill", _fill),
-        RegionKey("sheets", "sheets", _sheets, words=True),
+        RegionKey("sheets", "sheets", kind=("plane", "x", "y")),
         *SLOPES,
     )
     refusals = MappingProxyType(
@@ -64,11 +63,44 @@ class Magnetostatics(Physics):
         }
     )
     constants = MappingProxyType({"mu0": MU0})
+    features = ("axisymmetry", "currents", "open space", "magnetic quantities")
     vacuum = 1 / MU0
+    is_device = True
     dimensions = (2,)
     unit, vector, vector_unit = "Wb/m", "B", "T"
     flux, flux_unit = "H", "A/m"
     pictured, contours = "B", "flux lines"
+
+    def law(
+        self, given: Any, values: Mapping[str, Any], samples: np.ndarray
+    ) -> tuple[Law, list[Remark]]:
+        from solver.physics.materials import magnetic_law
+
+        return magnetic_law(super().law(None, values, samples)[0], given, values, samples)
+
+    def notes(self, domain: Domain, defaulted: list[str], sources: np.ndarray) -> list[str]:
+        from meshes.distributed.facets import exterior
+
+        notes = []
+        if defaulted:  # a part is easily left as air
+            names = ", ".join(defaulted[:12]) + (", ..." if len(defaulted) > 12 else "")
+            notes.append(f'Regions with only the keys of [region."*"]: {names}.')
+        if abs(net := sources.sum()) > 1e-6 * abs(sources).sum():  # as for a coil's wrong sign
+            notes.append(f"The currents add up to {net:.6g} A, which returns along the boundary.")
+        if domain.comm.allreduce(int((exterior(domain) & (domain.facet_labels == 0)).sum())):
+            notes.append(
+                "Where the boundary has no condition, flux crosses it at a right angle, as into "
+                "ideal iron."
+            )
+        return notes
+
+    def warnings(
+        self, mesh: MeshData, materials: Sequence[Material], conditions: Sequence[Condition]
+    ) -> list[str]:
+        from solver.physics.materials import corner_contacts, is_idle
+
+        idle = [SOURCELESS] if is_idle(materials, conditions) else []
+        return corner_contacts(mesh, materials) + idle
 
     def vector_of(self, gradient: np.ndarray) -> np.ndarray:
         turned = gradient.copy()
@@ -100,22 +132,7 @@ class Magnetostatics(Physics):
             "missing, or one too many?"
         ]
 
-    def beyond_table(self, law: ExaminedLaw, reached: float, end: float, where: str) -> str:
-        assert isinstance(law.table, Curve | Stack)
-        how = "as a straight line" if law.table.spline else "towards the slope mu0"
-        stack = f", as a fill of {law.table.fill:g} makes it" if law.table.fill < 1 else ""
-        if law.shift:
-            return (
-                f"In region '{law.name}', B departs from the remanence by {reached:.4g} T near "
-                f"{where} m, past the last point of its B-H table, which covers {end:.4g} T. The "
-                f"curve is extrapolated there, {how}; a real magnet may be demagnetised. Extend "
-                "the table."
-            )
-        return (
-            f"In region '{law.name}', B reaches {reached:.4g} T, past the last point of its B-H "
-            f"table at {end:.4g} T{stack}. The curve is extrapolated there, {how}. "
-            f"B is greatest near {where} m."
-        )
+    def review(self, u: Solution) -> list[Remark]:
+        from solver.physics.overdriven import beyond_tables
 
-
-MAGNETOSTATICS = Magnetostatics()
+        return beyond_tables(u)

@@ -8,15 +8,15 @@ from meshes.slips import Remark, Slip
 from solver.discrete.parts import MaterialPart
 from solver.discrete.solution import Solution
 from solver.discrete.state import at_centres, largest_t
-from solver.physics import Physics
-from solver.physics.curve import MU0
+from solver.physics.curve import MU0, Curve
+from solver.physics.stack import Stack
 from solver.runtime.errors import place
 
 CORNERS = 0.01  # a smaller share of a region is put down to its sharp corners
 MARGIN = 0.01  # relative; so little past the end, every continuation gives the same result
 
 
-def beyond_tables(u: Solution, physics: Physics) -> list[Remark]:
+def beyond_tables(u: Solution) -> list[Remark]:
     """A remark for each region whose field lies past an end of its table, and not just on it.
 
     It is a slip where the table does not tell how the curve goes on, and that matters.
@@ -26,12 +26,21 @@ def beyond_tables(u: Solution, physics: Physics) -> list[Remark]:
     reached = largest_t(u, [part.material for part in tabulated])
     for part, greatest in zip(tabulated, reached, strict=True):
         law, g = part.material.examined, at_centres(u, part)[1]
-        assert law.table
+        assert isinstance(law.table, Curve | Stack)
         t, end = dot(g, g), law.table.end
-        whole = f"the {'area' if u.space.dimension == 2 else 'volume'} of region '{law.name}'"
+        whole = f"the area of region '{law.name}'"
         if greatest > end * (1 + 1e-6):
             where, share = _greatest(u, part, t)[1], _share(u, part, t > end)
-            text = physics.beyond_table(law, greatest**0.5, end**0.5, where)
+            how = "as a straight line" if law.table.spline else "towards the slope mu0"
+            stack = f", as a fill of {law.table.fill:g} makes it" if law.table.fill < 1 else ""
+            what = "departs from the remanence by" if law.shift else "reaches"
+            text = (
+                f"In region '{law.name}', B {what} {greatest**0.5:.4g} T, past the last point of "
+                f"its B-H table at {end**0.5:.4g} T{stack}. The curve is extrapolated there, "
+                f"{how}. It is greatest near {where} m."
+            )
+            if law.shift:
+                text += " A real magnet may be demagnetised there. Extend the table."
             if share >= CORNERS:
                 text = (
                     f"The results depend on how a table is continued, since {100 * share:.0f} % "

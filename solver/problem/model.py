@@ -68,7 +68,7 @@ class Model:
         notes: How the input was understood.
         deviation: How far the mesh may lie from the drawing, in metres, if that is known.
         builtin: Whether the mesh is a built-in one, and so has exactly the shape that is meant.
-        vacuum: mu in empty space, in magnetostatics.
+        vacuum, is_device: As in `Physics`.
         depth: Of a planar problem, in metres. It scales quantities, but not energies.
         caveat: Why nothing can be guaranteed, where the model only stands in for what was asked.
         floats: Whether nothing holds u, so that it is given a mean of zero.
@@ -94,6 +94,7 @@ class Model:
     coils: Mapping[str, Coil] = field(default_factory=dict)
     requests: Mapping[str, Request] = field(default_factory=dict)
     vacuum: float | None = None
+    is_device: bool = False
     depth: float = 1.0
     fixed: FixedPoint | None = None
     caveat: str | None = None
@@ -151,7 +152,7 @@ class Model:
     def _separate_parts(self, held: Holding) -> list[Slip]:
         """A device's parts always act on each other. Other problems' may each have conditions."""
         groups = np.unique(np.concatenate(self.comm.allgather(np.unique(held.groups))))
-        if len(groups) < 2 or (not self.vacuum and np.isin(groups, held.anchored).all()):
+        if len(groups) < 2 or (not self.is_device and np.isin(groups, held.anchored).all()):
             return []
         places = []
         for group in groups[:2]:
@@ -172,11 +173,6 @@ class Model:
     @property
     def dimension(self) -> int:
         return self.domain.dimension
-
-    @property
-    def has_only_its_mesh(self) -> bool:
-        """Whether the shape that is meant is unknown, as for a mesh file or a user's own mesh."""
-        return self.deviation is None and not self.builtin
 
     @property
     def measure(self) -> float:
@@ -211,7 +207,7 @@ class Model:
         laws = [material.law for material in self.materials]
         parts = [part for law in laws for part in (law.mu, law.general, law.shift, law.offset)]
         parts += [self.exact, *(material.source for material in self.materials)]
-        parts += [value for c in self.conditions if not c.joins for value in c.values.values()]
+        parts += [value for c in self.conditions for value in c.values.values()]
         return [part for part in parts if part is not None]
 
     @property

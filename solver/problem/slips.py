@@ -6,37 +6,20 @@ from meshes.slips import Remark, Slip
 from solver.problem.spelling import chosen
 from solver.runtime.errors import InputError, suggestion
 
-SLIPS = {
-    # The drawing or the mesh.
-    "crack": "Parts touch but share no nodes, so no flux passes between them",
-    "separate_parts": "The mesh is in separate parts, with nothing between them",
-    "overlap": "Parts of a drawing overlap, so that a group's numbers may mean other parts",
-    "unit": "A device's drawing has no unit, and is implausibly large in metres",
-    "off_axis": "An axisymmetric mesh just misses the axis",
-    "unread": "The mesh file has content that is not read, such as ties or thicknesses",
-    "incomplete_mesh": "The mesh file lacks cells: it is one partition, or a surface has none",
-    "axisymmetric_elements": "The mesh file's elements are axisymmetric, but the problem is not",
-    # Boundaries.
-    "unpaired_sides": "The mesh file ties sides together, but the problem says nothing of them",
-    "turned_sides": "The two sides of a gap match only after a turn",
-    "sector": "Copies of the sector do not make up the whole circle",
-    "boundary_name": "A boundary with `where` has nearly the name of one of the mesh's groups",
-    "empty_where": "An alternative of `where` selects nothing",
-    "snapped_where": "`where` ends in the middle of a facet",
-    "inner_dirichlet": "A device's Dirichlet boundary is partly on the outline, and partly inside",
-    # Values.
-    "unused_parameter": "A parameter has no effect, or the drawing overwrites it",
-    "overridden": "A table or a key has no effect, since something else replaces it",
-    "partial_current": "Only a part of a current flows",
-    "far_pivot": "A torque's pivot lies far outside the mesh",
-    "fill_with_coercivity": "`fill` is given for a magnet whose `coercivity` it does not weaken",
-    # B-H tables.
-    "table_units": "A table's values are unlikely in the units that were assumed",
-    "table_columns": "Other columns, or another table of the file, could be meant",
-    "table_rows": "A row of a table is incomplete, and is left out",
-    "shifted_magnet": "A magnet's table disagrees with its `remanence` or `coercivity`",
-    "extrapolation": "The field lies past the end of a table, where the curve is not known",
-}
+# docs/slips.md says what each means.
+_OF_GEOMETRY = ("crack", "separate_parts", "overlap", "unit", "off_axis")
+_OF_MESH_FILES = ("unread", "incomplete_mesh", "axisymmetric_elements")
+_OF_PAIRS = ("unpaired_sides", "turned_sides", "sector")
+_OF_BOUNDARIES = ("boundary_name", "empty_where", "snapped_where", "inner_dirichlet")
+_OF_KEYS = (
+    "unused_parameter",
+    "overridden",
+    "partial_current",
+    "far_pivot",
+    "fill_with_coercivity",
+)
+_OF_TABLES = ("table_units", "table_columns", "table_rows", "shifted_magnet", "extrapolation")
+SLIPS = _OF_GEOMETRY + _OF_MESH_FILES + _OF_PAIRS + _OF_BOUNDARIES + _OF_KEYS + _OF_TABLES
 MOST_SHOWN = 6
 
 

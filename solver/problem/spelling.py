@@ -2,9 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Collection, Iterable
-
-from solver.runtime.errors import InputError
+from collections.abc import Iterable
 
 
 def chosen(word: object, choices: Iterable[str]) -> str | None:
@@ -13,14 +11,6 @@ def chosen(word: object, choices: Iterable[str]) -> str | None:
         return None
     wanted = _folded(word)
     return next((choice for choice in choices if _folded(choice) == wanted), None)
-
-
-def one_of(word: object, choices: Collection[str], what: str) -> str:
-    """As `chosen`, but any other word is refused."""
-    if not (choice := chosen(word, choices)):
-        listed = " or ".join(f'"{choice}"' for choice in choices)
-        raise InputError(f"{what} can only be {listed}, not {word!r:.60}.")
-    return choice
 
 
 def _folded(word: str) -> str:

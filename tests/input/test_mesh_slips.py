@@ -208,12 +208,13 @@ def test_a_thin_bore_with_a_condition_is_sound():
 def test_putting_a_drawing_on_the_axis_adds_to_its_deviation():
     nearer = {"start": ("{1e-06, -30", "{2e-09, -30")}
     model = varied(TRIALS / "intervals/off-axis.toml", **nearer)._loaded.model
-    assert model.deviation == pytest.approx(2e-12, rel=1e-3) and not model.has_only_its_mesh
+    assert model.deviation == pytest.approx(2e-12, rel=1e-3)
 
 
 def test_only_a_mesh_file_leaves_the_shape_unknown():
-    assert solver.load("c-core")._loaded.model.has_only_its_mesh
-    assert not solver.load("l-shape")._loaded.model.has_only_its_mesh
+    model = solver.load("c-core")._loaded.model
+    assert model.deviation is None and not model.builtin
+    assert solver.load("l-shape")._loaded.model.builtin
 
 
 def test_where_that_ends_on_a_drawn_circle():

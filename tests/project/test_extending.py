@@ -14,8 +14,7 @@ import solver
 from forms.terms import InnerProduct
 from solver import physics, quantities
 from solver.nonlinear.methods import Method
-from solver.physics.general import General
-from solver.physics.keys import RegionKey, formula_law
+from solver.physics.physics import Physics, RegionKey
 from solver.problem import conditions, settings
 from solver.problem.conditions import Condition
 
@@ -48,9 +47,9 @@ def test_a_boundary_condition(monkeypatch, method):
 
 def test_a_law_and_a_physics(monkeypatch):
     def read(value, reader):
-        return formula_law(reader.law("k*(1 + t)", k=reader.number(value)))
+        return reader.law("k*(1 + t)", k=reader.number(value))
 
-    class Seepage(General):
+    class Seepage(Physics):
         name, vector = "seepage", "velocity"
         keys = (RegionKey("conductivity", "law", read, "m/s"),)
 

@@ -12,7 +12,7 @@ import solver
 from solver.cli import arguments
 from solver.input.description import TOP
 from solver.input.formulas.formula import ALIASES, FUNCTIONS
-from solver.input.sections import lines
+from solver.input.tables import LineTable
 from solver.input.units import UNITS
 from solver.physics import PHYSICS
 from solver.problem import conditions
@@ -80,7 +80,7 @@ def test_every_setting_option_and_key_is_documented():
             *TOP,
             *boundary,
             *kinds.KINDS,
-            *lines.ARC,
+            *(key.rstrip("_") for key in LineTable.__annotations__),
             *UNITS,
             *FUNCTIONS,
             *ALIASES,

@@ -28,7 +28,7 @@ _LEVELS = {
 
 _ARITHMETIC = {"+": operator.add, "*": operator.mul, "/": operator.truediv, "negate": operator.neg}
 _SAME_NAME = ["sqrt", "sign", "sin", "cos", "tan", "asin", "acos", "atan", "atan2", "sinh", "cosh"]
-_NUMPY: dict[str, Any] = {
+NUMPY: dict[str, Any] = {
     **_ARITHMETIC,
     **{f: getattr(np, f) for f in [*_SAME_NAME, "exp", "log", "log10", "abs", "tanh", "hypot"]},
     **{"pow": np.power, "min": np.minimum, "max": np.maximum, "erf": np.vectorize(math.erf)},
@@ -77,20 +77,18 @@ def check_names(node: Node, known: Mapping[str, Any]) -> None:
         raise InputError(f"The name '{name:.60}' is not known here. {advice}")
 
 
-def evaluate(node: Node, values: Mapping[str, Any], slack: float = 0.0) -> Any:
-    """In floating point, on numbers or arrays. Values within `slack` compare as equal."""
+def evaluate(node: Node, values: Mapping[str, Any]) -> Any:
+    """In floating point, on numbers or arrays."""
     if node.operation == "number":
         return np.float64(node.value)
     if node.operation == "name":
         return np.asarray((values if node.value in values else CONSTANTS)[str(node.value)], float)
-    arguments = [evaluate(argument, values, slack) for argument in node.arguments]
+    arguments = [evaluate(argument, values) for argument in node.arguments]
     with np.errstate(all="ignore"):
         if node.operation not in COMPARISONS:
-            return np.asarray(_NUMPY[node.operation](*arguments), float)
-        a, b = arguments
-        below, above, equal = a < b - slack, a > b + slack, (a == b) | (abs(a - b) <= slack)
-    outcomes = [below, below | equal, above, above | equal, equal, ~equal]
-    return np.where(np.isnan(a) | np.isnan(b), np.nan, outcomes[COMPARISONS.index(node.operation)])
+            return np.asarray(NUMPY[node.operation](*arguments), float)
+    a, b = arguments
+    return np.where(np.isnan(a) | np.isnan(b), np.nan, COMPARISONS[node.operation](a, b))
 
 
 def constant(node: Node, parameters: Mapping[str, float]) -> float:

@@ -2,8 +2,9 @@
 
 import re
 from collections.abc import Callable, Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
+from operator import eq, ge, gt, le, lt, ne
 
 from solver.runtime.errors import InputError, suggestion
 
@@ -20,7 +21,7 @@ FUNCTIONS = {
 }
 ALIASES = {"ln": "log", "arcsin": "asin", "arccos": "acos", "arctan": "atan", "arctan2": "atan2"}
 KEYWORDS = ("and", "or", "not")
-COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
+COMPARISONS = {"<": lt, "<=": le, ">": gt, ">=": ge, "==": eq, "!=": ne}
 
 # These may be typed in any letter case. Variables may not: T is more likely a temperature than t.
 _WORDS = {word: word for word in (*FUNCTIONS, *ALIASES, *KEYWORDS, "pi", "mu0")}
@@ -41,6 +42,10 @@ class Node:
     operation: str
     arguments: tuple["Node", ...] = ()
     value: float | str = 0.0
+    text: str = field(default="", compare=False)  # of a whole formula, as it was typed
+
+    def __str__(self) -> str:
+        return self.text
 
     @cached_property
     def depth(self) -> int:

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from solver.input.formulas.evaluation import evaluate
-from solver.input.formulas.formula import COMPARISONS, Node
+from solver.input.formulas.evaluation import NUMPY, check_names, evaluate
+from solver.input.formulas.formula import COMPARISONS, KEYWORDS, Node
 
 _MARGIN = 2  # times an error, since some programs cut digits off and do not round
 
@@ -30,6 +30,7 @@ class Where:
         moved = [points + sign * _MARGIN * error for error in errors for sign in (1, -1)]
         coordinates = np.moveaxis(np.array([points, *moved]), -1, 0)
         values = {**self.parameters, **dict(zip("xyz", coordinates, strict=False))}
+        check_names(self.node, values)
         with np.errstate(all="ignore"):
             truth = self._value(self.node, values, leaning, coordinates.shape[1:])
             return np.abs(np.sign(_nominal(truth)))
@@ -42,15 +43,9 @@ class Where:
         parts = [self._value(argument, values, inner, shape) for argument in node.arguments]
         if node.operation in COMPARISONS:
             result = self._compared(node.operation, parts[0], parts[1], leaning)
-        elif node.operation in ("and", "or", "not"):
-            result = _logical(node.operation, [_nominal(part) for part in parts])
-        elif node.operation == "where":
-            test = _nominal(parts[0])
-            result = np.where(np.isnan(test), np.nan, np.where(test != 0, parts[1], parts[2]))
         else:
-            named = {str(i): part for i, part in enumerate(parts)}
-            leaves = tuple(Node("name", value=name) for name in named)
-            result = evaluate(Node(node.operation, leaves), named)
+            tests = len(parts) if node.operation in KEYWORDS else int(node.operation == "where")
+            result = NUMPY[node.operation](*map(_nominal, parts[:tests]), *parts[tests:])
             if node.operation in ("sign", "atan2"):  # their jumps are no measure of an error
                 result = np.where(abs(result - result[0]) >= 1, result[0], result)
         return np.broadcast_to(result, shape)
@@ -88,15 +83,6 @@ def _terms(node: Node) -> list[Node]:
     if node.operation != "or":
         return [node]
     return [term for argument in node.arguments for term in _terms(argument)]
-
-
-def _logical(operation: str, parts: list[np.ndarray]) -> np.ndarray:
-    """NaN only counts if the rest leaves the outcome open, so `x > 0 and log(x) < 1` is sound."""
-    truths = np.abs(np.sign(parts))
-    if operation == "not":
-        return 1 - truths[0]
-    decisive = float(operation == "or")
-    return np.where((truths == decisive).any(axis=0), decisive, truths.max(axis=0))
 
 
 def _nominal(values: np.ndarray) -> np.ndarray:

@@ -5,28 +5,25 @@ from functools import cached_property
 
 import numpy as np
 
+from forms.geometry import Inverted
+from forms.laws.law import Law
 from forms.symbols import Parameter
 from meshes.distributed.seams import Pairing
+from meshes.initial.axis import on_axis
 from meshes.initial.data import MeshData
 from meshes.initial.sides import side_with, size_of
 from meshes.slips import Remark, Slip, prefixed
 from solver.input.description import Description
-from solver.input.formulas.evaluation import check_names
 from solver.input.formulas.where import Where
-from solver.input.sections.boundary_tables import kind_of
 from solver.input.sections.materials import ValueReader
-from solver.input.sections.meshing import refusing
 from solver.input.sections.selection import matching, no_match
 from solver.input.sections.where_facets import select
-from solver.input.values import at, flag, formula, heading
-from solver.problem.conditions import Condition
-from solver.problem.conditions.dirichlet import Dirichlet
-from solver.problem.conditions.joined import Open, Periodic
-from solver.problem.model import Outside
+from solver.input.values import at, heading
+from solver.problem.conditions import Condition, Dirichlet, Open, Periodic, kind_with
+from solver.problem.model import Material, Outside
 from solver.runtime.errors import InputError
 
 
-@dataclass(frozen=True)
 class Plan:
     """The conditions by label, from 1. Checkpoints store labels, so the order must never change.
 
@@ -34,21 +31,42 @@ class Plan:
     sides of an open sector's image.
 
     Attributes:
-        tables: The names of those that give a condition.
+        tables: By label, the names of those that give a condition.
         partners: By the label of a periodic table, the label of its other side.
+        names: The boundaries that are named by tables, or as their partners.
     """
 
-    conditions: tuple[Condition, ...]
-    tables: tuple[str, ...]
-    partners: dict[int, int]
-    axis: int | None
-    image_sides: tuple[int, int]
+    def __init__(self, reader: ValueReader) -> None:
+        given = reader.description.boundaries
+        self.tables = dict(enumerate((k for k in given if given[k].keys() - {"where"}), 1))
+        self.conditions = conditions = [_condition(name, reader) for name in self.tables.values()]
+        self.partners, self.axis = dict[int, int](), 0
+        for label, name in self.tables.items():
+            if isinstance(condition := conditions[label - 1], Periodic):
+                conditions.append(type(condition)(given[name][condition.keys[0]], {}))
+                self.partners[label] = len(conditions)
+        self.names = [condition.name for condition in conditions if condition.name != "*"]
+        if reader.geometry.radial:
+            conditions.append(Dirichlet("axis", {"dirichlet": Parameter(2, 0.0)}))
+            self.axis = len(conditions)
+        self.rims = [label for label in self.tables if isinstance(conditions[label - 1], Open)]
+        self.image_sides = len(conditions) + 1, len(conditions) + 2
+        if self.partners and self.rims:
+            conditions += [Periodic("outside", {})] * 2
 
-    @property
-    def names(self) -> list[str]:
-        """The boundaries that are named by tables, or as their partners."""
-        partners = [self.conditions[label - 1].name for label in self.partners.values()]
-        return [name for name in (*self.tables, *partners) if name != "*"]
+    def name(self, label: int) -> str:
+        return self.conditions[label - 1].name
+
+
+def _condition(name: str, reader: ValueReader) -> Condition:
+    table, values = reader.description.boundaries[name], {}
+    with at(title := heading("boundary", name)):
+        kind = kind_with(keys := [key for key in table if key != "where"])
+    for key in [] if kind.joins else keys:
+        with at(f"{title} {key}"):
+            values[key] = reader.data(table[key])
+    with at(title):
+        return kind(name, values)
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,65 +92,25 @@ class Layout:
         }
 
 
-@dataclass(frozen=True, eq=False)
-class Joins:
-    """What the mesh's geometry adds to a plan."""
-
-    pairings: tuple[Pairing, ...] = ()
-    outside: Outside | None = None
-    warnings: tuple[Remark, ...] = ()
-    rims: tuple[str, ...] = ()  # the open tables that no later one has replaced
-
-
-def plan_of(description: Description, reader: ValueReader) -> Plan:
-    tables = tuple(
-        name for name, table in description.boundaries.items() if table.keys() - {"where"}
-    )
-    conditions = [_condition(name, reader) for name in tables]
-    partners = {}
-    for label, condition in enumerate(conditions[:], 1):
-        if isinstance(condition, Periodic):
-            conditions.append(type(condition)(str(condition.values[condition.keys[0]]), {}))
-            partners[label] = len(conditions)
-    axis = None
-    if reader.geometry.radial:
-        conditions.append(Dirichlet("axis", {"dirichlet": Parameter(2, 0.0)}))
-        axis = len(conditions)
-    sides = len(conditions) + 1, len(conditions) + 2
-    if partners and any(isinstance(condition, Open) for condition in conditions):
-        conditions += [Periodic("outside", {})] * 2
-    return Plan(tuple(conditions), tables, partners, axis, sides)
-
-
-def _condition(name: str, reader: ValueReader) -> Condition:
-    table, values = reader.description.boundaries[name], {}
-    kind = kind_of(table)
-    for key in (key for key in table if key != "where"):
-        with at(f"{heading('boundary', name)} {key}"):
-            values[key] = table[key] if kind.joins else reader.data(table[key])
-    with at(heading("boundary", name)):
-        return kind(name, values)
-
-
 def layout_of(
     description: Description, plan: Plan, mesh: MeshData, exterior: np.ndarray
 ) -> tuple[Layout, list[Remark]]:
     """Without the axis. For the rank that holds the whole mesh."""
     labels, remarks, absent = np.zeros(mesh.cells.shape, np.int32), list[Remark](), []
-    for label, name in enumerate(plan.tables, 1):
-        sides = {label: name}
-        if partner := plan.partners.get(label):
-            sides[partner] = plan.conditions[partner - 1].name
+    for label, name in plan.tables.items():
+        sides = {k: plan.name(k) for k in (label, plan.partners.get(label, label))}
+        if description.boundaries[name].get("optional") and not any(
+            "where" in description.boundaries.get(side, {}) or matching(side, mesh.boundaries)
+            for side in sides.values()
+        ):
+            absent.append(label)
+            continue
         with at(heading("boundary", name)):
-            optional = flag(description.boundaries[name].get("optional", False), "optional")
-            if optional and not any(_is_given(description, side, mesh) for side in sides.values()):
-                absent.append(label)
-                continue
             for number, side in sides.items():
                 facets, slips = _facets(description, side, mesh, exterior)
                 labels[*facets.T] = number
                 remarks += prefixed(f"{heading('boundary', side)} ", slips)
-            if partner and label not in labels:
+            if len(sides) > 1 and label not in labels:
                 raise InputError("It is paired with its own facets. Name the opposite side.")
     remarks += [
         Slip(
@@ -140,14 +118,10 @@ def layout_of(
             f"{heading('boundary', name)} has no effect: later tables replace it on every facet. "
             "Remove it, or put the more general table first.",
         )
-        for label, name in enumerate(plan.tables, 1)
+        for label, name in plan.tables.items()
         if name != "*" and label not in labels and label not in absent  # "*" is only a default
     ]
     return Layout(plan, mesh, labels, exterior), remarks
-
-
-def _is_given(description: Description, name: str, mesh: MeshData) -> bool:
-    return "where" in description.boundaries.get(name, {}) or bool(matching(name, mesh.boundaries))
 
 
 def _facets(
@@ -163,11 +137,18 @@ def _facets(
     if where is None:
         return side, []
     with at("where"):
-        test = formula(where, description.parameters)
-        check_names(test, description.parameters | dict.fromkeys("xyz"[: mesh.dimension]))
         slack = 1e-10 * min(1.0, size_of(mesh))  # of a mesher's coordinates
         among = f"facet of '{name}'" if groups else "boundary facet"
-        return select(Where(test, description.parameters, slack), mesh, side, among)
+        return select(Where(where, description.parameters, slack), mesh, side, among)
+
+
+@dataclass(frozen=True, eq=False)
+class Joins:
+    """What the mesh's geometry adds to a plan."""
+
+    pairings: tuple[Pairing, ...] = ()
+    outside: Outside | None = None
+    rims: tuple[str, ...] = ()  # the open tables that no later one has replaced
 
 
 def joined(layout: Layout, image_label: int) -> tuple[MeshData, np.ndarray, Joins]:
@@ -176,45 +157,70 @@ def joined(layout: Layout, image_label: int) -> tuple[MeshData, np.ndarray, Join
     The facets' labels that are returned have rows for the image's cells too.
     """
     plan, mesh, labels = layout.plan, layout.mesh, layout.labels.copy()
-    rims = [label for label, kind in enumerate(plan.conditions, 1) if isinstance(kind, Open)]
-    if not (rims or plan.partners):
+    if not (plan.rims or plan.partners):
         return mesh, labels, Joins()
     from meshes.initial.outside import with_image  # these are slow to import
     from meshes.periodic.pairing import paired
 
-    pairs, sides = list(layout.sides), list(layout.sides.values())
-    names = [(plan.conditions[a - 1].name, plan.conditions[b - 1].name) for a, b in pairs]
-    signs = [getattr(plan.conditions[a - 1], "sign", 1) for a, _ in pairs]
+    sides = list(layout.sides.values())
+    names = [(plan.name(a), plan.name(b)) for a, b in layout.sides]
     for pair, (first, second) in zip(names, sides, strict=True):
         if not (len(first) and len(second)):
             raise InputError(
                 f"A later table{', or the axis,' if plan.axis else ''} replaces one of the paired "
                 f"boundaries {' and '.join(pair)}."
             )
-    rim, outside = np.argwhere(np.isin(labels, rims)), None
-    with refusing():
-        mesh, motions = paired(mesh, sides, names)
-    warnings = mesh.warnings[len(layout.mesh.warnings) :]
-    for pair, motion in zip(names, motions, strict=True) if plan.axis else ():
-        if motion.angle or abs(motion.shift[0]) > 1e-9 * abs(mesh.points).max():
+    mesh, motions = paired(mesh, sides, names)
+    pairings = []
+    for (a, b), motion in zip(layout.sides, motions, strict=True):
+        if plan.axis and (motion.angle or abs(motion.shift[0]) > 1e-9 * abs(mesh.points).max()):
             raise InputError(
-                f"The boundaries {' and '.join(pair)} lie at different radii. A body of revolution "
-                "can repeat only by a shift along its axis."
+                f"The boundaries {plan.name(a)} and {plan.name(b)} lie at different radii. A body "
+                "of revolution can repeat only by a shift along its axis."
             )
-    open_tables = tuple(plan.tables[label - 1] for label in rims if label in labels)
-    pairings = [
-        Pairing(pair, motion.matrix, motion.shift, sign)
-        for pair, motion, sign in zip(pairs, motions, signs, strict=True)
-    ]
-    if len(rim):
-        cuts = [(*side, motion) for side, motion in zip(sides, motions, strict=True)]
-        with at(heading("boundary", plan.conditions[labels[*rim[0]] - 1].name)), refusing():
-            image = with_image(mesh, rim, plan.axis is not None, cuts)
-        mesh, outside = image.mesh, Outside(image_label, image.centre, image.radius)
-        labels[*rim.T] = 0
-        labels = np.pad(labels, [(0, len(mesh.cells) - len(labels)), (0, 0)])
-        if image.sides and image.cut is not None:
-            for label, side in zip(plan.image_sides, image.sides, strict=True):
-                labels[*side.T] = label
-            pairings.append(replace(pairings[image.cut], labels=plan.image_sides))
-    return mesh, labels, Joins(tuple(pairings), outside, warnings, open_tables)
+        sign = getattr(plan.conditions[a - 1], "sign", 1)
+        pairings.append(Pairing((a, b), motion.matrix, motion.shift, sign))
+    if not len(rim := np.argwhere(np.isin(labels, plan.rims))):
+        return mesh, labels, Joins(tuple(pairings))
+    rims = tuple(plan.name(label) for label in plan.rims if label in labels)
+    cuts = [(*side, motion) for side, motion in zip(sides, motions, strict=True)]
+    with at(heading("boundary", plan.name(labels[*rim[0]]))):
+        image = with_image(mesh, rim, bool(plan.axis), cuts)
+    labels[*rim.T] = 0
+    labels = np.pad(labels, [(0, len(image.mesh.cells) - len(labels)), (0, 0)])
+    if image.sides and image.cut is not None:
+        for label, side in zip(plan.image_sides, image.sides, strict=True):
+            labels[*side.T] = label
+        pairings.append(replace(pairings[image.cut], labels=plan.image_sides))
+    if plan.axis:
+        labels[*on_axis(image.mesh)[1].T] = plan.axis
+    outside = Outside(image_label, image.centre, image.radius)
+    return (
+        replace(image.mesh, warnings=mesh.warnings),
+        labels,
+        Joins(tuple(pairings), outside, rims),
+    )
+
+
+def open_space(reader: ValueReader, plan: Plan, joins: Joins, outside: Outside) -> Material:
+    """Kelvin's inversion keeps the law in the plane. With axisymmetry it changes the weight.
+
+    An applied field is that of a current sheet on the rim, as a magnet of twice its size has.
+    """
+    description, shift = reader.description, None
+    for name in (name for name in joins.rims if "applied" in description.boundaries[name]):
+        with at(f"{heading('boundary', name)} applied"):
+            field = reader.turned(description.boundaries[name]["applied"])
+            if plan.axis or shift is not None or not isinstance(field, Parameter):
+                raise InputError("This is one uniform field, in a planar problem.")
+            for pairing in (p for p in joins.pairings if p.labels == plan.image_sides):
+                change = pairing.matrix @ field.value - pairing.sign * field.value
+                if abs(change).max() > 1e-9 * abs(field.value).max():
+                    raise InputError(
+                        "A uniform field does not repeat from this sector to the next. Model the "
+                        "whole device, or a half of it with antiperiodic sides."
+                    )
+        shift = Parameter(2, 2 * field.value)
+    law = Law(2, Parameter(2, description.physics.vacuum or 0), shift=shift)
+    geometry = Inverted(2, tuple(outside.centre), outside.radius) if plan.axis else None
+    return Material("open space", law, Parameter(2, 0.0), geometry)

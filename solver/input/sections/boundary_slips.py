@@ -11,7 +11,7 @@ from solver.input.description import Description
 from solver.input.formulas.evaluation import evaluate
 from solver.input.sections.boundaries import Layout
 from solver.input.sections.selection import matching
-from solver.input.values import formula, heading
+from solver.input.values import heading
 from solver.runtime.errors import place
 
 NEAR_AXIS = 1e-3  # of the mesh's size: a narrower bore needs a condition of its own
@@ -20,21 +20,17 @@ NEAR_AXIS = 1e-3  # of the mesh's size: a narrower bore needs a condition of its
 def boundary_slips(description: Description, layout: Layout, axis: np.ndarray) -> Iterator[Remark]:
     """`axis` is the side at x = 0 of an axisymmetric mesh. It has not yet got its own label."""
     yield from _near_misses(description, layout)
-    for label, name in enumerate(layout.plan.tables, 1):
+    for label, name in layout.plan.tables.items():
         facets, title = layout.labels == label, heading("boundary", name)
         on_axis, inside = axis[facets[*axis.T]], np.argwhere(facets & ~layout.exterior)
-        is_all_axis, value = (
-            len(on_axis) == facets.sum(),
-            description.boundaries[name].get("dirichlet"),
-        )
+        is_all_axis = len(on_axis) == facets.sum()
+        value = description.boundaries[name].get("dirichlet")
         if is_all_axis and (name == "*" or not len(on_axis)):
             continue
         has_values = layout.plan.conditions[label - 1].values.get("dirichlet") is not None
-        if (
-            has_values
-            and len(on_axis)
-            and _is_nonzero(description, value, _centres(layout, on_axis))
-        ):
+        x, y, *_ = _centres(layout, on_axis).T
+        at_axis = {**description.parameters, "x": x, "y": y}
+        if has_values and len(on_axis) and (abs(evaluate(value, at_axis)) > 1e-14).any():
             yield Slip(
                 "overridden",
                 f"{title} has no effect on the axis, where u is always 0, but gives another value "
@@ -42,7 +38,7 @@ def boundary_slips(description: Description, layout: Layout, axis: np.ndarray) -
             )
         elif value is None and is_all_axis:
             yield f"{title} has no effect: it lies on the axis, where u is always 0."
-        if description.physics.vacuum and value is not None and 0 < len(inside) < facets.sum():
+        if description.physics.is_device and value is not None and 0 < len(inside) < facets.sum():
             yield Slip(
                 "inner_dirichlet",
                 f"{title} lies partly on the outline and partly inside the domain, as at "
@@ -56,11 +52,6 @@ def boundary_slips(description: Description, layout: Layout, axis: np.ndarray) -
 
 def _centres(layout: Layout, side: np.ndarray) -> np.ndarray:
     return layout.mesh.points[vertices_of(layout.mesh, side)].mean(axis=1)
-
-
-def _is_nonzero(description: Description, value: object, points: np.ndarray) -> bool:
-    variables = {**description.parameters, "x": points[:, 0], "y": points[:, 1]}
-    return bool((abs(evaluate(formula(value, description.parameters), variables)) > 1e-14).any())
 
 
 def _off_axis(layout: Layout) -> Iterator[Slip]:

@@ -1,191 +1,235 @@
-"""The materials that the region tables of a problem file describe."""
+"""What the tables of regions and coils put into the cells, and which of their keys are undone."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
-from typing import cast
+from collections import defaultdict
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 import ufl
-from numpy.typing import ArrayLike
 
 from forms.geometry import Cartesian
-from forms.intervals.conversion import trees_of
-from forms.intervals.tree import Program, named
-from forms.laws.law import Law, tabulated_mu
 from forms.symbols import Expr, Parameter, symbols
 from forms.terms import manufactured_source
+from meshes.initial.data import Group
 from meshes.slips import Remark, Slip, prefixed
 from solver.input.description import Description
 from solver.input.formulas.evaluation import to_ufl
-from solver.input.sections.replaced import regions_named, replaced_keys
-from solver.input.sections.selection import Regions, no_match
-from solver.input.values import at, formula, heading
+from solver.input.sections.selection import Regions, overlapping
+from solver.input.values import Check, Table, at, formula, heading
 from solver.physics.bh_table import BHTable
-from solver.physics.keys import LawMaker, Magnet
-from solver.physics.lamination import filled, on_edge
 from solver.problem.coils import Coil
 from solver.problem.model import Material
 from solver.problem.spelling import chosen
 from solver.runtime.errors import InputError
 
-_UNWEAKENED = Slip(
-    "fill_with_coercivity",
-    "fill does not weaken a magnet that is given by coercivity. Give its remanence instead, which "
-    "is mu0 * relative_permeability * coercivity, or fill = 1 if the magnet is solid.",
-)
 
-
-@dataclass(frozen=True, eq=False)
-class ValueReader:
-    """The `Reader` of a problem file's values."""
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ValueReader(Check):
+    """The `Reader` of a problem file's formulas, on a mesh with this geometry."""
 
     description: Description
     geometry: Cartesian
-    given_table: BHTable | None = None
 
-    @property
-    def dimension(self) -> int:
-        return self.geometry.dimension
+    @cached_property
+    def exact(self) -> Expr | None:
+        with at("[exact] u"):
+            return self.description.exact and self.field(self.description.exact)
 
-    def number(self, value: object) -> float:
-        return self.description.number(value)
+    def field(self, value: object, numbers: Table | None = None, **variables: Expr) -> Expr:
+        """A formula in x, y and z, and in these further names."""
+        d, known = self.geometry.dimension, {**self.parameters, **(numbers or {})}
+        variables = {"xyz"[i]: symbols(d).x[i] for i in range(d)} | variables
+        return to_ufl(formula(value, known), variables, known, d)
 
-    def constant(self, value: ArrayLike) -> Expr:
-        return Parameter(self.dimension, value)
+    def law(self, value: object, **numbers: float) -> Expr:
+        return self.field(value, numbers, t=symbols(self.geometry.dimension).t)
 
-    def formula(self, value: object) -> Expr:
-        """In x, y and z."""
-        return self._expression(value, {}, {})
-
-    def turned(self, value: object, names: str, unit: str) -> Expr:
+    def turned(self, value: object) -> Expr:
         if not isinstance(value, list) or len(value) != 2:
-            raise InputError(f"This needs the two components {names}, in {unit}.")
-        x, y = map(self.formula, value)
+            raise InputError("This needs the two components, as in [0, 1].")
+        x, y = map(self.field, value)
         if isinstance(x, Parameter) and isinstance(y, Parameter):
-            return self.constant(self.geometry.sense * np.array([-y.value, x.value]))
+            return Parameter(2, self.geometry.sense * np.array([-y.value, x.value]))
         return self.geometry.sense * ufl.as_vector([-y, x])
 
     def data(self, value: object) -> Expr | None:
-        if not chosen(value, ["exact"]) or str(value).strip() in self.description.parameters:
-            return self.formula(value)
-        if self.description.exact is None:
+        if not chosen(str(value), ["exact"]) or str(value).strip() in self.parameters:
+            return self.field(value)
+        if self.exact is None:
             raise InputError('"exact" needs the solution, as u in a table [exact].')
         return None
 
-    def law(self, value: object, **numbers: float) -> Expr:
-        return self._expression(value, {"t": symbols(self.dimension).t}, numbers)
 
-    @property
-    def table(self) -> BHTable:
-        assert self.given_table, "it is read with the file, if the key says that it names one"
-        return self.given_table
+@dataclass(frozen=True, eq=False)
+class _Entry:
+    """A key of a region's table, or a pattern in a coil's.
 
-    def _expression(self, value: object, more: dict[str, Expr], numbers: dict[str, float]) -> Expr:
-        x, known = symbols(self.dimension).x, self.description.parameters | numbers
-        variables = {"xyz"[i]: x[i] for i in range(self.dimension)} | more
-        return to_ufl(formula(value, known), variables, known, self.dimension)
+    Attributes:
+        groups: Those that it matches.
+        places: For each of them, what a later entry could take from it.
+    """
+
+    title: str
+    key: str
+    value: object
+    groups: list[Group]
+    places: list[list[Hashable]]
+    is_default: bool
+    is_total: bool = False
+
+
+def _undone(entries: Sequence[_Entry]) -> Iterator[Remark]:
+    """Where later entries undo one, the problem is not the one that was written."""
+    last = {place: entry for entry in entries for group in entry.places for place in group}
+    for entry in entries:
+        if entry.is_total and (pair := overlapping(entry.groups)):
+            yield Slip(
+                "partial_current",
+                f"{entry.title} is given to both '{pair[0]}' and '{pair[1]}', which overlap, so "
+                "the total of the first differs. Name the regions that you mean.",
+            )
+        winners = [[last[place] for place in group] for group in entry.places]
+        if not (others := [w for group in winners for w in group if w is not entry]):
+            continue
+        if len(others) == sum(map(len, winners)) and (entry.is_total or not entry.is_default):
+            text = (
+                f"{entry.title} has no effect: later keys, such as {others[0].title}, replace it "
+                "everywhere. Remove it, or put the more general one first."
+            )
+            is_repeated = all((w.key, w.value) == (entry.key, entry.value) for w in others)
+            yield text if is_repeated and not entry.is_total else Slip("overridden", text)
+        elif entry.is_total and any(entry in group and len(set(group)) > 1 for group in winners):
+            yield Slip(
+                "partial_current",
+                f"{entry.title} is spread over the whole region, but {others[0].title} replaces it "
+                f"in a part, so the total differs. Give each part its own {entry.key}.",
+            )
+
+
+def coils_of(reader: ValueReader, regions: Regions) -> tuple[dict[str, Coil], list[Remark]]:
+    """Turns are replaced only for the very same group, but a density wherever groups overlap."""
+    coils, remarks = {}, list[Remark]()
+    for name, table in reader.description.coils.items():
+        entries, counts, formulas = [], dict[str, tuple[Group, float]](), {}
+        for key, values in (("turns", table.turns), ("density", table.density)):
+            for pattern, value in values.items():
+                with at(title := f"{heading('coil', name)} {key}"):
+                    groups = regions.named(pattern)
+                    if isinstance(value, float):
+                        if pair := overlapping(groups):
+                            raise InputError(
+                                f"'{pattern:.60}' matches both '{pair[0]}' and '{pair[1]}', which "
+                                "overlap, so its turns would count twice. Name those that you mean."
+                            )
+                        counts |= {group.key: (group, value) for group in groups}
+                    else:
+                        for group in groups:
+                            formulas |= dict.fromkeys(group.members.tolist(), reader.field(value))
+                places: list = [[g.key] if key == "turns" else g.members.tolist() for g in groups]
+                title += f" '{pattern}'"
+                entries.append(_Entry(title, key, value, groups, places, pattern == "*"))
+        densities = np.zeros(len(regions.measures))
+        for group, count in counts.values():
+            densities[group.members] += count / regions.measure(group)
+        if not (densities.any() or formulas):
+            advice = "Give them as in turns = { slot = 20 }."
+            raise InputError(f"{heading('coil', name)}: It has no turns. {advice}")
+        shared = _sharing({label: id(formulas[label]) for label in sorted(formulas)})
+        varying = tuple((np.array(labels), formulas[labels[0]]) for labels in shared)
+        turns = densities * regions.measures
+        cancels = abs(turns.sum()) <= 1e-9 * abs(turns).sum()
+        coils[name] = Coil(densities, table.current, varying, cancels)
+        remarks += _undone(entries)
+    return coils, remarks
+
+
+def _sharing(contents: Mapping[int, Hashable]) -> list[list[int]]:
+    """The labels, gathered by their content."""
+    labels = defaultdict(list)
+    for label, content in contents.items():
+        labels[content].append(label)
+    return list(labels.values())
 
 
 def materials_of(
-    description: Description,
+    reader: ValueReader,
     regions: Regions,
     tables: Mapping[str, BHTable],
-    geometry: Cartesian,
-    exact: Expr | None,
     coils: Mapping[str, Coil],
     sources: Sequence[tuple[np.ndarray, Expr]],
 ) -> tuple[tuple[Material, ...], list[Remark]]:
     """The materials by cell label, and remarks.
 
-    Labels with the same entries share one material. `sources` are added on the given labels.
+    Labels with the same values share one material. `sources` are added on the given labels.
     """
-    entries: list[dict[str, object]] = [{} for _ in regions.measures]
-    for name, table in description.regions.items():
-        if not (groups := regions_named(name, regions)):
-            with at(heading("region", name)):
-                raise no_match(name, regions.groups, "region")
-        reader = ValueReader(description, geometry, tables.get(name))
-        for key in map(description.physics.key, table):
-            with at(f"{heading('region', name)} {key.name}"):
-                entry = key.read(table[key.name], reader)
+    d, entries = reader.geometry.dimension, []
+    slots: list[dict[str, tuple[str, Any]]] = [{} for _ in regions.measures]  # a key and its value
+    everything = [Group("*", None, np.arange(len(slots)))]
+    for name, table in reader.description.regions.items():
+        with at(heading("region", name)):
+            groups = everything if name == "*" else regions.named(name)
+        for key in map(reader.description.physics.key, table):
+            given = table[key.name]
+            with at(title := f"{heading('region', name)} {key.name}"):
+                with_file = {**given, "table": tables[name]} if key.kind == "file" else given
+                value: Any = key.read(with_file, reader)
             for group in groups:
-                share = entry
-                if key.total:
-                    share = reader.constant(cast(float, entry) / regions.measure(group))
+                share = Parameter(d, value / regions.measure(group)) if key.total else value
                 for label in group.members:
-                    entries[label][key.slot] = share
+                    slots[label][key.slot] = key.name, share
+            places: list = [[(key.slot, label) for label in group.members] for group in groups]
+            is_total = key.total and value != 0
+            entries.append(_Entry(title, key.name, given, groups, places, name == "*", is_total))
 
     wound = sum((coil.current * coil.densities for coil in coils.values()), 0 * regions.measures)
-    for label in np.flatnonzero(wound):
-        entries[label]["wound"] = float(wound[label])
-    added = [(on, Parameter(2, c.current) * f) for c in coils.values() for on, f in c.formulas]
-    for members, source in (*added, *sources):
+    added: list[list[Expr]] = [[] for _ in slots]
+    varying = [(on, Parameter(d, c.current) * f) for c in coils.values() for on, f in c.formulas]
+    for members, source in (*varying, *sources):
         for label in members:
-            entries[label]["added"] = [*cast(list[Expr], entries[label].get("added", [])), source]
-    sharing: dict[tuple[tuple[str, int], ...], list[int]] = {}
-    for label, entry in enumerate(entries):
-        sharing.setdefault(tuple(sorted((k, id(v)) for k, v in entry.items())), []).append(label)
-    materials, remarks = {}, replaced_keys(description, regions)
-    for labels in sharing.values():
-        name = ", ".join(dict.fromkeys(regions.innermost(label).key for label in labels))
-        if len(labels) > 1:  # a region that holds just these says it shorter
-            name = next((g.key for g in regions.groups if g.members.tolist() == labels), name)
+            added[label].append(source)
+    contents: dict[int, Hashable] = {
+        k: k if wound[k] or added[k] else frozenset((slot, id(v)) for slot, (_, v) in s.items())
+        for k, s in enumerate(slots)
+    }
+    materials, remarks = {}, list(_undone(entries))
+    for labels in _sharing(contents):
+        first, name = labels[0], regions.name_of(labels)
         samples = np.vstack([regions.samples[label] for label in labels])
         material, its_remarks = _material(
-            name, entries[labels[0]], description, geometry, exact, samples
+            reader, name, slots[first], float(wound[first]), added[first], samples
         )
         remarks += prefixed(f"Region '{name}': ", its_remarks)
         materials.update(dict.fromkeys(labels, material))
-    return tuple(materials[label] for label in range(len(entries))), remarks
+    return tuple(materials[label] for label in range(len(slots))), remarks
 
 
 def _material(
+    reader: ValueReader,
     name: str,
-    entries: Mapping[str, object],
-    description: Description,
-    geometry: Cartesian,
-    exact: Expr | None,
+    slots: Mapping[str, tuple[str, Any]],
+    wound: float,
+    added: list[Expr],
     samples: np.ndarray,
-) -> tuple[Material, tuple[Remark, ...]]:
-    if "law" not in entries:
-        keys = " or ".join(key.name for key in description.physics.keys if key.slot == "law")
+) -> tuple[Material, list[Remark]]:
+    physics, d = reader.description.physics, reader.geometry.dimension
+    if "law" not in slots:
+        keys = " or ".join(key.name for key in physics.keys if key.slot == "law")
         raise InputError(f"Region '{name}' has no law. Give {keys} in its table or [region.\"*\"].")
-    d, (shift, offset) = geometry.dimension, cast(Magnet[Expr], entries.get("magnet", Magnet()))
-    sizes = Magnet(*(None if v is None else _sizes(v, samples) for v in (shift, offset)))
-    alpha, lipschitz = (cast(float | None, entries.get(key)) for key in ("alpha", "lipschitz"))
     with at(f"Region '{name}'"):
-        made = cast(LawMaker, entries["law"])(sizes)
-        mu = tabulated_mu(d) if made.table else made.mu
-        law = Law(d, mu, None, shift, offset, made.table, alpha, lipschitz)
-        fill, axis = cast(float, entries.get("fill", 1)), cast(int | None, entries.get("sheets"))
-        if made.diagonal:
-            parts = [filled(replace(law, mu=mu), fill) for mu in made.diagonal]
-            flux = ufl.as_vector([part.mu * law.symbols.g[k] for k, part in enumerate(parts)])
-            law = replace(parts[0], mu=None, general=flux)
-        if fill < 1 and axis is not None:
-            law = on_edge(law, fill, axis)
-        elif fill < 1 and not made.diagonal:
-            law = filled(law, fill)
-    source: Expr = entries.get("source", Parameter(d, 0.0))
-    if source is None and law.table:
-        raise InputError(f"Region '{name}': \"exact\" data cannot be derived from a B-H table.")
-    source = manufactured_source(law, geometry, exact) if source is None else source
-    if wound := cast(float, entries.get("wound")):
+        law, remarks = physics.law(slots["law"][1], dict(slots.values()), samples)
+        source = slots["source"][1] if "source" in slots else Parameter(d, 0.0)
+        if source is None and law.table:
+            raise InputError('"exact" data cannot be derived from a B-H table.')
+    source = manufactured_source(law, reader.geometry, reader.exact) if source is None else source
+    if wound:
         constant = isinstance(source, Parameter)
         source = Parameter(d, source.value + wound) if constant else source + Parameter(d, wound)
-    source = _sum([source, *cast(list[Expr], entries.get("added", []))])
-    if fill < 1 and sizes.coercivity is not None and sizes.coercivity.any():
-        return Material(name, law, source), (*made.warnings, _UNWEAKENED)
-    return Material(name, law, source), made.warnings
+    return Material(name, law, _sum([source, *added])), remarks
 
 
 def _sum(terms: list[Expr]) -> Expr:
     """By halves, since a chain of hundreds of line currents would be too deep to compile."""
     half = len(terms) // 2
     return _sum(terms[:half]) + _sum(terms[half:]) if half else terms[0]
-
-
-def _sizes(vector: Expr, x: np.ndarray) -> np.ndarray:
-    """Its lengths at these points, where it has a value."""
-    sizes = np.linalg.norm(Program(*trees_of(vector, x.shape[1]))(named("x", x)), axis=0)
-    return sizes[np.isfinite(sizes)] if np.isfinite(sizes).any() else np.zeros(1)

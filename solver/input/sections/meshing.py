@@ -109,7 +109,7 @@ def in_metres(description: Description, mesh: MeshData) -> MeshData:
     mesh, remarks = mesh.in_metres(UNITS[unit]), list[Remark]()
     size, is_device = (
         np.ptp(mesh.points, axis=0).max(),
-        description.physics.vacuum and table.is_drawing,
+        description.physics.is_device and table.is_drawing,
     )
     if is_device and not table.has_unit and unit == "m" and size > _LARGEST_DEVICE:
         text = (

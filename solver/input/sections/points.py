@@ -15,8 +15,7 @@ from meshes.distributed.search import holders
 from meshes.initial.data import MeshData
 from meshes.slips import Remark, Slip
 from solver.input.description import Description
-from solver.input.values import at, heading
-from solver.physics.keys import positive
+from solver.input.values import heading
 from solver.problem.model import FixedPoint, Material
 from solver.runtime.errors import InputError, place
 
@@ -66,10 +65,8 @@ class LineCurrent(NamedTuple):
             key = _medium(materials[label - 1].law)
             medium[labels == label] = media.setdefault(key, 1 + len(media))
         shares = (medium[..., None] == np.arange(1 + medium.max())).mean(axis=1)
-        wire, disc = (
-            shares[0],
-            np.average(shares[1:], axis=0, weights=(s * (1 - s**2) ** POWER)[1:]),
-        )
+        wire = shares[0]
+        disc = np.average(shares[1:], axis=0, weights=(s * (1 - s**2) ** POWER)[1:])
         strays = (abs(disc - wire) > STRAY) | ((disc > 0) & (wire == 0))
         flowing = float(f"{(1 - disc[0]) * self.current:.3g}")
         text = f"{who}: The disc of this line current reaches "
@@ -88,22 +85,11 @@ def _medium(law: Law) -> object:
 
 
 def points_of(description: Description) -> tuple[list[LineCurrent], FixedPoint | None]:
-    currents, fixed = [], None
-    for name, table in description.points.items():
-        with at(heading("point", name)):
-            if table.keys() == {"at", "u"}:
-                if fixed:
-                    raise InputError("Only one point can give u, since points hold no flux.")
-                fixed = FixedPoint(
-                    description.point(table["at"], 2), description.number(table["u"])
-                )
-            elif table.keys() == {"at", "current", "radius"} and description.physics.vacuum:
-                with at("radius"):
-                    radius = positive(description.length(table["radius"]))
-                if current := description.number(table["current"]):
-                    currents.append(
-                        LineCurrent(name, description.point(table["at"], 2), current, radius)
-                    )
-            else:
-                raise InputError("Give at and u; or in magnetostatics at, current and radius.")
-    return currents, fixed
+    points = description.points
+    currents = [
+        LineCurrent(name, np.array(point.at), point.current, point.radius)
+        for name, point in points.items()
+        if point.current and point.radius
+    ]
+    fixed = (FixedPoint(np.array(p.at), p.u) for p in points.values() if p.u is not None)
+    return currents, next(fixed, None)

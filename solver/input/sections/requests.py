@@ -1,18 +1,25 @@
-"""The quantities that a problem file asks for."""
+"""The quantities and lines that a problem file asks for."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from meshes.distributed.domain import Domain
+from meshes.distributed.seams import Pairing
+from meshes.slips import Remark, Slip
 from solver.input.description import Description
-from solver.input.sections.selection import Regions, matching, no_match
-from solver.input.values import Table, at, flag, heading, needs_magnetostatics, table_of
-from solver.physics.keys import positive
+from solver.input.sections.selection import Regions
+from solver.input.tables import vector
+from solver.input.values import Check, Point, Table, WithUnit, at, heading, table_of
+from solver.physics import require
 from solver.problem.coils import Coil
+from solver.problem.lines import Line
 from solver.quantities.kinds import KINDS, Kind
 from solver.quantities.kinds.linkage import Linkage
-from solver.runtime.errors import InputError
+from solver.runtime.errors import InputError, place
 
+FAR = 5  # times the mesh's size. A lever's pivot may well lie outside, but nearer than this
 _COMMON = ("atol", "goal")
 
 
@@ -29,67 +36,83 @@ class RequestReader:
 
     @property
     def magnetic(self) -> bool:
-        return self.description.physics.vacuum is not None
+        return "magnetic quantities" in self.description.physics.features
 
     def labels(self, value: object) -> np.ndarray:
-        patterns = value if isinstance(value, list) else [value]
-        if not patterns or any(
-            isinstance(p, bool) or not isinstance(p, str | int) for p in patterns
-        ):
-            raise InputError(f"This needs a region's name in quotes, or a list, not {value!r:.60}.")
-        members = []
-        for pattern in map(str, patterns):
-            if not (groups := matching(pattern, self.regions.groups)):
-                raise no_match(pattern, self.regions.groups, "region")
-            members += [group.members for group in groups]
-        return np.unique(np.concatenate(members))
+        patterns = map(Check({}).name, value if isinstance(value, list) and value else [value])
+        return np.unique([k for pattern in patterns for k in self.regions.labels(pattern)])
 
     def conducts(self, labels: np.ndarray) -> bool:
-        keys = [key.name for key in self.description.physics.keys if key.slot == "source"]
-        groups = self.regions.groups
-        patterns = [name for name, table in self.description.regions.items() if table.keys() & keys]
-        given = any(np.isin(labels, g.members).any() for p in patterns for g in matching(p, groups))
+        keys = {key.name for key in self.description.physics.keys if key.slot == "source"}
+        patterns = [name for name, table in self.description.regions.items() if keys & set(table)]
+        given = any(np.isin(labels, self.regions.labels(pattern)).any() for pattern in patterns)
         return given or any(coil.densities[labels].any() for coil in self.coils.values())
 
-    def request(self, table: Table) -> Kind:
-        return _with_options(_kind(table, self).read(table, self), table, self.description)
-
     def flag(self, value: object, name: str) -> bool:
-        return flag(value, name)
+        with at(name):
+            return Check({}).flag(value)
 
     def point(self, value: object) -> np.ndarray:
-        return self.description.point(value, self.dimension)
+        return vector(Check(self.description.parameters).point(value), self.dimension)
+
+    def request(self, table: Table) -> Kind:
+        """Of a checked table."""
+        table_of(table, [*(key for kind in KINDS.values() for key in kind.keys), *_COMMON])
+        if len(kinds := [kind for name, kind in KINDS.items() if name in table]) != 1:
+            raise InputError(f"Give one of {', '.join(KINDS)}.")
+        (kind,) = kinds
+        for key in table.keys() - {*kind.keys, *_COMMON}:
+            raise InputError(f"{key} does not go with {kind.keys[0]}.")
+        if kind.magnetic:
+            require(self.description.physics, "magnetic quantities", kind.keys[0])
+        return replace(kind.read(table, self), **{k: table[k] for k in _COMMON if k in table})
+
+    def requests(self) -> dict[str, Kind]:
+        """The file's own, then each coil's linkage."""
+        requests = {}
+        for name, table in self.description.quantities.items():
+            with at(heading("quantity", name)):
+                if name in self.coils:
+                    raise InputError(
+                        "A coil has this name, and so has its linkage. Choose another."
+                    )
+                requests[name] = self.request(table)
+        for name, coil in self.description.coils.items():
+            requests[name] = Linkage(coil=self.coils[name], atol=coil.atol, goal=coil.goal)
+        return requests
+
+    def lines(self) -> dict[str, Line]:
+        lines = {}
+        for name, table in self.description.lines.items():
+            with at(heading("line", name)):
+                lines[name] = table.line(self.dimension)
+        return lines
 
 
-def requests_of(reader: RequestReader) -> dict[str, Kind]:
-    """The file's own, then each coil's linkage."""
-    description, coils, requests = reader.description, reader.coils, {}
-    for name, table in description.quantities.items():
-        with at(heading("quantity", name)):
-            if name in coils:
-                raise InputError(
-                    "A coil has this name, and its linkage goes by it. Choose another."
+def far_positions(
+    description: Description, domain: Domain, pairings: tuple[Pairing, ...]
+) -> Iterator[Remark]:
+    """Those that were probably typed in the mesh's unit, where metres are meant. Collective."""
+    d = domain.dimension
+    points = domain.points[:, :d]
+    low = np.min(domain.comm.allgather(points.min(0, initial=np.inf)), 0)
+    high = np.max(domain.comm.allgather(points.max(0, initial=-np.inf)), 0)
+    size = (high - low).max()
+    # A thin sector lies far from its centre.
+    centres = [np.zeros(d), *(p.centre for p in pairings if d == 2 and p.angle)]
+
+    def far(point: Point) -> Iterator[str]:
+        if len(point) == d and any(x and not isinstance(x, WithUnit) for x in point):
+            distance = np.linalg.norm(point - np.clip(point, low, high)) / size
+            if distance > FAR and np.linalg.norm(np.subtract(point, centres), axis=1).min() >= size:
+                yield (
+                    f"{place(point)} m lies {distance:.0f} times the mesh's size away. Lengths are "
+                    'in metres, unless they carry their unit, as in "25 mm".'
                 )
-            requests[name] = reader.request(table)
-    for name, coil in coils.items():
-        with at(heading("coil", name)):
-            requests[name] = _with_options(Linkage(coil=coil), description.coils[name], description)
-    return requests
 
-
-def _kind(table: Table, reader: RequestReader) -> type[Kind]:
-    table_of(table, [*(key for kind in KINDS.values() for key in kind.keys), *_COMMON])
-    if len(kinds := [kind for name, kind in KINDS.items() if name in table]) != 1:
-        raise InputError(f"Give one of {', '.join(KINDS)}.")
-    (kind,) = kinds
-    for key in table.keys() - {*kind.keys, *_COMMON}:
-        raise InputError(f"{key} does not go with {kind.keys[0]}.")
-    if kind.magnetic:
-        needs_magnetostatics(kind.keys[0], reader.description.physics)
-    return kind
-
-
-def _with_options(kind: Kind, table: Table, description: Description) -> Kind:
-    with at("atol"):
-        atol = positive(description.number(table["atol"])) if "atol" in table else None
-    return replace(kind, atol=atol, goal=flag(table.get("goal", True), "goal"))
+    for name, table in description.quantities.items():
+        for text in far(table.get("about", ())):
+            yield Slip("far_pivot", f"{heading('quantity', name)} about: {text}")
+    for name, line in description.lines.items():
+        for key, end in (("from", line.from_), ("to", line.to)):
+            yield from (f"{heading('line', name)} {key}: {text}" for text in far(end))

@@ -69,6 +69,19 @@ class Regions:
     def innermost(self, label: int) -> Group:
         return min((g for g in self.groups if label in g.members), key=self.measure)
 
+    def named(self, pattern: str) -> list[Group]:
+        if not (groups := matching(pattern, self.groups)):
+            raise no_match(pattern, self.groups, "region")
+        return groups
+
+    def labels(self, pattern: str) -> list[int]:
+        return [label for group in self.named(pattern) for label in group.members]
+
+    def name_of(self, labels: list[int]) -> str:
+        name = ", ".join(dict.fromkeys(self.innermost(label).key for label in labels))
+        alike = (group.key for group in self.groups if group.members.tolist() == labels)
+        return next(alike, name) if len(labels) > 1 else name
+
 
 def number_of(group: Group, groups: Sequence[Group]) -> int:
     """The tag, or for a group without one a number after all tags."""

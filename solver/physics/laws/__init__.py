@@ -1,1 +1,0 @@
-"""Ways to give a law other than as a formula. Each module has a `KEY` for a physics to list."""
