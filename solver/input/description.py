@@ -67,7 +67,7 @@ def read_description(text: str, overrides: Mapping[str, object]) -> Description:
 
 def checked_overrides(overrides: Mapping[str, object]) -> dict[str, object]:
     """Each is a float, a formula's text, or None to leave the file's value."""
-    values = {}
+    values: dict[str, object] = {}
     for name, value in overrides.items():
         with at(f"[parameters]: {name}"):
             values[name] = value if isinstance(value, str | None) else formula(value).value
@@ -161,7 +161,7 @@ def _unused(
     """
     needed, mentioned = {*named, *(drawn or ())}, set[str]()
     changed = {name: value for name, value in overrides.items() if value is not None}
-    for name, value in reversed(table.items()):
+    for name, value in reversed(dict(table).items()):
         if name in needed:
             needed |= formula(changed.get(name, value), table).names
         if isinstance(value, str):  # as written, it may not even be a formula

@@ -109,8 +109,8 @@ class Physics:
         """From the slot "law" and all values by key, in a region that holds these points."""
         from forms.laws.law import Law
 
-        slopes = {key.name: values.get(key.name) for key in SLOPES}
-        return Law(samples.shape[1], given, **slopes), []
+        alpha, lipschitz = values.get("alpha"), values.get("lipschitz")
+        return Law(samples.shape[1], given, alpha=alpha, lipschitz=lipschitz), []
 
     def notes(self, domain: Domain, defaulted: list[str], sources: np.ndarray) -> list[str]:
         """What a run says first, so that a slip shows before the answers are trusted. Collective.

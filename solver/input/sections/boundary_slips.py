@@ -30,7 +30,7 @@ def boundary_slips(description: Description, layout: Layout, axis: np.ndarray) -
         has_values = layout.plan.conditions[label - 1].values.get("dirichlet") is not None
         x, y, *_ = _centres(layout, on_axis).T
         at_axis = {**description.parameters, "x": x, "y": y}
-        if has_values and len(on_axis) and (abs(evaluate(value, at_axis)) > 1e-14).any():
+        if value and has_values and len(on_axis) and (abs(evaluate(value, at_axis)) > 1e-14).any():
             yield Slip(
                 "overridden",
                 f"{title} has no effect on the axis, where u is always 0, but gives another value "

@@ -112,7 +112,7 @@ def coils_of(reader: ValueReader, regions: Regions) -> tuple[dict[str, Coil], li
     """Turns are replaced only for the very same group, but a density wherever groups overlap."""
     coils, remarks = {}, list[Remark]()
     for name, table in reader.description.coils.items():
-        entries, counts, formulas = [], dict[str, tuple[Group, float]](), {}
+        entries, counts, formulas = [], dict[str, tuple[Group, float]](), dict[int, Expr]()
         for key, values in (("turns", table.turns), ("density", table.density)):
             for pattern, value in values.items():
                 with at(title := f"{heading('coil', name)} {key}"):
