@@ -15,7 +15,7 @@ from solver.input import toml
 from solver.input.bh.reading import MAX_MEGABYTES as TABLE_MEGABYTES
 from solver.input.bh.reading import table_of
 from solver.input.description import Description, checked_overrides, read_description
-from solver.input.femm import is_model, translated, without_file_names
+from solver.input.femm import is_model
 from solver.input.sections.meshing import in_metres, mesh_of
 from solver.input.text import read_bytes, read_text
 from solver.input.values import at, heading
@@ -71,12 +71,11 @@ class ProblemSource:
             values = checked_overrides(parameters)
             description, mesh = read_description(self.text, values), self.shape
             if not isinstance(mesh, MeshData):
-                with at("[mesh]") if self.translation is None else without_file_names():
+                with at("[mesh]" if self.translation is None else ""):
                     mesh, drawn = mesh_of(description, mesh)
                 # These go with the mesh, since a resumed run no longer has the drawing.
-                mesh = replace(
-                    mesh, warnings=(*mesh.warnings, *description.unused_parameters(drawn))
-                )
+                slips = description.unused_parameters(drawn)
+                mesh = replace(mesh, warnings=(*mesh.warnings, *slips))
             mesh = in_metres(description, mesh)
         mesh = replace(mesh, warnings=(*(self.translation or ()), *mesh.warnings))
         return ProblemFiles(self.name, self.text, values, mesh, self.tables)
@@ -111,27 +110,17 @@ def read_source(
         with at(UNSAVED):
             return _source(UNSAVED, Path(UNSAVED), toml.document(problem), parameters)
     given = str(problem) if os.path.isfile(problem) else examples.spelt(str(problem))
-    path, name = (
-        examples.path(given) if given in examples.names() else Path(given),
-        Path(given).name,
-    )
+    path = examples.path(given) if given in examples.names() else Path(given)
     if not path.suffix and not path.is_file():
         advice = suggestion(given, examples.names())
         raise InputError(f"'{given}' is neither a problem file nor a built-in example. {advice}")
     with at(given):
-        if path.suffix.lower() in (".msh", ".xdmf", ".vtu", ".mesh", ".inp"):
-            raise InputError("This is a mesh. Name it under [mesh] in a .toml problem file.")
-        if is_drawing(path):
-            raise InputError("This is a drawing. Name it under [mesh] in a .toml problem file.")
-        if not is_model(path):
-            return _source(name, path, read_text(path, MAX_MEGABYTES), parameters)
-        with translated(path) as (path, warnings):
-            source = _source(name, path, read_text(path, MAX_MEGABYTES), parameters)
-    # How the translation's own tables were read is of no interest.
-    tables = {
-        k: replace(t, reading=t.reading.rpartition("; ")[2]) for k, t in source.tables.items()
-    }
-    return replace(source, tables=tables, translation=tuple(warnings))
+        if is_drawing(path) or path.suffix.lower() in (".msh", ".xdmf", ".vtu", ".mesh", ".inp"):
+            what = "drawing" if is_drawing(path) else "mesh"
+            raise InputError(f"This is a {what}. Name it under [mesh] in a .toml problem file.")
+        if is_model(path):
+            return _translated(path, parameters)
+        return _source(Path(given).name, path, read_text(path, MAX_MEGABYTES), parameters)
 
 
 def drawn_mesh(path: Path, parameters: dict[str, object]) -> MeshData:
@@ -147,14 +136,28 @@ def _source(name: str, path: Path, text: str, parameters: Mapping[str, object]) 
     description = read_description(text, parameters)
     with at("[mesh]"):
         shape = _shape(path, description)
+    tables = _tables(description, lambda file: read_bytes(_beside(path, file), TABLE_MEGABYTES))
+    return ProblemSource(name, text, shape, tables)
+
+
+def _translated(path: Path, parameters: Mapping[str, object]) -> ProblemSource:
+    from solver.input.femm.translation import translate  # SciPy is slow to import
+
+    translation = translate(path)
+    description = read_description(text := translation.text, parameters)
+    tables = _tables(description, lambda file: translation.sources[file].encode())
+    # How the translation's own tables were read is of no interest.
+    tables = {k: replace(t, reading=t.reading.rpartition("; ")[2]) for k, t in tables.items()}
+    return ProblemSource(path.name, text, translation.drawing, tables, tuple(translation.warnings))
+
+
+def _tables(description: Description, read: Callable[[str], bytes]) -> dict[str, BHTable]:
     tables = {}
     for region, table in description.regions.items():
-        for name_of_key in (key for key in table if description.physics.key(key).kind == "file"):
-            entry = table[name_of_key]
-            with at(f"{heading('region', region)} {name_of_key}: {entry['file']}"):
-                data = read_bytes(_beside(path, entry["file"]), TABLE_MEGABYTES)
-                tables[region] = table_of(data, entry)
-    return ProblemSource(name, text, shape, tables)
+        for key in (key for key in table if description.physics.key(key).kind == "file"):
+            with at(f"{heading('region', region)} {key}: {table[key]['file']}"):
+                tables[region] = table_of(read(table[key]["file"]), table[key])
+    return tables
 
 
 def _shape(problem: Path, description: Description) -> MeshData | CheckedDrawing:

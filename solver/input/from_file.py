@@ -24,7 +24,7 @@ from solver.input.files import ProblemFiles
 from solver.input.loaded import LoadedProblem
 from solver.input.sections.boundaries import Joins, Plan, joined, layout_of, open_space
 from solver.input.sections.boundary_slips import boundary_slips
-from solver.input.sections.materials import ValueReader, coils_of, materials_of
+from solver.input.sections.materials import ValueReader, coil_of, materials_of
 from solver.input.sections.points import points_of
 from solver.input.sections.requests import RequestReader, far_positions
 from solver.input.sections.selection import Regions, label_cells, number_of
@@ -51,8 +51,11 @@ def load_problem(files: ProblemFiles, comm: MPI.Intracomm) -> LoadedProblem:
         regions, rounding = comm.bcast(mesh and (regions, mesh.rounding))
         assert regions
         reader = ValueReader(description.parameters, description=description, geometry=geometry)
-        exact = reader.exact
-        coils, of_coils = coils_of(reader, regions)
+        exact = reader.exact  # first, so that its faults are not put down to another key
+        coils, of_coils = {}, list[Remark]()
+        for name in description.coils:
+            coils[name], remarks = coil_of(reader, regions, name)
+            of_coils += remarks
         wires, fixed = points_of(description)
         reached = comm.bcast(mesh and [wire.labels(mesh, labels) for wire in wires])
         sources = list(zip(reached, (wire.density for wire in wires), strict=True))
@@ -78,7 +81,7 @@ def load_problem(files: ProblemFiles, comm: MPI.Intracomm) -> LoadedProblem:
         warnings += far_positions(description, drawn, joins.pairings)
         for name, table in files.tables.items():
             warnings += prefixed(f"B-H table of '{name}': ", table.warnings)
-        asked, probes = RequestReader(description, regions, coils, d), description.probes
+        asked = RequestReader(description, regions, coils, d)
         model = Model(
             balanced(domain),
             geometry,
@@ -90,7 +93,7 @@ def load_problem(files: ProblemFiles, comm: MPI.Intracomm) -> LoadedProblem:
             exact=exact,
             probes={
                 name: pulled_inside(drawn, np.array(point), rounding)
-                for name, point in {**probes, **files.probes}.items()
+                for name, point in {**description.probes, **files.probes}.items()
             },
             warnings=tuple(warnings),
             accept=description.accept | files.accept,

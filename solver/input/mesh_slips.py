@@ -5,12 +5,12 @@ import numpy as np
 from meshes.files import notices
 from meshes.files.cracks import cracks, is_crack
 from meshes.files.simplices import facets_of
+from meshes.initial.data import matching
 from meshes.periodic.pairing import unpaired_ties, unused_pairs
 from meshes.simplex.graphs import count_components
 from meshes.slips import Remark, is_slip, text_of
 from solver.input.description import Description
 from solver.input.sections.boundaries import Layout
-from solver.input.sections.selection import matching
 
 
 def standing(description: Description, layout: Layout) -> list[Remark]:

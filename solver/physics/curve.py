@@ -29,7 +29,7 @@ class Curve:
         secants, self.spline, self.smoothings = np.diff(h) / np.diff(b), spline, 0
         self.fill = fill  # only for messages: the points are already those of the stack
         if spline:
-            b, h, slopes, self.smoothings = _smoothed(b, h)
+            b, h, slopes, self.smoothings = smoothed(b, h)
         elif slopes is None:
             # PCHIP's slopes are positive between the ends; at the ends they can be zero.
             slopes = PchipInterpolator(b, h)(b, 1)
@@ -109,7 +109,7 @@ class Curve:
         return inside, b - inside, -np.expm1((inside - b) / self._width)
 
 
-def _smoothed(b: np.ndarray, h: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, int]:
+def smoothed(b: np.ndarray, h: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, int]:
     """B, H and dH/dB of FEMM's natural spline, and how often it was smoothed until it rose."""
     from scipy.interpolate import CubicSpline  # slow to import
 

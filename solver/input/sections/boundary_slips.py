@@ -5,12 +5,12 @@ from difflib import get_close_matches
 
 import numpy as np
 
+from meshes.initial.data import matching
 from meshes.initial.sides import size_of, vertices_of
 from meshes.slips import Remark, Slip
 from solver.input.description import Description
 from solver.input.formulas.evaluation import evaluate
 from solver.input.sections.boundaries import Layout
-from solver.input.sections.selection import matching
 from solver.input.values import heading
 from solver.runtime.errors import place
 

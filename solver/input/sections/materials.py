@@ -64,20 +64,21 @@ class ValueReader(Check):
 
 @dataclass(frozen=True, eq=False)
 class _Entry:
-    """A key of a region's table, or a pattern in a coil's.
-
-    Attributes:
-        groups: Those that it matches.
-        places: For each of them, what a later entry could take from it.
-    """
+    """A key of a region's table, or a pattern in a coil's, with the groups that it matches."""
 
     title: str
     key: str
+    slot: str
     value: object
     groups: list[Group]
-    places: list[list[Hashable]]
     is_default: bool
     is_total: bool = False
+
+    @cached_property
+    def places(self) -> list[list[Hashable]]:
+        """For each group, what a later entry could take from it. Turns go only by whole groups."""
+        parts = ([g.key] if self.key == "turns" else g.members for g in self.groups)
+        return [[(self.slot, part) for part in of_group] for of_group in parts]
 
 
 def _undone(entries: Sequence[_Entry]) -> Iterator[Remark]:
@@ -108,41 +109,39 @@ def _undone(entries: Sequence[_Entry]) -> Iterator[Remark]:
             )
 
 
-def coils_of(reader: ValueReader, regions: Regions) -> tuple[dict[str, Coil], list[Remark]]:
-    """Turns are replaced only for the very same group, but a density wherever groups overlap."""
-    coils, remarks = {}, list[Remark]()
-    for name, table in reader.description.coils.items():
-        entries, counts, formulas = [], dict[str, tuple[Group, float]](), dict[int, Expr]()
-        for key, values in (("turns", table.turns), ("density", table.density)):
-            for pattern, value in values.items():
-                with at(title := f"{heading('coil', name)} {key}"):
-                    groups = regions.named(pattern)
-                    if isinstance(value, float):
-                        if pair := overlapping(groups):
-                            raise InputError(
-                                f"'{pattern:.60}' matches both '{pair[0]}' and '{pair[1]}', which "
-                                "overlap, so its turns would count twice. Name those that you mean."
-                            )
-                        counts |= {group.key: (group, value) for group in groups}
-                    else:
-                        for group in groups:
-                            formulas |= dict.fromkeys(group.members.tolist(), reader.field(value))
-                places: list = [[g.key] if key == "turns" else g.members.tolist() for g in groups]
-                title += f" '{pattern}'"
-                entries.append(_Entry(title, key, value, groups, places, pattern == "*"))
-        densities = np.zeros(len(regions.measures))
-        for group, count in counts.values():
-            densities[group.members] += count / regions.measure(group)
-        if not (densities.any() or formulas):
-            advice = "Give them as in turns = { slot = 20 }."
-            raise InputError(f"{heading('coil', name)}: It has no turns. {advice}")
-        shared = _sharing({label: id(formulas[label]) for label in sorted(formulas)})
-        varying = tuple((np.array(labels), formulas[labels[0]]) for labels in shared)
-        turns = densities * regions.measures
-        cancels = abs(turns.sum()) <= 1e-9 * abs(turns).sum()
-        coils[name] = Coil(densities, table.current, varying, cancels)
-        remarks += _undone(entries)
-    return coils, remarks
+def coil_of(reader: ValueReader, regions: Regions, name: str) -> tuple[Coil, list[Remark]]:
+    table, title, entries = reader.description.coils[name], heading("coil", name), []
+
+    def groups_of(key: str, pattern: str, value: object) -> list[Group]:
+        groups = regions.named(pattern)
+        entries.append(
+            _Entry(f"{title} {key} '{pattern}'", key, key, value, groups, pattern == "*")
+        )
+        return groups
+
+    counts, formulas = dict[str, tuple[Group, float]](), dict[int, Expr]()
+    with at(f"{title} turns"):
+        for pattern, count in table.turns.items():
+            if pair := overlapping(groups := groups_of("turns", pattern, count)):
+                raise InputError(
+                    f"'{pattern:.60}' matches both '{pair[0]}' and '{pair[1]}', which overlap, so "
+                    "its turns would count twice. Name the regions that you mean."
+                )
+            counts |= {group.key: (group, count) for group in groups}
+    with at(f"{title} density"):
+        for pattern, density in table.density.items():
+            for group in groups_of("density", pattern, density):
+                formulas |= dict.fromkeys(group.members.tolist(), reader.field(density))
+    densities = np.zeros(len(regions.measures))
+    for group, count in counts.values():
+        densities[group.members] += count / regions.measure(group)
+    if not (densities.any() or formulas):
+        raise InputError(f"{title}: It has no turns. Give them as in turns = {{ slot = 20 }}.")
+    shared = _sharing({label: id(formulas[label]) for label in sorted(formulas)})
+    varying = tuple((np.array(labels), formulas[labels[0]]) for labels in shared)
+    turns = densities * regions.measures
+    cancels = abs(turns.sum()) <= 1e-9 * abs(turns).sum()
+    return Coil(densities, table.current, varying, cancels), list(_undone(entries))
 
 
 def _sharing(contents: Mapping[int, Hashable]) -> list[list[int]]:
@@ -179,9 +178,8 @@ def materials_of(
                 share = Parameter(d, value / regions.measure(group)) if key.total else value
                 for label in group.members:
                     slots[label][key.slot] = key.name, share
-            places: list = [[(key.slot, label) for label in group.members] for group in groups]
             is_total = key.total and value != 0
-            entries.append(_Entry(title, key.name, given, groups, places, name == "*", is_total))
+            entries.append(_Entry(title, key.name, key.slot, given, groups, name == "*", is_total))
 
     wound = sum((coil.current * coil.densities for coil in coils.values()), 0 * regions.measures)
     added: list[list[Expr]] = [[] for _ in slots]

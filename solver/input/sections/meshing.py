@@ -1,7 +1,5 @@
 """The mesh that a problem file names: built in, read from a file, or made from a drawing."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 from math import isclose
@@ -11,14 +9,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from meshes.initial.builtin import BUILTIN
-from meshes.initial.data import Group, MeshData, MeshError
+from meshes.initial.data import Group, MeshData, matching
 from meshes.slips import Remark, Slip
 from solver.input.description import Description
-from solver.input.formulas.evaluation import check_names
 from solver.input.formulas.where import Where
-from solver.input.sections.selection import matching
 from solver.input.units import UNITS, length_unit
-from solver.input.values import at, formula, heading
+from solver.input.values import at, heading
 from solver.runtime.errors import InputError
 
 if TYPE_CHECKING:
@@ -36,12 +32,12 @@ def mesh_of(
         return BUILTIN[table.builtin](), used
     from meshes.files import read_mesh, shaped  # slow to import, and built-in meshes do without
 
-    with refusing():
+    with at():
         if isinstance(source, Path) and not table.is_drawing:
             mesh = read_mesh(source)
         else:
             mesh, used = _drawn(description, source)
-    with at(source.name), refusing():
+    with at(source.name):
         return shaped(mesh, table.curved, table.is_drawing), used
 
 
@@ -78,8 +74,7 @@ def _chosen(
     slack = 1e-10 * min(1.0, np.ptp(corners))
     for name in names:
         with at(f"{heading('boundary', name)} where"):
-            test = formula(description.boundaries[name]["where"], description.parameters)
-            check_names(test, description.parameters | dict.fromkeys("xyz"[: corners.shape[2]]))
+            test = description.boundaries[name]["where"]
             truth = Where(test, description.parameters, slack).at(corners, errors=np.zeros(0))
             holds[name] = (truth == 1).all(axis=1)
     return holds
@@ -123,12 +118,3 @@ def in_metres(description: Description, mesh: MeshData) -> MeshData:
             "file is right, remove unit under [mesh]."
         )
     return replace(mesh, warnings=(*mesh.warnings, *remarks))
-
-
-@contextmanager
-def refusing() -> Iterator[None]:
-    """Make a fault of the mesh a fault of the input."""
-    try:
-        yield
-    except MeshError as error:
-        raise InputError(str(error)) from None

@@ -2,30 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from fnmatch import fnmatchcase
 
 import numpy as np
 
-from meshes.initial.data import Group, MeshData
+from meshes.initial.data import Group, MeshData, matching, namesakes
 from solver.runtime.errors import InputError, suggestion
-
-
-def matching(pattern: str, groups: Sequence[Group]) -> list[Group]:
-    """By name, else by tag number, else as a glob; else in any letter case, if that is clear."""
-    exact = (
-        [group for group in groups if group.name == pattern]
-        or [group for group in groups if group.tag is not None and str(group.tag) == pattern]
-        or [group for group in groups if fnmatchcase(group.key, pattern)]
-    )
-    if exact:
-        return exact
-    if alike := _namesakes(pattern, groups):
-        return alike if len(alike) == 1 else []
-    return [group for group in groups if fnmatchcase(group.key.casefold(), pattern.casefold())]
-
-
-def _namesakes(name: str, groups: Sequence[Group]) -> list[Group]:
-    return [group for group in groups if group.key.casefold() == name.casefold()]
 
 
 def overlapping(groups: Sequence[Group]) -> tuple[str, str] | None:
@@ -39,13 +20,12 @@ def overlapping(groups: Sequence[Group]) -> tuple[str, str] | None:
 
 
 def no_match(pattern: str, groups: Sequence[Group], kind: str) -> InputError:
-    if alike := _namesakes(pattern, groups):
+    if alike := namesakes(pattern, groups):
         choices = " or ".join(f"'{group.key}'" for group in alike)
         return InputError(f"The {kind} '{pattern:.60}' could be {choices}. Write it in their case.")
     names = [group.key for group in groups]
-    advice = suggestion(pattern, names) if names else f'It has no {kind} tags at all; use "*"'
-    if not names:
-        advice += " or where." if kind == "boundary" else "."
+    others = '"*" or where' if kind == "boundary" else '"*"'
+    advice = suggestion(pattern, names) if names else f"It has no {kind} tags at all; use {others}."
     return InputError(f"The mesh has no {kind} that matches '{pattern:.60}'. {advice}")
 
 
