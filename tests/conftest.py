@@ -1,6 +1,6 @@
 import os
+from unittest import mock
 
-import in_process
 import pytest
 from hypothesis import settings
 
@@ -30,13 +30,16 @@ def pytest_collection_modifyitems(items):
     if (ranks := MPI.COMM_WORLD.size) in (2, 3) and os.environ.get("SHARE_CASES"):
         cases = {}
         for item in items:
-            cases.setdefault(item.nodeid.partition("[")[0], []).append(item)
+            if item.get_closest_marker("any_ranks").kwargs.get("only", ranks) == ranks:
+                cases.setdefault(item.nodeid.partition("[")[0], []).append(item)
         items[:] = [item for group in cases.values() for item in group[ranks - 2 :: 2] or group]
 
 
-@pytest.fixture(scope="session", autouse=True)
-def usual_environment():
-    in_process.USUAL_ENVIRONMENT.update(os.environ)
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_protocol():
+    """No variable outlives its test. Libraries set some too: DOLFINx's compiler leaves PLAT."""
+    with mock.patch.dict(os.environ):
+        return (yield)
 
 
 @pytest.fixture

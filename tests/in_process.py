@@ -14,7 +14,6 @@ from unittest import mock
 import pytest
 
 SIGNALS = signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGUSR1, signal.SIGUSR2
-USUAL_ENVIRONMENT = {}  # as the tests found it
 
 
 def command(*words, status=0):
@@ -35,14 +34,6 @@ def captured(*words):
             warnings.simplefilter("ignore", hidden)
         warnings.showwarning = lambda *about: sys.stderr.write(warnings.formatwarning(*about[:4]))
         return subprocess.CompletedProcess(words, _exit_status(words), out(), err())
-
-
-def is_faithful():
-    """Not under mpirun, nor after a test has set a variable, which start-up may have read."""
-    from mpi4py import MPI
-
-    changed = {name for name, _ in os.environ.items() ^ USUAL_ENVIRONMENT.items()}
-    return MPI.COMM_WORLD.size == 1 and changed <= {"PYTEST_CURRENT_TEST"}
 
 
 def _exit_status(words):

@@ -85,14 +85,15 @@ def finish(process, status=0, timeout=240):
 
 
 def cli(*words, status=0, ranks=1, fresh=False, **options):
-    """Run a command to its end: in this process, unless it is to be `fresh` or needs its own."""
+    """Run a command to its end: in this process, unless the arguments ask for one of its own.
+
+    A variable that is read at start-up needs `env`, since this process has started already.
+    """
     if fresh or ranks > 1 or options.keys() - {"cwd"}:
         timeout = options.pop("timeout", 240)
         return finish(start(*words, ranks=ranks, **options), status, timeout)
     import in_process  # it needs pytest, and the benchmarks use this module without
 
-    if not in_process.is_faithful():
-        return cli(*words, status=status, fresh=True, **options)
     with chdir(options.get("cwd", ".")):
         done = in_process.captured(*words)
     assert status is None or done.returncode == status, done.stdout + done.stderr

@@ -11,8 +11,6 @@ from scipy.integrate import quad
 
 import solver
 
-pytestmark = pytest.mark.any_ranks
-
 # -Laplace u = 1 between the radii 1 and 2, with u = 0 on both.
 SLOPE = 0.75 / np.log(2)
 ENERGY = -quad(lambda r: ((1 - r * r) / 4 + SLOPE * np.log(r)) * r, 1, 2, epsabs=1e-15)[0] / 2
@@ -33,6 +31,7 @@ def assert_holds(summary, exact, slack=0.0):
 
 
 @pytest.mark.parametrize(("method", "degree"), [("picard", 1), ("kacanov", 2), ("newton", 2)])
+@pytest.mark.any_ranks
 def test_rate_bound_and_multigrid(method, degree):
     result = solver.solve(
         between_arcs(),
@@ -64,6 +63,7 @@ def test_tetrahedra():
     assert summary["bound"]["energy"] < 1.5 * (summary["energy"] - ENERGY)
 
 
+@pytest.mark.any_ranks
 def test_the_result_lies_on_the_curved_mesh_and_probes_reach_the_arc():
     r, angle = 1.999, 0.27  # beyond the chord of the first edge
     problem = between_arcs(probes={"rim": (r * np.cos(angle), r * np.sin(angle))})
@@ -101,6 +101,7 @@ def polygon(sides):
     return dolfinx_mesh(points, np.array([[0, i + 1, (i + 1) % sides + 1] for i in range(sides)]))
 
 
+@pytest.mark.any_ranks
 def test_a_round_polygon_is_warned_of_or_fitted():
     def solved(msh, **arguments):
         problem = solver.Problem(msh, mu=1, source=1, dirichlet=0, **arguments)
@@ -115,6 +116,7 @@ def test_a_round_polygon_is_warned_of_or_fitted():
     assert fitted["geometry"]["curved_cells"] == 12
 
 
+@pytest.mark.any_ranks
 def test_straightening_and_folds():
     summary = solver.solve(between_arcs(curved=False), max_levels=2).summary
     assert summary["regions"]["0"]["measure"] < 1.46 and "straightened" in summary["warnings"][0]

@@ -20,8 +20,6 @@ from problems import (
 
 import solver
 
-pytestmark = pytest.mark.any_ranks
-
 comm = MPI.COMM_WORLD
 UNIFORM = {
     0.1: (
@@ -35,7 +33,7 @@ UNIFORM = {
 }
 
 
-@pytest.mark.parametrize("lam", UNIFORM)
+@pytest.mark.parametrize("lam", [pytest.param(0.1, marks=pytest.mark.any_ranks), 1e-3])
 def test_uniform_refinement_matches_ngsolve(lam):
     result = solver.solve(named("z-shape-arctan"), theta=1, lam=lam, max_levels=5)
     steps, estimators = UNIFORM[lam]
@@ -45,7 +43,7 @@ def test_uniform_refinement_matches_ngsolve(lam):
     assert result.levels[-1].work == np.dot(steps, [7, 28, 112, 448, 1792])
 
 
-@pytest.mark.parametrize("degree", [1, 2, 3, 4])
+@pytest.mark.parametrize("degree", [1, 2, 3, pytest.param(4, marks=pytest.mark.any_ranks)])
 @pytest.mark.parametrize("d", [2, 3])
 def test_polynomials_are_reproduced(d, degree):
     msh = dolfinx_mesh(*irregular(d, 2, seed=degree))
@@ -71,6 +69,7 @@ def test_each_method_reaches_the_l_shape_energy(method):
 
 
 @pytest.mark.parametrize("kind", ["amg", "multigrid"])
+@pytest.mark.any_ranks
 def test_iterative_solvers_keep_rate_and_boundary_values(kind):
     result = solver.solve(named("l-shape"), linear_solver=kind, theta=0.7, max_dofs=15_000)
     assert result.summary["rate"] == pytest.approx(-1, abs=0.1)
@@ -89,6 +88,7 @@ def test_c_core_matches_ngsolve():
 
 
 @pytest.mark.parametrize(("name", "degree"), [("z-shape-arctan", 2), ("fichera-linear", 2)])
+@pytest.mark.any_ranks
 def test_the_bound_is_above_the_error_and_sharp(name, degree):
     result = solver.solve(named(name), degree=degree, method="newton", max_dofs=3000, bound=True)
     bound, error = result.summary["bound"], result.levels[-1].energy - ENERGIES[name]
@@ -96,12 +96,14 @@ def test_the_bound_is_above_the_error_and_sharp(name, degree):
     assert error <= bound["energy"] <= 1.5**2 * error
 
 
+@pytest.mark.any_ranks
 def test_the_bound_with_ranks_that_have_no_cells():
     summary = solver.solve(named("z-shape-arctan"), max_levels=1, bound=True).summary
     assert summary["cells_per_rank"] == [7] + [0] * (comm.size - 1)
     assert summary["bound"]["interval"][0] < ENERGIES["z-shape-arctan"] < summary["energy"]
 
 
+@pytest.mark.any_ranks
 def test_dirichlet_data_on_an_interior_line():
     """-u'' = 2 with u = 0, 1, 0 at x = 0, 1/2, 1 has a kink, and is quadratic on each side."""
     text = '[mesh]\nfile = "m.msh"\n[region."*"]\nmu = 1\nsource = 2\n[probe]\np = [0.25, 0.3]\n'
@@ -117,6 +119,7 @@ def test_dirichlet_data_on_an_interior_line():
     assert result.summary["bound"]["energy"] < 1e-20
 
 
+@pytest.mark.any_ranks
 def test_a_source_that_the_quadrature_misses_is_found():
     disc = 'mu = 1\nsource = "where((x - 0.62)^2 + (y - 0.36)^2 < 0.05^2, 1, 0)"'
     result = solver.solve(from_text(toml(region=disc)), degree=1, rtol=0.2)
@@ -148,6 +151,7 @@ def test_a_flux_without_potential():
         solver.solve(problem, method="kacanov")
 
 
+@pytest.mark.any_ranks
 def test_an_anisotropic_flux_on_a_communicator_of_ones_own():
     """Each rank solves its own problem. The constant is read when the run starts."""
     msh = mesh.create_unit_square(MPI.COMM_SELF, 2, 2)
@@ -166,6 +170,7 @@ def test_an_anisotropic_flux_on_a_communicator_of_ones_own():
     assert result.levels[0].energy == pytest.approx(-4.5 / (2 + comm.rank))
 
 
+@pytest.mark.any_ranks
 def test_a_part_without_dirichlet_data_is_refused():
     points, cells = irregular(2)
     apart = np.vstack([points, points + 2]), np.vstack([cells, cells + len(points)])

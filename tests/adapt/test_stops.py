@@ -43,8 +43,9 @@ def width(entry):
     return entry["interval"][1] - entry["interval"][0]
 
 
-@pytest.mark.any_ranks
-@pytest.mark.parametrize("cause", ["signal", "time"])
+@pytest.mark.parametrize(
+    "cause", [pytest.param("signal", marks=pytest.mark.any_ranks(only=2)), "time"]
+)
 def test_a_stop_at_every_callback_in_turn(monkeypatch, cause):
     monkeypatch.setattr(clock, "LEAST_GRACE", -1)
     monkeypatch.setattr(clock, "GRACE", -1)
@@ -68,6 +69,7 @@ def test_a_stop_at_every_callback_in_turn(monkeypatch, cause):
     assert (status, False) in endings and any(True in ending for ending in endings)
 
 
+@pytest.mark.any_ranks
 def test_a_proof_gets_its_grace_once_the_time_is_up():
     result = stopped(0, "time")[0]
     assert (result["stopped_by"], result["levels"], result["complete"]) == ("max_seconds", 1, True)

@@ -7,8 +7,6 @@ from problems import arch, dolfinx_mesh, facet_tags, irregular, mapped, on_squar
 
 import solver
 
-pytestmark = pytest.mark.any_ranks
-
 
 def holds(problem, exact, **settings):
     summary = solver.solve(problem, bound=True, **settings).summary
@@ -20,6 +18,7 @@ def holds(problem, exact, **settings):
 
 
 @pytest.mark.parametrize("d", [2, 3])
+@pytest.mark.any_ranks
 def test_a_harmonic_wave(d):
     """Half the squared error is within the bound too."""
     k = 5
@@ -52,7 +51,15 @@ def test_a_kink_in_the_data():
 
 
 @pytest.mark.parametrize(
-    "data", ["y > 0.3", "y > 0.5", "y >= 0.5", "(y > 0.3)*(y < 0.301)", "sqrt(y)", "y >= 1"]
+    "data",
+    [
+        pytest.param("y > 0.3", marks=pytest.mark.any_ranks),
+        "y > 0.5",
+        "y >= 0.5",
+        "(y > 0.3)*(y < 0.301)",
+        "sqrt(y)",
+        "y >= 1",
+    ],
 )
 def test_data_that_jump_or_are_too_steep_get_an_estimate(data):
     problem = on_square(1, 1, f'[boundary.right]\ndirichlet = "{data}"')
@@ -60,6 +67,7 @@ def test_data_that_jump_or_are_too_steep_get_an_estimate(data):
     assert "not proved to be continuous and smooth near (1, " in bound["reason"]
 
 
+@pytest.mark.any_ranks
 def test_data_that_differ_only_between_the_nodes_of_a_common_edge():
     msh = dolfinx_mesh(*irregular(3, 1))
     tags = facet_tags(msh, left=lambda x: x[0] == 0, front=lambda x: x[1] == 0)

@@ -67,6 +67,7 @@ def test_the_summary_has_the_geometry():
         "deviation": None,
         "depth": None,
         "sector": None,
+        "builtin": False,
     }
     assert (
         str(problem._loaded.model.outline) == "The mesh's extent is 4 m x 3 m, and it has 1 hole."

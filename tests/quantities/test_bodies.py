@@ -8,8 +8,6 @@ from problems import drawn
 
 import solver
 
-pytestmark = pytest.mark.any_ranks
-
 PAIR = '[boundary.right]\nperiodic = "left"\n'
 
 
@@ -29,6 +27,7 @@ def layer(name, material=IRON):
 
 
 @pytest.mark.parametrize(("name", "wall"), [("low", "'bottom'"), ("high", r"at .*, 1\)")])
+@pytest.mark.any_ranks
 def test_neither_wall_of_a_periodic_strip_is_a_hole(name, wall):
     with pytest.raises(solver.InputError, match=f"touches the boundary {wall}"):
         answers(STRIP, layer(name))
@@ -42,6 +41,7 @@ def test_a_layer_off_the_wall_is_pushed_straight_away(degree):
     assert low <= 0 <= high and least <= MU0 * 1e6 / 2 <= most and most - least < 1e-10
 
 
+@pytest.mark.any_ranks
 def test_a_hole_that_the_sides_of_a_strip_cut_in_two():
     drawing = """Rectangle(1) = {0, 0, 0, 1, 1}; Rectangle(2) = {0, 0.2, 0, 1, 0.6};
     Disk(3) = {0, 0.5, 0, 0.1}; Disk(4) = {1, 0.5, 0, 0.1};
@@ -58,6 +58,7 @@ def test_a_hole_that_the_sides_of_a_strip_cut_in_two():
 
 
 @pytest.mark.parametrize("bore", [0.1, 0.7])
+@pytest.mark.any_ranks
 def test_in_a_narrow_sector_the_bore_is_the_hole_and_the_rim_is_not(bore):
     drawing = f"""SetFactory("Built-in"); r() = {{{bore}, 0.8, 0.9, 1}}; t = Pi / 18;
     Point(9) = {{0, 0, 0}};

@@ -13,8 +13,6 @@ from problems import arch, dolfinx_mesh, drawn, facet_tags, irregular, mapped
 import solver
 from solver import examples
 
-pytestmark = pytest.mark.any_ranks
-
 COMM, MU0 = MPI.COMM_WORLD, 4e-7 * np.pi
 SOLENOID = """
 [region."*"]
@@ -46,6 +44,7 @@ def around_the_wire(points):
     return 100 / (2 * np.pi * r**2) * points[..., ::-1] * (-1, 1)
 
 
+@pytest.mark.any_ranks
 def test_fields_at_points_of_curved_cells(ring):
     points = np.random.default_rng(0).uniform(-0.045, 0.045, (30, 20, 2))
     r, exact = np.linalg.norm(points, axis=2), around_the_wire(points)
@@ -61,6 +60,7 @@ def test_fields_at_points_of_curved_cells(ring):
     assert ring.evaluate([], "B").shape == (0, 2)
 
 
+@pytest.mark.any_ranks
 def test_wrong_questions_get_one_message(ring):
     for points in ([1, 2, 3], 5, "far", [[0, 0], [0]], [[0, 0, 0, 0]], None):
         with pytest.raises(solver.InputError, match="needs 2 coordinates in metres"):
@@ -73,6 +73,7 @@ def test_wrong_questions_get_one_message(ring):
             ring.evaluate([0, 1e-3 * COMM.rank])
 
 
+@pytest.mark.any_ranks
 def test_functions_and_tags_share_the_curved_mesh(ring):
     msh, h, regions = ring.u.function_space.mesh, ring.field("H"), ring.summary["regions"]
     dx, ds = ufl.dx(msh, subdomain_data=ring.cell_tags), ufl.ds(msh, subdomain_data=ring.facet_tags)
@@ -97,6 +98,7 @@ def test_b_points_along_the_axis_of_a_long_coil():
 
 
 @pytest.mark.parametrize("dimension", [2, 3])
+@pytest.mark.any_ranks
 def test_every_tag_of_a_mesh_from_code_follows_the_refinement(dimension):
     msh = dolfinx_mesh(*irregular(dimension, 2))
     tags = facet_tags(msh, left=lambda x: x[0] == 0, top=lambda x: x[1] == 1)
@@ -130,6 +132,7 @@ def test_quantities_are_those_of_the_summary(ring):
     assert str(linkage).removesuffix(", guaranteed") in ring._repr_html_()
 
 
+@pytest.mark.any_ranks
 def test_a_saved_result_is_read_back_whole(ring, folder):
     ring.save(folder)
     again = solver.read(folder)
@@ -146,6 +149,7 @@ def test_a_saved_result_is_read_back_whole(ring, folder):
         assert (copy / name).read_bytes() == (folder / name).read_bytes()
 
 
+@pytest.mark.any_ranks
 def test_without_a_checkpoint_the_numbers_and_pictures_remain(folder):
     square = mesh.create_unit_square(COMM, 3, 3)
     result = solver.solve(solver.Problem(square, mu=1, source=1, dirichlet=0), max_levels=2)
