@@ -1,4 +1,7 @@
-"""The commands that solve nothing. Only `inspect` of a problem file needs DOLFINx and MPI."""
+"""The commands that solve nothing. Only `inspect` of a problem file needs DOLFINx and MPI.
+
+Each imports what it needs itself, so that the others start quickly.
+"""
 
 import json
 import shlex
@@ -7,24 +10,23 @@ from collections.abc import Iterator
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from meshes.drawings import is_drawing
-from meshes.drawings.reading import read_drawing
-from meshes.files import describe, read_mesh, shaped
-from meshes.files.summary import MeshFacts
-from meshes.initial.data import MeshData, MeshError
 from meshes.slips import is_slip, text_of
 from solver import examples
 from solver.cli.arguments import parameters_of
 from solver.cli.console import Console
-from solver.input.femm import is_model, translated
-from solver.input.femm.translation import DRAWING, translate
-from solver.input.values import at
+from solver.input.femm import is_model
 from solver.runtime import environment
 from solver.runtime.errors import InputError, place, suggestion
 from solver.storage.folder import replacing
 from solver.storage.formats import LEVELS, STUDY
 from solver.storage.tables import Json
+
+if TYPE_CHECKING:
+    from meshes.files.summary import MeshFacts
+    from meshes.initial.data import MeshData
+    from solver.input.femm.translation import Translation
 
 
 def run(arguments: Namespace, console: Console) -> int:
@@ -53,14 +55,21 @@ def list_or_copy(arguments: Namespace, console: Console) -> None:
 
 
 def convert(arguments: Namespace, console: Console) -> None:
-    with at(str(arguments.model)):
-        if not is_model(arguments.model):
-            raise InputError("This is no FEMM model. Give a .fem file.")
-        translation = translate(arguments.model)
+    if not is_model(arguments.model):
+        raise InputError(f"{arguments.model}: This is no FEMM model. Give a .fem file.")
+    translation = _translation(arguments.model)
     contents = {name: text.encode() for name, text in translation.files.items()}
     _write_out(contents, arguments.folder, "the translation", console)
     for warning in translation.warnings:
         console.warn(text_of(warning))
+
+
+def _translation(model: Path) -> "Translation":
+    from solver.input.femm.translation import translate
+    from solver.input.values import at
+
+    with at(str(model)):
+        return translate(model)
 
 
 def _write_out(contents: dict[str, bytes], folder: Path, what: str, console: Console) -> None:
@@ -79,26 +88,31 @@ def _write_out(contents: dict[str, bytes], folder: Path, what: str, console: Con
     console.say(f"Solve it with: python -m solver run {problem}")
 
 
-def _mesh_of(path: Path) -> MeshData:
+def _mesh_of(path: Path) -> "MeshData":
+    """That of a mesh file, a drawing or a FEMM model."""
+    from meshes.drawings import is_drawing
+    from meshes.drawings.reading import read_drawing
+    from meshes.files import read_mesh, shaped
+    from meshes.initial.data import MeshError
+
+    model = _translation(path) if is_model(path) else None
+    drawn = bool(model) or is_drawing(path)
     try:
-        mesh = read_drawing(path).mesh if is_drawing(path) else read_mesh(path)
+        mesh = read_drawing(model.drawing if model else path).mesh if drawn else read_mesh(path)
     except MeshError as error:
-        raise InputError(str(error)) from None
+        raise InputError(f"{path}: {error}" if model else str(error)) from None
+    if model:  # its only cracks are those of air gaps, which the problem file pairs
+        others = (warning for warning in mesh.warnings if not is_slip(warning, "crack"))
+        mesh = replace(mesh, warnings=(*model.warnings, *others))
     try:
-        return shaped(mesh, True, is_drawing(path))
+        return shaped(mesh, True, drawn)
     except MeshError as error:  # with curved = false, it can still be used
         return replace(mesh, warnings=(*mesh.warnings, f"A run would refuse it, because {error}"))
 
 
-def _mesh_of_model(path: Path) -> MeshData:
-    with at(str(path)), translated(path) as (problem, warnings):
-        mesh = _mesh_of(problem.with_name(DRAWING))
-    # The only cracks are those of air gaps, which the problem file pairs.
-    others = (warning for warning in mesh.warnings if not is_slip(warning, "crack"))
-    return replace(mesh, warnings=(*warnings, *others))
-
-
 def inspect(arguments: Namespace, console: Console) -> None:
+    from meshes.files import describe
+
     path, picture = arguments.mesh, arguments.picture
     if picture and picture.suffix.lower() not in (".png", ".pdf", ".svg"):
         raise InputError(f"--picture needs a name that ends in .png, .pdf or .svg, not {picture}.")
@@ -109,7 +123,7 @@ def inspect(arguments: Namespace, console: Console) -> None:
     elif arguments.set:
         raise InputError("--set needs a problem file, which hands its parameters to the drawing.")
     else:
-        mesh = _mesh_of_model(path) if is_model(path) else _mesh_of(path)
+        mesh = _mesh_of(path)
     facts = describe(mesh)
     facts["warnings"] = [text_of(warning) for warning in facts["warnings"]]
     if picture:
@@ -124,7 +138,7 @@ def inspect(arguments: Namespace, console: Console) -> None:
         console.warn(warning)
 
 
-def _lines(path: Path, facts: MeshFacts) -> Iterator[str]:
+def _lines(path: Path, facts: "MeshFacts") -> Iterator[str]:
     shape = "triangles" if facts["dimension"] == 2 else "tetrahedra"
     low, high = map(place, facts["bounds"])
     yield f"{path}: {facts['cells']} {shape}, {facts['vertices']} vertices"

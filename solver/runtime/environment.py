@@ -2,6 +2,7 @@
 
 import atexit
 import ctypes
+import gc
 import os
 import shutil
 import stat
@@ -62,6 +63,7 @@ def configure_process() -> None:
     if not any(name in os.environ for name in _THREADS):
         os.environ.update(dict.fromkeys(_THREADS, "1"))  # ranks, not threads, share the cores
     os.environ.pop("MPLBACKEND", None)  # pictures need none, and an unknown one fails the import
+    atexit.register(gc.freeze)  # garbage need not be looked for when all is about to go
     _keep_freed_memory()
     if int(os.environ.get("MPI_LOCALNRANKS", 1)) > machine.cores():
         # MPICH waits by spinning, which starves the rank that it waits for.
