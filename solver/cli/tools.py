@@ -66,10 +66,11 @@ def convert(arguments: Namespace, console: Console) -> None:
 
 def _translation(model: Path) -> "Translation":
     from solver.input.femm.translation import translate
-    from solver.input.values import at
 
-    with at(str(model)):
+    try:
         return translate(model)
+    except InputError as error:
+        raise InputError(f"{model}: {error}") from None
 
 
 def _write_out(contents: dict[str, bytes], folder: Path, what: str, console: Console) -> None:
