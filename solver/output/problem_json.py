@@ -98,7 +98,8 @@ def _regions(u: Solution, physics: Physics) -> list[Json]:
             region["source"] = "a source that varies"
         elif density := float(material.source.value):
             region["source"] = physics.source(density, area)
-            region["towards"] = int(np.sign(density)) * model.geometry.sense if model.vacuum else 0
+            towards = int(np.sign(density)) * model.geometry.sense
+            region["towards"] = towards if "currents" in physics.features else 0
         if law.shift is not None or law.offset is not None:
             region |= _magnet(u, label, physics)
         regions[tag] = region

@@ -37,7 +37,7 @@ def summarise(outcome: Outcome, physics: Physics) -> Json:
             "curved_cells": model.outline.curved_cells,
             "builtin": model.builtin,
             "deviation": model.deviation,
-            "depth": model.depth if physics.vacuum and not model.geometry.radial else None,
+            "depth": model.depth if physics.is_device and not model.geometry.radial else None,
             "sector": model.sector and model.sector.angle,
         },
         "ranks": comm.size,
