@@ -47,8 +47,7 @@ def model_of(
     comm, d = lasting(msh.comm), msh.topology.dim
     if msh.topology.cell_name() not in ("triangle", "tetrahedron") or msh.geometry.dim != d:
         raise InputError("The mesh must be of triangles in the plane or of tetrahedra in space.")
-    x = symbols(d).x
-    solution = None if exact is None else _expression("exact", exact, d, x)
+    solution = None if exact is None else _expression("exact", exact, d, symbols(d).x)
 
     tags = np.zeros(msh.topology.index_map(d).size_local, int)
     _check_tags(comm, msh, cell_tags, "cell_tags", d)
@@ -133,14 +132,6 @@ def _numbers(name: str, value: object) -> np.ndarray:
     return numbers
 
 
-def _bound(name: str, value: object) -> float | None:
-    if value is None:
-        return None
-    if (number := _numbers(name, value)).shape or number <= 0:
-        raise InputError(f"{name} must be one positive number, not {value!r:.60}.")
-    return float(number)
-
-
 def _expression(name: str, value: object, d: int, *arguments: Expr, shape: tuple = ()) -> Expr:
     try:
         if callable(value) and not hasattr(value, "ufl_shape"):
@@ -159,10 +150,14 @@ def _expression(name: str, value: object, d: int, *arguments: Expr, shape: tuple
     return expression
 
 
-def _means_exact(name: str, value: object, solution: Expr) -> bool:
-    if isinstance(value, str) and (not chosen(value, ["exact"]) or solution is None):
+def _data(name: str, value: object, d: int, solution: Expr) -> Expr | None:
+    """None for "exact"."""
+    if not isinstance(value, str):
+        s = symbols(d)
+        return _expression(name, value, d, *((s.x, s.n) if name == "neumann" else (s.x,)))
+    if not chosen(value, ["exact"]) or solution is None:
         raise InputError(f'{name} takes no text but "exact", and that needs the argument exact.')
-    return isinstance(value, str)
+    return None
 
 
 def _material(tag: int, tables: dict[str, dict[Tag, object]], d: int, solution: Expr) -> Material:
@@ -176,23 +171,20 @@ def _material(tag: int, tables: dict[str, dict[Tag, object]], d: int, solution: 
         form = {"mu": _expression("mu", given["mu"], d, s.x, s.t)}
     else:
         form = {"general": _expression("flux", given["flux"], d, s.x, s.g, shape=(d,))}
-    alpha, lipschitz = (_bound(name, given[name]) for name in ("alpha", "lipschitz"))
-    law = Law(d, **form, alpha=alpha, lipschitz=lipschitz)
-    source = 0.0 if given["source"] is None else given["source"]
-    if _means_exact("source", source, solution):
-        return Material(str(tag), law, manufactured_source(law, Cartesian(d), solution))
-    return Material(str(tag), law, _expression("source", source, d, s.x))
+    for name in (name for name in ("alpha", "lipschitz") if given[name] is not None):
+        if (number := _numbers(name, given[name])).shape or number <= 0:
+            raise InputError(f"{name} must be one positive number, not {given[name]!r:.60}.")
+        form[name] = float(number)
+    law = Law(d, **form)
+    source = _data("source", 0.0 if given["source"] is None else given["source"], d, solution)
+    source = manufactured_source(law, Cartesian(d), solution) if source is None else source
+    return Material(str(tag), law, source)
 
 
 def _condition(tag: Tag, given: Mapping[str, object], d: int, solution: Expr) -> Condition:
     with at(f"Boundary '{tag}' has {' and '.join(given)}"):
         kind = kind_with(given)
-    s, values = symbols(d), dict[str, Expr]()
-    for key, value in given.items():
-        arguments = (s.x, s.n) if key == "neumann" else (s.x,)
-        exact = _means_exact(key, value, solution)
-        values[key] = None if exact else _expression(key, value, d, *arguments)
-    return kind(str(tag), values)
+    return kind(str(tag), {key: _data(key, value, d, solution) for key, value in given.items()})
 
 
 def _facet_labels(msh: mesh.Mesh, facet_tags: mesh.MeshTags | None, keys: list[Tag]) -> np.ndarray:

@@ -15,12 +15,7 @@ from solver.problem.settings import Settings
 
 @dataclass(frozen=True, eq=False)
 class LoadedProblem:
-    """A problem from code has neither of the last two.
-
-    Attributes:
-        settings: Those of the problem's file.
-        request: Reads the table of a further quantity.
-    """
+    """One from code has no `files`, nor a `request` to read the table of a further quantity."""
 
     model: Model
     physics: Physics

@@ -12,14 +12,12 @@ def read_text(path: Path, megabytes: int) -> str:
 
 def read_bytes(path: Path, megabytes: int) -> bytes:
     try:
-        # Opening a pipe would wait for ever.
-        if is_file := path.is_file() or not path.exists():
-            with path.open("rb") as file:
-                data = file.read(megabytes * 2**20 + 1)
+        if path.exists() and not path.is_file():  # opening a pipe would wait for ever
+            raise OSError(0, "This is not a file")
+        with path.open("rb") as file:
+            data = file.read(megabytes * 2**20 + 1)
     except (OSError, ValueError) as error:
         raise InputError(f"Cannot read it: {getattr(error, 'strerror', error)}.") from None
-    if not is_file:
-        raise InputError("This is not a file.")
     if len(data) > megabytes * 2**20:
         raise InputError(f"The file is larger than the limit of {megabytes} MB.")
     return data

@@ -13,8 +13,7 @@ from meshes.initial.data import MeshError
 from solver.input.formulas.evaluation import constant
 from solver.input.formulas.formula import MAX_LENGTH, Node, parse
 from solver.input.units import UNITS, length_unit
-from solver.problem.settings import FLAG
-from solver.problem.spelling import chosen
+from solver.problem import settings
 from solver.runtime.errors import InputError, suggestion
 
 type Table = Mapping[str, Any]
@@ -71,14 +70,14 @@ class Check:
     def point(self, value: object) -> Point:
         if not isinstance(value, list | tuple) or not value:
             raise InputError('This needs a list of coordinates, such as [0.5, "25 mm"].')
-        types = (WithUnit if _split_unit(part, self.parameters)[1] else float for part in value)
-        parts = (self.number(length(part, self.parameters)) for part in value)
-        return tuple(kind(part) for kind, part in zip(types, parts, strict=True))
+        return tuple(map(self._coordinate, value))
+
+    def _coordinate(self, value: object) -> float:
+        metres = self.number(length(value, self.parameters))
+        return WithUnit(metres) if _split_unit(value, self.parameters)[1] else metres
 
     def flag(self, value: object) -> bool:
-        with suppress(ValueError):
-            return bool(FLAG.convert(value))
-        raise InputError(f"This must be true or false, not {value!r:.60}.")
+        return settings.FLAG.checked(value)
 
     def text(self, value: object) -> str:
         if not isinstance(value, str):
@@ -98,13 +97,7 @@ class Check:
 
 
 def one_of(*words: str) -> Kind:
-    def kind(_: Check, value: object) -> str:
-        if not (word := chosen(value, words)):
-            listed = " or ".join(f'"{word}"' for word in words)
-            raise InputError(f"This can only be {listed}, not {value!r:.60}.")
-        return word
-
-    return kind
+    return lambda _, value: settings.one_of(*words).checked(value)
 
 
 def in_unit(kind: Kind, unit: str) -> Kind:

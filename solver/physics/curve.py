@@ -76,9 +76,8 @@ class Curve:
 
     def density(self, t: np.ndarray) -> np.ndarray:
         inside, past, decayed = self._split(np.sqrt(t))
-        tail = past**2 * self._limit / 2 + self._excess * self._width * (
-            past - self._width * decayed
-        )
+        fading = self._excess * self._width * (past - self._width * decayed)
+        tail = past**2 * self._limit / 2 + fading
         return self._w(inside) + self._h(self._last) * past + tail
 
     def slopes_between(self, low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -44,15 +44,13 @@ def filled(law: Law, fill: float) -> Law:
 
 def on_edge(law: Law, fill: float, axis: int) -> Law:
     """The sheets stand on the plane, and lie along this axis."""
-    s, d = law.symbols, law.dimension
+    s, d, curve = law.symbols, law.dimension, law.table
     if law.shift is not None or not law.isotropic:
         raise InputError("sheets along x or y need an isotropic material without remanence.")
     share, rest = Parameter(d, fill), Parameter(d, (1 - fill) / MU0)
     along, across = s.g[1 - axis], s.g[axis]  # the gradient is B, turned
     t = (along / share) ** 2 + across**2 + TINY
-    mu = (
-        _as_formula(law.table, t) if isinstance(law.table, Curve) else ufl.replace(law.mu, {s.t: t})
-    )
+    mu = _as_formula(curve, t) if isinstance(curve, Curve) else ufl.replace(law.mu, {s.t: t})
     # With a curve, the air beside the sheets carries too little flux to count, as in FEMM.
     parallel = mu / (share + (1 - share) * MU0 * mu) if law.linear else mu / share
     flux = [(share * mu + rest) * across, parallel * along][:: 1 - 2 * axis]

@@ -15,7 +15,7 @@ from forms.symbols import Expr
 from meshes.distributed.domain import Domain
 from meshes.distributed.facets import exterior
 from meshes.distributed.seams import MismatchError, Pairing, Seams
-from meshes.distributed.search import holders, locate
+from meshes.distributed.search import holders
 from meshes.distributed.topology import Holding, Outline, holding
 from meshes.slips import Remark, Slip, is_slip
 from solver.problem.coils import Coil
@@ -128,25 +128,19 @@ class Model:
                 "mesh should not be in separate parts, fill any gap and let them share nodes."
             )
         if self.fixed and (self.outside or not floats):
-            raise InputError(
-                "u is given at a point, though a boundary holds it too. A point has no effect "
-                "then. Remove it."
-            )
-        if self.fixed and (self.dimension == 3 or locate(domain, self.fixed.at) is None):
-            raise InputError(f"The point {place(self.fixed.at)} must lie in a mesh of triangles.")
-        for name, point in self.probes.items():
-            if point.shape != (self.dimension,) or not np.isfinite(point).all():
-                raise InputError(f"Probe '{name}' needs {self.dimension} finite coordinates.")
-            if locate(domain, point, self.real(domain)) is None:
+            raise InputError("u is given at a point, though a boundary holds it too. Remove it.")
+        if self.fixed and self.dimension == 3:
+            raise InputError("A point with u must lie in a mesh of triangles.")
+        paths = {f"Probe '{name}'": point[None] for name, point in self.probes.items()}
+        paths |= {f"Line '{name}'": line.points for name, line in self.lines.items()}
+        paths |= {"The point with u": self.fixed.at[None]} if self.fixed else {}
+        for who, points in paths.items():
+            if points.shape[1:] != (self.dimension,) or not np.isfinite(points).all():
+                raise InputError(f"{who} needs {self.dimension} finite coordinates.")
+            if not self.comm.allreduce(len(holders(domain, points, self.real(domain))[0])):
                 raise InputError(
-                    f"Probe '{name}' at {place(point)} lies outside the mesh. Probes are in "
-                    "metres, whatever the unit of the mesh file."
-                )
-        for name, line in self.lines.items():
-            if not self.comm.allreduce(len(holders(domain, line.points, self.real(domain))[0])):
-                raise InputError(
-                    f"Line '{name}' lies outside the mesh, from {place(line.points[0])} on. Its "
-                    "lengths are in metres, whatever the unit of the mesh file."
+                    f"{who} at {place(points[0])} lies outside the mesh. Lengths are in metres, "
+                    "whatever the unit of the mesh file."
                 )
 
     def _separate_parts(self, held: Holding) -> list[Slip]:
@@ -193,11 +187,10 @@ class Model:
     @property
     def description(self) -> list[str]:
         """What a run says first, so that a misreading shows."""
-        lines, curved = [str(self.outline)], self.outline.curved_cells
-        if curved:
-            within = ""
-            if self.deviation is not None:
-                within = f", and follow the drawing to {self.deviation:.1e} m"
+        lines = [str(self.outline)]
+        if curved := self.outline.curved_cells:
+            deviation = self.deviation
+            within = "" if deviation is None else f", and follow the drawing to {deviation:.1e} m"
             lines.append(f"{curved:,} of its cells are curved{within}.")
         return [*lines, *self.notes]
 

@@ -23,9 +23,8 @@ class Sector(NamedTuple):
         x, matrix = domain.facet_corners(pairs).mean(axis=1), pairing.matrix
         ways = x @ matrix.T + pairing.shift - (x - pairing.shift) @ matrix
         flux = domain.facets(pairs).measures @ (ways * domain.normals(pairs)).sum(axis=1)
-        return cls(
-            pairing, 360 - pairing.angle if domain.comm.allreduce(flux) > 0 else pairing.angle
-        )
+        leads_out = domain.comm.allreduce(flux) > 0
+        return cls(pairing, 360 - pairing.angle if leads_out else pairing.angle)
 
     def is_centre(self, point: np.ndarray, size: float) -> bool:
         moved = self.pairing.matrix @ point + self.pairing.shift

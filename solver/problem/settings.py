@@ -22,10 +22,16 @@ class Kind:
     """The values that a setting takes. `convert` raises ValueError on any other."""
 
     wanted: str
-    convert: Callable[[object], object]
+    convert: Callable[[Any], object]
+
+    def checked(self, value: object, what: str = "This") -> Any:
+        try:
+            return self.convert(value)
+        except (ValueError, OverflowError):
+            raise InputError(f"{what} must be {self.wanted}, not {value!r:.80}.") from None
 
 
-def _real(accept: Callable[[float], bool], whole: bool = False) -> Callable[[object], float]:
+def _real(wanted: str, accept: Callable[[float], bool], whole: bool = False) -> Kind:
     def convert(value: object) -> float:
         if isinstance(value, bool) or not isinstance(value, Real | str):
             raise ValueError
@@ -34,10 +40,10 @@ def _real(accept: Callable[[float], bool], whole: bool = False) -> Callable[[obj
             raise ValueError
         return int(number) if whole else number
 
-    return convert
+    return Kind(wanted, convert)
 
 
-def _one_of(*words: str, otherwise: Kind | None = None) -> Kind:
+def one_of(*words: str, otherwise: Kind | None = None) -> Kind:
     def convert(value: object) -> object:
         if word := chosen(value, words):
             return word
@@ -47,14 +53,6 @@ def _one_of(*words: str, otherwise: Kind | None = None) -> Kind:
 
     *most, last = [*words, *([otherwise.wanted] if otherwise else [])]
     return Kind(f"{', '.join(most)} or {last}", convert)
-
-
-def _flag(value: object) -> bool:
-    if word := chosen(value, ("true", "false")):
-        return word == "true"
-    if not isinstance(value, bool):
-        raise ValueError
-    return value
 
 
 def _options(value: object) -> dict[str, str]:
@@ -75,9 +73,10 @@ def _options(value: object) -> dict[str, str]:
     return options
 
 
-POSITIVE = Kind("a positive number", _real(lambda v: v > 0))
-COUNT = Kind("a whole number from 1", _real(lambda v: v >= 1, whole=True))
-FLAG = Kind("true or false", _flag)
+POSITIVE = _real("a positive number", lambda v: v > 0)
+COUNT = _real("a whole number from 1", lambda v: v >= 1, whole=True)
+DEGREE = _real("a whole number from 1 to 8", lambda v: 1 <= v <= 8, whole=True)
+FLAG = Kind("true or false", lambda v: one_of("true", "false").convert(str(v)) == "true")
 
 
 def _setting(default: object, kind: Kind, text: str) -> Any:
@@ -90,46 +89,42 @@ class Settings:
 
     method: str = _setting(
         None,
-        _one_of(*METHODS),
+        one_of(*METHODS),
         "The step; picard if every region gives alpha and lipschitz, else newton",
     )
     damping: str | float = _setting(
         "optimal",
-        _one_of("optimal", "paper", otherwise=POSITIVE),
+        one_of("optimal", "paper", otherwise=POSITIVE),
         "Picard only: optimal is 2/(alpha + L), paper is alpha/L^2",
     )
     theta: float = _setting(
         None,
-        Kind("a number above 0 and at most 1", _real(lambda v: 0 < v <= 1)),
+        _real("a number above 0 and at most 1", lambda v: 0 < v <= 1),
         "Mark the fewest cells with theta * eta <= eta(marked); 0.5, or 0.85 with goal_rtol; "
         "1 refines uniformly",
     )
     growth: float = _setting(
         None,
-        Kind("a number from 1 to 4", _real(lambda v: 1 <= v <= 4)),
+        _real("a number from 1 to 4", lambda v: 1 <= v <= 4),
         "Refine on by forecast, until a level has so many times the cells of the last; 1, or "
         f"{GROWTH} in 3D or with accuracy or goal_rtol, if neither theta nor max_levels is given",
     )
     lam: float = _setting(0.1, POSITIVE, "Leave a mesh when increment <= lambda * estimator")
-    degree: int = _setting(
-        2,
-        Kind("a whole number from 1 to 8", _real(lambda v: 1 <= v <= 8, whole=True)),
-        "Polynomial degree; at most 4 in 3D",
-    )
-    initial_guess: str = _setting("nested", _one_of("nested", "zero"), "The start on each mesh")
+    degree: int = _setting(2, DEGREE, "Polynomial degree; at most 4 in 3D")
+    initial_guess: str = _setting("nested", one_of("nested", "zero"), "The start on each mesh")
     split: str = _setting(
         None,
-        _one_of("all", "longest"),
+        one_of("all", "longest"),
         "Which edges of a marked cell are bisected; all in 2D, longest in 3D or with growth",
     )
     refinement: str = _setting(
         "dolfinx",
-        _one_of("dolfinx", "newest-vertex"),
+        one_of("dolfinx", "newest-vertex"),
         "How cells are bisected; newest-vertex is the paper's rule, for triangles only",
     )
     linear_solver: str = _setting(
         "auto",
-        _one_of("auto", "direct", "amg", "multigrid"),
+        one_of("auto", "direct", "amg", "multigrid"),
         "auto is direct on small systems and multigrid on large ones",
     )
     petsc_options: Mapping[str, str] | None = _setting(
@@ -148,12 +143,12 @@ class Settings:
     accuracy: float | None = _setting(None, POSITIVE, "Stop when bound.relative is at most this")
     goal_rtol: float | None = _setting(
         None,
-        Kind("a fraction below 1, such as 0.03 for 3 %", _real(lambda v: 0 < v < 1)),
+        _real("a fraction below 1, such as 0.03 for 3 %", lambda v: 0 < v < 1),
         "Refine for the quantities, until their relative half-widths are at most this",
     )
     bound: bool = _setting(False, FLAG, "Compute the error bound on the last level")
     proof: bool = _setting(True, FLAG, "Prove the intervals; without a proof they are estimates")
-    fields: str = _setting("last", _one_of("none", "last", "all"), "Which levels go to XDMF")
+    fields: str = _setting("last", one_of("none", "last", "all"), "Which levels go to XDMF")
 
     def overridden(self, values: Mapping[str, object]) -> "Settings":
         """Check and apply values. Stop rules replace all earlier ones; max_seconds only adds."""
@@ -161,9 +156,8 @@ class Settings:
         for key, value in values.items():
             name = "lam" if key == "lambda" else key
             if name not in KINDS:
-                raise InputError(
-                    f"There is no setting '{key}'. {suggestion(key, map(spelt, KINDS))}"
-                )
+                advice = suggestion(key, map(spelt, KINDS))
+                raise InputError(f"There is no setting '{key}'. {advice}")
             if value is not None:
                 if name in given:
                     raise InputError("lambda and lam are the same setting. Keep one.")
@@ -177,9 +171,7 @@ class Settings:
         if dimension == 3 and self.degree > 4:
             raise InputError(f"degree must be at most 4 on tetrahedra, not {self.degree}.")
         if dimension == 3 and self.refinement == "newest-vertex":
-            raise InputError(
-                "refinement newest-vertex is for triangles. On tetrahedra, use dolfinx."
-            )
+            raise InputError("refinement newest-vertex is for triangles. In 3D, use dolfinx.")
         stops = self.has_tolerance or any(getattr(self, name) for name in BUDGETS)
         # Otherwise levels grow slowly in 3D, and each one is costly with a bound.
         costly = self.accuracy or self.goal_rtol or dimension == 3
@@ -212,8 +204,4 @@ def spelt(name: str) -> str:
 
 
 def checked(name: str, value: object) -> Any:
-    kind = KINDS[name]
-    try:
-        return kind.convert(value)
-    except (ValueError, OverflowError):
-        raise InputError(f"{spelt(name)} must be {kind.wanted}, not {value!r:.80}.") from None
+    return KINDS[name].checked(value, spelt(name))

@@ -10,8 +10,7 @@ from itertools import islice
 
 from solver.input.bh.cells import COMPUTED, ERROR_CELL, is_entry
 from solver.input.bh.columns import UNITS, Column, Table, describe, named_series
-from solver.input.bh.header import columns_of
-from solver.input.bh.layout import runs_across
+from solver.input.bh.layout import columns_of, runs_across
 from solver.runtime.errors import InputError
 
 MOST_LISTS = 1000

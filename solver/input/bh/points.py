@@ -134,12 +134,10 @@ def check_iron(h: np.ndarray, b: np.ndarray, first: Column, second: Column) -> l
     if second.quantity == "B" and b[-1] - b[-2] < 0.5 * MU0 * (h[-1] - h[-2]):
         text = (
             "Its last slope is far below mu0, which B never has. If the column holds the "
-            "polarisation J, say so with columns"
+            "polarisation J, say so with columns."
         )
         could_be_j = not second.named and b[-1] < GREATEST_POLARISATION
-        remarks.append(
-            Slip("table_columns", f"{text}; likewise for B.") if could_be_j else f"{text}."
-        )
+        remarks.append(Slip("table_columns", f"{text} Likewise for B.") if could_be_j else text)
     if second.unit_assumed and second.quantity == "M" and high < 1.1:
         remarks.append(Slip("table_units", "M is very small for A/m. If it is in T, set units."))
     ends_early = (b[-1] > 1.7 and h[-1] < 1000) or (second.quantity in RATIOS and b[-1] < 0.1)

@@ -31,12 +31,8 @@ def sheets(data: bytes, wanted: str | None) -> dict[str, str]:
             if not (name := wanted if wanted in names else chosen(wanted, names)):
                 raise InputError(f"It has no sheet '{wanted:.40}'. {suggestion(wanted, names)}")
             names = [name]
-        tables = (
-            book.get_sheet_by_name(n, load_merged_cells=False).to_python(
-                False, preserve_errors=True
-            )
-            for n in names
-        )
+        read = (book.get_sheet_by_name(name, load_merged_cells=False) for name in names)
+        tables = (sheet.to_python(False, preserve_errors=True) for sheet in read)
         texts = ("\n".join("\t".join(map(_text, row)) for row in rows) for rows in tables)
         return dict(zip(names, texts, strict=True))
     except InputError:

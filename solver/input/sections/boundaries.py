@@ -14,10 +14,9 @@ from meshes.initial.data import MeshData, matching
 from meshes.initial.sides import side_with, size_of
 from meshes.slips import Remark, Slip, prefixed
 from solver.input.description import Description
-from solver.input.formulas.where import Where
+from solver.input.formulas.where import Where, select
 from solver.input.sections.materials import ValueReader
 from solver.input.sections.selection import no_match
-from solver.input.sections.where_facets import select
 from solver.input.values import at, heading
 from solver.problem.conditions import Condition, Dirichlet, Open, Periodic, kind_with
 from solver.problem.model import Material, Outside

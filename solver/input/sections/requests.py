@@ -15,6 +15,7 @@ from solver.input.values import Check, Point, Table, WithUnit, at, heading, tabl
 from solver.physics import require
 from solver.problem.coils import Coil
 from solver.problem.lines import Line
+from solver.problem.settings import FLAG
 from solver.quantities.kinds import KINDS, Kind
 from solver.quantities.kinds.linkage import Linkage
 from solver.runtime.errors import InputError, place
@@ -49,14 +50,12 @@ class RequestReader:
         return given or any(coil.densities[labels].any() for coil in self.coils.values())
 
     def flag(self, value: object, name: str) -> bool:
-        with at(name):
-            return Check({}).flag(value)
+        return FLAG.checked(value, name)
 
     def point(self, value: object) -> np.ndarray:
         return vector(Check(self.description.parameters).point(value), self.dimension)
 
     def request(self, table: Table) -> Kind:
-        """Of a checked table."""
         table_of(table, [*(key for kind in KINDS.values() for key in kind.keys), *_COMMON])
         if len(kinds := [kind for name, kind in KINDS.items() if name in table]) != 1:
             raise InputError(f"Give one of {', '.join(KINDS)}.")
