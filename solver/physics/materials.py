@@ -143,9 +143,9 @@ def _looks_shifted(b: np.ndarray, h: np.ndarray, remanence: float) -> bool:
 
 def _unshifted(b: np.ndarray, h: np.ndarray, remanence: float) -> _Points:
     text = "Its B-H table looks like a demagnetisation curve that is shifted by the coercivity"
-    advice = "If it is shifted, subtract the coercivity from H."
+    advice = "To confirm such a shift, subtract the coercivity from H."
     if abs(remanence - b[-1]) <= ROUNDING * b[-1]:
-        return *_mirrored(b, h), [f"{text}, {h[-1]:.6g} A/m, and was read as that. {advice}"]
+        return *_mirrored(b, h), [f"{text}, {h[-1]:.6g} A/m, and was read as one. {advice}"]
     text += f", but does not end at the remanence, {remanence:.5g} T. It would be read as |H|"
     return b, h, [Slip("shifted_magnet", f"{text} against |B - remanence|. {advice}")]
 
