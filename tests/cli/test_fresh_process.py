@@ -58,5 +58,13 @@ def test_the_tools_reach_dolfinx_only_after_it_is_prepared():
     graph = grimp.build_graph("solver", "forms", "meshes", cache_dir=None, **options)
     graph.remove_import(importer="solver.cli.tools", imported="solver.input.files")
     graph.remove_module("solver.runtime.environment")
+    # A physics imports these inside the methods that only a run calls.
+    graph.remove_import(importer="solver.physics.physics", imported="forms.laws.law")
+    for late in (
+        "solver.physics.materials",
+        "solver.physics.overdriven",
+        "meshes.distributed.facets",
+    ):
+        graph.remove_import(importer="solver.physics.magnetostatics", imported=late)
     for library in ("dolfinx", "petsc4py", "mpi4py"):
         assert not graph.find_shortest_chain("solver.cli.tools", library)
