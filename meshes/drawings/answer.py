@@ -39,22 +39,23 @@ def answer(request: Request) -> dict[str, Any]:
     scale = scaling if request.unit == "m" and 0 < scaling < 1 else 1
     size, declared = request.size and request.size / scale, cad.copies(d - 1)
     gap, gap_place, slips = widest_gap(model, bool(imported))
-    mesh, curves, deviation, farthest = meshed_alike(model, request._replace(size=size))
+    meshed = meshed_alike(model, request._replace(size=size))
+    mesh, curves, deviation = meshed.mesh, meshed.curves, meshed.deviation + gap
 
     warnings = [*slips, *model.warnings]
     if size and (length := edge_lengths(mesh.corners).max()) > size:
         warnings.append(f"Gmsh left edges of length {length:.3g}, though size is {size:g}.")
     warnings += check_contacts(mesh, curves)
-    if (total := deviation + gap) > mesh.tolerance:
-        point = gap_place if gap > deviation else farthest
+    if deviation > mesh.tolerance:
+        point = gap_place if gap > meshed.deviation else meshed.farthest
         warnings.append(
-            f"The mesh follows the drawing only to {total / mesh.extent:.1e} of its size, not "
+            f"The mesh follows the drawing only to {deviation / mesh.extent:.1e} of its size, not "
             f"{TARGET[d]:g}; it is farthest near {cad.place(point[:d], mesh.extent)}. "
             "Splines, tips of cones, curves that touch tangentially and curves that miss their "
             "end points cause this."
         )
     unit, remarks = _conversion(imported, request.unit, scale) if imported else ("", [])
-    reply = {"points": scale * mesh.points, "deviation": scale * total, "unit": unit}
+    reply = {"points": scale * mesh.points, "deviation": scale * deviation, "unit": unit}
     reply |= {"scaling": scaling / scale, "warnings": warnings + remarks, "sharing": mesh.sharing}
     for kind, k in (("cells", d), ("facets", d - 1)):
         reply[kind], reply[f"entities of {kind}"] = mesh.elements[k]

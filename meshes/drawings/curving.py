@@ -29,6 +29,7 @@ _MANY = 2000  # triangles
 _DENSE = 10_000  # points on a spline, of which there are at most 30 times as many in all
 _ROUND_OFF = 2e-14  # of the extent: a smaller bulge, as along a cylinder, is dropped
 
+type Tags = dict[int, list[int]]  # of entities, by their dimension
 # The tag of a curved entity, the simplices on it, and its parameters at their ends or centres.
 type Patch = tuple[int, np.ndarray, np.ndarray]
 
@@ -48,9 +49,9 @@ class Bent(NamedTuple):
 
 
 class Outline:
-    """The parts of a mesh on the `curved` entities, whose tags are given by dimension."""
+    """The parts of a mesh that lie on the `curved` entities."""
 
-    def __init__(self, mesh: StraightMesh, curved: dict[int, list[int]]) -> None:
+    def __init__(self, mesh: StraightMesh, curved: Tags) -> None:
         self.mesh, lines, facets = mesh, mesh.elements[1], mesh.facets
         used = among(lines.vertices, faces_of(mesh.cells.vertices, 2))  # not so construction lines
         self.on_curves = [

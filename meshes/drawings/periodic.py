@@ -3,7 +3,7 @@
 Sides that cannot be paired at all are left as they are: `meshes.periodic.pairing` then says why.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -48,27 +48,29 @@ def meshed_alike(model: Model, request: Request) -> Meshed:
     """It may split the model's surfaces, and then renumbers its groups."""
     if not (pairs := _wanted(model, request)):
         return meshed(model, request)
-    draft = _Sides(model, request._replace(size=None))
+    coarse = request._replace(size=None)
+    draft = _Sides(meshed(model, coarse))
     moves = {pair: motion for pair in pairs if (motion := draft.motion(pair))}
     if model.dimension == 2:
-        final = _Sides(model, request, partial(_share_nodes, moves, draft.mesh.extent))
+        result = meshed(model, request, partial(_share_nodes, moves, draft.mesh.extent))
     else:
         alike = all(draft.is_split_alike(pair, motion) for pair, motion in moves.items())
-        # Splitting would lose the drawing's own constraints, and close its slits.
-        constrained = request.transfinite or cad.copies(2)
         has_booleans = set(gmsh.model.occ.getEntities(3)) == set(gmsh.model.getEntities(3))
-        if not (alike or constrained) and has_booleans and not check_contacts(*draft.meshed[:2]):
+        # Splitting would lose the drawing's own constraints, and close its slits.
+        may_split = has_booleans and not request.transfinite and not cad.copies(2)
+        if may_split and not alike and not check_contacts(draft.mesh, draft.data.curves):
             # A point that one pair adds on an edge must be passed on by the others.
             for pair in list(moves) * min(len(moves), 2):
                 _split(model, pair, moves)
-            draft = _Sides(model, request._replace(size=None))
+            draft = _Sides(meshed(model, coarse))
         for pair, motion in moves.items():
             draft.copy_surfaces(pair, motion)
-        final = _Sides(model, request)
+        result = meshed(model, request)
+    final = _Sides(result)
     for pair, motion in moves.items():  # Gmsh drops some requests without an error
         if not Matcher(final.data, final.side(pair.first), final.side(pair.second)).under(motion):
             raise pair.refusal("their facets still differ")
-    return final.meshed
+    return result
 
 
 def _wanted(model: Model, request: Request) -> list[_Pair]:
@@ -93,16 +95,12 @@ def _wanted(model: Model, request: Request) -> list[_Pair]:
 
 
 class _Sides:
-    """Meshes the drawing. Unlike a drawing, a mesh knows which way its boundaries face."""
+    """Of a mesh, which unlike the drawing knows which way its boundaries face."""
 
-    def __init__(
-        self, model: Model, request: Request, after_curves: Callable[[], None] | None = None
-    ) -> None:
-        self.meshed = meshed(model, request, after_curves)
-        gmsh.model.mesh.clear()
-        self.mesh, curves, self.deviation, _ = self.meshed
-        points = self.mesh.points[:, : model.dimension]
-        self.data = MeshData(points, self.mesh.cells.vertices, curves=curves)
+    def __init__(self, meshed: Meshed) -> None:
+        self.mesh, self.deviation = meshed.mesh, meshed.deviation
+        points = self.mesh.points[:, : self.mesh.dimension]
+        self.data = MeshData(points, self.mesh.cells.vertices, curves=meshed.curves)
 
     def side(self, tags: list[int]) -> np.ndarray:
         return sides.side_with(self.data, self.mesh.facets.on(tags))

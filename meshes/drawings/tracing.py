@@ -1,6 +1,6 @@
 """Statements that are added to a drawing's copy, so that it tells what it does as it runs.
 
-`model` and `renumbering` read what they leave in Gmsh's variables and in its log.
+`model` reads what they leave in Gmsh's variables and in its log.
 """
 
 import re

@@ -11,7 +11,6 @@ from pathlib import Path
 
 from solver.runtime.errors import InputError
 
-MAX_MEGABYTES = 5
 _OTHERS = {".fee": "a model of electrostatics", ".feh": "a model of heat flow"}
 _OTHERS |= {".fec": "a model of current flow", ".ans": "a solution"}
 

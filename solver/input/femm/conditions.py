@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from solver.input.femm.draft import Draft, Names, Table
-from solver.input.femm.records import MIXED, PRESCRIBED, Model, Record, fault, shown
+from solver.input.femm.reading import MIXED, PRESCRIBED, Model, Record, fault, shown
 from solver.input.femm.sketch import Sketch
 
 SPREAD = 2e-3  # of the extent: the most that a line current is spread out

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from meshes.simplex.graphs import components
-from solver.input.femm.records import Label, Model, fault, shown
+from solver.input.femm.reading import Label, Model, fault, shown
 from solver.input.femm.sketch import Halves, Sketch, centre_of
 from solver.runtime.errors import InputError
 

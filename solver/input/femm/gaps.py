@@ -1,117 +1,95 @@
 """Air gaps. Each is filled with two rings of air, which are paired along its middle circle."""
 
-from typing import NamedTuple
-
 import numpy as np
 
-from solver.input.femm.draft import Draft, Table
-from solver.input.femm.drawing import Drawing, listed, written
-from solver.input.femm.materials import components_of, is_vacuum
-from solver.input.femm.records import AIR_GAP, Label, Record, fault
+from solver.input.femm.draft import Draft, Drawing, Table, listed, written
+from solver.input.femm.reading import AIR_GAP, Label, Record, fault
+from solver.input.femm.regions import components_of, is_vacuum
 from solver.input.femm.sketch import centre_of
 
 SIDES = ("inner", "outer")
 
 
-class Gap(NamedTuple):
+class Gap:
     """`sectors` of it make the circle, and `radius` is its middle's.
 
     Attributes:
-        suffix: Of its names.
-        arcs: The inner and the outer ones, in anticlockwise order.
-        ends: The first and the last point of each of those.
+        angles: The names of the inner and the outer one.
+        arcs, ends: On each of its circles, the arcs in anticlockwise order, and their outer points.
     """
 
-    property: Record
-    suffix: str
-    centre: complex
-    radius: float
-    width: float
-    sectors: int
-    arcs: list[list[int]]
-    ends: list[tuple[int, int]]
+    def __init__(self, draft: Draft, record: Record, arcs: np.ndarray, suffix: str) -> None:
+        def refusal(text: str) -> Exception:
+            return fault(record.line, f"The air gap {record.name!r:.60} {text}")
+
+        sketch, self.name, self.sign = draft.sketch, f"gap{suffix}", AIR_GAP[record.kind]
+        x, angles = sketch.at(2 * arcs, [0, 0.5, 1]), sketch.angles[2 * arcs]
+        if draft.model.axisymmetric or not angles.all():
+            raise refusal("needs arcs, in a planar problem.")
+        centres = centre_of(x[:, 0], x[:, 2], angles)
+        centre, least = complex(np.average(centres, weights=angles)), abs(x - centres[0]).min()
+        scatter = np.clip(2 * abs(centres - centre).max(), 1e-13 * least, 1e-3 * least)
+        self.centre = 0j if abs(centre) < scatter else centre  # as far as the arcs agree on one
+        radii = abs(x - self.centre)
+        self.radius, self.width = float(radii.min() + radii.max()) / 2, float(np.ptp(radii))
+        inner, strays = radii[:, 1] < self.radius, self.width / 4 + 1e-7 * self.radius
+        if inner.all() or not inner.any() or (abs(radii - self.radius) <= strays).any():
+            raise refusal("needs arcs on two circles about one centre.")
+        spans = np.degrees([angles[inner].sum(), angles[~inner].sum()])
+        self.sectors = max(1, round(360 / spans.mean()))
+        if abs(spans * self.sectors / 360 - 1).max() > 1e-3 or self.sign**self.sectors < 0:
+            raise refusal(
+                f"spans {spans[0]:.6g} degrees inside and {spans[1]:.6g} outside. The two must be "
+                "equal, and divide 360, or 180 if it is antiperiodic."
+            )
+        self.arcs, self.ends = [], []
+        for circle in (arcs[inner].tolist(), arcs[~inner].tolist()):
+            leaving, chain = {sketch.edges[arc].start: arc for arc in circle}, []
+            first = point = min(leaving.keys() - {sketch.edges[a].end for a in circle} or leaving)
+            while point in leaving:
+                chain.append(leaving.pop(point))
+                point = sketch.edges[chain[-1]].end
+            if len(chain) < len(circle) or (self.sectors == 1) != (point == first):
+                raise refusal("needs an unbroken run of arcs on each circle.")
+            self.arcs.append(chain)
+            self.ends.append((first, point))
+        self.angles = [draft.parameters.unique(f"{side}_angle{suffix}") for side in SIDES]
+        draft.groups.unique(self.name)  # before a material takes one of its names
+        for side, angle in zip(SIDES, self.angles, strict=True):
+            draft.tables["parameters"][angle] = record.number(f"{side}angle")
+            for word in ("0", "1", "start", "end"):
+                draft.groups.unique(f"{self.name}_{side}_{word}")
 
 
 def gaps_of(draft: Draft) -> list[Gap]:
     properties = enumerate(draft.sketch.edges_with(AIR_GAP).items(), 1)
-    return [_gap(draft, p, np.array(arcs), f"_{k}" if k > 1 else "") for k, (p, arcs) in properties]
-
-
-def _gap(draft: Draft, record: Record, arcs: np.ndarray, suffix: str) -> Gap:
-    def refuse(text: str) -> Exception:
-        return fault(record.line, f"The air gap {record.name!r:.60} {text}")
-
-    sketch = draft.sketch
-    x, angles = sketch.at(2 * arcs, [0, 0.5, 1]), sketch.angles[2 * arcs]
-    if draft.model.axisymmetric or not angles.all():
-        raise refuse("needs arcs, in a planar problem.")
-    centres = centre_of(x[:, 0], x[:, 2], angles)
-    centre, radius = complex(np.average(centres, weights=angles)), abs(x - centres[0]).min()
-    if abs(centre) < np.clip(2 * abs(centres - centre).max(), 1e-13 * radius, 1e-3 * radius):
-        centre = 0j  # as far as the arcs agree on one
-    radii = abs(x - centre)
-    middle, width = float(radii.min() + radii.max()) / 2, float(np.ptp(radii))
-    inner = radii[:, 1] < middle
-    if inner.all() or not inner.any() or (abs(radii - middle) <= width / 4 + 1e-7 * middle).any():
-        raise refuse("needs arcs on two circles about one centre.")
-    spans = np.degrees([angles[inner].sum(), angles[~inner].sum()])
-    sectors = max(1, round(360 / spans.mean()))
-    if abs(spans * sectors / 360 - 1).max() > 1e-3:
-        raise refuse(
-            f"spans {spans[0]:.6g} degrees inside and {spans[1]:.6g} outside. The two must be "
-            "equal, and divide 360."
-        )
-    if AIR_GAP[record.kind] < 0 and sectors % 2:
-        raise refuse("is antiperiodic, which needs an even number of sectors.")
-    chains, ends = [], []
-    for circle in (arcs[inner].tolist(), arcs[~inner].tolist()):
-        leaving, chain = {sketch.edges[arc].start: arc for arc in circle}, []
-        first = point = min(leaving.keys() - {sketch.edges[arc].end for arc in circle} or leaving)
-        while point in leaving:
-            chain.append(leaving.pop(point))
-            point = sketch.edges[chain[-1]].end
-        if len(chain) < len(circle) or (sectors == 1) != (point == first):
-            raise refuse("needs an unbroken run of arcs on each circle.")
-        chains.append(chain)
-        ends.append((first, point))
-    draft.groups.unique(f"gap{suffix}")  # before a material takes one of its names
-    for side in SIDES:
-        angle = draft.parameters.unique(f"{side}_angle{suffix}")
-        draft.tables["parameters"][angle] = record.number(f"{side}angle")
-        for word in ("0", "1", "start", "end"):
-            draft.groups.unique(f"gap{suffix}_{side}_{word}")
-    return Gap(record, suffix, centre, middle, width, sectors, chains, ends)
+    return [Gap(draft, p, np.array(arcs), f"_{k}" if k > 1 else "") for k, (p, arcs) in properties]
 
 
 def add_gap(draft: Draft, gap: Gap) -> None:
     """The rings meet without sharing nodes. Their arcs there are the groups gap_inner_0 and
     gap_outer_0, and likewise with 1, which have opposite signs in an antiperiodic gap.
     """
-    drawing, name, sign = draft.drawing, f"gap{gap.suffix}", AIR_GAP[gap.property.kind]
+    drawing, name, sign = draft.drawing, gap.name, gap.sign
     span, closed = 360 / gap.sectors, gap.sectors == 1
     first, second = np.angle(draft.sketch.points[[a for a, _ in gap.ends]] - gap.centre, deg=True)
-    angles = [f"{side}_angle{gap.suffix}" for side in SIDES]
-    values = ", ".join(f"{a} = {written(draft.tables['parameters'][a])}" for a in angles)
+    values = ", ".join(f"{a} = {written(draft.tables['parameters'][a])}" for a in gap.angles)
     slant = min(np.degrees(gap.width / gap.radius), span) / 8
     drawing.lines += [
         "\n// An air gap. Its parts stay as drawn, and the angles shift their pairing.",
         "// A small turn would leave a sliver, so the inner ring's sides slant by it instead.",
         f"DefineConstant[ {values} ];",
-        f"_turn = {' - '.join(angles)} + {written(first - second)};",
+        f"_turn = {' - '.join(gap.angles)} + {written(first - second)};",
         f"_sectors = Floor((_turn + {slant:.2g}) / {span!r});",
         f"_rest = {'0' if closed else f'_turn - _sectors * {span!r}'};",
         f"_aligned = _rest < {slant:.2g};",
         f"_cut = _aligned ? {span / 2!r} : _rest;",
     ]
-    starts = (
-        f"{written(first)} - _aligned * _rest",
-        written(second) + (" + _turn" if closed else ""),
-    )
+    inner_start = f"{written(first)} - _aligned * _rest"
+    outer_start = written(second) + (" + _turn" if closed else "")
     centre = drawing.point(gap.centre)
-    (ring, inner), (other_ring, outer) = (
-        _ring(drawing, gap, side, centre, starts[side], stop)
-        for side, stop in enumerate((f"{span!r} - _cut", "_cut"))
-    )
+    ring, inner = _ring(drawing, gap, 0, centre, inner_start, f"{span!r} - _cut")
+    other_ring, outer = _ring(drawing, gap, 1, centre, outer_start, "_cut")
     drawing.group("Surface", name, [ring, other_ring])
     draft.tables["region"][name] = {"relative_permeability": 1}
 
@@ -139,7 +117,7 @@ def _ring(
     drawing: Drawing, gap: Gap, side: int, centre: int, start: str, cut: str
 ) -> tuple[int, list[list[int]]]:
     """Its surface, and its arcs on the middle circle before and after the cut."""
-    name, span, parts = f"gap{gap.suffix}", 360 / gap.sectors, 2 if gap.sectors < 3 else 1
+    span, parts = 360 / gap.sectors, 2 if gap.sectors < 3 else 1
     stops = ["0", f"({cut}) / 2", cut, f"({cut} + {span!r}) / 2", repr(span)][:: 3 - parts]
     x, y, r = map(written, (gap.centre.real, gap.centre.imag, gap.radius))
     points = []
@@ -153,8 +131,8 @@ def _ring(
     if gap.sectors > 1:
         first, last = (drawing.curve(drawing.corner(gap.ends[side][k]), points[k]) for k in (0, -1))
         loops = [[*rim, last, *(-tag for tag in middle[::-1]), -first]]
-        drawing.group("Curve", f"{name}_{SIDES[side]}_start", [first])
-        drawing.group("Curve", f"{name}_{SIDES[side]}_end", [last])
+        drawing.group("Curve", f"{gap.name}_{SIDES[side]}_start", [first])
+        drawing.group("Curve", f"{gap.name}_{SIDES[side]}_end", [last])
     return drawing.surface(loops), [middle[:parts], middle[parts:]]
 
 
@@ -179,4 +157,4 @@ def add_torque(draft: Draft, gap: Gap, paired: set[int]) -> None:
     table: Table = {"torque": [draft.names[label] for label in body], "whole": True}
     if gap.centre:
         table["about"] = components_of(gap.centre * draft.model.metres)
-    draft.tables["quantity"][draft.answers.unique(f"gap{gap.suffix}_torque")] = table
+    draft.tables["quantity"][draft.answers.unique(f"{gap.name}_torque")] = table

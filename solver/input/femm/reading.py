@@ -1,13 +1,18 @@
-"""From the text of a .fem file to its records. Damage is refused with its line."""
+"""What a FEMM file holds, and how it is read. Points are complex numbers in the file's unit."""
 
 import math
 import re
 from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass, field
 from itertools import islice
+from typing import NamedTuple
 
-from solver.input.femm.records import Edge, Label, Model, Point, Record, fault, number
-from solver.runtime.errors import InputError
+from solver.runtime.errors import InputError, place
 
+LARGEST = 1e15
+PRESCRIBED, MIXED = 0, 2  # values of BdryType
+PERIODIC, AIR_GAP = {4: 1, 5: -1}, {6: 1, 7: -1}  # likewise, with their signs
 MAX_ROWS = {"numpoints": 10_000, "numsegments": 10_000, "numarcsegments": 10_000}
 MAX_ROWS |= {"numholes": 2000, "numblocklabels": 2000, "bhpoints": 1000}
 _UNITS = {"inches": ("in", 0.0254), "millimeters": ("mm", 1e-3), "centimeters": ("cm", 1e-2)}
@@ -16,7 +21,98 @@ _KINDS = {"point": "point property", "bdry": "boundary property"}
 _KINDS |= {"block": "material", "circuit": "circuit"}
 _ENTRY = re.compile(r"([\[<])\s*(\w+)\s*[\]>]\s*=?\s*(.*)")
 
-type Line = tuple[str, int]
+type Line = tuple[str, int]  # a text, and the number of its line
+
+
+def fault(line: int, text: str) -> InputError:
+    return InputError(f"line {line}: {text}")
+
+
+def shown(point: complex, size: float = 0) -> str:
+    """With `size`, without what is round-off beside it."""
+    return place([x if abs(x) > 1e-12 * size else 0 for x in (point.real, point.imag)])
+
+
+def number(word: str, line: int, what: str) -> float:
+    with suppress(ValueError):
+        if abs(value := float(word)) <= LARGEST:
+            return value
+    raise fault(line, f"{what} must be a number up to {LARGEST:g}, not {word!r:.40}.")
+
+
+@dataclass(eq=False)
+class Record:
+    """The header or a property. Values are read on use, since unused ones may hold nonsense."""
+
+    line: int
+    values: dict[str, Line] = field(default_factory=dict)  # by key, in small letters
+    rows: list[Line] = field(default_factory=list)  # a material's B-H table
+
+    def text(self, key: str, default: str = "") -> str:
+        text = self.values.get(key.lower(), (default,))[0]
+        return text[1:].removesuffix('"') if text.startswith('"') else text
+
+    def number(self, key: str, default: float = 0.0) -> float:
+        return number(*self.values[key.lower()], key) if key.lower() in self.values else default
+
+    def fault(self, key: str, text: str) -> InputError:
+        return fault(self.values.get(key.lower(), ("", self.line))[1], text)
+
+    @property
+    def kind(self) -> int:
+        """Of a boundary property."""
+        if (kind := self.number("BdryType")) not in range(8):
+            raise self.fault("BdryType", f"There is no type of boundary {kind:g}.")
+        return int(kind)
+
+    @property
+    def name(self) -> str:
+        return next((self.text(key) for key in self.values if key.endswith("name")), "")
+
+
+class Edge(NamedTuple):
+    """A segment, or an arc that turns anticlockwise by `angle` radians from start to end.
+
+    FEMM cuts an arc into chords of `step` radians, the first of which begins `phase` before start.
+    """
+
+    start: int
+    end: int
+    angle: float
+    property: Record | None
+    line: int
+    step: float = 0.0
+    phase: float = 0.0
+
+
+class Label(NamedTuple):
+    """`number` is its row in the table, from 1. `direction` is in degrees, as Lua."""
+
+    at: complex
+    material: Record | None
+    circuit: Record | None
+    direction: str
+    group: int
+    turns: float
+    exterior: bool
+    default: bool
+    number: int
+    line: int
+
+
+class Model(NamedTuple):
+    """`unit` is a name that problem files know, and `metres` is its length."""
+
+    header: Record
+    unit: str
+    metres: float
+    axisymmetric: bool
+    polar: bool
+    circuits: list[Record]
+    points: list[tuple[complex, Record | None]]  # with their properties
+    edges: list[Edge]
+    holes: list[complex]
+    labels: list[Label]
 
 
 def parse(text: str) -> Model:
@@ -40,14 +136,13 @@ def parse(text: str) -> Model:
             "The model is linearised about a previous solution, with incremental or frozen "
             "permeability. That is another problem. Clear the previous solution.",
         )
-    for key in ("NumPoints", "NumBlockLabels"):
-        if key.lower() not in tables:
-            raise fault(text.rstrip().count("\n") + 1, f"The file ends without [{key}].")
+    if not tables.keys() >= {"numpoints", "numblocklabels"}:
+        raise fault(text.rstrip().count("\n") + 1, "The file ends without its points or labels.")
 
     def rows(key: str, least: int) -> Iterator[_Row]:
         return (_Row(line, least, records) for line in tables.get(key, []))
 
-    points = [Point(row.place, row.record(2, "point")) for row in rows("numpoints", 2)]
+    points = [(row.place, row.record(2, "point")) for row in rows("numpoints", 2)]
     edges = [row.edge(len(points), 3) for row in rows("numsegments", 2)]
     edges += [row.arc(len(points)) for row in rows("numarcsegments", 3)]
     labels = [row.label(k) for k, row in enumerate(rows("numblocklabels", 3), 1)]
@@ -71,16 +166,14 @@ def _sections(text: str) -> tuple[Record, dict[str, list[Record]], dict[str, lis
     tables: dict[str, list[Line]] = {}
     for content, line in lines:
         if not (entry := _ENTRY.fullmatch(content)):
-            if re.match(r"[-+.\d]", content):
-                raise fault(line, "This row belongs to no table. Check the count above it.")
-            if content[0] in "[<":
-                raise fault(line, f"This is no complete entry: {content!r:.40}.")
+            if re.match(r"[-+.\d\[<]", content):
+                raise fault(
+                    line, "This is no entry, and belongs to no table. Check the count above."
+                )
             continue
         key, value = entry[2].lower(), entry[3]
-        if key == "solution":
+        if key == "solution" or (current and (entry[1] == "[" or key.startswith("begin"))):
             break
-        if current and (entry[1] == "[" or key.startswith("begin")):
-            raise fault(current.line, "This record has no end.")
         if key.startswith("begin"):
             records.get(key[5:], []).append(current := Record(line))
         elif key.startswith("end"):
@@ -98,7 +191,7 @@ def _sections(text: str) -> tuple[Record, dict[str, list[Record]], dict[str, lis
         else:
             raise fault(line, "This entry belongs to no record.")
     if current:
-        raise fault(current.line, "The file ends inside this record.")
+        raise fault(current.line, "This record has no end.")
     return header, records, tables
 
 

@@ -9,7 +9,7 @@ from collections.abc import Container
 import numpy as np
 from scipy.spatial import KDTree
 
-from solver.input.femm.records import Edge, Model, Record, fault, shown
+from solver.input.femm.reading import Edge, Model, Record, fault, shown
 from solver.runtime.errors import InputError
 
 SAME = 1e-8  # of the extent: points this close are one
@@ -38,7 +38,7 @@ class Sketch:
     """
 
     def __init__(self, model: Model) -> None:
-        given, self._radial = np.array([point.at for point in model.points]), model.axisymmetric
+        given, self._radial = np.array([z for z, _ in model.points]), model.axisymmetric
         self.extent = float(max(np.ptp(given.real), np.ptp(given.imag))) if model.edges else 0.0
         if not self.extent > 1e-12:
             raise InputError("The model has no geometry.")
@@ -50,14 +50,13 @@ class Sketch:
     def _join(self, model: Model, given: np.ndarray) -> None:
         self.points = points = given.copy()
         if model.axisymmetric:  # FEMM takes a millionth of the unit for zero
-            points.real[
-                abs(points.real) <= np.clip(1e-6, 1e-7 * self.extent, 1e-4 * self.extent)
-            ] = 0
+            zero = np.clip(1e-6, 1e-7 * self.extent, 1e-4 * self.extent)
+            points.real[abs(points.real) <= zero] = 0
         tree = KDTree(np.column_stack([points.real, points.imag]))
         numbers = tree.query(tree.data, 8, distance_upper_bound=SAME * self.extent)[1].min(axis=1)
         while (numbers[numbers] != numbers).any():
             numbers = numbers[numbers]
-        marked = [(int(numbers[k]), p.property) for k, p in enumerate(model.points) if p.property]
+        marked = [(int(numbers[k]), record) for k, (_, record) in enumerate(model.points) if record]
         self.marked = [(k, record) for k, record in marked if points[k].real or not self._radial]
         edges: dict[tuple[int, int, float], Edge] = {}
         bent = 0.0

@@ -7,19 +7,16 @@ import numpy as np
 
 from meshes.drawings.staging import CheckedDrawing, load_drawing
 from solver.input import toml
-from solver.input.femm import MAX_MEGABYTES
-from solver.input.femm.circuits import add_circuit
 from solver.input.femm.conditions import add_condition, add_points, conditions_of
 from solver.input.femm.draft import Draft, Table
 from solver.input.femm.gaps import add_gap, add_torque, gaps_of
-from solver.input.femm.kelvin import open_space
-from solver.input.femm.materials import add_regions
-from solver.input.femm.pairs import add_pairs, made_congruent, pairs_of, periodic_edges
-from solver.input.femm.reading import parse
-from solver.input.femm.records import Model
+from solver.input.femm.pairs import add_pairs, made_congruent, open_space, pairs_of, periodic_edges
+from solver.input.femm.reading import Model, parse
+from solver.input.femm.regions import add_circuit, add_regions
 from solver.input.femm.sketch import SAME
 from solver.input.text import decode, read_bytes
 
+MAX_MEGABYTES = 5
 PROBLEM, DRAWING = "problem.toml", "drawing.geo"
 # Forecasts spend too many cells on machines with saturated corners, so the marking is bold instead.
 _MARKING = {"degree": 4, "theta": 0.85, "growth": 1.1, "split": "all"}

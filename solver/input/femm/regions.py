@@ -1,4 +1,4 @@
-"""Materials, magnets and groups, as regions."""
+"""What labels hold: materials and magnets as regions, and circuits as coils."""
 
 import cmath
 import math
@@ -6,17 +6,19 @@ import math
 import numpy as np
 
 from solver.input.femm.draft import Draft, Names, Table
+from solver.input.femm.faces import area
 from solver.input.femm.lua import translated
-from solver.input.femm.records import Label, Model, Record, fault, number
+from solver.input.femm.reading import Label, Model, Record, fault, number, shown
+from solver.input.femm.sketch import SAME, Sketch
 from solver.physics.spline import smoothed
 from solver.runtime.errors import InputError
 
 
-def is_wire(material: Record) -> bool:
+def _is_wire(material: Record) -> bool:
     return material.number("LamType") > 2
 
 
-def density_of(label: Label) -> float:
+def _density(label: Label) -> float:
     return 1e6 * label.material.number("J_re") if label.material else 0.0
 
 
@@ -24,8 +26,8 @@ def is_vacuum(label: Label, magnetised: bool = False) -> bool:
     material = label.material
     assert material
     air = len(material.rows) < 2 and material.number("Mu_x", 1) == material.number("Mu_y", 1) == 1
-    sources = label.circuit or density_of(label) or (material.number("H_c") and not magnetised)
-    return (air or is_wire(material)) and not sources
+    sources = label.circuit or _density(label) or (material.number("H_c") and not magnetised)
+    return (air or _is_wire(material)) and not sources
 
 
 def add_regions(draft: Draft, needed: set[int]) -> None:
@@ -55,15 +57,15 @@ def add_regions(draft: Draft, needed: set[int]) -> None:
         if label.exterior and draft.model.axisymmetric:
             keys["reluctivity"] = _exterior(label, label.material, draft.model)
             draft.accept.add("overridden")
-        if not label.circuit and density_of(label):
-            keys["current_density"] = density_of(label)
+        if not label.circuit and _density(label):
+            keys["current_density"] = _density(label)
     for name, tags in surfaces.items():
         draft.drawing.group("Surface", name, tags)
 
 
 def _law(draft: Draft, material: Record, name: str, file: str) -> Table:
     kind, fill = material.number("LamType"), material.number("LamFill", 1)
-    if is_wire(material) or fill == 0:
+    if _is_wire(material) or fill == 0:
         return {"relative_permeability": 1}
     if not 0 < fill <= 1:
         raise material.fault("LamFill", f"The fill factor must lie from 0 to 1, not {fill:g}.")
@@ -144,3 +146,67 @@ def _exterior(label: Label, material: Record, model: Model) -> str:
         text = "An exterior region needs its radii, and a linear isotropic material."
         raise fault(label.line, text)
     return f"{inner / (mu * outer**3)!r}*(x^2 + (y - {z!r})^2)/mu0"
+
+
+def add_circuit(draft: Draft, circuit: Record) -> None:
+    labels = [label for label in draft.regions if label.circuit is circuit]
+    coil: Table = {}
+    if labels and circuit.number("CircuitType"):
+        for label in labels:
+            _share(draft, circuit, coil, label.turns, [label])
+    elif labels:
+        _share(draft, circuit, coil, 1, labels)
+    if coil:
+        coil["current"] = parameter = draft.parameters.word(circuit.name)
+        draft.tables["parameters"][parameter] = circuit.number("TotalAmps_re")
+        draft.tables["coil"][draft.answers.text(circuit.name)] = coil
+
+
+def _conductivity(label: Label) -> float:
+    """Zero for a winding, whose current is uniform."""
+    assert label.material
+    wound = abs(label.turns) > 1 or _is_wire(label.material)
+    return 0.0 if wound else max(0.0, label.material.number("Sigma"))
+
+
+def _share(draft: Draft, circuit: Record, coil: Table, turns: float, labels: list[Label]) -> None:
+    """These labels carry `turns` times the current in all, their materials' own included."""
+    sketch, metres = draft.sketch, draft.model.metres
+    loops = [np.concatenate([face.halves for face in draft.regions[label]]) for label in labels]
+    weights, given = (np.array(list(map(of, labels))) for of in (_conductivity, _density))
+    ring = draft.model.axisymmetric and bool(weights.any())
+    if weights.any() and not weights.all():
+        draft.warnings.append(
+            f"The parallel circuit {circuit.name!r:.60} has solid conductors, which take all "
+            "its current. FEMM may add a current in its windings on top of that."
+        )
+    if ring and sketch.at(np.hstack(loops), np.arange(65) / 64).real.min() <= SAME * sketch.extent:
+        ring = False
+        draft.warnings.append(
+            f"The solid conductor at {shown(labels[0].at)} reaches the axis, where a current "
+            "density like 1/r has no finite total. Its current is spread evenly."
+        )
+    weights = weights if weights.any() else weights + 1
+    areas = np.array([area(sketch, halves) for halves in loops]) * metres**2
+    totals = [_of_inverse(sketch, halves) * metres for halves in loops] if ring else areas
+    rows = np.array([weights / (weights @ totals), areas, given]).T.tolist()
+    for label, (share, size, density) in zip(labels, rows, strict=True):
+        name, taken = draft.names[label], share * float(given @ areas)
+        if ring and taken:
+            draft.tables["region"][name]["current_density"] = f"{density!r} - {taken!r}/x"
+        elif abs(density - taken) > 1e-12 * abs(density):
+            draft.tables["region"][name]["current_density"] = density - taken
+        if turns * share and ring:
+            coil.setdefault("density", {})[name] = f"{turns * share!r}/x"
+        elif turns * share:
+            coil.setdefault("turns", {})[name] = turns * (share * size if len(labels) > 1 else 1)
+
+
+def _of_inverse(sketch: Sketch, halves: np.ndarray) -> float:
+    """The integral of 1 / x over what loops enclose, as that of log(x) dy along them."""
+    # Tanh-sinh quadrature, since an end may lie close to the axis.
+    t, angles = np.arange(-400, 401) / 128, sketch.angles[halves, None]
+    s, weights = np.tanh(2 * np.sinh(t)), np.cosh(t) / np.cosh(2 * np.sinh(t)) ** 2 / 128
+    chords = np.diff(sketch.at(halves, [0, 1])) / np.sinc(angles / (2 * np.pi))
+    rises = (chords * np.exp(0.5j * s * angles)).imag
+    return float((np.log(sketch.at(halves, (s + 1) / 2).real) * rises @ weights).sum())
