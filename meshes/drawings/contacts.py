@@ -42,10 +42,8 @@ def check_contacts(mesh: StraightMesh, curves: Curves | None) -> list[Slip]:
         probes = cells.mapped(probed, places)[0]
         holders = cells.holders(probes, probed)
         if len(held := np.flatnonzero(holders >= 0)):
-            first, second = sorted(entities[[probed[held[0]], holders[held[0]]]])
-            parts = (
-                f"parts of {noun} {first}" if first == second else f"{noun}s {first} and {second}"
-            )
+            a, b = sorted(entities[[probed[held[0]], holders[held[0]]]])
+            parts = f"parts of {noun} {a}" if a == b else f"{noun}s {a} and {b}"
             near = f"near {cad.place(probes[held[0]], mesh.extent)}"
             if is_inside:
                 raise MeshError(f"{parts} overlap, {near}. Cut one out of the other, or {remedy}")

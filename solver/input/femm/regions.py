@@ -10,7 +10,7 @@ from solver.input.femm.faces import area
 from solver.input.femm.lua import translated
 from solver.input.femm.reading import Label, Model, Record, fault, number, shown
 from solver.input.femm.sketch import SAME, Sketch
-from solver.physics.spline import smoothed
+from solver.physics.curve import smoothed
 from solver.runtime.errors import InputError
 
 

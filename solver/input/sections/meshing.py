@@ -4,12 +4,12 @@ from dataclasses import replace
 from functools import partial
 from math import isclose
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 
+from meshes.drawings.staging import CheckedDrawing
 from meshes.initial.builtin import BUILTIN
-from meshes.initial.data import Group, MeshData, matching
+from meshes.initial.data import MeshData, matching
 from meshes.slips import Remark, Slip
 from solver.input.description import Description
 from solver.input.formulas.where import Where
@@ -17,23 +17,20 @@ from solver.input.units import UNITS, length_unit
 from solver.input.values import at, heading
 from solver.runtime.errors import InputError
 
-if TYPE_CHECKING:
-    from meshes.drawings.staging import CheckedDrawing
-
 _LARGEST_DEVICE = 19  # metres, with the air around it
 
+type _MeshAndParameters = tuple[MeshData, frozenset[str]]  # those that a drawing uses or offers
 
-def mesh_of(
-    description: Description, source: "Path | CheckedDrawing"
-) -> tuple[MeshData, frozenset[str]]:
-    """In its own unit; and, of a drawing, the parameters that it uses or offers."""
+
+def mesh_of(description: Description, source: Path | CheckedDrawing) -> _MeshAndParameters:
+    """In its own unit."""
     table, used = description.mesh, frozenset[str]()
     if table.builtin:
         return BUILTIN[table.builtin](), used
     from meshes.files import read_mesh, shaped  # slow to import, and built-in meshes do without
 
     with at():
-        if isinstance(source, Path) and not table.is_drawing:
+        if isinstance(source, Path):
             mesh = read_mesh(source)
         else:
             mesh, used = _drawn(description, source)
@@ -41,9 +38,7 @@ def mesh_of(
         return shaped(mesh, table.curved, table.is_drawing), used
 
 
-def _drawn(
-    description: Description, source: "Path | CheckedDrawing"
-) -> tuple[MeshData, frozenset[str]]:
+def _drawn(description: Description, source: CheckedDrawing) -> _MeshAndParameters:
     from meshes.drawings.reading import read_drawing
 
     table, constants = description.mesh, description.physics.constants
@@ -54,8 +49,13 @@ def _drawn(
     mesh, used, loose, scaling = read_drawing(
         source, parameters, table.size, table.unit, description.pairs, choice
     )
-    if loose:
-        _refuse_loose([*description.boundaries, *sides], mesh, loose)
+    for name in (name for name in [*description.boundaries, *sides] if name != "*"):
+        if empty := [g for g in matching(name, [*mesh.boundaries, *loose]) if not len(g.members)]:
+            raise InputError(
+                f"{heading('boundary', name)} names the group '{empty[0].key}', which does not "
+                "lie wholly on the mesh's facets. Embed it with BooleanFragments, Curve In "
+                "Surface or Surface In Volume, and leave out what lies outside."
+            )
     # A factor that only turns the given unit into metres says the same as that unit.
     if scaling != 1 and not isclose(scaling * UNITS[table.unit], 1):
         text = (
@@ -80,17 +80,6 @@ def _chosen(
     return holds
 
 
-def _refuse_loose(names: list[str], mesh: MeshData, loose: list[Group]) -> None:
-    for name in (name for name in names if name != "*"):
-        for group in matching(name, [*mesh.boundaries, *loose]):
-            if not len(group.members):
-                raise InputError(
-                    f"{heading('boundary', name)} names the group '{group.key}', which does not "
-                    "lie wholly on the mesh's facets. Embed it with BooleanFragments, Curve In "
-                    "Surface or Surface In Volume, and leave out what lies outside."
-                )
-
-
 def _unit(description: Description, declared: str) -> str:
     """That which the problem file gives, or else the mesh's file."""
     table = description.mesh
@@ -102,10 +91,8 @@ def in_metres(description: Description, mesh: MeshData) -> MeshData:
     if mesh.deviation is not None:
         mesh = replace(mesh, deviation=mesh.deviation + table.deviation)
     mesh, remarks = mesh.in_metres(UNITS[unit]), list[Remark]()
-    size, is_device = (
-        np.ptp(mesh.points, axis=0).max(),
-        description.physics.is_device and table.is_drawing,
-    )
+    size = np.ptp(mesh.points, axis=0).max()
+    is_device = description.physics.is_device and table.is_drawing
     if is_device and not table.has_unit and unit == "m" and size > _LARGEST_DEVICE:
         text = (
             f"The drawing is read in metres, which makes it {size:.3g} m across. Give its unit "
