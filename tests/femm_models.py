@@ -79,9 +79,8 @@ class Fem:
     def load(self, more="", **parameters):
         """`more` is added to the problem file that it converts to."""
         with tempfile.TemporaryDirectory() as folder:
-            from_text(self.text).write(Path(folder))
-            with Path(folder, PROBLEM).open("a") as file:
-                file.write(more)
+            for name, text in from_text(self.text).files.items():
+                Path(folder, name).write_text(text + more if name == PROBLEM else text, "utf-8")
             return solver.load(Path(folder, PROBLEM), parameters)
 
     def solve(self, *probes, more="", parameters=None, **settings):

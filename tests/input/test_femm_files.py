@@ -16,7 +16,7 @@ from femm_models import TRIALS, Fem, from_text
 from launching import ROOT, cli, refusal
 
 import solver
-from solver.input.femm import lua, without_file_names
+from solver.input.femm import lua
 from solver.input.femm.translation import translate
 from solver.input.formulas.evaluation import constant
 from solver.input.formulas.formula import parse
@@ -299,9 +299,11 @@ def test_only_a_sector_that_does_not_close_is_accepted(degrees, kind, order):
     assert ("accept" in from_text(model.text).problem) == bool(360 % degrees)
 
 
-def test_a_message_of_the_mesher_names_no_file_of_the_translation(here):
-    with pytest.raises(InputError, match=r"^cells are flat$"), without_file_names():
-        raise InputError(f"[mesh]: {here}/drawing.geo: cells are flat")
+def test_a_message_of_the_mesher_names_no_file_of_the_translation(here, monkeypatch):
+    (here / "m.fem").write_text(STEEL.text)
+    monkeypatch.setenv("PICARD_AFEM_GMSH_SECONDS", "0")
+    with pytest.raises(InputError, match=r"^m\.fem: its geometry: PICARD_AFEM_GMSH_SECONDS must"):
+        solver.load("m.fem")
 
 
 def test_two_default_labels_that_differ():

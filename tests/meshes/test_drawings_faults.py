@@ -23,6 +23,8 @@ BAD = {
     "no surface or volume": "// nothing yet\n",
     "surfaces 1 and 2 overlap": TWO,
     "volumes 1 and 2 overlap": OCC + "Box(1) = {0, 0, 0, 1, 1, 1}; Box(2) = {0.9, 0, 0, 1, 1, 1};",
+    "surfaces 1 and 3 overlap": SQUARE + "Rectangle(3) = {0, 0, 0, 1, 1};",
+    "plane z = const": SQUARE + "Rotate{{1, 0, 0}, {0, 0, 0}, 0.1}{ Surface{1}; }",
     "is in no physical group": TWO + FRAGMENTS + 'Physical Surface("a") = {2};',
     "'a' lists surface 1, which does not exist": TWO + FRAGMENTS + 'Physical Surface("a") = {1};',
     "line 3: a string starts here": SQUARE + 'Physical Surface("a) = {1};',

@@ -47,10 +47,6 @@ class Translation(NamedTuple):
     def files(self) -> dict[str, str]:
         return {PROBLEM: self.text} | self.sources
 
-    def write(self, folder: Path) -> None:
-        for name, text in self.files.items():
-            (folder / name).write_bytes(text.encode())
-
 
 def translate(model: Path | bytes) -> Translation:
     """A .fem file, or its content."""
