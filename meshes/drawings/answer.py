@@ -28,10 +28,8 @@ def answer(request: Request) -> dict[str, Any]:
     """Arrays and facts, as `reading` takes them."""
     imported = sorted(path for path in Path().iterdir() if path.suffix in _WITH_UNIT)
     if imported and request.unit not in _CAD_UNITS:
-        units = ", ".join(_CAD_UNITS)
-        raise MeshError(
-            f"Gmsh cannot convert {imported[0]} to {request.unit}. Use one of: {units}."
-        )
+        text = f"Gmsh cannot convert {imported[0]} to {request.unit}."
+        raise MeshError(f"{text} Use one of: {', '.join(_CAD_UNITS)}.")
     gmsh.option.setString("Geometry.OCCTargetUnit", _CAD_UNITS[request.unit] if imported else "")
     model = opened(request)
     d, scaling = model.dimension, gmsh.option.getNumber("Mesh.ScalingFactor")
