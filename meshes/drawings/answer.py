@@ -36,7 +36,7 @@ def answer(request: Request) -> dict[str, Any]:
     # A drawing may shrink its mesh to metres. With any other unit, it is not clear what is meant.
     scale = scaling if request.unit == "m" and 0 < scaling < 1 else 1
     size, declared = request.size and request.size / scale, cad.copies(d - 1)
-    gap, gap_place, slips = widest_gap(model, bool(imported))
+    gap, gap_place, closed, slips = widest_gap(model, bool(imported))
     meshed = meshed_alike(model, request._replace(size=size))
     mesh, curves, deviation = meshed.mesh, meshed.curves, meshed.deviation + gap
 
@@ -54,6 +54,7 @@ def answer(request: Request) -> dict[str, Any]:
         )
     unit, remarks = _conversion(imported, request.unit, scale) if imported else ("", [])
     reply = {"points": scale * mesh.points, "deviation": scale * deviation, "unit": unit}
+    reply["closed_gap"] = scale * closed
     reply |= {"scaling": scaling / scale, "warnings": warnings + remarks, "sharing": mesh.sharing}
     for kind, k in (("cells", d), ("facets", d - 1)):
         reply[kind], reply[f"entities of {kind}"] = mesh.elements[k]

@@ -56,8 +56,9 @@ def check_contacts(mesh: StraightMesh, curves: Curves | None) -> list[Slip]:
     return []
 
 
-def widest_gap(model: Model, is_imported: bool) -> tuple[float, np.ndarray, list[Slip]]:
-    """Its width and its place, and a slip if the drawing is too small for it.
+def widest_gap(model: Model, is_imported: bool) -> tuple[float, np.ndarray, float, list[Slip]]:
+    """Its width and its place; that of the widest between exact curves, which has been closed; and
+    a slip if the drawing is too small for that.
 
     OpenCASCADE joins what is closer than its tolerance, and leaves the parts where they were. So a
     closed gap shows as points that miss their curves and planes, by at least half of its width.
@@ -87,5 +88,6 @@ def widest_gap(model: Model, is_imported: bool) -> tuple[float, np.ndarray, list
         )
         slips.append(Slip("unit", text))
     width, point, _ = max(gaps, key=lambda gap: gap[0])
-    size = np.abs([*points.values(), np.full(3, model.extent)]).max()
-    return float(width) if width > _ROUND_OFF * size else 0.0, point, slips
+    least = _ROUND_OFF * np.abs([*points.values(), np.full(3, model.extent)]).max()
+    width, closed = (float(gap) if gap > least else 0.0 for gap in (width, closed))
+    return width, point, closed, slips

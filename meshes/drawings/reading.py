@@ -85,7 +85,9 @@ def read_drawing(
         for r in remarks
     ]
     curves = Curves(reply["curved"], reply["bulges"]) if "curved" in reply else None
-    mesh = replace(mesh, curves=curves, deviation=reply["deviation"], unit=reply["unit"])
+    mesh = replace(
+        mesh, curves=curves, **{k: reply[k] for k in ("deviation", "closed_gap", "unit")}
+    )
     used = frozenset(filter(drawing.reads, given)) | (drawing.constants - given.keys())
     return Drawing(replace(mesh, warnings=tuple(warnings)), used, left_out, reply["scaling"])
 

@@ -48,6 +48,7 @@ class MeshData:
             share, and no cell is folded.
         deviation: The greatest distance from the drawing's curves and surfaces, if it is known.
         periodic: Rows of two vertices that the file itself ties together, or None if it ties none.
+        closed_gap: The widest gap between the drawing's parts that the mesh may lack.
     """
 
     points: np.ndarray
@@ -60,6 +61,7 @@ class MeshData:
     curves: Curves | None = None
     deviation: float | None = None
     periodic: np.ndarray | None = None
+    closed_gap: float = 0.0
 
     @property
     def dimension(self) -> int:
@@ -120,6 +122,7 @@ class MeshData:
             points=self.points / units,
             curves=bent and Curves(bent.cells, bent.bulges / units),
             deviation=deviation and deviation / units,
+            closed_gap=self.closed_gap / units,
         )
 
 

@@ -15,13 +15,14 @@ from solver.certificate.loads import Loads
 from solver.certificate.witness import DualWitness, Witness
 from solver.discrete.parts import BoundaryPart
 from solver.discrete.solution import Solution
+from solver.discrete.space import Space
 from solver.enclosures.data import Datum
 
 
 class Deviation:
     """Its methods give a number for each local cell. All are zero for an exact mesh."""
 
-    def __init__(self, witness: Witness) -> None:
+    def __init__(self, witness: Witness, mu: np.ndarray) -> None:
         self._witness, space = witness, witness.u.space
         self._delta = space.model.deviation or 0.0
         if not self._delta:
@@ -32,15 +33,16 @@ class Deviation:
         on_interface = (facets.sum(labels)[facets.dofs] != 2 * labels)[..., 0]
         pairs = np.argwhere(on_interface | (domain.facet_labels > 0))
         self._cells, self._facets = pairs.T
-        swept = self._delta * domain.facets(pairs).measures
-        self._layer = swept * space.ring_lengths[self._cells]
+        measures = domain.facets(pairs).measures
+        swept, widths = self._delta * measures, self._delta + _for_closed_gap(space, mu)
+        self._layer = measures * (widths * space.ring_lengths)[self._cells]
 
         # Currents and means are divided by their regions' measures, which change by this share.
         count = len(space.model.materials)
         changes = np.bincount(domain.cell_labels[self._cells], swept, count)
         sums = changes, np.bincount(domain.cell_labels, space.volumes, count)
-        changes, measures = space.comm.allreduce(np.array(sums, float))
-        shares = changes / np.maximum(measures, 1e-300)
+        changes, volumes = space.comm.allreduce(np.array(sums, float))
+        shares = changes / np.maximum(volumes, 1e-300)
         self._share = float(shares.max())
         in_layer = np.bincount(self._cells, swept, domain.local_cells)
         self._thin = in_layer > allowances.THIN * space.volumes
@@ -165,6 +167,19 @@ class Deviation:
         change = np.fmax(abs(values[0] - values[1]), abs(values[2] - values[1]))
         size = np.nan_to_num(abs(values[1])).max(axis=1)
         return np.nan_to_num(change).max(axis=1) + stretch * size
+
+
+def _for_closed_gap(space: Space, mu: np.ndarray) -> np.ndarray:
+    """By cell, the thickness of its own material that counts for as much as a gap which the mesh
+    lacks. That held air in a device, and any material otherwise."""
+    model = space.model
+    if not model.closed_gap:
+        return np.zeros(len(mu))
+    if model.vacuum:
+        return model.closed_gap * model.vacuum / mu
+    ends = space.comm.allgather((mu.min(initial=np.inf), mu.max(initial=0)))
+    least, most = min(low for low, _ in ends), max(high for _, high in ends)
+    return model.closed_gap * np.maximum(most / mu, mu / least)
 
 
 def _samples(d: int) -> np.ndarray:

@@ -99,6 +99,7 @@ def load_problem(files: ProblemFiles, comm: MPI.Intracomm) -> LoadedProblem:
             accept=description.accept | files.accept,
             notes=tuple(notes),
             deviation=deviation,
+            closed_gap=comm.bcast(held.closed_gap),
             builtin=bool(description.mesh.builtin),
             pairings=joins.pairings,
             outside=joins.outside,

@@ -67,6 +67,7 @@ class Model:
         accept: The slips that may be among `warnings`. Any other is refused.
         notes: How the input was understood.
         deviation: How far the mesh may lie from the drawing, in metres, if that is known.
+        closed_gap: The part of that which may be a gap that the mesh lacks.
         builtin: Whether the mesh is a built-in one, and so has exactly the shape that is meant.
         vacuum, is_device: As in `Physics`.
         depth: Of a planar problem, in metres. It scales quantities, but not energies.
@@ -88,6 +89,7 @@ class Model:
     accept: frozenset[str] = frozenset()
     notes: tuple[str, ...] = ()
     deviation: float | None = None
+    closed_gap: float = 0.0
     builtin: bool = False
     pairings: tuple[Pairing, ...] = ()
     outside: Outside | None = None

@@ -75,7 +75,7 @@ MEMORY = {
 # "source" has these, a list of [name, tag] for each of GROUP_KINDS, and "tables": by
 # region, a list of b, h, the reading and the warnings.
 SOURCE = ("name", "text", "parameters", "probes")  # the last is optional
-SOURCE_MESH = ("warnings", "precision", "unit", "deviation")  # all but the first are optional
+SOURCE_MESH = ("warnings", "precision", "unit", "deviation", "closed_gap")  # 4 are optional
 # Its optional "accept" lists the slips that were accepted beside the text's own. Without it, all
 # are, since they were only warnings. Its optional "slips" has the name of each stored warning that
 # is a slip, by its text.

@@ -60,6 +60,7 @@ def read_problem(folder: Path) -> Json:
 def upgraded_checkpoint(state: Json) -> Json:
     """Its "state". Slips were once only warnings, so a run that lists none has accepted all."""
     source = {"probes": {}, "precision": 0.0, "unit": "", "deviation": None, "slips": {}}
+    source["closed_gap"] = 0.0
     source |= {"accept": list(SLIPS), **state["source"], "name": Path(state["source"]["name"]).name}
     # Without "quantities", no interval of an earlier level is reported: it may have been cut short.
     added: Json = {"intervals": [], "quantities": {}}

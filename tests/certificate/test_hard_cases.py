@@ -80,6 +80,23 @@ def test_a_gap_as_thin_as_the_deviation_ends_the_guarantee():
     assert "too coarse for its thinnest parts" in bound["reason"]
 
 
+def test_it_covers_a_gap_in_iron_that_the_mesher_closes(here):
+    """The ring has u = (a r + b / r) sin(phi), and the gap is a thin reluctance in series."""
+    shapes = (
+        "Disk(1) = {0, 0, 0, 0.05};\nDisk(2) = {0, 0, 0, 0.1};\nDisk(3) = {0, 0, 0, 0.0500001};\n"
+    )
+    shapes += "BooleanDifference{ Surface{2}; Delete; }{ Surface{3}; Delete; }\n"
+    shapes += "BooleanFragments{ Surface{:}; Delete; }{}\n"
+    shapes += 'Physical Surface("core") = {1};\nPhysical Surface("ring") = {2};'
+    rest = '[region."*"]\nrelative_permeability = 1e4\n[boundary."*"]\ndirichlet = "y"\n'
+    rest += '[quantity.b]\nmean = "Bx"\nregion = "core"'
+    solver.solve(drawn(shapes, rest, PLANAR), max_levels=1).save("o")
+    true = 1 / (1 + 1e-7 * 1e4 / 0.05 * (1 - 0.05**2 / 0.1**2) / 2)
+    stored = solver.read("o")
+    for mean in stored.quantities["b"], stored.quantity(mean="Bx", region="core"):
+        assert mean.guaranteed and 0.7 < mean.interval[0] < true
+
+
 @pytest.mark.parametrize("size", [0.25, 0.03])
 def test_a_deviation_that_is_not_small_ends_the_guarantee(size):
     rest = f'size = {size}\ndeviation = 0.05\n[region."*"]\nmu = 1\nsource = 1\n{HELD}'
