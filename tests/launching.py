@@ -19,8 +19,8 @@ BARE = ("--no-plots", "--fields", "none", "--no-checkpoint")
 
 def start(*words, ranks=1, program=("-m", "solver"), env=None, **options):
     launcher = [MPIRUN, "-n", str(ranks)] if ranks > 1 else []
-    # Tests run side by side, so waiting ranks yield even where each has a core. They must not sleep:
-    # with MPICH's HEAVY_YIELD every collective does, and a run takes three to five times as long.
+    # Tests run side by side, so waiting ranks yield even where each has a core. They must not
+    # sleep: with MPICH's HEAVY_YIELD every collective does, and a run takes three times as long.
     polite = {
         "MPIR_CVAR_CH4_PROGRESS_THROTTLE": "1",
         "MPIR_CVAR_CH4_PROGRESS_THROTTLE_NO_PROGRESS_COUNT": "10",

@@ -29,12 +29,12 @@ def test_the_papers_rate_with_newest_vertex_bisection():
         solver.solve(solver.load("fichera"), refinement="newest-vertex")
 
 
-@pytest.mark.parametrize("levels", [1, 3])
-def test_both_resume_on_other_ranks(here, levels):
+@pytest.mark.parametrize(("levels", "before", "after"), [(1, 1, 2), (3, 3, 1)])
+def test_both_resume_on_other_ranks(here, levels, before, after):
     settings = {"refinement": "newest-vertex", "growth": 2, "linear_solver": "direct", "degree": 2}
     words = [f"--{key.replace('_', '-')}={value}" for key, value in settings.items()]
-    cli("run", "ring", *words, "--max-levels", levels, "--no-plots", "--output", "o", ranks=3)
-    cli("resume", "o", "--max-levels", 4, "--no-plots", ranks=2)
+    cli("run", "ring", *words, "--max-levels", levels, "--no-plots", "--output", "o", ranks=before)
+    cli("resume", "o", "--max-levels", 4, "--no-plots", ranks=after)
     whole = solver.solve(solver.load("ring"), max_levels=4, **settings)
     assert column("o", "cells") == [level.cells for level in whole.levels]
     assert summary("o")["energy"] == pytest.approx(whole.summary["energy"], rel=1e-10)

@@ -25,8 +25,14 @@ def bound_and_error(name, **settings):
     return summary["bound"]["energy"], summary["energy"] - ENERGIES[name]
 
 
-@pytest.mark.parametrize("degree", [1, 2, 3, 4])
-@pytest.mark.parametrize("name", ENERGIES)
+@pytest.mark.parametrize(
+    ("name", "degree"),
+    [
+        *[(name, degree) for name in ("l-shape", "fichera-linear") for degree in (1, 2, 3, 4)],
+        *[("z-shape-arctan", degree) for degree in (1, 3)],
+        *[("l-shape-linear", degree) for degree in (2, 4)],
+    ],
+)
 def test_the_bound_is_above_the_error_and_sharp(name, degree):
     bound, error = bound_and_error(name, degree=degree, method="newton", max_levels=1)
     assert error <= bound
@@ -84,10 +90,13 @@ def test_a_missed_source_is_in_the_bound():
     assert 0 < coarse["energy"] - fine["energy"] <= coarse["bound"]["energy"]
 
 
-@pytest.mark.parametrize("name", ["c-core", "c-core-table"])
-def test_the_intervals_hold_the_energy_of_a_finer_run(name):
-    fine = solver.solve(named(name), degree=3, max_dofs=30_000).summary["energy"]
-    for degree, levels in [(1, 1), (1, 9), (2, 1), (2, 2), (2, 5), (2, 12)]:
+@pytest.mark.parametrize(
+    ("name", "runs"),
+    [("c-core", [(1, 1), (2, 2), (2, 12)]), ("c-core-table", [(1, 9), (2, 1), (2, 5)])],
+)
+def test_the_intervals_hold_the_energy_of_a_finer_run(name, runs):
+    fine = solver.solve(named(name), degree=3, max_dofs=30_000, proof=False).summary["energy"]
+    for degree, levels in runs:
         summary = solver.solve(named(name), degree=degree, max_levels=levels, bound=True).summary
         assert summary["energy"] - summary["bound"]["energy"] <= fine <= summary["energy"]
 

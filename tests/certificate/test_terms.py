@@ -1,5 +1,7 @@
 """Each term of the bound alone. In a whole interval, the slack of one can hide another's fault."""
 
+from dataclasses import replace
+
 from mpi4py import MPI
 
 import numpy as np
@@ -10,7 +12,9 @@ from forms.quadrature import barycentric, composite
 from meshes.simplex.mapping import Simplices
 from solver.certificate import allowances, energy
 from solver.certificate.certify import Certificate
+from solver.certificate.integrator import Enclosing
 from solver.certificate.intervals import Integral
+from solver.certificate.lifting import Lifting
 from solver.certificate.loads import Loads, largest_flux, loads_of
 from solver.certificate.oscillation import Oscillation, oscillation
 from solver.enclosures.frames import Reference
@@ -26,8 +30,8 @@ def first_level(mu, source, rest=""):
     return finished_run(on_square(mu, source, rest), degree=1, max_levels=1).last
 
 
-def first_witness():
-    level = first_level(1, 1)
+def first_witness(mu=1):
+    level = first_level(mu, 1)
     return Witnesses(level.solution, level.hierarchy, level.indicators).primal
 
 
@@ -71,6 +75,37 @@ def test_gap_and_oscillation_are_combined_by_the_quadratic_inequality(monkeypatc
     both = Certificate(witness).energy
     assert both.error == pytest.approx(alone + np.sqrt(alone) * np.sqrt(2 * both.error))
     assert both.errors.sum() == pytest.approx(both.error)
+
+
+def test_a_lifting_adds_to_the_error_as_norms_do():
+    """The gap's root grows by that of L on the way to u_h + l, and again on the way back."""
+    shares, zero = np.full(32, 1 / 32), np.zeros(32)
+    error = energy.error_of(
+        first_witness(), 9 * shares, zero, Lifting(zero, zero, zero, 4 * shares)
+    )
+    assert (error.bound, error.below, error.above) == pytest.approx(((3 + 2 + 2) ** 2, 9, 25 - 9))
+
+
+@pytest.mark.any_ranks
+def test_all_ranks_know_how_far_the_law_is_used_and_how_far_the_flux_is_off():
+    witness, comm = first_witness("1 + t"), MPI.COMM_WORLD
+    spoilt = replace(witness, flux=witness.flux * (1.01 if comm.rank == 0 else 1))
+    with np.errstate(all="ignore"):
+        primal = energy.primal_of(spoilt, Enclosing(None))
+    known = primal.bound.defect, *primal.reached.values()
+    assert len(known) == 2 and comm.allgather(known) == [known] * comm.size
+    assert "equilibrated only to" in primal.bound.reason
+
+
+@pytest.mark.any_ranks
+def test_a_defect_may_have_to_leave_through_the_softest_cell_of_any_rank():
+    space = finished_run(on_square(1, 1), degree=1, theta=1, max_levels=4).last.solution.space
+    mu = np.ones(space.domain.local_cells)
+    assert len(mu)
+    if space.comm.rank == 0:
+        mu[0] = 1e-4
+    squares = allowances.for_defect(space, 0.5, 1 / mu, mu, 0)
+    assert squares == pytest.approx(32 * 4**3 * 1e4)
 
 
 FACTORS = {

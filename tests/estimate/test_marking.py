@@ -13,8 +13,9 @@ comm = MPI.COMM_WORLD
 
 
 def marked_of(squares, corners, theta):
-    """Global numbers, with rank 0 left empty if there are others."""
-    owners = np.arange(len(squares)) % max(1, comm.size - 1) + (comm.size > 1)
+    """Global numbers, with rank 0 left empty if there are two others."""
+    first = int(comm.size > 2)
+    owners = first + np.arange(len(squares)) % (comm.size - first)
     own = np.flatnonzero(owners == comm.rank)
     local = mark(comm, squares[own], theta, lambda cells: corners[own[cells]].mean(axis=1))
     return np.sort(np.concatenate(comm.allgather(own[local])))

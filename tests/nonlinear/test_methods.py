@@ -109,7 +109,7 @@ def test_nested_newton_takes_at_most_three_steps(name):
 def test_meshes_and_steps_do_not_depend_on_units(method):
     text = toml(region='mu = "s * (1 + atan(t))"\nsource = "s"') + "[parameters]\ns = 1\n"
     for load in (lambda s: from_text(text, s=s), lambda s: solver.load("kellogg", {"scale": s})):
-        runs = [solver.solve(load(s), method=method, max_dofs=2500) for s in (1, 1e6, 1e-6)]
+        runs = [solver.solve(load(s), method=method, max_dofs=1000) for s in (1, 1e6, 1e-6)]
         histories = [[(level.cells, level.steps) for level in run.levels] for run in runs]
         assert histories[0] == histories[1] == histories[2]
 

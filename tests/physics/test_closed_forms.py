@@ -51,6 +51,7 @@ def test_seams_in_space(make, dofs):
     assert summary["bound"]["energy"] < 1.5**2 * (summary["energy"] - energy)
 
 
+@pytest.mark.any_ranks
 def test_without_dirichlet_data_u_has_mean_zero():
     summary = solver.solve(devices.insulated()[0], max_dofs=1000).summary
     assert summary["regions"]["domain"]["integral_u"] == pytest.approx(0, abs=1e-14)
