@@ -228,6 +228,7 @@ def axis_missed():
 
 MOVED = {
     "a longer side": (lambda: wedge(60, 4, 1.0001), 1e-4),
+    "a rounded side": (lambda: wedge(60, 4, 1.00001), 0),
     "the axis": (axis_missed, 9e-7),
     "a twin point": (lambda: edited(models.tube(), lambda m: m.line(3, 5 + 5e-8)), 5e-8),
     "a bent edge": (lambda: edited(models.slab(1), lambda m: m.point(0.5 + 5e-9j)), 5e-9),

@@ -15,6 +15,7 @@ from solver.input.femm.sketch import centre_of
 from solver.physics.curve import MU0
 
 NEAR = 2e-4  # of the extent: how far points are moved, at most, to make paired sides congruent
+ROUNDED = 2e-5  # sides that agree to five digits are meant to be congruent: that is the model
 
 
 class Side(NamedTuple):
@@ -112,7 +113,14 @@ def made_congruent(draft: Draft, pairs: list[Pair], gaps: list[Gap]) -> list[Mot
     for _, first, second in (pair for m in motions for pair in m.pairs if pair.second.angle):
         halves = np.array(second.halves)
         sketch.angles[[halves, halves ^ 1]] *= abs(first.angle / second.angle)
-    sketch.deviation += float(abs(sketch.at(slice(None), np.arange(5) / 8) - before).max())
+    moved = float(abs(sketch.at(slice(None), np.arange(5) / 8) - before).max())
+    if moved > ROUNDED * sketch.extent:
+        sketch.deviation += moved
+    elif moved > 100 * SAME * sketch.extent:
+        draft.warnings.append(
+            f"Paired sides differ by {moved:.2g} {draft.model.unit}, which is taken for rounding. "
+            "The results are for the model with equal sides."
+        )
     return motions
 
 
