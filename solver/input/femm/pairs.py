@@ -11,7 +11,7 @@ from solver.input.femm.faces import Face
 from solver.input.femm.gaps import Gap
 from solver.input.femm.reading import PERIODIC, Label, Model, Record, fault, shown
 from solver.input.femm.regions import coercivity_of, components_of, is_vacuum
-from solver.input.femm.sketch import centre_of
+from solver.input.femm.sketch import SAME, centre_of
 from solver.physics.curve import MU0
 
 NEAR = 2e-4  # of the extent: how far points are moved, at most, to make paired sides congruent
