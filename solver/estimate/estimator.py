@@ -72,6 +72,7 @@ class Estimator:
             np.add.at(squares, cells, terms)
         sums[0] = squares.sum()
         total, flux, noise = np.sqrt(u.space.comm.allreduce(sums)).tolist()
+        noise = max(noise, flux)  # a magnet has a flux, and so round-off, even where u is zero
         return Indicators(squares, total, flux, 1e-15 * u.space.degree**2 * noise, weighted)
 
     def _add_jumps(
