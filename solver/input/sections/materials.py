@@ -137,6 +137,8 @@ def coil_of(reader: ValueReader, regions: Regions, name: str) -> tuple[Coil, lis
         densities[group.members] += count / regions.measure(group)
     if not (densities.any() or formulas):
         raise InputError(f"{title}: It has no turns. Give them as in turns = {{ slot = 20 }}.")
+    for label in [k for k, density in formulas.items() if isinstance(density, Parameter)]:
+        densities[label] += formulas.pop(label).value  # a constant is as good as turns
     shared = _sharing({label: id(formulas[label]) for label in sorted(formulas)})
     varying = tuple((np.array(labels), formulas[labels[0]]) for labels in shared)
     turns = densities * regions.measures

@@ -47,7 +47,9 @@ class RequestReader:
         keys = {key.name for key in self.description.physics.keys if key.slot == "source"}
         patterns = [name for name, table in self.description.regions.items() if keys & set(table)]
         given = any(np.isin(labels, self.regions.labels(pattern)).any() for pattern in patterns)
-        return given or any(coil.densities[labels].any() for coil in self.coils.values())
+        varying = (on for coil in self.coils.values() for on, _ in coil.formulas)
+        wound = any(coil.densities[labels].any() for coil in self.coils.values())
+        return given or wound or any(np.isin(labels, on).any() for on in varying)
 
     def flag(self, value: object, name: str) -> bool:
         return FLAG.checked(value, name)

@@ -17,6 +17,10 @@ from solver.runtime.errors import InputError
 from solver.witnesses.cutoff import cutoff
 
 NOT_MAGNETIC = 1e-4  # by which a conductor's relative permeability may differ from 1
+_OF_CONDUCTORS = (
+    " A conductor may touch other parts, if it is not magnetic and its current is uniform in each "
+    "of its regions."
+)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -43,7 +47,7 @@ class OnBody(Kind):
             self.conducts and self._is_uniform_conductor(discretisation)
         ):
             if body.contact:
-                raise InputError(body.contact)
+                raise InputError(body.contact + (_OF_CONDUCTORS if self.conducts else ""))
             return by_stress
         # In the plane and with axisymmetry alike, J x B is J times the gradient.
         currents = np.zeros(len(discretisation.densities))
