@@ -27,7 +27,7 @@ from solver.problem.slips import slip_names
 from solver.results.reading import read_result
 from solver.results.result import Result
 from solver.results.retained import Retained
-from solver.runtime.errors import InputError
+from solver.runtime.errors import InputError, refusing_deep_formulas
 from solver.storage.checkpoint import Checkpoint
 
 type Formula = float | Constant | Callable[..., Expr]
@@ -54,6 +54,7 @@ class Problem:
         accept: The probable slips that are meant, by name.
     """
 
+    @refusing_deep_formulas()
     def __init__(
         self,
         mesh: Mesh,
@@ -89,6 +90,7 @@ class Problem:
         )
 
 
+@refusing_deep_formulas()
 def load(
     problem: str | PathLike[str] | Mapping[str, object],
     parameters: Mapping[str, float] | None = None,
@@ -108,6 +110,7 @@ def load(
     return instance
 
 
+@refusing_deep_formulas()
 def solve(problem: Problem, **settings: object) -> Result:
     """Run until a stop rule is met. The settings override those of the problem's file."""
     loaded, run = _started(problem, settings)
@@ -129,9 +132,10 @@ def read(folder: str | PathLike[str], *, comm: MPI.Intracomm = MPI.COMM_WORLD) -
 
 def iterate(problem: Problem, **settings: object) -> Iterator[Step]:
     """The same run as `solve`, one nonlinear step at a time."""
-    for record in _started(problem, settings)[1]:
-        if isinstance(record, Step):
-            yield record
+    with refusing_deep_formulas():
+        for record in _started(problem, settings)[1]:
+            if isinstance(record, Step):
+                yield record
 
 
 def _started(problem: Problem, settings: Mapping[str, object]) -> tuple[LoadedProblem, Run]:

@@ -15,7 +15,7 @@ from importlib import import_module
 from solver.cli import arguments
 from solver.cli.console import Console
 from solver.runtime import environment, launcher
-from solver.runtime.errors import OUT_OF_MEMORY, InputError, SolverError
+from solver.runtime.errors import OUT_OF_MEMORY, InputError, SolverError, refusing_deep_formulas
 
 GRACE = 5  # seconds in which the other ranks may run into the same error
 
@@ -72,7 +72,8 @@ def _in_parallel(parsed: Namespace, console: Console) -> int:
     console.root = comm.rank == 0
     console.catch_signals()  # again: MPI's start-up may have installed its own handlers
     try:
-        return getattr(module, parsed.command)(parsed, console, comm)
+        with refusing_deep_formulas():
+            return getattr(module, parsed.command)(parsed, console, comm)
     except Exception as error:
         if meet(failures, GRACE):
             return _report(error, console)
@@ -85,8 +86,6 @@ def _in_parallel(parsed: Namespace, console: Console) -> int:
 
 
 def _report(error: Exception, console: Console, prefix: str = "Error: ") -> int:
-    if isinstance(error, RecursionError):  # UFL and FFCx walk a formula's derivatives recursively
-        error = InputError("A formula is nested too deeply to be compiled. Simplify it.")
     message = str(error)
     explained = type(error).__name__ == "CompileError"  # importing it would load NumPy
     if isinstance(error, OSError) and error.filename:

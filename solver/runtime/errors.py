@@ -1,6 +1,7 @@
 """The ways in which a run goes wrong or is stopped. All are raised on all ranks."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
 
 OUT_OF_MEMORY = 55  # the `ierr` of a PETSc.Error that stands for a MemoryError
@@ -16,6 +17,15 @@ class SolverError(RuntimeError):
 
 class Stopped(Exception):
     """A signal or the time limit asks to leave the present work. Only a run catches it."""
+
+
+@contextmanager
+def refusing_deep_formulas() -> Iterator[None]:
+    """UFL and FFCx walk a formula's derivatives recursively."""
+    try:
+        yield
+    except RecursionError:
+        raise InputError("A formula is nested too deeply to be compiled. Simplify it.") from None
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:
