@@ -54,7 +54,8 @@ def thicknesses(source: str, values: Iterable[float]) -> list[Slip]:
         return []
     text = (
         f"The mesh file gives its parts different thicknesses ({source}: {listed(distinct)}), "
-        "which are ignored. If they matter, multiply each region's mu and source by its own."
+        "which are ignored. If they matter, multiply each region's mu and source by its own, and "
+        "then accept this finding."
     )
     return [Slip("unread", text)]
 

@@ -47,8 +47,8 @@ def refuse_slips(remarks: Iterable[Remark], accept: Collection[str]) -> None:
     names = ", ".join(f'"{name}"' for name in sorted({*accept, *(slip.name for slip in refused)}))
     options = ",".join(sorted({slip.name for slip in refused}))
     texts.append(
-        f"If this is meant, put accept = [{names}] at the top of the problem file, "
-        f"or give --accept {options}."
+        f"If this is meant, give --accept {options}, or accept = [{names}] in Python or at the "
+        "top of a .toml file."
     )
     raise InputError("\n".join(texts))
 

@@ -11,8 +11,15 @@ from solver.physics.curve import MU0
 from solver.runtime.errors import InputError
 
 GREATEST_POLARISATION = 2.5  # T; cobalt iron has 2.45
+_IF_B = 'If it does hold B, write "B" there.'
+_SMALL_MAGNETISATION = Slip(
+    "table_units",
+    'M is very small for A/m. If it is in T, set units, as in bh_curve = { file = "...", '
+    'columns = ["H", "M"], units = ["A/m", "T"] }.',
+)
 _SMALL_FIELD = Slip(
-    "table_units", "H is very small for A/m. Say with units whether it is in A/m, Oe, A/cm or kA/m."
+    "table_units",
+    f"H is very small for A/m. Say with units whether it is in A/m, Oe, A/cm or kA/m, {KEYS}.",
 )
 
 
@@ -134,12 +141,12 @@ def check_iron(h: np.ndarray, b: np.ndarray, first: Column, second: Column) -> l
     if second.quantity == "B" and b[-1] - b[-2] < 0.5 * MU0 * (h[-1] - h[-2]):
         text = (
             "Its last slope is far below mu0, which B never has. If the column holds the "
-            "polarisation J, say so with columns."
+            'polarisation J, say so, as in bh_curve = { file = "...", columns = ["H", "J"] }.'
         )
         could_be_j = not second.named and b[-1] < GREATEST_POLARISATION
-        remarks.append(Slip("table_columns", f"{text} Likewise for B.") if could_be_j else text)
+        remarks.append(Slip("table_columns", f"{text} {_IF_B}") if could_be_j else text)
     if second.unit_assumed and second.quantity == "M" and high < 1.1:
-        remarks.append(Slip("table_units", "M is very small for A/m. If it is in T, set units."))
+        remarks.append(_SMALL_MAGNETISATION)
     ends_early = (b[-1] > 1.7 and h[-1] < 1000) or (second.quantity in RATIOS and b[-1] < 0.1)
     if assumed and first.unit_assumed and (high > 5e4 or ends_early):
         remarks.append(_SMALL_FIELD)

@@ -175,7 +175,8 @@ def _pair_of(table: Table) -> tuple[Column, Column, list[Remark]]:
     others = [c for c in columns if all(c.cells is not used.cells for used in pair)]
     if any(_rivals(c, used) if c.quantity else not named for c in others for used in pair):
         text = f"Several columns could be meant, not only {first.label} and {second.label}."
-        remarks.append(Slip("table_columns", f'{text} Set columns, such as ["H", "", "B"].'))
+        example = 'bh_curve = { file = "...", columns = ["H", "", "B"] }, which skips the second'
+        remarks.append(Slip("table_columns", f"{text} Set columns, as in {example}."))
     return first, second, remarks
 
 
