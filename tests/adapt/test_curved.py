@@ -105,7 +105,7 @@ def polygon(sides):
 def test_a_round_polygon_is_warned_of_or_fitted():
     def solved(msh, **arguments):
         problem = solver.Problem(msh, mu=1, source=1, dirichlet=0, **arguments)
-        return solver.solve(problem, max_dofs=1000, bound=True).summary
+        return solver.solve(problem, max_dofs=300, bound=True).summary
 
     (warning,) = solved(polygon(12))["warnings"]
     assert f"is {np.pi - 3:.3g}" in warning and 'curved="fit"' in warning

@@ -75,6 +75,7 @@ def test_gap_and_oscillation_are_combined_by_the_quadratic_inequality(monkeypatc
     both = Certificate(witness).energy
     assert both.error == pytest.approx(alone + np.sqrt(alone) * np.sqrt(2 * both.error))
     assert both.errors.sum() == pytest.approx(both.error)
+    assert np.ptp(both.interval) == pytest.approx(both.error)
 
 
 def test_a_lifting_adds_to_the_error_as_norms_do():
