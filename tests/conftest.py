@@ -1,3 +1,4 @@
+import gc
 import os
 from unittest import mock
 
@@ -17,22 +18,19 @@ settings.load_profile("seeded")
 
 @pytest.hookimpl(trylast=True)  # after -m has chosen
 def pytest_collection_modifyitems(items):
-    """Start the longest tests first. Under mpirun, 2 and 3 ranks share out each test's cases."""
+    """Under mpirun, 2 and 3 ranks share out each test's cases."""
     from mpi4py import MPI
 
-    # xdist hands each worker an equal run of tests, so each run begins with some of the long ones.
-    workers, count = int(os.environ.get("PYTEST_XDIST_WORKER_COUNT", 1)), len(items)
-    long = [item for item in items if item.get_closest_marker("long")]
-    items[:] = [item for item in items if not item.get_closest_marker("long")]
-    for worker in range(workers):
-        first = -(-worker * count // workers)
-        items[first:first] = long[worker::workers]
     if (ranks := MPI.COMM_WORLD.size) in (2, 3) and os.environ.get("SHARE_CASES"):
         cases = {}
         for item in items:
             if item.get_closest_marker("any_ranks").kwargs.get("only", ranks) == ranks:
                 cases.setdefault(item.nodeid.partition("[")[0], []).append(item)
         items[:] = [item for group in cases.values() for item in group[ranks - 2 :: 2] or group]
+
+
+def pytest_collection_finish():
+    gc.freeze()  # modules and tests are no garbage, so the collector need not look at them
 
 
 @pytest.hookimpl(wrapper=True)

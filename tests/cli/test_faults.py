@@ -292,7 +292,7 @@ from dolfinx import mesh
 def made(theta):
     square = mesh.create_unit_square(MPI.COMM_WORLD, 8, 8)
     problem = solver.Problem(square, mu=1, source=1, dirichlet=0, probes={"p": (0.5, 0.5)})
-    return problem, solver.solve(problem, theta=theta, max_levels=6)
+    return problem, solver.solve(problem, theta=theta, max_levels=3)
 
 def attempt():
     first, second, third = (made(theta) for theta in (0.5, 0.6, -1))

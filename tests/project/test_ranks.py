@@ -9,7 +9,7 @@ from problems import toml
 MARK = r"mark\.any_ranks"
 
 
-@pytest.mark.long
+@pytest.mark.alone
 @pytest.mark.timeout(920)
 @pytest.mark.parametrize("ranks", [2, 3])
 def test_the_rank_independent_tests_pass_under_mpirun(ranks):

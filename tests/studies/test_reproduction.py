@@ -11,7 +11,6 @@ from solver.studies import claims, paper
 from solver.studies.plan import Outcome
 
 
-@pytest.mark.long
 def test_a_small_reproduction_of_the_paper(here, monkeypatch):
     figures = {}
     monkeypatch.setattr(
