@@ -48,8 +48,10 @@ def poles(tree: Node, names: Collection[str]) -> Node:
     at: dict[Node, Node] = {}  # and of itself too
     for node in ordered([tree]):
         inner = [at[argument] for argument in node.arguments]
-        if node.operation == "same":  # the singularity of its first argument is removable
-            inner = [within[node.arguments[0]]]
+        if node.operation == "same":  # its second argument may show that the first is continuous
+            first, limit = node.arguments
+            jumps = any(part.operation in ("within", *SELECTIONS) for part in ordered([limit]))
+            inner = [at[first]] if jumps else [within[first], at[limit]]
         elif node.operation in SELECTIONS and inner[1] is not inner[2]:
             inner = [inner[0], where(node.arguments[0], *inner[1:])]
         at[node] = within[node] = sum(dict.fromkeys(inner), number(0))

@@ -1,5 +1,8 @@
 """Parts of a drawing that overlap, touch without being joined, or were joined across a gap."""
 
+import re
+from pathlib import Path
+
 import gmsh
 import numpy as np
 
@@ -13,6 +16,7 @@ from meshes.slips import Slip
 
 _DEPTH = {2: 1e-5, 3: 1e-4}  # of a cell's height: a narrower gap counts as touching
 _ROUND_OFF = 2e-13  # of the coordinates
+_LEAST_TOLERANCE = 1e-7
 _TOLERANCE = 1e-6  # no gap that OpenCASCADE closes by itself is wider, in the drawing's unit
 _HARMLESS = 4e-6  # of the extent: numbers that were typed with six digits differ by less
 
@@ -90,4 +94,12 @@ def widest_gap(model: Model, is_imported: bool) -> tuple[float, np.ndarray, floa
     width, point, _ = max(gaps, key=lambda gap: gap[0])
     least = _ROUND_OFF * np.abs([*points.values(), np.full(3, model.extent)]).max()
     width, closed = (float(gap) if gap > least else 0.0 for gap in (width, closed))
-    return width, point, closed, slips
+    return width, point, min(closed, _between_merged_curves()) if drawn and closed else 0.0, slips
+
+
+def _between_merged_curves() -> float:
+    """OpenCASCADE adds their distance to the tolerance of the curve that it keeps, which only its
+    own file shows. A point that it merely puts on a curve closes no gap."""
+    gmsh.write(str(path := Path("tolerances.brep")))
+    tolerances = re.findall(rb"^Ed\n *(\S+)", path.read_bytes(), flags=re.M)
+    return max(0.0, *(float(tolerance) - _LEAST_TOLERANCE for tolerance in tolerances))

@@ -1,13 +1,16 @@
 """The stop rules that a finished level can meet."""
 
 from collections.abc import Sequence
+from math import inf
 
 from meshes.refine.bisection import at_precision_limit
 from solver.adapt.footprint import Footprint
 from solver.adapt.level import Level
 from solver.adapt.records import LevelRecord
 from solver.certificate.exactness import dirichlet_data_in_space
-from solver.problem.settings import Settings
+from solver.problem.settings import BUDGETS, Settings
+
+FINE_LEVEL, FINE_CELLS = 8, 50_000
 
 
 def rule_met(
@@ -31,7 +34,7 @@ def rule_met(
         return "accuracy"
     if level.goals and level.goals.rule_met:
         return level.goals.rule_met
-    if out_of_reach:
+    if out_of_reach or _stays_unbounded(level, record, settings):
         return "allowances"
     sizes = {"max_cells": record.cells, "max_dofs": record.dofs, "max_levels": len(records)}
     for rule, size in sizes.items():
@@ -41,6 +44,15 @@ def rule_met(
     if level.vanished or space.comm.allreduce(at_precision_limit(space.domain, level.marked)):
         return "precision"
     return None if footprint.allows_next(records) else "memory"
+
+
+def _stays_unbounded(level: Level, record: LevelRecord, settings: Settings) -> bool:
+    """A coarse mesh may give no finite interval. If a fine one gives none, the cause is another."""
+    radii = [answer.radius for answer in level.goals.answers.values()] if level.goals else []
+    if level.answers and settings.accuracy:
+        radii.append(level.answers.bound.error)
+    is_fine = record.level >= FINE_LEVEL and record.cells >= FINE_CELLS
+    return is_fine and inf in radii and not any(getattr(settings, name) for name in BUDGETS)
 
 
 def _exact(level: Level, records: Sequence[LevelRecord]) -> bool:

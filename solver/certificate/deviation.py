@@ -12,18 +12,20 @@ from meshes.distributed.facets import FacetSpace
 from solver.certificate import allowances
 from solver.certificate.intervals import total
 from solver.certificate.loads import Loads
+from solver.certificate.mismatch import Products
 from solver.certificate.witness import DualWitness, Witness
 from solver.discrete.parts import BoundaryPart
 from solver.discrete.solution import Solution
 from solver.discrete.space import Space
 from solver.enclosures.data import Datum
+from solver.problem.model import Model
 
 
 class Deviation:
     """Its methods give a number for each local cell. All are zero for an exact mesh."""
 
-    def __init__(self, witness: Witness, mu: np.ndarray) -> None:
-        self._witness, space = witness, witness.u.space
+    def __init__(self, witness: Witness, stored: np.ndarray, mu: np.ndarray) -> None:
+        self._witness, self._stored, space = witness, abs(stored), witness.u.space
         self._delta = space.model.deviation or 0.0
         if not self._delta:
             return
@@ -34,8 +36,10 @@ class Deviation:
         pairs = np.argwhere(on_interface | (domain.facet_labels > 0))
         self._cells, self._facets = pairs.T
         measures = domain.facets(pairs).measures
-        swept, widths = self._delta * measures, self._delta + _for_closed_gap(space, mu)
-        self._layer = measures * (widths * space.ring_lengths)[self._cells]
+        swept, closed = self._delta * measures, _for_closed_gap(space, mu)
+        self._layer = measures * ((self._delta + closed) * space.ring_lengths)[self._cells]
+        # Inside a region, such a gap may have been along any facet of the first mesh.
+        self._closed_share = closed * _facets_per_volume(space.model)[domain.cell_labels]
 
         # Currents and means are divided by their regions' measures, which change by this share.
         count = len(space.model.materials)
@@ -64,27 +68,27 @@ class Deviation:
             "its thinnest parts"
         ]
 
-    def of_energy(self, stored: np.ndarray) -> np.ndarray:
+    def of_energy(self) -> np.ndarray:
         """The derivative is W - sigma_n du/dn - f u, and the like on the boundary."""
         if not self._delta:
-            return np.zeros(len(stored))
+            return np.zeros(len(self._stored))
         u, space = self._witness.u, self._witness.u.space
         effect = self._of_source(self._witness.loads, u) + self._of_boundaries(u, self._flux)
-        density = abs(stored[self._cells]) / (space.volumes * space.ring_lengths)[self._cells]
+        density = (self._stored / (space.volumes * space.ring_lengths))[self._cells]
         effect += self._in_layer(2 * density + self._flux * self._gradient)
+        effect += self._closed_share * 2 * self._stored
         return allowances.DEVIATION * effect
 
-    def of_quantity(self, dual: DualWitness, of_gradient: np.ndarray) -> np.ndarray:
-        """The derivative is sigma . grad z - sigma_n dz/dn - tau_n du/dn - f z - Q's density.
-
-        `of_gradient` is the part of Q(u_h) that depends on the gradient.
-        """
+    def of_quantity(self, dual: DualWitness, integrals: Products) -> np.ndarray:
+        """The derivative is sigma . grad z - sigma_n dz/dn - tau_n du/dn - f z - Q's density."""
         if not self._delta:
-            return np.zeros(len(of_gradient))
+            return np.zeros(len(self._stored))
         witness, (zeta, tau) = self._witness, self._longest(dual.z, dual.flux)
         tau += 2 * dual.problem.longest_slopes[self._cells]
         effect = self._of_source(witness.loads, dual.z) + self._of_boundaries(dual.z, tau)
-        effect += self._of_source(dual.problem.loads, witness.u) + self._share * abs(of_gradient)
+        effect += self._of_source(dual.problem.loads, witness.u)
+        effect += self._share * abs(integrals.of_gradient)
+        effect += self._closed_share * 2 * np.sqrt(2 * self._stored * abs(integrals.energy))
         effect += self._in_layer(self._flux * zeta + tau * self._gradient)
         return allowances.DEVIATION * effect
 
@@ -180,6 +184,18 @@ def _for_closed_gap(space: Space, mu: np.ndarray) -> np.ndarray:
     ends = space.comm.allgather((mu.min(initial=np.inf), mu.max(initial=0)))
     least, most = min(low for low, _ in ends), max(high for _, high in ends)
     return model.closed_gap * np.maximum(most / mu, mu / least)
+
+
+def _facets_per_volume(model: Model) -> np.ndarray:
+    """By cell label, in the first mesh. It is left at zero where no gap needs it."""
+    domain, count = model.domain, len(model.materials)
+    if not model.closed_gap:
+        return np.zeros(count)
+    pairs = np.argwhere(np.ones(domain.nodes.shape, bool))
+    facets = np.bincount(domain.cell_labels[pairs[:, 0]], domain.facets(pairs).measures, count)
+    volumes = np.bincount(domain.cell_labels, domain.cells().measures, count)
+    facets, volumes = model.comm.allreduce(np.array([facets, volumes], float))
+    return facets / 2 / np.maximum(volumes, 1e-300)
 
 
 def _samples(d: int) -> np.ndarray:

@@ -127,10 +127,10 @@ def primal_of(witness: Witness, integrator: Integrator) -> Primal:
     of_data = of_data._replace(squares=of_data.squares + for_defect)
     error = error_of(witness, gap * (1 + allowances.INVERSION), of_data.squares, lifting)
 
-    work, deviation = work_of_loads(witness, lifting), Deviation(witness, mu)
+    work, deviation = work_of_loads(witness, lifting), Deviation(witness, stored, mu)
     of_terms = allowances.for_energy_round_off(u, stored, work.size + robin.energy.size)
     round_off = total(comm, of_terms, work_of_round_off(witness, witness.flux))
-    for_deviation = total(comm, of_deviation := deviation.of_energy(stored))
+    for_deviation = total(comm, of_deviation := deviation.of_energy())
     uncertain = total(comm, work.error, robin.energy.error) + round_off + for_deviation
     least_stored = -total(comm, -volume.stored_low)
     others = total(comm, robin.energy.value, -work.value)

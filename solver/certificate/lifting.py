@@ -260,7 +260,7 @@ class _Misfit:
 
     def _no_pole(self) -> np.ndarray:
         """Inside which facets no part of the formula is singular."""
-        data, regular = self._datum.tree, np.ones(len(self.facets), bool)
+        (data,), regular = self._datum.program.outputs, np.ones(len(self.facets), bool)
         program = Program(poles(data, data.names))
 
         def judge(pieces: Pieces) -> Verdict:
@@ -268,10 +268,12 @@ class _Misfit:
             # A piece with a share of one would be taken for the whole facet.
             inner = replace(pieces, corners=corners, shares=pieces.shares / 2)
             (pole,) = (enclosed := Enclosed(program, inner, self.facets, ())).outputs
-            unbounded = 1.0 * ~(np.maximum(-pole.low, pole.high) < np.inf)
+            # Within round-off of a pole, an enclosure can miss it.
+            size = np.maximum(-pole.low, pole.high)
+            unbounded = 1.0 * ~((size < np.inf) & (pole.noise <= 0.01 * size))
             return enclosed.verdict(unbounded, 0 * unbounded, np.zeros((len(pieces), 0)))
 
-        effort = Effort(0, 0, 6000, 200, 1e-30, self._stop)
+        effort = Effort(0, 0, 6000, 200, 1e-9, self._stop)
         for pieces, verdict in subdivide(self.facets, program, judge, effort):
             regular[pieces.owners[verdict.errors > 0]] = False
         return regular

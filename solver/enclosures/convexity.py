@@ -144,14 +144,15 @@ class _Search:
             if not len(low):
                 break
             least, centre, noise, unsettled = self._slopes(low, high)
-            if self._poles.names:
-                for pole in self._enclosed(self._poles, low, high)[1]:
-                    least = np.where(np.maximum(-pole.low, pole.high) < np.inf, least, -np.inf)
-            widths = self._widths(low, high)
+            at_pole, widths = np.zeros(len(low), bool), self._widths(low, high)
+            for pole in self._enclosed(self._poles, low, high)[1] if self._poles.names else ():
+                at_pole |= ~(np.maximum(-pole.low, pole.high) < np.inf)
+            least = np.where(at_pole, -np.inf, least)
             settled = (widths * unsettled).max(axis=1) < 1e-13
             if fault := self._fault(low, high, centre < -100 * noise, (least > 0) & settled):
                 return Convexity(fault=fault)
-            tiny = widths.max(axis=1) < 1e-13
+            # A pole could slip through between boxes of the size of round-off.
+            tiny = widths.max(axis=1) < np.where(at_pole, 1e-6, 1e-13)
             smallest = np.fmin.reduce(centre, initial=smallest)
             close = least >= 0.4 * (centre if isotropic else smallest)
             hurried = depth > 14 or len(low) > BOXES[isotropic] / 2

@@ -10,8 +10,8 @@ _ENDINGS = {
     "zero": "Stopped: a quantity is zero, as far as can be told.",
     "memory": "Stopped: the next level would need more memory than is free.",
     "precision": "Stopped: the cells or the estimator have reached the limit of floating point.",
-    "allowances": "Stopped: the proof's allowances alone exceed the tolerance, so no finer mesh "
-    "can meet it. Ask for less accuracy.",
+    "allowances": "Stopped: the proof's allowances alone exceed the tolerance, or an interval "
+    "stays unbounded, so no finer mesh can help.",
 }
 
 

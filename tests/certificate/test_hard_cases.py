@@ -10,6 +10,7 @@ from problems import drawn, from_text, toml
 from scipy.integrate import quad
 
 import solver
+from solver.adapt import stopping
 
 TRIALS = Path(__file__).parents[1] / "fixtures" / "trials"
 
@@ -94,7 +95,18 @@ def test_it_covers_a_gap_in_iron_that_the_mesher_closes(here):
     true = 1 / (1 + 1e-7 * 1e4 / 0.05 * (1 - 0.05**2 / 0.1**2) / 2)
     stored = solver.read("o")
     for mean in stored.quantities["b"], stored.quantity(mean="Bx", region="core"):
-        assert mean.guaranteed and 0.7 < mean.interval[0] < true
+        assert mean.guaranteed and mean.interval[0] < true < mean.interval[1]
+
+
+def test_but_a_corner_that_is_typed_onto_a_circle_closes_no_gap():
+    shapes = "Disk(1) = {0, 0, 0, 0.05};\np = 0.0353553;\nRectangle(2) = {-p, -p, 0, 2*p, 2*p};\n"
+    shapes += "BooleanFragments{ Surface{:}; Delete; }{}"
+    rest = '[region."*"]\nrelative_permeability = 1e4\n[boundary."*"]\ndirichlet = "y"\n'
+    problem = drawn(shapes, rest + '[quantity.b]\nmean = "Bx"', PLANAR)
+    result = solver.solve(problem, degree=4, max_levels=1).summary
+    holds(result, b=1)
+    assert result["geometry"]["deviation"] > 1e-8
+    assert np.ptp(result["quantities"]["b"]["interval"]) < 5e-3
 
 
 @pytest.mark.parametrize("size", [0.25, 0.03])
@@ -164,9 +176,22 @@ def with_data(data, more="", mesh="quadrants", mu="1", **settings):
     return solver.solve(from_text(toml(mesh, f'mu = "{mu}"', rest)), **settings).summary
 
 
-@pytest.mark.parametrize("data", ["atan2(y + 1, x - 0.3)", "tanh(1/(x - 0.3))"])
+@pytest.mark.parametrize(
+    "data",
+    [
+        "atan2(y + 1, x - 0.3)",
+        "tanh(1/(x - 0.3))",
+        "atan(tan(x + 1))",
+        "erf(1/(exp(x) - 1.3))",
+        "(x - 0.3)/hypot(x - 0.3, y + 1)",
+    ],
+)
 def test_nor_is_a_jump_without_a_branch(data):
     assert "not proved to be continuous" in with_data(data)["bound"]["reason"]
+
+
+def test_a_removable_singularity_is_no_jump():
+    assert with_data("sin(x - 0.3)/(x - 0.3)")["bound"]["guaranteed"]
 
 
 def test_but_a_pole_outside_the_facets_does_no_harm():
@@ -185,7 +210,14 @@ def test_two_formulas_must_agree_all_along_an_edge(on_face, continuous):
     assert with_data("sin(z)", face, "fichera")["bound"]["guaranteed"] == continuous
 
 
-@pytest.mark.parametrize("mu", ["2 - 0.02*atan2(t - 0.1, 0)", "2 - 1e-3*tanh(1e-3/(t - 0.1))"])
+@pytest.mark.parametrize(
+    "mu",
+    [
+        "2 - 0.02*atan2(t - 0.1, 0)",
+        "2 - 1e-3*tanh(1e-3/(t - 0.1))",
+        "2 - 1e-5*tanh(1e-5/(exp(t) - 1.001))",
+    ],
+)
 def test_a_law_that_drops_without_a_branch_is_not_proved_monotone(mu):
     rest = "[boundary.left]\ndirichlet = 0\n[boundary.right]\nneumann = 0.64"
     result = solver.solve(on_square(f'mu = "{mu}"', rest, ""), bound=True, max_levels=1)
@@ -213,6 +245,14 @@ def test_an_exact_solution_has_not_converged_while_its_interval_is_too_wide():
     holds(result, m=0.9999 / 2)
     width = np.ptp(result["quantities"]["m"]["interval"])
     assert (result["status"] == "converged") == (width <= 1e-12)
+
+
+def test_a_run_ends_if_its_interval_stays_unbounded(monkeypatch):
+    monkeypatch.setattr(stopping, "FINE_CELLS", 100)
+    rest = '[boundary.left]\ndirichlet = 0\n[boundary.right]\nrobin = "y^2"\n'
+    problem = on_square("mu = 1\nsource = 1", rest + '[quantity.m]\nmean = "u"', "")
+    result = solver.solve(problem, goal_rtol=1e-3).summary
+    assert result["stopped_by"] == "allowances" and "because" in " ".join(result["warnings"])
 
 
 def test_the_accuracy_does_not_depend_on_the_ambient_temperature():
