@@ -123,9 +123,10 @@ class LineTable:
         if self.from_ and self.to and not (self.radius or centre or self.angles):
             if self.from_ == self.to:
                 raise InputError("from and to are the same point. For one point, use a [probe].")
-            return Line.segment(
-                vector(self.from_, dimension), vector(self.to, dimension), self.points
-            )
+            with at("from"):
+                start = vector(self.from_, dimension)
+            with at("to"):
+                return Line.segment(start, vector(self.to, dimension), self.points)
         if self.from_ or self.to or not self.radius:
             raise InputError(
                 "Give from and to for a segment, or centre, radius and angles for an arc."
