@@ -16,6 +16,7 @@ from meshes.slips import Slip
 
 _DEPTH = {2: 1e-5, 3: 1e-4}  # of a cell's height: a narrower gap counts as touching
 _ROUND_OFF = 2e-13  # of the coordinates
+_ALTERED = re.compile(rb"\b(Dilate|Affine|CASCADE Topology)\b")  # the last begins a BREP file
 _LEAST_TOLERANCE = 1e-7
 _TOLERANCE = 1e-6  # no gap that OpenCASCADE closes by itself is wider, in the drawing's unit
 _HARMLESS = 4e-6  # of the extent: numbers that were typed with six digits differ by less
@@ -93,8 +94,13 @@ def widest_gap(model: Model, is_imported: bool) -> tuple[float, np.ndarray, floa
         slips.append(Slip("unit", text))
     width, point, _ = max(gaps, key=lambda gap: gap[0])
     least = _ROUND_OFF * np.abs([*points.values(), np.full(3, model.extent)]).max()
-    width, closed = (float(gap) if gap > least else 0.0 for gap in (width, closed))
-    return width, point, min(closed, _between_merged_curves()) if drawn and closed else 0.0, slips
+    # Tolerances also grow where curves are imported or scaled, or intersect in space.
+    files = (path.read_bytes() for path in Path().iterdir() if path.is_file())
+    is_altered = is_imported or any(_ALTERED.search(content) for content in files)
+    at_most = closed if is_altered or model.dimension == 3 else np.inf
+    closed = min(at_most, _between_merged_curves()) if drawn and at_most > least else 0.0
+    width, closed = (float(gap) if gap > least else 0.0 for gap in (max(width, closed), closed))
+    return width, point, closed, slips
 
 
 def _between_merged_curves() -> float:

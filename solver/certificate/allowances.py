@@ -35,6 +35,7 @@ GRADIENT_ROUND_OFF = 1e-15  # relative to u, in each difference of its values
 POSITION_ROUND_OFF = 1e-14  # relative to x, as it shows in boundary data
 DATA_MET = 1e-13  # relative to u: Dirichlet data this near to it lie in the space
 INSET = 10  # times that round-off: how far inside a facet its data are compared with u
+CLIFF = 1e9  # times their usual slope: data with a steeper branch may jump
 DATA_JOINED = 1e-12  # relative to u: data that differ this little are continuous
 MOST_POSITION = 1e-3  # the share of u's change on a cell that round-off in x may ever excuse
 NEGLIGIBLE_MEAN = 1e-15  # relative to the load: errors in its means up to this count as none

@@ -12,11 +12,9 @@ from meshes.distributed.facets import FacetSpace
 from solver.certificate import allowances
 from solver.certificate.intervals import total
 from solver.certificate.loads import Loads
-from solver.certificate.mismatch import Products
 from solver.certificate.witness import DualWitness, Witness
 from solver.discrete.parts import BoundaryPart
 from solver.discrete.solution import Solution
-from solver.discrete.space import Space
 from solver.enclosures.data import Datum
 from solver.problem.model import Model
 
@@ -25,7 +23,8 @@ class Deviation:
     """Its methods give a number for each local cell. All are zero for an exact mesh."""
 
     def __init__(self, witness: Witness, stored: np.ndarray, mu: np.ndarray) -> None:
-        self._witness, self._stored, space = witness, abs(stored), witness.u.space
+        self._witness, self._stored, self._mu = witness, abs(stored), mu
+        space = witness.u.space
         self._delta = space.model.deviation or 0.0
         if not self._delta:
             return
@@ -35,11 +34,9 @@ class Deviation:
         on_interface = (facets.sum(labels)[facets.dofs] != 2 * labels)[..., 0]
         pairs = np.argwhere(on_interface | (domain.facet_labels > 0))
         self._cells, self._facets = pairs.T
-        measures = domain.facets(pairs).measures
-        swept, closed = self._delta * measures, _for_closed_gap(space, mu)
-        self._layer = measures * ((self._delta + closed) * space.ring_lengths)[self._cells]
-        # Inside a region, such a gap may have been along any facet of the first mesh.
-        self._closed_share = closed * _facets_per_volume(space.model)[domain.cell_labels]
+        self._measures = domain.facets(pairs).measures
+        swept = self._delta * self._measures
+        self._layer = swept * space.ring_lengths[self._cells]
 
         # Currents and means are divided by their regions' measures, which change by this share.
         count = len(space.model.materials)
@@ -76,21 +73,44 @@ class Deviation:
         effect = self._of_source(self._witness.loads, u) + self._of_boundaries(u, self._flux)
         density = (self._stored / (space.volumes * space.ring_lengths))[self._cells]
         effect += self._in_layer(2 * density + self._flux * self._gradient)
-        effect += self._closed_share * 2 * self._stored
+        effect += self._of_closed_gap(u, self._witness.flux, 0)
         return allowances.DEVIATION * effect
 
-    def of_quantity(self, dual: DualWitness, integrals: Products) -> np.ndarray:
-        """The derivative is sigma . grad z - sigma_n dz/dn - tau_n du/dn - f z - Q's density."""
+    def of_quantity(self, dual: DualWitness, of_gradient: np.ndarray) -> np.ndarray:
+        """The derivative is sigma . grad z - sigma_n dz/dn - tau_n du/dn - f z - Q's density.
+
+        `of_gradient` is the part of Q(u_h) that depends on the gradient.
+        """
         if not self._delta:
             return np.zeros(len(self._stored))
         witness, (zeta, tau) = self._witness, self._longest(dual.z, dual.flux)
         tau += 2 * dual.problem.longest_slopes[self._cells]
         effect = self._of_source(witness.loads, dual.z) + self._of_boundaries(dual.z, tau)
         effect += self._of_source(dual.problem.loads, witness.u)
-        effect += self._share * abs(integrals.of_gradient)
-        effect += self._closed_share * 2 * np.sqrt(2 * self._stored * abs(integrals.energy))
+        effect += self._share * abs(of_gradient)
+        effect += self._of_closed_gap(dual.z, dual.flux, 2 * dual.problem.longest_slopes)
         effect += self._in_layer(self._flux * zeta + tau * self._gradient)
         return allowances.DEVIATION * effect
+
+    def _of_closed_gap(self, v: Solution, flux: np.ndarray, more: np.ndarray | int) -> np.ndarray:
+        """A layer that the mesh lacks adds mu |grad u| |grad v| + |sigma| (|flux| + more) / mu.
+
+        It held air in a device, and any material otherwise. It may have lain on any interface; or
+        inside a region, so it is also spread over the facets of the first mesh.
+        """
+        witness, space, model = self._witness, v.space, v.space.model
+        if not model.closed_gap:
+            return np.zeros(len(flux))
+        ends = space.comm.allgather((self._mu.min(initial=np.inf), self._mu.max(initial=0)))
+        least = model.vacuum or min(low for low, _ in ends)
+        most = model.vacuum or max(high for _, high in ends)
+        cells = np.arange(len(flux))
+        g, sigma = self._lengths(witness.u, witness.flux, cells).max(axis=2)
+        zeta, tau = self._lengths(v, flux, cells).max(axis=2)
+        measures = _facets_per_volume(model)[space.domain.cell_labels] * space.volumes
+        measures += np.bincount(self._cells, self._measures, len(cells))
+        densities = most * g * zeta + sigma * (tau + more) / least
+        return model.closed_gap * measures * space.ring_lengths * densities
 
     def _in_layer(self, densities: np.ndarray) -> np.ndarray:
         """The integrals of a number on each facet of the interfaces."""
@@ -103,14 +123,16 @@ class Deviation:
         return np.where(on_facet[self._facets], sizes, 0).max(axis=1)
 
     def _longest(self, u: Solution, flux: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The gradient and the flux."""
-        at, cells = _samples(u.space.dimension), self._cells
-        on_reference = np.tensordot(
-            flux[cells], self._witness.fluxes.reference.tabulate(at[:, 1:]), 1
-        )
-        fields = u.gradients(cells, at[:, 1:]), u.space.domain.cells(cells).fluxes(on_reference, at)
-        gradient, longest = (self._greatest(np.linalg.norm(field, axis=2)) for field in fields)
+        """The gradient and the flux, on each of those facets."""
+        gradient, longest = map(self._greatest, self._lengths(u, flux, self._cells))
         return gradient, longest
+
+    def _lengths(self, u: Solution, flux: np.ndarray, cells: np.ndarray) -> np.ndarray:
+        """Of the gradient and of the flux, at the `_samples` of some cells."""
+        at, basis = _samples(u.space.dimension), self._witness.fluxes.reference
+        on_reference = np.tensordot(flux[cells], basis.tabulate(at[:, 1:]), 1)
+        fields = u.gradients(cells, at[:, 1:]), u.space.domain.cells(cells).fluxes(on_reference, at)
+        return np.linalg.norm(fields, axis=3)
 
     def _of_source(self, loads: Loads, v: Solution) -> np.ndarray:
         basis = v.space.element.tabulate(0, _samples(v.space.dimension)[:, 1:])[0, :, :, 0]
@@ -173,24 +195,9 @@ class Deviation:
         return np.nan_to_num(change).max(axis=1) + stretch * size
 
 
-def _for_closed_gap(space: Space, mu: np.ndarray) -> np.ndarray:
-    """By cell, the thickness of its own material that counts for as much as a gap which the mesh
-    lacks. That held air in a device, and any material otherwise."""
-    model = space.model
-    if not model.closed_gap:
-        return np.zeros(len(mu))
-    if model.vacuum:
-        return model.closed_gap * model.vacuum / mu
-    ends = space.comm.allgather((mu.min(initial=np.inf), mu.max(initial=0)))
-    least, most = min(low for low, _ in ends), max(high for _, high in ends)
-    return model.closed_gap * np.maximum(most / mu, mu / least)
-
-
 def _facets_per_volume(model: Model) -> np.ndarray:
-    """By cell label, in the first mesh. It is left at zero where no gap needs it."""
+    """By cell label, in the first mesh."""
     domain, count = model.domain, len(model.materials)
-    if not model.closed_gap:
-        return np.zeros(count)
     pairs = np.argwhere(np.ones(domain.nodes.shape, bool))
     facets = np.bincount(domain.cell_labels[pairs[:, 0]], domain.facets(pairs).measures, count)
     volumes = np.bincount(domain.cell_labels, domain.cells().measures, count)

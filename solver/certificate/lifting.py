@@ -186,6 +186,7 @@ class _Misfit:
         self.slack = allowances.DATA_JOINED * scale + excused * self.sizes[:, 1]
         met = abs(self._inside(np.eye(d))).max(axis=1) <= self.slack
         sound = met & np.isfinite(self.sizes).all(axis=1) & self._no_jump() & self._no_pole()
+        sound &= self._no_cliff()
         self.doubtful = facets.centres[~sound]
         if d == 3:
             ends = np.array(basix.topology(cell_type(3))[1])
@@ -257,6 +258,16 @@ class _Misfit:
                 if program.branches[number] in _jumping(program):
                     continuous[pieces.owners] &= ~undecided | decided
         return continuous
+
+    def _no_cliff(self) -> np.ndarray:
+        """On which facets no branch is so steep that it may lie within one cut, and be missed."""
+        d, steepest = self.facets.dimension, np.zeros(len(self.facets))
+        for program in _derivatives(self._datum.tree, self.tree, d, d - 1):
+            for pieces in whole(self.facets, program) if program.branches else ():
+                (c,) = Enclosed(program, pieces, self.facets, ()).outputs
+                sizes = np.nan_to_num(np.maximum(-c.low, c.high), posinf=0)
+                np.maximum.at(steepest, pieces.owners, sizes)
+        return steepest <= allowances.CLIFF * (self._scale + self.sizes[:, 1])
 
     def _no_pole(self) -> np.ndarray:
         """Inside which facets no part of the formula is singular."""

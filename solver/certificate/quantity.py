@@ -98,7 +98,7 @@ def quantity_bound(primal: Primal, dual: DualWitness, mismatch: Mismatch) -> Qua
         quadrature=errors.work + errors.of_gradient,
         loads=of_loads.error,
         round_off=round_off + work_of_round_off(witness, dual.flux),
-        deviation=primal.deviation.of_quantity(dual, integrals),
+        deviation=primal.deviation.of_quantity(dual, integrals.of_gradient),
     )
     below = above._replace(smooth_cells=width - shift, other_cells=other_below)
 

@@ -98,6 +98,31 @@ def test_it_covers_a_gap_in_iron_that_the_mesher_closes(here):
         assert mean.guaranteed and mean.interval[0] < true < mean.interval[1]
 
 
+@pytest.mark.parametrize(
+    ("material", "density"),
+    [("[1e4, 1]", 1e-4), pytest.param("1.05\nremanence = [1, 0]", 0, marks=pytest.mark.any_ranks)],
+)
+def test_and_one_in_anisotropic_iron_or_between_magnets(material, density):
+    """B is 1 T in both blocks and in the gap. `density` is the blocks' energy over that of air."""
+    shapes = (
+        "Rectangle(1) = {0, 0, 0, 0.05, 0.02};\nRectangle(2) = {0.0500001, 0, 0, 0.05, 0.02};\n"
+    )
+    shapes += "BooleanFragments{ Surface{:}; Delete; }{}"
+    rest = f'[region."*"]\nrelative_permeability = {material}\n[boundary."*"]\ndirichlet = "y"'
+    bound = solver.solve(drawn(shapes, rest, PLANAR), max_levels=1, bound=True).summary["bound"]
+    low, high = bound["interval"]
+    assert bound["guaranteed"] and low < 0.02 * (0.1 * density + 1e-7) / (2 * MU0) < high
+
+
+def test_and_one_between_circles_that_touch_at_their_seam():
+    shapes = "Disk(1) = {5e-8, 0, 0, 0.05};\nDisk(2) = {0, 0, 0, 0.1};\n"
+    shapes += "Disk(3) = {0, 0, 0, 0.05 + 5e-8};\n"
+    shapes += "BooleanDifference{ Surface{2}; Delete; }{ Surface{3}; Delete; }\n"
+    shapes += "BooleanFragments{ Surface{:}; Delete; }{}"
+    model = drawn(shapes, f'[region."*"]\nmu = 1\n{HELD}')._loaded.model
+    assert model.deviation >= model.closed_gap == pytest.approx(1e-7, rel=1e-3)
+
+
 def test_but_a_corner_that_is_typed_onto_a_circle_closes_no_gap():
     shapes = "Disk(1) = {0, 0, 0, 0.05};\np = 0.0353553;\nRectangle(2) = {-p, -p, 0, 2*p, 2*p};\n"
     shapes += "BooleanFragments{ Surface{:}; Delete; }{}"
@@ -182,6 +207,8 @@ def with_data(data, more="", mesh="quadrants", mu="1", **settings):
         "atan2(y + 1, x - 0.3)",
         "tanh(1/(x - 0.3))",
         "atan(tan(x + 1))",
+        "tanh(1e17*(x - 0.3))",
+        "max(-1, min(1, 1e15*(x - 0.3)))",
         "erf(1/(exp(x) - 1.3))",
         "(x - 0.3)/hypot(x - 0.3, y + 1)",
     ],
