@@ -97,7 +97,7 @@ def widest_gap(model: Model, is_imported: bool) -> tuple[float, np.ndarray, floa
     # Tolerances also grow where curves are imported or scaled, or intersect in space.
     files = (path.read_bytes() for path in Path().iterdir() if path.is_file())
     is_altered = is_imported or any(_ALTERED.search(content) for content in files)
-    at_most = closed if is_altered or model.dimension == 3 else np.inf
+    at_most = width if is_altered or model.dimension == 3 else np.inf
     closed = min(at_most, _between_merged_curves()) if drawn and at_most > least else 0.0
     width, closed = (float(gap) if gap > least else 0.0 for gap in (max(width, closed), closed))
     return width, point, closed, slips

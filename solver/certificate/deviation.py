@@ -62,7 +62,7 @@ class Deviation:
             return []
         return [
             f"the mesh follows the drawing only to {self._delta:.1e} m, which is too coarse for "
-            "its thinnest parts"
+            "its thinnest parts, such as where curves touch"
         ]
 
     def of_energy(self) -> np.ndarray:

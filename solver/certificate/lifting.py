@@ -8,7 +8,7 @@ extensions also enter the cells that touch the boundary only there. Everything i
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, partial
 
 import basix
 import numpy as np
@@ -261,13 +261,25 @@ class _Misfit:
 
     def _no_cliff(self) -> np.ndarray:
         """On which facets no branch is so steep that it may lie within one cut, and be missed."""
-        d, steepest = self.facets.dimension, np.zeros(len(self.facets))
+        d, gentle = self.facets.dimension, np.ones(len(self.facets), bool)
+        limits = allowances.CLIFF * (self.sizes[:, 1] + self.slack)
+
+        def judge(program: Program, pieces: Pieces) -> Verdict:
+            (c,) = (enclosed := Enclosed(program, pieces, self.facets, ())).outputs
+            sizes = np.maximum(-c.low, c.high)
+            steep = 1.0 * ~(sizes <= limits[pieces.owners])
+            verdict = enclosed.verdict(steep, 0 * steep, sizes[:, None])
+            return replace(verdict, branches=np.full(len(pieces), DECIDED))  # halve, and never cut
+
+        effort = Effort(0, 0, 2000, 64, 1e-9, self._stop)
         for program in _derivatives(self._datum.tree, self.tree, d, d - 1):
-            for pieces in whole(self.facets, program) if program.branches else ():
-                (c,) = Enclosed(program, pieces, self.facets, ()).outputs
-                sizes = np.nan_to_num(np.maximum(-c.low, c.high), posinf=0)
-                np.maximum.at(steepest, pieces.owners, sizes)
-        return steepest <= allowances.CLIFF * (self._scale + self.sizes[:, 1])
+            judged = subdivide(self.facets, program, partial(judge, program), effort)
+            for pieces, verdict in judged if program.branches else ():
+                # Without a cut, a branch's formula may be unbounded where it is not taken.
+                gentle[pieces.owners[(verdict.errors > 0) & (verdict.results[:, 0] < np.inf)]] = (
+                    False
+                )
+        return gentle
 
     def _no_pole(self) -> np.ndarray:
         """Inside which facets no part of the formula is singular."""

@@ -104,10 +104,8 @@ def test_it_covers_a_gap_in_iron_that_the_mesher_closes(here):
 )
 def test_and_one_in_anisotropic_iron_or_between_magnets(material, density):
     """B is 1 T in both blocks and in the gap. `density` is the blocks' energy over that of air."""
-    shapes = (
-        "Rectangle(1) = {0, 0, 0, 0.05, 0.02};\nRectangle(2) = {0.0500001, 0, 0, 0.05, 0.02};\n"
-    )
-    shapes += "BooleanFragments{ Surface{:}; Delete; }{}"
+    shapes = "Rectangle(1) = {0, 0, 0, 50, 20};\nRectangle(2) = {50.0001, 0, 0, 50, 20};\n"
+    shapes += "Dilate{{0, 0, 0}, 1e-3}{ Surface{:}; }\nBooleanFragments{ Surface{:}; Delete; }{}"
     rest = f'[region."*"]\nrelative_permeability = {material}\n[boundary."*"]\ndirichlet = "y"'
     bound = solver.solve(drawn(shapes, rest, PLANAR), max_levels=1, bound=True).summary["bound"]
     low, high = bound["interval"]
@@ -208,7 +206,7 @@ def with_data(data, more="", mesh="quadrants", mu="1", **settings):
         "tanh(1/(x - 0.3))",
         "atan(tan(x + 1))",
         "tanh(1e17*(x - 0.3))",
-        "max(-1, min(1, 1e15*(x - 0.3)))",
+        "1e7 + max(-1, min(1, 1e15*(x - 0.3))) + sin(x - 0.4)/(x - 0.4)",
         "erf(1/(exp(x) - 1.3))",
         "(x - 0.3)/hypot(x - 0.3, y + 1)",
     ],
@@ -217,8 +215,9 @@ def test_nor_is_a_jump_without_a_branch(data):
     assert "not proved to be continuous" in with_data(data)["bound"]["reason"]
 
 
-def test_a_removable_singularity_is_no_jump():
-    assert with_data("sin(x - 0.3)/(x - 0.3)")["bound"]["guaranteed"]
+@pytest.mark.parametrize("data", ["sin(x - 0.3)/(x - 0.3)", "min(0.9, 1/(1 + exp(-30*(x - 0.3))))"])
+def test_a_removable_singularity_or_a_ramp_is_no_jump(data):
+    assert with_data(data)["bound"]["guaranteed"]
 
 
 def test_but_a_pole_outside_the_facets_does_no_harm():
