@@ -52,7 +52,7 @@ def one_of(*words: str, otherwise: Kind | None = None) -> Kind:
         return otherwise.convert(value)
 
     *most, last = [*words, *([otherwise.wanted] if otherwise else [])]
-    return Kind(f"{', '.join(most)} or {last}", convert)
+    return Kind(f"{', '.join(most)} or {last}" if most else last, convert)
 
 
 def _options(value: object) -> dict[str, str]:

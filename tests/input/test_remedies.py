@@ -88,3 +88,8 @@ def test_a_law_in_python_that_is_too_deep_is_refused(depth, run):
     square = mesh.create_unit_square(MPI.COMM_WORLD, 2, 2)
     with pytest.raises(solver.InputError, match="nested too deeply"):
         run(solver.Problem(square, mu=mu, source=1, dirichlet=0), max_levels=1)
+
+
+def test_a_misspelt_physics_is_told_the_only_one():
+    with pytest.raises(solver.InputError, match="This must be magnetostatics, not 'magnetic'"):
+        solver.load({"physics": "magnetic", "mesh": {"builtin": "quadrants"}})
