@@ -17,7 +17,6 @@ from solver.problem.settings import Settings
 from solver.problem.slips import slip_names
 from solver.runtime.errors import InputError, suggestion
 
-MOST_POINTS = 2_000_000  # of all lines
 MOST_SLIPS = 100  # the search for like names is slow
 _NAMED = ("region", "coil", "boundary", "quantity", "point", "line")  # as in [region.NAME]
 _SINGLE = ("accept", "physics", "geometry", "depth", "mesh", "parameters", "exact", "probe")
@@ -126,8 +125,6 @@ def _read(text: str, overrides: tuple[tuple[str, object], ...]) -> Description:
         require(physics, "currents", "A coil" if description.coils else "A line current")
     if sum(point.u is not None for point in description.points.values()) > 1:
         raise InputError("Only one point can give u, since points hold no flux.")
-    if sum(line.points for line in description.lines.values()) > MOST_POINTS:
-        raise InputError(f"The lines have more points than the limit of {MOST_POINTS} in all.")
     return description
 
 

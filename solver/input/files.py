@@ -25,6 +25,7 @@ from solver.runtime.errors import InputError, suggestion
 if TYPE_CHECKING:
     from mpi4py import MPI
 
+MOST_POINTS = 2_000_000  # of all lines
 MAX_MEGABYTES = 1
 UNSAVED = "problem.toml"  # what a dict is called. Its paths start from the working folder
 
@@ -39,6 +40,7 @@ class ProblemFiles:
         tables: By the name of the region table that refers to each.
         probes: Those that are added to the file's.
         accept: The slips that are accepted beside those that the file names.
+        is_stored: Whether it is a stored run's, which opens whatever the limits on input are.
     """
 
     name: str
@@ -48,6 +50,7 @@ class ProblemFiles:
     tables: dict[str, BHTable]
     probes: dict[str, list[float]] = field(default_factory=dict)
     accept: frozenset[str] = frozenset()
+    is_stored: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,6 +73,8 @@ class ProblemSource:
         with at(self.name):
             values = checked_overrides(parameters)
             description, mesh = read_description(self.text, values), self.shape
+            if sum(line.points for line in description.lines.values()) > MOST_POINTS:
+                raise InputError(f"The lines have more than the limit of {MOST_POINTS} points.")
             if not isinstance(mesh, MeshData):
                 with at("[mesh]" if self.translation is None else ""):
                     mesh, drawn = mesh_of(description, mesh)

@@ -50,7 +50,12 @@ def load_problem(files: ProblemFiles, comm: MPI.Intracomm) -> LoadedProblem:
         labels, regions = label_cells(mesh) if mesh else (np.zeros(0, int), None)
         regions, rounding = comm.bcast(mesh and (regions, mesh.rounding))
         assert regions
-        reader = ValueReader(description.parameters, description=description, geometry=geometry)
+        reader = ValueReader(
+            description.parameters,
+            description=description,
+            geometry=geometry,
+            is_stored=files.is_stored,
+        )
         exact = reader.exact  # first, so that its faults are not put down to another key
         coils, of_coils = {}, list[Remark]()
         for name in description.coils:

@@ -139,7 +139,8 @@ class Checkpoint:
         }
         given = {key: source[key] for key in formats.SOURCE}
         given["accept"] = frozenset(source["accept"])
-        return cls(ProblemFiles(**given, mesh=mesh, tables=tables), state, rows, shapes)
+        files = ProblemFiles(**given, mesh=mesh, tables=tables, is_stored=True)
+        return cls(files, state, rows, shapes)
 
     def level(self, comm: MPI.Intracomm) -> StoredLevel:
         """Collective."""

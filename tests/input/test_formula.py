@@ -177,3 +177,18 @@ def test_a_formula_is_refused_before_it_is_too_long_to_compile():
     source(400, "pi")
     with pytest.raises(InputError, match="1199 operations; the limit is 1000"):
         source(400, "x")
+
+
+def test_a_stored_run_opens_whatever_the_limits_are(here, monkeypatch):
+    rest = "[boundary.outer]\ndirichlet = 0\n[line.a]\nfrom = [-0.5, 0.5]\nto = [0.5, 0.5]"
+    text = toml("l-shape", 'mu = 1\nsource = "1 + x*x*y*y"', rest)
+    result = solver.solve(from_text(text), max_levels=1)
+    value = result.evaluate([-0.5, 0.5])
+    result.save("o")
+    monkeypatch.setattr(evaluation, "MAX_OPERATIONS", 2)
+    with pytest.raises(InputError, match="the limit is 2"):
+        from_text(text)
+    monkeypatch.setattr("solver.input.files.MOST_POINTS", 100)
+    with pytest.raises(InputError, match="the limit of 100 points"):
+        from_text(text)
+    assert solver.read("o").evaluate([-0.5, 0.5]) == value > 0

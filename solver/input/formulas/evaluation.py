@@ -110,11 +110,7 @@ def _cost(node: Node, variables: Collection[str]) -> tuple[int, int]:
     return 1 + sum(operations), _LEVELS.get(node.operation, 1) + max(levels)
 
 
-def to_ufl(
-    node: Node, variables: Mapping[str, Expr], parameters: Mapping[str, float], dimension: int
-) -> Expr:
-    """Whatever depends on a parameter is passed at run time, so changing it compiles nothing."""
-    check_names(node, {**variables, **parameters})
+def check_size(node: Node, variables: Collection[str]) -> None:
     operations, levels = _cost(node, variables)
     if operations > MAX_OPERATIONS:
         raise InputError(f"The formula has {operations} operations; the limit is {MAX_OPERATIONS}.")
@@ -123,6 +119,13 @@ def to_ufl(
             "The formula is nested too deeply to be compiled. The limit is "
             f"{MAX_LEVELS // max(_LEVELS.values())} levels, or more with simple operations."
         )
+
+
+def to_ufl(
+    node: Node, variables: Mapping[str, Expr], parameters: Mapping[str, float], dimension: int
+) -> Expr:
+    """Whatever depends on a parameter is passed at run time, so changing it compiles nothing."""
+    check_names(node, {**variables, **parameters})
 
     def number(part: Node, guarded: bool, coefficient: bool = False) -> Expr:
         if not part.names & variables.keys():

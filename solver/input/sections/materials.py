@@ -15,7 +15,7 @@ from forms.terms import manufactured_source
 from meshes.initial.data import Group
 from meshes.slips import Remark, Slip, prefixed
 from solver.input.description import Description
-from solver.input.formulas.evaluation import to_ufl
+from solver.input.formulas.evaluation import check_size, to_ufl
 from solver.input.sections.selection import Regions, overlapping
 from solver.input.values import Check, Table, at, formula, heading
 from solver.physics.bh_table import BHTable
@@ -31,6 +31,7 @@ class ValueReader(Check):
 
     description: Description
     geometry: Cartesian
+    is_stored: bool
 
     @cached_property
     def exact(self) -> Expr | None:
@@ -41,7 +42,10 @@ class ValueReader(Check):
         """A formula in x, y and z, and in these further names."""
         d, known = self.geometry.dimension, {**self.parameters, **(numbers or {})}
         variables = {"xyz"[i]: symbols(d).x[i] for i in range(d)} | variables
-        return to_ufl(formula(value, known), variables, known, d)
+        node = formula(value, known)
+        if not self.is_stored:
+            check_size(node, variables)
+        return to_ufl(node, variables, known, d)
 
     def law(self, value: object, **numbers: float) -> Expr:
         return self.field(value, numbers, t=symbols(self.geometry.dimension).t)
