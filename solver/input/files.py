@@ -74,7 +74,9 @@ class ProblemSource:
             values = checked_overrides(parameters)
             description, mesh = read_description(self.text, values), self.shape
             if sum(line.points for line in description.lines.values()) > MOST_POINTS:
-                raise InputError(f"The lines have more than the limit of {MOST_POINTS} points.")
+                raise InputError(
+                    f"The lines have more points than the limit of {MOST_POINTS} in all."
+                )
             if not isinstance(mesh, MeshData):
                 with at("[mesh]" if self.translation is None else ""):
                     mesh, drawn = mesh_of(description, mesh)

@@ -189,6 +189,6 @@ def test_a_stored_run_opens_whatever_the_limits_are(here, monkeypatch):
     with pytest.raises(InputError, match="the limit is 2"):
         from_text(text)
     monkeypatch.setattr("solver.input.files.MOST_POINTS", 100)
-    with pytest.raises(InputError, match="the limit of 100 points"):
+    with pytest.raises(InputError, match="the limit of 100 in all"):
         from_text(text)
     assert solver.read("o").evaluate([-0.5, 0.5]) == value > 0
