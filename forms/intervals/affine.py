@@ -52,6 +52,11 @@ class Enclosure:
     invalid: np.ndarray | np.bool_
 
     @property
+    def size(self) -> np.ndarray:
+        """The greatest absolute value."""
+        return np.maximum(-self.low, self.high)
+
+    @property
     def width(self) -> np.ndarray:
         same = self.high == self.low  # perhaps both infinite
         return np.subtract(self.high, self.low, out=np.zeros(same.shape), where=~same)
@@ -134,7 +139,7 @@ class Operations:
 
     def mild(self, a: Enclosure) -> np.ndarray:
         """Whether the formula is analytic on the first enlargement, and not much larger there."""
-        size = np.maximum(-a.low, a.high)
+        size = a.size
         tame = (self.deviation(a)[1] <= 30 * size) & (a.branch == DECIDED)
         return (tame & (size < np.inf)) | (size < 1e-150)
 

@@ -54,7 +54,7 @@ class Arithmetic(Operations):
         """The variables on sets that are smaller by some round-offs, without enlargements."""
         filled = [self._filled(a) for a in variables.values()]
         widths = np.array([a.width for a in filled])
-        sizes = np.where(widths > 0, [np.maximum(-a.low, a.high) for a in filled], 0)
+        sizes = np.where(widths > 0, [a.size for a in filled], 0)
         if not self._boxes:  # a simplex must keep its shape, which its coordinates give
             coordinates = np.array([name[0] == "x" for name in variables])
             widths[:], sizes[:] = widths[coordinates].max(axis=0), sizes[coordinates].max(axis=0)

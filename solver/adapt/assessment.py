@@ -14,7 +14,7 @@ from solver.adapt.level import Level
 from solver.discrete.discretisation import Discretisation
 from solver.estimate.weights import Weights
 from solver.problem.requests import Request
-from solver.problem.settings import BUDGETS, Settings
+from solver.problem.settings import Settings
 from solver.quantities.answers import Answer, Answers, Evidence, prepared
 from solver.runtime.clock import Clock
 from solver.runtime.errors import InputError
@@ -113,9 +113,8 @@ class Assessor:
 
     def _judged(self, level: Level, answers: Mapping[str, Answer], history: History) -> Goals:
         goals = {name: answer for name, answer in answers.items() if answer.kind.goal}
-        budgeted = any(getattr(self._settings, name) for name in BUDGETS)
         before = history.values_before(level.number, goals)
-        return Goals(goals, self._settings.goal_rtol or 0.0, before, budgeted)
+        return Goals(goals, self._settings.goal_rtol or 0.0, before, self._settings.has_budget)
 
 
 def _compared(level: Level, guided: bool) -> Level:

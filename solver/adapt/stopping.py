@@ -8,7 +8,7 @@ from solver.adapt.footprint import Footprint
 from solver.adapt.level import Level
 from solver.adapt.records import LevelRecord
 from solver.certificate.exactness import dirichlet_data_in_space
-from solver.problem.settings import BUDGETS, Settings
+from solver.problem.settings import Settings
 
 FINE_LEVEL, FINE_CELLS = 8, 50_000
 
@@ -52,7 +52,7 @@ def _stays_unbounded(level: Level, record: LevelRecord, settings: Settings) -> b
     if level.answers and settings.accuracy:
         radii.append(level.answers.bound.error)
     is_fine = record.level >= FINE_LEVEL and record.cells >= FINE_CELLS
-    return is_fine and inf in radii and not any(getattr(settings, name) for name in BUDGETS)
+    return is_fine and inf in radii and not settings.has_budget
 
 
 def _exact(level: Level, records: Sequence[LevelRecord]) -> bool:

@@ -18,9 +18,14 @@ def dirichlet_data_in_space(u: Solution) -> bool:
 
 def unmet(u: Solution) -> list[DatumOnMesh]:
     """The Dirichlet data for which that is not so."""
-    scale = max(u.space.comm.allgather(abs(u.owned).max(initial=0)))
+    scale = scale_of(u)
     fixed = [given for given in u.space.data if given.fixes_value]
     return [g for g in fixed if not all(u.space.comm.allgather(_is_met(u, g, scale)))]
+
+
+def scale_of(u: Solution) -> float:
+    """Its greatest coefficient, which round-off in the data is relative to."""
+    return max(u.space.comm.allgather(abs(u.owned).max(initial=0)))
 
 
 def round_off_of(u: Solution, given: DatumOnMesh, scale: float) -> np.ndarray:

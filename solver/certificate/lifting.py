@@ -18,7 +18,7 @@ from meshes.simplex.bernstein import basis_of
 from meshes.simplex.curves import inverses
 from solver.certificate import allowances
 from solver.certificate.equilibrium import FluxSpace
-from solver.certificate.exactness import round_off_of, unmet
+from solver.certificate.exactness import round_off_of, scale_of, unmet
 from solver.certificate.intervals import Integral, total
 from solver.certificate.loads import greatest
 from solver.certificate.misfit import Misfit, edge_means
@@ -88,7 +88,7 @@ def lifting_of(
         return none
     if space.dimension == 3:  # their edges must agree with those of all other data
         fixed = [given for given in space.data if given.fixes_value]
-    scale = max(comm.allgather(abs(u.owned).max(initial=0)))
+    scale = scale_of(u)
     misfits = [Misfit(u, given, scale, stop) for given in fixed]
     doubtful = [point for misfit in misfits for point in misfit.doubtful[:1]]
     norms, slopes, heights, apart = _extended(space, misfits)
@@ -136,12 +136,11 @@ def energies_of(
 def work_of_round_off(witness: Witness, flux: np.ndarray) -> np.ndarray:
     """By cell, what a misfit that passes for round-off can add to `Lifting.work`."""
     u, space, work = witness.u, witness.u.space, np.zeros(len(flux))
-    scale = max(space.comm.allgather(abs(u.owned).max(initial=0)))
     # Constant data are met exactly.
     for given in (g for g in space.data if g.fixes_value and g.datum.program.names):
         assert given.facets is not None
         outflows = witness.fluxes.outflows(flux, np.column_stack([given.cells, given.facets]))
-        misfits = round_off_of(u, given, scale) * space.ring_lengths[given.cells]
+        misfits = round_off_of(u, given, scale_of(u)) * space.ring_lengths[given.cells]
         np.add.at(work, given.cells, np.linalg.norm(outflows, axis=1) * misfits)
     return work
 

@@ -141,7 +141,7 @@ class Misfit:
 
         def judge(program: Program, pieces: Pieces) -> Verdict:
             (c,) = (enclosed := Enclosed(program, pieces, self.facets, ())).outputs
-            sizes = np.maximum(-c.low, c.high)
+            sizes = c.size
             steep = 1.0 * ~(sizes <= limits[pieces.owners])
             verdict = enclosed.verdict(steep, 0 * steep, sizes[:, None])
             return replace(verdict, branches=np.full(len(pieces), DECIDED))  # halve, and never cut
@@ -166,7 +166,7 @@ class Misfit:
             inner = replace(pieces, corners=corners, shares=pieces.shares / 2)
             (pole,) = (enclosed := Enclosed(program, inner, self.facets, ())).outputs
             # Within round-off of a pole, an enclosure can miss it.
-            size = np.maximum(-pole.low, pole.high)
+            size = pole.size
             unbounded = 1.0 * ~((size < np.inf) & (pole.noise <= 0.01 * size))
             return enclosed.verdict(unbounded, 0 * unbounded, np.zeros((len(pieces), 0)))
 

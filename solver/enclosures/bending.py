@@ -63,7 +63,7 @@ def of_formula(formula: LawFormula, low: np.ndarray, high: np.ndarray, limit: fl
         if any(np.any(output.branch != DECIDED) for output in outputs) and depth > 8:
             return np.inf  # at a kink the tangent jumps
         with np.errstate(all="ignore"):
-            sizes = [np.maximum(-e.low, e.high) for e in outputs[2:]]
+            sizes = [e.size for e in outputs[2:]]
             bounds = np.nan_to_num(
                 _combined(outputs[0].low, outputs[1].low, *sizes), nan=np.inf, posinf=np.inf
             )

@@ -146,7 +146,7 @@ class _Search:
             least, centre, noise, unsettled = self._slopes(low, high)
             at_pole, widths = np.zeros(len(low), bool), self._widths(low, high)
             for pole in self._enclosed(self._poles, low, high)[1] if self._poles.names else ():
-                at_pole |= ~(np.maximum(-pole.low, pole.high) < np.inf)
+                at_pole |= ~(pole.size < np.inf)
             least = np.where(at_pole, -np.inf, least)
             settled = (widths * unsettled).max(axis=1) < 1e-13
             if fault := self._fault(low, high, centre < -100 * noise, (least > 0) & settled):

@@ -226,7 +226,7 @@ def _tangents(outputs: Sequence[Enclosure], d: int) -> tuple[np.ndarray, np.ndar
     tangents, rests = [], []
     for e in outputs:
         # Next to a singular point, as of an angle at the origin, the range alone says more.
-        size = np.maximum(-e.low, e.high)
+        size = e.size
         useful = (e.centre == e.centre) & ~(e.rest[0] > size)
         tangents.append(np.broadcast_to(np.where(useful, e.centre + e.slopes, 0), shape))
         rests.append(np.where(useful, e.rest[0], size))

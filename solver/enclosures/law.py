@@ -180,7 +180,7 @@ class ExaminedLaw:
             name: arithmetic.on_axis(low[k], high[k], k, len(names)) for k, name in enumerate(names)
         }
         slopes = arithmetic.enclose(formula.slopes, variables)
-        sizes = np.array([np.maximum(-slope.low, slope.high) for slope in slopes])
+        sizes = np.array([slope.size for slope in slopes])
         if not formula.isotropic:  # the largest row sum bounds a symmetric matrix
             sizes = sizes.reshape(formula.dimension, formula.dimension, -1).sum(axis=1)
         return float(sizes.max())

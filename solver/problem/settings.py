@@ -172,7 +172,7 @@ class Settings:
             raise InputError(f"degree must be at most 4 on tetrahedra, not {self.degree}.")
         if dimension == 3 and self.refinement == "newest-vertex":
             raise InputError("refinement newest-vertex is for triangles. In 3D, use dolfinx.")
-        stops = self.has_tolerance or any(getattr(self, name) for name in BUDGETS)
+        stops = self.has_tolerance or self.has_budget
         # Otherwise levels grow slowly in 3D, and each one is costly with a bound.
         costly = self.accuracy or self.goal_rtol or dimension == 3
         hurried = costly and not (self.theta or self.max_levels)
@@ -193,6 +193,10 @@ class Settings:
     @property
     def has_tolerance(self) -> bool:
         return any(getattr(self, name) for name in TOLERANCES)
+
+    @property
+    def has_budget(self) -> bool:
+        return any(getattr(self, name) for name in BUDGETS)
 
 
 KINDS: dict[str, Kind] = {f.name: f.metadata["kind"] for f in fields(Settings)}
