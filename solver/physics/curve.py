@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from solver.physics.cubics import Cubics, natural_slopes, pchip_slopes
 from solver.runtime.errors import InputError
 
 MU0 = 4e-7 * np.pi
@@ -24,38 +25,33 @@ class Curve:
         fill: float = 1,
     ) -> None:
         """B and H start at zero and increase strictly. `slopes` are dH/dB there, if it is known."""
-        from scipy.interpolate import CubicHermiteSpline, PchipInterpolator  # slow to import
-
         secants, self.spline, self.smoothings = np.diff(h) / np.diff(b), spline, 0
         self.fill = fill  # only for messages: the points are already those of the stack
         if spline:
             b, h, slopes, self.smoothings = smoothed(b, h)
         elif slopes is None:
-            # PCHIP's slopes are positive between the ends; at the ends they can be zero.
-            slopes = PchipInterpolator(b, h)(b, 1)
+            # PCHIP's slopes are positive between the ends; at the ends they need not be.
+            slopes = pchip_slopes(b, h)
             steepest = np.clip(1 / MU0, secants[-1], 2 * secants[-1])
             slopes[[0, -1]] = secants[0], np.clip(slopes[-1], secants[-1], steepest)
         else:  # at a kink, a greater slope would make the cubic turn back
             sides = np.pad(secants, 1, mode="edge")
             slopes = np.minimum(slopes, 2.5 * np.minimum(sides[:-1], sides[1:]))
-        self._h = CubicHermiteSpline(b, h, slopes)
-        self._slope, self._w = self._h.derivative(), self._h.antiderivative()
+        self._h = Cubics(b, h, slopes)
         self._last, self._width = b[-1], 0.1 * b[-1]
         self._limit = slopes[-1] if spline else 1 / MU0
         self._excess = slopes[-1] - self._limit
-        turning = self._h.derivative(2).roots(discontinuity=False, extrapolate=False)
-        self._turns = np.sort([*b, *turning[np.isfinite(turning)]])
-        extremes = [*self._slope(self._turns), self._limit]
-        self.slopes = float(min(extremes)), float(max(extremes))
+        self._extremes = np.append(self._h.values_and_slopes(self._h.turns)[1], self._limit)
+        self.slopes = float(self._extremes.min()), float(self._extremes.max())
         # The second derivative jumps at each point, and fades away past the last.
-        cubic, square = self._h.c[:2]
+        cubic, square = self._h.powers[:2]
         after = np.append(2 * square[1:], -self._excess / self._width)
         jumps = abs(after - (6 * cubic * np.diff(b) + 2 * square))
         self._knots, self._jumps = b[1:], np.append(0, np.cumsum(jumps))
         self.end = float(b[-1] ** 2)
         self.points, self.fields = b, h
         # From each point on, the coefficients of H; past the last, those of its tangent.
-        self.cubics = np.vstack([self._h.c.T, [0, 0, slopes[-1], h[-1]]])
+        self.cubics = np.vstack([self._h.powers.T, [0, 0, slopes[-1], h[-1]]])
         self._content = b.tobytes(), h.tobytes(), slopes.tobytes(), spline
 
     def __eq__(self, other: object) -> bool:
@@ -66,9 +62,12 @@ class Curve:
 
     def field(self, b: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """H and dH/dB."""
+        if np.max(b, initial=0) <= self._last:
+            return self._h.values_and_slopes(b)
         inside, past, decayed = self._split(b)
-        h = self._h(inside) + past * self._limit + self._excess * self._width * decayed
-        return h, self._slope(inside) - self._excess * decayed
+        h, slope = self._h.values_and_slopes(inside)
+        h += past * self._limit + self._excess * self._width * decayed
+        return h, slope - self._excess * decayed
 
     def segment(self, t: np.ndarray) -> np.ndarray:
         h, slope = self.field(b := np.sqrt(t))
@@ -78,23 +77,21 @@ class Curve:
         inside, past, decayed = self._split(np.sqrt(t))
         fading = self._excess * self._width * (past - self._width * decayed)
         tail = past**2 * self._limit / 2 + fading
-        return self._w(inside) + self._h(self._last) * past + tail
+        return self._h.integrals(inside) + self.fields[-1] * past + tail
 
     def slopes_between(self, low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        inside, _, decayed = self._split(np.array([low, high]))
-        ends = self._slope(inside) - self._excess * decayed
+        ends = self.field(np.array([low, high]))[1]
         least, most = ends.min(axis=0), ends.max(axis=0)
-        first, last = np.searchsorted(self._turns, [low, high])
+        first, last = np.searchsorted(self._h.turns, [low, high])
         if len(rows := np.flatnonzero(last > first)):
-            slopes = np.append(self._slope(self._turns), 0)
-            spans = np.column_stack([first, last])[rows].ravel()
+            slopes, spans = self._extremes, np.column_stack([first, last])[rows].ravel()
             least[rows] = np.minimum(least[rows], np.minimum.reduceat(slopes, spans)[::2])
             most[rows] = np.maximum(most[rows], np.maximum.reduceat(slopes, spans)[::2])
         return least, most
 
     def bends_between(self, low: np.ndarray, high: np.ndarray) -> np.ndarray:
-        middle = np.minimum((low + high) / 2, self._last)
-        inside = abs(self._h(middle, 2)) + abs(self._h(middle, 3)) * (high - low) / 2
+        second, third = self._h.bends(np.minimum((low + high) / 2, self._last))
+        inside = abs(second) + abs(third) * (high - low) / 2
         past = abs(self._excess) / self._width * (1 - self._split(low)[2])
         return np.where(low < self._last, inside, past)
 
@@ -110,15 +107,12 @@ class Curve:
 
 def smoothed(b: np.ndarray, h: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, int]:
     """B, H and dH/dB of FEMM's natural spline, and how often it was smoothed until it rose."""
-    from scipy.interpolate import CubicSpline  # slow to import
-
     points = np.array([b, h], float)
     b, h = points
     for rounds in range(MOST_SMOOTHINGS if points[:, -1].min() > 1e-30 else 0):
         if (np.diff(b) > 1e-12 * b[1:]).all() and (np.diff(h) > 0).all():
-            slope = CubicSpline(b, h, bc_type="natural").derivative()
-            turns = slope.derivative().roots(discontinuity=False, extrapolate=False)
-            if slope(np.append(b, turns[np.isfinite(turns)])).min() > 0:
-                return b, h, slope(b), rounds
+            spline = Cubics(b, h, slopes := natural_slopes(b, h))
+            if spline.values_and_slopes(spline.turns)[1].min() > 0:
+                return b, h, slopes, rounds
         points[:, 1:-1] = (points[:, :-2] + points[:, 1:-1] + points[:, 2:]) / 3
     raise InputError("The B-H table does not rise, even when it is smoothed. Correct its points.")
