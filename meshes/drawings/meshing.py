@@ -30,8 +30,8 @@ PER_CIRCLE = {2: 16, 3: 12}
 _ACROSS = {2: 4, 3: 3}  # the fewest cells along the drawing's extent
 _OVERSHOOT = {2: 1.3, 3: 1.9}  # Gmsh's longest edge, over the size that it was given
 _CELLS = {2: 2.3, 3: 4.6}  # in a square or cube of that size
-_GRADING = 0.6  # the growth of the size with the distance from a fine spot
-_DETAILED = 60  # curves
+_GRADING = 0.6, 1.5  # the growth of the size with the distance from a fine spot: simple, detailed
+_DETAILED = 20, 60  # curves: from the first to the second, a plane drawing is meshed ever coarser
 _BYTES_PER_CELL = 1000
 _MOST_DOUBLED = {2: 32, 3: 8}
 _OPTIONS = {
@@ -119,7 +119,7 @@ def meshed(
                 break
             spots = _finer(mesh, mesh.cells.vertices[attempt.folded], 0.6)
             if made <= _ROUNDS_FOR_SHAPE and not request.transfinite:
-                spots = np.vstack([spots, _thin(mesh)])
+                spots = np.vstack([spots, _thin(mesh, sizes.poor)])
             budget = budget or 3 * count + 1000
             if made <= _ROUNDS_FOR_ACCURACY and count < budget:
                 spots = np.vstack([spots, *(_inexact(mesh, part) for part in attempt.fit)])
@@ -170,13 +170,13 @@ def _inexact(mesh: StraightMesh, part: curving.Bent) -> Spots:
     return _finer(mesh, part.vertices[rows], factor.clip(0.35, 0.75))
 
 
-def _thin(mesh: StraightMesh) -> Spots:
+def _thin(mesh: StraightMesh, poor: float) -> Spots:
     d, cells = mesh.dimension, mesh.cells.vertices
     lengths, sizes = edge_lengths(mesh.corners), measures(mesh.corners)
     mean = np.sqrt((lengths**2).mean(axis=1))
     quality = sizes / (sqrt((d + 1) / 2**d) / factorial(d) * mean**d)
     wanted = np.maximum(mean * np.clip(1.5 * quality, 0.2, 0.6), _FINEST[d] * mesh.extent)
-    rows = np.flatnonzero((quality < _POOR[d]) & (wanted < 0.8 * mean))
+    rows = np.flatnonzero((quality < poor) & (wanted < 0.8 * mean))
     # A cell in a sharp corner of the drawing has that angle at any size.
     rows = rows[among(faces_of(cells[rows], d), mesh.facets.vertices).sum(axis=1) < 2]
     return np.column_stack([mesh.points[cells[rows]].mean(axis=1), wanted[rows]])
@@ -205,15 +205,19 @@ class _Sizes:
         self.spots: Spots = np.zeros((0, 4))
         self.transfinite, self.nodes_before = request.transfinite, 0
         self.counts = 1.0  # the factor on the numbers of nodes that Transfinite prescribes
+        # Many curves make enough cells by themselves, so thin layers are then left thin.
+        detail = float(np.interp(len(tags_of(1)), _DETAILED, [0, 1])) if d == 2 else 0
+        self.grading, self.poor = np.interp(detail, [0, 1], _GRADING), (1 - detail) * _POOR[d]
+        per_circle = round(PER_CIRCLE[d] / (1 + detail))
         gmsh.model.mesh.removeSizeCallback()
-        _set(**_OPTIONS, MinimumCurveNodes=max(_drawn("MinimumCurveNodes"), 3))
+        _set(**_OPTIONS, MinimumCurveNodes=max(_drawn("MinimumCurveNodes"), 3) - round(detail))
         _set(MeshSizeExtendFromBoundary=(extends := _drawn("MeshSizeExtendFromBoundary")))
         is_simple = all(gmsh.model.getType(1, tag) in ("Line", "Circle") for tag in tags_of(1))
         if (d == 3 or is_simple) and not gmsh.model.occ.getEntities(d):
             # The built-in kernel's curvature is noise on short arcs, and can stall it on surfaces.
-            _set(MinimumCircleNodes=max(_drawn("MinimumCircleNodes"), PER_CIRCLE[d] + 1))
+            _set(MinimumCircleNodes=max(_drawn("MinimumCircleNodes"), per_circle + 1))
         else:
-            _set(MeshSizeFromCurvature=max(_drawn("MeshSizeFromCurvature"), PER_CIRCLE[d]))
+            _set(MeshSizeFromCurvature=max(_drawn("MeshSizeFromCurvature"), per_circle))
         at_points, drawn = gmsh.model.mesh.getSizes(gmsh.model.getEntities(0)), self.drawn_largest
         if not np.any(at_points):  # each would get a tenth of the drawing's diagonal
             _set(MeshSizeFromPoints=0)
@@ -223,7 +227,7 @@ class _Sizes:
         size = self.largest if self.transfinite else min(self.largest, self.factor * drawn)
         self._refuse_too_fine(size, model.extent, request.gigabytes * 2**30 / _BYTES_PER_CELL)
         # With many small curves, even the first mesh would be far too fine without grading.
-        if self.may_grade and len(tags_of(1)) > _DETAILED:
+        if self.may_grade and detail:
             self._prepare()
             gmsh.model.mesh.generate(1)
             self._grade(gmsh.model.mesh.getNodesByElementType(1, -1, False)[1].reshape(-1, 2, 3))
@@ -284,7 +288,7 @@ class _Sizes:
         size = min(self.factor * min(max(drawn, self.least), self.drawn_largest), self.largest)
         a, b, c, sizes = self.spots.T
         distances = np.sqrt((a - x) ** 2 + (b - y) ** 2 + (c - z) ** 2)
-        wanted = np.maximum(sizes, sizes / 2 + _GRADING * distances)
+        wanted = np.maximum(sizes, sizes / 2 + self.grading * distances)
         return self.counts * float(wanted.min(initial=size))
 
     def _periodic_images(self, spots: Spots) -> Iterator[Spots]:
