@@ -1,6 +1,6 @@
 """A distributed simplex mesh with its labels."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 
 from mpi4py import MPI
@@ -11,12 +11,13 @@ from dolfinx import common, cpp, graph, mesh
 
 from meshes.distributed.exchange import fetch
 from meshes.distributed.shapes import Shapes
+from meshes.records import frozen
 from meshes.simplex.bernstein import basis_of
 from meshes.simplex.geometry import facet_normals, facet_vertices, outward_normals
 from meshes.simplex.mapping import Rows, Simplices
 
 
-@dataclass(frozen=True, eq=False)
+@frozen()
 class Domain:
     """A mesh without ghost cells. "Node" means a vertex, in the geometry's numbering.
 

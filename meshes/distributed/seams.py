@@ -5,13 +5,13 @@ cells.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from meshes.distributed.domain import Domain
 from meshes.distributed.exchange import offset
+from meshes.records import frozen
 from meshes.simplex.motions import Motion
 from meshes.simplex.nearest import nearest
 
@@ -20,7 +20,7 @@ class MismatchError(RuntimeError):
     """Two sides that matched have ceased to. It is raised on all ranks."""
 
 
-@dataclass(frozen=True, eq=False)
+@frozen()
 class Pairing:
     """x -> matrix @ x + shift takes the facets with the first label onto those with the second.
 

@@ -5,18 +5,17 @@ curved cell carries its own part of that cell's map. The domain is then the same
 and the spaces are nested.
 """
 
-from dataclasses import dataclass
-
 from mpi4py import MPI
 
 import numpy as np
 
 from meshes.distributed.exchange import fetch, offset
+from meshes.records import frozen
 from meshes.simplex.bernstein import basis_of
 from meshes.simplex.curves import Curves
 
 
-@dataclass(frozen=True, eq=False)
+@frozen()
 class Shapes:
     """Every rank has these if any has a curved cell.
 

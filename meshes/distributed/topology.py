@@ -1,6 +1,5 @@
 """A domain as a whole: its extent, its holes, and what hangs together. All is collective."""
 
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -10,10 +9,11 @@ from meshes.distributed.exchange import global_numbers
 from meshes.distributed.facets import exterior
 from meshes.distributed.seams import Links, Seams
 from meshes.initial.sides import extremes
+from meshes.records import frozen
 from meshes.simplex.graphs import Holes, components, count_holes, signed_components
 
 
-@dataclass(frozen=True)
+@frozen(eq=True)
 class Outline:
     """What shows a wrong unit or a missing part at a glance.
 

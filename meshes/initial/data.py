@@ -1,11 +1,12 @@
 """An initial mesh as plain arrays, before it is spread over the ranks."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from fnmatch import fnmatchcase
 
 import numpy as np
 
+from meshes.records import frozen
 from meshes.simplex import curves, geometry
 from meshes.simplex.curves import Curves
 from meshes.slips import Remark
@@ -15,7 +16,7 @@ class MeshError(ValueError):
     """A mesh cannot be used. The message names the cause and the remedy."""
 
 
-@dataclass(frozen=True)
+@frozen(eq=True)
 class Group:
     """A region or a boundary. Groups may overlap.
 
@@ -35,7 +36,7 @@ class Group:
         return self.name if self.name is not None else str(self.tag)
 
 
-@dataclass(frozen=True)
+@frozen(eq=True)
 class MeshData:
     """Triangles in the plane or tetrahedra in space, with no unused point.
 

@@ -1,15 +1,16 @@
 """Where each cell and node of a refined mesh came from."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property, reduce
 
 import numpy as np
 from dolfinx import mesh
 
 from meshes.distributed.domain import Domain
+from meshes.records import frozen
 
 
-@dataclass(frozen=True, eq=False)
+@frozen()
 class Refinement:
     """Children stay on their parent's rank, so all numbers are local.
 

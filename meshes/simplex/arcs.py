@@ -1,16 +1,16 @@
 """Circular arcs over straight edges, and the bulges that follow them."""
 
-from dataclasses import dataclass
 from math import factorial
 
 import numpy as np
 
+from meshes.records import frozen
 from meshes.simplex.curves import MAX_ORDER, bulges_through
 
 ACCURACY = 1e-12  # of the radius, or of the length of all arcs together if that is less
 
 
-@dataclass(frozen=True, eq=False)
+@frozen()
 class Arcs:
     """Arcs through the ends of some edges.
 

@@ -5,20 +5,20 @@ the vertices. Its degree is the mesh's order. Nothing here needs DOLFINx or MPI.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from functools import cache
 from itertools import combinations
 from math import factorial, prod
 
 import numpy as np
 
+from meshes.records import frozen
 from meshes.simplex.bernstein import basis_of, bernstein, least
 from meshes.simplex.graphs import rows_among
 
 MAX_ORDER = {2: 10, 3: 8}  # by dimension; beyond, the tests for folds lose too many digits
 
 
-@dataclass(frozen=True, eq=False)
+@frozen()
 class Curves:
     """The curved cells of an initial mesh, by ascending number, and their bulges."""
 

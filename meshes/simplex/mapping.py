@@ -5,7 +5,7 @@ know whether a cell is straight. Refinement and partitioning work with the strai
 """
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from functools import cached_property, reduce
 from math import factorial, prod
 from typing import NamedTuple
@@ -14,6 +14,7 @@ from mpi4py import MPI
 
 import numpy as np
 
+from meshes.records import frozen
 from meshes.simplex import curves
 from meshes.simplex.bernstein import basis_of, bernstein, lengths
 from meshes.simplex.geometry import edge_lengths, measures
@@ -39,7 +40,7 @@ class Straightened(NamedTuple):
     squeeze: np.ndarray
 
 
-@dataclass(frozen=True, eq=False)
+@frozen()
 class Simplices:
     """Some of this rank's cells, or one facet or edge of each of them. `Domain` makes these.
 

@@ -1,11 +1,12 @@
 """Parts of simplices, made by splitting edges. They serve integration, and need not conform."""
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import fields, replace
 from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 
+from meshes.records import frozen
 from meshes.simplex.bernstein import basis_of
 
 
@@ -15,7 +16,7 @@ def edges(vertices: int) -> tuple[np.ndarray, np.ndarray]:
     return first, second
 
 
-@dataclass(frozen=True, eq=False)
+@frozen()
 class Columns:
     """A base for records whose fields are arrays with a row for each piece."""
 
@@ -30,7 +31,7 @@ class Columns:
         return cls(*(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(cls)))
 
 
-@dataclass(frozen=True, eq=False)
+@frozen()
 class Pieces(Columns):
     """Simplices within simplices.
 

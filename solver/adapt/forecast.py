@@ -1,13 +1,14 @@
 """Foreseeing the error bound from the estimator, to decide on which levels to compute it."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from math import inf
 from typing import Self
 
+from meshes.records import frozen
 from solver.problem.settings import Settings
 
 
-@dataclass(frozen=True)
+@frozen(eq=True)
 class Forecast:
     """What is remembered of the bounds so far.
 

@@ -1,7 +1,6 @@
 """Whether the quantities' intervals are narrow enough, and where to refine if not."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 from functools import cached_property
 from math import dist
 
@@ -9,12 +8,13 @@ from mpi4py import MPI
 
 import numpy as np
 
+from meshes.records import frozen
 from solver.quantities.answers import Answer
 
 NEGLIGIBLE = 0.01  # times goal_rtol and a quantity's scale: a value below this may be zero
 
 
-@dataclass(frozen=True, eq=False)
+@frozen()
 class Goals:
     """The goals' intervals on one level.
 

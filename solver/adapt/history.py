@@ -1,18 +1,19 @@
 """What the levels so far have shown of the quantities."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import field
 from typing import Any, Self
 
 import numpy as np
 
+from meshes.records import frozen
 from solver.adapt.level import Level
 from solver.quantities.entries import entries
 
 type Entries = dict[str, dict[str, Any]]  # as the summary has them, by name
 
 
-@dataclass(frozen=True, eq=False)
+@frozen()
 class History:
     """It is plain data, so that checkpoints can hold it.
 

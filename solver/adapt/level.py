@@ -1,9 +1,10 @@
 """The states of the adaptive sequence. They are values: asking them something changes nothing."""
 
-from dataclasses import dataclass, field
+from dataclasses import field
 
 import numpy as np
 
+from meshes.records import frozen
 from solver.adapt.forecast import Forecast
 from solver.adapt.goals import Goals
 from solver.discrete.solution import Solution
@@ -13,7 +14,7 @@ from solver.nonlinear.step import Pace, Update
 from solver.quantities.answers import Answers
 
 
-@dataclass(frozen=True, eq=False)
+@frozen()
 class Start:
     """A mesh with its initial guess. `pace` and `estimator` come from the previous mesh."""
 
@@ -24,7 +25,7 @@ class Start:
     estimator: float = 0.0
 
 
-@dataclass(frozen=True, eq=False)
+@frozen()
 class Level:
     """A mesh after a step. The last four are added once no further step is to be taken.
 

@@ -1,8 +1,9 @@
 """All that results are made from."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import field
 
+from meshes.records import frozen
 from meshes.slips import Slip
 from solver.adapt.history import Entries, History
 from solver.adapt.level import Level
@@ -12,7 +13,7 @@ from solver.problem.model import Model
 from solver.problem.settings import TOLERANCES, Settings
 
 
-@dataclass(frozen=True, eq=False)
+@frozen()
 class Outcome:
     """A run at one moment.
 

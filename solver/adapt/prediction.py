@@ -3,12 +3,13 @@
 Everything is collective.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from meshes.distributed.domain import Domain
 from meshes.distributed.exchange import SharedSum
+from meshes.records import frozen
 from meshes.refine.bisection import at_precision_limit
 from meshes.refine.tracing import Refinement
 from meshes.simplex.curves import determinants
@@ -26,7 +27,7 @@ NEAR = 1.35  # by which a level may outgrow its size, if it is then expected to 
 LEAST = 1.1  # growth; so much more costs far less than a further level after a near miss
 
 
-@dataclass(frozen=True, eq=False)
+@frozen()
 class PredictedIndicators:
     """What is expected on one mesh.
 

@@ -5,11 +5,11 @@
 Each term has a number for each local cell.
 """
 
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
+from meshes.records import frozen
 from solver.certificate import allowances, laws
 from solver.certificate.deviation import Deviation
 from solver.certificate.integrator import Integrator, gap_integral
@@ -24,7 +24,7 @@ from solver.discrete.state import floors, secants, stored_energy
 from solver.enclosures.gap import Reach
 
 
-@dataclass(frozen=True, eq=False)
+@frozen()
 class EnergyBound:
     """What is known of the energy on one mesh. All of it is guaranteed if `exact_energy` is.
 
@@ -73,7 +73,7 @@ class EnergyBound:
         return accuracy is not None and self.relative is not None and self.relative <= accuracy
 
 
-@dataclass(frozen=True, eq=False)
+@frozen()
 class Primal:
     """The bound, with those of its terms that the quantities' intervals need too."""
 

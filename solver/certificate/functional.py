@@ -1,7 +1,6 @@
 """One number Q(u), and the load of its dual problem."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
@@ -9,6 +8,7 @@ import numpy as np
 from forms.equilibration import reference
 from forms.laws.potential import dot
 from forms.quadrature import barycentric
+from meshes.records import frozen
 from meshes.simplex.curves import applied, determinants, inverses
 from solver.certificate.loads import Loads, loads_of
 from solver.discrete.constraints import Constraints
@@ -22,7 +22,7 @@ def turned(x: np.ndarray) -> np.ndarray:
     return x[..., ::-1] * (-1, 1)
 
 
-@dataclass(frozen=True, eq=False)
+@frozen()
 class Stress:
     """The work of Maxwell's stress on the motion d(x) = shift + spin * (-y, x), times gamma.
 
@@ -55,7 +55,7 @@ class Stress:
         return terms - dot(d, fading)[..., None] * g
 
 
-@dataclass(frozen=True, eq=False)
+@frozen()
 class Pull:
     """The integral of p . gradient, with p(x) = shift + spin * (-y, x). Both are by cell label."""
 
@@ -69,7 +69,7 @@ class Pull:
         return self.shifts[labels, None] + self.spins[labels, None, None] * turned(x)
 
 
-@dataclass(frozen=True, eq=False)
+@frozen()
 class Functional:
     """The sum of whichever parts are given.
 
@@ -86,7 +86,7 @@ class Functional:
     needs_zero: str | None = None
 
 
-@dataclass(frozen=True, eq=False)
+@frozen()
 class DualProblem:
     """Its load is the derivative of Q at u_h.
 

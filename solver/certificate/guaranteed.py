@@ -1,12 +1,12 @@
 """The type of a proved interval. The import linter lets only `certify` see it."""
 
-from dataclasses import dataclass
 from math import inf
 
+from meshes.records import frozen
 from solver.certificate.intervals import Interval
 
 
-@dataclass(frozen=True)
+@frozen(eq=True)
 class Guaranteed(Interval):
     def __post_init__(self) -> None:
         if not -inf < self.low <= self.value <= self.high < inf:

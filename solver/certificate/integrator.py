@@ -1,11 +1,11 @@
 """How the formulas' integrals of a law are found. Everything is collective."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
 
+from meshes.records import frozen
 from meshes.simplex.bernstein import basis_of
 from meshes.simplex.pieces import Pieces
 from solver.certificate import allowances
@@ -36,7 +36,7 @@ class Integrator(Protocol):
         """On each piece, given the longest at the quadrature points."""
 
 
-@dataclass(frozen=True)
+@frozen(eq=True)
 class Enclosing:
     """Its budgets count pieces and never seconds, so it gives the same bound or none."""
 

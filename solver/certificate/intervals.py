@@ -2,17 +2,19 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Self
 
 from mpi4py import MPI
 
 import numpy as np
 
+from meshes.records import frozen
+
 NOT_FINITE = "its terms are not finite"
 
 
-@dataclass(frozen=True)
+@frozen(eq=True)
 class Interval(ABC):
     """An `Estimate`, or the `Guaranteed` that only `certify` can make."""
 
@@ -35,7 +37,7 @@ class Interval(ABC):
         return replace(self, value=self.value / divisor, low=low, high=high)
 
 
-@dataclass(frozen=True)
+@frozen(eq=True)
 class Estimate(Interval):
     """`obstacles` say what no proof could get past. Without any, it has just not been proved."""
 
@@ -54,7 +56,7 @@ class Estimate(Interval):
         return "; ".join(self.obstacles) or "it was not proved"
 
 
-@dataclass(frozen=True, eq=False)
+@frozen()
 class Integral:
     """By cell: a value, a bound on its error, and the size that round-off is relative to."""
 

@@ -7,13 +7,14 @@ extensions also enter the cells that touch the boundary only there. Everything i
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import basix
 import numpy as np
 
 from forms.intervals.tree import Program
 from forms.quadrature import cell_type, facet_vertices
+from meshes.records import frozen
 from meshes.simplex.bernstein import basis_of
 from meshes.simplex.curves import inverses
 from solver.certificate import allowances
@@ -34,7 +35,7 @@ from solver.enclosures.subdivision import Effort, Stop
 from solver.runtime.errors import place
 
 
-@dataclass(frozen=True, eq=False)
+@frozen()
 class Lifting:
     """Bounds on a lifting l. It is zero if the data lie in the space, or if there is an obstacle.
 

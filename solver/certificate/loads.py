@@ -1,13 +1,14 @@
 """The loads as polynomials, and bounds on what that leaves out. Everything is collective."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from math import comb, pi
 from typing import NamedTuple
 
 import numpy as np
 
 from forms.quadrature import orthonormal
+from meshes.records import frozen
 from meshes.simplex.bernstein import bernstein
 from meshes.simplex.pieces import Pieces
 from solver.certificate import allowances
@@ -30,7 +31,7 @@ class Part(NamedTuple):
     weighted: Projection
 
 
-@dataclass(frozen=True, eq=False)
+@frozen()
 class PolynomialLoads:
     """Polynomial data, in the orthonormal basis.
 
@@ -43,7 +44,7 @@ class PolynomialLoads:
     neumann: list[tuple[np.ndarray, np.ndarray]]
 
 
-@dataclass(frozen=True, eq=False)
+@frozen()
 class Loads:
     """A source and Neumann data f, with their projections f_h onto polynomials of degree p.
 

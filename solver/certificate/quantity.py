@@ -6,12 +6,12 @@ Here eps = grad (u - u_h). The first three terms are the centre, and the `Distan
 bounds the integral, less kappa times that of (flux(grad u) - sigma) . eps, which is R(u - u_h).
 """
 
-from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
+from meshes.records import frozen
 from solver.certificate import allowances, laws
 from solver.certificate.energy import Primal
 from solver.certificate.functional import Pull
@@ -25,7 +25,7 @@ from solver.certificate.robin import DualRobinTerms, dual_robin_terms
 from solver.certificate.witness import DualWitness
 
 
-@dataclass(frozen=True, eq=False)
+@frozen()
 class QuantityBound:
     """An interval, with what guides refinement for it.
 

@@ -4,18 +4,19 @@ A poor one widens the interval, or loses the guarantee. `Loads`, `FluxSpace` and
 this package's own statements of what the fluxes must meet, and are made here for whoever seeks one.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Self
 
 import numpy as np
 
+from meshes.records import frozen
 from solver.certificate.equilibrium import FluxSpace
 from solver.certificate.functional import DualProblem
 from solver.certificate.loads import Loads
 from solver.discrete.solution import Solution
 
 
-@dataclass(frozen=True, eq=False)
+@frozen()
 class Witness:
     """For the problem itself. Fluxes are Raviart-Thomas coefficients [cell, basis function].
 
@@ -41,7 +42,7 @@ class Witness:
         return replace(self, u=self.u.constrained())
 
 
-@dataclass(frozen=True, eq=False)
+@frozen()
 class DualWitness:
     """For one functional. The whole dual flux tau is `flux` plus the functional's own slope.
 

@@ -1,6 +1,5 @@
 """A source or boundary data on one mesh."""
 
-from dataclasses import dataclass
 from functools import cached_property
 
 import basix
@@ -9,6 +8,7 @@ import numpy as np
 from forms.intervals.tree import Program, named
 from forms.quadrature import Rule, on_facets, orthonormal, rule
 from meshes.distributed.domain import Domain
+from meshes.records import frozen
 from meshes.simplex.mapping import Simplices
 from solver.discrete.parts import BoundaryPart
 from solver.enclosures.data import Datum
@@ -17,7 +17,7 @@ from solver.enclosures.subdivision import Effort
 LOAD_ERROR = 1e-4  # relative, in the loads of data that the usual quadrature does not resolve
 
 
-@dataclass(frozen=True, eq=False)
+@frozen()
 class Missed:
     """What the usual quadrature gets wrong on some simplices.
 
@@ -31,7 +31,7 @@ class Missed:
     squares: np.ndarray
 
 
-@dataclass(frozen=True, eq=False)
+@frozen()
 class DatumOnMesh:
     """A source on some local cells, or boundary data on one facet of each. It may have no cells.
 

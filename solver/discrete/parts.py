@@ -1,11 +1,11 @@
 """This rank's share of each material and each boundary. Every rank has all parts, perhaps empty."""
 
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from meshes.distributed.domain import Domain
+from meshes.records import frozen
 from meshes.simplex.mapping import Simplices
 from solver.discrete.discretisation import DiscreteBoundary, DiscreteMaterial
 from solver.runtime.errors import InputError, place
@@ -16,7 +16,7 @@ class MaterialPart(NamedTuple):
     cells: np.ndarray
 
 
-@dataclass(frozen=True, eq=False)
+@frozen()
 class BoundaryPart:
     """`pairs` are rows of (cell, local facet), and `facets` holds their geometry."""
 

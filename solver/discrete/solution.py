@@ -1,7 +1,6 @@
 """A function in a space: an iterate, a dual solution or a cutoff."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
 
@@ -12,6 +11,7 @@ from forms import terms
 from forms.compile.inputs import Coefficients
 from forms.compile.kernels import FormKernel
 from forms.quadrature import barycentric, on_facets
+from meshes.records import frozen
 from meshes.simplex.bernstein import bernstein
 from solver.discrete.constraints import Constraints
 from solver.discrete.discretisation import DiscreteMaterial
@@ -19,7 +19,7 @@ from solver.discrete.parts import as_slice
 from solver.discrete.space import Space
 
 
-@dataclass(frozen=True, eq=False)
+@frozen()
 class Solution:
     """It never changes. Whatever makes one, assembles or sums is collective.
 

@@ -5,7 +5,6 @@ in `solver/certificate`, which gives no guarantee with a term that it does not k
 """
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -13,6 +12,7 @@ import numpy as np
 from forms import terms
 from forms.compile.kernels import FormKernel
 from forms.quadrature import barycentric, on_facets, orthonormal
+from meshes.records import frozen
 from solver.discrete.discretisation import DiscreteBoundary
 from solver.discrete.parts import BoundaryPart
 
@@ -57,7 +57,7 @@ class Term(ABC):
         """For the iterate; or without data, for a dual solution."""
 
 
-@dataclass(frozen=True, eq=False)
+@frozen()
 class Robin(Term):
     """The integral of a u v over a boundary."""
 

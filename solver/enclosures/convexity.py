@@ -1,6 +1,6 @@
 """Proving that a law is monotone, for all t and everywhere in its region, and finding its alpha."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from itertools import product
 
 import numpy as np
@@ -11,6 +11,7 @@ from forms.intervals.functions import magnitudes
 from forms.intervals.removable import poles
 from forms.intervals.tree import Program
 from forms.laws.formula import DECADES, LawFormula
+from meshes.records import frozen
 from meshes.simplex.mapping import Simplices
 from meshes.simplex.pieces import Pieces
 from solver.enclosures.subdivision import Effort, Enclosed, Verdict, subdivide
@@ -19,7 +20,7 @@ BOXES = {True: 4000, False: 40_000}  # most boxes at a time, by whether the law 
 NOT_MONOTONE = "is not monotone for all t"
 
 
-@dataclass(frozen=True, eq=False)
+@frozen()
 class Convexity:
     """What is proved of one law.
 

@@ -4,7 +4,7 @@ A formula is "rough" where it is not proved mild, in the sense of `Arithmetic.mi
 point at which it is 0/0, as sin(x)/x is at zero.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import field
 
 from mpi4py import MPI
 
@@ -15,6 +15,7 @@ from forms.intervals.functions import magnitudes
 from forms.intervals.round_off import round_off
 from forms.intervals.tree import Program, named
 from forms.mending import aside
+from meshes.records import frozen
 from meshes.simplex.mapping import Simplices
 from meshes.simplex.pieces import Pieces, edges
 from solver.enclosures.subdivision import (
@@ -35,7 +36,7 @@ DOUBLED = (2.0,)  # the enlargement on which a formula must be analytic to count
 type Variables = dict[str, np.ndarray]
 
 
-@dataclass(frozen=True, eq=False)
+@frozen()
 class Findings:
     """What `examine` found out about some formulas. The same on all ranks.
 

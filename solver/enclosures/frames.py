@@ -5,7 +5,6 @@ with formulas add factors and terms. Their tangents leave a polynomial, and a re
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from functools import cache, cached_property, lru_cache
 from math import factorial
 
@@ -16,6 +15,7 @@ from forms.intervals.affine import Enclosure
 from forms.intervals.conversion import trees_of
 from forms.intervals.tree import Program
 from forms.quadrature import barycentric, rule
+from meshes.records import frozen
 from meshes.simplex.bernstein import basis_of, lengths
 from meshes.simplex.curves import applied, collapsed_rule, determinants, inverses
 from meshes.simplex.mapping import Simplices
@@ -27,7 +27,7 @@ from solver.enclosures.variables import DENSITY, adjugate, jacobian
 _DENSITY = Program(DENSITY)
 
 
-@dataclass(frozen=True, eq=False)
+@frozen()
 class Reference(Columns):
     """Control points on the reference cell: of the slopes of u, of the flux, and of u itself.
 
@@ -48,7 +48,7 @@ class Reference(Columns):
         return Reference(slopes, flux, values, self.extra)
 
 
-@dataclass(frozen=True, eq=False)
+@frozen()
 class Field(Columns):
     """A vector field that is within `errors` of a polynomial on each piece."""
 

@@ -1,12 +1,11 @@
 """A formula on simplices, integrated against polynomials with a proven bound on the error."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from forms.intervals.functions import magnitudes
 from forms.intervals.tree import Program
 from forms.quadrature import Rule, barycentric, orthonormal, rule
+from meshes.records import frozen
 from meshes.simplex.mapping import Simplices
 from meshes.simplex.pieces import Pieces
 from solver.enclosures.subdivision import Effort, Enclosed, Verdict, subdivide
@@ -16,7 +15,7 @@ RADII = (2.0, 8.0, 50.0, 1e6)
 MORE_RADII = (2.0, 4.0, 8.0, 20.0, 50.0, 300.0, 1e6)
 
 
-@dataclass(frozen=True, eq=False)
+@frozen()
 class Projection:
     """A formula f on some simplices, and polynomials f_h near its L2 projections.
 

@@ -6,7 +6,6 @@ Each simplex has its own tolerance and budget, so the result does not depend on 
 
 from collections.abc import Callable, Iterator
 from contextlib import nullcontext
-from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -14,6 +13,7 @@ import numpy as np
 from forms.intervals.affine import DECIDED, Enclosure
 from forms.intervals.enclosure import Arithmetic
 from forms.intervals.tree import Program
+from meshes.records import frozen
 from meshes.simplex.mapping import Simplices
 from meshes.simplex.pieces import Columns, Pieces, edges
 from solver.enclosures.variables import enclosed_variables
@@ -26,7 +26,7 @@ HELD = 300_000  # pieces that are held at a time, at most about
 type Stop = Callable[[], None]
 
 
-@dataclass(frozen=True, eq=False)
+@frozen()
 class Verdict(Columns):
     """What is known of some pieces. Errors and sizes are means over the owner.
 
@@ -65,7 +65,7 @@ def within(simplices: Simplices, pieces: Pieces, points: np.ndarray | None = Non
     return simplices.points(pieces.placed(points), pieces.owners)
 
 
-@dataclass(frozen=True)
+@frozen(eq=True)
 class Effort:
     """A simplex is done when its errors sum to at most `absolute` + `relative` times its sizes.
 

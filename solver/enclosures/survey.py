@@ -1,6 +1,5 @@
 """Sampling a law for its least and greatest slope, and for the range of t where it is valid."""
 
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -9,6 +8,7 @@ from forms.laws.formula import DECADES, LawFormula
 from forms.laws.law import STIFF, Law
 from forms.laws.potential import Potential, Radial, dot
 from forms.quadrature import barycentric, composite
+from meshes.records import frozen
 from meshes.simplex.mapping import Simplices
 from solver.runtime.errors import InputError, place
 
@@ -74,7 +74,7 @@ class Spectrum:
         return f"The law of region '{self.name}' is not {kind} at t = {t:.4g}{where}{why}."
 
 
-@dataclass(frozen=True, eq=False)
+@frozen()
 class Survey:
     """One law, sampled.
 

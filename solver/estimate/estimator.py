@@ -1,6 +1,6 @@
 """The residual error estimator on one mesh."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 
 from mpi4py import MPI
@@ -12,6 +12,7 @@ from forms.compile.kernels import CellKernel, chunks
 from forms.quadrature import barycentric, on_facets, rule
 from forms.symbols import Parameter
 from meshes.distributed.facets import FacetSpace
+from meshes.records import frozen
 from solver.discrete.discretisation import DiscreteBoundary, DiscreteMaterial, Discretisation
 from solver.discrete.parts import as_slice
 from solver.discrete.solution import Solution
@@ -19,7 +20,7 @@ from solver.discrete.space import Space
 from solver.discrete.state import floors
 
 
-@dataclass(frozen=True, eq=False)
+@frozen()
 class Indicators:
     """The estimator of one iterate.
 

@@ -1,10 +1,10 @@
 """The integrator of estimates: one rule on whole cells. It costs little, and proves nothing."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 
+from meshes.records import frozen
 from meshes.simplex.pieces import Pieces
 from solver.enclosures.frames import Frame, Reference, Samples
 from solver.enclosures.gap import GapIntegral, Gaps, Smoothness
@@ -13,7 +13,7 @@ from solver.enclosures.subdivision import Stop
 HULL = 1.2  # by which the bound on a polynomial tends to exceed its greatest sample
 
 
-@dataclass(frozen=True)
+@frozen(eq=True)
 class Quadrature:
     """An `Integrator` that takes every cell to be smooth."""
 

@@ -2,10 +2,10 @@
 
 import re
 from collections.abc import Callable, Collection, Mapping
-from dataclasses import dataclass
 from difflib import get_close_matches
 from functools import lru_cache, partial
 
+from meshes.records import frozen
 from meshes.slips import Slip
 from solver.input import tables
 from solver.input.formulas.evaluation import CONSTANTS, constant
@@ -25,7 +25,7 @@ _RESERVED = {"x", "y", "z", "t", "exact", *CONSTANTS, *FUNCTIONS, *KEYWORDS}
 _BY_RADIUS = " For the general equation, multiply mu, source, neumann and robin by the radius x."
 
 
-@dataclass(frozen=True)
+@frozen(eq=True)
 class Description:
     """Named tables stand in their order, with "*" first. `tables.py` has their keys.
 

@@ -2,13 +2,14 @@
 
 import os
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from meshes.drawings import is_drawing
 from meshes.drawings.staging import CheckedDrawing, in_any_case, load_drawing
 from meshes.initial.data import MeshData
+from meshes.records import frozen
 from meshes.slips import Remark
 from solver import examples
 from solver.input import toml
@@ -30,7 +31,7 @@ MAX_MEGABYTES = 1
 UNSAVED = "problem.toml"  # what a dict is called. Its paths start from the working folder
 
 
-@dataclass(frozen=True, eq=False)
+@frozen()
 class ProblemFiles:
     """What a checkpoint needs to set a problem up again.
 
@@ -53,7 +54,7 @@ class ProblemFiles:
     is_stored: bool = False
 
 
-@dataclass(frozen=True, eq=False)
+@frozen()
 class ProblemSource:
     """A problem's files as they were when they were read, for any values of its parameters.
 

@@ -1,9 +1,9 @@
 """A problem as the user has posed it."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
 
 from meshes.distributed.tags import Tagged
+from meshes.records import frozen
 from solver.adapt.outcome import Outcome
 from solver.adapt.run import Run
 from solver.input.files import ProblemFiles
@@ -13,7 +13,7 @@ from solver.problem.requests import Request
 from solver.problem.settings import Settings
 
 
-@dataclass(frozen=True, eq=False)
+@frozen()
 class LoadedProblem:
     """One from code has no `files`, nor a `request` to read the table of a further quantity."""
 

@@ -1,13 +1,14 @@
 """The keys of each table of a problem file, with their kinds, and which of them go together."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import field
 from typing import Annotated, Any, Literal
 
 import numpy as np
 
 from meshes.drawings import is_drawing
 from meshes.initial.builtin import BUILTIN
+from meshes.records import frozen
 from solver.input.formulas.formula import Node
 from solver.input.units import UNITS, length_unit
 from solver.input.values import Check, Kind, Point, Table, at, heading, in_unit, one_of
@@ -32,7 +33,7 @@ def curved_choice(value: object) -> bool | Literal["fit"]:
     return "fit" if word == "fit" else word == "true"
 
 
-@dataclass(frozen=True)
+@frozen(eq=True)
 class MeshTable:
     """`deviation` is that of a drawing from the true shape."""
 
@@ -69,7 +70,7 @@ def _by_region(kind: Kind) -> Kind:
     return by_region
 
 
-@dataclass(frozen=True)
+@frozen(eq=True)
 class CoilTable:
     turns: Annotated[Mapping[str, float], _by_region(Check.number)] = field(default_factory=dict)
     density: Annotated[Mapping[str, Node], _by_region(Check.formula)] = field(default_factory=dict)
@@ -78,7 +79,7 @@ class CoilTable:
     goal: Annotated[bool, Check.flag] = True
 
 
-@dataclass(frozen=True)
+@frozen(eq=True)
 class PointTable:
     at: Annotated[Point, Check.point] = ()
     u: Annotated[float | None, Check.number] = None
@@ -106,7 +107,7 @@ def _count(check: Check, value: object) -> int:
     return int(count)
 
 
-@dataclass(frozen=True)
+@frozen(eq=True)
 class LineTable:
     from_: Annotated[Point, Check.point] = ()
     to: Annotated[Point, Check.point] = ()

@@ -5,11 +5,12 @@ import math
 import re
 from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import field, fields, replace
 from numbers import Real
 from typing import Any, get_args
 
 from meshes.initial.data import MeshError
+from meshes.records import frozen
 from solver.input.formulas.evaluation import constant
 from solver.input.formulas.formula import MAX_LENGTH, Node, parse
 from solver.input.units import UNITS, length_unit
@@ -25,7 +26,7 @@ class WithUnit(float):
     """Metres that were typed with a unit, and so are surely meant."""
 
 
-@dataclass(frozen=True, eq=False)
+@frozen()
 class Check:
     """Its methods of one value are `Kind`s. `named` gathers the names in all their formulas."""
 

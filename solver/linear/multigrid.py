@@ -5,7 +5,6 @@ has RATIO times the nodes of the last one, so memory and work per cycle stay lin
 each refinement adds. All matrices are in global numbers, and no old mesh is kept.
 """
 
-from dataclasses import dataclass
 from functools import cached_property
 
 from mpi4py import MPI
@@ -16,6 +15,7 @@ from petsc4py import PETSc
 from forms.quadrature import barycentric
 from meshes.distributed.domain import Domain
 from meshes.distributed.exchange import global_numbers, offset
+from meshes.records import frozen
 from meshes.refine.tracing import Refinement
 from solver.discrete.constraints import Constraints, Nodes
 from solver.discrete.space import Space
@@ -49,7 +49,7 @@ def embedding(
     return _from_rows(comm, domain.node_map.size_local, nodes, weights)
 
 
-@dataclass(frozen=True, eq=False)
+@frozen()
 class Hierarchy:
     """Prolongations between levels. Collective.
 

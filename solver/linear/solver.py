@@ -2,11 +2,11 @@
 
 import itertools
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 from petsc4py import PETSc
 
+from meshes.records import frozen
 from solver.discrete.sparse import detached
 from solver.linear.options import PetscOptions, spelt
 from solver.linear.recipes import THOROUGH, factorisation, factorises, multilevel
@@ -23,7 +23,7 @@ SHORT_OF_MEMORY = (-5, -7, -13, -19, *SHORT_OF_WORKSPACE)
 _serial = itertools.count()
 
 
-@dataclass(frozen=True)
+@frozen(eq=True)
 class Tolerance:
     """Stop at the error `goal`, clipped to between `least` and `most` times the initial error."""
 

@@ -1,6 +1,6 @@
 """An inner product on one mesh, as a matrix that is solved for any number of loads."""
 
-from dataclasses import dataclass, field
+from dataclasses import field
 from functools import cached_property
 from itertools import chain
 
@@ -8,6 +8,7 @@ import numpy as np
 from petsc4py import PETSc
 
 from forms.terms import InnerProduct
+from meshes.records import frozen
 from solver.discrete.constraints import Constraints
 from solver.discrete.matrices import cell_matrices
 from solver.discrete.solution import Solution
@@ -19,7 +20,7 @@ from solver.linear.recipes import THOROUGH
 from solver.linear.solver import LinearSolver, Tolerance
 
 
-@dataclass(frozen=True, eq=False)
+@frozen()
 class Strategy:
     """How a run's steps are solved, as its settings ask.
 

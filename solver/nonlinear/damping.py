@@ -2,11 +2,11 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
+from meshes.records import frozen
 from solver.discrete.discretisation import Discretisation
 from solver.discrete.solution import Solution
 from solver.discrete.state import largest_t
@@ -16,7 +16,7 @@ from solver.runtime.errors import SolverError
 FLAT = 0.1  # the line search ends where the energy's slope is this fraction of its first
 
 
-@dataclass(frozen=True, eq=False)
+@frozen()
 class Direction:
     """The iterate from which a step starts, and its w.
 

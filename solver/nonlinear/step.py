@@ -1,9 +1,8 @@
 """The one step of all methods: solve a(w, v) = <A u - F, v>, then u <- u - damping * w."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
+from meshes.records import frozen
 from solver.discrete.solution import Solution
 from solver.discrete.space import Space
 from solver.discrete.state import FLOOR, floors
@@ -16,7 +15,7 @@ from solver.runtime.clock import Clock
 from solver.runtime.errors import SolverError
 
 
-@dataclass(frozen=True)
+@frozen(eq=True)
 class Pace:
     """What a step hands on to the next, also from one mesh to another.
 
@@ -29,7 +28,7 @@ class Pace:
     floor: float = FLOOR
 
 
-@dataclass(frozen=True)
+@frozen(eq=True)
 class Update:
     """`residual` is a(w, w)^(1/2). `size` is what the lambda rule tests."""
 

@@ -2,7 +2,7 @@
 
 import time
 from collections import Counter
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -10,6 +10,7 @@ from mpi4py import MPI
 
 import numpy as np
 
+from meshes.records import frozen
 from solver.adapt.outcome import Outcome
 from solver.adapt.records import LevelRecord, Step
 from solver.discrete.solution import Solution
@@ -30,7 +31,7 @@ PATIENCE = 20  # wait at least this many times a checkpoint's duration before th
 _NO_PICTURES = "No pictures were drawn, for lack of memory. Try the command plot."
 
 
-@dataclass(frozen=True)
+@frozen(eq=True)
 class Wanted:
     plots: bool = True
     checkpoints: bool = True

@@ -1,13 +1,12 @@
 """The points of a B-H curve, as they were read."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
+from meshes.records import frozen
 from meshes.slips import Remark
 
 
-@dataclass(frozen=True, eq=False)
+@frozen()
 class BHTable:
     """B in T and H in A/m, both rising. `reading` says how the file was understood.
 

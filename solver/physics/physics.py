@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, Protocol
 
 import numpy as np
+
+from meshes.records import frozen
 
 if TYPE_CHECKING:
     from forms.laws.law import Law
@@ -40,7 +41,7 @@ class Reader(Protocol):
         """A formula that may also use t, and these further names."""
 
 
-@dataclass(frozen=True)
+@frozen(eq=True)
 class RegionKey:
     """Keys with the same slot are alternatives, and a later table's replaces an earlier one's.
 

@@ -1,14 +1,14 @@
 """The B-H curve of a stack of sheets, exactly as that of its steel implies."""
 
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
+from meshes.records import frozen
 from solver.physics.curve import MU0, Curve
 
 
-@dataclass(frozen=True)
+@frozen(eq=True)
 class Stack:
     """A `Table`. Where the steel has s and H(s), the stack has B = fill s + air H(s).
 

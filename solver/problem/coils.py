@@ -1,13 +1,12 @@
 """Windings."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from forms.symbols import Expr
+from meshes.records import frozen
 
 
-@dataclass(frozen=True, eq=False)
+@frozen()
 class Coil:
     """`current` is that of one turn.
 

@@ -1,11 +1,11 @@
 """Paths along which the solution is written out."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
+from meshes.records import frozen
 
-@dataclass(frozen=True, eq=False)
+
+@frozen()
 class Line:
     """Each array has a row for each point.
 

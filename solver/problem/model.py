@@ -1,7 +1,7 @@
 """The boundary value problem, as the solver sees it."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import field
 from functools import cached_property
 from typing import NamedTuple
 
@@ -17,6 +17,7 @@ from meshes.distributed.facets import exterior
 from meshes.distributed.seams import MismatchError, Pairing, Seams
 from meshes.distributed.search import holders
 from meshes.distributed.topology import Holding, Outline, holding
+from meshes.records import frozen
 from meshes.slips import Remark, Slip, is_slip
 from solver.problem.coils import Coil
 from solver.problem.conditions import Condition
@@ -27,7 +28,7 @@ from solver.problem.slips import refuse_slips
 from solver.runtime.errors import InputError, SolverError, place
 
 
-@dataclass(frozen=True, eq=False)
+@frozen()
 class Material:
     name: str
     law: Law
@@ -55,7 +56,7 @@ class FixedPoint(NamedTuple):
     value: float
 
 
-@dataclass(frozen=True, eq=False)
+@frozen()
 class Model:
     """Creation is collective, and checks that the problem has one solution.
 

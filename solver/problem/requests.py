@@ -1,9 +1,9 @@
 """What a problem asks to have computed, each with an interval."""
 
-from dataclasses import dataclass
+from meshes.records import frozen
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+@frozen(kw_only=True)
 class Request:
     """The kinds are in `solver.quantities.kinds`.
 

@@ -1,12 +1,13 @@
 """The answers to a problem's requests on one level."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from functools import cached_property
 from math import hypot
 
 import numpy as np
 
+from meshes.records import frozen
 from solver.certificate.certify import TOGETHER, Bounds, Certificate
 from solver.certificate.energy import EnergyBound
 from solver.certificate.functional import Functional
@@ -27,7 +28,7 @@ from solver.witnesses.level import Witnesses
 type Prepared = Mapping[str, tuple[Kind, Components]]
 
 
-@dataclass(frozen=True, eq=False)
+@frozen()
 class Answer:
     """`sensitivity` is the first component's change with a constant source, by cell label."""
 
@@ -52,7 +53,7 @@ class Answer:
         return next(filter(None, (c.interval.reason for c in self.components)), None)
 
 
-@dataclass(frozen=True, eq=False)
+@frozen()
 class Answers:
     bound: EnergyBound
     quantities: dict[str, Answer] = field(default_factory=dict)

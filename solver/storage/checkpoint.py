@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -16,6 +16,7 @@ from meshes.distributed.exchange import fetch, global_numbers
 from meshes.distributed.partition import balanced
 from meshes.distributed.shapes import Shapes
 from meshes.initial.data import Group, MeshData
+from meshes.records import frozen
 from meshes.refine.transfer import from_cell_values, lagrange
 from meshes.simplex.curves import Curves
 from meshes.slips import Remark, Slip, text_of
@@ -97,7 +98,7 @@ class StoredLevel(NamedTuple):
     fields: dict[str, np.ndarray]
 
 
-@dataclass(frozen=True, eq=False)
+@frozen()
 class Checkpoint:
     """One rank's view of a checkpoint. `rows` and `shapes` are its share of the level's arrays."""
 

@@ -2,10 +2,11 @@
 
 import re
 from collections.abc import Callable, Collection
-from dataclasses import dataclass, field
+from dataclasses import field
 from functools import cached_property
 from operator import eq, ge, gt, le, lt, ne
 
+from meshes.records import frozen
 from solver.runtime.errors import InputError, suggestion
 
 MAX_LENGTH = 20_000
@@ -35,7 +36,7 @@ _TOKEN = re.compile(
 )
 
 
-@dataclass(frozen=True)
+@frozen(eq=True)
 class Node:
     """An operation on its arguments. The leaves are "number" and "name", with a `value`."""
 

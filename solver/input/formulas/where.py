@@ -1,12 +1,13 @@
 """A `where`: its truth at rounded coordinates, and the facets that it selects."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from meshes.initial import sides
 from meshes.initial.data import MeshData
+from meshes.records import frozen
 from meshes.simplex.geometry import edge_lengths, measures
 from meshes.slips import Slip
 from solver.input.formulas.evaluation import NUMPY, check_names, evaluate
@@ -32,7 +33,7 @@ _TAKEN = (
 )
 
 
-@dataclass(frozen=True)
+@frozen(eq=True)
 class Where:
     """A condition in x, y and z. Values within `slack` always compare as equal."""
 

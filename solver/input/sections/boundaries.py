@@ -1,6 +1,6 @@
 """The boundary tables of a problem file: their conditions, their facets, and what they join."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -12,6 +12,7 @@ from meshes.distributed.seams import Pairing
 from meshes.initial.axis import on_axis
 from meshes.initial.data import MeshData, matching
 from meshes.initial.sides import side_with, size_of
+from meshes.records import frozen
 from meshes.slips import Remark, Slip, prefixed
 from solver.input.description import Description
 from solver.input.formulas.where import Where, select
@@ -68,7 +69,7 @@ def _condition(name: str, reader: ValueReader) -> Condition:
         return kind(name, values)
 
 
-@dataclass(frozen=True, eq=False)
+@frozen()
 class Layout:
     """A plan on the first mesh. `labels` and `exterior` are indexed by [cell, local facet]."""
 
@@ -141,7 +142,7 @@ def _facets(
         return select(Where(where, description.parameters, slack), mesh, side, among)
 
 
-@dataclass(frozen=True, eq=False)
+@frozen()
 class Joins:
     """What the mesh's geometry adds to a plan."""
 

@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Hashable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -13,6 +12,7 @@ from forms.geometry import Cartesian
 from forms.symbols import Expr, Parameter, symbols
 from forms.terms import manufactured_source
 from meshes.initial.data import Group
+from meshes.records import frozen
 from meshes.slips import Remark, Slip, prefixed
 from solver.input.description import Description
 from solver.input.formulas.evaluation import check_size, to_ufl
@@ -25,7 +25,7 @@ from solver.problem.spelling import chosen
 from solver.runtime.errors import InputError
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+@frozen(kw_only=True)
 class ValueReader(Check):
     """The `Reader` of a problem file's formulas, on a mesh with this geometry."""
 
@@ -66,7 +66,7 @@ class ValueReader(Check):
         return None
 
 
-@dataclass(frozen=True, eq=False)
+@frozen()
 class _Entry:
     """A key of a region's table, or a pattern in a coil's, with the groups that it matches."""
 

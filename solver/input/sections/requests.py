@@ -1,12 +1,13 @@
 """The quantities and lines that a problem file asks for."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from meshes.distributed.domain import Domain
 from meshes.distributed.seams import Pairing
+from meshes.records import frozen
 from meshes.slips import Remark, Slip
 from solver.input.description import Description
 from solver.input.sections.selection import Regions
@@ -24,7 +25,7 @@ FAR = 5  # times the mesh's size. A lever's pivot may well lie outside, but near
 _COMMON = ("atol", "goal")
 
 
-@dataclass(frozen=True, eq=False)
+@frozen()
 class RequestReader:
     description: Description
     regions: Regions

@@ -1,11 +1,11 @@
 """Which cells and facets the tables of a problem file mean."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
 from meshes.initial.data import Group, MeshData, matching, namesakes
+from meshes.records import frozen
 from solver.runtime.errors import InputError, suggestion
 
 
@@ -29,7 +29,7 @@ def no_match(pattern: str, groups: Sequence[Group], kind: str) -> InputError:
     return InputError(f"The mesh has no {kind} that matches '{pattern:.60}'. {advice}")
 
 
-@dataclass(frozen=True, eq=False)
+@frozen()
 class Regions:
     """A label for each combination of regions that occurs.
 

@@ -1,11 +1,11 @@
 """Force and torque on a body: by Maxwell's stress around it, or on a conductor by J x B."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 
+from meshes.records import frozen
 from solver.certificate.certify import ZERO
 from solver.certificate.energy import EnergyBound
 from solver.certificate.functional import Functional, Pull, Stress
@@ -23,7 +23,7 @@ _OF_CONDUCTORS = (
 )
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+@frozen(kw_only=True)
 class OnBody(Kind):
     """`conducts` tells whether any of its regions is given a current, be that zero."""
 
@@ -68,7 +68,7 @@ class OnBody(Kind):
         )
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+@frozen(kw_only=True)
 class Force(OnBody):
     keys = ("force",)
     vector = True
@@ -85,7 +85,7 @@ class Force(OnBody):
         return lambda witness, bound: [*[ZERO] * (2 - len(shifts)), *works(witness, bound)]
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+@frozen(kw_only=True)
 class Torque(OnBody):
     keys = ("torque", "about", "whole")
 

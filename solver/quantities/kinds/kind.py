@@ -2,12 +2,12 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
 from typing import ClassVar, Protocol, Self
 
 import numpy as np
 
 from forms.symbols import Parameter
+from meshes.records import frozen
 from solver.certificate.energy import EnergyBound
 from solver.certificate.functional import Functional
 from solver.certificate.quantity import QuantityBound
@@ -44,7 +44,7 @@ class Reader(Protocol):
     def flag(self, value: object, name: str) -> bool: ...
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+@frozen(kw_only=True)
 class Kind(Request, ABC):
     """A request, with all that its table says.
 

@@ -1,11 +1,11 @@
 """A coil's flux linkage. Every coil has it, unasked."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import NoReturn
 
 import numpy as np
 
+from meshes.records import frozen
 from solver.certificate.energy import EnergyBound
 from solver.certificate.functional import Functional
 from solver.certificate.witness import Witness
@@ -18,7 +18,7 @@ from solver.quantities.kinds.kind import Components, Kind, Reader, without_zero
 _NO_ZERO = "its turns do not cancel, and no boundary holds u"
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+@frozen(kw_only=True)
 class Linkage(Kind):
     coil: Coil
     unit: str = "Wb"

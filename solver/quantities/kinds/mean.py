@@ -1,11 +1,11 @@
 """The mean over some regions of u, or of a component of its gradient or of B."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 
+from meshes.records import frozen
 from solver.certificate.energy import EnergyBound
 from solver.certificate.functional import Functional, Pull
 from solver.certificate.witness import Witness
@@ -20,7 +20,7 @@ def field_directions(sense: int) -> np.ndarray:
     return sense * np.array([[0.0, 1], [-1, 0]])
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+@frozen(kw_only=True)
 class Mean(Kind):
     """`axis` is that of the component, or None for u."""
 

@@ -5,7 +5,6 @@ on a disc, or with axisymmetry on a ball, that stays inside the region.
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 from math import gamma, log10, pi
 from typing import Self
 
@@ -16,6 +15,7 @@ from forms.laws.law import Law
 from forms.symbols import Expr, Parameter, symbols
 from meshes.distributed.facets import FacetSpace, exterior
 from meshes.distributed.search import locate
+from meshes.records import frozen
 from solver.certificate.certify import ZERO
 from solver.certificate.energy import EnergyBound
 from solver.certificate.functional import Functional
@@ -34,7 +34,7 @@ NEAR_AXIS = 0.04  # of the ball's radius. Nearer than this, a ring's weight woul
 TERMS = 14  # of the series for a ring's mean, which falls eightfold from term to term
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+@frozen(kw_only=True)
 class PointField(Kind):
     keys = ("B",)
     vector = True
