@@ -11,7 +11,7 @@ from pathlib import Path
 import h5py
 import numpy as np
 
-from benchmarks.processes import SCRATCH
+from benchmarks.processes import SCRATCH, Options
 from tests import launching
 from tests.launching import column, finish, kill, rows, start, summary
 
@@ -24,7 +24,7 @@ def _peaks(folder: Path) -> list[float]:
         return [content[f"level_{i}/u"][()].max() for i in range(len(content))]
 
 
-def kills(_: int) -> None:
+def kills(_: Options) -> None:
     """30 runs on 1 to 3 ranks, killed at random moments and resumed on 1 to 3."""
     chance, durations, restarted = random.Random(0), {}, 0
     whole, folder = Path(SCRATCH.name, "whole"), Path(SCRATCH.name, "killed")
@@ -59,7 +59,7 @@ def kills(_: int) -> None:
     print(f"All reached the unbroken result; {restarted} had no checkpoint yet and started again.")
 
 
-def checkpoints(_: int) -> None:
+def checkpoints(_: Options) -> None:
     """Their share of a run's time, and the wait from SIGTERM to the end of the process."""
     chance, folder = random.Random(0), Path(SCRATCH.name, "long")
     for problem, dofs in (("z-shape-arctan", 5e5), ("c-core", 5e5), ("fichera", 2e5)):
@@ -87,7 +87,7 @@ def checkpoints(_: int) -> None:
         print(f"{problem}: {share:.1%} of {timings['total']:.0f} s; waits of", np.round(waits, 1))
 
 
-def hangs(_: int) -> None:
+def hangs(_: Options) -> None:
     """100 short runs on 2 to 4 ranks."""
     chance = random.Random(0)
     for count in range(1, 101):

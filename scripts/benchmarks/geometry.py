@@ -5,6 +5,7 @@ from math import log, pi
 from pathlib import Path
 
 import solver
+from benchmarks.processes import Options
 
 _POISSON = '[mesh]\nfile = "d.geo"\n[region."*"]\nmu = 1\nsource = 1\n[boundary."*"]\ndirichlet = 0'
 _WAVY = _POISSON.replace("source = 1", 'source = "exact"').replace("let = 0", 'let = "exact"')
@@ -22,7 +23,7 @@ def drawn(text: str, drawing: str) -> "solver.Problem":
         return solver.load(Path(folder, "p.toml"))
 
 
-def curved(_: int) -> None:
+def curved(_: Options) -> None:
     """The unit disc and ball at every degree: energies for -Laplace u = 1, and rates for a wave."""
     for name, (drawing, d, exact) in _ROUND.items():
         plain, wavy = drawn(_POISSON, drawing), drawn(_WAVY.format(k=9 if d == 2 else 2), drawing)

@@ -6,6 +6,8 @@ from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 from pathlib import Path
 
+from benchmarks.processes import Options
+
 CASES = 2000
 
 
@@ -31,7 +33,7 @@ def _outcome(seed: int) -> str:
     return "an estimate, with a reason" if reason else "guaranteed, and true"
 
 
-def intervals(_: int) -> None:
+def intervals(_: Options) -> None:
     """2,000 laws and sources with jumps, layers, peaks, roots and knees, against quadrature."""
     with ProcessPoolExecutor(2, get_context("spawn")) as pool:
         outcomes = Counter(pool.map(_outcome, range(CASES), chunksize=20))

@@ -3,14 +3,14 @@
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
-from benchmarks.processes import alternating, product, study
+from benchmarks.processes import Options, alternating, product, study
 
 
 def _angles(first: int, step: int) -> list[str]:
     return ["--set", "angle=" + ",".join(str(k - 11.5) for k in range(first, 24, step))]
 
 
-def sweep(_: int) -> None:
+def sweep(_: Options) -> None:
     """The motor at 24 angles, to 1e-2, on one rank and on two."""
     run = partial(study, "motor", "--goal-rtol", 0.01)
     product("motor", "--max-levels", 2)  # compiles
@@ -21,7 +21,7 @@ def sweep(_: int) -> None:
     print(f"Two independent processes, as the machine's limit: {one / halves:.2f} times faster")
 
 
-def tenfold(_: int) -> None:
+def tenfold(_: Options) -> None:
     """The motor with its intervals, at 3e4 and at 3e5 unknowns."""
     product("motor", "--max-levels", 2)  # compiles
     run = partial(product, "motor", "--goal-rtol", 1e-12, "--max-dofs")

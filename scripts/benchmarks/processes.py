@@ -10,7 +10,7 @@ from collections.abc import Callable, Mapping
 from functools import cache
 from pathlib import Path
 from statistics import median
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -25,6 +25,19 @@ SCRATCH = tempfile.TemporaryDirectory()
 BARE = ["--no-plots", "--fields", "none", "--no-checkpoint", "--quiet", "--overwrite"]
 
 type Report = dict[str, Any]
+type Run = Callable[[], Report]
+
+
+class Options(NamedTuple):
+    """What every part is given."""
+
+    repeats: int
+    quick: bool
+    models: list[Path]
+
+    def tried[T](self, candidates: list[T]) -> list[T]:
+        """Each list begins with the winner of the last search."""
+        return candidates[:1] if self.quick else candidates
 
 
 def timed(*command: object, **variables: str) -> tuple[str, Report]:
@@ -94,7 +107,14 @@ def mesh_file(problem: str) -> Path:
     return path
 
 
-def alternating(contenders: Mapping[str, Callable[[], Report]], repeats: int) -> dict[str, Report]:
+def fastest(who: str, candidates: Mapping[str, Run], repeats: int = 1) -> dict[str, Run]:
+    if not candidates:
+        raise SystemExit(f"No candidate of {who} reaches the target")
+    name = min(candidates, key=lambda k: min(candidates[k]()["seconds"] for _ in range(repeats)))
+    return {f"{who} ({name})": candidates[name]}
+
+
+def alternating(contenders: Mapping[str, Run], repeats: int) -> dict[str, Report]:
     """For each contender the run of median time, after rounds in which all take turns."""
     rounds = [{name: run() for name, run in contenders.items()} for _ in range(repeats)]
     chosen = {}

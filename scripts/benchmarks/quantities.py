@@ -7,12 +7,13 @@ from math import hypot, log
 from pathlib import Path
 
 import solver
+from benchmarks.processes import Options
 from solver import examples
 
 sys.path.insert(0, str(Path(__file__).parents[2] / "tests"))
 
 
-def references(_: int) -> None:
+def references(_: Options) -> None:
     """Every known value on every level, also far from convergence. It runs under mpirun too."""
     import answers
 
@@ -32,7 +33,7 @@ def references(_: int) -> None:
         print(f"{checked} intervals so far, all guaranteed and true", flush=True)
 
 
-def goals(_: int) -> None:
+def goals(_: Options) -> None:
     """The unknowns and the time that goal_rtol takes, and the rate at which widths fall."""
     import answers
     from problems import from_text

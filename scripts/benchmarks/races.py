@@ -4,6 +4,7 @@ import itertools
 import re
 import shutil
 import time
+import timeit
 from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from pathlib import Path
@@ -11,12 +12,20 @@ from pathlib import Path
 import numpy as np
 
 import solver
-from benchmarks.processes import SCRATCH, Report, alternating, mesh_file, product, script
+from benchmarks.processes import (
+    SCRATCH,
+    Options,
+    Report,
+    Run,
+    alternating,
+    fastest,
+    mesh_file,
+    product,
+    script,
+)
 from solver import examples
 from solver.adapt.records import LevelRecord
 from tests.problems import ENERGIES, toml
-
-type Run = Callable[[], Report]
 
 # The quantity, its reference value, and how near to it a run must come, relatively.
 MACHINES = {"plunger": ("pull", -32.72397, 1e-4), "motor": ("shaft", -0.1419605, 1e-3)}
@@ -46,14 +55,6 @@ FICHERA, ENERGY_ERROR = ENERGIES["fichera-linear"], 1e-5
 ADAPTIVE = ["--degree 4 --theta 0.7", "--degree 4 --theta 0.8", "--degree 5 --theta 0.7"]
 MARKINGS = [(0.85, 1), (0.9, 1), (0.5, 1.2), (0.7, 1.5), (0.7, 2)]  # our theta and growth
 GRADED = "--degree 5 --layers 3"
-
-
-def _fastest(who: str, candidates: Mapping[str, Run]) -> dict[str, Run]:
-    if not candidates:
-        raise SystemExit(f"No candidate of {who} reaches the target")
-    times = {name: run()["seconds"] for name, run in candidates.items()}
-    name = min(times, key=times.__getitem__)
-    return {f"{who} ({name})": candidates[name]}
 
 
 def _compare(title: str, runs: Mapping[str, Report], error: Callable[[Report], float]) -> None:
@@ -98,16 +99,16 @@ def _guaranteed(machine: str, path: str, degree: int) -> Report:
     return run | {"value": value}
 
 
-def _own_candidates(machine: str) -> dict[str, Run]:
-    path, degrees = _without_linkages(machine), (3, 4, 5)
+def _own_candidates(machine: str, options: Options) -> dict[str, Run]:
+    path, degrees = _without_linkages(machine), options.tried([4, 3, 5])
     for degree in degrees:
         product(path, "--degree", degree, "--max-levels", 2)  # compiles
     return {f"degree {p}": partial(_guaranteed, machine, path, p) for p in degrees}
 
 
-def _ngsolve_candidates(machine: str) -> dict[str, Run]:
+def _ngsolve_candidates(machine: str, options: Options) -> dict[str, Run]:
     candidates: dict[str, Run] = {}
-    for words in NGSOLVE[machine]:
+    for words in options.tried(NGSOLVE[machine]):
         run = partial(script, "ngsolve_machines", machine, *words.split())
         history = run("--history", "--max-levels", 12, "--max-dofs", 25_000)["history"]
         if (index := _first_within(machine, history)) is not None:
@@ -117,16 +118,24 @@ def _ngsolve_candidates(machine: str) -> dict[str, Run]:
     return candidates
 
 
-def _getdp_candidates(machine: str) -> dict[str, Run]:
+def _getdp_candidates(machine: str, options: Options) -> dict[str, Run]:
     candidates: dict[str, Run] = {}
-    for words in GETDP[machine]:
+    for words in options.tried(GETDP[machine]):
         run = partial(script, "getdp_peer", machine, *words.split(), "--size")
         if (index := _first_within(machine, (run(size)["value"] for size in SIZES))) is not None:
             candidates[f"{words} --size {SIZES[index]}"] = partial(run, SIZES[index])
     return candidates
 
 
-def machines(repeats: int) -> None:
+def _in_process(machine: str, options: Options) -> float:
+    """The seconds to load, mesh and solve it once more."""
+    path, rtol = _without_linkages(machine), MACHINES[machine][2]
+    solve = partial(solver.solve, goal_rtol=rtol)
+    times = timeit.repeat(lambda: solve(solver.load(path)), number=1, repeat=1 + options.repeats)
+    return float(np.median(times[1:]))
+
+
+def machines(options: Options) -> None:
     """The plunger's pull to 1e-4 and the motor's torque to 1e-3, against NGSolve and GetDP."""
     contenders = {"product": _own_candidates, "NGSolve": _ngsolve_candidates}
     if shutil.which("getdp"):
@@ -136,9 +145,11 @@ def machines(repeats: int) -> None:
     for machine in MACHINES:
         finalists: dict[str, Run] = {}
         for who, candidates in contenders.items():
-            finalists |= _fastest(who, candidates(machine))
-        runs = alternating(finalists, repeats)
+            finalists |= fastest(who, candidates(machine, options))
+        runs = alternating(finalists, options.repeats)
         _compare(machine, runs, lambda run, machine=machine: _error(machine, run["value"]))
+        seconds, ngsolve = _in_process(machine, options), list(runs.values())[1]["seconds"]
+        print(f"In a running process: {seconds:.2f} s, {ngsolve / seconds:.2f} of NGSolve's speed")
 
 
 def _levels_to_energy(path: str, limit: float, **settings: float) -> tuple[float, int] | None:
@@ -156,11 +167,11 @@ def _levels_to_energy(path: str, limit: float, **settings: float) -> tuple[float
     return None
 
 
-def _own_corner() -> dict[str, Run]:
+def _own_corner(options: Options) -> dict[str, Run]:
     path = Path(SCRATCH.name, "corner.toml")
     path.write_text(toml("fichera"))
     limit, best = 20.0, None
-    for degree, (theta, growth) in itertools.product([4, 3], MARKINGS):
+    for degree, (theta, growth) in options.tried([*itertools.product([4, 3], MARKINGS)]):
         if found := _levels_to_energy(str(path), limit, degree=degree, theta=theta, growth=growth):
             limit, levels = found
             best = f"--degree {degree} --theta {theta} --growth {growth} --max-levels {levels}"
@@ -169,12 +180,14 @@ def _own_corner() -> dict[str, Run]:
     return {f"product ({best})": partial(product, str(path), *best.split())}
 
 
-def corner(repeats: int) -> None:
+def corner(options: Options) -> None:
     """Linear Fichera to an energy error of 1e-5, against NGSolve."""
     ngsolve = partial(script, "ngsolve_corner", mesh_file("fichera"), FICHERA + ENERGY_ERROR)
-    adaptive = {words: partial(ngsolve, *words.split()) for words in ADAPTIVE}
-    finalists = _own_corner() | _fastest("NGSolve", adaptive)
+    adaptive = {words: partial(ngsolve, *words.split()) for words in options.tried(ADAPTIVE)}
+    finalists = _own_corner(options) | fastest("NGSolve", adaptive)
     finalists[f"NGSolve on an hp mesh graded in advance ({GRADED})"] = partial(
         ngsolve, *GRADED.split()
     )
-    _compare("fichera", alternating(finalists, repeats), lambda run: run["energy"] - FICHERA)
+    _compare(
+        "fichera", alternating(finalists, options.repeats), lambda run: run["energy"] - FICHERA
+    )

@@ -1,12 +1,12 @@
-"""The timed parts, and the sharpness of the bound. Each takes the number of repeats."""
+"""The timed parts, and the sharpness of the bound."""
 
 import itertools
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from functools import partial
 from typing import Any
 
 import solver
-from benchmarks.processes import Report, alternating, peer, product
+from benchmarks.processes import Options, Report, Run, alternating, fastest, peer, product
 from solver.adapt.records import LevelRecord
 from solver.quantities.regions import source_integral
 from tests.problems import C_CORE, ENERGIES, named
@@ -14,13 +14,17 @@ from tests.problems import C_CORE, ENERGIES, named
 Z = "z-shape-arctan"
 # The reference value, and how near to it a run must come.
 TARGETS = {Z: (ENERGIES[Z], 1e-9), "c-core": (C_CORE[5000][0], 1e-5 * C_CORE[5000][0])}
+WINNERS = {
+    Z: {"product": (4, 0.8, "newton"), "ngsolve": (4, 0.8, "newton")},
+    "c-core": {"product": (5, 0.9, "newton"), "ngsolve": (5, 0.9, "newton")},
+}
 
 
 def per_cell(run: Report, less: float = 0) -> float:
     return (run["seconds"] - less) / run["cells"]
 
 
-def peers(repeats: int) -> None:
+def peers(options: Options) -> None:
     """Against the DOLFINx and NGSolve scripts, each with its best linear solver."""
     best, size = {}, ("--max-cells", 5e5)
     for name, kinds in {
@@ -28,23 +32,25 @@ def peers(repeats: int) -> None:
         "ngsolve": ["sparsecholesky", "multigrid", "h1amg"],
     }.items():
         peer(name, Z, "--max-cells", 100)  # compiles
+        if options.quick:
+            best[name] = kinds[0]
+            continue
         trials = {f"{name} {k}": partial(peer, name, Z, *size, "--solver", k) for k in kinds}
         runs = alternating(trials, 1)
         best[name] = min(
             runs, key=lambda k: per_cell(runs[k], runs[k].get("estimator_seconds", 0))
         ).split()[1]
     ngsolve = partial(peer, "ngsolve", Z, *size, "--solver", best["ngsolve"])
-    runs = alternating(
-        {
-            "product": partial(product, Z, *size),
-            "product, newest-vertex": partial(product, Z, *size, "--refinement", "newest-vertex"),
-            "dolfinx": partial(peer, "dolfinx", Z, *size, "--solver", best["dolfinx"]),
-            "ngsolve": ngsolve,
-            "product, 2 ranks": partial(product, Z, *size, ranks=2),
-            "ngsolve, 2 threads": partial(ngsolve, "--threads", 2),
-        },
-        repeats,
-    )
+    contenders = {
+        "product": partial(product, Z, *size),
+        "product, newest-vertex": partial(product, Z, *size, "--refinement", "newest-vertex"),
+        "dolfinx": partial(peer, "dolfinx", Z, *size, "--solver", best["dolfinx"]),
+        "ngsolve": ngsolve,
+    }
+    if not options.quick:
+        contenders["product, 2 ranks"] = partial(product, Z, *size, ranks=2)
+        contenders["ngsolve, 2 threads"] = partial(ngsolve, "--threads", 2)
+    runs = alternating(contenders, options.repeats)
     own, other = per_cell(runs["product"]), runs["ngsolve"]
     print(f"Faster than DOLFINx ({best['dolfinx']}): {per_cell(runs['dolfinx']) / own:.2f}")
     print(f"Faster than NGSolve ({best['ngsolve']}): {per_cell(other) / own:.2f}")
@@ -52,8 +58,9 @@ def peers(repeats: int) -> None:
     for name in ("dolfinx", "ngsolve"):
         ratio = per_cell(runs[name]) / per_cell(runs["product, newest-vertex"])
         print(f"With newest-vertex bisection, faster than {name}: {ratio:.2f}")
-    threads, ranks = runs["ngsolve, 2 threads"], runs["product, 2 ranks"]
-    print(f"On two cores, faster than NGSolve: {per_cell(threads) / per_cell(ranks):.2f}")
+    if not options.quick:
+        threads, ranks = runs["ngsolve, 2 threads"], runs["product, 2 ranks"]
+        print(f"On two cores, faster than NGSolve: {per_cell(threads) / per_cell(ranks):.2f}")
     seconds, phases = runs["product"]["seconds"], runs["product"]["timings"]
     floor = phases["refine"] + phases["edges"] + phases["dofmap"]
     print(f"Over refine, edges and dofmaps: {seconds / floor:.2f}")
@@ -63,7 +70,7 @@ def peers(repeats: int) -> None:
     )
 
 
-def scaling(repeats: int) -> None:
+def scaling(options: Options) -> None:
     """Time and memory per cell, and two ranks against one."""
     small, large, both = alternating(
         {
@@ -71,7 +78,7 @@ def scaling(repeats: int) -> None:
             "2e6": partial(product, Z, "--max-cells", 2e6),
             "2e6, 2 ranks": partial(product, Z, "--max-cells", 2e6, ranks=2),
         },
-        repeats,
+        options.repeats,
     ).values()
     print(f"Time per cell, 2e6 over 2e5: {per_cell(large) / per_cell(small):.2f}")
     print(f"Peak memory: {large['peak'] / large['cells'] / 1000:.2f} kB per cell")
@@ -95,43 +102,45 @@ def _own_values(problem: str, **settings: Any) -> Iterable[float]:
     return (source_integral(run.outcome().last.solution) for r in run if isinstance(r, LevelRecord))
 
 
-def _race(problem: str, methods: list[str], thetas: list[float], repeats: int) -> None:
-    """Time to the target, with the best degree, theta and method for each."""
-    candidates: dict[str, dict[str, Callable[[], Report]]] = {"product": {}, "ngsolve": {}}
-    for degree, theta, method in itertools.product([3, 4, 5, 6], thetas, methods):
-        name, words = (
-            f"degree {degree}, theta {theta}, {method}",
-            ["--degree", degree, "--theta", theta],
-        )
-        run = partial(peer, "ngsolve", problem, *words, "--method", method)
-        history = run("--history", "--max-cells", 4e4 / degree**2)["history"]
-        if levels := _levels_needed(problem, history):
-            candidates["ngsolve"][name] = partial(run, "--max-levels", levels)
+def _to_target(who: str, problem: str, degree: int, theta: float, method: str) -> Run | None:
+    words = ["--degree", degree, "--theta", theta]
+    if who == "ngsolve":
+        run = partial(peer, who, problem, *words, "--method", method)
+        values = run("--history", "--max-cells", 4e4 / degree**2)["history"]
+    else:
         own = {"method": method.replace("optimal", "picard"), "damping": "optimal"}
+        run = partial(product, problem, *words, *(f"--{key}={value}" for key, value in own.items()))
         values = _own_values(problem, degree=degree, theta=theta, **own)
-        if levels := _levels_needed(problem, values):
-            words += [word for key, value in own.items() for word in (f"--{key}", value)]
-            candidates["product"][name] = partial(product, problem, *words, "--max-levels", levels)
+    levels = _levels_needed(problem, values)
+    return partial(run, "--max-levels", levels) if levels else None
+
+
+def _race(problem: str, methods: list[str], thetas: list[float], options: Options) -> None:
+    """Time to the target, with the best degree, theta and method for each."""
     finalists = {}
-    for who, runs in candidates.items():
-        times = {name: min(run()["seconds"] for _ in range(2)) for name, run in runs.items()}
-        name = min(times, key=times.__getitem__)
-        finalists[f"{who} ({name})"] = runs[name]
-    ours, theirs = alternating(finalists, 2 * repeats + 1).values()
+    for who, winner in WINNERS[problem].items():
+        others = [c for c in itertools.product([3, 4, 5, 6], thetas, methods) if c != winner]
+        runs = {
+            "degree {}, theta {}, {}".format(*choice): run
+            for choice in options.tried([winner, *others])
+            if (run := _to_target(who, problem, *choice))
+        }
+        finalists |= fastest(who, runs, 2)
+    ours, theirs = alternating(finalists, 2 * options.repeats + 1).values()
     print(f"{problem}: {theirs['seconds'] / ours['seconds']:.2f} times faster than NGSolve")
 
 
-def energy(repeats: int) -> None:
+def energy(options: Options) -> None:
     """z-shape-arctan to an energy error of 1e-9, against NGSolve."""
-    _race(Z, ["optimal", "newton"], [0.6, 0.8], repeats)
+    _race(Z, ["optimal", "newton"], [0.6, 0.8], options)
 
 
-def magnet(repeats: int) -> None:
+def magnet(options: Options) -> None:
     """c-core to 1e-5 in source_integral, against NGSolve."""
-    _race("c-core", ["newton"], [0.8, 0.9], repeats)
+    _race("c-core", ["newton"], [0.8, 0.9], options)
 
 
-def fichera(_: int) -> None:
+def fichera(_: Options) -> None:
     """Degree 2 to a million unknowns."""
     (run,) = alternating({"fichera": partial(product, "fichera", "--max-dofs", 1e6)}, 1).values()
     steps = run["steps"]
@@ -143,7 +152,7 @@ def fichera(_: int) -> None:
     print(f"{run['dofs']:,} unknowns, rate {run['rate']:.2f}")
 
 
-def bound(repeats: int) -> None:
+def bound(options: Options) -> None:
     """--accuracy against a plain run to the same mesh."""
     for problem, degree, wanted in [
         (Z, 1, 2e-2),
@@ -160,13 +169,13 @@ def bound(repeats: int) -> None:
                 "accuracy": partial(run, "--accuracy", wanted),
                 "plain": partial(run, "--max-levels", levels),
             },
-            repeats,
+            options.repeats,
         ).values()
         ratio, count = with_bound["seconds"] / plain["seconds"], with_bound["bound"]["evaluations"]
         print(f"{problem}, degree {degree}, to {wanted}: {ratio:.2f} times as long, {count} bounds")
 
 
-def sharpness(_: int) -> None:
+def sharpness(_: Options) -> None:
     """sqrt(bound / true energy error), with Newton's method and 10,000 unknowns."""
     for name, energy in ENERGIES.items():
         problem, ratios = named(name), []
