@@ -5,7 +5,8 @@ above zero and 0 elsewhere, and conditions are combined as numbers.
 """
 
 from collections.abc import Callable, Iterable, Mapping
-from functools import cached_property
+from functools import cached_property, partial
+from operator import add, mul, truediv
 from typing import Any
 from weakref import WeakValueDictionary
 
@@ -14,6 +15,7 @@ import numpy as np
 from forms.intervals.functions import FUNCTIONS
 
 SELECTIONS = ("where", "max", "min", "abs")  # their arguments are a condition and two values
+_PLAIN = {"add": add, "multiply": mul, "divide": truediv}
 
 
 class Node:
@@ -122,12 +124,8 @@ def compute(operation: str, value: Any, *arguments: Any) -> Any:
     """One operation in NumPy. Unlike in C, a comparison, `max` or `min` of NaN is NaN."""
     a, b = arguments[0], arguments[-1]
     match operation:
-        case "add":
-            return a + b
-        case "multiply":
-            return a * b
-        case "divide":
-            return a / b
+        case "add" | "multiply" | "divide":
+            return _PLAIN[operation](a, b)
         case "chain":  # the chain rule's product: zero where b is, even if a is infinite
             return np.where(b == 0, 0.0, a * b)
         case "power":
@@ -285,18 +283,35 @@ class Program:
                     del results[argument]
         return [results[output] for output in self.outputs]
 
+    @cached_property
+    def _operations(self) -> list[tuple[Node, Callable[..., Any]]]:
+        return [
+            (node, _PLAIN.get(node.operation) or partial(compute, node.operation, node.value))
+            for node in self.nodes
+            if node.arguments
+        ]
+
+    @cached_property
+    def _numbers(self) -> dict[Node, Any]:
+        return {node: np.float64(node.value) for node in self.nodes if node.operation == "number"}
+
+    @cached_property
+    def _variables(self) -> list[Node]:
+        return [node for node in self.nodes if node.operation == "variable"]
+
+    @np.errstate(all="ignore")
     def __call__(self, values: Mapping[str, np.ndarray]) -> np.ndarray:
         """The outputs along the first axis, for variables that broadcast to one shape."""
-
-        def step(node: Node, arguments: list[Any]) -> Any:
-            if arguments:
-                return compute(node.operation, node.value, *arguments)
-            return np.float64(node.value) if node.operation == "number" else values[node.value]
-
-        shape = np.broadcast_shapes(*(np.shape(value) for value in values.values()))
+        results = {node: values[node.value] for node in self._variables} | self._numbers
+        for node, operation in self._operations:
+            results[node] = operation(*[results[argument] for argument in node.arguments])
+            for argument in self._spent[node]:
+                del results[argument]
+        shapes = {np.shape(value) for value in values.values()}
+        shape = shapes.pop() if len(shapes) == 1 else np.broadcast_shapes(*shapes)
         result = np.empty((len(self.outputs), *shape))
-        for row, output in enumerate(self.run(step)):
-            result[row] = output
+        for row, output in enumerate(self.outputs):
+            result[row] = results[output]
         return result
 
 

@@ -1,13 +1,10 @@
-"""Where a point lies in a domain."""
+"""Where points lie in a domain. Everything is collective."""
 
 import numpy as np
 
 from meshes.distributed.domain import Domain
-from meshes.distributed.exchange import offset
-from meshes.simplex import locating
-from meshes.simplex.curves import applied, batches, inverses
-from meshes.simplex.geometry import in_reference_cell
-from meshes.simplex.mapping import Simplices
+from meshes.distributed.locator import SLACK, Locator
+from meshes.simplex.locating import within_boxes
 
 
 def locate(
@@ -24,82 +21,52 @@ def holders(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The rows of the points that this rank holds, their cells and their reference coordinates.
 
-    Collective. Of several cells that touch a point, position decides, so that every partition
-    agrees. `among` masks the local cells to search.
+    `among` masks the local cells to search.
     """
-    finite = np.flatnonzero(np.isfinite(points).all(axis=1))
-    near = _near(domain, points[finite])
-    rows, boxes = within_boxes(points[finite], *near.bounds)
-    rows, cells = finite[rows], near.cells[boxes]
-    if among is not None:
-        rows, cells = rows[among[cells]], cells[among[cells]]
-    reference = np.empty((len(rows), domain.dimension))
-    for part in batches(len(rows), 32):
-        reference[part] = _reference_points(domain.cells(cells[part]), points[rows[part], None])
-    inside = in_reference_cell(reference, 1e-8)
-    rows, cells, reference = rows[inside], cells[inside], reference[inside]
-    centres = np.sort(domain.corners(cells), axis=1).sum(axis=1)
-    keys = np.vstack(domain.comm.allgather(np.column_stack([rows, centres])))
-    order = np.lexsort(keys.T[::-1])
-    best = order[np.diff(keys[order, 0], prepend=-1) > 0] - offset(domain.comm, len(rows))
-    best = best[(best >= 0) & (best < len(rows))]
-    return rows[best], cells[best], reference[best]
+    locator = Locator(domain, cells_near(domain, points, among))
+    places = locator.holders(points)
+    return places.rows, locator.cells[places.cells], places.barycentric[:, 0, 1:]
 
 
-def within_boxes(
-    points: np.ndarray, low: np.ndarray, high: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Pairs of a point's row and the row of a box that holds it, in the order of the boxes."""
-    slack = 1e-8 * (high - low) + 1e-15 * abs(high)
-    rows, boxes = np.hstack([*locating.within_boxes(points, low - slack, high + slack)])
-    order = np.argsort(boxes, kind="stable")
-    return rows[order], boxes[order]
+def are_inside(domain: Domain, points: np.ndarray, among: np.ndarray | None = None) -> np.ndarray:
+    rows = holders(domain, points, among)[0]
+    return domain.comm.allreduce(np.bincount(rows, minlength=len(points))) > 0
 
 
-def pulled_inside(domain: Domain, point: np.ndarray, rounding: float) -> np.ndarray:
-    """The point, moved onto the boundary if only rounding has left it outside. Collective."""
-    if point.shape != (domain.dimension,) or locate(domain, point):
-        return point
-    reach = 2 * domain.dimension * rounding
-    near = _near(domain, point[None], reach)
-    weights = _barycentric(_reference_points(near, point)).clip(min=0)
-    moved = near.points(weights / weights.sum(axis=2, keepdims=True))[:, 0]
-    moved = np.concatenate(domain.comm.allgather(moved[np.isfinite(moved).all(axis=1)]))
-    distances = np.linalg.norm(moved - point, axis=1)
-    # The way into a cell leads towards a vertex, so it may be some times the shortest.
-    return moved[distances.argmin()] if distances.min(initial=np.inf) <= 4 * reach else point
+def pulled_inside(domain: Domain, points: list[np.ndarray], rounding: float) -> list[np.ndarray]:
+    """The points, moved onto the boundary if only rounding has left them outside."""
+    d, points = domain.dimension, list(points)
+    rows, reach = [k for k, point in enumerate(points) if point.shape == (d,)], 2 * d * rounding
+    if not rows:
+        return points
+    for k in np.array(rows)[~are_inside(domain, np.array([points[k] for k in rows]))]:
+        locator = Locator(domain, cells_near(domain, points[k][None], reach=reach))
+        weights = locator.near(points[k]).barycentric.clip(min=0)
+        moved = domain.cells(locator.cells).points(weights / weights.sum(axis=2, keepdims=True))
+        moved = np.concatenate(domain.comm.allgather(moved[np.isfinite(moved).all(axis=2)]))
+        distances = np.linalg.norm(moved - points[k], axis=1)
+        # The way into a cell leads towards a vertex, so it may be some times the shortest.
+        if distances.min(initial=np.inf) <= 4 * reach:
+            points[k] = moved[distances.argmin()]
+    return points
 
 
-def _barycentric(reference: np.ndarray) -> np.ndarray:
-    return np.column_stack([1 - reference.sum(axis=1), reference])[:, None]
+def cells_near(
+    domain: Domain, points: np.ndarray, among: np.ndarray | None = None, reach: float = 0.0
+) -> np.ndarray:
+    """Some local cells, among which are all whose bounding box is within reach of a point."""
+    points = points[np.isfinite(points).all(axis=1)]
+    reach += 1e-15 * abs(points).max(initial=0)
 
-
-def _reference_points(cells: Simplices, point: np.ndarray) -> np.ndarray:
-    """By Newton's method, which stays near each cell. NaN where it does not converge."""
-    reference, step = np.zeros((2, len(cells), cells.dimension))
-    reference += cells.curved / cells.vertices
-    for count in range(40 if cells.curved else 1):
-        at = _barycentric(reference)
-        with np.errstate(all="ignore"):
-            step = applied(inverses(cells.jacobians(at)), point - cells.points(at))[:, 0]
-        reference = np.clip(reference + step, -0.1, 1.1)
-        if not (abs(step[(abs(reference - 0.5) < 0.6).all(axis=1)]) > 1e-14).any() and count > 7:
-            break
-    reference[cells.bent & ~(abs(step).max(axis=1) < 1e-3)] = np.nan
-    return reference
-
-
-def _near(domain: Domain, points: np.ndarray, reach: float = 0.0) -> Simplices:
-    """The local cells whose bounding box is within reach of that of the points."""
-    least, most = points.min(axis=0, initial=np.inf), points.max(axis=0, initial=-np.inf)
-
-    def within(low: np.ndarray, high: np.ndarray, axis: int | slice) -> np.ndarray:
-        slack = reach + 1e-8 * (high - low) + 1e-15 * abs(points).max(initial=0)
-        return (low - most[axis] <= slack) & (high - least[axis] >= -slack)
+    def widened(low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return low - (margin := reach + SLACK * (high - low)), high + margin
 
     near, bent = np.flatnonzero(~domain.bent), np.flatnonzero(domain.bent)
-    for axis in range(domain.dimension):
-        columns = domain.points[:, axis][domain.nodes[near].T]
-        near = near[within(columns.min(axis=0), columns.max(axis=0), axis)]
-    bent = bent[within(*domain.cells(bent).bounds, slice(None)).all(axis=1)]
-    return domain.cells(np.sort(np.append(near, bent)))
+    for x, along in zip(domain.points.T, points.T, strict=True):
+        columns = x[domain.nodes[near].T]
+        low, high = widened(columns.min(axis=0), columns.max(axis=0))
+        near = near[(low <= along.max(initial=-np.inf)) & (high >= along.min(initial=np.inf))]
+    # A locator spends far more on a curved cell, so these are chosen point by point.
+    boxes = [boxes for _, boxes in within_boxes(points, *widened(*domain.cells(bent).bounds))]
+    near = np.append(near, bent[np.unique(np.concatenate(boxes))])
+    return near if among is None else near[among[near]]

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from meshes.distributed.domain import Domain
-from meshes.distributed.search import within_boxes
 from meshes.simplex.geometry import facet_normals
+from meshes.simplex.locating import within_boxes
 
 UNTAGGED = np.iinfo(np.int32).min
 
@@ -27,7 +27,9 @@ def tags_on(domain: Domain, tagged: Tagged) -> np.ndarray:
     cells = domain.corners()
     middles = ((cells.sum(axis=1, keepdims=True) - cells) / d).reshape(-1, d)
     slack = 1e-3 * np.ptp(corners, axis=1).max(axis=1, keepdims=True)  # paired sides are snapped
-    rows, holders = within_boxes(middles, corners.min(axis=1) - slack, corners.max(axis=1) + slack)
+    low, high = corners.min(axis=1) - slack, corners.max(axis=1) + slack
+    rows, holders = np.hstack([*within_boxes(middles, low, high)])
+    rows, holders = np.array([rows, holders])[:, np.argsort(holders, kind="stable")]
     pairs, origins = np.column_stack(np.divmod(rows, d + 1)), corners[holders, :1]
     frames = np.hstack([corners[holders, 1:] - origins, facet_normals(corners[holders])[:, None]])
     # Each vertex in the facet's own coordinates, of which the last is its height above it.

@@ -43,7 +43,3 @@ def edge_lengths(corners: np.ndarray) -> np.ndarray:
     """In DOLFINx's order of a cell's edges."""
     first, second = np.triu_indices(corners.shape[1], 1)
     return np.linalg.norm(corners[:, first[::-1]] - corners[:, second[::-1]], axis=2)
-
-
-def in_reference_cell(points: np.ndarray, slack: float) -> np.ndarray:
-    return (points.min(axis=1) >= -slack) & (points.sum(axis=1) <= 1 + slack)

@@ -87,6 +87,8 @@ def load_problem(files: ProblemFiles, comm: MPI.Intracomm) -> LoadedProblem:
         for name, table in files.tables.items():
             warnings += prefixed(f"B-H table of '{name}': ", table.warnings)
         asked = RequestReader(description, regions, coils, d)
+        probes = {**description.probes, **files.probes}
+        inside = pulled_inside(drawn, [*map(np.array, probes.values())], rounding)
         model = Model(
             balanced(domain),
             geometry,
@@ -96,10 +98,7 @@ def load_problem(files: ProblemFiles, comm: MPI.Intracomm) -> LoadedProblem:
             regions={group.key: group.members.tolist() for group in regions.groups},
             tags=tags,
             exact=exact,
-            probes={
-                name: pulled_inside(drawn, np.array(point), rounding)
-                for name, point in {**description.probes, **files.probes}.items()
-            },
+            probes=dict(zip(probes, inside, strict=True)),
             warnings=tuple(warnings),
             accept=description.accept | files.accept,
             notes=tuple(notes),
@@ -113,7 +112,7 @@ def load_problem(files: ProblemFiles, comm: MPI.Intracomm) -> LoadedProblem:
             vacuum=physics.vacuum,
             is_device=physics.is_device,
             depth=description.depth or 1.0,
-            fixed=fixed and fixed._replace(at=pulled_inside(drawn, fixed.at, rounding)),
+            fixed=fixed and fixed._replace(at=pulled_inside(drawn, [fixed.at], rounding)[0]),
             caveat=_SPREAD if wires else None,
             lines=asked.lines(),
         )

@@ -15,7 +15,7 @@ from forms.symbols import Expr
 from meshes.distributed.domain import Domain
 from meshes.distributed.facets import exterior
 from meshes.distributed.seams import MismatchError, Pairing, Seams
-from meshes.distributed.search import holders
+from meshes.distributed.search import are_inside
 from meshes.distributed.topology import Holding, Outline, holding
 from meshes.records import frozen
 from meshes.slips import Remark, Slip, is_slip
@@ -140,10 +140,15 @@ class Model:
         for who, points in paths.items():
             if points.shape[1:] != (self.dimension,) or not np.isfinite(points).all():
                 raise InputError(f"{who} needs {self.dimension} finite coordinates.")
-            if not self.comm.allreduce(len(holders(domain, points, self.real(domain))[0])):
+        if not paths:
+            return
+        inside = are_inside(domain, np.vstack([*paths.values()]), self.real(domain))
+        starts = np.cumsum([0, *map(len, paths.values())])[:-1]
+        for who, met in zip(paths, np.logical_or.reduceat(inside, starts), strict=True):
+            if not met:
                 raise InputError(
-                    f"{who} at {place(points[0])} lies outside the mesh. Lengths are in metres, "
-                    "whatever the unit of the mesh file."
+                    f"{who} at {place(paths[who][0])} lies outside the mesh. Lengths are in "
+                    "metres, whatever the unit of the mesh file."
                 )
 
     def _separate_parts(self, held: Holding) -> list[Slip]:

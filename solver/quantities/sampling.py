@@ -1,12 +1,17 @@
-"""The solution at any points."""
+"""The solution at any points. As in `Locator`, each call of NumPy counts."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from forms.quadrature import barycentric
-from meshes.distributed.search import holders
+from meshes.distributed.locator import BATCH, Locator, Places
+from meshes.distributed.search import cells_near
+from meshes.simplex.bernstein import bernstein
+from meshes.simplex.curves import batches
+from meshes.simplex.tangents import Tangents
 from solver.discrete.solution import Solution
+from solver.enclosures.law import ExaminedLaw
 from solver.runtime.collective import large
 
 
@@ -20,34 +25,98 @@ class Samples(NamedTuple):
 
 
 def at_points(solution: Solution, points: np.ndarray) -> Samples:
-    """The same on all ranks, which must give the same points. NaN outside. Collective."""
-    rows, cells, reference = holders(
-        solution.space.domain, points, solution.space.model.real(solution.space.domain)
-    )
-    gathered = large(solution.space.comm).allgather((rows, in_cells(solution, cells, reference)))
-    merged = Samples(*(np.full((len(points), *some.shape[1:]), np.nan) for some in gathered[0][1]))
-    for rows, samples in gathered:
-        for values, some in zip(merged, samples, strict=True):
-            values[rows] = some
-    return merged
+    """As `Sampler.at`, for a single use. Collective."""
+    domain = solution.space.domain
+    cells = cells_near(domain, points, solution.space.model.real(domain))
+    return Samples(*Sampler(solution, cells).at(points))
 
 
-def in_cells(solution: Solution, cells: np.ndarray, reference: np.ndarray) -> Samples:
-    """At one reference point in each of some local cells."""
-    u, mu = np.empty((2, len(cells)))
-    gradient, flux = np.empty((2, len(cells), solution.space.dimension))
-    materials = solution.space.discretisation.material_of[solution.space.domain.cell_labels[cells]]
-    for index in np.unique(materials):
-        law = solution.space.parts[index].material.examined
-        every = np.flatnonzero(materials == index)
-        for rows in np.array_split(every, 1 + len(every) // 4096):
-            some, points = cells[rows], reference[rows, None]
-            basis = solution.space.element.tabulate(0, reference[rows])[0, :, :, 0]
-            u[rows] = (basis * solution.values(some)).sum(axis=1)
-            gradient[rows] = solution.gradients(some, points)[:, 0]
-            x = solution.space.domain.cells(some).points(barycentric(points))[:, 0]
-            with np.errstate(all="ignore"):
-                a, g = law.at(x), gradient[rows] - law.shift_at(x)
-                flux[rows] = law.potential.flux(a, g) - law.offset_at(x)
-                mu[rows] = law.potential.weight(a, g)
-    return Samples(u, gradient, flux, mu)
+class Sampler:
+    """The solution on some local cells. It keeps no mesh alive.
+
+    Fields are given as a list of the first `count` of those in `Samples`.
+    """
+
+    def __init__(self, solution: Solution, cells: np.ndarray) -> None:
+        space = solution.space
+        self._locator, self._comm = Locator(space.domain, cells), space.comm
+        self.geometry, self.dimension = space.model.geometry, space.dimension
+        cells = self._locator.cells
+        self._tangents = Tangents(bernstein(space.dimension, space.degree))
+        self._first = solution.values(cells)[:, 0].copy()
+        self._changes = np.ascontiguousarray(solution.control_points(cells, less_first=True))
+        self._laws = _laws(solution)
+        self._law_of = space.discretisation.material_of[space.domain.cell_labels[cells]]
+        if self.geometry.radial:
+            self._near_axis = 1e-7 * space.domain.cells(cells).diameters
+
+    def at(self, points: np.ndarray, count: int = 4) -> list[np.ndarray]:
+        """The same on all ranks, which must give the same points. NaN outside. Collective."""
+        places = self._locator.holders(points)
+        fields = self._in_cells(places, points.take(places.rows, 0), count)
+        if self._comm.size == 1 and len(places.rows) == len(points):
+            return fields
+        merged = [np.full((len(points), *some.shape[1:]), np.nan) for some in fields]
+        shares = [(places.rows, fields)]
+        for rows, share in shares if self._comm.size == 1 else large(self._comm).allgather(*shares):
+            for values, some in zip(merged, share, strict=True):
+                values[rows] = some
+        return merged
+
+    def _in_cells(self, places: Places, x: np.ndarray, count: int) -> list[np.ndarray]:
+        if len(x) > BATCH:
+            batches = np.array_split(np.arange(len(x)), 1 + len(x) // BATCH)
+            parts = (self._in_cells(places.take(rows), x[rows], count) for rows in batches)
+            return [*map(np.concatenate, zip(*parts, strict=True))]
+        cells, tangents = places.cells, self._tangents
+        values = tangents(tangents.spread(self._changes.take(cells, 0)), places.barycentric)
+        u = np.vecdot(values, places.barycentric)[:, 0] + self._first.take(cells)
+        if count == 1:
+            return [u]
+        g = np.vecdot(values, places.slopes) * tangents.degree
+        if self.geometry.radial:  # as in `Solution.gradients`
+            r = x[:, 0]
+            if len(on_axis := (r <= self._near_axis.take(cells)).nonzero()[0]):
+                r = np.where(r <= self._near_axis.take(cells), np.inf, r)
+                g[on_axis] *= 2, 0
+            g[:, 0] += u / r
+        return (
+            [u, g] if count == 2 else [u, g, *_fluxes(self._laws, self._law_of.take(cells), x, g)]
+        )
+
+
+def at_nodes(solution: Solution) -> Samples:
+    """At the element's nodes in each local cell in turn."""
+    space, nodes = solution.space, solution.space.element.points
+    cells, laws = np.arange(space.domain.local_cells), _laws(solution)
+    x, g = np.empty((2, len(cells), *nodes.shape))
+    for rows in batches(len(cells), nodes.size):
+        x[rows] = space.domain.cells(cells[rows]).points(barycentric(nodes))
+        g[rows] = solution.gradients(cells[rows], nodes)
+    x, g = x.reshape(-1, space.dimension), g.reshape(-1, space.dimension)
+    indices = space.discretisation.material_of[space.domain.cell_labels].repeat(len(nodes))
+    return Samples(solution.values().ravel(), g, *_fluxes(laws, indices, x, g))
+
+
+def _laws(solution: Solution) -> list[ExaminedLaw]:
+    return [material.examined for material in solution.space.discretisation.materials]
+
+
+@np.errstate(all="ignore")
+def _fluxes(
+    laws: list[ExaminedLaw], indices: np.ndarray, x: np.ndarray, g: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """And mu, by each point's own law."""
+    if len(present := set(indices.tolist())) != 1:
+        flux, mu = np.empty(g.shape), np.empty(len(g))
+        for rows in (indices == index for index in present):
+            flux[rows], mu[rows] = _fluxes(laws, indices[rows], x[rows], g[rows])
+        return flux, mu
+    law = laws[present.pop()]
+    if (constant := law.constant_mu) is not None:
+        return constant * g, np.array([constant]).repeat(len(g))
+    a = law.at(x) if law.varies else np.zeros((0, len(x)))
+    g = g - law.shift_at(x) if law.shift else g
+    mu = law.potential.weight(a, g)
+    flux = mu[:, None] * g if law.spectrum.isotropic else law.potential.flux(a, g)
+    return flux - law.offset_at(x) if law.offset else flux, mu

@@ -23,7 +23,7 @@ from solver.output.fields import fields_of, named
 from solver.output.locked_folder import LockedFolder
 from solver.output.problem_json import describe
 from solver.output.writer import ResultWriter, Wanted
-from solver.quantities.sampling import at_points, in_cells
+from solver.quantities.sampling import Sampler, at_nodes
 from solver.results.asking import asked
 from solver.results.quantity import Quantities, Quantity, quantity_of
 from solver.results.retained import Retained
@@ -106,16 +106,36 @@ class Result:
 
     def evaluate(self, points: ArrayLike, name: str = "u") -> np.ndarray:
         """A field at points in metres, whose coordinates run along the last axis. NaN outside."""
-        with self._solution() as u:
-            with together(self._comm):
-                x = _coordinates(points, u.space.dimension)
-            rows = x.reshape(-1, x.shape[-1])
-            first = large(self._comm).bcast(rows)
-            if not all(self._comm.allgather(np.array_equal(first, rows, equal_nan=True))):
-                raise InputError("evaluate needs the same points on every rank.")
-            samples = at_points(u, rows)
-            values = _chosen(named(samples, u.space.model, self._retained.physics), name)
+        sampler, physics = self._sampler, self._retained.physics
+        if self._comm.size > 1:
+            points = self._agreed(points, sampler.dimension)
+        x = _coordinates(points, sampler.dimension)
+        rows, key = x.reshape(-1, sampler.dimension), name if isinstance(name, str) else None
+        sense = sampler.geometry.sense
+        # The usual fields are quicker without the others.
+        if key == "u":
+            values = sampler.at(rows, 1)[0]
+        elif key == physics.vector:
+            values = physics.vector_of(sense * sampler.at(rows, 2)[1])
+        elif key == physics.flux:
+            values = physics.vector_of(sense * sampler.at(rows)[2])
+        else:
+            u, g, flux, mu = sampler.at(rows)
+            values = _chosen({"u": u, **physics.fields(sense * g, sense * flux, mu)}, name)
         return values.reshape(x.shape[:-1] + values.shape[1:])
+
+    @cached_property
+    def _sampler(self) -> Sampler:
+        with self._solution() as u:
+            return Sampler(u, np.flatnonzero(u.space.model.real(u.space.domain)))
+
+    def _agreed(self, points: ArrayLike, dimension: int) -> np.ndarray:
+        with together(self._comm):
+            x = _coordinates(points, dimension)
+        first = large(self._comm).bcast(x.ravel())
+        if not all(self._comm.allgather(np.array_equal(first, x.ravel(), equal_nan=True))):
+            raise InputError("evaluate needs the same points on every rank.")
+        return x
 
     def field(self, name: str) -> fem.Function:
         """On the mesh of `u`, in discontinuous elements of its degree."""
@@ -123,9 +143,7 @@ class Result:
             return self.u
         with self._solution() as u:
             nodes, count = u.space.element.points, u.space.domain.local_cells
-            cells = np.repeat(np.arange(count), len(nodes))
-            samples = in_cells(u, cells, np.tile(nodes, (count, 1)))
-            values = _chosen(named(samples, u.space.model, self._retained.physics), name)
+            values = _chosen(named(at_nodes(u), u.space.model, self._retained.physics), name)
         values = values.reshape(count, len(nodes), *values.shape[1:])
         return self._retained.mesh.discontinuous(values, u.space.degree, name)
 
@@ -192,11 +210,13 @@ def _coordinates(points: ArrayLike, dimension: int) -> np.ndarray:
     """DOLFINx's own points have three coordinates in the plane too."""
     try:
         x = np.asarray(points)
-        x = x.astype(float) if x.dtype.kind in "iuf" else np.zeros(())
+        x = x.astype(float, copy=False) if x.dtype.kind in "iuf" else np.zeros(())
     except ValueError:
         x = np.zeros(())
     if x.shape == (0,):
         return x.reshape(0, dimension)
+    if x.shape[-1:] == (dimension,):
+        return x
     if not x.ndim or not dimension <= x.shape[-1] <= 3 or x[..., dimension:].any():
         raise InputError(
             f"Each point needs {dimension} coordinates in metres, as a row: "

@@ -11,6 +11,7 @@ from launching import ROOT, summary
 
 import solver
 from forms.compile import jit
+from solver.results.retained import Retained
 
 
 def beam(stiffness):
@@ -64,3 +65,12 @@ def test_what_python_saves_can_be_resumed(here):
     assert (high - low) / 2 < 1e-3 * high
     levels = np.genfromtxt("o/intervals.csv", delimiter=",", skip_header=1, usecols=0)
     assert levels.tolist() == list(range(len(whole.levels)))
+
+
+def test_results_are_evaluated_in_turn_without_being_set_up_again(monkeypatch):
+    results = [solver.solve(solver.load(beam(a)), degree=2, max_levels=2) for a in (1, 2)]
+    points = np.random.default_rng(0).uniform(-1, 1, (40, 2))
+    together = [result.evaluate(points, "flux") for result in results]
+    monkeypatch.delattr(Retained, "restored")
+    alone = [[result.evaluate(point, "flux") for result in results] for point in points]
+    assert np.swapaxes(alone, 0, 1) == pytest.approx(np.array(together), rel=1e-13, nan_ok=True)

@@ -92,6 +92,8 @@ def evaluate(node: Node, values: Mapping[str, Any]) -> Any:
 
 
 def constant(node: Node, parameters: Mapping[str, float]) -> float:
+    if node.operation == "number" and math.isfinite(value := float(node.value)):
+        return value
     check_names(node, parameters)
     value = float(evaluate(node, parameters))
     if not math.isfinite(value):
