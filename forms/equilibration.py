@@ -7,7 +7,7 @@ on the reference cell, where the Piola map turns divergences and facet fluxes in
 """
 
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from math import factorial
 
 import basix
@@ -20,6 +20,7 @@ from forms.compile.pullback import Space
 from forms.geometry import Functions, piola, volume
 from forms.laws.law import Law
 from forms.quadrature import Rule, cell_type, on_facets, orthonormal, rule
+from forms.symbols import Expr
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,16 +88,22 @@ def _times(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
     return np.stack(rows, axis=-1)
 
 
+def _metric(law: Law, f: Functions) -> Expr:
+    forward = piola(law.dimension)[0] / f.geometry.kelvin_weight
+    compliance = ufl.inv(ufl.sym(law.tangent(f.g)))
+    return f.geometry.weight * volume(law.dimension) * forward.T * compliance * forward
+
+
+def _target(law: Law, f: Functions) -> Expr:
+    return piola(law.dimension)[1] * f.geometry.kelvin_weight * law.flux(f.g)
+
+
 class Equilibration:
     """The cell systems of one law. Methods take a domain, some cells, and their coefficients."""
 
     def __init__(self, law: Law, f: Functions) -> None:
         d, degree, g = law.dimension, f.degree, f.g
         self.reference = ref = reference(d, degree)
-        forward, pullback = piola(d)
-        forward, pullback = forward / f.geometry.kelvin_weight, pullback * f.geometry.kelvin_weight
-        compliance = ufl.inv(ufl.sym(law.tangent(g)))
-        metric = f.geometry.weight * volume(d) * forward.T * compliance * forward
 
         # What is constant on a cell is evaluated once, and broadcast.
         points, weights = ref.rule
@@ -104,8 +111,9 @@ class Equilibration:
         steady = not varies and (degree == 1 or law.linear)
         few = points[:1] if degree == 1 and not varies else points
         lookup = law.lookup(g)
+        metric, target = partial(_metric, law, f), partial(_target, law, f)
         self._metric = CellKernel(metric, points[:1] if steady else points, lookup, f.curved)
-        self._target = CellKernel(pullback * law.flux(g), few, lookup, f.curved)
+        self._target = CellKernel(target, few, lookup, f.curved)
 
         free = ref.values[: ref.free]
         products = np.einsum("q,aqi,bqj->qijab", weights, free, free)

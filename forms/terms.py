@@ -12,12 +12,12 @@ from forms.symbols import Expr
 
 def operator(law: Law, f: Functions) -> Expr:
     """<A u, v> over cells."""
-    return inner(law.flux(f.g), f.geometry.gradient(f.v))
+    return f.geometry.weight * inner(law.flux(f.g), f.geometry.gradient(f.v))
 
 
 def load(data: Expr, f: Functions) -> Expr:
     """<F, v>, of a source over cells or of a given flux over facets."""
-    return data * f.v
+    return f.geometry.weight * (data * f.v)
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,21 @@ class InnerProduct:
         return as_matrix([[measure * self.integrand(law, f.g, w, v) for w in ways] for v in ways])
 
 
-LAPLACE = InnerProduct(lambda law, g, w, v: inner(w, v), weighted=False)
+def _plain(law: Law, g: Expr, w: Expr, v: Expr) -> Expr:
+    return inner(w, v)
+
+
+def _secant(law: Law, g: Expr, w: Expr, v: Expr) -> Expr:
+    return law.weight(g) * inner(w, v)
+
+
+def _tangent(law: Law, g: Expr, w: Expr, v: Expr) -> Expr:
+    return inner(law.tangent(g) * w, v)
+
+
+LAPLACE = InnerProduct(_plain, weighted=False)
+SECANT = InnerProduct(_secant, weighted=True)
+TANGENT = InnerProduct(_tangent, weighted=True)
 
 
 def manufactured_source(law: Law, geometry: Cartesian, exact: Expr) -> Expr:

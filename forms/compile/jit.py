@@ -13,9 +13,7 @@ import sysconfig
 import time
 import uuid
 import zlib
-from collections.abc import Callable
 from contextlib import ExitStack, suppress
-from functools import partial
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
@@ -66,7 +64,7 @@ class Compiled(NamedTuple):
     """A UFCx form or expression. `positions` are those of the coefficients that it reads."""
 
     address: int
-    positions: list[int]
+    positions: tuple[int, ...]
     constants: int
 
 
@@ -88,16 +86,13 @@ class _Recipe(NamedTuple):
     command: list[str]
 
     def key(self) -> str:
-        host = socket.gethostname() if "native" in " ".join(self.command) else None
-        machine = self.command, sysconfig.get_platform(), host
         # FFCx hashes the points as NumPy prints them: rounded, and with gaps if they are many.
         if isinstance(self.source, ufl.Form):
             points = [part.metadata()["quadrature_points"] for part in self.source.integrals()]
         else:
             points = [self.source[1]]
         digest = zlib.crc32(np.array(points).tobytes())
-        tag = machine, sorted(self.options.items()), basix.__version__, digest
-        return ffcx.naming.compute_signature([self.source], repr(tag))
+        return ffcx.naming.compute_signature([self.source], f"{toolchain()} {digest}")
 
     def code(self) -> str:
         from ffcx.compiler import compile_ufl_objects  # slow to import, and not needed with a cache
@@ -108,20 +103,45 @@ class _Recipe(NamedTuple):
         return code + _ACCESS.format(ffcx.naming.expression_name(self.source, "afem"))
 
 
-def requested(source: Compilable) -> Callable[[], Compiled]:
-    """Start to compile a form or an (expression, points) pair, unless another process has.
+class Request(NamedTuple):
+    """Call it to wait for the kernel."""
 
-    The function that is returned waits for it.
-    """
+    recipe: _Recipe
+    folder: Path
+
+    def __call__(self) -> Compiled:
+        return _obtain(*self)
+
+
+def _settings() -> tuple[dict[str, Any], list[str]]:
+    """FFCx's options, and the C compiler's command."""
     flags = [*DEFAULT_FLAGS, *shlex.split(os.environ.get("CFLAGS", "")), *FIXED_FLAGS]
-    options = ffcx.options.get_options({"scalar_type": "float64"})
-    recipe = _Recipe(source, options, [*compiler(), *flags])
+    return ffcx.options.get_options({"scalar_type": "float64"}), [*compiler(), *flags]
+
+
+def toolchain() -> str:
+    """All but the source that decides a kernel's machine code."""
+    options, command = _settings()
+    host = socket.gethostname() if "native" in " ".join(command) else None
+    versions = basix.__version__, ffcx.__version__, ffcx.codegeneration.get_signature()
+    return repr((command, sysconfig.get_platform(), host, sorted(options.items()), versions))
+
+
+def requested(source: Compilable) -> Request:
+    """Start to compile a form or an (expression, points) pair, unless another process has."""
+    recipe = _Recipe(source, *_settings())
     folder = cache_folder().absolute() / recipe.key()
     if not (folder in _loaded or folder in _running or folder.exists()):
         with suppress(Exception):  # whatever fails here is tried again, and reported, when needed
             _start(recipe, folder)
+    return Request(recipe, folder)
 
-    return partial(_obtain, recipe, folder)
+
+def loaded(folder: Path) -> Compiled:
+    """Raises OSError unless the library is there, and sound."""
+    if folder not in _loaded:
+        _loaded[folder] = _load(folder)
+    return _loaded[folder]
 
 
 def _explained(error: OSError, program: str, cache: Path) -> str:
@@ -142,7 +162,7 @@ def _obtain(recipe: _Recipe, folder: Path) -> Compiled:
         while folder not in _loaded:
             complaint = _finish(folder) if folder in _running else ""
             try:
-                _loaded[folder] = _load(folder)
+                loaded(folder)
             except OSError as error:
                 if attempts == ATTEMPTS:
                     raise OSError(complaint or error) from None
@@ -215,7 +235,7 @@ def _load(folder: Path) -> Compiled:
         raise OSError(f"{file} is damaged")
     library = ctypes.CDLL(str(file))
     library.afem_address.restype = ctypes.c_void_p
-    positions = [library.afem_position(k) for k in range(library.afem_coefficients())]
+    positions = tuple(map(library.afem_position, range(library.afem_coefficients())))
     return Compiled(library.afem_address(), positions, library.afem_constants())
 
 

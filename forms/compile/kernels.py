@@ -3,6 +3,9 @@
 `fem.form` and `fem.Expression` tie a kernel to one mesh and hash the UFL again for the next, which
 costs more than solving a small level. These classes compile once and call DOLFINx's assemblers.
 The compiler starts when a kernel is made, and is waited for when the kernel first runs.
+
+Give a source as `partial(function, law, f, ...)` with a function of this package. It is then built
+only if it has never been compiled, whatever the values of its parameters and tables are.
 """
 
 from collections.abc import Iterator, Sequence
@@ -15,13 +18,16 @@ import basix.ufl
 import numpy as np
 import ufl
 from dolfinx import cpp, fem, mesh
-from ufl.algorithms import expand_derivatives, extract_coefficients
+from ufl.algorithms import expand_derivatives
 
+from forms.compile import lowering
 from forms.compile.inputs import Coefficients, Inputs, Lookup
-from forms.compile.jit import requested
-from forms.compile.pullback import Space, point_data, pulled_back
+from forms.compile.jit import Compiled
+from forms.compile.keys import Source
+from forms.compile.plans import planned
+from forms.compile.pullback import Space
 from forms.quadrature import Rule, barycentric, on_facets
-from forms.symbols import CELLS, Expr, Parameter, coefficient, depends_on, flat, symbols
+from forms.symbols import CELLS, Expr, coefficient, depends_on, flat
 
 CHUNK = 1 << 17  # values handled at a time: small enough to stay in the processor's cache
 
@@ -41,43 +47,34 @@ def _stand_in(dimension: int) -> fem.Function:
     return fem.Function(fem.functionspace(cell, ("DG", 0)))
 
 
+@cache
+def _expression(compiled: Compiled, dimension: int) -> cpp.fem.Expression_float64:
+    functions = [_stand_in(dimension)._cpp_object] * len(compiled.positions)
+    constants = [cpp.fem.Constant_float64(np.zeros(1))] * compiled.constants
+    return cpp.fem.create_expression_float64(compiled.address, functions, constants, [], None)
+
+
 class CellKernel:
     """An expression at fixed reference points of many cells, which may be `curved`."""
 
     def __init__(
         self,
-        expression: Expr,
+        expression: Source,
         points: np.ndarray,
         lookup: Lookup | None = None,
         curved: bool = False,
     ) -> None:
-        dimension = points.shape[1]
-        points = np.ascontiguousarray(points)
-        expression = expand_derivatives(flat(expression))
-        if not ufl.domain.extract_domains(expression):  # FFCx must be told the kind of cell
-            expression += Parameter(dimension, np.zeros(expression.ufl_shape))
-        rule = Rule(points, np.ones(len(points)))
-        if curved:
-            expression = pulled_back(expression, rule, measure=False)
-        evaluator = partial(CellKernel, curved=curved)
-        self._inputs = Inputs(expression, dimension, rule, lookup, evaluator)
-        prepared = self._inputs.expression
-        self.shape = (len(points), *prepared.ufl_shape)
-        self._request, self._dimension = requested((prepared, points)), dimension
-
-    @cached_property
-    def _kernel(self) -> cpp.fem.Expression_float64:
-        compiled = self._request()
-        self._inputs.select(extract_coefficients(self._inputs.expression), compiled.positions)
-        functions = [_stand_in(self._dimension)._cpp_object] * len(self._inputs.widths)
-        constants = [cpp.fem.Constant_float64(np.zeros(1))] * compiled.constants
-        return cpp.fem.create_expression_float64(compiled.address, functions, constants, [], None)
+        points, self._dimension = np.ascontiguousarray(points), points.shape[1]
+        plan = planned(lowering.at_points, expression, self._dimension, points, curved)
+        self._inputs = Inputs(plan, points, lookup, partial(CellKernel, curved=curved))
+        self.shape = (len(points), *self._inputs.plan.shapes[0])
 
     def __call__(self, space: Space, cells: np.ndarray, given: Coefficients) -> np.ndarray:
         """Shape (cells, points, components)."""
         result = np.empty((len(cells), *self.shape))
         if len(cells):
-            kernel, inputs, msh = self._kernel, self._inputs, space.mesh._cpp_object
+            inputs, msh = self._inputs, space.mesh._cpp_object
+            kernel = _expression(inputs.compiled, self._dimension)
             packed = inputs.coefficients(space, cells, given)
             cpp.fem.tabulate_expression(result, kernel, inputs.constants(), packed, msh, cells)
         return result
@@ -109,47 +106,24 @@ class FormKernel:
 
     def __init__(
         self,
-        integrand: Expr,
+        integrand: Source,
         dimension: int,
         rule: Rule,
         lookup: Lookup | None = None,
         curved: bool = False,
     ) -> None:
-        integrand, on_cells = expand_derivatives(integrand), rule.points.shape[1] == dimension
+        on_cells = rule.points.shape[1] == dimension
         self._facet_rule = rule if curved and not on_cells else None
-        if self._facet_rule:
-            # FFCx has no point data on facets. So this is a rule on the cell with points on all
-            # its facets, and a measure that is zero on all but one.
-            rule = Rule(on_facets(rule.points), np.tile(rule.weights, dimension + 1))
-            on_cells = True
-        points, weights = rule.points, rule.weights / factorial(rule.points.shape[1])
-        rule = Rule(points, weights)
-        if curved:
-            integrand = pulled_back(integrand, rule, measure=not self._facet_rule)
-        if self._facet_rule:
-            s = symbols(dimension)
-            integrand = ufl.replace(integrand, {s.n: point_data("normals", (dimension,), rule)})
-            integrand *= point_data("measures", (), rule) / abs(ufl.JacobianDeterminant(s.domain))
-        self._type = fem.IntegralType.cell if on_cells else fem.IntegralType.exterior_facet
-        evaluator = partial(CellKernel, curved=curved)
-        self._inputs = Inputs(integrand, dimension, rule, lookup, evaluator)
-        metadata = {
-            "quadrature_rule": "custom",
-            "quadrature_points": points,
-            "quadrature_weights": weights,
-        }
-        measure = ufl.dx if on_cells else ufl.ds
-        self._form = self._inputs.expression * measure(1, metadata, symbols(dimension).domain)
-        # UFL drops the argument of a form that vanishes.
-        self._request = requested(self._form) if self._form.arguments() else None
+        self._type = (
+            fem.IntegralType.cell if on_cells or curved else fem.IntegralType.exterior_facet
+        )
+        plan = planned(lowering.integrated, integrand, dimension, rule, curved)
+        points = on_facets(rule.points) if self._facet_rule else rule.points
+        self._inputs = Inputs(plan, points, lookup, partial(CellKernel, curved=curved))
 
     @cached_property
-    def _kernel(self) -> tuple[int, list[cpp.fem.Constant_float64]]:
-        assert self._request
-        compiled = self._request()
-        self._inputs.select(self._form.coefficients(), compiled.positions)
-        shapes = (constant.ufl_shape for constant in self._form.constants())
-        return compiled.address, [cpp.fem.Constant_float64(np.zeros(shape)) for shape in shapes]
+    def _constants(self) -> list[cpp.fem.Constant_float64]:
+        return [cpp.fem.Constant_float64(np.zeros(shape)) for shape in self._inputs.plan.shapes]
 
     def add_to(
         self,
@@ -160,17 +134,16 @@ class FormKernel:
         given: Coefficients,
     ) -> None:
         """Add to a local array. Only the function space of u matters: values come from `given`."""
-        if not (self._request and len(entities)):
+        if not (self._inputs.plan.library and len(entities)):
             return
         if self._facet_rule:
             given = {**given, **_on_chosen_facets(space, entities, self._facet_rule)}
             entities = np.ascontiguousarray(entities[:, 0])
-        address, constants = self._kernel
         form = cpp.fem.Form_float64(
-            [address],
+            [self._inputs.compiled.address],
             [u.function_space._cpp_object],
             [u._cpp_object] * len(self._inputs.widths),
-            constants,
+            self._constants,
             {self._type: [(1, entities.ravel())]},
             [],
             u.function_space.mesh._cpp_object,

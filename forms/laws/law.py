@@ -1,15 +1,15 @@
 """Flux laws sigma(x, g), where g stands for grad u."""
 
-from dataclasses import dataclass
-from functools import cached_property
-from typing import Protocol
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import NamedTuple, Protocol
 
 import numpy as np
 import ufl
 from ufl import inner
 
 from forms.compile.inputs import Lookup
-from forms.symbols import Expr, Symbols, depends_on, derivative, symbols
+from forms.symbols import Expr, Parameter, Symbols, depends_on, derivative, symbols
 
 # Added to t, because the derivative of sqrt(t) is not finite at zero, where Newton starts.
 TINY = 1e-100
@@ -47,6 +47,18 @@ class Table(Protocol):
         """The last t that the numbers cover."""
 
 
+class Sheets(NamedTuple):
+    """A stack on edge, whose energy density is fill W(stretch * g) + air . g^2 / 2.
+
+    W is that of the isotropic `steel`. The two vectors act component by component.
+    """
+
+    steel: "Law"
+    fill: float
+    stretch: Parameter
+    air: Parameter
+
+
 @dataclass(frozen=True, eq=False)
 class Law:
     """Either sigma = mu(x, t) (g - shift) - offset with t = |g - shift|^2, or any flux of x and g.
@@ -61,6 +73,7 @@ class Law:
         floor: Is added to the weight and the tangent, but not to the flux. It keeps them definite
             where a degenerate law has next to no slope.
         stiff: Whether the flux's slope exceeds STIFF times mu anywhere, as it does past a knee.
+        sheets: What the general flux is made of, if it is that of a stack on edge.
     """
 
     dimension: int
@@ -73,6 +86,12 @@ class Law:
     lipschitz: float | None = None
     floor: Expr = 0
     stiff: bool = False
+    sheets: Sheets | None = None
+
+    @cached_property
+    def symbolic(self) -> "Law":
+        """What forms may read. Laws that differ only in the rest share their kernels."""
+        return replace(self, table=None, alpha=None, lipschitz=None, sheets=None)
 
     @property
     def symbols(self) -> Symbols:
@@ -149,7 +168,9 @@ class Law:
         return self.secant(g) * ufl.Identity(self.dimension) + stiffening
 
     def lookup(self, g: Expr) -> Lookup | None:
-        return Lookup(self.t(g), self.table.segment) if self.table else None
+        if self.sheets:
+            return self.sheets.steel.lookup(ufl.elem_mult(self.sheets.stretch, g))
+        return Lookup(partial(Law.t, self, g), self.table.segment) if self.table else None
 
 
 def tabulated_mu(dimension: int) -> Expr:

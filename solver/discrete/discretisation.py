@@ -7,6 +7,7 @@ from typing import Concatenate, Self, cast
 import numpy as np
 
 from forms.compile.kernels import CellKernel, FormKernel, PointKernel
+from forms.compile.keys import Source
 from forms.geometry import Functions
 from forms.quadrature import Rule, barycentric, rule
 from forms.symbols import Expr, Parameter, coefficient, depends_on
@@ -84,8 +85,8 @@ def _likeness(material: Material) -> Hashable:
     law, source = material.law, material.source
     mu = law.mu if _number(law.mu) is None else _number(law.mu)
     vectors = (tuple(v.value) if isinstance(v, Parameter) else v for v in (law.shift, law.offset))
-    parts = mu, law.general, *vectors, law.table, law.alpha, law.lipschitz, material.geometry
-    return *parts, source if _number(source) is None else None
+    parts = mu, law.general, *vectors, law.table, law.sheets, law.alpha, law.lipschitz
+    return *parts, material.geometry, source if _number(source) is None else None
 
 
 class _Compiles:
@@ -123,6 +124,7 @@ class DiscreteMaterial(_Compiles):
         self.functions, d, p = functions, cells.dimension, functions.degree
         self.examined = ExaminedLaw(self.name, first.law, cells)
         self.law = law = self.examined.law
+        self._lookup = law.lookup(functions.g)
         self.source, self.datum = coefficient("density", d), None
         if _number(first.source) is None:
             self.datum = Datum(
@@ -146,17 +148,13 @@ class DiscreteMaterial(_Compiles):
         # Reported energies get a finer rule, so that they stay above the exact minimum.
         self.energy_rule = self.flux_rule if self.polynomial else rule(d, 2 * p + 4)
 
-    def at_points(self, expression: Expr, points: np.ndarray) -> CellKernel:
-        f = self.functions
-        return CellKernel(expression, points, self.law.lookup(f.g), f.curved)
+    def at_points(self, expression: Source, points: np.ndarray) -> CellKernel:
+        return CellKernel(expression, points, self._lookup, self.functions.curved)
 
-    def form(self, integrand: Expr, chosen: Rule) -> FormKernel:
+    def form(self, integrand: Source, chosen: Rule) -> FormKernel:
         """Compile an integral over cells or over facets, according to the rule's dimension."""
-        f = self.functions
-        lookup = self.law.lookup(f.g)
-        return FormKernel(
-            f.geometry.weight * integrand, self.law.dimension, chosen, lookup, f.curved
-        )
+        d, curved = self.law.dimension, self.functions.curved
+        return FormKernel(integrand, d, chosen, self._lookup, curved)
 
 
 class DiscreteBoundary(_Compiles):

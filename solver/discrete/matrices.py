@@ -5,7 +5,8 @@ matrix product with a table of the basis then gives many cells' matrices at once
 """
 
 from collections.abc import Iterator
-from functools import lru_cache
+from functools import lru_cache, partial
+from math import isqrt
 
 import basix
 import numpy as np
@@ -37,11 +38,10 @@ def coefficients_of(
     mapped = f.curved or f.geometry.radial
     steady = material.polynomial if product.weighted else not mapped
     degree = 2 * f.degree - 2 if steady else material.flux_degree
-    coefficients = product.coefficients(material.law, f)
+    coefficients = partial(InnerProduct.coefficients, product, material.law, f)
     points = np.full((1, d), 1 / (d + 1)) if steady else rule(d, degree).points
-    element = f.u.ufl_element().basix_element
-    table = _table(element, degree, coefficients.ufl_shape[0], steady)
-    return material.at_points(coefficients, points), table
+    kernel, element = material.at_points(coefficients, points), f.u.ufl_element().basix_element
+    return kernel, _table(element, degree, isqrt(kernel.shape[1]), steady)
 
 
 @lru_cache(8)

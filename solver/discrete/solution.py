@@ -1,7 +1,7 @@
 """A function in a space: an iterate, a dual solution or a cutoff."""
 
 from collections.abc import Iterator
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Self
 
 import numpy as np
@@ -138,4 +138,6 @@ class Solution:
 
 
 def operator_kernel(material: DiscreteMaterial) -> FormKernel:
-    return material.form(terms.operator(material.law, material.functions), material.flux_rule)
+    return material.form(
+        partial(terms.operator, material.law, material.functions), material.flux_rule
+    )

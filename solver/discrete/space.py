@@ -1,7 +1,7 @@
 """The problem on one mesh: its finite element space, constraints, data and loads."""
 
 from collections.abc import Iterator
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -223,9 +223,11 @@ class Space:
 
 
 def source_kernel(material: DiscreteMaterial) -> FormKernel:
-    return material.form(terms.load(material.source, material.functions), material.load_rule)
+    return material.form(
+        partial(terms.load, material.source, material.functions), material.load_rule
+    )
 
 
 def _given_flux(boundary: DiscreteBoundary) -> FormKernel:
     material = boundary.material
-    return material.form(terms.load(boundary.data, material.functions), boundary.rule)
+    return material.form(partial(terms.load, boundary.data, material.functions), boundary.rule)

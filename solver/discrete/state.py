@@ -1,13 +1,15 @@
 """The iterate's gradients, energy and mean flux, evaluated material by material."""
 
+from functools import partial
+
 from mpi4py import MPI
 
 import numpy as np
 
+from forms import fields
 from forms.compile.inputs import Coefficients
 from forms.compile.kernels import CellKernel
 from forms.laws.potential import dot
-from forms.symbols import flat
 from solver.discrete.discretisation import DiscreteMaterial
 from solver.discrete.parts import MaterialPart, as_slice
 from solver.discrete.solution import Solution
@@ -16,10 +18,8 @@ FLOOR = 0.02  # the fraction of the mean flux below which the indicators take a 
 
 
 def state_kernel(material: DiscreteMaterial) -> CellKernel:
-    parts = [material.law.shifted(material.functions.g)]
-    if material.law.varies:
-        parts.append(material.law.symbols.x)
-    return material.at_points(flat(*parts), material.energy_rule.points)
+    state = partial(fields.state, material.law, material.functions)
+    return material.at_points(state, material.energy_rule.points)
 
 
 def at_energy_points(

@@ -1,7 +1,7 @@
 """The residual error estimator on one mesh."""
 
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 
 from mpi4py import MPI
 
@@ -154,16 +154,20 @@ def _on_matching_facet(values: np.ndarray, dimension: int) -> np.ndarray:
 
 
 def cell_terms(material: DiscreteMaterial, weighted: bool) -> CellKernel:
-    terms = indicators.cell_terms(material.law, material.source, material.functions, weighted)
+    terms = partial(
+        indicators.cell_terms, material.law, material.source, material.functions, weighted
+    )
     return material.at_points(terms, material.indicator_rule.points)
 
 
 def outward_fluxes(material: DiscreteMaterial, weighted: bool, degree: int) -> CellKernel:
-    fluxes = indicators.outward_fluxes(material.law, material.functions, weighted)
+    fluxes = partial(indicators.outward_fluxes, material.law, material.functions, weighted)
     return material.at_points(fluxes, on_facets(rule(material.law.dimension - 1, degree).points))
 
 
 def _dirichlet_terms(boundary: DiscreteBoundary, weighted: bool) -> CellKernel:
     material = boundary.material
-    terms = indicators.dirichlet_terms(material.law, boundary.data, material.functions, weighted)
+    terms = partial(
+        indicators.dirichlet_terms, material.law, boundary.data, material.functions, weighted
+    )
     return material.at_points(terms, on_facets(boundary.rule.points))

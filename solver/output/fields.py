@@ -6,15 +6,15 @@ solution is lost to a viewer that knows only linear cells.
 
 from collections import Counter
 from collections.abc import Sequence
-from functools import cache
+from functools import cache, partial
 from itertools import combinations
 
 import basix
 import numpy as np
 
 from forms.compile.kernels import CellKernel
+from forms.fields import shown
 from forms.quadrature import barycentric, cell_type, facet_vertices, subdivision
-from forms.symbols import flat
 from meshes.distributed.exchange import global_numbers
 from meshes.distributed.facets import exterior
 from solver.adapt.level import Level
@@ -50,10 +50,10 @@ def _sides(dimension: int, degree: int, vertices: Sequence[int]) -> np.ndarray:
 
 def _state(material: DiscreteMaterial) -> CellKernel:
     """The gradient, the flux and mu at the pieces' centres."""
-    g, law, d = material.functions.g, material.law, material.law.dimension
-    nodes = material.functions.u.ufl_element().basix_element.points
-    centres = nodes[_pieces(d, material.functions.degree)].mean(axis=1)
-    return material.at_points(flat(g, law.flux(g), law.secant(g)), centres)
+    f, d = material.functions, material.law.dimension
+    nodes = f.u.ufl_element().basix_element.points
+    centres = nodes[_pieces(d, f.degree)].mean(axis=1)
+    return material.at_points(partial(shown, material.law, f), centres)
 
 
 def named(samples: Samples, model: Model, physics: Physics) -> dict[str, np.ndarray]:
@@ -105,8 +105,8 @@ def fields_of(level: Level, physics: Physics, bound: np.ndarray | None) -> dict[
         # Curves show only if the picture follows the pieces' sides along each cell's edges.
         sides = np.array([_sides(d, space.degree, face) for face in facet_vertices(d)])
         edges = np.array([_sides(d, space.degree, e) for e in combinations(range(d + 1), 2)])
-        shown = exterior(domain).any(axis=1) if d == 3 else real
-        arrays["edges"] = numbers[dofs[shown][:, edges]].reshape(-1, 2)
+        outer = exterior(domain).any(axis=1) if d == 3 else real
+        arrays["edges"] = numbers[dofs[outer][:, edges]].reshape(-1, 2)
     facets = numbers[np.take_along_axis(dofs[sided[:, 0], None], sides[sided[:, 1]], axis=2)]
     labels = np.repeat(sided[:, 2], sides.shape[1])
     arrays["boundaries"] = np.column_stack([facets.reshape(-1, d), labels])

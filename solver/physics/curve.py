@@ -62,7 +62,7 @@ class Curve:
 
     def field(self, b: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """H and dH/dB."""
-        if np.max(b, initial=0) <= self._last:
+        if not (b > self._last).any():
             return self._h.values_and_slopes(b)
         inside, past, decayed = self._split(b)
         h, slope = self._h.values_and_slopes(inside)
@@ -71,7 +71,7 @@ class Curve:
 
     def segment(self, t: np.ndarray) -> np.ndarray:
         h, slope = self.field(b := np.sqrt(t))
-        return np.column_stack([h / b, (slope - h / b) / (2 * t), t])
+        return np.array([mu := h / b, (slope - mu) / (2 * t), t]).T
 
     def density(self, t: np.ndarray) -> np.ndarray:
         inside, past, decayed = self._split(np.sqrt(t))

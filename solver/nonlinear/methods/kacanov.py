@@ -1,8 +1,6 @@
 """Kačanov's method: the linear problem with mu frozen at the iterate."""
 
-from ufl import inner
-
-from forms.terms import InnerProduct
+from forms.terms import SECANT
 from solver.discrete.discretisation import Discretisation
 from solver.nonlinear.methods.method import Method
 from solver.problem.settings import Settings
@@ -10,7 +8,7 @@ from solver.runtime.errors import InputError
 
 
 class Kacanov(Method):
-    product = InnerProduct(lambda law, g, w, v: law.weight(g) * inner(w, v), weighted=True)
+    product = SECANT
     solves_linear = True
 
     def __init__(self, discretisation: Discretisation, settings: Settings) -> None:

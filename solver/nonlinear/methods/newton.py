@@ -1,14 +1,12 @@
 """Newton's method, with a line search."""
 
-from ufl import inner
-
-from forms.terms import InnerProduct
+from forms.terms import TANGENT
 from solver.nonlinear.damping import Damping, LineSearch
 from solver.nonlinear.methods.method import Method
 
 
 class Newton(Method):
-    product = InnerProduct(lambda law, g, w, v: inner(law.tangent(g) * w, v), weighted=True)
+    product = TANGENT
     quadratic = solves_linear = True
 
     def damping(self) -> Damping:
