@@ -133,8 +133,8 @@ def to_ufl(
         if not part.names & variables.keys():
             if not part.names & parameters.keys():
                 value = constant(part, {})
-                # So laws that differ only in their coefficients share kernels.
-                shared = coefficient and "t" in variables and value not in (0, 1, -1)
+                # So formulas that differ only in their coefficients share kernels.
+                shared = coefficient and value not in ((0, 1, -1) if "t" in variables else (0,))
                 return Parameter(dimension, value) if shared else value
             # In a branch of `where` that is not taken, anything goes.
             return Parameter(dimension, (evaluate if guarded else constant)(part, parameters))
