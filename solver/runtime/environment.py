@@ -9,7 +9,8 @@ import stat
 import sys
 import tempfile
 import warnings
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
 
@@ -17,6 +18,7 @@ from forms import machine
 from solver.runtime import launcher
 
 _THREADS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+_ALONE = {"UCX_TLS": "self", "UCX_MEM_EVENTS": "no"}
 _GET_IT = (
     'Get it with: pip install "dolfinx-solver-real==0.11.0.post0" (the extra "bundled"; Linux '
     "x86-64), or conda install -c conda-forge fenics-dolfinx=0.11"
@@ -92,7 +94,8 @@ def _load() -> Unconnected | None:
     """Import MPI, then PETSc, then DOLFINx, and check that they fit."""
     provide_home()
     try:
-        copies = _start_mpi()
+        with _without_network():
+            copies = _start_mpi()
         _start_petsc()
         import dolfinx
         import numpy as np
@@ -110,6 +113,21 @@ def _load() -> Unconnected | None:
             "dolfinx-real-mode`; with conda install 'petsc=*=real*'."
         )
     return copies
+
+
+@contextmanager
+def _without_network() -> Iterator[None]:
+    """UCX takes 60 ms to find transports and to hook the allocator, which a lone rank never uses.
+
+    The variables are removed again, since a program may go on to start mpirun.
+    """
+    names = [] if launcher.is_present() else _ALONE.keys() - os.environ.keys()
+    os.environ.update({name: _ALONE[name] for name in names})
+    try:
+        yield
+    finally:
+        for name in names:
+            del os.environ[name]
 
 
 def _start_petsc() -> None:

@@ -34,6 +34,12 @@ def mpi_rank() -> int:
     return next((_number(name) for name in names if name in os.environ), 0)
 
 
+def is_present() -> bool:
+    """Whether there is any sign of one. All that serve MPI speak some version of PMI."""
+    ranks = tuple(rank for rank, _ in (*_MPI_LAUNCHERS, *_TASK_LAUNCHERS))
+    return any(name.startswith(("PMI", *ranks)) for name in os.environ)
+
+
 def one_of_several() -> Copy | None:
     for names in (*_MPI_LAUNCHERS, *_TASK_LAUNCHERS):
         rank, size = map(_number, names)
