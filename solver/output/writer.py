@@ -2,6 +2,7 @@
 
 import time
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -74,16 +75,22 @@ class ResultWriter:
             self._checkpoint(outcome)
 
     def finish(
-        self, outcome: Outcome, summary: Json | None = None, shares: np.ndarray | None = None
+        self,
+        outcome: Outcome,
+        summary: Json | None = None,
+        shares: np.ndarray | None = None,
+        announce: Callable[[Json], None] = lambda _: None,
     ) -> Json:
         """Write all that remains, the most valuable first, and return the summary.
 
         `summary` and the bound's `shares` are for an outcome that no longer has its certificate.
+        `announce` gets the summary before the pictures are drawn.
         """
         comm, folder, start = outcome.model.comm, self.folder, time.perf_counter()
         if not self.begun:
             if not outcome.levels and on_root(comm, (folder / formats.LEVELS).exists):
-                return summarise(outcome, self._physics)  # nothing can replace the earlier results
+                announce(summary := summarise(outcome, self._physics))
+                return summary  # nothing can replace the earlier results
             self._begin(outcome)
         drawing = outcome.last and self._wanted.plots and outcome.status != "interrupted"
         if drawing and outcome.stopped_by == "memory":
@@ -98,6 +105,7 @@ class ResultWriter:
         summary = self.write_summary(replace(outcome, seconds=seconds), summary)
         if outcome.last:
             self._write_tables(outcome, outcome.last.solution)
+        announce(summary)
         if drawing:
             arrays = _gathered(comm, arrays or self._fields(outcome, shares))
             if warnings := on_root(comm, lambda: presentation.draw(folder, arrays)):
