@@ -11,7 +11,6 @@ import socket
 import subprocess
 import sysconfig
 import time
-import uuid
 import zlib
 from contextlib import ExitStack, suppress
 from pathlib import Path
@@ -198,7 +197,7 @@ def _start(recipe: _Recipe, folder: Path, impatient: bool = False) -> bool:
                 _load(folder)
                 return True  # another process has just finished it
             shutil.rmtree(folder, ignore_errors=True)
-        code, scratch = recipe.code(), folder.with_name(f"{stem}{uuid.uuid4().hex[:12]}.partial")
+        code, scratch = recipe.code(), folder.with_name(f"{stem}{os.urandom(6).hex()}.partial")
         _wait(min(cores(), 8) - 1)
         scratch.mkdir()
         (scratch / "kernel.c").write_text(code)

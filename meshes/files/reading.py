@@ -2,25 +2,25 @@
 
 import shlex
 from pathlib import Path
+from pkgutil import resolve_name
 
 import numpy as np
 
-from meshes.files import abaqus, gmsh, medit, nastran, netgen, vtk_med, xdmf
 from meshes.files.assembly import assemble
 from meshes.files.raw import RawMesh, damaged
 from meshes.files.text import checked
 from meshes.initial.data import MeshData, MeshError
 
-_READERS = {
-    (".msh", ".msh2", ".msh4"): gmsh.read,
-    (".vol", ".vol.gz"): netgen.read,
-    (".bdf", ".nas", ".fem"): nastran.read,
-    (".xdmf", ".xmf"): xdmf.read,
-    (".inp",): abaqus.read,
-    (".mesh",): medit.read,
-    (".vtk",): vtk_med.read_vtk,
-    (".vtu",): vtk_med.read_vtu,
-    (".med",): vtk_med.read_med,
+_READERS = {  # each is imported when it is needed
+    (".msh", ".msh2", ".msh4"): "gmsh:read",
+    (".vol", ".vol.gz"): "netgen:read",
+    (".bdf", ".nas", ".fem"): "nastran:read",
+    (".xdmf", ".xmf"): "xdmf:read",
+    (".inp",): "abaqus:read",
+    (".mesh",): "medit:read",
+    (".vtk",): "vtk_med:read_vtk",
+    (".vtu",): "vtk_med:read_vtu",
+    (".med",): "vtk_med:read_med",
 }
 
 
@@ -47,12 +47,11 @@ def _read(path: Path) -> RawMesh:
             start = file.read(64).lstrip()
         if start.startswith(b"version https://git-lfs"):
             raise MeshError("this is a Git LFS pointer, not the mesh. Run 'git lfs pull'.")
-        if b"$MeshFormat" in start:
-            return gmsh.read(path)
+        name = ".msh" if b"$MeshFormat" in start else path.name.lower()
         is_fluent = start.startswith(b"(")  # Fluent also uses the extension .msh
-        for extensions, read in _READERS.items():
-            if path.name.lower().endswith(extensions) and not is_fluent:
-                return read(path)
+        for extensions, reader in _READERS.items():
+            if name.endswith(extensions) and not is_fluent:
+                return resolve_name(f"meshes.files.{reader}")(path)
         raise MeshError(_why_unread(path, is_fluent))
     except (MeshError, MemoryError):
         raise
@@ -64,7 +63,9 @@ def _read(path: Path) -> RawMesh:
 
 def _why_unread(path: Path, is_fluent: bool) -> str:
     if (suffix := path.suffix.lower()) in (".pvtu", ".pvtk", ".vtm"):
-        return f"this only lists the partitions of a mesh. {vtk_med.MERGE_PIECES}"
+        from meshes.files.vtk_med import MERGE_PIECES
+
+        return f"this only lists the partitions of a mesh. {MERGE_PIECES}"
     if suffix in (".geo", ".step", ".stp", ".iges", ".igs", ".brep"):
         return (
             "this is a geometry, not a mesh. Write a .geo drawing with the line "

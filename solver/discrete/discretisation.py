@@ -7,7 +7,7 @@ from typing import Concatenate, Self, cast
 import numpy as np
 
 from forms.compile.kernels import CellKernel, FormKernel, PointKernel
-from forms.compile.keys import Source
+from forms.compile.keys import Key, Source
 from forms.geometry import Functions
 from forms.quadrature import Rule, barycentric, rule
 from forms.symbols import Expr, Parameter, coefficient, depends_on
@@ -82,11 +82,10 @@ def _number(value: Expr) -> float | None:
 
 def _likeness(material: Material) -> Hashable:
     """A key that is equal for materials that differ only in a constant source."""
-    law, source = material.law, material.source
-    mu = law.mu if _number(law.mu) is None else _number(law.mu)
-    vectors = (tuple(v.value) if isinstance(v, Parameter) else v for v in (law.shift, law.offset))
-    parts = mu, law.general, *vectors, law.table, law.sheets, law.alpha, law.lipschitz
-    return *parts, material.geometry, source if _number(source) is None else None
+    law, source = material.law, material.source if _number(material.source) is None else None
+    key = Key((law.mu, law.general, law.shift, law.offset, source), law.dimension)
+    values = tuple(tuple(parameter.value.flat) for parameter in key.parameters)
+    return key.text, values, law.table, law.sheets, law.alpha, law.lipschitz, material.geometry
 
 
 class _Compiles:

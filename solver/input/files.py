@@ -13,8 +13,6 @@ from meshes.records import frozen
 from meshes.slips import Remark
 from solver import examples
 from solver.input import toml
-from solver.input.bh.reading import MAX_MEGABYTES as TABLE_MEGABYTES
-from solver.input.bh.reading import table_of
 from solver.input.description import Description, checked_overrides, read_description
 from solver.input.femm import is_model
 from solver.input.sections.meshing import in_metres, mesh_of
@@ -144,7 +142,7 @@ def _source(name: str, path: Path, text: str, parameters: Mapping[str, object]) 
     description = read_description(text, parameters)
     with at("[mesh]"):
         shape = _shape(path, description)
-    tables = _tables(description, lambda file: read_bytes(_beside(path, file), TABLE_MEGABYTES))
+    tables = _tables(description, lambda file, limit: read_bytes(_beside(path, file), limit))
     return ProblemSource(name, text, shape, tables)
 
 
@@ -153,18 +151,23 @@ def _translated(path: Path, parameters: Mapping[str, object]) -> ProblemSource:
 
     translation = translate(path)
     description = read_description(text := translation.text, parameters)
-    tables = _tables(description, lambda file: translation.sources[file].encode())
+    tables = _tables(description, lambda file, _: translation.sources[file].encode())
     # How the translation's own tables were read is of no interest.
     tables = {k: replace(t, reading=t.reading.rpartition("; ")[2]) for k, t in tables.items()}
     return ProblemSource(path.name, text, translation.drawing, tables, tuple(translation.warnings))
 
 
-def _tables(description: Description, read: Callable[[str], bytes]) -> dict[str, BHTable]:
-    tables = {}
+def _tables(description: Description, read: Callable[[str, int], bytes]) -> dict[str, BHTable]:
+    """`read` takes a file's name, and the most megabytes that it may have."""
+    tables, known = {}, dict[str, BHTable]()
     for region, table in description.regions.items():
         for key in (key for key in table if description.physics.key(key).kind == "file"):
-            with at(f"{heading('region', region)} {key}: {table[key]['file']}"):
-                tables[region] = table_of(read(table[key]["file"]), table[key])
+            from solver.input.bh.reading import MAX_MEGABYTES, table_of  # most runs have none
+
+            if (entry := repr(table[key])) not in known:
+                with at(f"{heading('region', region)} {key}: {table[key]['file']}"):
+                    known[entry] = table_of(read(table[key]["file"], MAX_MEGABYTES), table[key])
+            tables[region] = known[entry]
     return tables
 
 

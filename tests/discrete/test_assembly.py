@@ -65,6 +65,14 @@ def test_regions_share_kernels_only_if_they_differ_in_a_number_as_source(east, c
     assert u.space.comm.allreduce(u.space.loads.total.sum()) == pytest.approx(total)
 
 
+@pytest.mark.parametrize(("factor", "count"), [(2, 1), (2.5, 2)])
+def test_regions_with_equal_formulas_are_one_part(factor, count):
+    text = '[mesh]\nfile = "m.msh"\n[boundary.left]\ndirichlet = 0\n'
+    for name, k in (("west", 2), ("east", factor)):
+        text += f'[region.{name}]\nmu = "3 + {k} * t"\nsource = "x"\n'
+    assert len(first(from_text(text, {"m.msh": strip()})).space.parts) == count
+
+
 def test_a_degenerate_law_gets_mu_at_a_fraction_of_the_mean_flux_as_its_floor():
     u = first(on_square("1e-12 + t", 0, RIGHT))
     assert floors(u, 1e-3) == pytest.approx([0.09], rel=1e-3)

@@ -1,6 +1,7 @@
 """Which cells and facets the tables of a problem file mean."""
 
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -47,7 +48,13 @@ class Regions:
         return float(self.measures[group.members].sum())
 
     def innermost(self, label: int) -> Group:
-        return min((g for g in self.groups if label in g.members), key=self.measure)
+        return self._innermost[label]
+
+    @cached_property
+    def _innermost(self) -> dict[int, Group]:
+        """Of groups with equal measures, the first."""
+        groups = sorted(self.groups, key=self.measure)[::-1]
+        return {label: group for group in groups for label in group.members.tolist()}
 
     def named(self, pattern: str) -> list[Group]:
         if not (groups := matching(pattern, self.groups)):
