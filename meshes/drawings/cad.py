@@ -1,6 +1,7 @@
 """The drawing's own points, curves and surfaces, as Gmsh holds them."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from itertools import pairwise
 
 import gmsh
 import numpy as np
@@ -47,14 +48,25 @@ def place(point: np.ndarray, extent: float) -> str:
     return "(" + ", ".join(f"{x:.6g}" for x in rounded) + ")"
 
 
-def values(dimension: int, tag: int, parameters: np.ndarray) -> np.ndarray:
-    """For a surface, the two parameters are along the last axis."""
+def values(dimension: int, tag: int | np.ndarray, parameters: np.ndarray) -> np.ndarray:
+    """For a surface, the two parameters are along the last axis. Each row may have its own tag."""
     shape = parameters.shape[: parameters.ndim - dimension + 1]
-    return np.reshape(gmsh.model.getValue(dimension, tag, parameters.ravel()), (*shape, 3))
+    return _asked(gmsh.model.getValue, dimension, tag, parameters).reshape(*shape, 3)
 
 
-def tangents(tag: int, t: np.ndarray) -> np.ndarray:
-    return np.reshape(gmsh.model.getDerivative(1, tag, t.ravel()), (*t.shape, 3))
+def tangents(tag: int | np.ndarray, t: np.ndarray) -> np.ndarray:
+    return _asked(gmsh.model.getDerivative, 1, tag, t).reshape(*t.shape, 3)
+
+
+def _asked(
+    ask: Callable[..., np.ndarray], dimension: int, tag: int | np.ndarray, rows: np.ndarray
+) -> np.ndarray:
+    """Gmsh answers for one entity at a time, so rows with the same tag should be adjacent."""
+    if not isinstance(tag, np.ndarray):
+        return np.asarray(ask(dimension, tag, rows.ravel()))
+    cuts = pairwise([*np.flatnonzero(np.diff(tag, prepend=-1)).tolist(), len(tag)])
+    parts = (ask(dimension, int(tag[a]), rows[a:b].ravel()) for a, b in cuts)
+    return np.concatenate([np.zeros(0), *parts])
 
 
 def dot(a: np.ndarray, b: np.ndarray) -> np.ndarray:
@@ -97,18 +109,18 @@ def arc(ends: np.ndarray, middles: np.ndarray, s: np.ndarray) -> np.ndarray:
     return centre[:, None] + along[..., None] * chord[:, None] + across[..., None] * rise[:, None]
 
 
-def along_curve(tag: int, spans: np.ndarray, s: np.ndarray) -> np.ndarray:
-    """The parameters [edge, point] at fractions `s` of edges whose ends are at `spans`."""
-    if gmsh.model.getType(1, tag) in CONICS:
-        return spans[:, :1] + s * np.diff(spans)
-    # A spline's own parameter can have kinks where its shape has none, as on a circle that was
-    # stored as one. So the points are spread like those of an arc.
-    ends = values(1, tag, spans)
-    middles = values(1, tag, _abreast(tag, spans, ends.mean(axis=1)[:, None], np.array([0.5])))
-    return _abreast(tag, spans, arc(ends, middles[:, 0], s), s)
+def along_splines(tags: np.ndarray, spans: np.ndarray, s: np.ndarray) -> np.ndarray:
+    """The parameters [edge, point] at fractions `s` of edges whose ends are at `spans`.
+
+    A spline's own parameter can have kinks where its shape has none, as on a circle that was
+    stored as one. So the points are spread like those of an arc.
+    """
+    ends = values(1, tags, spans)
+    middles = values(1, tags, _abreast(tags, spans, ends.mean(axis=1)[:, None], np.array([0.5])))
+    return _abreast(tags, spans, arc(ends, middles[:, 0], s), s)
 
 
-def _abreast(tag: int, spans: np.ndarray, targets: np.ndarray, s: np.ndarray) -> np.ndarray:
+def _abreast(tag: np.ndarray, spans: np.ndarray, targets: np.ndarray, s: np.ndarray) -> np.ndarray:
     """Where the curve has come as far along each chord as the targets. Newton, within a bracket."""
     chords, width = np.diff(values(1, tag, spans), axis=1), np.diff(spans)
     s = np.broadcast_to(s, targets.shape[:2])
@@ -133,7 +145,7 @@ def nearest_parameters(dimension: int, tag: int, points: np.ndarray) -> np.ndarr
     return np.reshape(parameters, (-1, dimension))
 
 
-def towards(tag: int, t: np.ndarray, points: np.ndarray) -> np.ndarray:
+def towards(tag: int | np.ndarray, t: np.ndarray, points: np.ndarray) -> np.ndarray:
     """One Gauss-Newton step from these parameters of a curve, to those of its nearest points."""
     slope = tangents(tag, t)
     return t + np.nan_to_num(dot(points - values(1, tag, t), slope) / dot(slope, slope))

@@ -30,7 +30,7 @@ _DENSE = 10_000  # points on a spline, of which there are at most 30 times as ma
 _ROUND_OFF = 2e-14  # of the extent: a smaller bulge, as along a cylinder, is dropped
 
 type Tags = dict[int, list[int]]  # of entities, by their dimension
-# The tag of a curved entity, the simplices on it, and its parameters at their ends or centres.
+# The tag of a curved surface, the simplices on it, and its parameters at their centres.
 type Patch = tuple[int, np.ndarray, np.ndarray]
 
 
@@ -54,11 +54,9 @@ class Outline:
     def __init__(self, mesh: StraightMesh, curved: Tags) -> None:
         self.mesh, lines, facets = mesh, mesh.elements[1], mesh.facets
         used = among(lines.vertices, faces_of(mesh.cells.vertices, 2))  # not so construction lines
-        self.on_curves = [
-            (tag, edges, _spans(mesh, tag, edges))
-            for tag in curved[1]
-            if len(edges := lines.vertices[used & (lines.entities == tag)])
-        ]
+        self.on_curves = mesh.edges(used & np.isin(lines.entities, curved[1]))
+        splines = [tag for tag in curved[1] if gmsh.model.getType(1, tag) not in cad.CONICS]
+        self.on_splines = np.isin(self.on_curves.tags, splines)
         self.on_surfaces: list[Patch] = []
         self.triangles: list[Patch] = []
         for tag in curved.get(2, ()):
@@ -74,7 +72,7 @@ class Outline:
 
     def fitted(self, order: int) -> list[Bent]:
         """The edges and then the triangles, as far as there are any."""
-        edges = [_curve_edges(self.mesh.points, patch, order) for patch in self.on_curves]
+        edges = [self._curve_edges(order)] if len(self.on_splines) else []
         edges += [_surface_edges(self.mesh.points, patch, order) for patch in self.on_surfaces]
         if not edges:
             return []
@@ -107,17 +105,32 @@ class Outline:
 
     def measure_densely(self, edges: Bent) -> None:
         """An edge may span any number of a spline's points, and miss a bump between its samples."""
-        splines = {
-            tag for tag, *_ in self.on_curves if gmsh.model.getType(1, tag) not in cad.CONICS
-        }
-        start = 0
-        for tag, vertices, spans in self.on_curves:
-            rows, start = slice(start, start + len(spans)), start + len(spans)
-            if tag in splines:
-                s = np.linspace(0, 1, 3 + int(_DENSE * min(1, 30 / len(splines)) / len(spans)))
-                targets = cad.values(1, tag, spans[:, :1] + s * np.diff(spans))
-                misses = _distances(self.mesh.points[vertices], edges.bulges[rows], targets)
-                edges.distances[rows] = np.fmax(edges.distances[rows], MARGIN * misses.max(axis=1))
+        splines = np.unique(self.on_curves.tags[self.on_splines]).tolist()
+        for tag in splines:
+            part = self.on_curves.taken(rows := np.flatnonzero(self.on_curves.tags == tag))
+            s = np.linspace(0, 1, 3 + int(_DENSE * min(1, 30 / len(splines)) / len(rows)))
+            targets = cad.values(1, tag, part.parameters(s))
+            misses = _distances(self.mesh.points[part.vertices], edges.bulges[rows], targets)
+            edges.distances[rows] = np.fmax(edges.distances[rows], MARGIN * misses.max(axis=1))
+
+    def _curve_edges(self, order: int) -> Bent:
+        vertices, tags, spans = self.on_curves
+        (s, places), (dense, checks) = _chebyshev(order), _chebyshev(6 * order + 1)
+        t, rows = self.on_curves.parameters(both := np.append(s, dense)), self.on_splines
+        if rows.any():
+            t[rows] = cad.along_splines(tags[rows], spans[rows], both)
+        points = cad.values(1, tags, np.hstack([spans, t]))
+        ends, nodes, samples = np.split(points, [2, 2 + len(s)], axis=1)
+        bulges = bulges_through(places, nodes - places @ ends)
+
+        miss = checks @ ends + bernstein(1, order).values(bulges, checks) - samples
+        # A shift along the curve counts only as far as the curve turns meanwhile.
+        slope = cad.tangents(tags, t[:, len(s) :])
+        across = norm(np.cross(miss, slope)) / norm(slope)
+        turning = 4 * dot(miss, miss) / norm(np.diff(ends, axis=1))
+        errors = MARGIN * np.fmin(across + turning, norm(miss)).max(axis=1)
+        offsets = norm(self.mesh.points[vertices] - ends).max(axis=1)
+        return Bent(vertices, bulges, errors + offsets, errors)
 
 
 def _error(fit: list[Bent]) -> float:
@@ -140,47 +153,10 @@ def _distances(ends: np.ndarray, bulges: np.ndarray, targets: np.ndarray) -> np.
     return norm(miss)
 
 
-def _spans(mesh: StraightMesh, tag: int, edges: np.ndarray) -> np.ndarray:
-    """The curve's parameter at both ends of each edge."""
-    bounds = np.ravel(gmsh.model.getParametrizationBounds(1, tag))
-    nodes, _, t = gmsh.model.mesh.getNodes(1, tag)
-    inner, known = np.searchsorted(mesh.nodes, nodes), np.full(len(mesh.points), np.nan)
-    if len(inner):
-        points = mesh.points[inner]
-        # Nodes that were copied or extruded have rough parameters, or none.
-        if len(t) != len(inner) or norm(cad.values(1, tag, t) - points).max() > 1e-6 * mesh.extent:
-            t = cad.nearest_parameters(1, tag, points)[:, 0]
-        known[inner] = cad.towards(tag, cad.towards(tag, t, points), points)
-    spans, ends = known[edges], cad.values(1, tag, bounds)
-    if norm(ends[1] - ends[0]) > 1e-7 * mesh.extent:
-        which = norm(mesh.points[edges][:, :, None] - ends).argmin(axis=2)
-    else:  # The curve is closed, so only the edge's other end tells which bound is meant.
-        which = np.where(spans[:, ::-1] == np.nanmin(known, initial=np.inf), 0, 1)
-    return np.where(np.isnan(spans), bounds[which], spans)
-
-
 def _chebyshev(order: int) -> tuple[np.ndarray, np.ndarray]:
     """Fractions of an edge that crowd towards its ends, also as barycentric points."""
     s = (1 - np.cos(np.pi * np.arange(order + 1) / order)) / 2
     return s, np.column_stack([1 - s, s])
-
-
-def _curve_edges(points: np.ndarray, patch: Patch, order: int) -> Bent:
-    tag, edges, spans = patch
-    s, places = _chebyshev(order)
-    ends = cad.values(1, tag, spans)
-    nodes = cad.values(1, tag, cad.along_curve(tag, spans, s))
-    bulges = bulges_through(places, nodes - places @ ends)
-
-    s, places = _chebyshev(6 * order + 1)
-    t = cad.along_curve(tag, spans, s)
-    miss = places @ ends + bernstein(1, order).values(bulges, places) - cad.values(1, tag, t)
-    # A shift along the curve counts only as far as the curve turns meanwhile.
-    slope = cad.tangents(tag, t)
-    across = norm(np.cross(miss, slope)) / norm(slope)
-    turning = 4 * dot(miss, miss) / norm(np.diff(ends, axis=1))
-    errors = MARGIN * np.fmin(across + turning, norm(miss)).max(axis=1)
-    return Bent(edges, bulges, errors + norm(points[edges] - ends).max(axis=1), errors)
 
 
 def _surface_edges(points: np.ndarray, patch: Patch, order: int) -> Bent:
@@ -228,6 +204,11 @@ def curves_of(mesh: StraightMesh, fit: list[Bent]) -> Curves | None:
     return curves
 
 
+def around(mesh: StraightMesh, curves: Curves, vertices: np.ndarray) -> Curves:
+    near = np.isin(mesh.cells.vertices[curves.cells], vertices).any(axis=1)
+    return Curves(curves.cells[near], curves.bulges[near])
+
+
 def distorted(mesh: StraightMesh, curves: Curves | None) -> np.ndarray:
     """The cells that are folded, or far from their straight shape."""
     if not curves:
@@ -266,8 +247,7 @@ def unfolded(mesh: StraightMesh, fit: list[Bent]) -> tuple[Curves | None, float,
         ]
         if not (curves := curves_of(mesh, flattened)):
             break
-        near = np.isin(mesh.cells.vertices[curves.cells], mesh.cells.vertices[cells]).any(axis=1)
-        cells = distorted(mesh, Curves(curves.cells[near], curves.bulges[near]))
+        cells = distorted(mesh, around(mesh, curves, mesh.cells.vertices[cells]))
     lost = [norm(a.bulges - b.bulges).max(axis=1) for a, b in zip(fit, flattened, strict=True)]
     distances = [part.distances + change for part, change in zip(fit, lost, strict=True)]
     worst = int(np.argmax([values.max() for values in distances]))

@@ -1,5 +1,6 @@
-"""Meshes a drawing to find the motions of its periodic pairs, and then again to match.
+"""Meshes the sides of a drawing's periodic pairs to match.
 
+In the plane, their motions follow from the curves. In space, a first mesh has to show them.
 Sides that cannot be paired at all are left as they are: `meshes.periodic.pairing` then says why.
 """
 
@@ -10,11 +11,12 @@ from functools import partial
 import gmsh
 import numpy as np
 
-from meshes.drawings import cad
+from meshes.drawings import cad, plane_sides
 from meshes.drawings.contacts import check_contacts
 from meshes.drawings.meshing import Meshed, meshed
 from meshes.drawings.model import Model, logged
 from meshes.drawings.process import Request
+from meshes.drawings.straight import Wireframe
 from meshes.initial import sides
 from meshes.initial.data import MeshData, MeshError, matching
 from meshes.periodic.matching import Matcher
@@ -23,9 +25,6 @@ from meshes.simplex.motions import Motion, Shape
 from meshes.simplex.nearest import nearest
 
 _SLACK = 1e-5  # between the integrals of two curved meshes of one shape
-_SAME = 1e-7  # of the extent
-_CLOSEST = 0.6  # of the size that is wanted at a node
-_LINE = 1  # Gmsh's number for the element
 
 
 @dataclass(eq=False)
@@ -48,12 +47,12 @@ def meshed_alike(model: Model, request: Request) -> Meshed:
     """It may split the model's surfaces, and then renumbers its groups."""
     if not (pairs := _wanted(model, request)):
         return meshed(model, request)
-    coarse = request._replace(size=None)
-    draft = _Sides(meshed(model, coarse))
-    moves = {pair: motion for pair in pairs if (motion := draft.motion(pair))}
+    moves: dict[_Pair, Motion] = {}
     if model.dimension == 2:
-        result = meshed(model, request, partial(_share_nodes, moves, draft.mesh.extent))
+        result = meshed(model, request, partial(_match_curves, pairs, moves))
     else:
+        draft = _Sides(meshed(model, coarse := request._replace(size=None)))
+        moves = {pair: motion for pair in pairs if (motion := draft.motion(pair))}
         alike = all(draft.is_split_alike(pair, motion) for pair, motion in moves.items())
         has_booleans = set(gmsh.model.occ.getEntities(3)) == set(gmsh.model.getEntities(3))
         # Splitting would lose the drawing's own constraints, and close its slits.
@@ -110,20 +109,11 @@ class _Sides:
 
     def motion(self, pair: _Pair) -> Motion | None:
         """From the first side to the second; None if there is none, or a side is not outside."""
-        d, both = self.mesh.dimension, (pair.first, pair.second)
+        both = pair.first, pair.second
         for tags in both:
             if self.mesh.sharing[np.isin(self.mesh.facets.entities, tags)].max(initial=0) != 1:
                 return None
-        a, b = map(self.shape, both)
-        slack = _SLACK + 100 * self.deviation / a.reach
-        near = slack * a.reach
-        starts, ends = (cad.corners_of(d, tags) for tags in both)
-        turns = motions.shape_turns(a, b)
-        if d == 3 and len(starts) == len(ends) > 2:  # principal axes may be undecided
-            others = list(motions.point_motions(starts, ends, near))
-            turns += [motion.matrix for motion in motions.by_plainness(others, a.reach)]
-        turn = next((turn for turn in turns if motions.misfit(a, b, turn) <= slack), None)
-        return None if turn is None else _sharpened(motions.between(a, b, turn), starts, ends, near)
+        return _motion(pair, self.shape(pair.first), self.shape(pair.second), self.deviation)
 
     def twins(self, pair: _Pair, motion: Motion) -> dict[int, int | None]:
         """For each surface of the first side, the one of the second that it is moved onto."""
@@ -156,6 +146,18 @@ class _Sides:
             copy = partial(gmsh.model.mesh.setPeriodic, 2, [twin], [tag], affine.ravel())
             if originals.get(tag) != twin and (errors := logged(copy)[0]):
                 raise pair.refusal(f"Gmsh says: {errors[0]}")
+
+
+def _motion(pair: _Pair, a: Shape, b: Shape, deviation: float) -> Motion | None:
+    d, slack = len(a.centroid), _SLACK + 100 * deviation / a.reach
+    near = slack * a.reach
+    starts, ends = (cad.corners_of(d, tags) for tags in (pair.first, pair.second))
+    turns = motions.shape_turns(a, b)
+    if d == 3 and len(starts) == len(ends) > 2:  # principal axes may be undecided
+        others = list(motions.point_motions(starts, ends, near))
+        turns += [motion.matrix for motion in motions.by_plainness(others, a.reach)]
+    turn = next((turn for turn in turns if motions.misfit(a, b, turn) <= slack), None)
+    return None if turn is None else _sharpened(motions.between(a, b, turn), starts, ends, near)
 
 
 def _sharpened(motion: Motion, starts: np.ndarray, ends: np.ndarray, near: float) -> Motion:
@@ -204,75 +206,12 @@ def _moved(tags: list[int], motion: Motion) -> list[tuple[int, int]]:
     return copies
 
 
-def _share_nodes(moves: dict[_Pair, Motion], extent: float) -> None:
-    """In the plane, each side gets the other's corners, and the finer nodes.
-
-    Gmsh's own periodic curves must be split at the same points and have the same parameter, and the
-    copy ignores the sizes that it needs.
-    """
-    near = _SAME * extent
-    for pair, motion in moves.items():
-        (first, first_sizes), (second, second_sizes) = _nodes(pair.first), _nodes(pair.second)
-        points = np.vstack([first, motion.inverse()(second)])
-        # Where both sides are about as fine, the nodes of one are taken rather than a mixture.
-        sizes = np.concatenate([first_sizes, 1.1 * second_sizes])
-        room, chosen = np.full(len(points), np.inf), []
-        for k in np.argsort(sizes, kind="stable"):
-            if room[k] > max(_CLOSEST * sizes[k], near):
-                chosen.append(k)
-                room = np.minimum(room, cad.norm(points - points[k]))
-        height = gmsh.model.mesh.getNodes(1, pair.first[0], includeBoundary=True)[1][2]
-        for tags, shared in ((pair.first, points[chosen]), (pair.second, motion(points[chosen]))):
-            shared = np.column_stack([shared, np.full(len(shared), height)])
-            placed = np.any([_remesh(tag, shared, near) for tag in tags], axis=0)
-            if not placed.all():
-                lost = cad.place(shared[placed.argmin(), :2], extent)
+def _match_curves(pairs: list[_Pair], moves: dict[_Pair, Motion], frame: Wireframe) -> None:
+    """Enters the motions that there are in `moves`."""
+    moves.clear()
+    for pair in pairs:
+        a, b = (plane_sides.shape(frame, tags) for tags in (pair.first, pair.second))
+        if a and b and (motion := _motion(pair, a, b, 0)):
+            moves[pair] = motion
+            if lost := plane_sides.share_nodes(pair.first, pair.second, motion, frame.extent):
                 raise pair.refusal(f"one does not pass through {lost}, as the other demands")
-
-
-def _lines(tag: int) -> tuple[np.ndarray, np.ndarray]:
-    """The node numbers [edge, end] of a curve, in its own direction, and their points."""
-    nodes, points, _ = gmsh.model.mesh.getNodesByElementType(_LINE, tag, False)
-    return nodes.reshape(-1, 2), points.reshape(-1, 2, 3)
-
-
-def _nodes(tags: list[int]) -> tuple[np.ndarray, np.ndarray]:
-    """The points, and the shorter edge at each. That is 0 at a curve's ends, which must stay."""
-    points, sizes = [], []
-    for tag in tags:
-        ends = _lines(tag)[1][..., :2]
-        lengths = cad.norm(ends[:, 1] - ends[:, 0])
-        points += [ends[:, 0], ends[-1:, 1]]
-        sizes += [[0.0], np.minimum(lengths[1:], lengths[:-1]), [0.0]]
-    return np.concatenate(points), np.concatenate(sizes)
-
-
-def _remesh(tag: int, points: np.ndarray, near: float) -> np.ndarray:
-    """Makes those of the points that lie on a curve its nodes, and tells which they are."""
-    nodes, old = _lines(tag)
-    at_end = np.minimum(cad.norm(points - old[0, 0]), cad.norm(points - old[-1, 1])) <= near
-    t = _parameters(tag, points, 20 * len(nodes) + 200)
-    inner = (cad.norm(cad.values(1, tag, t) - points) <= near) & ~at_end
-    t = np.sort(t[inner])
-    new = cad.values(1, tag, t) if len(t) else np.zeros((0, 3))
-    # Nodes that need hardly any change may be tied to others by the drawing's own statements.
-    if len(new) != len(old) - 1 or (cad.norm(new - old[1:, 0]) > 1e-3 * near).any():
-        numbers = gmsh.model.mesh.getMaxNodeTag() + 1 + np.arange(len(t))
-        chain = np.array([nodes[0, 0], *numbers, nodes[-1, 1]], np.int64)
-        gmsh.model.mesh.clear([(1, tag)])
-        gmsh.model.mesh.addNodes(1, tag, numbers, new.ravel(), t)
-        gmsh.model.mesh.addElementsByType(tag, _LINE, [], np.repeat(chain, 2)[1:-1])
-    else:  # or Gmsh's rough spacing would later be evened out by tilting the whole pair
-        for number, point, parameter in zip(nodes[1:, 0], new, t, strict=True):
-            gmsh.model.mesh.setNode(number, point, [parameter])
-    return inner | at_end
-
-
-def _parameters(tag: int, points: np.ndarray, samples: int) -> np.ndarray:
-    """Of the nearest points on a curve. Gmsh's own search is too rough, and slow."""
-    low, high = np.ravel(gmsh.model.getParametrizationBounds(1, tag))
-    grid = low + (high - low) * (np.arange(samples) + 0.5) / samples
-    t = grid[nearest(cad.values(1, tag, grid), points)[1]]
-    for _ in range(8):
-        t = np.clip(cad.towards(tag, t, points), low, high)
-    return t

@@ -7,10 +7,14 @@ from typing import NamedTuple
 from meshes.initial.data import MeshError
 
 _LONGEST_STRING = 1000  # Gmsh ends a string after 1023 bytes, and reads the rest as commands
+_NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
+# Most of a large drawing defines points and curves by numbers alone. That part is one sign.
+_DEFINED = r"(?:(?<=\bPoint)|(?<=\bLine)|(?<=\bCircle)|(?<=\bCurve Loop))"
+_DEFINED += rf"\([0-9]+\) = \{{(?>-?{_NUMBER}, )*+-?(?>{_NUMBER})\}}"
 _TOKEN = re.compile(
     r"""(?P<comment>//[^\n]*|/\*.*?\*/)|(?P<string>"[^"]*"|'[^']*')|(?P<open>/\*|["'])"""
-    r"|(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)"
-    r"|(?P<name>[A-Za-z_][A-Za-z_0-9]*)|(?P<sign>\.\.\.|\+\+|--|[-+*/=]=|\S)",
+    rf"|(?P<number>{_NUMBER})|(?P<name>[A-Za-z_][A-Za-z_0-9]*)"
+    rf"|(?P<sign>{_DEFINED}|\.\.\.|\+\+|--|[-+*/=]=|\S)",
     flags=re.S,
 )
 OPENING, CLOSING = ("(", "[", "{"), (")", "]", "}")

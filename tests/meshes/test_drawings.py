@@ -172,11 +172,11 @@ def test_a_bezier_curve(tmp_path):
     assert mesh.measures.sum() == pytest.approx(4 / 3, rel=1e-11)
 
 
-def test_a_thin_ring_keeps_its_shape_in_a_large_mesh():
+def test_a_thin_ring_keeps_its_shape_among_many_curves():
     mesh = read_drawing(ROOT / "tests" / "fixtures" / "trials" / "reports" / "shield.geo").mesh
     (shield,) = (group for group in mesh.regions if group.name == "shield")
     assert mesh.measures[shield.members].sum() == pytest.approx(pi * (202**2 - 200**2), rel=1e-10)
-    assert len(mesh.cells) > 20_000 and not mesh.warnings
+    assert len(mesh.cells) < 7000 and not mesh.warnings
 
 
 def test_the_deviation_holds_a_bump_between_the_samples(tmp_path):

@@ -4,11 +4,11 @@ Half-edge 2 e runs along edge e, and 2 e + 1 runs back. What it bounds lies on i
 """
 
 from collections import defaultdict
-from collections.abc import Container
+from collections.abc import Container, Iterator
 
 import numpy as np
-from scipy.spatial import KDTree
 
+from meshes.simplex.locating import within_boxes
 from solver.input.femm.reading import Edge, Model, Record, fault, shown
 from solver.runtime.errors import InputError
 
@@ -26,6 +26,17 @@ def along(a: np.ndarray, b: np.ndarray, angle: np.ndarray | float, s: np.ndarray
 
 def centre_of[T: (complex, np.ndarray)](start: T, end: T, angle: np.ndarray | float) -> T:
     return (start + end) / 2 + 0.5j * (end - start) / np.tan(angle / 2)  # type: ignore[return-value]
+
+
+def _around(
+    points: np.ndarray, centres: np.ndarray, radii: np.ndarray | float
+) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Batches of points' rows, each with the row of a disc that holds it."""
+    radii = np.broadcast_to(radii, centres.shape)
+    corners = points, centres - radii * (1 + 1j), centres + radii * (1 + 1j)
+    for point, disc in within_boxes(*(np.column_stack([z.real, z.imag]) for z in corners)):
+        holds = abs(points[point] - centres[disc]) <= radii[disc]
+        yield point[holds], disc[holds]
 
 
 class Sketch:
@@ -52,23 +63,33 @@ class Sketch:
         if model.axisymmetric:  # FEMM takes a millionth of the unit for zero
             zero = np.clip(1e-6, 1e-7 * self.extent, 1e-4 * self.extent)
             points.real[abs(points.real) <= zero] = 0
-        tree = KDTree(np.column_stack([points.real, points.imag]))
-        numbers = tree.query(tree.data, 8, distance_upper_bound=SAME * self.extent)[1].min(axis=1)
+        places, first, which = np.unique(points, return_index=True, return_inverse=True)
+        least = first.copy()
+        for point, other in _around(places, places, SAME * self.extent):
+            np.minimum.at(least, point, first[other])
+        numbers = least[which]
         while (numbers[numbers] != numbers).any():
             numbers = numbers[numbers]
         marked = [(int(numbers[k]), record) for k, (_, record) in enumerate(model.points) if record]
         self.marked = [(k, record) for k, record in marked if points[k].real or not self._radial]
         edges: dict[tuple[int, int, float], Edge] = {}
+        ends, kept = numbers[np.array([edge[:2] for edge in model.edges])], np.unique(numbers)
+        middles, chords = points[ends].mean(axis=1), abs(np.diff(points[ends]))[:, 0]
+        angles, passes = np.array([edge.angle for edge in model.edges]), np.zeros(len(ends), bool)
+        for row, k in _around(points[kept], middles, 0.6 * chords + SAME * self.extent):
+            rows = ~passes[k] & (ends[k] != kept[row, None]).all(axis=1)
+            row, k = row[rows], k[rows]
+            passes[k[self._passing(*points[ends[k]].T, angles[k], points[kept[row]])[0]]] = True
         bent = 0.0
-        for edge in model.edges:
-            a, b = int(numbers[edge.start]), int(numbers[edge.end])
-            middle, chord = (points[a] + points[b]) / 2, abs(points[b] - points[a])
-            near = numbers[tree.query_ball_point([middle.real, middle.imag], chord)]
-            parts, miss = self._divided(edge._replace(start=a, end=b), np.setdiff1d(near, [a, b]))
+        for k, (edge, (a, b)) in enumerate(zip(model.edges, ends.tolist(), strict=True)):
+            parts, miss, chord = [edge._replace(start=a, end=b)], 0.0, chords[k]
+            if passes[k]:
+                near = kept[abs(points[kept] - middles[k]) <= chord]
+                parts, miss = self._divided(parts[0], np.setdiff1d(near, [a, b]))
             for part in parts if a != b else ():
                 angle = part.angle if part.angle > STRAIGHT else 0.0
-                ends = part[:2] if angle else (min(part[:2]), max(part[:2]))
-                twin = edges.setdefault(key := (*ends, round(angle, 5)), part._replace(angle=angle))
+                key = *(part[:2] if angle else (min(part[:2]), max(part[:2]))), round(angle, 5)
+                twin = edges.setdefault(key, part._replace(angle=angle))
                 if not twin.property:
                     edges[key] = part._replace(angle=twin.angle)
                 bent = max(bent, 1.5 * miss + chord * abs(part.angle - twin.angle) / 4)
@@ -83,14 +104,20 @@ class Sketch:
         self.heads = self.tails[np.arange(len(self.tails)) ^ 1]
         self.angles = np.outer([edge.angle for edge in self.edges], [1, -1]).ravel()
 
+    def _passing(
+        self, start: np.ndarray, end: np.ndarray, angle: np.ndarray | float, z: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The rows in which an edge passes through a point; and for all, where and how nearly."""
+        # By the angle from its middle, which needs no centre. A segment is a very flat arc.
+        turn, middle = np.maximum(angle, 1e-100), along(start, end, angle, np.array(0.5))
+        s = 0.5 + np.angle(1 + 2j * np.sin(turn / 2) * (z - middle) / (end - start)) / turn
+        misses = abs(along(start, end, angle, s) - z)
+        return np.flatnonzero((s > 0) & (s < 1) & (misses < SAME * self.extent)), s, misses
+
     def _divided(self, edge: Edge, others: np.ndarray) -> tuple[list[Edge], float]:
         """Its parts, and the most by which it misses a point between them."""
-        start, end, z = self.points[edge.start], self.points[edge.end], self.points[others]
-        # By the angle from its middle, which needs no centre. A segment is a very flat arc.
-        angle, middle = max(edge.angle, 1e-100), along(start, end, edge.angle, np.array(0.5))
-        s = 0.5 + np.angle(1 + 2j * np.sin(angle / 2) * (z - middle) / (end - start)) / angle
-        misses = abs(along(start, end, edge.angle, s) - z)
-        on = np.flatnonzero((s > 0) & (s < 1) & (misses < SAME * self.extent))
+        start, end = self.points[edge.start], self.points[edge.end]
+        on, s, misses = self._passing(start, end, edge.angle, self.points[others])
         on = on[np.argsort(s[on])]
         stops = [edge.start, *others[on].tolist(), edge.end]
         turned = edge.angle * np.array([0, *s[on], 1])
@@ -126,8 +153,13 @@ def _contacts(sketch: Sketch) -> list[complex]:
     angles, lengths, contacts = sketch.angles[::2], sketch.lengths[::2], []
     tangents, curvatures = (ends - starts) / abs(ends - starts), angles / lengths
     reaches, corners = abs(ends - middles), sketch.tails.reshape(-1, 2)
-    for k, edge in enumerate(sketch.edges):
-        others = np.flatnonzero(abs(middles[:k] - middles[k]) < reaches[:k] + reaches[k])
+    for pair in _around(middles, middles, 2 * reaches):
+        # Each pair once: it is found at least from the edge with the greater reach.
+        (small, large), apart = reaches[[*pair]], abs(middles[pair[0]] - middles[pair[1]])
+        once = ((small < large) | ((small == large) & (pair[0] < pair[1]))) & (
+            apart < small + large
+        )
+        others, k = np.sort(pair, axis=0)[:, once]
         # Another edge is its middle plus t u / (1 - i kappa u / 2). Its signed distance from this
         # one's line or circle is about (a u² + b u + c) / (1 + (kappa u / 2)²).
         way, t, kappa = middles[others] - middles[k], tangents[others], curvatures[others]
@@ -136,17 +168,17 @@ def _contacts(sketch: Sketch) -> list[complex]:
         a, b = c * kappa**2 / 4 - (slope.imag * kappa + curvatures[k]) / 2, slope.real
         square, slack = b * b - 4 * a * c, 2 * abs(a) * SAME * sketch.extent
         rows = np.flatnonzero(square > -slack)
-        others, t, kappa, a, b, c = (values[rows] for values in (others, t, kappa, a, b, c))
+        k, others, t, kappa, a, b, c = (each[rows] for each in (k, others, t, kappa, a, b, c))
         touch, root = square[rows] < slack[rows], -(b + np.copysign(np.sqrt(square[rows]), b)) / 2
         u = np.where(touch, -b / (2 * a), [c / root, root / a])
         z = middles[others] + t * u / (1 - 0.5j * kappa * u)
         meet = (abs(z - middles[k]) < reaches[k]) & (abs(z - middles[others]) < reaches[others])
-        for corner in edge[:2]:  # rounding lets edges that leave it side by side cross near it
+        for corner in corners[k].T:  # rounding lets edges that leave it side by side cross near it
             near = abs(z - sketch.points[corner]) < np.minimum(lengths[k], lengths[others]) / 10
-            meet &= ~(near & (corners[others] == corner).any(axis=1))
-        for branch, row in np.argwhere(meet & ~touch):
+            meet &= ~(near & (corners[others] == corner[:, None]).any(axis=1))
+        for branch, row in sorted(np.argwhere(meet & ~touch).tolist(), key=lambda at: k[at[1]]):
             raise fault(
-                edge.line,
+                sketch.edges[k[row]].line,
                 f"This edge crosses that of line {sketch.edges[others[row]].line} at "
                 f"{shown(z[branch, row], sketch.extent)}, where there is no point. Add one there.",
             )
