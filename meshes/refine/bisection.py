@@ -1,13 +1,21 @@
-"""Local refinement by DOLFINx."""
+"""Local refinement by longest edges: DOLFINx's rule, cell for cell and vertex for vertex."""
+
+from contextlib import nullcontext
+
+from mpi4py import MPI
 
 import numpy as np
-from dolfinx import mesh
+from dolfinx import cpp, graph, mesh
 
 from meshes.distributed.domain import Domain
 from meshes.distributed.exchange import offset
 from meshes.distributed.seams import Seams
 from meshes.refine.closure import closed, longest_edges, untied
+from meshes.refine.tracing import Refinement, trace
+from meshes.refine.triangles import Children, Rule, bisected, families, last_places, refinement
 from meshes.simplex.geometry import edge_lengths
+
+_CHILDREN = families("Aac Aab", "AaB ABc Aab", "Aac AaC ACb", "AaB ABc AaC ACb", "BCa CAb ABc ACB")
 
 
 def edges_of(domain: Domain, marked: np.ndarray, split: str) -> np.ndarray:
@@ -18,8 +26,26 @@ def edges_of(domain: Domain, marked: np.ndarray, split: str) -> np.ndarray:
     return edges.ravel()
 
 
-def bisect(domain: Domain, edges: np.ndarray) -> tuple[mesh.Mesh, np.ndarray]:
-    """DOLFINx's refinement, and the parent of each new cell. Collective."""
+def bisect(domain: Domain, edges: np.ndarray, seams: Seams | None = None) -> Refinement:
+    """Bisect at least these edges, and the two sides of each seam alike. Collective."""
+    moving = untied(domain, seams) if seams else nullcontext()
+    if domain.dimension == 3:
+        with moving:
+            fine, parents = _by_dolfinx(domain, edges, seams)
+        return trace(domain, fine, parents, moved=bool(seams))
+    with moving:
+        rule = _longest_first(domain)
+    children = _reordered(bisected(domain, edges, seams, rule))
+    nodes, count = children.nodes.ravel(), children.ends.shape[1]
+    return refinement(domain, children, len(nodes) - last_places(nodes[::-1], count))
+
+
+def _by_dolfinx(
+    domain: Domain, edges: np.ndarray, seams: Seams | None
+) -> tuple[mesh.Mesh, np.ndarray]:
+    """The new mesh, and the parent of each of its cells."""
+    if seams:
+        edges = np.flatnonzero(closed(domain, seams, edges, longest_edges(domain))).astype(np.int32)
     # Without a partitioner DOLFINx builds no ghost layer, which saves a third of the time.
     fine, parents, _ = mesh.refine(domain.mesh, edges, partitioner=None)
     origin = fine.topology.original_cell_index
@@ -28,15 +54,23 @@ def bisect(domain: Domain, edges: np.ndarray) -> tuple[mesh.Mesh, np.ndarray]:
     return fine, parents[made] if len(made) else np.zeros(0, np.int32)
 
 
-def bisect_alike(
-    domain: Domain, edges: np.ndarray, seams: Seams | None
-) -> tuple[mesh.Mesh, np.ndarray]:
-    """Bisect at least these edges, and the two sides of each seam alike. Collective."""
-    if not seams:
-        return bisect(domain, edges)
-    with untied(domain, seams):
-        cut = closed(domain, seams, edges, longest_edges(domain))
-        return bisect(domain, np.flatnonzero(cut).astype(np.int32))
+def _longest_first(domain: Domain) -> Rule:
+    """Of equal edges the first counts. A triangle is regular if all are nearly as long."""
+    x, y = (np.ascontiguousarray(axis).take(domain.nodes.T) for axis in domain.points.T)
+    a, b, c = (np.sqrt((x[k - 1] - x[k - 2]) ** 2 + (y[k - 1] - y[k - 2]) ** 2) for k in range(3))
+    longest = np.maximum(np.maximum(a, b), c)
+    regular = np.minimum(np.minimum(a, b), c) / longest >= np.sqrt(2) / 2
+    return Rule(_CHILDREN, (a < longest) * (1 + (b < longest)), domain.nodes, regular)
+
+
+def _reordered(children: Children) -> Children:
+    """In DOLFINx's order, on which a Gauss-Seidel sweep, and so the next marking, depends."""
+    kind, cells = [mesh.CellType.triangle], [children.nodes.ravel().astype(np.int64)]
+    dual = mesh.build_dual_graph(MPI.COMM_SELF, kind, cells, 2)
+    local = graph.adjacencylist(dual.array.astype(np.int32), dual.offsets)._cpp_object
+    ranks = np.array(cpp.graph.reorder_gps(local), np.int32)
+    order = last_places(ranks, len(ranks))
+    return children._replace(nodes=children.nodes.take(order, 0), parents=children.parents[order])
 
 
 def at_precision_limit(domain: Domain, marked: np.ndarray) -> bool:
@@ -45,3 +79,10 @@ def at_precision_limit(domain: Domain, marked: np.ndarray) -> bool:
     extent = abs(corners[:, 1] - corners[:, 0]).max(axis=1)
     # Coordinates keep few digits of so short an edge; at the origin, powers of h overflow first.
     return bool((extent < 1e-12 * abs(corners[:, 0]).max(axis=1) + 1e-50).any())
+
+
+def bisect_alike(
+    domain: Domain, edges: np.ndarray, seams: Seams | None
+) -> tuple[mesh.Mesh, np.ndarray]:
+    refined = bisect(domain, edges, seams)
+    return refined.fine.mesh, refined.parents

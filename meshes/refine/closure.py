@@ -13,7 +13,8 @@ from meshes.simplex.geometry import edge_lengths
 
 _MIXERS = np.array([0x9E3779B97F4A7C15, 0xC2B2AE3D27D4EB4F, 0x165667B19E3779F9], np.uint64)
 
-type Rule = Callable[[np.ndarray], np.ndarray]  # from a mask of cut edges to those that they entail
+# From a mask of cut edges to those that they entail.
+type Entailed = Callable[[np.ndarray], np.ndarray]
 
 
 def facet_edges(dimension: int) -> tuple[np.ndarray, np.ndarray]:
@@ -26,29 +27,32 @@ def facet_edges(dimension: int) -> tuple[np.ndarray, np.ndarray]:
     return edges, (1 - np.eye(3)) / 2
 
 
-def closed(domain: Domain, seams: Seams | None, edges: np.ndarray, entailed: Rule) -> np.ndarray:
+def closed(
+    domain: Domain, seams: Seams | None, edges: np.ndarray, entailed: Entailed
+) -> np.ndarray:
     """Which edges to cut: these, their partners across seams, and all that they entail."""
     index_map, (local, middles) = domain.mesh.topology.index_map(1), facet_edges(domain.dimension)
     cut, shared = np.zeros(index_map.size_local + index_map.num_ghosts, bool), SharedSum(index_map)
     cut[edges] = True
     while True:
+        while not cut.take(added := entailed(cut)).all():
+            cut[added] = True
+        before = np.count_nonzero(cut)
         if domain.comm.size > 1:
             cut = shared(cut.astype(float)) > 0
-        added = entailed(cut)
         if seams:
             joined = domain.entities(1)[seams.pairs[:, :1], local[seams.pairs[:, 1]]]
-            added = np.append(added, joined[seams.exchanged(cut[joined], middles)])
-        if not domain.comm.allreduce(int((~cut.take(added)).sum())):
+            cut[joined[seams.exchanged(cut[joined], middles)]] = True
+        if not domain.comm.allreduce(np.count_nonzero(cut) - before):
             return cut
-        cut[added] = True
 
 
-def longest_edges(domain: Domain) -> Rule:
-    """DOLFINx adds the longest edge of every triangle that has a cut one.
+def longest_edges(domain: Domain) -> Entailed:
+    """DOLFINx adds the longest edge of every face of a tetrahedron that has a cut one.
 
     All that are nearly as long are taken, so that round-off cannot make it choose another.
     """
-    triangles = facet_edges(3)[0] if domain.dimension == 3 else np.arange(3)
+    triangles = facet_edges(3)[0]
     lengths = edge_lengths(domain.corners())[:, triangles].reshape(-1, 3)
     sides = domain.entities(1)[:, triangles].reshape(-1, 3)
     longest = lengths >= (1 - 1e-12) * lengths.max(axis=1, keepdims=True)

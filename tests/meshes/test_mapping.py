@@ -9,7 +9,7 @@ from forms.quadrature import barycentric, rule
 from meshes.distributed import partition
 from meshes.distributed.facets import exterior
 from meshes.distributed.search import locate
-from meshes.refine import bisection, tracing
+from meshes.refine import bisection
 
 
 def sheared(x):
@@ -29,7 +29,7 @@ def domain(request):
     for _ in range(2):
         marked = np.flatnonzero(domain.cells().centres[:, 0] < 0.7)
         edges = bisection.edges_of(domain, marked, "all" if d == 2 else "longest")
-        domain = partition.balanced(tracing.trace(domain, *bisection.bisect(domain, edges)).fine)
+        domain = partition.balanced(bisection.bisect(domain, edges).fine)
     return domain
 
 
