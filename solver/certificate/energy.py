@@ -87,6 +87,7 @@ class Primal:
     lifting: Lifting
     deviation: Deviation
     mu: np.ndarray
+    stored: np.ndarray
 
 
 class DualityGap(NamedTuple):
@@ -167,7 +168,7 @@ def primal_of(witness: Witness, integrator: Integrator) -> Primal:
         floor=floor,
         defect=defect,
     )
-    terms = reached, of_data, robin, lifting, deviation, mu
+    terms = reached, of_data, robin, lifting, deviation, mu, stored
     return Primal(witness, integrator, bound, exact_energy.obstacles, *terms)
 
 

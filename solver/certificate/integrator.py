@@ -1,6 +1,6 @@
 """How the formulas' integrals of a law are found. Everything is collective."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Protocol
 
 import numpy as np
@@ -12,9 +12,13 @@ from solver.certificate import allowances
 from solver.certificate.equilibrium import control_points
 from solver.discrete.parts import MaterialPart
 from solver.discrete.solution import Solution
-from solver.enclosures.frames import Frame, Reference, Samples
-from solver.enclosures.gap import GapIntegral, Gaps, Smoothness
+from solver.enclosures.frames import Field, Frame, Reference, Samples
+from solver.enclosures.gap import GapIntegral, Gaps
+from solver.enclosures.law import ExaminedLaw
+from solver.enclosures.smoothness import smooth_between
 from solver.enclosures.subdivision import Effort, Stop
+
+type Sampled = list[tuple[np.ndarray, np.ndarray]]  # some rows, and [row, point, component]
 
 
 class Integrator(Protocol):
@@ -26,14 +30,20 @@ class Integrator(Protocol):
     def gaps(self, integral: GapIntegral, slack: float | None = None) -> Gaps:
         """With `slack`, the gaps need together be no sharper than that."""
 
-    def pieces(self, integral: GapIntegral) -> Iterator[tuple[Pieces, Smoothness]]:
-        """Batches that fill the cells."""
+    def pieces(self, integral: GapIntegral) -> Iterator[tuple[Pieces, np.ndarray]]:
+        """Batches that fill the cells, and which pieces are smooth."""
 
     def rules(self, frame: Frame, degree: int) -> Iterator[tuple[np.ndarray, Samples, np.ndarray]]:
         """As `Frame.quadratures`, for all its pieces."""
 
-    def longest_gradient(self, frame: Frame, fields: Reference, sampled: np.ndarray) -> np.ndarray:
-        """On each piece, given the longest at the quadrature points."""
+    def hull(self, enclosed: Callable[[], Field], sampled: Sampled) -> Field:
+        """A field's control points, given a way to enclose it and its values at those rules."""
+
+    def smooth(self, law: ExaminedLaw, frame: Frame, g: Field) -> np.ndarray:
+        """On which pieces the map is smooth, and a law with a `curve` is too, over this range."""
+
+    @property
+    def encloses(self) -> bool: ...
 
 
 @frozen(eq=True)
@@ -41,20 +51,24 @@ class Enclosing:
     """Its budgets count pieces and never seconds, so it gives the same bound or none."""
 
     stop: Stop | None
+    encloses = True
 
     def gaps(self, integral: GapIntegral, slack: float | None = None) -> Gaps:
         if slack is None:
             return integral.enclosed(Effort(0, 0.03, 6000, 24, 1e-14, self.stop))
         return integral.enclosed(Effort(0, 0.5, 3000, 24, 1e-14, self.stop, shared=slack))
 
-    def pieces(self, integral: GapIntegral) -> Iterator[tuple[Pieces, Smoothness]]:
+    def pieces(self, integral: GapIntegral) -> Iterator[tuple[Pieces, np.ndarray]]:
         return integral.divided(Effort(0, 0, 4000, 24, 1e-8, self.stop))
 
     def rules(self, frame: Frame, degree: int) -> Iterator[tuple[np.ndarray, Samples, np.ndarray]]:
         return frame.quadratures(np.arange(len(frame)), degree)
 
-    def longest_gradient(self, frame: Frame, fields: Reference, sampled: np.ndarray) -> np.ndarray:
-        return frame.gradient(fields).lengths[1]
+    def hull(self, enclosed: Callable[[], Field], sampled: Sampled) -> Field:
+        return enclosed()
+
+    def smooth(self, law: ExaminedLaw, frame: Frame, g: Field) -> np.ndarray:
+        return frame.smooth & smooth_between(law, frame.enclosed(law.program), *g.lengths).smooth
 
 
 def fields_on(cells: np.ndarray, u: Solution, flux: np.ndarray | None = None) -> Reference:

@@ -1,20 +1,17 @@
 """Choosing kappa. Any positive one gives a true interval, so this is no part of the proof."""
 
-from collections.abc import Callable
-
 from mpi4py import MPI
 
 import numpy as np
 
-from solver.certificate.mismatch import Mismatch
-
-MOST = 0.95  # the greatest share of kappa that the terms of second order may use up
+from solver.certificate.mismatch import Mismatch, Peaks, Products
+from solver.certificate.smooth import MOST, smooth_factors
 
 
 def best_kappa(
     comm: MPI.Comm,
     mismatch: Mismatch,
-    factors_at: Callable[[float], np.ndarray],
+    has_curve: np.ndarray,
     linear: float,
     inverse: float,
     stored: float,
@@ -22,7 +19,7 @@ def best_kappa(
     """About the one that makes the interval narrowest. Collective.
 
     Args:
-        factors_at: Gives `quantity.smooth_factors`.
+        has_curve: By cell, whether its law has one.
         linear, inverse: This rank's factors of kappa and of 1 / kappa in further terms.
         stored: The stored energy, for a scale.
     """
@@ -37,11 +34,20 @@ def best_kappa(
     for steps in (2.0 ** np.arange(0, 16, 1.5), 2.0 ** np.arange(-1.2, 1.3, 0.4)):
         kappas, costs = np.maximum(best * steps, least), []
         for kappa in kappas:
-            factors = factors_at(kappa)
-            # Convexity alone gives about this, and more the further it leads from the iterate.
-            growth = np.clip(peaks.bending / kappa, 1, 30)
-            alone = growth * abs(m.energy) / kappa + kappa * m.rr
-            cost = np.where(factors < np.inf, factors * (m.ss + kappa**2 * m.rr), alone)
-            costs.append(np.nan_to_num(cost, posinf=0).sum() + kappa * linear + inverse / kappa)
+            cost = expected_widths(m, peaks, has_curve, kappa)
+            costs.append(cost[cost < np.inf].sum() + kappa * linear + inverse / kappa)
         best = float(kappas[comm.allreduce(np.array(costs)).argmin()])
     return best if 0 < best < np.inf else 1.0
+
+
+def expected_widths(m: Products, peaks: Peaks, has_curve: np.ndarray, kappa: float) -> np.ndarray:
+    """By cell, about what it adds to the half-width."""
+    squares, growth = m.ss + kappa**2 * m.rr, peaks.bending / kappa
+    smooth = smooth_factors(peaks, kappa) * squares
+    # Convexity alone gives about this, and more the further it leads from the iterate.
+    alone = np.clip(growth, 1, 30) * abs(m.energy) / kappa + kappa * m.rr
+    exact = (SHARE * np.clip(growth, 0.3, 10) ** 2 * abs(m.energy) + squares / 3) / kappa
+    return np.where(has_curve, np.fmin(smooth, exact), np.where(smooth < np.inf, smooth, alone))
+
+
+SHARE = 0.02

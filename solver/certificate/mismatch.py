@@ -10,14 +10,15 @@ from typing import NamedTuple
 import numpy as np
 
 from forms.laws.potential import dot
+from meshes.simplex.mapping import Simplices
 from meshes.simplex.pieces import Pieces
 from solver.certificate import allowances
 from solver.certificate.functional import Pull, Stress
 from solver.certificate.integrator import Integrator, fields_on, gap_integral
 from solver.certificate.witness import DualWitness, Witness
 from solver.discrete.parts import MaterialPart
-from solver.enclosures.frames import Field, Frame, Reference, Samples
-from solver.enclosures.gap import Smoothness
+from solver.enclosures.frames import Frame, Reference, Samples
+from solver.enclosures.gap import less_shift
 from solver.enclosures.tangents import Tangents, tangents_at
 from solver.runtime.collective import together
 
@@ -36,18 +37,18 @@ class Products(NamedTuple):
 
 
 class Peaks(NamedTuple):
-    """Greatest values. c is the law's bending constant."""
+    """Greatest values."""
 
-    bending: np.ndarray  # c |grad z_h|
+    bending: np.ndarray  # of |(D - T e) . grad z_h| / (D . e), for any e and the flux's change D
     stress: np.ndarray  # the norm of the stress's G, over mu
-    s: np.ndarray  # c times the gradient that s stands for
+    s: np.ndarray  # the law's softening m, times the length of s
     r: np.ndarray  # likewise
     rough: np.ndarray  # 1 where only the polynomials `work`, `energy` and `of_gradient` are known
     varying: np.ndarray  # 1 where Q's slope in the gradient is not constant
 
 
 class Mismatch(NamedTuple):
-    """By local cell."""
+    """By local cell, or by piece."""
 
     integrals: Products
     errors: Products
@@ -55,40 +56,41 @@ class Mismatch(NamedTuple):
 
 
 class Mismatches:
-    """Divides the cells once, for any number of dual witnesses. All is collective."""
+    """Divides the cells once, for any number of dual witnesses. All is collective.
+
+    The cells of a law with a `curve` stay whole, since `exact_maximum` divides those that need it.
+    """
 
     def __init__(self, witness: Witness, integrator: Integrator) -> None:
-        self._witness, self._integrator, self._batches = witness, integrator, []
+        self._witness, self._integrator = witness, integrator
+        self._batches: list[tuple[MaterialPart, Simplices, Pieces, np.ndarray | None]] = []
         for part in witness.u.space.parts:
-            integral = gap_integral(part, witness.u, witness.flux)
-            law = part.material.examined
-            bending, _ = law.bending, law.convexity  # both are collective the first time
-            for batch in integrator.pieces(integral):
-                self._batches.append((part, integral.cells, bending, *batch))
+            integral, law = gap_integral(part, witness.u, witness.flux), part.material.examined
+            if law.curve:
+                self._batches += [(part, integral.cells, p, None) for p in integral.whole()]
+            else:
+                _ = law.bending, law.convexity  # both are collective the first time
+                self._batches += [(part, integral.cells, *b) for b in integrator.pieces(integral)]
 
     def of(self, duals: Sequence[DualWitness]) -> list[Mismatch]:
         space, stop = self._witness.u.space, self._integrator.stop
-        sums = np.zeros((len(duals), space.domain.local_cells, 2, len(Products._fields)))
-        peaks = np.zeros((len(duals), space.domain.local_cells, len(Peaks._fields)))
+        count = space.domain.local_cells
+        sums = np.zeros((len(duals), 2 * len(Products._fields), count))
+        peaks = np.zeros((len(duals), len(Peaks._fields), count))
         with together(space.comm):
-            for part, cells, bending, pieces, smoothness in self._batches:
+            for arguments in self._batches:
                 if stop:
                     stop()
-                frame = Frame(cells, pieces, part.material.functions.geometry)
-                batch = _Batch(self._witness, self._integrator, part, pieces, frame, bending)
-                owners, measures = batch.cells, pieces.shares * cells.measures[pieces.owners]
+                batch = Batch(self._witness, self._integrator, *arguments)
                 for k, dual in enumerate(duals):
-                    means, errors, greatest = batch.mismatch(dual, smoothness)
-                    np.add.at(
-                        sums[k],
-                        owners,
-                        np.array([means, errors]).transpose(2, 0, 1) * measures[:, None, None],
-                    )
-                    np.maximum.at(
-                        peaks[k], owners, np.nan_to_num(greatest, nan=np.inf, posinf=np.inf).T
-                    )
+                    integrals, errors, greatest = batch.mismatch(dual)
+                    for row, values in zip(sums[k], (*integrals, *errors), strict=True):
+                        np.add.at(row, batch.cells, values)
+                    for row, values in zip(peaks[k], greatest, strict=True):
+                        np.maximum.at(row, batch.cells, values)
+        peaks[np.isnan(peaks)] = np.inf
         return [
-            Mismatch(Products(*both[:, 0].T), Products(*both[:, 1].T), Peaks(*greatest.T))
+            Mismatch(*(Products(*half) for half in np.split(both, 2)), Peaks(*greatest))
             for both, greatest in zip(sums, peaks, strict=True)
         ]
 
@@ -106,91 +108,123 @@ class _Sampled(NamedTuple):
     rr: np.ndarray
 
 
-class _Batch:
-    """Some pieces of one material's cells."""
+class Batch:
+    """Some pieces of one material's cells. `smooth` is as the integrator's `pieces` gives it, or
+    None if the law has a `curve`.
+
+    Attributes:
+        cells: The local cell of each piece.
+        primal: u_h and sigma on the pieces.
+    """
 
     def __init__(
         self,
         witness: Witness,
         integrator: Integrator,
         part: MaterialPart,
+        simplices: Simplices,
         pieces: Pieces,
-        frame: Frame,
-        bending: float,
+        smooth: np.ndarray | None = None,
     ) -> None:
-        self._integrator, self._pieces, self._frame = integrator, pieces, frame
-        self._law, self._bending, space = part.material.examined, bending, witness.u.space
+        space, law = witness.u.space, part.material.examined
+        self._integrator, self._pieces, self._law = integrator, pieces, law
+        self.frame = frame = Frame(simplices, pieces, part.material.functions.geometry)
         self.cells = part.cells[pieces.owners]
+        self.measures = pieces.shares * simplices.measures[pieces.owners]
         self._labels = space.domain.cell_labels[self.cells]
-        self._primal, self._sampled = fields_on(self.cells, witness.u, witness.flux).on(pieces), []
+        self.primal, self._sampled = fields_on(self.cells, witness.u, witness.flux).on(pieces), []
         for rows, at, weights in integrator.rules(frame, 2 * space.degree + 2):
-            g, sigma = at.gradient(self._primal[rows]), at.flux(self._primal[rows])
-            tangents = tangents_at(self._law, at, g)
+            g, sigma = at.gradient(self.primal[rows]), at.flux(self.primal[rows])
+            tangents = tangents_at(law, at, g)
             r = sigma - tangents.flux
             rr = tangents.inverse(r, r)
             self._sampled.append(_Sampled(rows, at, weights, g, sigma, tangents, r, rr))
 
-    def mismatch(self, dual: DualWitness, smoothness: Smoothness) -> Mismatch:
-        """With a number for each piece. The integrals are means."""
+        # One constant for the whole law bounds the change in any direction, as `across` does.
+        self._along, self._across, self._knots = np.zeros((3, len(pieces)))
+        if smooth is not None:
+            self._smooth, self._across = smooth, self._across + law.bending
+            return
+        self._g = integrator.hull(
+            lambda: less_shift(law, frame, frame.gradient(self.primal)),
+            [(primal.rows, primal.tangents.g) for primal in self._sampled],
+        )
+        self._smooth = integrator.smooth(law, frame, self._g)
+        self._along, self._across, _ = law.local_bending.between(*self._g.lengths)
+        if law.table:
+            low, high = np.nan_to_num(self._g.lengths)
+            margin = allowances.QUADRATURE.flux_at_knots / (2 * space.degree + 4) ** 3
+            self._knots = margin * law.table.jumps_between(low, high) * (high - low) ** 2
+
+    def fields_of(self, dual: DualWitness) -> Reference:
+        """z_h and the part of tau that is a Raviart-Thomas field."""
+        return fields_on(self.cells, dual.z, dual.flux).on(self._pieces)
+
+    def mismatch(self, dual: DualWitness, fields: Reference | None = None) -> Mismatch:
+        """With a number for each piece. `fields` are those of the dual witness, if at hand."""
         count, part, gamma = len(self.cells), dual.problem.functional.on_gradient, None
-        fields = fields_on(self.cells, dual.z, dual.flux).on(self._pieces)
+        fields, linear = fields or self.fields_of(dual), self._law.law.linear
         if isinstance(part, Stress) and np.ptp(part.gamma.values(self.cells), axis=1).any():
             gamma = fields_on(self.cells, part.gamma).on(self._pieces)
         means, errors = np.zeros((2, len(Products._fields), count))
-        zeta_peak, s_peak, r_peak, kinks = np.zeros((4, count))
+        bending, stress, varying, s_peak, r_peak, kinks = np.zeros((6, count))
+        zetas, fadings = [], []
         for primal in self._sampled:
-            rows, at = primal.rows, primal.at
+            rows, at, tangents = primal.rows, primal.at, primal.tangents
             zeta, slope = at.gradient(fields[rows]), None
             if isinstance(part, Pull):
                 slope = part.slope(self._labels[rows], at.x)
             elif part and gamma:
-                slope = part.slope(at.x, at.gradient(gamma[rows], cartesian=True), primal.g)
+                fadings.append((rows, at.gradient(gamma[rows], cartesian=True)))
+                slope = part.slope(at.x, fadings[-1][1], primal.g)
             products = _products(primal, zeta, at.flux(fields[rows]), slope, bool(gamma))
             coarse, fine = np.moveaxis(np.array(products) * at.weights @ primal.weights, 2, 0)
             means[:, rows], errors[:, rows] = fine, allowances.QUADRATURE.rules * abs(fine - coarse)
-            if self._bending or self._law.table:
-                zeta_peak[rows] = np.sqrt(dot(zeta, zeta).max(axis=1))
-                steps = np.sqrt(np.array([products.ss, products.rr]) / primal.tangents.least)
-                s_peak[rows], r_peak[rows] = (
-                    allowances.UNSAMPLED * self._bending * steps.max(axis=2)
-                )
-                kinks[rows] = smoothness.knots[rows] * zeta_peak[rows] * at.weights.max(axis=1)
+            if not linear:
+                zetas.append((rows, zeta))
+                along, across = self._along[rows, None], self._across[rows, None]
+                softening = along**2 / tangents.along + across**2 / tangents.least
+                squares = (np.array([products.ss, products.rr]) * softening).max(axis=2)
+                s_peak[rows], r_peak[rows] = allowances.UNSAMPLED * np.sqrt(squares)
+                longest = np.sqrt(dot(zeta, zeta).max(axis=1))
+                kinks[rows] = self._knots[rows] * longest * at.weights.max(axis=1)
         Products(*errors).residual[:] += kinks
 
-        bending, stress, varying = np.zeros((3, count))
-        if self._bending:
-            longest = self._integrator.longest_gradient(self._frame, fields, zeta_peak)
-            bending = np.where(longest == 0, 0, self._bending * longest)
+        if not linear:
+            hull = self._integrator.hull(lambda: self.frame.gradient(fields), zetas)
+            bending = self._across * hull.lengths[1]
+            if self._law.curve:
+                bending += self._along * hull.longest_along(self._g)
+            bending[hull.lengths[1] == 0] = 0
         if isinstance(part, Stress) and gamma:
-            motion = np.linalg.norm(part.motion(self._frame.control_points), axis=2).max(axis=1)
-            steepest = self._frame.gradient(gamma, cartesian=True).lengths[1]
-            stress = part.factor / self._law.alpha * motion * steepest / 2
+            motion = np.linalg.norm(part.motion(self.frame.control_points), axis=2).max(axis=1)
+            hull = self._integrator.hull(lambda: self.frame.gradient(gamma, True), fadings)
+            stress = part.factor / self._law.alpha * motion * hull.lengths[1] / 2
             varying = 1.0 * (stress != 0)
         elif isinstance(part, Pull) and part.spins is not None:
             varying = 1.0 * (part.spins[self._labels] != 0)
 
-        rough = ~(smoothness.of_law & smoothness.of_map)
+        rough = ~self._smooth
         if (mu := self._law.constant_mu) and rough.any():
             sizes = np.array(self._greatest_sizes(mu, fields, part, stress))
             bounded = rough & np.isfinite(sizes).all(axis=0)
             errors[:, bounded] += 2 * sizes[:, bounded]
             rough &= ~bounded
         peaks = Peaks(bending, stress, s_peak, r_peak, 1.0 * rough, varying)
-        return Mismatch(Products(*means), Products(*errors), peaks)
+        return Mismatch(*(Products(*(m * self.measures)) for m in (means, errors)), peaks)
 
     def _greatest_sizes(
         self, mu: float, fields: Reference, part: Pull | Stress | None, stress: np.ndarray
     ) -> Products:
         """Of the integrands that are no polynomials, for a constant law. Where the cell's map is
         not smooth, a rule errs by at most twice these."""
-        frame = self._frame
+        frame = self.frame
 
         def missed(reference: Reference) -> tuple[np.ndarray, np.ndarray]:
             g, flux = frame.gradient(reference), frame.flux(reference)
-            difference = Field(flux.control - mu * g.control, flux.errors + mu * g.errors)
-            return g.lengths[1], difference.lengths[1]
+            return g.lengths[1], flux.combined(-mu, g).lengths[1]
 
-        (g, r), (zeta, s) = missed(self._primal), missed(fields)
+        (g, r), (zeta, s) = missed(self.primal), missed(fields)
         slope = 2 * mu * stress * g
         of_gradient = slope * g
         if isinstance(part, Pull):

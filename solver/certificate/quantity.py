@@ -6,23 +6,26 @@ Here eps = grad (u - u_h). The first three terms are the centre, and the `Distan
 bounds the integral, less kappa times that of (flux(grad u) - sigma) . eps, which is R(u - u_h).
 """
 
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from meshes.records import frozen
-from solver.certificate import allowances, laws
+from solver.certificate import allowances
 from solver.certificate.energy import Primal
-from solver.certificate.functional import Pull
-from solver.certificate.integrator import gap_integral
 from solver.certificate.intervals import Estimate, Integral, Interval, total
-from solver.certificate.kappa import MOST, best_kappa
+from solver.certificate.kappa import best_kappa, expected_widths
 from solver.certificate.lifting import energies_of, work_of_round_off
-from solver.certificate.mismatch import Mismatch, Peaks
+from solver.certificate.mismatch import Mismatch
 from solver.certificate.oscillation import Oscillation, oscillation
 from solver.certificate.robin import DualRobinTerms, dual_robin_terms
+from solver.certificate.rough import by_convexity, by_exact_maximum
+from solver.certificate.smooth import on_smooth_cells, smooth_factors
 from solver.certificate.witness import DualWitness
+
+WORST = 1.0  # kappa times a smooth factor, beyond which a cell gets the exact maximum too
+SLACK = 0.2  # of the width that a linear law would have: what undivided cells may always add
+SPARE = 0.7  # or this much of what the tolerance leaves
 
 
 @frozen()
@@ -44,8 +47,7 @@ class QuantityBound:
 class Distance(NamedTuple):
     """From the centre to one end: each term by local cell."""
 
-    smooth_cells: np.ndarray
-    other_cells: np.ndarray
+    cells: np.ndarray
     oscillation: np.ndarray
     lifting: np.ndarray
     robin: np.ndarray
@@ -77,21 +79,19 @@ def quantity_bound(primal: Primal, dual: DualWitness, mismatch: Mismatch) -> Qua
     of_primal_data, of_lifting = on_the_error(primal, primal.oscillation), lifted(primal)
 
     linear = of_primal_data.sum() + of_lifting.sum() + primal.robin.gaps.sum() / 2
-    factors_at, inverse = partial(smooth_factors, peaks), robin.misfits.sum() / 4
-    kappa = best_kappa(comm, mismatch, factors_at, linear, inverse, primal.bound.stored)
-    smooth = factors_at(kappa) < np.inf
-    width, shift = on_smooth_cells(mismatch, kappa)
-    slack = 0.05 * total(comm, np.nan_to_num(width, posinf=0)) / kappa
-    sizes = of_loads.size + integrals.size + np.where(smooth, 0, abs(integrals.energy) / kappa)
+    curves = np.array([bool(m.examined.curve) for m in space.discretisation.materials])
+    has_curve = curves[space.discretisation.material_of[space.domain.cell_labels]]
+    inverse = robin.misfits.sum() / 4
+    kappa = best_kappa(comm, mismatch, has_curve, linear, inverse, primal.bound.stored)
+    factors = smooth_factors(peaks, kappa)
+    rough = ~np.where(has_curve, kappa * factors <= WORST, factors < np.inf)
+    sizes = of_loads.size + integrals.size + np.where(rough, abs(integrals.energy) / kappa, 0)
     round_off = allowances.for_quantity_round_off(space.degree, sizes)
     left_out = problem.loads.mean_errors * primal.lifting.heights * space.ring_lengths
 
-    (other_above, unbounded), (other_below, more) = (
-        on_other_cells(primal, dual, mismatch, ~smooth, sign * kappa, slack) for sign in (1, -1)
-    )
+    ends = on_smooth_cells(mismatch, kappa)
     above = Distance(
-        smooth_cells=width + shift,
-        other_cells=other_above,
+        cells=np.where(rough, 0, ends.mean(axis=0)),
         oscillation=of_dual_data + kappa * of_primal_data,
         lifting=kappa * of_lifting + left_out,
         robin=on_robin_boundaries(primal, robin, kappa),
@@ -100,22 +100,26 @@ def quantity_bound(primal: Primal, dual: DualWitness, mismatch: Mismatch) -> Qua
         round_off=round_off + work_of_round_off(witness, dual.flux),
         deviation=primal.deviation.of_quantity(dual, integrals.of_gradient),
     )
-    below = above._replace(smooth_cells=width - shift, other_cells=other_below)
+    # The sum of r . grad z is a small difference, so no cell's may be left out of the value.
+    shift = np.where(rough, integrals.residual, (ends[0] - ends[1]) / 2)
+    spare = dual.tolerance - total(comm, *above)
+    unbounded = on_rough_cells(primal, dual, mismatch, rough, kappa, spare, ends)
+    above, below = (above._replace(cells=end) for end in ends)
 
-    obstacles = [*primal.obstacles, *problem.loads.obstacles, *of_data.obstacles, *unbounded, *more]
+    obstacles = [*primal.obstacles, *problem.loads.obstacles, *of_data.obstacles, *unbounded]
     obstacles += primal.deviation.obstacles(above.deviation)
-    if total(comm, peaks.varying * ~smooth):
+    if total(comm, peaks.varying * rough):
         obstacles.append("the integrals could not be bounded on some curved cells")
     if not defect <= allowances.DEFECT:
         obstacles.append(f"the dual flux is equilibrated only to {defect:.1e}")
     offset, vague, arbitrary = of_constant(primal, dual)
     interval = Estimate.of(
-        centre + offset + np.nan_to_num(total(comm, shift), posinf=0),
+        centre + offset + total(comm, np.nan_to_num(shift, posinf=0, neginf=0)),
         centre + offset - total(comm, *below) - vague,
         centre + offset + total(comm, *above) + vague,
         [*obstacles, *arbitrary],
     )
-    of_cells = np.maximum(0, width + (other_above + other_below) / 2)
+    of_cells = np.maximum(0, ends.mean(axis=0))
     shares = of_cells + above.oscillation + above.lifting + above.robin + above.quadrature
     floor = total(comm, above.round_off, above.deviation)
     scale = (2 * abs(primal.bound.stored) * energy) ** 0.5
@@ -129,51 +133,36 @@ def centre_from_loads(primal: Primal, dual: DualWitness, robin: DualRobinTerms) 
     return of_values + load - robin.product - primal.lifting.work(witness.fluxes, dual.flux)
 
 
-def smooth_factors(peaks: Peaks, kappa: float) -> np.ndarray:
-    """1 / (kappa' (1 + sqrt(1 - eta))^2) by cell; infinite where that formula does not hold."""
-    reduced = kappa - peaks.bending - peaks.stress
-    eta = (peaks.s + kappa * peaks.r) / reduced
-    holds = (reduced >= (1 - MOST) * kappa) & (eta < 1) & (peaks.rough == 0)
-    return np.where(holds, 1 / (reduced * (1 + np.sqrt(1 - eta)) ** 2), np.inf)
-
-
-def on_smooth_cells(mismatch: Mismatch, kappa: float) -> tuple[np.ndarray, np.ndarray]:
-    """+-r . grad z + factor |+-s + kappa r|^2: its part without the sign, and that with it."""
-    m, errors, peaks = mismatch
-    factors = smooth_factors(peaks, kappa) * (1 + allowances.INVERSION)
-    square = m.ss + errors.ss + 2 * kappa * errors.sr + kappa**2 * (m.rr + errors.rr)
-    width, shift = factors * square + errors.residual, m.residual + 2 * kappa * factors * m.sr
-    return np.where(factors < np.inf, width, 0), np.where(factors < np.inf, shift, 0)
-
-
-def on_other_cells(
+def on_rough_cells(
     primal: Primal,
     dual: DualWitness,
     mismatch: Mismatch,
-    chosen: np.ndarray,
-    signed_kappa: float,
-    slack: float,
-) -> tuple[np.ndarray, list[str]]:
-    """kappa gap(u_h -+ z / kappa, sigma +- tau / kappa) - tau . grad z / kappa, and obstacles.
-
-    Cells are divided only until their gaps are within about `slack`, all together.
-    """
-    witness, space, kappa = primal.witness, primal.witness.u.space, abs(signed_kappa)
-    gaps, obstacles, step = np.zeros(len(chosen)), list[str](), 1 / signed_kappa
-    if not space.comm.allreduce(int(chosen.sum())):
-        return gaps, obstacles
-    u, flux = witness.u.plus(-step, dual.z.owned), witness.flux + step * dual.flux
-    pull = dual.problem.functional.on_gradient
-    extra = step * pull.shifts[space.domain.cell_labels] if isinstance(pull, Pull) else None
+    rough: np.ndarray,
+    kappa: float,
+    spare: float,
+    ends: np.ndarray,
+) -> list[str]:
+    """Enters their bounds in `ends`, and gives the obstacles. They may add `spare` to the width."""
+    space, (m, _, peaks), obstacles = primal.witness.u.space, mismatch, list[str]()
+    if not (count := space.comm.allreduce(np.count_nonzero(rough))):
+        return obstacles
+    linear = np.nan_to_num((m.ss / kappa + kappa * m.rr) / 4, posinf=0)
+    slack = max(SLACK * total(space.comm, linear), SPARE * spare - total(space.comm, linear * rough))
     for part in space.parts:
-        part = part._replace(cells=part.cells[chosen[part.cells]])
-        if space.comm.allreduce(len(part.cells)):
-            integrated = primal.integrator.gaps(gap_integral(part, u, flux, extra), slack)
-            gaps[part.cells] = integrated.high
-            obstacles += laws.obstacles(part.material.examined, integrated.reach)
-    energy = mismatch.integrals.energy - mismatch.errors.energy
-    term = kappa * gaps * (1 + allowances.INVERSION) - energy / kappa
-    return np.where(chosen, term, 0), obstacles
+        cells = part.cells[rough[part.cells]]
+        if not (share := space.comm.allreduce(len(cells)) / count):
+            continue
+        part = part._replace(cells=cells)
+        if not part.material.examined.curve:
+            ends[:, cells], more = by_convexity(primal, dual, mismatch, part, kappa, share * slack)
+            obstacles += more
+        elif primal.integrator.encloses:
+            exact = by_exact_maximum(primal, dual, part, kappa, share * slack)
+            ends[:, cells] = np.fmin(ends[:, cells], exact)
+        else:
+            widths = expected_widths(m, peaks, rough, kappa)[cells]
+            ends[:, cells] = widths + m.residual[cells], widths - m.residual[cells]
+    return obstacles
 
 
 def on_the_error(primal: Primal, data: Oscillation) -> np.ndarray:

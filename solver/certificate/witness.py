@@ -49,11 +49,13 @@ class DualWitness:
     Attributes:
         z: z_h.
         flux: It should balance `problem.loads.polynomial`.
+        tolerance: A half-width that will do, so that no more need be proved.
     """
 
     problem: DualProblem
     z: Solution
     flux: np.ndarray
+    tolerance: float = 0.0
 
     def admissible(self, witness: Witness) -> Self:
         """With z_h continuous, periodic, and zero on the Dirichlet boundary."""

@@ -1,4 +1,4 @@
-"""How fast an isotropic law's tangent can change, relative to itself.
+"""How fast an isotropic law's tangent can change, relative to itself: one constant for all x and g.
 
 The bending is a number c such that, for any gradients g and g + d, the flux's change D obeys
 
@@ -15,7 +15,6 @@ from forms.intervals.affine import DECIDED
 from forms.intervals.enclosure import Arithmetic
 from forms.intervals.tree import Program
 from forms.laws.formula import DECADES, LawFormula
-from forms.laws.law import Table
 
 BOXES = 20_000  # at most, at a time
 
@@ -24,23 +23,6 @@ def _combined(mu: np.ndarray, slope: np.ndarray, turn: np.ndarray, bend: np.ndar
     """From bounds below on mu and dH/db, and above on the sizes of their derivatives by b."""
     along = np.maximum(bend / slope, turn / mu)
     return np.where((mu > 0) & (slope > 0), np.hypot(along, turn / np.sqrt(mu * slope)), np.inf)
-
-
-def of_table(table: Table) -> float:
-    points = table.points
-    parts = np.linspace(0, 1, max(4, 4000 // len(points)), endpoint=False)
-    inside = (points[:-1, None] + np.outer(np.diff(points), parts)).ravel()
-    ends = np.append(inside, points[-1] * (1 + np.append(0, np.geomspace(1e-6, 1e6, 1000))))
-    low, high = ends[:-1], ends[1:]
-    (least, most), bend = table.slopes_between(low, high), table.bends_between(low, high)
-    # mu is the mean of dH/db from zero on.
-    start = table.segment(np.maximum(low, 1e-9 * high) ** 2)[:, 0]
-    lowest, highest = np.minimum(start, least), np.maximum(start, most)
-    lowest = np.maximum(lowest, start * low / high)
-    highest = np.minimum(highest, start + most * (high - low) / high)
-    spread = np.maximum(most - lowest, highest - least)
-    turn = np.minimum(spread / np.maximum(low, 1e-300), np.maximum.accumulate(bend) / 2)
-    return float(_combined(lowest, least, turn, bend).max())
 
 
 def of_formula(formula: LawFormula, low: np.ndarray, high: np.ndarray, limit: float) -> float:

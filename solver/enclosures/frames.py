@@ -14,6 +14,7 @@ from forms.geometry import Cartesian
 from forms.intervals.affine import Enclosure
 from forms.intervals.conversion import trees_of
 from forms.intervals.tree import Program
+from forms.laws.potential import dot
 from forms.quadrature import barycentric, rule
 from meshes.records import frozen
 from meshes.simplex.bernstein import basis_of, lengths
@@ -70,6 +71,25 @@ class Field(Columns):
         tangents, rests = _tangents(components[: self.control.shape[2]], self.control.shape[2])
         return self.plus(sign * tangents.T, np.linalg.norm(rests, axis=0))
 
+    @cached_property
+    def direction(self) -> tuple[np.ndarray, np.ndarray]:
+        """A unit vector, and a bound on the sine of the field's angle with it."""
+        mean = self.control.sum(axis=1, keepdims=True)
+        unit = mean / np.maximum(np.linalg.norm(mean, axis=2, keepdims=True), 1e-300)
+        aside = self.control - dot(self.control, unit)[..., None] * unit
+        return unit, np.fmin((lengths(aside)[1] + self.errors) / self.lengths[0], 1)
+
+    def longest_along(self, other: "Field") -> np.ndarray:
+        """A bound on its component along another field."""
+        (unit, sine), longest = other.direction, self.lengths[1]
+        along = abs(dot(self.control, unit)).max(axis=1) + self.errors
+        return np.fmin(along + sine * longest, longest)
+
+    def combined(self, factor: float, other: "Field") -> "Field":
+        """Plus a multiple of another, in the same basis."""
+        errors = self.errors + abs(factor) * other.errors
+        return Field(self.control + factor * other.control, errors)
+
     @property
     def spread(self) -> np.ndarray:
         """How far the polynomial may be from its mean."""
@@ -125,9 +145,16 @@ class Frame:
         self._straight = not (cells.curved and cells.bent[pieces.owners].any())
         self._affine = self._straight and geometry.pole is None
         self.constant = self._straight and not geometry.radial
+        self._enclosed: dict[Program, Enclosed] = {}
 
     def __len__(self) -> int:
         return len(self._pieces)
+
+    def enclosed(self, program: Program) -> Enclosed:
+        """Formulas on the pieces and on their doubles. The program has the pieces' branches."""
+        if program not in self._enclosed:
+            self._enclosed[program] = Enclosed(program, self._pieces, self._cells, (2.0,))
+        return self._enclosed[program]
 
     @property
     def control_points(self) -> np.ndarray:
@@ -144,7 +171,7 @@ class Frame:
         smooth = self._radii.smooth if self._geometry.radial else np.ones(len(self._pieces), bool)
         if self._straight:
             return smooth
-        density = Enclosed(_DENSITY, self._pieces, self._cells, (2.0,))
+        density = self.enclosed(_DENSITY)
         (w,) = density.outputs
         return smooth & (density.arithmetic.deviation(w)[1] <= 0.8 * w.centre)
 

@@ -63,14 +63,6 @@ class Gaps(NamedTuple):
     reach: Reach | None = None
 
 
-class Smoothness(NamedTuple):
-    """By piece. `knots` is what a rule may miss of the flux's mean at a table's points."""
-
-    of_law: np.ndarray
-    of_map: np.ndarray
-    knots: np.ndarray
-
-
 class _Means(NamedTuple):
     """By piece: about the gap, by how much it may exceed that, and two bounds on W."""
 
@@ -78,6 +70,18 @@ class _Means(NamedTuple):
     excess: np.ndarray
     low: np.ndarray
     high: np.ndarray
+
+
+def less_shift(law: ExaminedLaw, frame: Frame, g: Field) -> Field:
+    """The gradient as the potential sees it."""
+    return g.shifted(frame.enclosed(law.program).outputs[len(law.names) :], -1) if law.shift else g
+
+
+def with_offset(law: ExaminedLaw, frame: Frame, sigma: Field) -> Field:
+    """Likewise the flux."""
+    if not law.offset:
+        return sigma
+    return sigma.shifted(frame.enclosed(law.program).outputs[-sigma.control.shape[2] :], 1)
 
 
 class GapIntegral:
@@ -116,36 +120,31 @@ class GapIntegral:
                 gaps[pieces.owners[rows]] = self._by_rules(at, weights, fields[rows], 0 * rows).gap
         return gaps * self.cells.measures
 
-    def divided(self, effort: Effort) -> Iterator[tuple[Pieces, Smoothness]]:
-        """Batches of pieces, as smooth as the effort allows. Collective."""
+    def divided(self, effort: Effort) -> Iterator[tuple[Pieces, np.ndarray]]:
+        """Batches of pieces, and which are smooth: all, if the effort allows. Collective."""
 
         def judge(pieces: Pieces) -> Verdict:
             law, frame = self._law, Frame(self.cells, pieces, self._geometry)
-            enclosed = Enclosed(law.program, pieces, self.cells, (2.0,))
-            of_law, of_map, knots = enclosed.mild(), frame.smooth, np.zeros(len(pieces))
+            enclosed = frame.enclosed(law.program)
+            of_law, of_map = enclosed.mild(), frame.smooth
             if not self._constant:
                 fields = self._on(pieces)
-                g = self._gradient(frame, enclosed, fields)
-                sigma = self._fluxes(frame, enclosed, fields)[0]
-                of_law &= smooth_pieces(law, enclosed, self._coefficients(pieces), g, sigma).smooth
-                if law.table:
-                    low, high = np.nan_to_num(g.lengths)
-                    knots = law.table.jumps_between(low, high) * (high - low) ** 2
-            knots = knots * self._margins.flux_at_knots / (2 * self._degree + 4) ** 3
-            errors, facts = pieces.shares * ~(of_law & of_map), [of_law, of_map, knots]
+                g, sigma = less_shift(law, frame, frame.gradient(fields)), frame.flux(fields)
+                a, sigma = self._coefficients(pieces), with_offset(law, frame, sigma)
+                of_law &= smooth_pieces(law, enclosed, a, g, sigma).smooth
+            errors, facts = pieces.shares * ~(of_law & of_map), [of_law, of_map]
             return enclosed.verdict(
                 errors, 0 * errors, np.column_stack(facts), ~of_map, frame.too_wide
             )
 
         for pieces, verdict in subdivide(self.cells, self._law.program, judge, effort):
-            of_law, of_map, knots = verdict.results.T
-            yield pieces, Smoothness(of_law > 0, of_map > 0, knots)
+            yield pieces, verdict.results.all(axis=1)
 
     def unseen(self, pieces: Pieces) -> np.ndarray:
         """About what a kink in the law could do to W between the quadrature points."""
         law, frame = self._law, Frame(self.cells, pieces, self._geometry)
-        enclosed = Enclosed(law.program, pieces, self.cells, (2.0,))
-        g = self._gradient(frame, enclosed, self._on(pieces))
+        enclosed = frame.enclosed(law.program)
+        g = less_shift(law, frame, frame.gradient(self._on(pieces)))
         x = within(self.cells, pieces, basis_of(g.control, self.cells.dimension).lattice)
         a = law.at(x).reshape(len(law.names), x[..., 0].size)
         flux = law.potential.flux(a, g.control.reshape(-1, x.shape[2])).reshape(x.shape)
@@ -160,18 +159,14 @@ class GapIntegral:
         rows, index = np.unique(pieces.owners, return_inverse=True)
         return self._fields(rows)[index].on(pieces)
 
-    def _gradient(self, frame: Frame, enclosed: Enclosed, fields: Reference) -> Field:
-        g, law = frame.gradient(fields), self._law
-        return g.shifted(enclosed.outputs[len(law.names) :], -1) if law.shift else g
-
-    def _fluxes(self, frame: Frame, enclosed: Enclosed, fields: Reference) -> list[Field]:
+    def _fluxes(self, frame: Frame, fields: Reference) -> list[Field]:
         """The flux as the potential sees it. With an offset, that follows as a second field, whose
         gap is the stored energy."""
         sigma = frame.flux(fields)
         if not self._law.offset:
             return [sigma]
         nothing = Field(0 * sigma.control, np.zeros(len(sigma)))
-        return [v.shifted(enclosed.outputs[-self.cells.dimension :], 1) for v in (sigma, nothing)]
+        return [with_offset(self._law, frame, v) for v in (sigma, nothing)]
 
     def _coefficients(self, pieces: Pieces) -> np.ndarray:
         """The law's, at the centre of each piece and near its corners."""
@@ -187,13 +182,13 @@ class GapIntegral:
     def _judge(self, pieces: Pieces, convex: bool) -> Verdict:
         """Its results are the gap, the two bounds on W, and the parts of `Reach`."""
         law, frame = self._law, Frame(self.cells, pieces, self._geometry)
-        enclosed, fields = Enclosed(law.program, pieces, self.cells, (2.0,)), self._on(pieces)
+        enclosed, fields = frame.enclosed(law.program), self._on(pieces)
         means = np.zeros((len(_Means._fields), len(pieces)))
         in_x, knots, reach, flux = np.zeros((4, len(pieces)))
         smooth = frame.smooth & enclosed.mild()
         if not (self._constant and smooth.all()):
-            g = self._gradient(frame, enclosed, fields)
-            fluxes = self._fluxes(frame, enclosed, fields)
+            g = less_shift(law, frame, frame.gradient(fields))
+            fluxes = self._fluxes(frame, fields)
             for sigma in fluxes:
                 facts = smooth_pieces(law, enclosed, self._coefficients(pieces), g, sigma)
                 reach = np.maximum(reach, facts.reach)
@@ -211,7 +206,7 @@ class GapIntegral:
         errors = np.maximum(0, excess + 4 * in_x + high - low - 1e-13 * abs(high))
         if (unattainable := ~np.isfinite(gap)).any():  # dividing will not change that
             a = self._coefficients(pieces[unattainable])[..., 0]
-            both = self._gradient(frame, enclosed, fields), self._fluxes(frame, enclosed, fields)[0]
+            both = less_shift(law, frame, frame.gradient(fields)), self._fluxes(frame, fields)[0]
             middle, target = (field.control[unattainable].mean(axis=1) for field in both)
             missed = law.potential.flux(a, middle) - target
             gap[unattainable] = dot(missed, missed) / law.potential.weight(a, middle)

@@ -12,13 +12,15 @@ from forms.intervals.removable import with_limits
 from forms.intervals.tree import Program, named
 from forms.laws.formula import DECADES, LawFormula
 from forms.laws.law import TINY, Law
-from forms.laws.potential import potential_of
+from forms.laws.potential import Radial, potential_of
 from forms.mending import extrapolated, without_removable_singularities
 from forms.symbols import Expr, Parameter, coefficient
 from meshes.simplex.mapping import Simplices
-from solver.enclosures.bending import of_formula, of_table
+from solver.enclosures.bending import of_formula
 from solver.enclosures.convexity import NOT_MONOTONE, Convexity, prove
 from solver.enclosures.examination import Findings, examine
+from solver.enclosures.local_bending import LocalBending
+from solver.enclosures.radial import RadialCurve
 from solver.enclosures.survey import Spectrum, places, take_survey
 from solver.runtime.errors import place
 
@@ -186,13 +188,27 @@ class ExaminedLaw:
         return float(sizes.max())
 
     @cached_property
+    def curve(self) -> RadialCurve | None:
+        """For a nonlinear, isotropic law without x that has an alpha and no jump. Collective."""
+        if self.law.linear or self.varies or not isinstance(self.potential, Radial):
+            return None
+        if self.convexity.fault or not (self.alpha > 0 and self.convexity.continuous):
+            return None
+        law = self.table or self.formula
+        assert law
+        return RadialCurve(self.potential, law, self.alpha, self.survey.limit)
+
+    @cached_property
+    def local_bending(self) -> LocalBending:
+        assert self.curve
+        return LocalBending(self.curve)
+
+    @cached_property
     def bending(self) -> float:
         """As `solver.enclosures.bending` defines it; infinite if no bound is known. Collective."""
         if self.law.linear:
             return 0.0
-        if self.table:
-            return of_table(self.table)
-        assert self.formula
+        assert self.formula, "a table has local constants"
         proof = self.convexity
         sound = self.formula.isotropic and not proof.fault and proof.reach == np.inf
         return of_formula(self.formula, *proof.boxes, self.survey.limit) if sound else np.inf

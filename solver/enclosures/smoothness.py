@@ -11,6 +11,8 @@ from solver.enclosures.frames import Field
 from solver.enclosures.law import ExaminedLaw
 from solver.enclosures.subdivision import Enclosed
 
+TABLE_RATIO, FORMULA_RATIO = 8, 12  # by which the slopes may vary on a smooth piece
+
 
 class Facts(NamedTuple):
     """By piece. `knots` is the jumps of a table's d3W/dg3, times the cube of the range of g."""
@@ -28,8 +30,6 @@ def smooth_pieces(
     `a` [coefficient, piece, point] samples its coefficients.
     """
     count, _, d = g.control.shape
-    arithmetic = Arithmetic(count, (2.0,), boxes=True)
-    variables = dict(zip(law.names, map(arithmetic.detached, enclosed.outputs), strict=False))
     if isinstance(law.potential, Radial):
         lengths, sizes = np.array(g.lengths), np.array(sigma.lengths)
         shape = (2, *a.shape[1:])
@@ -37,37 +37,46 @@ def smooth_pieces(
         both = np.broadcast_to(a[:, None], (len(a), *shape)).reshape(len(a), len(starts))
         dual = law.potential.solve(both, starts, targets)[0].reshape(shape)
         low = np.minimum(lengths[0], dual[0].min(axis=1))
-        high = np.maximum(lengths[1], dual[1].max(axis=1))
-        reach = high
-        variables["t"] = arithmetic.on_axis(low**2, high**2, 0, 1)
-    else:
-        many = (np.repeat(v.control, a.shape[2], axis=0).reshape(-1, d) for v in (g, sigma))
-        each = np.repeat(a.reshape(len(a), count * a.shape[2]), g.control.shape[1], axis=1)
-        dual = law.potential.inverse(each, *many).reshape(count, -1, d)
-        least, most = (f(np.hstack([g.control, dual]), axis=1) for f in (np.min, np.max))
-        ratio = np.linalg.norm(dual, axis=2).max(axis=1) / np.maximum(sigma.lengths[1], 1e-300)
-        margin = (g.errors + ratio * sigma.errors)[:, None]
-        least, most = least - margin, most + margin
-        reach = np.linalg.norm(np.maximum(-least, most), axis=1)
-        for i in range(d):
-            variables[f"g{i}"] = arithmetic.on_axis(least[:, i], most[:, i], i, d)
-    bounded = np.isfinite(reach)
-    if law.table:
-        low, high = np.nan_to_num([low, high])
-        least, most = law.table.slopes_between(low, high)
-        knots = law.table.jumps_between(low, high) * (high - low) ** 3
-        return Facts(bounded & enclosed.mild() & (most <= 8 * least), knots, reach)
-    assert law.formula
-    slopes = arithmetic.enclose(law.formula.slopes, variables)
-    smooth = bounded & enclosed.mild()
-    for k, slope in enumerate(slopes):
-        smooth &= arithmetic.mild(slope)
-        if law.formula.isotropic or k % (d + 1) == 0:
-            least, most = slope.low, slope.high
-            if law.survey.fading and law.formula.isotropic and not law.varies:
-                least, most = _in_parts(law.formula.slopes, k, low**2, high**2)
-            smooth &= most <= 12 * least
+        return smooth_between(law, enclosed, low, np.maximum(lengths[1], dual[1].max(axis=1)))
+    many = (np.repeat(v.control, a.shape[2], axis=0).reshape(-1, d) for v in (g, sigma))
+    each = np.repeat(a.reshape(len(a), count * a.shape[2]), g.control.shape[1], axis=1)
+    dual = law.potential.inverse(each, *many).reshape(count, -1, d)
+    least, most = (f(np.hstack([g.control, dual]), axis=1) for f in (np.min, np.max))
+    ratio = np.linalg.norm(dual, axis=2).max(axis=1) / np.maximum(sigma.lengths[1], 1e-300)
+    margin = (g.errors + ratio * sigma.errors)[:, None]
+    least, most = least - margin, most + margin
+    reach = np.linalg.norm(np.maximum(-least, most), axis=1)
+    smooth = np.isfinite(reach) & _mild(law, enclosed, least.T, most.T)
     return Facts(smooth, np.zeros(count), reach)
+
+
+def smooth_between(law: ExaminedLaw, enclosed: Enclosed, low: np.ndarray, high: np.ndarray) -> Facts:
+    """For an isotropic law, and gradients of these lengths."""
+    if not law.table:
+        smooth = np.isfinite(high) & _mild(law, enclosed, low[None] ** 2, high[None] ** 2)
+        return Facts(smooth, np.zeros(len(low)), high)
+    ends = np.nan_to_num([low, high])
+    least, most = law.table.slopes_between(*ends)
+    knots = law.table.jumps_between(*ends) * (ends[1] - ends[0]) ** 3
+    return Facts(np.isfinite(high) & enclosed.mild() & (most <= TABLE_RATIO * least), knots, high)
+
+
+def _mild(law: ExaminedLaw, enclosed: Enclosed, low: np.ndarray, high: np.ndarray) -> np.ndarray:
+    """A formula on boxes [argument, piece] of t or of g."""
+    formula, arithmetic = law.formula, Arithmetic(low.shape[1], (2.0,), boxes=True)
+    assert formula
+    variables = dict(zip(law.names, map(arithmetic.detached, enclosed.outputs), strict=False))
+    for axis, name in enumerate(formula.arguments):
+        variables[name] = arithmetic.on_axis(low[axis], high[axis], axis, len(low))
+    smooth = enclosed.mild()
+    for k, slope in enumerate(arithmetic.enclose(formula.slopes, variables)):
+        smooth &= arithmetic.mild(slope)
+        if formula.isotropic or k % (formula.dimension + 1) == 0:
+            least, most = slope.low, slope.high
+            if law.survey.fading and formula.isotropic and not law.varies:
+                least, most = _in_parts(formula.slopes, k, low[0], high[0])
+            smooth &= most <= FORMULA_RATIO * least
+    return smooth
 
 
 def _in_parts(

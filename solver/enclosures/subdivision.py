@@ -8,6 +8,8 @@ from collections.abc import Callable, Iterator
 from contextlib import nullcontext
 from functools import partial
 
+from mpi4py import MPI
+
 import numpy as np
 
 from forms.intervals.affine import DECIDED, Enclosure
@@ -75,7 +77,7 @@ class Effort:
         total, each: The budget of pieces for all those simplices, and the least for any one.
         smallest: The fraction of its simplex below which a piece is not halved.
         stop: Is called before each batch. It is given on all ranks, or on none.
-        shared: Is added to the tolerance that they share.
+        shared: The errors may also sum to this. Only the greatest are lessened to that end.
     """
 
     absolute: float
@@ -114,16 +116,31 @@ def subdivide(
     left, size = simplices.comm.allreduce(sums)
     if not left:
         return
+    errors = np.concatenate([np.zeros(0), *(verdict.errors for _, verdict in unfinished)])
+    owners = np.concatenate([np.zeros(0, int), *(pieces.owners for pieces, _ in unfinished)])
+    errors *= simplices.measures[owners]
+    shared = effort.relative * size / left
+    if effort.shared:
+        shared += _ceiling(simplices.comm, errors, effort.shared)
+        left = max(1, simplices.comm.allreduce(np.count_nonzero(errors > shared)))
     with phase():
         if sums[0]:
             pieces, verdict = _joined(unfinished)
-            shared = (effort.relative * size + effort.shared) / left
             limits = effort.absolute + shared / simplices.measures
             halved = partial(_halved, simplices, program.directions)
             budget = max(effort.each, int(effort.total / left))
             for start in range(0, len(pieces), step := max(1, HELD // budget)):
                 some = pieces[start : start + step], verdict[start : start + step]
                 yield from _divided(*some, limits, budget, judged, halved, effort)
+
+
+def _ceiling(comm: MPI.Comm, errors: np.ndarray, total: float) -> float:
+    """About the greatest number to which the errors must be cut down to sum to so much."""
+    ceilings = total * 0.7 ** np.arange(60)
+    errors = np.sort(errors)
+    below = np.searchsorted(errors, ceilings)
+    sums = comm.allreduce(np.append(0, np.cumsum(errors))[below] + ceilings * (len(errors) - below))
+    return float(ceilings[np.count_nonzero(sums[:-1] > total)])
 
 
 def _halved(

@@ -15,18 +15,19 @@ def tangents_at(law: ExaminedLaw, at: Samples, g: np.ndarray) -> Tangents:
 
 
 class _Isotropic:
-    """`least` is the least eigenvalue of T."""
+    """`along` is the eigenvalue of T along `g`, which is less the shift, and `least` its least."""
 
     def __init__(self, law: ExaminedLaw, at: Samples, g: np.ndarray) -> None:
         assert isinstance(law.potential, Radial)
-        self._g = g = g - law.shift_at(at.x) if law.shift else g
+        self.g = g = g - law.shift_at(at.x) if law.shift else g
         t, a = dot(g, g), law.at(at.x) if law.varies else np.zeros((0, *g.shape[:2]))
         self._linear, uniform = law.law.linear, law.law.linear and not law.varies
         a, distinct = a.reshape(len(a), t.size), t.ravel()[: 1 if uniform else None]
         self._mu, along = law.potential.slopes(a, distinct).reshape(
             2, *(1, 1) if uniform else t.shape
         )
-        self.flux, self.least = self._mu[..., None] * g, np.minimum(self._mu, along)
+        self.flux, self.along = self._mu[..., None] * g, along
+        self.least = np.minimum(self._mu, along)
         if law.offset:
             self.flux -= law.offset_at(at.x)
         if not self._linear:
@@ -38,14 +39,14 @@ class _Isotropic:
         product = self._mu[..., None] * v
         if self._linear:
             return product
-        return product + (self._stiffening * dot(self._g, v))[..., None] * self._g
+        return product + (self._stiffening * dot(self.g, v))[..., None] * self.g
 
     def inverse(self, v: np.ndarray, w: np.ndarray) -> np.ndarray:
         """v . T^-1 w."""
         product = dot(v, w) / self._mu
         if self._linear:
             return product
-        return product + self._softening * dot(self._g, v) * dot(self._g, w)
+        return product + self._softening * dot(self.g, v) * dot(self.g, w)
 
 
 class _General:
@@ -55,7 +56,8 @@ class _General:
         self.flux = law.formula.general(a, g) - law.offset_at(at.x)
         self._matrix = law.formula.general(a, g, slope=True) + 0 * g[..., None]
         self._inverse = inverses(self._matrix)
-        self.least = np.linalg.eigvalsh(np.nan_to_num(self._matrix))[..., 0]
+        self.least = self.along = np.linalg.eigvalsh(np.nan_to_num(self._matrix))[..., 0]
+        self.g = g
 
     def times(self, v: np.ndarray) -> np.ndarray:
         return applied(self._matrix, v)
