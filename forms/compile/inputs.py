@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping
 from functools import cached_property
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -18,6 +19,8 @@ from forms.symbols import Parameter
 type Coefficients = Mapping[str, np.ndarray]
 type Evaluator = Callable[[Space, np.ndarray, Coefficients], np.ndarray]
 
+MAP_BYTES = 32 << 20
+
 
 class Lookup(NamedTuple):
     """How to fill `Symbols.segment`: evaluate `argument`, then pass it through `table`.
@@ -27,6 +30,31 @@ class Lookup(NamedTuple):
 
     argument: Source
     table: Callable[[np.ndarray], np.ndarray]
+
+
+class _Maps:
+    """The `MAP_DATA` of the latest mesh, since each step of an iteration needs them again."""
+
+    def __init__(self) -> None:
+        self._known: WeakKeyDictionary[Space, dict[object, np.ndarray]] = WeakKeyDictionary()
+        self._room = 0
+
+    def __call__(
+        self, name: str, space: Space, cells: np.ndarray, points: np.ndarray
+    ) -> np.ndarray:
+        if space not in self._known:
+            self._known, self._room = WeakKeyDictionary({space: {}}), MAP_BYTES
+        known, key = self._known[space], (name, points.tobytes(), len(cells), cells.tobytes())
+        if (values := known.get(key)) is None:
+            values = getattr(space.cells(cells), name)(barycentric(points))
+            values = np.broadcast_to(values, (len(cells), len(points), *values.shape[2:]))
+            values = np.ascontiguousarray(values.reshape(len(cells), -1))
+            if values.nbytes <= self._room:
+                known[key], self._room = values, self._room - values.nbytes
+        return values
+
+
+_maps = _Maps()
 
 
 class Inputs:
@@ -56,26 +84,21 @@ class Inputs:
         """Of the coefficients that the compiler has kept, in its order."""
         return dict(self.plan.coefficients[position] for position in self.compiled.positions)
 
-    @cached_property
-    def _barycentric(self) -> np.ndarray:
-        return barycentric(self._points)
-
     def constants(self) -> np.ndarray:
         return np.concatenate([np.zeros(0), *(p.value.ravel() for p in self._parameters)])
 
     def coefficients(self, space: Space, cells: np.ndarray, given: Coefficients) -> np.ndarray:
         """All that the kernel reads, side by side. The compiled code checks nothing itself."""
-        columns, placed = [], None
+        columns = []
         for name, width in self.widths.items():
             if name == SEGMENT:
                 t = self._argument(space, cells, given).ravel()
-                values = self._table(np.where(np.isfinite(t), t, 1))
-                # On the axis t is 0/0. A NaN would spread to the cell's other points.
-                values[~np.isfinite(t), 1] = 0
+                holes = np.flatnonzero(~np.isfinite(t))
+                t[holes] = 1
+                values = self._table(t)
+                values[holes, 1] = 0  # on the axis t is 0/0
             elif name in MAP_DATA and name not in given:
-                placed = space.cells(cells) if placed is None else placed
-                values = getattr(placed, name)(self._barycentric)
-                values = np.broadcast_to(values, (len(cells), len(self._points), *values.shape[2:]))
+                values = _maps(name, space, cells, self._points)
             elif name not in given or given[name].shape != (len(cells), width):
                 raise ValueError(f"The kernel needs '{name}', with {width} values for each cell.")
             else:

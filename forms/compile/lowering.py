@@ -53,13 +53,21 @@ def integrated(integrand: Expr, dimension: int, rule: Rule, curved: bool) -> Low
     return integrand * measure(1, metadata, s.domain), parameters
 
 
-class _Unlabelled(MultiFunction):
-    """UFL's own `strip_variables` walks a shared subexpression again at each use."""
-
+class _Simplified(MultiFunction):
     expr = MultiFunction.reuse_if_untouched
 
     def variable(self, _: Expr, expression: Expr, label: Expr) -> Expr:
+        """The label would enter the signature. UFL's `strip_variables` walks shared parts again."""
         return expression
+
+    def power(self, power: Expr, base: Expr, exponent: Expr) -> Expr:
+        """C's pow takes as long as some thirty products."""
+        if not (isinstance(exponent, ufl.classes.IntValue) and 2 < int(exponent) <= 16):
+            return self.reuse_if_untouched(power, base, exponent)
+        result = base
+        for bit in f"{int(exponent):b}"[1:]:
+            result = result * result * (base if bit == "1" else 1)
+        return result
 
 
 @cache
@@ -68,8 +76,7 @@ def _constant(dimension: int, size: int) -> Expr:
 
 
 def _with_inputs(expression: Expr, dimension: int, rule: Rule) -> tuple[Expr, list[Parameter]]:
-    # A variable's label would enter the signature, and compile the same kernel again.
-    expression = map_expr_dag(_Unlabelled(), expression)
+    expression = map_expr_dag(_Simplified(), expression)
     names = [getattr(c, "name", None) for c in extract_coefficients(expression)]
     if not all(isinstance(name, str) for name in names) or len(set(names)) < len(names):
         raise ValueError("Each coefficient of a kernel needs a name of its own.")

@@ -12,7 +12,8 @@ import ufl
 from dolfinx import fem, mesh
 
 from forms.compile.kernels import CellKernel, FormKernel
-from forms.quadrature import rule
+from forms.compile.pullback import point_data
+from forms.quadrature import Rule, rule
 from forms.symbols import Parameter, coefficient
 from meshes.distributed.domain import Domain
 
@@ -41,6 +42,22 @@ def test_a_form_reads_them_too(square):
     v = ufl.TestFunction(U.ufl_function_space())
     FormKernel(SCALE * (Z - U) * v, 2, rule(2, 2)).add_to(b, u, square, CELLS, GIVEN)
     assert b.sum() == pytest.approx((56 + 4) / 2)
+
+
+@pytest.mark.parametrize("power", [3, 6, 13, -3])
+def test_whole_powers_are_right(square, power):
+    kernel = CellKernel((SCALE + 1.5) ** power, np.full((1, 2), 1 / 3))
+    assert kernel(square, CELLS, GIVEN).ravel() == pytest.approx(
+        [3.5**power, 0.5**power], rel=1e-15
+    )
+
+
+def test_each_point_reads_only_its_own_data(square):
+    """A sum over all points would spread the NaN. The basis of u is no identity, and stays."""
+    three = Rule(np.array([[0.5, 0], [0, 0.5], [0.5, 0.5]]), np.ones(3))
+    kernel = CellKernel(point_data("data", (), three) * U, three.points)
+    values = kernel(square, CELLS, GIVEN | {"data": np.array([[1, np.nan, 3], [4, 5, 6]])})
+    assert values.ravel() == pytest.approx([1.5, np.nan, 7.5, 18, 25, 33], nan_ok=True)
 
 
 @pytest.mark.parametrize("wrong", [{}, {"z": GIVEN["scale"]}, {"z": GIVEN["z"][:1]}])
