@@ -1,9 +1,12 @@
 """Lagrange spaces, and the exact transfer of their functions to a refined or moved mesh."""
 
+from functools import cache
+
 import basix
 import basix.ufl
 import numpy as np
-from dolfinx import cpp, fem, graph
+import ufl
+from dolfinx import cpp, fem, graph, mesh
 
 from meshes.distributed.domain import Domain
 from meshes.distributed.exchange import fetch
@@ -13,15 +16,24 @@ from meshes.refine.tracing import Refinement
 def lagrange(domain: Domain, degree: int) -> fem.FunctionSpace:
     """At degree 1 the dofs are the nodes, with their numbers. Collective."""
     msh = domain.mesh
+    symbolic, element = _element(msh.topology.cell_type, degree)
     if degree > 1:
-        return fem.functionspace(msh, ("Lagrange", degree))
-    symbolic = basix.ufl.element("Lagrange", msh.basix_cell(), 1)
-    element = fem.finiteelement(msh.topology.cell_type, symbolic, np.float64)
-    layout = msh.geometry.cmaps[0].create_dof_layout()
-    nodes = graph.adjacencylist(domain.nodes)._cpp_object
-    dofmap = cpp.fem.DofMap(layout, domain.node_map, 1, nodes, 1)
+        dofmap = cpp.fem.create_dofmap(msh.comm, msh.topology._cpp_object, element._cpp_object)
+    else:
+        nodes = graph.adjacencylist(domain.nodes)._cpp_object
+        layout = msh.geometry.cmaps[0].create_dof_layout()
+        dofmap = cpp.fem.DofMap(layout, domain.node_map, 1, nodes, 1)
     space = cpp.fem.FunctionSpace_float64(msh._cpp_object, element._cpp_object, dofmap)
     return fem.FunctionSpace(msh, symbolic, space)
+
+
+@cache
+def _element(
+    cell: mesh.CellType, degree: int
+) -> tuple[ufl.AbstractFiniteElement, fem.FiniteElement]:
+    """`fem.functionspace` makes them anew, which takes longer than a small mesh's dofmap."""
+    symbolic = basix.ufl.element("Lagrange", cell.name, degree)
+    return symbolic, fem.finiteelement(cell, symbolic, np.float64)
 
 
 def cell_values(u: fem.Function) -> np.ndarray:

@@ -122,7 +122,9 @@ class Constraints:
         dofmap, fixed = self._space.dofmap, np.zeros(self._size, bool)
         fixed[self._dofs], index_map = True, dofmap.index_map
         owned, numbers = index_map.size_local, global_numbers(index_map)
-        return Pattern(self._domain.comm, owned, numbers, dofmap.list, fixed, self.ties)
+        entities = self._space.element.basix_element.num_entity_dofs
+        sizes = [size for alike in entities for size in alike if size]
+        return Pattern(self._domain.comm, owned, numbers, dofmap.list, fixed, self.ties, sizes)
 
     def gauged(self, matrix: PETSc.Mat) -> PETSc.Mat:
         """P^T A P; or with a gauge, as good a matrix that is definite."""

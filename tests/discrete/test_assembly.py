@@ -109,3 +109,24 @@ def test_the_pattern_adds_up_like_a_dense_matrix_even_around_one_busy_dof():
     cells = np.flatnonzero(pattern.active)
     matrix = pattern.matrix([(cells, local[own][cells].reshape(-1, 9))])
     assert matrix[rows.astype("i4"), :] == pytest.approx(dense[rows], abs=1e-10)
+
+
+@pytest.mark.parametrize("torn", [False, True])
+def test_the_pattern_adds_up_groups_of_dofs_in_any_orientation(torn):
+    comm, rng, sizes = MPI.COMM_WORLD, np.random.default_rng(1), [1, 3, 3]
+    # Each of 12 blocks of four numbers holds a group of one, and a group of three.
+    blocks = 4 * np.array([rng.permutation(12)[:3] for _ in range(40)])
+    turned = rng.permuted(np.tile([1, 2, 3], (40, 2, 1)), axis=2)
+    dofs = np.hstack([blocks[:, :1], (blocks[:, 1:, None] + turned).reshape(40, 6)])
+    fixed = np.repeat(rng.random(24) < 0.25, [1, 3] * 12) | ~np.isin(np.arange(48), dofs)
+    fixed[dofs[0, 2]] ^= torn
+    local, dense = rng.normal(size=(40, 7, 7)), np.zeros((48, 48))
+    np.add.at(dense, (dofs[:, :, None], dofs[:, None]), local)
+    dense = dense * np.outer(~fixed, ~fixed) + np.diag(fixed)
+    rows = np.split(np.arange(48), comm.size)[comm.rank]
+    numbers, own = np.append(rows, np.delete(np.arange(48), rows)), np.s_[comm.rank :: comm.size]
+    numbering = len(rows), numbers, np.argsort(numbers)[dofs[own]], fixed[numbers]
+    pattern = Pattern(comm, *numbering, None, sizes)
+    matrix = pattern.matrix([(np.arange(len(dofs[own])), local[own].reshape(-1, 49))])
+    assert matrix[rows.astype("i4"), :] == pytest.approx(dense[rows], abs=1e-12)
+    assert matrix.getInfo()["nz_used"] == np.count_nonzero(dense)

@@ -9,7 +9,7 @@ from problems import named
 
 import solver
 from meshes.distributed.exchange import fetch
-from solver.discrete import pattern
+from solver.discrete import pattern, places
 from solver.discrete.sparse import sparse
 from solver.linear import recipes
 from solver.linear.solver import LinearSolver, Tolerance
@@ -72,7 +72,7 @@ def test_a_lack_of_memory_is_named_and_not_tried_again(attempts):
 )
 def test_a_matrix_beyond_the_range_of_indices_is_refused(monkeypatch, limit, remedy):
     if limit == "MOST_ROWS" or MPI.COMM_WORLD.rank == 0:
-        monkeypatch.setattr(pattern, limit, 300)
+        monkeypatch.setattr(pattern if limit == "MOST_ROWS" else places, limit, 300)
     with pytest.raises(solver.SolverError, match=remedy):
         solver.solve(named("l-shape"), theta=1, max_levels=5)
 
