@@ -118,31 +118,49 @@ def _nudged(
     adjust: bool,
 ) -> tuple[np.ndarray, list[Motion]]:
     """One such step. Each motion comes with its links, and `free` is 1 for what may move."""
-    from scipy import sparse  # slow to import, and seldom needed
-    from scipy.linalg import expm
-    from scipy.sparse.linalg import lsqr
-
     d, worst = points.shape[1], abs(misses).max()
     ways = [_ways(m, points[at[:, 1]]) if adjust else np.zeros((0, d, d + 1)) for m, at in pairs]
-    by_point, by_motion = [], []
-    for (motion, at), way in zip(pairs, ways, strict=True):
-        start, end = (sparse.eye_array(len(points), format="csr")[column] for column in at.T)
-        by_point.append(sparse.kron(start, motion.matrix) - sparse.kron(end, np.eye(d)))
-        images = np.column_stack([motion(points[at[:, 0]]), np.ones(len(at))])
-        change = np.einsum("wij,pj->piw", way, images).reshape(len(at) * d, len(way))
-        by_motion.append(sparse.coo_array(change))
-    moving = sparse.vstack(by_point) @ sparse.diags_array(free.ravel())
-    matrix = sparse.hstack([moving, sparse.block_diag(by_motion)]).tocsr()
-    # Links around a corner repeat each other, up to the misses. A loose solve ignores that.
-    step = worst * lsqr(matrix, -misses / worst, atol=1e-5, btol=1e-5, iter_lim=500)[0]
-    points = points + step[: points.size].reshape(points.shape)
-    amounts = np.split(step[points.size :], np.cumsum([len(way) for way in ways])[:-1])
+    starts = points.size + np.cumsum([0, *map(len, ways)])
+    rows, columns, entries, count = [], [], [], 0
+    for (motion, at), way, start in zip(pairs, ways, starts, strict=False):
+        # An equation for each coordinate of each link, in both its ends and in the ways.
+        images, n = np.column_stack([motion(points[at[:, 0]]), np.ones(len(at))]), len(at)
+        ends = (d * at[..., None] + np.arange(d)).reshape(n, -1)
+        unknowns = np.hstack([ends, np.tile(start + np.arange(len(way)), (n, 1))])
+        by_ends = np.hstack([motion.matrix, -np.eye(d)]) * free.ravel()[ends][:, None]
+        entries.append(np.dstack([by_ends, np.einsum("wij,pj->piw", way, images)]).ravel())
+        columns.append(np.repeat(unknowns, d, axis=0).ravel())
+        rows.append(np.repeat(count + np.arange(n * d), unknowns.shape[1]))
+        count += n * d
+    matrix = np.concatenate(rows), np.concatenate(columns), np.concatenate(entries)
+    step = worst * _least_squares(*matrix, -misses / worst, starts[-1])
+    moves, *amounts, _ = np.split(step, starts)
     motions = []
     for (motion, _), way, amount in zip(pairs, ways, amounts, strict=True):
         change = np.tensordot(amount, way, 1)
-        turn = expm(change[:, :-1])
+        turn = np.linalg.solve(np.eye(d) - change[:, :-1] / 2, np.eye(d) + change[:, :-1] / 2)
         motions.append(Motion(turn @ motion.matrix, turn @ motion.shift + change[:, -1]))
-    return points, motions
+    return points + moves.reshape(points.shape), motions
+
+
+def _least_squares(
+    rows: np.ndarray, columns: np.ndarray, entries: np.ndarray, residual: np.ndarray, size: int
+) -> np.ndarray:
+    """By conjugate gradients, since importing SciPy's would take far longer.
+
+    Links around a corner repeat each other, up to the misses. A loose solve ignores that.
+    """
+    solution, direction, before = np.zeros(size), np.zeros(size), np.inf
+    enough = 1e-10 * (residual @ residual)
+    for _ in range(500):
+        gradient = np.bincount(columns, entries * residual[rows], size)
+        if (square := gradient @ gradient) <= enough:
+            break
+        direction, before = gradient + square / before * direction, square
+        image = np.bincount(rows, entries * direction[columns])
+        length = square / (image @ image)
+        solution, residual = solution + length * direction, residual - length * image
+    return solution
 
 
 def _ways(motion: Motion, images: np.ndarray) -> np.ndarray:
