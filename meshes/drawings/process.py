@@ -1,21 +1,27 @@
 """Runs Gmsh in a process of its own, within limits on time and memory.
 
-The request and the reply are files in its folder. They hold only JSON and plain arrays.
+That process is started once, and forks for each request, since Gmsh's state leaks between drawings.
+The request and the reply are files in a folder. They hold only JSON and plain arrays.
 """
 
+import atexit
 import errno
+import io
 import json
 import os
+import resource
+import select
+import shutil
 import signal
 import subprocess
 import sys
 import tempfile
 import threading
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable
+from contextlib import suppress
+from contextvars import ContextVar
 from pathlib import Path
-from subprocess import PIPE
-from types import FrameType
+from subprocess import DEVNULL, PIPE
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -34,6 +40,10 @@ _START = (
     "runpy.run_module(sys.argv.pop(1), run_name='__main__')"
 )
 _COARSER = "Look for an endless loop or a tiny mesh size; the solver refines a coarse mesh itself."
+_KEPT = 50e6  # bytes of earlier replies, for studies that do not change the drawing
+
+# For a program whose handlers only take note of a signal, which would leave Gmsh running.
+is_interrupted = ContextVar[Callable[[], bool]]("is_interrupted", default=lambda: False)
 
 
 class Request(NamedTuple):
@@ -53,80 +63,112 @@ class Request(NamedTuple):
     periodic: list[tuple[str, str]]
     sides: dict[str, list[int]]
     gigabytes: float = 0
+    seconds: float = 0
 
 
-def ask_gmsh(files: dict[str, bytes], request: Request) -> dict[str, Any]:
-    """The `answer`, from a temporary folder with these files."""
-    seconds, gigabytes = _limit(SECONDS), _limit(GIGABYTES)
-    try:
-        with tempfile.TemporaryDirectory(prefix="picard-afem-drawing-") as name:
-            folder = Path(name).resolve()
-            for copy, data in files.items():
-                (folder / copy).write_bytes(data)
-            (folder / "request.json").write_text(json.dumps(request._replace(gigabytes=gigabytes)))
-            _run_worker(folder, seconds, gigabytes)
-            with np.load(folder / "reply.npz", allow_pickle=False) as arrays:
-                reply = dict(arrays) | json.loads(arrays["facts"].item())
-    except OSError as error:
-        raise MeshError(
-            f"cannot write to the temporary folder {tempfile.tempdir or ''}: {error.strerror}. "
-            "Make room there, or set TMPDIR to another folder."
-        ) from None
+type _Task = tuple[tuple[str, bytes], ...]  # all files of a request
+
+
+class _Worker:
+    """The process, with the task that it is busy with, and its latest replies."""
+
+    def __init__(self) -> None:
+        self.lock, self.setting, self.replies = threading.RLock(), object(), dict[_Task, bytes]()
+        self.task: _Task | None = None
+        self.process: subprocess.Popen[bytes] | None = None
+
+    def start(self) -> None:
+        """Anew, if what the process has inherited from ours has changed."""
+        environment, root = _environment(), str(Path(__file__).resolve().parents[2])
+        setting = environment, *map(resource.getrlimit, (resource.RLIMIT_FSIZE, resource.RLIMIT_AS))
+        if setting != self.setting or not self.process or self.process.poll() is not None:
+            self.end()
+            self.setting, self.replies = setting, {}
+            command = [sys.executable, "-P", "-c", _START, root, "meshes.drawings.worker"]
+            self.process = subprocess.Popen(
+                command, 0, cwd="/", env=environment, stdin=PIPE, stdout=PIPE, stderr=DEVNULL
+            )
+
+    def end(self) -> None:
+        """It also ends if the pipe closes, and so however we end."""
+        process, self.process = self.process, None
+        if process:
+            process.communicate(b"\n")
+        if self.task:
+            shutil.rmtree(self.folder, ignore_errors=True)
+            self.task = None
+
+    def send(self, task: _Task) -> None:
+        if self.task not in (None, task):
+            self.end()
+        if not self.task:
+            self.start()
+        if self.task or task in self.replies:
+            return
+        self.folder, self.task = Path(tempfile.mkdtemp(prefix="picard-afem-drawing-")), task
+        for name, data in task:
+            (self.folder / name).write_bytes(data)
+        assert self.process and self.process.stdin
+        with suppress(BrokenPipeError):  # its status tells why
+            self.process.stdin.write(json.dumps(str(self.folder.resolve())).encode() + b"\n")
+
+    def reply(self, task: _Task, request: Request) -> bytes:
+        self.send(task)
+        if self.task:
+            assert self.process and self.process.stdout
+            (pipe := select.poll()).register(self.process.stdout)
+            while not pipe.poll(100):
+                if is_interrupted.get()():
+                    raise MeshError(_cause(-signal.SIGINT, "", request))
+            status = int(self.process.stdout.readline() or self.process.wait())
+            if status == NO_SPACE:
+                raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+            if status or not (self.folder / "reply.npz").exists():
+                with (self.folder / "output.txt").open("ab+") as log:
+                    log.seek(max(0, log.tell() - 4000))
+                    raise MeshError(_cause(status, log.read().decode(errors="replace"), request))
+            while sum(map(len, self.replies.values())) > _KEPT:
+                del self.replies[next(iter(self.replies))]
+            self.replies[task], self.task = (self.folder / "reply.npz").read_bytes(), None
+            shutil.rmtree(self.folder, ignore_errors=True)
+        return self.replies[task]
+
+
+worker = _Worker()
+atexit.register(worker.end)
+os.register_at_fork(after_in_child=worker.__init__)  # type: ignore[misc]
+
+
+def ask_gmsh(files: dict[str, bytes], request: Request, wait: bool = True) -> dict[str, Any]:
+    """The `answer` for these files. Without `wait`, Gmsh only begins, for a later call."""
+    request = request._replace(seconds=_limit(SECONDS), gigabytes=_limit(GIGABYTES))
+    task = *files.items(), ("request.json", json.dumps(request).encode())
+    with worker.lock:
+        try:
+            if not wait:
+                worker.send(task)
+                return {}
+            data = worker.reply(task, request)
+        except BaseException as error:
+            worker.end()
+            if not isinstance(error, OSError):
+                raise
+            raise MeshError(
+                f"cannot write to the temporary folder {tempfile.tempdir or ''}: {error.strerror}. "
+                "Make room there, or set TMPDIR to another folder."
+            ) from None
+    with np.load(io.BytesIO(data), allow_pickle=False) as arrays:
+        reply = dict(arrays) | json.loads(arrays["facts"].item())
     if "error" in reply:
         raise MeshError(reply["error"])
     return reply
 
 
-def _run_worker(folder: Path, seconds: float, gigabytes: float) -> None:
-    root, log = Path(__file__).resolve().parents[2], folder / "output.txt"
-    command = [sys.executable, "-P", "-c", _START, str(root), "meshes.drawings.worker"]
-    environment = _environment(folder)
-    # Nothing is sent through the pipe. The worker ends when it closes, however we end.
-    with (
-        log.open("wb") as output,
-        subprocess.Popen(
-            command, cwd=folder, env=environment, stdin=PIPE, stdout=output, stderr=output
-        ) as worker,
-        _passing_signals(worker),
-    ):
-        try:
-            status = worker.wait(seconds)
-        except subprocess.TimeoutExpired:
-            raise MeshError(
-                f"Gmsh did not finish within {seconds:g} s. {_COARSER} {SECONDS} raises the limit."
-            ) from None
-        finally:
-            worker.kill()
-    if status == NO_SPACE:
-        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
-    if status or not (folder / "reply.npz").exists():
-        with log.open("rb") as file:
-            file.seek(max(0, log.stat().st_size - 4000))
-            raise MeshError(_cause(status, file.read().decode(errors="replace"), gigabytes))
-
-
-@contextmanager
-def _passing_signals(worker: subprocess.Popen[bytes]) -> Iterator[None]:
-    """The solver's handlers only take note of a signal, which would leave Gmsh running."""
-    in_main_thread = threading.current_thread() is threading.main_thread()
-    numbers = (signal.SIGINT, signal.SIGTERM) if in_main_thread else ()
-    handlers = {int(n): handler for n in numbers if callable(handler := signal.getsignal(n))}
-
-    def pass_on(number: int, frame: FrameType | None) -> None:
-        worker.terminate()
-        handlers[number](number, frame)
-
-    for number in handlers:
-        signal.signal(number, pass_on)
-    try:
-        yield
-    finally:
-        for number, handler in handlers.items():
-            signal.signal(number, handler)
-
-
-def _cause(status: int, output: str, gigabytes: float) -> str:
-    last = output.strip().rpartition("\n")[2][:200]
+def _cause(status: int, output: str, request: Request) -> str:
+    if status == -signal.SIGALRM:
+        text = f"Gmsh did not finish within {request.seconds:g} s."
+        return f"{text} {_COARSER} {SECONDS} raises the limit."
+    last, gigabytes = output.strip().rpartition("\n")[2][:200], request.gigabytes
     starved = ("bad_alloc", "MemoryError", "OutOfMemory", "failed to map segment", "emory alloc")
     if status in (OUT_OF_MEMORY, -signal.SIGKILL) or any(sign in output for sign in starved):
         return (
@@ -155,8 +197,8 @@ def _limit(name: str) -> float:
     raise MeshError(f"{name} must be a positive number up to a million, not {text!r:.40}.")
 
 
-def _environment(folder: Path) -> dict[str, str]:
+def _environment() -> dict[str, str]:
     inherited = {name: value for name, value in os.environ.items() if name.startswith(_INHERITED)}
     given = [os.path.abspath(p) for p in inherited.get("PYTHONPATH", "").split(os.pathsep) if p]
-    paths = {"PYTHONPATH": os.pathsep.join(given), "GMSH_HOME": str(folder), "TMPDIR": str(folder)}
+    paths = {"PYTHONPATH": os.pathsep.join(given)}
     return inherited | paths | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}

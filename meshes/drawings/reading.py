@@ -57,9 +57,7 @@ def read_drawing(
         MeshError: With the file, the cause and the remedy.
     """
     drawing = source if isinstance(source, CheckedDrawing) else load_drawing(Path(source))
-    given = {name: float(value) for name, value in (parameters or {}).items()}
-    transfinite = "Transfinite" in drawing.words
-    request = Request(drawing.unknown, transfinite, given, size, unit, periodic=[], sides={})
+    request = request_for(drawing, given := parameters or {}, size, unit, [])
     try:
         sides = _chosen(ask_gmsh(drawing.files, request), choice) if choice else {}
         reply = ask_gmsh(drawing.files, request._replace(periodic=list(periodic), sides=sides))
@@ -90,6 +88,19 @@ def read_drawing(
     )
     used = frozenset(filter(drawing.reads, given)) | (drawing.constants - given.keys())
     return Drawing(replace(mesh, warnings=tuple(warnings)), used, left_out, reply["scaling"])
+
+
+def request_for(
+    drawing: CheckedDrawing,
+    parameters: Mapping[str, float],
+    size: float | None,
+    unit: str,
+    periodic: Sequence[tuple[str, str]],
+) -> Request:
+    """Without the parameters that the drawing never names, so that a reply may serve again."""
+    given = {name: float(value) for name, value in parameters.items() if drawing.mentions(name)}
+    transfinite, size = "Transfinite" in drawing.words, size and float(size)
+    return Request(drawing.unknown, transfinite, given, size, unit, list(periodic), sides={})
 
 
 def _chosen(reply: dict[str, Any], choice: Choice) -> dict[str, list[int]]:

@@ -63,6 +63,12 @@ class CheckedDrawing:
         spellings = name, re.sub(r"(_\d+)+$", "~", name), *screening.COMPUTED_NAMES
         return not self.words.isdisjoint(spellings)
 
+    def mentions(self, name: str) -> bool:
+        """Whether it reads or sets a variable."""
+        return self.reads(name) or not {name, re.sub(r"(_\d+)+$", "", name)}.isdisjoint(
+            self.unknown
+        )
+
     def translated(self, message: str) -> str:
         """A message of Gmsh's, in terms of the originals and safe to print."""
 
@@ -83,17 +89,25 @@ class CheckedDrawing:
         return "".join(c if c.isprintable() else repr(c)[1:-1] for c in message)
 
 
+_latest: dict[tuple[str, str], CheckedDrawing] = {}  # if it depends on its name and text alone
+
+
 def load_drawing(path: Path, text: str | None = None) -> CheckedDrawing:
     """Reads a .geo file, unless its text is given, and all that it loads. Screens them all."""
     loader = _Loader()
     try:
         if text is None and not path.is_file():
             raise MeshError("there is no such file. Check the path.")
-        loader.script(path, (), text)
+        if known := _latest.get(key := (path.name, _text(path) if text is None else text)):
+            return known
+        loader.script(path, (), key[1])
     except MeshError as error:
         raise MeshError(f"{path}: {loader.drawing.translated(str(error))}") from None
     except OSError as error:
         raise MeshError(f"{path}: {error.strerror or error}: {error.filename or path}") from error
+    if len(loader.drawing.names) == 1 and "FileExists" not in loader.drawing.words:
+        _latest.clear()
+        _latest[key] = loader.drawing
     return loader.drawing
 
 

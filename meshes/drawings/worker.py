@@ -1,18 +1,21 @@
-"""The program that Gmsh's process runs, confined to the folder that holds the request."""
+"""The program that Gmsh's process runs. Each fork is confined to the folder of its request."""
 
 import ctypes
 import errno
+import gc
 import json
 import os
 import resource
+import select
 import shutil
 import signal
 import struct
 import sys
-import threading
+import traceback
 from contextlib import suppress
+from importlib import import_module
 from pathlib import Path
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 
@@ -26,11 +29,55 @@ _EXECUTE = 1
 _WRITE = {1: 0x1FF2, 2: 0x3FF2, 3: 0x7FF2}
 
 
+def serve() -> None:
+    """Reads a folder on each line, and prints the exit status of its fork."""
+    statuses, folder = os.dup(1), ""
+    os.dup2(2, 1)
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    with suppress(Exception):  # each fork tries again, and reports it
+        for name in ("meshes.drawings.answer", "numpy.ma", "numpy.polynomial", "zipfile"):
+            import_module(name)
+    gc.freeze()
+    while line := sys.stdin.readline().strip():
+        folder, (ended, running) = json.loads(line), os.pipe()
+        if not (fork := os.fork()):
+            os.close(statuses)
+            _work_in(folder)
+        os.close(running)
+        if is_told_to_end := 0 in select.select([0, ended], [], [])[0]:
+            os.kill(fork, signal.SIGKILL)
+        os.close(ended)
+        status = os.waitstatus_to_exitcode(os.waitpid(fork, 0)[1])
+        if is_told_to_end:
+            break
+        with suppress(BrokenPipeError):
+            os.write(statuses, b"%d\n" % status)
+    shutil.rmtree(folder, ignore_errors=True)
+
+
+def _work_in(folder: str) -> NoReturn:
+    status = 1
+    try:
+        os.chdir(folder)
+        os.environ |= {"GMSH_HOME": folder, "TMPDIR": folder}
+        os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+        for stream in 1, 2:
+            os.dup2(os.open("output.txt", os.O_WRONLY | os.O_CREAT | os.O_APPEND), stream)
+        status = main()
+        sys.stdout.flush()
+    except BaseException:
+        traceback.print_exc()
+    finally:
+        os._exit(status)  # Gmsh's destructors are slow, and can crash after an error
+
+
 def main() -> int:
     folder, request = Path.cwd(), Request(*json.loads(Path("request.json").read_text()))
     memory = int(request.gigabytes * 2**30)
-    signal.signal(signal.SIGINT, signal.SIG_DFL)  # Python's handler would wait for Gmsh to return
-    threading.Thread(target=_end_with_parent, args=(folder,), daemon=True).start()
+    for number in signal.SIGINT, signal.SIGALRM:  # Python's handler would wait for Gmsh to return
+        signal.signal(number, signal.SIG_DFL)
+    signal.pthread_sigmask(signal.SIG_SETMASK, [])
+    signal.setitimer(signal.ITIMER_REAL, request.seconds)
     for kind, limit in ((resource.RLIMIT_AS, memory), (resource.RLIMIT_CORE, 0)):
         with suppress(ValueError, OSError):  # a lower limit is already in force
             resource.setrlimit(kind, (limit, limit))
@@ -81,14 +128,6 @@ def _reply(folder: Path, reply: dict[str, Any]) -> None:
     np.savez(folder / "reply.npz", facts=facts, **arrays)
 
 
-def _end_with_parent(folder: Path) -> None:
-    os.read(0, 1)
-    if (folder / "request.json").exists():
-        shutil.rmtree(folder, ignore_errors=True)
-    os._exit(1)
-
-
 if __name__ == "__main__":
-    status = main()
-    sys.stdout.flush()
-    os._exit(status)  # Gmsh's destructors are slow, and can crash after an error
+    serve()
+    os._exit(0)

@@ -18,6 +18,7 @@ from solver.runtime import environment, launcher
 from solver.runtime.errors import OUT_OF_MEMORY, InputError, SolverError, refusing_deep_formulas
 
 GRACE = 5  # seconds in which the other ranks may run into the same error
+_ENDING = signal.SIGINT, signal.SIGTERM  # these also end the meshing of a drawing
 
 
 def main(words: list[str]) -> int:
@@ -34,6 +35,8 @@ def main(words: list[str]) -> int:
             return tools.run(parsed, console)
         console.catch_signals()
         with _loading("dolfinx"):
+            if console.root and parsed.command != "resume":
+                import_module(".ahead", __package__).mesh_ahead(parsed)
             environment.prepare(refuse_copies=True)
     except KeyboardInterrupt:
         return 130
@@ -66,11 +69,13 @@ def _in_parallel(parsed: Namespace, console: Console) -> int:
 
     with _loading("solver.adapt.run"):
         module = import_module(".study" if parsed.command == "study" else ".running", __package__)
+        from meshes.drawings.process import is_interrupted
         from solver.runtime.collective import meet
 
     comm, failures = MPI.COMM_WORLD, MPI.COMM_WORLD.Dup()
     console.root = comm.rank == 0
     console.catch_signals()  # again: MPI's start-up may have installed its own handlers
+    heeding = is_interrupted.set(lambda: console.signal in _ENDING)
     try:
         with refusing_deep_formulas():
             return getattr(module, parsed.command)(parsed, console, comm)
@@ -83,6 +88,8 @@ def _in_parallel(parsed: Namespace, console: Console) -> int:
         time.sleep(0.2)  # for mpirun to pass the message on
         comm.Abort(status)
         os._exit(status)
+    finally:
+        is_interrupted.reset(heeding)
 
 
 def _report(error: Exception, console: Console, prefix: str = "Error: ") -> int:
@@ -98,6 +105,6 @@ def _report(error: Exception, console: Console, prefix: str = "Error: ") -> int:
     elif not (explained or isinstance(error, InputError | SolverError | environment.SetupError)):
         message = f"{error!r}\n{''.join(traceback.format_exception(error)).rstrip()}"
     console.warn(message, prefix)
-    if isinstance(error, InputError) and console.signal in (signal.SIGINT, signal.SIGTERM):
+    if isinstance(error, InputError) and console.signal in _ENDING:
         return 128 + console.signal  # the signal ended the meshing of a drawing
     return 2 if isinstance(error, InputError) else 1

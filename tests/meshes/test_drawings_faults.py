@@ -108,7 +108,7 @@ def test_a_size_is_refused_by_the_area_and_not_by_the_extent(tmp_path, monkeypat
     )
     assert drawn(tmp_path, sliver, size=7e-4).measures.sum() == pytest.approx(1e-3)
     with pytest.raises(MeshError, match=r"size under \[mesh\] asks for about 3e\+10 cells"):
-        drawn(tmp_path, OCC + "Box(1) = {0, 0, 0, 1, 1, 1};", size=1e-3, fresh=True)
+        drawn(tmp_path, OCC + "Box(1) = {0, 0, 0, 1, 1, 1};", size=1e-3)
 
 
 @pytest.mark.parametrize("most", [100, 3000], ids=["request", "reply"])
@@ -129,21 +129,19 @@ def test_the_launcher_s_variables_do_not_reach_gmsh(tmp_path, monkeypatch):
     monkeypatch.setenv("PYTHONPATH", str(tmp_path))
     monkeypatch.setenv("PMI_KVSNAME", "job")
     with pytest.raises(MeshError, match=r"\(unset\)"):
-        drawn(tmp_path, SQUARE, fresh=True)
+        drawn(tmp_path, SQUARE)
 
 
 def test_the_limit_on_time(tmp_path, monkeypatch):
     monkeypatch.setenv(process.SECONDS, "0.5")
     with pytest.raises(MeshError, match=f"within 0.5 s.*{process.SECONDS}"):
-        drawn(tmp_path, SQUARE + "Sleep 60;", fresh=True)
+        drawn(tmp_path, SQUARE + "Sleep 60;")
 
 
 def test_the_limit_on_memory(tmp_path, monkeypatch):
     monkeypatch.setenv(process.GIGABYTES, "0.6")
     with pytest.raises(MeshError, match=f"out of memory.*{process.GIGABYTES}"):
-        drawn(
-            tmp_path, SQUARE + "Transfinite Curve{:} = 20000; Transfinite Surface{1};", fresh=True
-        )
+        drawn(tmp_path, SQUARE + "Transfinite Curve{:} = 20000; Transfinite Surface{1};")
 
 
 @pytest.mark.parametrize(
@@ -157,4 +155,4 @@ def test_without_gmsh_the_message_says_what_to_install(tmp_path, monkeypatch, fa
     (tmp_path / "gmsh.py").write_text(f"raise {failure}")
     monkeypatch.setenv("PYTHONPATH", str(tmp_path))
     with pytest.raises(MeshError, match=advice):
-        drawn(tmp_path, SQUARE, fresh=True)
+        drawn(tmp_path, SQUARE)

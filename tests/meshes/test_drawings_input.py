@@ -10,9 +10,10 @@ from mpi4py import MPI
 
 import psutil
 import pytest
-from drawn import OCC, SQUARE
-from launching import ROOT, cli
+from drawn import OCC, SQUARE, drawn
+from launching import BARE, ROOT, cli
 
+from meshes.drawings import process
 from solver.input.description import read_description
 from solver.input.files import read_files
 from solver.runtime.errors import InputError
@@ -58,6 +59,47 @@ def test_the_manual_s_example(here):
     assert not mesh.warnings
     said = cli("inspect", "cable.geo").stdout
     assert "Follows the drawing to" in said and "wire" in said
+
+
+COUNTING = """
+import sys
+from meshes.drawings import process
+make = process.tempfile.mkdtemp
+def counting(prefix):
+    if "drawing" in prefix:
+        print("request", "after" if "mpi4py" in sys.modules else "ahead", flush=True)
+    return make(prefix=prefix)
+process.tempfile.mkdtemp = counting
+import solver.__main__
+"""
+
+
+@pytest.mark.parametrize(
+    ("words", "ranks", "when"),
+    [
+        (["run", "motor", "--set", "angle=3"], 2, "ahead"),
+        (["run", "motor", "--set", "angle=6/2"], 1, "after"),
+        (
+            ["study", ROOT / "tests/fixtures/trials/reports/tube-a.fem", "--set", "I=1,2"],
+            1,
+            "ahead",
+        ),
+    ],
+)
+def test_gmsh_is_asked_once_and_if_possible_before_mpi_starts(here, words, ranks, when):
+    brief = "--degree", 1, "--max-levels", 1, *BARE
+    said = cli(*words, *brief, program=("-c", COUNTING), ranks=ranks, status=None)
+    assert said.returncode in (0, 3), said.stderr
+    assert re.findall(r"request (\w+)", said.stdout) == [when]
+
+
+def test_one_process_serves_all_drawings_and_is_replaced_if_it_dies(tmp_path):
+    drawn(tmp_path, SQUARE + "Mesh.MeshSizeMax = 0.1;")
+    first = process.worker.process
+    assert len(drawn(tmp_path, SQUARE + "a = 1;").cells) < 50 and process.worker.process is first
+    first.kill()
+    first.wait()
+    assert drawn(tmp_path, SQUARE + "a = 2;").measures.sum() == pytest.approx(1)
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGKILL])

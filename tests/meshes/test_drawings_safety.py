@@ -151,7 +151,7 @@ for deed in ("open('precious', 'w')", "os.truncate('precious', 0)", "os.remove('
     )
     with pytest.MonkeyPatch.context() as patch, pytest.raises(MeshError, match="Permission denied"):
         patch.setenv("PYTHONPATH", str(tmp_path))
-        drawn(tmp_path, SQUARE, fresh=True)
+        drawn(tmp_path, SQUARE)
     assert (tmp_path / "precious").read_text() == "precious"
 
 
