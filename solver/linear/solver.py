@@ -56,7 +56,7 @@ class LinearSolver:
         self._matrix, self._symmetric, self._user = matrix, symmetric, options or PetscOptions()
         self._comm, self._size = matrix.comm.tompi4py(), matrix.getSize()[0]
         matrix.setOption(PETSc.Mat.Option.SYMMETRIC, symmetric)
-        self._room = 60  # per cent over MUMPS's estimate of its workspace
+        self._room = 20 if self._comm.size == 1 else 60  # per cent over MUMPS's guess of its needs
         # Each rank sweeps its rows alone. Where k ranks meet, that can overshoot k-fold, and the
         # preconditioner is sure to be definite only with a relaxation up to 2 / k.
         self._relaxation = 2 / min(max(matrix.comm.size, 2), 3)
@@ -73,6 +73,14 @@ class LinearSolver:
         if (chosen == "mg" and not self._chain) or (chosen == "gamg" and self._size <= TOO_SMALL):
             del self._given["pc_type"]  # it applies from a later level on
         self._configure()
+
+    @property
+    def factorises(self) -> bool:
+        return self._options["pc_type"] in FACTORS
+
+    def renew(self, matrix: PETSc.Mat) -> None:
+        """If it `factorises`, go on to a matrix of the same pattern, and keep the ordering."""
+        matrix.copy(self._matrix, PETSc.Mat.Structure.SAME_NONZERO_PATTERN)
 
     def solve(self, b: np.ndarray, tolerance: Tolerance) -> tuple[np.ndarray, int]:
         """The solution, from a zero start, and the number of iterations."""
@@ -129,7 +137,7 @@ class LinearSolver:
     def _remedied(self, reason: int) -> bool:
         """After a failed solve, adjust the solver. Returns whether to try again."""
         reasons = PETSc.KSP.ConvergedReason
-        if self._options["pc_type"] in FACTORS:
+        if self.factorises:
             # MUMPS shares out work by the ranks' load, and can outgrow the space that it guessed.
             self._room *= 8
             return self._mumps_status() in SHORT_OF_WORKSPACE and self._room < 5000
@@ -152,6 +160,8 @@ class LinearSolver:
         ksp.setOptionsPrefix(f"picard_afem_{next(_serial)}_")
         ksp.setOperators(self._matrix)
         self._options = self._defaults(chain) | self._given
+        if self.factorises and self._symmetric:
+            self._matrix.setOption(PETSc.Mat.Option.SPD, True)  # MUMPS then seeks no pivots
         if chain and self._options["pc_type"] == "mg":
             ksp.pc.setType("mg")
             ksp.pc.setMGLevels(len(chain) + 1)

@@ -18,11 +18,14 @@ from solver.runtime.collective import on_root
 SIZE = 3000  # on each rank; more than PETSc's own factorisation is given
 
 
+def diagonal_matrix(diagonal):
+    comm, rows = MPI.COMM_WORLD, np.arange(len(diagonal) + 1)
+    return sparse(comm, len(diagonal), rows, rows[:-1] + comm.rank * len(diagonal), diagonal)
+
+
 def factorised(diagonal):
     """The solution for a right-hand side of ones."""
-    comm, rows = MPI.COMM_WORLD, np.arange(len(diagonal) + 1)
-    matrix = sparse(comm, len(diagonal), rows, rows[:-1] + comm.rank * len(diagonal), diagonal)
-    linear = LinearSolver(matrix, "direct", list)
+    linear = LinearSolver(diagonal_matrix(diagonal), "direct", list)
     return linear.solve(np.ones(len(diagonal)), Tolerance(0, 0.1, 0.1))[0]
 
 
@@ -56,6 +59,16 @@ def test_a_zero_pivot_is_named_and_not_tried_again(attempts, size):
     with pytest.raises(solver.SolverError, match="zero pivot"):
         factorised(np.arange(size, dtype=float) + MPI.COMM_WORLD.rank)
     assert len(attempts[0]) == 2
+
+
+@pytest.mark.any_ranks
+@pytest.mark.parametrize("size", [10, SIZE])
+def test_a_factorisation_goes_on_to_new_values(attempts, size):
+    linear = LinearSolver(diagonal_matrix(np.full(size, 4.0)), "direct", list)
+    for value in (4.0, 5.0, -2.0):
+        linear.renew(diagonal_matrix(np.full(size, value)))
+        assert linear.solve(np.ones(size), Tolerance(0, 0.1, 0.1))[0] == pytest.approx(1 / value)
+    assert linear.factorises and len(attempts[0]) == 1
 
 
 def test_a_lack_of_memory_is_named_and_not_tried_again(attempts):
