@@ -26,6 +26,7 @@ _ROUNDS_FOR_SHAPE = 3
 _ROUNDS_FOR_ACCURACY = 7
 _MOST_CELLS = {2: 20_000, 3: 40_000}  # beyond, a mesh is made finer only to keep its shape
 _FLATTENED = {2: 1e-6, 3: 1e-4}  # of the extent: the bulge that a folded cell may then lose
+_TIGHT = 0.1  # of a folded cell's size: a bulge that is refined however small the cell is
 _POOR = {2: 0.35, 3: 0.1}  # the quality of a cell, where a regular one has 1
 _FINEST = {2: 1 / 400, 3: 1 / 25}  # of the extent, for the sake of shape alone
 
@@ -55,11 +56,11 @@ class Meshed:
         self.excess = edge_lengths(mesh.corners).max() / size if size else 0
         self.deviation, self.farthest = 0.0, mesh.points[0]
 
-    def is_out_of_shape(self) -> bool:
-        """Whether flattening the folded cells would much change the shape, as of a thin ring."""
-        mesh, curves = self.mesh, self.curves
-        bulges = curves.bulges[np.isin(curves.cells, self.folded)] if curves else np.zeros(0)
-        return bool(abs(bulges).max(initial=0) > _FLATTENED[mesh.dimension] * mesh.extent)
+    def bulges(self) -> np.ndarray:
+        """The greatest of each folded cell."""
+        if not (curves := self.curves):
+            return np.zeros(0)
+        return abs(curves.bulges[np.isin(curves.cells, self.folded)]).max(axis=(1, 2))
 
     def finish(self) -> None:
         if self.fit:
@@ -78,7 +79,7 @@ def meshed(
     made = failures = budget = 0
     while made < ROUNDS and failures <= _MOST_FAILURES[d]:
         errors = logged(lambda: sizes.generate(after_curves))[0]
-        mesh, too_long = StraightMesh(d, model.extent), False
+        mesh, too_long, tight = StraightMesh(d, model.extent), False, np.zeros((0, 4))
         if unmeshed := _unmeshed(mesh, failed=bool(errors)):
             failures += 1
             spots = _along_rims(mesh, unmeshed, curved[d - 1])
@@ -89,15 +90,17 @@ def meshed(
                 sizes.largest *= max(0.97 / attempt.excess, 0.8)
             if not best or not len(attempt.folded) or len(best.folded) or best.excess > 1:
                 best = attempt
-            if count > _MOST_CELLS[d] and not too_long and not attempt.is_out_of_shape():
+            keeps_shape = attempt.bulges().max(initial=0) <= _FLATTENED[d] * mesh.extent
+            if count > _MOST_CELLS[d] and not too_long and keeps_shape:
                 break
             spots = _finer(mesh, mesh.cells.vertices[attempt.folded], 0.6)
+            tight = spots[attempt.bulges() > _TIGHT * spots[:, 3]]
             if made <= _ROUNDS_FOR_SHAPE and not request.transfinite:
                 spots = np.vstack([spots, _thin(mesh, (1 - sizes.detail) * _POOR[d])])
             budget = budget or 3 * count + 1000
             if made <= _ROUNDS_FOR_ACCURACY and count < budget:
                 spots = np.vstack([spots, *(_inexact(mesh, part) for part in attempt.fit)])
-        spots = spots[spots[:, 3] > SMALLEST * model.extent]
+        spots = np.vstack([spots[spots[:, 3] > SMALLEST * model.extent], tight])
         if not len(spots) and not too_long:
             break
         sizes.refine(mesh, spots)

@@ -40,9 +40,10 @@ def make_room(mesh: StraightMesh, curves: Curves, folded: np.ndarray) -> None:
     densities = (determinants(jacobians(corners, bulges, np.eye(3))) / areas[:, None] / 2).min(
         axis=1
     )
-    upright = np.sign(areas * np.repeat(signed_measures(before), len(_STEPS)))
-    merits = np.fmin(densities / _DENSITY, upright * qualities(corners) / _QUALITY)
+    quality = (np.sign(areas) * qualities(corners)).reshape(len(rows), -1)
+    merits = np.fmin(densities.reshape(quality.shape) / _DENSITY, abs(quality) / _QUALITY)
+    merits[~(quality / quality[:, :1] > 0.2)] = -np.inf  # no cell may turn over
     worst = np.full((len(moving), len(_STEPS)), 1.2)  # which is good enough to stay
-    np.minimum.at(worst, which, merits.reshape(len(rows), -1))
+    np.minimum.at(worst, which, merits)
     mesh.points[moving, :2] += steps[np.arange(len(moving)), worst.argmax(axis=1)]
     mesh.corners = mesh.points[:, :2][cells]
