@@ -12,8 +12,6 @@ from pathlib import Path
 
 from mpi4py import MPI
 
-import psutil
-
 from solver.runtime.collective import on_root
 from solver.runtime.errors import InputError
 from solver.storage.folder import PARTIAL, partial_path, remove, remove_if_empty
@@ -95,6 +93,8 @@ def _lock(folder: Path, held: ExitStack) -> None:
         path.touch()
     held.callback(path.unlink, missing_ok=True)
     for mark in set(folder.glob(f"{LOCK}.*.*")) - {path}:
+        import psutil  # slow to import
+
         process, _, its_host = mark.name.removeprefix(f"{LOCK}.").partition(".")
         if its_host != host or not process.isdecimal() or psutil.pid_exists(int(process)):
             raise InputError(f"{busy} If it was killed on another host, delete {mark}.")

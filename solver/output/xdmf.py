@@ -4,7 +4,6 @@ DOLFINx's own XDMF crashes pyvista and one of ParaView's readers, so the XML is 
 """
 
 from pathlib import Path
-from xml.etree import ElementTree as ET
 
 from mpi4py import MPI
 
@@ -70,6 +69,8 @@ def _stored_shapes(path: Path) -> dict[int, Shapes]:
 
 
 def _xml(levels: dict[int, Shapes]) -> str:
+    from xml.etree import ElementTree as ET  # not every run writes fields
+
     root = ET.Element("Xdmf", Version="3.0")
     kinds = {"GridType": "Collection", "CollectionType": "Temporal"}
     series = ET.SubElement(ET.SubElement(root, "Domain"), "Grid", kinds, Name="levels")

@@ -103,14 +103,18 @@ def band(ax: Axes, x: Any, low: Any, high: Any, index: int, colour: Any = None) 
 def reference(
     ax: Axes, slope: Fraction, x: float, y: float, symbol: str = "N", span: float = 40
 ) -> None:
-    """A labelled line of this slope that ends at (x, y), and covers a factor `span` of x."""
+    """A labelled line of this slope that ends at (x, y), and covers a factor `span` of x.
+
+    A `symbol` makes the label a power, for which Matplotlib must load its parser of formulas.
+    """
     start = x / span
     ax.plot([start, x], [y * span ** -float(slope), y], color="0.35", linestyle=":", linewidth=1.3)
     middle = (x / span**0.5, y * span ** -float(slope / 2))
     below = {"xytext": (-3, -3), "ha": "right", "va": "top"}
     above = {"xytext": (3, 3), "ha": "left", "va": "bottom"}
     place: Json = above if abs(slope) < Fraction(1, 3) else below
-    ax.annotate(f"${symbol}^{{{slope}}}$", middle, textcoords="offset points", **place)
+    label = f"${symbol}^{{{slope}}}$" if symbol else f"slope {slope}".replace("-", "\N{MINUS SIGN}")
+    ax.annotate(label, middle, textcoords="offset points", **place)
 
 
 def decades(*axes: Axes) -> None:

@@ -30,7 +30,7 @@ def convergence(folder: Path, summary: Json) -> Figure:
     if summary.get("rate") is not None and summary["estimator"]:
         left.set_title(f"Estimated error, with a fitted rate of {summary['rate']:.2f}")
         best = Fraction(-summary["settings"]["degree"], summary["dimension"])
-        charts.reference(left, best, summary["cells"], summary["estimator"] / 1.6)
+        charts.reference(left, best, summary["cells"], summary["estimator"] / 1.6, symbol="")
     charts.legend(left, loc="lower left")
     right.set(xscale="log", xlabel="cells", title="Steps on each mesh")
     charts.curve(right, levels["cells"], levels["steps"], 0)
