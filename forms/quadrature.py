@@ -62,6 +62,7 @@ def subdivision(dimension: int, parts: int) -> np.ndarray:
     return corners
 
 
+@cache
 def composite(dimension: int, degree: int, parts: int) -> Rule:
     points, weights = rule(dimension, degree)
     pieces = subdivision(dimension, parts)

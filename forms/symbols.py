@@ -17,6 +17,7 @@ from dolfinx import fem
 from numpy.typing import ArrayLike
 from ufl.algorithms import expand_derivatives
 from ufl.algorithms.analysis import extract_type
+from ufl.tensoralgebra import CompoundTensorOperator
 
 type Expr = ufl.core.expr.Expr  # or a number, with which UFL's expressions mix freely
 
@@ -109,6 +110,12 @@ def depends_on(expression: Expr, symbol: Expr) -> bool:
     return symbol in extract_type(expression, type(symbol))
 
 
+def expanded(expression: Expr) -> Expr:
+    """Without derivatives and tensor algebra. Looking for them is ten times quicker than that."""
+    compounds = extract_type(expression, (ufl.classes.Derivative, CompoundTensorOperator))
+    return expand_derivatives(expression) if compounds else expression
+
+
 def derivative(expression: Expr, symbol: Expr) -> Expr:
     variable = ufl.variable(symbol)
     return expand_derivatives(ufl.diff(ufl.replace(expression, {symbol: variable}), variable))
@@ -126,9 +133,9 @@ def adopt(value: Expr | ArrayLike, dimension: int) -> Expr:
     stand_ins = {
         c: Parameter(dimension, c) for c in extract_type(value, ufl.Constant) if _foreign(c)
     }
-    stand_ins |= dict.fromkeys(extract_type(value, ufl.SpatialCoordinate), s.x)
-    stand_ins |= dict.fromkeys(extract_type(value, ufl.FacetNormal), s.n)
-    return ufl.replace(value, stand_ins)
+    for symbol in (s.x, s.n):
+        stand_ins |= dict.fromkeys(extract_type(value, type(symbol)) - {symbol}, symbol)
+    return ufl.replace(value, stand_ins) if stand_ins else value
 
 
 def _foreign(constant: ufl.Constant) -> bool:

@@ -18,7 +18,6 @@ import basix.ufl
 import numpy as np
 import ufl
 from dolfinx import cpp, fem, mesh
-from ufl.algorithms import expand_derivatives
 
 from forms.compile import lowering
 from forms.compile.inputs import Coefficients, Inputs, Lookup
@@ -27,7 +26,7 @@ from forms.compile.keys import Source
 from forms.compile.plans import planned
 from forms.compile.pullback import Space
 from forms.quadrature import Rule, barycentric, on_facets
-from forms.symbols import CELLS, Expr, coefficient, depends_on, flat
+from forms.symbols import CELLS, Expr, coefficient, depends_on, expanded, flat
 
 CHUNK = 1 << 17  # values handled at a time: small enough to stay in the processor's cache
 
@@ -86,7 +85,7 @@ class PointKernel:
     def __init__(self, expression: Expr, arguments: Sequence[Expr]) -> None:
         """The arguments are vectors of the space's dimension, such as `x` and `n`."""
         dimension = len(arguments[0])
-        expression = expand_derivatives(flat(expression))
+        expression = expanded(flat(expression))
         self._needed = [i for i, a in enumerate(arguments) if depends_on(expression, a)] or [0]
         packed = coefficient("arguments", dimension, 0, (len(self._needed), dimension))
         slots = {arguments[i]: packed[k, :] for k, i in enumerate(self._needed)}

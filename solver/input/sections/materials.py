@@ -54,9 +54,10 @@ class ValueReader(Check):
         if not isinstance(value, list) or len(value) != 2:
             raise InputError("This needs the two components, as in [0, 1].")
         x, y = map(self.field, value)
+        sense = self.geometry.sense
         if isinstance(x, Parameter) and isinstance(y, Parameter):
-            return Parameter(2, self.geometry.sense * np.array([-y.value, x.value]))
-        return self.geometry.sense * ufl.as_vector([-y, x])
+            return Parameter(2, sense * np.array([-y.value, x.value]))
+        return ufl.as_vector([-sense * y, sense * x])
 
     def data(self, value: object) -> Expr | None:
         if not chosen(str(value), ["exact"]) or str(value).strip() in self.parameters:
