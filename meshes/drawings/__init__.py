@@ -1,6 +1,6 @@
 """Gmsh drawings, made into curved meshes. Serial, and independent of DOLFINx.
 
-`reading` is the way in. It has a drawing checked and copied (`staging`), and starts a `process`
+`reading` is the way in. It has a drawing checked and copied (`staging`), and asks a `process`
 whose `worker` makes the `answer`. Only that process loads Gmsh, and it should not wait for the mesh
 readers, so nothing of ours is imported here.
 """

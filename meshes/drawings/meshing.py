@@ -28,6 +28,7 @@ _MOST_CELLS = {2: 20_000, 3: 40_000}  # beyond, a mesh is made finer only to kee
 _FLATTENED = {2: 1e-6, 3: 1e-4}  # of the extent: the bulge that a folded cell may then lose
 _TIGHT = 0.1  # of a folded cell's size: a bulge that is refined however small the cell is
 _POOR = {2: 0.35, 3: 0.1}  # the quality of a cell, where a regular one has 1
+_SLIVER = 0.02  # the quality that even a detailed drawing's cells should have
 _FINEST = {2: 1 / 400, 3: 1 / 25}  # of the extent, for the sake of shape alone
 
 
@@ -96,7 +97,7 @@ def meshed(
             spots = _finer(mesh, mesh.cells.vertices[attempt.folded], 0.6)
             tight = spots[attempt.bulges() > _TIGHT * spots[:, 3]]
             if made <= _ROUNDS_FOR_SHAPE and not request.transfinite:
-                spots = np.vstack([spots, _thin(mesh, (1 - sizes.detail) * _POOR[d])])
+                spots = np.vstack([spots, _thin(mesh, max((1 - sizes.detail) * _POOR[d], _SLIVER))])
             budget = budget or 3 * count + 1000
             if made <= _ROUNDS_FOR_ACCURACY and count < budget:
                 spots = np.vstack([spots, *(_inexact(mesh, part) for part in attempt.fit)])

@@ -37,7 +37,7 @@ def _outward(frame: Wireframe, tag: int) -> int:
     surfaces, own = gmsh.model.getAdjacencies(1, tag)[0], frame.lines.on(tag)
     if len(surfaces) != 1 or not len(own):
         return 0
-    rim = frame.lines.on(gmsh.model.getAdjacencies(2, surfaces[0])[1])
+    rim = frame.lines.on([abs(k) for _, k in gmsh.model.getBoundary([(2, surfaces[0])], True)])
     z = frame.points[:, 0] + 1j * frame.points[:, 1]
     # Seen from that edge, a ray to its left crosses the rest of the rim an odd number of times.
     (start, end), others = z[own[0]], rim[(rim != own[0]).any(axis=1)]

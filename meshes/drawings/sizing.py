@@ -12,7 +12,7 @@ from meshes.drawings.model import Model
 from meshes.drawings.narrows import narrows
 from meshes.drawings.process import Request
 from meshes.drawings.spots import SizeField, Spots
-from meshes.drawings.straight import Edges, StraightMesh, Wireframe
+from meshes.drawings.straight import StraightMesh, Wireframe
 from meshes.initial.data import MeshError
 from meshes.simplex.geometry import measures
 
@@ -81,7 +81,8 @@ class Sizes:
         self.grading = float(np.interp(detail, [0, 1], _GRADING))
         self.per_circle = round(np.interp(detail, [0, 1], _PER_CIRCLE[d]))
         gmsh.model.mesh.removeSizeCallback()
-        _set(**_OPTIONS, MinimumCurveNodes=max(_drawn("MinimumCurveNodes"), 3) - round(detail))
+        nodes = _drawn("MinimumCurveNodes")  # Gmsh's default is 3
+        _set(**_OPTIONS, MinimumCurveNodes=nodes if nodes > 3 else 3 - round(detail))
         _set(MeshSizeExtendFromBoundary=(extends := _drawn("MeshSizeExtendFromBoundary")))
         kinds = {tag: gmsh.model.getType(1, tag) for tag in tags_of(1)}
         is_simple = d == 3 or set(kinds.values()) <= {"Line", "Circle"}
@@ -97,8 +98,7 @@ class Sizes:
         size = self.largest if self.transfinite else min(self.largest, self.factor * drawn)
         self._refuse_too_fine(size, model.extent, request.gigabytes * 2**30 / _BYTES_PER_CELL)
 
-        self.edges: Edges
-        self._mesh_curves()
+        self._mesh_curves()  # by the drawing's own sizes
         frame = Wireframe(model.extent)
         ends, tags = frame.points[frame.lines.vertices], frame.lines.entities
         discrete = [tag for tag, kind in kinds.items() if kind.startswith("Discrete")]
@@ -164,17 +164,15 @@ class Sizes:
         self.field = SizeField(self.spots, self.grading, self.extent, self.dimension)
         # This factor is the only way to change those numbers. `_size` undoes it elsewhere.
         _set(MeshSizeFactor=1 / self.counts, MeshSizeMax=min(self.drawn_largest, self.largest))
-        if self.least or self.factor != 1 or self.counts != 1:
+        if is_altered := bool(self.least or self.factor != 1 or self.counts != 1):
             _set(MeshSizeMax=1e22)
             gmsh.model.mesh.setSizeCallback(self._size)
-            gmsh.model.mesh.generate(1)
         elif len(self.spots):  # Gmsh would call back over a hundred times for each curve
             for tag, parameters, sizes in self.field.tables(self.edges):
                 gmsh.model.mesh.setSizeAtParametricPoints(1, tag, parameters, sizes)
-            gmsh.model.mesh.generate(1)
+        gmsh.model.mesh.generate(1)
+        if len(self.spots) and not is_altered:
             gmsh.model.mesh.setSizeCallback(self._size)
-        else:
-            gmsh.model.mesh.generate(1)
 
     def _size(self, dimension: int, tag: int, x: float, y: float, z: float, drawn: float) -> float:
         size = min(self.factor * min(max(drawn, self.least), self.drawn_largest), self.largest)

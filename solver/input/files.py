@@ -147,7 +147,7 @@ def _source(name: str, path: Path, text: str, parameters: Mapping[str, object]) 
 
 
 def _translated(path: Path, parameters: Mapping[str, object]) -> ProblemSource:
-    from solver.input.femm.translation import translate  # SciPy is slow to import
+    from solver.input.femm.translation import translate
 
     translation = translate(path)
     description = read_description(text := translation.text, parameters)

@@ -179,6 +179,32 @@ def test_a_thin_ring_keeps_its_shape_among_many_curves():
     assert len(mesh.cells) < 7000 and not mesh.warnings
 
 
+WIRES = (
+    "For k In {1:60}\nDisk(k) = {0.8 * Cos(k * Pi/30), 0.8 * Sin(k * Pi/30), 0, 0.01};\nEndFor\n"
+)
+
+
+def test_a_detailed_drawing_keeps_thin_layers_thin_and_tight_curves_exact(tmp_path):
+    ellipses = "Disk(61) = {0, 0, 0, 2, 1}; Disk(62) = {0, 0, 0, 1.99, 0.99};"
+    mesh = drawn(tmp_path, OCC + WIRES + ellipses + "Disk(63) = {0, 0, 0, 1, 0.02};" + FRAGMENTS)
+    assert len(mesh.cells) < 4500 and 0.02 < qualities(mesh.points[mesh.cells]).min() < 0.3
+    assert mesh.measures.sum() == pytest.approx(2 * pi, rel=1e-11) and not mesh.warnings
+    assert_sound(mesh, 1e-12)
+
+
+@pytest.mark.parametrize(
+    ("option", "least"),
+    [("", 8), ("Mesh.MeshSizeFromCurvature = 20;", 20), ("Mesh.MinimumLineNodes = 5;", 8)],
+)
+def test_a_detailed_drawing_s_own_sizes_hold(tmp_path, option, least):
+    sides = "For k In {0:14}\nRectangle(100 + k) = {k / 15 - 0.5, 0, 0, 0.01, 0.01};\nEndFor\n"
+    mesh = drawn(tmp_path, OCC + WIRES + sides + "Disk(61) = {0, 0, 0, 1};" + FRAGMENTS + option)
+    x, y = mesh.points.T
+    on_wire = abs(np.hypot(x - 0.8, y) - 0.01) < 1e-9
+    on_side = (abs(y) < 1e-9) & (abs(x + 0.495) < 0.0051)
+    assert on_wire.sum() >= least and on_side.sum() == (5 if "Nodes" in option else 2)
+
+
 def test_the_deviation_holds_a_bump_between_the_samples(tmp_path):
     text = "For k In {0:2000}\nPoint(k + 1) = {k / 2000, k == 301 ? 1e-4 : 0, 0};\nEndFor\n"
     text += "Point(3000) = {0, -1, 0}; Spline(1) = {1:2001}; Line(2) = {2001, 3000};\n"

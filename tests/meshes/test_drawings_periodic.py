@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from drawn import FRAGMENTS, OCC, drawn
 from grids import mismatch, named
+from launching import ROOT, finish, start
 
 from meshes.files import describe, read_mesh
 from meshes.initial.data import MeshError
@@ -76,6 +77,43 @@ def test_full_circles_are_joined_as_they_lie(tmp_path):
     mesh = drawn(tmp_path, OCC + GAP, periodic=[("rotor", "stator")])
     (motion,) = motions_of(mesh, [("rotor", "stator")])
     assert motion.angle == 0 and not motion.shift.any()
+
+
+def test_sides_of_a_surface_whose_loop_runs_out_to_a_hole_and_back(tmp_path):
+    corners = [(0, 0), (2, 0), (2, 1), (0, 1), (1, 0), (1, 0.9), (1.1, 0.95), (0.9, 0.95)]
+    lines = [(1, 5), (5, 2), (2, 3), (3, 4), (4, 1), (5, 6), (6, 8), (8, 7), (7, 6)]
+    text = "".join(
+        f"Point({k}) = {{{x}, {y}, 0, {0.3 / k}}};" for k, (x, y) in enumerate(corners, 1)
+    )
+    text += "".join(f"Line({k}) = {{{a}, {b}}};" for k, (a, b) in enumerate(lines, 1))
+    text += "Curve Loop(1) = {1, 6:9, -6, 2:5}; Plane Surface(1) = {1};"
+    text += 'Physical Curve("left") = {5}; Physical Curve("right") = {3};'
+    names = [("left", "right")]
+    (motion,) = motions_of(drawn(tmp_path, text, periodic=names), names)
+    assert motion.shift == pytest.approx([2, 0])
+
+
+def test_a_machine_is_meshed_once_and_without_scipy(tmp_path):
+    program = """
+import sys, gmsh
+from pathlib import Path
+from meshes.drawings.answer import answer
+from meshes.drawings.reading import request_for
+from solver.input.femm.translation import translate
+model = translate(Path(sys.argv[1]))
+for name, data in model.drawing.files.items():
+    Path(name).write_bytes(data)
+tables = model.problem["boundary"].items()
+pairs = [(name, t[k]) for name, t in tables for k in ("periodic", "antiperiodic") if k in t]
+gmsh.initialize([], False)
+generate = gmsh.model.mesh.generate
+gmsh.model.mesh.generate = lambda d: (print(d), generate(d))
+answer(request_for(model.drawing, {}, None, "mm", pairs)._replace(gigabytes=1))
+print(len(pairs) > 1, {"scipy", "mpi4py"}.isdisjoint(sys.modules))
+"""
+    model = ROOT / "tests" / "fixtures" / "trials" / "intervals" / "gap-small-angle.fem"
+    said = finish(start(model, program=("-c", program), cwd=tmp_path)).stdout
+    assert said.split() == ["1", "1", "2", "True", "True"]
 
 
 def test_a_cube(tmp_path):
