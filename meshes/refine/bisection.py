@@ -79,10 +79,3 @@ def at_precision_limit(domain: Domain, marked: np.ndarray) -> bool:
     extent = abs(corners[:, 1] - corners[:, 0]).max(axis=1)
     # Coordinates keep few digits of so short an edge; at the origin, powers of h overflow first.
     return bool((extent < 1e-12 * abs(corners[:, 0]).max(axis=1) + 1e-50).any())
-
-
-def bisect_alike(
-    domain: Domain, edges: np.ndarray, seams: Seams | None
-) -> tuple[mesh.Mesh, np.ndarray]:
-    refined = bisect(domain, edges, seams)
-    return refined.fine.mesh, refined.parents

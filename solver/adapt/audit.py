@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from meshes.distributed.search import locate
+from meshes.distributed.search import holders
 from solver.adapt.level import Level
 from solver.estimate import marking
 from solver.estimate.unresolved import missed, unproved
@@ -42,12 +42,9 @@ def marked(level: Level, theta: float) -> Level:
 
 def with_probes(level: Level) -> Level:
     """Also mark the cell of each probe, since a small energy error says little about one point."""
-    if level.number >= PROBED_LEVELS:
+    domain, model = level.solution.space.domain, level.solution.space.model
+    if level.number >= PROBED_LEVELS or not model.probes:
         return level
-    domain, model, probed = level.solution.space.domain, level.solution.space.model, []
-    for point in model.probes.values():
-        rank, cell, _ = locate(domain, point, model.real(domain)) or (-1, 0, None)
-        if rank == domain.comm.rank:
-            probed.append(cell)
+    probed = holders(domain, np.array([*model.probes.values()]), model.real(domain))[1]
     assert level.marked is not None
-    return replace(level, marked=np.union1d(level.marked, np.array(probed, int)))
+    return replace(level, marked=np.union1d(level.marked, probed))

@@ -104,7 +104,4 @@ def _bisected(
     with clock.phase("refine"):
         if settings.refinement == "newest-vertex":
             return newest.refined(domain, marked, settings.split, seams, initial)
-        edges = bisection.edges_of(domain, marked, settings.split)
-        fine, parents = bisection.bisect_alike(domain, edges, seams)
-    with clock.phase("transfer"):
-        return tracing.trace(domain, fine, parents, moved=bool(seams))
+        return bisection.bisect(domain, bisection.edges_of(domain, marked, settings.split), seams)

@@ -5,6 +5,7 @@
 Each term has a number for each local cell.
 """
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +22,7 @@ from solver.certificate.witness import Witness
 from solver.discrete.discretisation import DiscreteMaterial
 from solver.discrete.equilibration import on_cells
 from solver.discrete.state import floors, secants, stored_energy
+from solver.enclosures.fitzpatrick import Fitzpatrick
 from solver.enclosures.gap import Reach
 
 
@@ -88,6 +90,17 @@ class Primal:
     deviation: Deviation
     mu: np.ndarray
     stored: np.ndarray
+
+    @cached_property
+    def maxima(self) -> dict[DiscreteMaterial, Fitzpatrick]:
+        """For the laws that have a curve, each followed down to far below its mean energy."""
+        space, maxima = self.witness.u.space, {}
+        for material, cells in space.parts:
+            if curve := material.examined.curve:
+                volume = total(space.comm, (space.volumes * space.ring_lengths)[cells])
+                floor = 1e-4 * total(space.comm, abs(self.stored[cells])) / volume
+                maxima[material] = Fitzpatrick(curve, floor)
+        return maxima
 
 
 class DualityGap(NamedTuple):

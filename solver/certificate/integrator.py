@@ -12,7 +12,8 @@ from solver.certificate import allowances
 from solver.certificate.equilibrium import control_points
 from solver.discrete.parts import MaterialPart
 from solver.discrete.solution import Solution
-from solver.enclosures.frames import Field, Frame, Reference, Samples
+from solver.enclosures.fields import Field
+from solver.enclosures.frames import Frame, Reference, Samples
 from solver.enclosures.gap import GapIntegral, Gaps
 from solver.enclosures.law import ExaminedLaw
 from solver.enclosures.smoothness import smooth_between
@@ -40,7 +41,7 @@ class Integrator(Protocol):
         """A field's control points, given a way to enclose it and its values at those rules."""
 
     def smooth(self, law: ExaminedLaw, frame: Frame, g: Field) -> np.ndarray:
-        """On which pieces the map is smooth, and a law with a `curve` is too, over this range."""
+        """On which pieces a law with a `curve` is smooth, over this range of gradients."""
 
     @property
     def encloses(self) -> bool: ...
@@ -68,7 +69,7 @@ class Enclosing:
         return enclosed()
 
     def smooth(self, law: ExaminedLaw, frame: Frame, g: Field) -> np.ndarray:
-        return frame.smooth & smooth_between(law, frame.enclosed(law.program), *g.lengths).smooth
+        return smooth_between(law, frame.enclosed(law.program), *g.lengths).smooth
 
 
 def fields_on(cells: np.ndarray, u: Solution, flux: np.ndarray | None = None) -> Reference:

@@ -22,6 +22,8 @@ from solver.enclosures.gap import less_shift
 from solver.enclosures.tangents import Tangents, tangents_at
 from solver.runtime.collective import together
 
+SAMPLES = 4
+
 
 class Products(NamedTuple):
     """Integrands, their integrals, or the errors of those."""
@@ -48,50 +50,50 @@ class Peaks(NamedTuple):
 
 
 class Mismatch(NamedTuple):
-    """By local cell, or by piece."""
+    """By local cell, or by piece.
+
+    `samples` only guide. They are grad u_h, sigma, grad z_h and tau, as a law with a `curve` sees
+    them: [vector, cell, point, component].
+    """
 
     integrals: Products
     errors: Products
     peaks: Peaks
+    samples: np.ndarray
 
 
 class Mismatches:
-    """Divides the cells once, for any number of dual witnesses. All is collective.
-
-    The cells of a law with a `curve` stay whole, since `exact_maximum` divides those that need it.
-    """
+    """Divides the cells once, for any number of dual witnesses. All is collective."""
 
     def __init__(self, witness: Witness, integrator: Integrator) -> None:
         self._witness, self._integrator = witness, integrator
-        self._batches: list[tuple[MaterialPart, Simplices, Pieces, np.ndarray | None]] = []
+        self._batches: list[tuple[MaterialPart, Simplices, Pieces, np.ndarray]] = []
         for part in witness.u.space.parts:
             integral, law = gap_integral(part, witness.u, witness.flux), part.material.examined
-            if law.curve:
-                self._batches += [(part, integral.cells, p, None) for p in integral.whole()]
-            else:
-                _ = law.bending, law.convexity  # both are collective the first time
-                self._batches += [(part, integral.cells, *b) for b in integrator.pieces(integral)]
+            _ = law.convexity, law.curve or law.bending  # they are collective the first time
+            self._batches += [(part, integral.cells, *b) for b in integrator.pieces(integral)]
 
     def of(self, duals: Sequence[DualWitness]) -> list[Mismatch]:
         space, stop = self._witness.u.space, self._integrator.stop
         count = space.domain.local_cells
         sums = np.zeros((len(duals), 2 * len(Products._fields), count))
         peaks = np.zeros((len(duals), len(Peaks._fields), count))
+        samples = np.zeros((len(duals), 4, count, SAMPLES, space.dimension))
         with together(space.comm):
             for arguments in self._batches:
                 if stop:
                     stop()
-                batch = Batch(self._witness, self._integrator, *arguments)
+                batch = _Batch(self._witness, self._integrator, *arguments)
                 for k, dual in enumerate(duals):
-                    integrals, errors, greatest = batch.mismatch(dual)
+                    integrals, errors, greatest, samples[k][:, batch.cells] = batch.mismatch(dual)
                     for row, values in zip(sums[k], (*integrals, *errors), strict=True):
                         np.add.at(row, batch.cells, values)
                     for row, values in zip(peaks[k], greatest, strict=True):
                         np.maximum.at(row, batch.cells, values)
         peaks[np.isnan(peaks)] = np.inf
         return [
-            Mismatch(*(Products(*half) for half in np.split(both, 2)), Peaks(*greatest))
-            for both, greatest in zip(sums, peaks, strict=True)
+            Mismatch(*(Products(*half) for half in np.split(both, 2)), Peaks(*greatest), vectors)
+            for both, greatest, vectors in zip(sums, peaks, samples, strict=True)
         ]
 
 
@@ -108,14 +110,8 @@ class _Sampled(NamedTuple):
     rr: np.ndarray
 
 
-class Batch:
-    """Some pieces of one material's cells. `smooth` is as the integrator's `pieces` gives it, or
-    None if the law has a `curve`.
-
-    Attributes:
-        cells: The local cell of each piece.
-        primal: u_h and sigma on the pieces.
-    """
+class _Batch:
+    """Some pieces of one material's cells. `cells` has the local cell of each."""
 
     def __init__(
         self,
@@ -124,17 +120,17 @@ class Batch:
         part: MaterialPart,
         simplices: Simplices,
         pieces: Pieces,
-        smooth: np.ndarray | None = None,
+        smooth: np.ndarray,
     ) -> None:
         space, law = witness.u.space, part.material.examined
         self._integrator, self._pieces, self._law = integrator, pieces, law
-        self.frame = frame = Frame(simplices, pieces, part.material.functions.geometry)
+        self._frame = frame = Frame(simplices, pieces, part.material.functions.geometry)
         self.cells = part.cells[pieces.owners]
-        self.measures = pieces.shares * simplices.measures[pieces.owners]
+        self._measures = pieces.shares * simplices.measures[pieces.owners]
         self._labels = space.domain.cell_labels[self.cells]
-        self.primal, self._sampled = fields_on(self.cells, witness.u, witness.flux).on(pieces), []
+        self._primal, self._sampled = fields_on(self.cells, witness.u, witness.flux).on(pieces), []
         for rows, at, weights in integrator.rules(frame, 2 * space.degree + 2):
-            g, sigma = at.gradient(self.primal[rows]), at.flux(self.primal[rows])
+            g, sigma = at.gradient(self._primal[rows]), at.flux(self._primal[rows])
             tangents = tangents_at(law, at, g)
             r = sigma - tangents.flux
             rr = tangents.inverse(r, r)
@@ -142,28 +138,25 @@ class Batch:
 
         # One constant for the whole law bounds the change in any direction, as `across` does.
         self._along, self._across, self._knots = np.zeros((3, len(pieces)))
-        if smooth is not None:
+        if not law.curve:
             self._smooth, self._across = smooth, self._across + law.bending
             return
         self._g = integrator.hull(
-            lambda: less_shift(law, frame, frame.gradient(self.primal)),
+            lambda: less_shift(law, frame, frame.gradient(self._primal)),
             [(primal.rows, primal.tangents.g) for primal in self._sampled],
         )
-        self._smooth = integrator.smooth(law, frame, self._g)
+        self._smooth = smooth & integrator.smooth(law, frame, self._g)
         self._along, self._across, _ = law.local_bending.between(*self._g.lengths)
         if law.table:
             low, high = np.nan_to_num(self._g.lengths)
             margin = allowances.QUADRATURE.flux_at_knots / (2 * space.degree + 4) ** 3
             self._knots = margin * law.table.jumps_between(low, high) * (high - low) ** 2
 
-    def fields_of(self, dual: DualWitness) -> Reference:
-        """z_h and the part of tau that is a Raviart-Thomas field."""
-        return fields_on(self.cells, dual.z, dual.flux).on(self._pieces)
-
-    def mismatch(self, dual: DualWitness, fields: Reference | None = None) -> Mismatch:
-        """With a number for each piece. `fields` are those of the dual witness, if at hand."""
+    def mismatch(self, dual: DualWitness) -> Mismatch:
+        """With a number for each piece."""
         count, part, gamma = len(self.cells), dual.problem.functional.on_gradient, None
-        fields, linear = fields or self.fields_of(dual), self._law.law.linear
+        fields = fields_on(self.cells, dual.z, dual.flux).on(self._pieces)
+        linear, samples = self._law.law.linear, np.zeros((4, count, SAMPLES, fields.extra.shape[2]))
         if isinstance(part, Stress) and np.ptp(part.gamma.values(self.cells), axis=1).any():
             gamma = fields_on(self.cells, part.gamma).on(self._pieces)
         means, errors = np.zeros((2, len(Products._fields), count))
@@ -177,7 +170,9 @@ class Batch:
             elif part and gamma:
                 fadings.append((rows, at.gradient(gamma[rows], cartesian=True)))
                 slope = part.slope(at.x, fadings[-1][1], primal.g)
-            products = _products(primal, zeta, at.flux(fields[rows]), slope, bool(gamma))
+            tau = at.flux(fields[rows])
+            tau = tau if slope is None else tau + slope
+            products = _products(primal, zeta, tau, slope, bool(gamma))
             coarse, fine = np.moveaxis(np.array(products) * at.weights @ primal.weights, 2, 0)
             means[:, rows], errors[:, rows] = fine, allowances.QUADRATURE.rules * abs(fine - coarse)
             if not linear:
@@ -188,17 +183,23 @@ class Batch:
                 s_peak[rows], r_peak[rows] = allowances.UNSAMPLED * np.sqrt(squares)
                 longest = np.sqrt(dot(zeta, zeta).max(axis=1))
                 kinks[rows] = self._knots[rows] * longest * at.weights.max(axis=1)
+            if self._law.curve:
+                few = at.spread_out(SAMPLES)
+                sigma = (
+                    primal.sigma + self._law.offset_at(at.x) if self._law.offset else primal.sigma
+                )
+                samples[:, rows] = [vector[:, few] for vector in (tangents.g, sigma, zeta, tau)]
         Products(*errors).residual[:] += kinks
 
         if not linear:
-            hull = self._integrator.hull(lambda: self.frame.gradient(fields), zetas)
+            hull = self._integrator.hull(lambda: self._frame.gradient(fields), zetas)
             bending = self._across * hull.lengths[1]
             if self._law.curve:
                 bending += self._along * hull.longest_along(self._g)
             bending[hull.lengths[1] == 0] = 0
         if isinstance(part, Stress) and gamma:
-            motion = np.linalg.norm(part.motion(self.frame.control_points), axis=2).max(axis=1)
-            hull = self._integrator.hull(lambda: self.frame.gradient(gamma, True), fadings)
+            motion = np.linalg.norm(part.motion(self._frame.control_points), axis=2).max(axis=1)
+            hull = self._integrator.hull(lambda: self._frame.gradient(gamma, True), fadings)
             stress = part.factor / self._law.alpha * motion * hull.lengths[1] / 2
             varying = 1.0 * (stress != 0)
         elif isinstance(part, Pull) and part.spins is not None:
@@ -211,20 +212,20 @@ class Batch:
             errors[:, bounded] += 2 * sizes[:, bounded]
             rough &= ~bounded
         peaks = Peaks(bending, stress, s_peak, r_peak, 1.0 * rough, varying)
-        return Mismatch(*(Products(*(m * self.measures)) for m in (means, errors)), peaks)
+        return Mismatch(*(Products(*(m * self._measures)) for m in (means, errors)), peaks, samples)
 
     def _greatest_sizes(
         self, mu: float, fields: Reference, part: Pull | Stress | None, stress: np.ndarray
     ) -> Products:
         """Of the integrands that are no polynomials, for a constant law. Where the cell's map is
         not smooth, a rule errs by at most twice these."""
-        frame = self.frame
+        frame = self._frame
 
         def missed(reference: Reference) -> tuple[np.ndarray, np.ndarray]:
             g, flux = frame.gradient(reference), frame.flux(reference)
-            return g.lengths[1], flux.combined(-mu, g).lengths[1]
+            return g.lengths[1], flux.plus(-mu, g).lengths[1]
 
-        (g, r), (zeta, s) = missed(self.primal), missed(fields)
+        (g, r), (zeta, s) = missed(self._primal), missed(fields)
         slope = 2 * mu * stress * g
         of_gradient = slope * g
         if isinstance(part, Pull):
@@ -253,7 +254,7 @@ def _products(
     of_gradient, size = np.zeros(primal.rr.shape), np.sqrt(dot(sigma, sigma) * dot(zeta, zeta))
     if slope is not None:
         share = 0.5 if quadratic else 1
-        tau, of_gradient = tau + slope, share * dot(slope, g)
+        of_gradient = share * dot(slope, g)
         size += share * np.sqrt(dot(slope, slope) * dot(g, g))
     s = tau - tangents.times(zeta)
     return Products(

@@ -14,7 +14,7 @@ from meshes.records import frozen
 from solver.certificate import allowances
 from solver.certificate.energy import Primal
 from solver.certificate.intervals import Estimate, Integral, Interval, total
-from solver.certificate.kappa import best_kappa, expected_widths
+from solver.certificate.kappa import ExpectedWidths
 from solver.certificate.lifting import energies_of, work_of_round_off
 from solver.certificate.mismatch import Mismatch
 from solver.certificate.oscillation import Oscillation, oscillation
@@ -22,9 +22,10 @@ from solver.certificate.robin import DualRobinTerms, dual_robin_terms
 from solver.certificate.rough import by_convexity, by_exact_maximum
 from solver.certificate.smooth import on_smooth_cells, smooth_factors
 from solver.certificate.witness import DualWitness
+from solver.discrete.parts import MaterialPart
 
 WORST = 1.0  # kappa times a smooth factor, beyond which a cell gets the exact maximum too
-SLACK = 0.2  # of the width that a linear law would have: what undivided cells may always add
+SLACK = 0.15  # of the expected width: what undivided cells may always add
 SPARE = 0.7  # or this much of what the tolerance leaves
 
 
@@ -59,7 +60,7 @@ class Distance(NamedTuple):
 
 def quantity_bound(primal: Primal, dual: DualWitness, mismatch: Mismatch) -> QuantityBound:
     witness, space = primal.witness, primal.witness.u.space
-    comm, (integrals, errors, peaks) = space.comm, mismatch
+    comm, (integrals, errors, peaks, _) = space.comm, mismatch
     robin = dual_robin_terms(witness, dual, primal.integrator.stop)
     of_loads = centre_from_loads(primal, dual, robin)
     centre = total(comm, of_loads.value, integrals.of_gradient, -integrals.work)
@@ -79,10 +80,8 @@ def quantity_bound(primal: Primal, dual: DualWitness, mismatch: Mismatch) -> Qua
     of_primal_data, of_lifting = on_the_error(primal, primal.oscillation), lifted(primal)
 
     linear = of_primal_data.sum() + of_lifting.sum() + primal.robin.gaps.sum() / 2
-    curves = np.array([bool(m.examined.curve) for m in space.discretisation.materials])
-    has_curve = curves[space.discretisation.material_of[space.domain.cell_labels]]
-    inverse = robin.misfits.sum() / 4
-    kappa = best_kappa(comm, mismatch, has_curve, linear, inverse, primal.bound.stored)
+    widths = ExpectedWidths(primal, mismatch)
+    kappa, has_curve = widths.best_kappa(linear, robin.misfits.sum() / 4), widths.has_curve
     factors = smooth_factors(peaks, kappa)
     rough = ~np.where(has_curve, kappa * factors <= WORST, factors < np.inf)
     sizes = of_loads.size + integrals.size + np.where(rough, abs(integrals.energy) / kappa, 0)
@@ -100,10 +99,8 @@ def quantity_bound(primal: Primal, dual: DualWitness, mismatch: Mismatch) -> Qua
         round_off=round_off + work_of_round_off(witness, dual.flux),
         deviation=primal.deviation.of_quantity(dual, integrals.of_gradient),
     )
-    # The sum of r . grad z is a small difference, so no cell's may be left out of the value.
-    shift = np.where(rough, integrals.residual, (ends[0] - ends[1]) / 2)
     spare = dual.tolerance - total(comm, *above)
-    unbounded = on_rough_cells(primal, dual, mismatch, rough, kappa, spare, ends)
+    unbounded = on_rough_cells(primal, dual, widths, rough, kappa, spare, ends)
     above, below = (above._replace(cells=end) for end in ends)
 
     obstacles = [*primal.obstacles, *problem.loads.obstacles, *of_data.obstacles, *unbounded]
@@ -113,8 +110,9 @@ def quantity_bound(primal: Primal, dual: DualWitness, mismatch: Mismatch) -> Qua
     if not defect <= allowances.DEFECT:
         obstacles.append(f"the dual flux is equilibrated only to {defect:.1e}")
     offset, vague, arbitrary = of_constant(primal, dual)
+    middle = np.nan_to_num(integrals.residual + integrals.sr / 2, posinf=0, neginf=0)
     interval = Estimate.of(
-        centre + offset + total(comm, np.nan_to_num(shift, posinf=0, neginf=0)),
+        centre + offset + total(comm, middle),  # for a linear law, that is halfway
         centre + offset - total(comm, *below) - vague,
         centre + offset + total(comm, *above) + vague,
         [*obstacles, *arbitrary],
@@ -136,32 +134,32 @@ def centre_from_loads(primal: Primal, dual: DualWitness, robin: DualRobinTerms) 
 def on_rough_cells(
     primal: Primal,
     dual: DualWitness,
-    mismatch: Mismatch,
+    widths: ExpectedWidths,
     rough: np.ndarray,
     kappa: float,
     spare: float,
     ends: np.ndarray,
 ) -> list[str]:
     """Enters their bounds in `ends`, and gives the obstacles. They may add `spare` to the width."""
-    space, (m, _, peaks), obstacles = primal.witness.u.space, mismatch, list[str]()
+    space, mismatch, obstacles = primal.witness.u.space, widths.mismatch, list[str]()
     if not (count := space.comm.allreduce(np.count_nonzero(rough))):
         return obstacles
-    linear = np.nan_to_num((m.ss / kappa + kappa * m.rr) / 4, posinf=0)
-    slack = max(SLACK * total(space.comm, linear), SPARE * spare - total(space.comm, linear * rough))
-    for part in space.parts:
-        cells = part.cells[rough[part.cells]]
-        if not (share := space.comm.allreduce(len(cells)) / count):
-            continue
-        part = part._replace(cells=cells)
-        if not part.material.examined.curve:
-            ends[:, cells], more = by_convexity(primal, dual, mismatch, part, kappa, share * slack)
+    expected, exact = np.nan_to_num(widths.at(kappa), posinf=0), rough & widths.has_curve
+    spare -= total(space.comm, expected * rough)
+    slack = max(SLACK * total(space.comm, expected), SPARE * spare) / count
+    for material, cells in space.parts:
+        part = MaterialPart(material, cells[rough[cells]])
+        if not material.examined.curve and (some := space.comm.allreduce(len(part.cells))):
+            ends[:, part.cells], more = by_convexity(
+                primal, dual, mismatch, part, kappa, some * slack
+            )
             obstacles += more
-        elif primal.integrator.encloses:
-            exact = by_exact_maximum(primal, dual, part, kappa, share * slack)
-            ends[:, cells] = np.fmin(ends[:, cells], exact)
-        else:
-            widths = expected_widths(m, peaks, rough, kappa)[cells]
-            ends[:, cells] = widths + m.residual[cells], widths - m.residual[cells]
+    if not primal.integrator.encloses:
+        ends[:, exact] = (expected + np.outer([1, -1], mismatch.integrals.residual))[:, exact]
+    elif some := space.comm.allreduce(np.count_nonzero(exact)):
+        np.fmin(
+            ends, by_exact_maximum(primal, dual, mismatch, exact, kappa, some * slack), out=ends
+        )
     return obstacles
 
 

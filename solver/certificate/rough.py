@@ -8,24 +8,30 @@ and Gamma(a, h) is the greatest (v - a) . (h - flux(v)). The duality gap of a an
 any convex law. For a law with a `curve`, Gamma itself is bounded. Results have a row for each end.
 """
 
+from typing import NamedTuple, Self
+
 import numpy as np
 
+from meshes.simplex.mapping import Simplices
 from meshes.simplex.pieces import Pieces
 from solver.certificate import allowances, laws
 from solver.certificate.energy import Primal
 from solver.certificate.functional import Pull
-from solver.certificate.integrator import gap_integral
-from solver.certificate.intervals import total
-from solver.certificate.mismatch import Batch, Mismatch
-from solver.certificate.smooth import on_smooth_cells, smooth_factors
+from solver.certificate.integrator import fields_on, gap_integral
+from solver.certificate.mismatch import Mismatch
 from solver.certificate.witness import DualWitness
+from solver.discrete.discretisation import DiscreteMaterial
 from solver.discrete.parts import MaterialPart
-from solver.enclosures.fitzpatrick import Fitzpatrick
+from solver.discrete.space import Space
+from solver.enclosures.fields import Field
+from solver.enclosures.fitzpatrick import covariances
+from solver.enclosures.frames import Frame
 from solver.enclosures.gap import less_shift, with_offset
-from solver.enclosures.subdivision import Effort, Verdict, subdivide
+from solver.enclosures.subdivision import BATCH, whole
+from solver.runtime.collective import together
 
-POOR = 1.5  # kappa times a factor of `smooth`, from which the exact maximum may be less
-NEGLIGIBLE = 1e-4  # of the cells' mean energy density: the curve is not followed below that
+PARTS = {2: (1, 2, 3, 4, 6, 8, 12, 16), 3: (1, 2, 3, 4)}  # by dimension, those of a cell's edges
+PIECES, EACH = 20_000, 10  # the budget for all cells, and what each one adds to it
 
 
 def by_convexity(
@@ -49,43 +55,81 @@ def by_convexity(
 
 
 def by_exact_maximum(
-    primal: Primal, dual: DualWitness, part: MaterialPart, kappa: float, slack: float
+    primal: Primal,
+    dual: DualWitness,
+    mismatch: Mismatch,
+    chosen: np.ndarray,
+    kappa: float,
+    slack: float,
 ) -> np.ndarray:
-    """Likewise. As pieces shrink, the formula for smooth ones takes over."""
-    witness, law, space = primal.witness, part.material.examined, primal.witness.u.space
-    assert law.curve
-    cells, pulls = space.domain.cells(part.cells), _pulls(dual)
-    volume = total(space.comm, (space.volumes * space.ring_lengths)[part.cells])
-    density = total(space.comm, abs(primal.stored[part.cells])) / volume
-    gamma = Fitzpatrick(law.curve, NEGLIGIBLE * density)
+    """Likewise on the chosen cells of all such laws, and infinity on the others."""
+    space, (m, errors, *_) = primal.witness.u.space, mismatch
+    batches = []
+    with together(space.comm):
+        for material, cells in space.parts:
+            part = MaterialPart(material, cells[chosen[cells]])
+            simplices = space.domain.cells(part.cells)
+            for pieces in whole(simplices, material.examined.program):
+                batches.append(_Arguments.of(primal, dual, part, simplices, pieces, kappa))
+    divisions = _divisions(space, [kappa * batch.losses for batch in batches], slack)
+    integrals = np.full((2, len(chosen)), np.inf)
+    with together(space.comm):
+        for (material, cells, weights, arguments), parts in zip(batches, divisions, strict=True):
+            gamma = primal.maxima[material]
+            for count in np.unique(parts).tolist():
+                if primal.integrator.stop:
+                    primal.integrator.stop()
+                rows = np.flatnonzero(parts == count)
+                for some in np.array_split(rows, 1 + len(rows) * count**space.dimension // BATCH):
+                    for end, (a, h) in zip(integrals, arguments, strict=True):
+                        end[cells[some]] = gamma.means(a[some], h[some], weights[some], count)
+    return kappa * integrals * (1 + allowances.INVERSION) - (m.energy - errors.energy) / kappa
 
-    def judge(pieces: Pieces) -> Verdict:
-        batch = Batch(witness, primal.integrator, part, cells, pieces)
-        fields = batch.fields_of(dual)
-        m, errors, peaks = mismatch = batch.mismatch(dual, fields)
-        ends, loose = on_smooth_cells(mismatch, kappa), np.full(len(pieces), np.inf)
-        if len(rows := np.flatnonzero(~(kappa * smooth_factors(peaks, kappa) <= POOR))):
-            frame, weights = batch.frame, batch.frame.weights[rows]
-            g = less_shift(law, frame, frame.gradient(batch.primal))[rows]
-            sigma = with_offset(law, frame, frame.flux(batch.primal))[rows]
-            zeta = frame.gradient(fields)[rows]
-            tau = frame.flux(fields.with_extra(pulls[batch.cells]))[rows]
-            scale, loose[rows] = kappa * batch.measures[rows], 0
-            for end, step in zip(ends, (1 / kappa, -1 / kappa), strict=True):
-                mean, slack = gamma.mean(g.combined(-step, zeta), sigma.combined(step, tau), weights)
-                bound = scale * mean * (1 + allowances.INVERSION)
-                end[rows] = np.fmin(end[rows], bound - (m.energy - errors.energy)[rows] / kappa)
-                loose[rows] += scale * slack / 2
-        # No division gets below what a linear law would give.
-        gains = np.fmin(ends.mean(axis=0) - (m.ss / kappa + kappa * m.rr) / 3, loose)
-        gains = np.maximum(gains, 0) / cells.measures[pieces.owners]
-        enclosed = batch.frame.enclosed(law.program)
-        return enclosed.verdict(gains, 0 * pieces.shares, ends.T, True, batch.frame.too_wide)
 
-    sums, effort = np.zeros((len(cells), 2)), Effort(0, 0, 1500, 12, 1e-8, primal.integrator.stop, slack)
-    for pieces, verdict in subdivide(cells, law.program, judge, effort):
-        np.add.at(sums, pieces.owners, verdict.results)
-    return sums.T
+class _Arguments(NamedTuple):
+    """On some whole cells: their weights times their measures, and a and h for each end."""
+
+    material: DiscreteMaterial
+    cells: np.ndarray
+    weights: np.ndarray
+    ends: list[tuple[Field, Field]]
+
+    @classmethod
+    def of(
+        cls,
+        primal: Primal,
+        dual: DualWitness,
+        part: MaterialPart,
+        simplices: Simplices,
+        pieces: Pieces,
+        kappa: float,
+    ) -> Self:
+        law, cells, witness = part.material.examined, part.cells[pieces.owners], primal.witness
+        frame = Frame(simplices, pieces, part.material.functions.geometry)
+        fields = fields_on(cells, witness.u, witness.flux)
+        g = less_shift(law, frame, frame.gradient(fields))
+        sigma = with_offset(law, frame, frame.flux(fields))
+        fields = fields_on(cells, dual.z, dual.flux).with_extra(_pulls(dual)[cells])
+        zeta, tau = frame.gradient(fields), frame.flux(fields)
+        ends = [(g.plus(-step, zeta), sigma.plus(step, tau)) for step in (1 / kappa, -1 / kappa)]
+        weights = frame.weights_above * simplices.measures[pieces.owners, None]
+        return cls(part.material, cells, weights, ends)
+
+    @property
+    def losses(self) -> np.ndarray:
+        losses = self.weights.mean(axis=1) * sum(covariances(*end) for end in self.ends) / 2
+        return np.nan_to_num(losses, posinf=0)
+
+
+def _divisions(space: Space, losses: list[np.ndarray], slack: float) -> list[np.ndarray]:
+    """Into how many parts to cut each cell's edges. Its loss falls with the square of that."""
+    d, counts = space.dimension, np.array(PARTS[space.dimension])
+    sizes = [loss ** (1 / (d + 2)) for loss in losses]
+    sums = sum(float((size**d).sum()) for size in sizes), sum(map(len, sizes))
+    work, cells = space.comm.allreduce(np.array(sums)) + 1e-300
+    scale = min((work / max(slack, 1e-300)) ** 0.5, ((PIECES + EACH * cells) / work) ** (1 / d))
+    middles = np.sqrt(counts[1:] * counts[:-1])
+    return [counts[np.searchsorted(middles, scale * size)] for size in sizes]
 
 
 def _pulls(dual: DualWitness) -> np.ndarray:

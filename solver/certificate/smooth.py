@@ -18,7 +18,7 @@ def smooth_factors(peaks: Peaks, kappa: float | np.ndarray) -> np.ndarray:
 
 def on_smooth_cells(mismatch: Mismatch, kappa: float) -> np.ndarray:
     """+-r . grad z + factor |+-s + kappa r|^2, with a row for each end; or else infinity."""
-    m, errors, peaks = mismatch
+    m, errors, peaks, _ = mismatch
     factors = smooth_factors(peaks, kappa) * (1 + allowances.INVERSION)
     square = m.ss + errors.ss + 2 * kappa * errors.sr + kappa**2 * (m.rr + errors.rr)
     width, shift = factors * square + errors.residual, m.residual + 2 * kappa * factors * m.sr

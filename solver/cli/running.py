@@ -77,7 +77,11 @@ def start(
 
 
 def execute(
-    run: Run, results: ResultWriter, console: Console, on_level: Callable[[Outcome], None]
+    run: Run,
+    results: ResultWriter,
+    console: Console,
+    on_level: Callable[[Outcome], None],
+    announce: Callable[[Json], None] = lambda _: None,
 ) -> Json:
     """Carry a run through and return its summary. If it fails, its finished levels are kept."""
     run.clock.signalled = lambda: bool(console.signal)
@@ -94,7 +98,7 @@ def execute(
                 run.fail(str(error))
                 results.finish(run.outcome())
             raise
-        return results.finish(run.outcome())
+        return results.finish(run.outcome(), announce=announce)
     except OSError as error:
         run.fail(f"Cannot write {Path(error.filename or '').name}: {error.strerror}.")
         if results.begun:
@@ -129,14 +133,20 @@ def _narrated(
     if outcome.last:
         console.say(narration.line(outcome))
     del outcome  # it would keep a resumed run's first mesh alive
+
+    def on_level(now: Outcome) -> None:
+        console.say(narration.line(now))
+
+    def announce(summary: Json) -> None:
+        for text in narration.closing(run.outcome(), summary):
+            console.say(text)
+
     with at(files.name):
-        summary = execute(run, results, console, lambda now: console.say(narration.line(now)))
+        summary = execute(run, results, console, on_level, announce)
     number = run.comm.allreduce(int(console.signal), MPI.MAX)
     interrupted = summary["status"] == "interrupted"
     if interrupted and number == signal.SIGPIPE:
         return 128 + number  # the reader has gone; the summary keeps the warnings
-    for text in narration.closing(run.outcome(), summary):
-        console.say(text)
     for warning in summary["warnings"][said:]:
         console.warn(warning)
     console.say(f"Results are in {folder}" if results.begun else f"{folder} is unchanged.")

@@ -4,10 +4,10 @@ from functools import cached_property
 
 import numpy as np
 
-from meshes.simplex.bernstein import basis_of, bernstein
+from meshes.simplex.bernstein import basis_of
+from solver.enclosures.fields import Field, fitted_quotient
 
 RATIO = 2.5  # by which a divisor may vary on a piece, once its zero is factored out
-_INSIDE = np.eye(3) / 2 + 1 / 6
 
 
 class Radii:
@@ -59,19 +59,14 @@ class Radii:
         factors = np.where(weights > 0, control / weights, np.where(control == 0, np.nan, np.inf))
         return np.fmax.reduce(factors, axis=1) < RATIO * np.fmin.reduce(factors, axis=1)
 
-    def quotient(self, u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """u / r: an affine function near it [piece, vertex], and a bound on their difference.
-
-        The difference is a quotient of polynomials, so it lies among those of their control points.
-        """
-        u_basis, r = basis_of(u, 2), self._x[..., :1]
-        inside = u_basis.values(u, _INSIDE) / self._basis.values(r, _INSIDE)
-        affine = inside[..., 0] @ np.linalg.inv(_INSIDE)
-        degree = max(u_basis.degree, self._basis.degree + 1)
-        above = bernstein(2, self._basis.degree + 1)
-        product = self._basis.blended(r * affine[:, k, None, None] for k in range(3))
-        left = abs(u_basis.elevated(u, degree) - above.elevated(product, degree))[..., 0]
-        r = self._basis.elevated(r, degree)[..., 0]
+    def over_radius(self, u: np.ndarray, degree: int) -> Field:
+        """u / r. Its distance from a polynomial is a quotient of polynomials, and so lies among
+        those of their control points."""
+        r = self._x[..., :1]
+        control, left = fitted_quotient(
+            u, lambda at: self._basis.values(r, at)[..., None], self._basis.degree, 2, degree
+        )
+        r, u = (basis_of(v, 2).elevated(v, degree + self._basis.degree)[..., 0] for v in (r, u))
         # On the axis u is zero, but for the round-off in its control points.
-        nothing = (r == 0) & (left <= 1e-9 * abs(u).max(axis=1))
-        return affine, np.where(nothing, 0, np.where(r > 0, left / r, np.inf)).max(axis=1)
+        nothing = (r == 0) & (abs(u) <= 1e-9 * abs(u).max(axis=1, keepdims=True))
+        return Field(control, np.where(nothing, 0, np.where(r > 0, left / r, np.inf)).max(axis=1))

@@ -1,33 +1,43 @@
-"""The exact maximum Gamma(a, h) over all v of (v - a) . (h - flux(v)), and its mean on pieces.
+"""The exact maximum Gamma(a, h) over all v of (v - a) . (h - flux(v)), and its integrals.
 
 For an isotropic law, Gamma + a . h is the greatest |b h + H a| - b H on the curve H(b). That is
 Fitzpatrick's function. As a maximum of affine functions of a and h, it is convex.
 """
 
+from functools import cache
+from typing import NamedTuple
+
 import numpy as np
 
 from forms.laws.potential import dot
-from meshes.simplex.bernstein import basis_of
-from solver.enclosures.frames import Field
+from forms.quadrature import barycentric, subdivision
+from meshes.simplex.bernstein import basis_of, bernstein
+from solver.enclosures.fields import Field
 from solver.enclosures.radial import RadialCurve
 
-AT_ONCE = 1 << 15  # values; they stay in the processor's cache
+CHANGE = 0.25  # of the logarithms of the slope and of mu along a chord
+AT_ONCE = 1 << 14  # values; they stay in the processor's cache
+ROUND_OFF = 1 + 1e-14
 
 
 class Fitzpatrick:
-    """Along a chord of the curve, the first term is convex and the second exceeds its own chord by
-    at most a quarter of the changes of b and H. A distance from the chord adds at most |a| + b
-    times itself. Each node is charged with that much for both its segments.
+    """The curve is followed by chords. Along one, the first term is convex, and so at most linear
+    between its ends, and the second is a parabola. Where the curve lies above the chord by some
+    distance, that adds at most |a| - b times it; and below, b - a . h / |h| times it.
     """
 
     def __init__(self, curve: RadialCurve, floor: float) -> None:
-        """Below the b H of `floor`, the curve is only taken to rise."""
-        first = min(int(np.searchsorted(curve.b * curve.h, floor)), len(curve.b) - 2)
-        self._b, self._h, off = b, h, _ = curve.b[first:], curve.h[first:], curve.off_chords[first:]
-        charges = np.pad([off, np.diff(b) * np.diff(h) / 4 + off * b[1:]], [(0, 0), (1, 1)])
-        off, slack = np.maximum(charges[:, :-1], charges[:, 1:])
+        """The first chord may reach up to the b H of `floor`."""
+        lengths = np.maximum(curve.changes, np.diff(np.log(curve.b[1:])) / 4) / CHANGE
+        first = max(1, min(int(np.searchsorted(curve.b * curve.h, floor)), len(lengths)))
+        ends = np.append(0, first + curve.evenly(lengths[first - 1 :]))
+        self._b, self._h = b, h = curve.b[ends], curve.h[ends]
+        above, below = curve.off_chords(ends)
         self._squares = np.column_stack([b * b, 2 * b * h, h * h])
-        self._others = np.column_stack([b, h, off, slack - b * h])
+        self._others = np.column_stack([b, h, -b * h])
+        self._above = np.column_stack([-above * b[:-1], above])
+        self._below = np.column_stack([-below, below * b[1:]])
+        self._bulges = (ROUND_OFF * np.diff(b) * np.diff(h))[:, None] + 1e-300
 
     def at(self, a: Field, h: Field) -> np.ndarray:
         """[piece, control point]: a bound on Gamma for all arguments within the fields' errors."""
@@ -36,39 +46,73 @@ class Fitzpatrick:
         gradient, flux = np.sqrt(aa) + da, np.sqrt(hh) + dh
         # From where gradient / b + flux / H is at most 1, nothing exceeds the value 0 at b = 0.
         covered = gradient / self._b[-1] + flux / self._h[-1] <= 1
-        reach = gradient[covered].max(initial=0) / self._b + flux[covered].max(initial=0) / self._h
-        nodes = slice(2 + np.count_nonzero(reach > 0.95))
-        squares, others = self._squares[nodes], self._others[nodes]
-        # The factor keeps round-off from taking a square below its value.
-        products = np.array([hh * (1 + 1e-14), ah, aa * (1 + 1e-14)]).reshape(3, -1)
-        terms = np.array([dh, da, gradient, np.ones(aa.shape)]).reshape(4, -1)
-        greatest, step = np.empty(aa.size), max(1, AT_ONCE // len(squares))
+        most = gradient.max(initial=0, where=covered), flux.max(initial=0, where=covered)
+        count = 1 + np.count_nonzero(most[0] / self._b[1:-1] + most[1] / self._h[1:-1] > 0.9)
+        squares, others = self._squares[: count + 1], self._others[: count + 1]
+        above, below, bulges = self._above[:count], self._below[:count], self._bulges[:count]
+        along = ah / np.maximum(np.sqrt(hh), 1e-300)
+        rows = ROUND_OFF * hh, ah, ROUND_OFF * aa, dh, da, np.ones(aa.shape), gradient
+        terms = np.array([*rows, along, rows[5]]).reshape(len(rows) + 2, -1)
+        greatest, step, scales = np.empty(aa.size), max(1, AT_ONCE // count), 0.25 / bulges
         for points in (slice(start, start + step) for start in range(0, aa.size, step)):
-            values = squares @ products[:, points]
-            np.sqrt(values, out=values)
-            values += others @ terms[:, points]
-            values.max(axis=0, out=greatest[points])
-        greatest = np.maximum(greatest.reshape(aa.shape), self._b[0] * flux + self._h[0] * gradient)
-        return np.where(covered, greatest - ah + da * flux + dh * gradient, np.inf)
+            values = np.sqrt(squares @ terms[:3, points])
+            values += others @ terms[3:6, points]
+            # The top of the parabola, if that lies between the ends.
+            tops = bulges - abs(values[1:] - values[:-1])
+            np.maximum(tops, 0, out=tops)
+            tops *= tops
+            tops *= scales
+            tops += np.maximum(values[1:], values[:-1])
+            tops += np.maximum(above @ terms[5:7, points], below @ terms[7:, points])
+            tops.max(axis=0, out=greatest[points])
+        gamma = ROUND_OFF * greatest.reshape(aa.shape) - ah + da * flux + dh * gradient
+        return np.where(covered, gamma, np.inf)
 
-    def mean(self, a: Field, h: Field, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """A bound on the weighted mean of Gamma on each piece, and about how loose that may be.
+    def means(self, a: Field, h: Field, weights: np.ndarray, parts: int) -> np.ndarray:
+        """Bounds on the means of Gamma times affine weights [simplex, vertex], by Jensen's
+        inequality on parts**d pieces of each simplex.
 
-        By Jensen's inequality, Gamma is at most Bernstein's combination of its values at the
-        control points, plus the covariance of a and h under that same combination. The fields'
-        errors cancel in the latter. `weights` are as in `Frame`.
+        At a point, Gamma is at most Bernstein's combination of its values at the control points,
+        plus the covariance of a and h under that combination, in which their errors cancel.
         """
-        (centre, tilt, rest), mass = weights.T, basis_of(a.control, a.control.shape[2]).mass
-        values = self.at(a, h)
-        mean = values.mean(axis=1)
-        da, dh = (field.control - field.control.mean(axis=1, keepdims=True) for field in (a, h))
-        spread_a, spread_h = (d / len(mass) - mass @ d for d in (da, dh))
-        covariance = dot(spread_a, dh).sum(axis=1)
-        bound = centre * (mean + covariance)
-        if tilt.any() or rest.any():
-            size = np.sqrt(abs(dot(spread_a, da).sum(axis=1) * dot(spread_h, dh).sum(axis=1)))
-            uneven = abs(values - mean[:, None]).mean(axis=1)
-            bound += tilt * uneven + rest * mean + (tilt + rest) * size
-        middles = (Field(f.control.mean(axis=1, keepdims=True), 0 * f.errors) for f in (a, h))
-        lowest = self.at(*middles)[:, 0] - dot(mass @ da, dh).sum(axis=1)
-        return bound, bound - centre * lowest
+        net = _net(a.control.shape[2], basis_of(a.control, a.control.shape[2]).degree, parts)
+        da, dh = (field.control - field.control[:, :1] for field in (a, h))
+        exact = np.tensordot(da @ dh.swapaxes(1, 2), net.masses, ((1, 2), (1, 2)))
+        da, dh = (np.tensordot(v, net.refinement, (1, 1)).swapaxes(1, 2) for v in (da, dh))
+        fields = Field(a.control[:, :1] + da, a.errors), Field(h.control[:, :1] + dh, h.errors)
+        return (weights * ((self.at(*fields) + dot(da, dh)) @ net.means - exact)).sum(axis=1)
+
+
+def covariances(a: Field, h: Field) -> np.ndarray:
+    """About what Jensen's inequality loses of a mean on undivided simplices."""
+    mass = basis_of(a.control, a.control.shape[2]).mass
+    da, dh = (field.control - field.control[:, :1] for field in (a, h))
+    variances = [dot(v / len(mass) - mass @ v, v).sum(axis=1) for v in (da, dh)]
+    return np.sqrt(abs(variances[0] * variances[1]))
+
+
+class _Net(NamedTuple):
+    """The control points of all pieces of a simplex. Neighbours share those between them.
+
+    Attributes:
+        refinement: The matrix to them from those of the simplex.
+        means: [control point, vertex]: of its basis function times that barycentric coordinate.
+        masses: [vertex]: the simplex's own mass matrix, with that coordinate as a weight.
+    """
+
+    refinement: np.ndarray
+    means: np.ndarray
+    masses: np.ndarray
+
+
+@cache
+def _net(d: int, degree: int, parts: int) -> _Net:
+    basis, double = bernstein(d, degree), bernstein(d, 2 * degree)
+    corners = barycentric(subdivision(d, parts))
+    places = np.rint(parts * basis.powers @ corners) @ (parts * degree + 1) ** np.arange(d + 1)
+    numbers = np.unique(places, return_inverse=True)[1].reshape(places.shape)
+    refinement, means = (np.zeros((numbers.max() + 1, width)) for width in (len(basis), d + 1))
+    refinement[numbers] = basis.restriction(corners)
+    np.add.at(means, numbers, basis.centres @ corners / numbers.size)
+    centres = double.centres[double.index(basis.powers[:, None] + basis.powers)]
+    return _Net(refinement, means, np.moveaxis(centres, 2, 0) * basis.mass)

@@ -1,10 +1,10 @@
 """The gradient and the flux on pieces of cells, from polynomials on the reference cell.
 
 On a straight cell in the plane or in space, both are polynomials. Curves, axisymmetry and magnets
-with formulas add factors and terms. Their tangents leave a polynomial, and a rest that is bounded.
+with formulas add divisors and terms. A polynomial is fitted, and its distance is bounded.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from functools import cache, cached_property, lru_cache
 from math import factorial
 
@@ -14,16 +14,16 @@ from forms.geometry import Cartesian
 from forms.intervals.affine import Enclosure
 from forms.intervals.conversion import trees_of
 from forms.intervals.tree import Program
-from forms.laws.potential import dot
 from forms.quadrature import barycentric, rule
 from meshes.records import frozen
-from meshes.simplex.bernstein import basis_of, lengths
+from meshes.simplex.bernstein import basis_of
 from meshes.simplex.curves import applied, collapsed_rule, determinants, inverses
-from meshes.simplex.mapping import Simplices
+from meshes.simplex.mapping import Simplices, Straightened
 from meshes.simplex.pieces import Columns, Pieces
 from solver.enclosures.axis import Radii
+from solver.enclosures.fields import Field, fitted_quotient, tangents
 from solver.enclosures.subdivision import Enclosed
-from solver.enclosures.variables import DENSITY, adjugate, jacobian
+from solver.enclosures.variables import DENSITY
 
 _DENSITY = Program(DENSITY)
 
@@ -49,53 +49,6 @@ class Reference(Columns):
         return Reference(slopes, flux, values, self.extra)
 
 
-@frozen()
-class Field(Columns):
-    """A vector field that is within `errors` of a polynomial on each piece."""
-
-    control: np.ndarray
-    errors: np.ndarray
-
-    @cached_property
-    def lengths(self) -> tuple[np.ndarray, np.ndarray]:
-        least, most = lengths(self.control)
-        return np.fmax(least - self.errors, 0), most + self.errors
-
-    def plus(self, affine: np.ndarray, errors: np.ndarray) -> "Field":
-        """With a field added that is within `errors` of these values [piece, vertex, component]."""
-        lattice = basis_of(self.control, affine.shape[2]).lattice
-        return Field(self.control + lattice @ affine, self.errors + errors)
-
-    def shifted(self, components: Sequence[Enclosure], sign: int) -> "Field":
-        """Plus or minus the vector whose components come first among these."""
-        tangents, rests = _tangents(components[: self.control.shape[2]], self.control.shape[2])
-        return self.plus(sign * tangents.T, np.linalg.norm(rests, axis=0))
-
-    @cached_property
-    def direction(self) -> tuple[np.ndarray, np.ndarray]:
-        """A unit vector, and a bound on the sine of the field's angle with it."""
-        mean = self.control.sum(axis=1, keepdims=True)
-        unit = mean / np.maximum(np.linalg.norm(mean, axis=2, keepdims=True), 1e-300)
-        aside = self.control - dot(self.control, unit)[..., None] * unit
-        return unit, np.fmin((lengths(aside)[1] + self.errors) / self.lengths[0], 1)
-
-    def longest_along(self, other: "Field") -> np.ndarray:
-        """A bound on its component along another field."""
-        (unit, sine), longest = other.direction, self.lengths[1]
-        along = abs(dot(self.control, unit)).max(axis=1) + self.errors
-        return np.fmin(along + sine * longest, longest)
-
-    def combined(self, factor: float, other: "Field") -> "Field":
-        """Plus a multiple of another, in the same basis."""
-        errors = self.errors + abs(factor) * other.errors
-        return Field(self.control + factor * other.control, errors)
-
-    @property
-    def spread(self) -> np.ndarray:
-        """How far the polynomial may be from its mean."""
-        return lengths(self.control - self.control.mean(axis=1, keepdims=True))[1]
-
-
 class Samples:
     """The map at the same barycentric points of each piece."""
 
@@ -117,6 +70,12 @@ class Samples:
     @cached_property
     def x(self) -> np.ndarray:
         return self._cells.points(self._placed, self._owners)
+
+    def spread_out(self, count: int) -> np.ndarray:
+        """So many of the points: halfway to the vertices, and then at the centre."""
+        n = self._cells.vertices
+        places = np.vstack([(np.eye(n) + 1 / n) / 2, np.full(n, 1 / n)])[:count]
+        return abs(self._points[:, None] - places).sum(axis=2).argmin(axis=0)
 
     def _values(self, control: np.ndarray) -> np.ndarray:
         return basis_of(control, self._cells.dimension).values(control, self._points)
@@ -143,7 +102,6 @@ class Frame:
     def __init__(self, cells: Simplices, pieces: Pieces, geometry: Cartesian) -> None:
         self._cells, self._pieces, self._geometry = cells, pieces, geometry
         self._straight = not (cells.curved and cells.bent[pieces.owners].any())
-        self._affine = self._straight and geometry.pole is None
         self.constant = self._straight and not geometry.radial
         self._enclosed: dict[Program, Enclosed] = {}
 
@@ -196,68 +154,82 @@ class Frame:
                 weights,
             )
 
+    @cached_property
+    def _weight(self) -> Enclosure:
+        program = _programs(self._geometry)[0]
+        return Enclosed(program, self._pieces, self._cells, ()).outputs[0]
+
     @property
     def weights(self) -> np.ndarray:
         """Rows of the weight at the centre, its tangent's greatest change, and a bound on the
         rest."""
         if self.constant:
             return np.tile([1.0, 0, 0], (len(self._pieces), 1))
-        (w,) = Enclosed(_programs(self._geometry)[0], self._pieces, self._cells, ()).outputs
-        return np.column_stack([w.centre, w.reach, w.rest[0]])
+        return np.column_stack([self._weight.centre, self._weight.reach, self._weight.rest[0]])
+
+    @property
+    def weights_above(self) -> np.ndarray:
+        """[piece, vertex]: an affine function that is at least the weight."""
+        if self.constant:
+            return np.ones((len(self._pieces), self._cells.vertices))
+        values, rests = tangents([self._weight], self._cells.dimension)
+        return (values[0] + rests[0]).T
 
     @cached_property
-    def _factors(self) -> tuple[np.ndarray, np.ndarray]:
-        """The matrices for gradients and for fluxes: their tangents [matrix, vertex, piece, row,
-        column], and bounds on each entry's rest. Constant ones have a single vertex."""
-        cells, owners, d = self._cells, self._pieces.owners, self._cells.dimension
-        if self._affine:
-            j = cells.jacobians(np.eye(d + 1)[:1], owners)[:, 0]
-            both = np.array([inverses(j).swapaxes(1, 2), j / abs(determinants(j))[:, None, None]])
-            return both[:, None], 0 * both
-        outputs = Enclosed(_programs(self._geometry)[1], self._pieces, cells, ()).outputs
-        scale = 1 / (factorial(d) * cells.measures[owners])
-        scales = np.array([np.where(cells.mirrored[owners], -scale, scale), scale])
-        tangents, rests = _tangents(outputs, d)
-        tangents = tangents.reshape(2, d, d, d + 1, -1).transpose(0, 3, 4, 1, 2)
-        rests = rests.reshape(2, d, d, -1).transpose(0, 3, 1, 2)
-        return tangents * scales[:, None, :, None, None], rests * scale[:, None, None]
+    def _straightened(self) -> Straightened:
+        return Straightened(*(part[self._pieces.owners] for part in self._cells.straightened))
 
-    def _mapped(self, which: int, control: np.ndarray, degree: int) -> Field:
-        tangents, rests = (part[which] for part in self._factors)
-        basis = basis_of(control, self._cells.dimension)
-        errors = np.linalg.norm(rests @ abs(control).max(axis=1)[..., None], axis=(1, 2))
-        control = basis.elevated(control, degree)
-        products = [control @ matrices.swapaxes(1, 2) for matrices in tangents]
-        if self._affine:
-            return Field(products[0], errors)
-        return Field(basis_of(control, basis.dimension).blended(products), errors)
+    @cached_property
+    def _distortion(self) -> tuple[np.ndarray, np.ndarray]:
+        """The curved pieces, and there the control points of the derivative F of the map from the
+        straightened cell to the true one."""
+        rows, d = np.flatnonzero(self._cells.bent[self._pieces.owners]), self._cells.dimension
+        edges, slopes = self._cells.polynomials("j", self._pieces.owners[rows])
+        assert slopes is not None
+        back = inverses(self._straightened.jacobians[rows])
+        control = (edges[:, :1] + slopes).reshape(len(rows), -1, d) @ back
+        return rows, self._pieces[rows].restricted(control.reshape(slopes.shape))
+
+    def _mapped(self, control: np.ndarray, degree: int, piola: bool) -> Field:
+        """On the straightened cell it is a polynomial. The true gradient times F's transpose gives
+        that, and so does the true flux times F's adjugate."""
+        straight, d = self._straightened, self._cells.dimension
+        j, errors = straight.jacobians, np.zeros(len(control))
+        matrices = j.swapaxes(1, 2) / abs(determinants(j))[:, None, None] if piola else inverses(j)
+        control = control @ matrices
+        fitted = basis_of(control, d).elevated(control, degree)
+        if not self._straight:
+            (rows, distortion), order = self._distortion, self._cells.order - 1
+
+            def divisors(points: np.ndarray) -> np.ndarray:
+                values = basis_of(distortion, d).values(distortion, points)
+                f = values.reshape(*values.shape[:2], d, d)
+                return inverses(f) * determinants(f)[..., None, None] if piola else f.swapaxes(2, 3)
+
+            order *= d - 1 if piola else 1
+            fitted[rows], left = fitted_quotient(control[rows], divisors, order, d, degree)
+            norms = straight.stretch ** (1 if piola else d - 1) / np.maximum(straight.squeeze, 0)
+            errors[rows] = norms[rows] * left.max(axis=1)
+        return Field(fitted, errors)
 
     def gradient(self, fields: Reference, cartesian: bool = False) -> Field:
         """In the same basis as the flux."""
         d = self._cells.dimension
-        degree = max(basis_of(control, d).degree for control in (fields.slopes, fields.flux))
-        g = self._mapped(0, fields.slopes, max(degree, 1))
+        degree = max(
+            1, *(basis_of(c, d).degree for c in (fields.slopes, fields.flux, fields.values))
+        )
+        g = self._mapped(fields.slopes, degree, piola=False)
         if cartesian or not self._geometry.radial:
             return g
-        affine, errors = self._radii.quotient(fields.values)
-        return g.plus(affine[..., None] * [1, 0], errors)
+        quotient = self._radii.over_radius(fields.values, degree)
+        return g.plus(1, Field(quotient.control * [1, 0], quotient.errors))
 
     def flux(self, fields: Reference) -> Field:
-        flux = self._mapped(1, fields.flux, basis_of(fields.flux, self._cells.dimension).degree)
+        degree = basis_of(fields.flux, self._cells.dimension).degree
+        flux = self._mapped(fields.flux, degree, piola=True)
+        if self._geometry.pole is not None:
+            flux = flux.times(self.enclosed(_programs(self._geometry)[1]).outputs[0])
         return Field(flux.control + fields.extra, flux.errors)
-
-
-def _tangents(outputs: Sequence[Enclosure], d: int) -> tuple[np.ndarray, np.ndarray]:
-    """[output, vertex, piece], and the rests [output, piece]."""
-    shape = d + 1, len(outputs[0].centre)
-    tangents, rests = [], []
-    for e in outputs:
-        # Next to a singular point, as of an angle at the origin, the range alone says more.
-        size = e.size
-        useful = (e.centre == e.centre) & ~(e.rest[0] > size)
-        tangents.append(np.broadcast_to(np.where(useful, e.centre + e.slopes, 0), shape))
-        rests.append(np.where(useful, e.rest[0], size))
-    return np.array(tangents), np.array(rests)
 
 
 @cache
@@ -275,12 +247,8 @@ def _two_rules(d: int, degree: int, apex: int, checked: bool) -> tuple[np.ndarra
 
 @lru_cache(8)
 def _programs(geometry: Cartesian) -> tuple[Program, Program]:
-    """The weight; and the entries of the transposed adjugate and of the Jacobian over Kelvin's
-    weight, all over the density."""
-    d, inverse = geometry.dimension, DENSITY**-1.0
+    """The weight, and the inverse of Kelvin's."""
     (weight,), (kelvin,) = (
-        trees_of(factor, d) for factor in (geometry.weight, geometry.kelvin_weight)
+        trees_of(factor, geometry.dimension) for factor in (geometry.weight, geometry.kelvin_weight)
     )
-    entries = [entry * inverse for row in zip(*adjugate(d), strict=True) for entry in row]
-    entries += [entry * (inverse / kelvin) for row in jacobian(d, d) for entry in row]
-    return Program(weight * DENSITY), Program(*entries)
+    return Program(weight * DENSITY), Program(kelvin**-1.0)

@@ -16,7 +16,8 @@ from forms.laws.potential import dot
 from meshes.simplex.bernstein import basis_of
 from meshes.simplex.mapping import Simplices
 from meshes.simplex.pieces import Pieces
-from solver.enclosures.frames import Field, Frame, Reference, Samples
+from solver.enclosures.fields import Field
+from solver.enclosures.frames import Frame, Reference, Samples
 from solver.enclosures.jensen import at_points, by_jensen, frozen_coefficients, left_out
 from solver.enclosures.law import ExaminedLaw
 from solver.enclosures.smoothness import smooth_pieces
@@ -121,13 +122,16 @@ class GapIntegral:
         return gaps * self.cells.measures
 
     def divided(self, effort: Effort) -> Iterator[tuple[Pieces, np.ndarray]]:
-        """Batches of pieces, and which are smooth: all, if the effort allows. Collective."""
+        """Batches of pieces, and which are smooth: all, if the effort allows. Collective.
+
+        A law's `curve` is left out of that, since it has a bound for rough cells.
+        """
 
         def judge(pieces: Pieces) -> Verdict:
             law, frame = self._law, Frame(self.cells, pieces, self._geometry)
             enclosed = frame.enclosed(law.program)
             of_law, of_map = enclosed.mild(), frame.smooth
-            if not self._constant:
+            if not (self._constant or law.curve):
                 fields = self._on(pieces)
                 g, sigma = less_shift(law, frame, frame.gradient(fields)), frame.flux(fields)
                 a, sigma = self._coefficients(pieces), with_offset(law, frame, sigma)

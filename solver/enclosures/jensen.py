@@ -5,7 +5,7 @@ import numpy as np
 from forms.intervals.functions import magnitudes
 from forms.laws.potential import dot
 from meshes.simplex.bernstein import basis_of, lengths
-from solver.enclosures.frames import Field
+from solver.enclosures.fields import Field
 from solver.enclosures.frozen_law import FrozenLaw
 from solver.enclosures.law import ExaminedLaw
 from solver.enclosures.subdivision import Enclosed

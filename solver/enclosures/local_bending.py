@@ -18,7 +18,7 @@ from itertools import product
 
 import numpy as np
 
-from solver.enclosures.radial import RadialCurve, evenly
+from solver.enclosures.radial import RadialCurve
 
 CHANGE = 0.1  # of the logarithms of the slope and of mu within a range, if there are not too many
 MOST_RANGES = 140
@@ -104,13 +104,11 @@ class _Ranges:
 
 def _starts(curve: RadialCurve) -> np.ndarray:
     """The first segment of each range."""
-    b, h = curve.b[1:], curve.h[1:]
-    changes = abs(np.diff(np.log([h / b, np.diff(curve.h) / np.diff(curve.b)]))).max(axis=0)
-    changes = np.nan_to_num(changes, posinf=0)
+    b, changes = curve.b[1:], curve.changes
     knee = b[np.searchsorted(np.cumsum(changes), changes.sum() / 2)]
     lengths = changes / max(CHANGE, changes.sum() / MOST_RANGES)
     lengths = np.maximum(lengths, GRADING * np.diff(np.arcsinh(np.log(b / knee))))
-    return np.unique(evenly(lengths).astype(int))
+    return curve.evenly(lengths)
 
 
 def _over_spans(values: np.ndarray) -> np.ndarray:

@@ -38,12 +38,28 @@ class RadialCurve:
         self.least = np.fmax(least, alpha)
         self.most, self.bends = np.nan_to_num([most, bends], nan=np.inf, posinf=np.inf)
 
-    @property
-    def off_chords(self) -> np.ndarray:
-        """By segment, how far H may lie from its chord."""
+    def off_chords(self, ends: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """How far H may lie above and below the chords between the nodes of these numbers."""
         widths = np.diff(self.b)
         by_slopes = np.fmin((self.most - self.least) * widths / 4, self.bends * widths**2 / 8)
-        return np.fmin(by_slopes, np.diff(self.h))
+        within = np.fmin(by_slopes, np.diff(self.h))
+        at_nodes = self.h - np.interp(self.b, self.b[ends], self.h[ends])
+        above, below = (
+            np.maximum.reduceat(np.maximum(off[:-1], off[1:]) + within, ends[:-1])
+            for off in (at_nodes, -at_nodes)
+        )
+        return above, below
+
+    @property
+    def changes(self) -> np.ndarray:
+        """From each segment to the next, about that of the logarithm of the slope or of mu."""
+        slopes = self.h[1:] / self.b[1:], np.diff(self.h) / np.diff(self.b)
+        return np.nan_to_num(abs(np.diff(np.log(slopes))).max(axis=0), posinf=0)
+
+    @staticmethod
+    def evenly(lengths: np.ndarray) -> np.ndarray:
+        """The joints, from first to last, that cut a chain of these lengths into about ones."""
+        return np.unique(np.rint(_evenly(lengths))).astype(int)
 
     @property
     def secants(self) -> tuple[np.ndarray, np.ndarray]:
@@ -54,7 +70,7 @@ class RadialCurve:
         return np.fmin(starts, low), np.fmax(starts, high)
 
 
-def evenly(lengths: np.ndarray) -> np.ndarray:
+def _evenly(lengths: np.ndarray) -> np.ndarray:
     """Where along a chain of these lengths each whole unit is reached, as fractional indices."""
     ends = np.append(0, np.cumsum(lengths))
     return np.interp(np.linspace(0, ends[-1], 2 + int(ends[-1])), ends, np.arange(len(ends)))
@@ -67,7 +83,7 @@ def _nodes(potential: Radial, top: float) -> np.ndarray:
     samples = samples[:, np.isfinite(samples).all(axis=0) & (mu * b <= HIGHEST)]
     changes = abs(np.diff(samples))
     changes[2] /= 2 * max(1, changes[2].sum() / MOST_VARIATION)
-    places = evenly(changes.max(axis=0) / STEP)[1:]
+    places = _evenly(changes.max(axis=0) / STEP)[1:]
     return np.unique(np.append(0, np.exp(np.interp(places, np.arange(len(samples.T)), samples[0]))))
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from forms.intervals.enclosure import Arithmetic
 from forms.intervals.tree import Program
 from forms.laws.potential import Radial
-from solver.enclosures.frames import Field
+from solver.enclosures.fields import Field
 from solver.enclosures.law import ExaminedLaw
 from solver.enclosures.subdivision import Enclosed
 
@@ -50,7 +50,9 @@ def smooth_pieces(
     return Facts(smooth, np.zeros(count), reach)
 
 
-def smooth_between(law: ExaminedLaw, enclosed: Enclosed, low: np.ndarray, high: np.ndarray) -> Facts:
+def smooth_between(
+    law: ExaminedLaw, enclosed: Enclosed, low: np.ndarray, high: np.ndarray
+) -> Facts:
     """For an isotropic law, and gradients of these lengths."""
     if not law.table:
         smooth = np.isfinite(high) & _mild(law, enclosed, low[None] ** 2, high[None] ** 2)

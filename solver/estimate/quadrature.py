@@ -7,7 +7,8 @@ import numpy as np
 from meshes.records import frozen
 from meshes.simplex.pieces import Pieces
 from solver.certificate.integrator import Sampled
-from solver.enclosures.frames import Field, Frame, Samples
+from solver.enclosures.fields import Field
+from solver.enclosures.frames import Frame, Samples
 from solver.enclosures.gap import GapIntegral, Gaps
 from solver.enclosures.law import ExaminedLaw
 from solver.enclosures.smoothness import TABLE_RATIO

@@ -59,12 +59,15 @@ class Tangent:
 
     def assemble(self, u: Solution, floors: np.ndarray | None = None) -> None:
         """At this iterate. `floors` has each material's `Law.floor`."""
-        if self.assembled:
+        kept = self._solver if self._solver and self._solver.factorises else None
+        if self.assembled and not kept:
             self._matrix = self._solver = None
             PETSc.garbage_cleanup(self._space.comm)
         on_cells = cell_matrices(u, self._product, self._pattern.active, floors)
         of_terms = (term.tangent(u) for term in self._space.terms)
         self._matrix = self._constraints.gauged(self._pattern.matrix(chain(on_cells, of_terms)))
+        if kept:
+            kept.renew(self._matrix)
 
     def solve(self, load: np.ndarray, tolerance: Tolerance) -> tuple[np.ndarray, int]:
         """For a restricted load: the owned entries of the solution, and the iterations."""

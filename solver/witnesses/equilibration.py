@@ -36,7 +36,8 @@ class Equilibrator:
         self._inverses: list[tuple[np.ndarray, np.ndarray]] = []
         self._broken = self._particular(loads)  # the flux if the multipliers are zero
         numbering = fluxes.owned, fluxes.numbers, fluxes.dofs, fluxes.free, fluxes.ties
-        self._matrix = Pattern(u.space.comm, *numbering).matrix(self._condensed())
+        sizes = [fluxes.facets.block] * (u.space.dimension + 1)
+        self._matrix = Pattern(u.space.comm, *numbering, sizes).matrix(self._condensed())
         if u.space.model.floats:
             followers = fluxes.ties.followers if fluxes.ties else []
             self._matrix = grounded(self._matrix, np.delete(np.arange(fluxes.owned), followers))

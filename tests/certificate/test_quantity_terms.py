@@ -16,6 +16,7 @@ from solver.certificate.loads import Loads
 from solver.certificate.mismatch import Mismatches, Peaks
 from solver.certificate.oscillation import Oscillation
 from solver.certificate.robin import DualRobinTerms
+from solver.certificate.smooth import smooth_factors
 from solver.witnesses.level import Witnesses
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")  # as `Bounds` has it
@@ -90,4 +91,4 @@ def test_bending_and_stress_use_up_kappa():
     """With kappa = 8, kappa' is 4. Then eta is 0, 3/4 and 1, and the last cell is rough."""
     bending, stress, s, r = np.array([[3, 1, 0, 0], [3, 1, 1, 1 / 4], [3, 1, 4, 0], [0] * 4]).T
     peaks = Peaks(bending, stress, s, r, rough=np.array([0, 0, 0, 1]), varying=np.zeros(4))
-    assert quantity.smooth_factors(peaks, 8) == pytest.approx([1 / 16, 1 / 9, np.inf, np.inf])
+    assert smooth_factors(peaks, 8) == pytest.approx([1 / 16, 1 / 9, np.inf, np.inf])

@@ -1,5 +1,6 @@
 """From a model's records to the content of a problem file, a drawing and B-H tables."""
 
+from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
 
@@ -50,7 +51,11 @@ class Translation(NamedTuple):
 
 def translate(model: Path | bytes) -> Translation:
     """A .fem file, or its content."""
-    data = read_bytes(model, MAX_MEGABYTES) if isinstance(model, Path) else model
+    return _translated(read_bytes(model, MAX_MEGABYTES) if isinstance(model, Path) else model)
+
+
+@lru_cache(maxsize=1)  # the command line asks twice: first, to let Gmsh begin
+def _translated(data: bytes) -> Translation:
     return from_records(parse(decode(data)))
 
 
