@@ -81,6 +81,15 @@ def reference(d: int, degree: int) -> Reference:
     )
 
 
+@cache
+def _tables(ref: Reference, summed: bool) -> tuple[np.ndarray, np.ndarray]:
+    """The divergence-free fields' weighted products, and their weighted values."""
+    free, weights = ref.values[: ref.free], ref.rule.weights
+    products = np.einsum("q,aqi,bqj->qijab", weights, free, free)
+    products = (products.sum(axis=0) if summed else products).reshape(-1, ref.free**2)
+    return products, (free * weights[:, None]).reshape(ref.free, -1).T
+
+
 def _times(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
     """Small matrices, flattened along the last axis, times vectors."""
     d = vectors.shape[-1]
@@ -106,7 +115,7 @@ class Equilibration:
         self.reference = ref = reference(d, degree)
 
         # What is constant on a cell is evaluated once, and broadcast.
-        points, weights = ref.rule
+        points = ref.rule.points
         varies = law.varies or f.curved or f.geometry.radial
         steady = not varies and (degree == 1 or law.linear)
         few = points[:1] if degree == 1 and not varies else points
@@ -115,10 +124,7 @@ class Equilibration:
         self._metric = CellKernel(metric, points[:1] if steady else points, lookup, f.curved)
         self._target = CellKernel(target, few, lookup, f.curved)
 
-        free = ref.values[: ref.free]
-        products = np.einsum("q,aqi,bqj->qijab", weights, free, free)
-        self._products = (products.sum(axis=0) if steady else products).reshape(-1, ref.free**2)
-        self._tests = (free * weights[:, None]).reshape(ref.free, -1).T
+        self._products, self._tests = _tables(ref, steady)
 
     def metric(self, space: Space, cells: np.ndarray, given: Coefficients) -> np.ndarray:
         """[cell, point, entry], in which fluxes on the reference cell are compared."""
@@ -152,13 +158,9 @@ class Equilibration:
         rest = target - np.tensordot(particular, ref.values[ref.free :], 1)
         return (_times(metric, rest) + pull).reshape(len(metric), -1) @ self._tests
 
-    def distance(
-        self, coefficients: np.ndarray, space: Space, cells: np.ndarray, given: Coefficients
-    ) -> np.ndarray:
-        """Half the squared distance from sigma(grad u_h): the gap, if the law is linear."""
-        rest = np.tensordot(coefficients, self.reference.values, 1) - self._target(
-            space, cells, given
-        )
-        squares = _times(self._metric(space, cells, given), rest) * rest
+    def distance(self, flux: np.ndarray, metric: np.ndarray, target: np.ndarray) -> np.ndarray:
+        """Half the squared distance from the target: the gap, if the law is linear."""
+        rest = np.tensordot(flux, self.reference.values, 1) - target
+        squares = _times(metric, rest) * rest
         weights = np.repeat(self.reference.rule.weights, rest.shape[-1])
         return squares.reshape(len(rest), -1) @ weights / 2

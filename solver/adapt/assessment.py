@@ -8,7 +8,7 @@ from petsc4py import PETSc
 
 from solver.adapt.audit import raised
 from solver.adapt.forecast import Forecast
-from solver.adapt.goals import Goals
+from solver.adapt.goals import Goals, tolerance
 from solver.adapt.history import History
 from solver.adapt.level import Level
 from solver.discrete.discretisation import Discretisation
@@ -38,6 +38,9 @@ class Assessor:
         self._settings = settings
         self._clock = clock
         self._goals = [name for name, request in requests.items() if request.goal]
+        # A goal needs the energy's bound only as a factor of small terms.
+        asked = settings.bound or settings.accuracy or not settings.goal_rtol
+        self._sharp = bool(asked or any(kind.uses_energy for kind, _ in self._requests.values()))
         self._evidence: Evidence | None = None
         self.evaluations = 0
         if settings.goal_rtol and not self._goals:
@@ -62,8 +65,9 @@ class Assessor:
         if not self._settings.goal_rtol:
             return level
         names = previous.goals.close if previous and previous.goals else self._goals
-        estimates = self._evidence_of(level).estimated(names).quantities
-        return replace(level, goals=self._judged(level, estimates, history))
+        evidence = self._evidence_of(level)
+        goals = self._judged(level, evidence.estimated(names).quantities, history)
+        return replace(level, goals=goals, aids=evidence.aids)
 
     def proved(self, level: Level, history: History, guided: bool) -> Level:
         """With as much of a certificate as may meet a stop rule.
@@ -76,13 +80,18 @@ class Assessor:
         ):
             level = _compared(self.completed(level, ()), guided)
         if level.goals and level.goals.rule_met:
-            level = self.completed(level, self._goals)
+            level = self.completed(level, self._goals, history)
             assert level.answers
             level = replace(level, goals=self._judged(level, level.answers.quantities, history))
         return level
 
-    def completed(self, level: Level, names: Iterable[str] | None = None) -> Level:
-        """With the last stage's answers for the energy, and for these quantities or all."""
+    def completed(
+        self, level: Level, names: Iterable[str] | None = None, history: History | None = None
+    ) -> Level:
+        """With the last stage's answers for the energy, and for these quantities or all.
+
+        With a `history`, they are goals, and need be no narrower than their tolerances.
+        """
         known = level.answers.quantities if level.answers else {}
         missing = [
             name for name in (self._requests if names is None else names) if name not in known
@@ -92,7 +101,7 @@ class Assessor:
         with self._clock.grace():
             evidence = self._evidence_of(level)
             if self._settings.proof:
-                new = evidence.proved(missing)
+                new = evidence.proved(missing, self._tolerances(level, history) if history else {})
             else:
                 known = {**(level.goals.answers if level.goals else {}), **known}
                 new = evidence.estimated(name for name in missing if name not in known)
@@ -102,19 +111,29 @@ class Assessor:
                 "accuracy is relative to the stored energy, which is negative because the flux "
                 "does not vanish with the gradient. Use rtol or atol."
             )
-        return replace(level, answers=Answers(new.bound, known | new.quantities))
+        return replace(
+            level, answers=Answers(new.bound, known | new.quantities), aids=evidence.aids
+        )
+
+    def _tolerances(self, level: Level, history: History) -> dict[str, float]:
+        assert level.goals
+        values = history.values_before(level.number, self._goals)
+        values |= {name: answer.values for name, answer in level.goals.answers.items()}
+        rtol = level.goals.rtol
+        return {name: tolerance(self._requests[name][0], v, rtol) for name, v in values.items()}
 
     def _evidence_of(self, level: Level) -> Evidence:
         if not (self._evidence and self._evidence.u is level.solution):
             self.release()
             state = level.solution, level.hierarchy, level.indicators
-            self._evidence = Evidence(*state, self._requests, self._clock)
+            self._evidence = Evidence(*state, level.aids, self._requests, self._clock, self._sharp)
         return self._evidence
 
     def _judged(self, level: Level, answers: Mapping[str, Answer], history: History) -> Goals:
         goals = {name: answer for name, answer in answers.items() if answer.kind.goal}
         before = history.values_before(level.number, goals)
-        return Goals(goals, self._settings.goal_rtol or 0.0, before, self._settings.has_budget)
+        settings, error = self._settings, self._evidence_of(level).error
+        return Goals(goals, settings.goal_rtol or 0.0, before, settings.has_budget, error)
 
 
 def _compared(level: Level, guided: bool) -> Level:

@@ -6,7 +6,7 @@ from dataclasses import replace
 from solver.adapt.iteration import Iteration
 from solver.adapt.level import Level, Start
 from solver.adapt.outcome import Outcome
-from solver.linear.tangent import Strategy
+from solver.linear.tangent import Strategy, Tangent
 from solver.nonlinear import diagnosis
 from solver.nonlinear.methods import Method
 from solver.nonlinear.methods.newton import Newton
@@ -35,8 +35,9 @@ def distance(level: Level, method: Method, settings: Settings, clock: Clock) -> 
         newton = Newton(level.solution.space.discretisation, replace(settings, method="newton"))
         start = Start(level.number, level.solution, level.hierarchy, level.update.pace)
         strategy, untimed = Strategy(settings.linear_solver), replace(clock, max_seconds=None)
+        tangent = Tangent(level.solution.space, level.hierarchy, newton.product, strategy)
         with suppress(SolverError):  # if it fails, the run's own figures must do
-            level = Iteration(start, newton, strategy, settings.lam, untimed).step()
+            level = Iteration(start, newton, tangent, settings.lam, untimed).step()
     residual, flux = level.update.residual, level.indicators.flux
     # The estimator overstates the mesh's error about fourfold. A method that contracts well
     # makes up for that much on the next meshes, as the paper's does on its first ones.

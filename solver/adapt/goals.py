@@ -1,14 +1,15 @@
 """Whether the quantities' intervals are narrow enough, and where to refine if not."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
-from math import dist
+from math import dist, hypot
 
 from mpi4py import MPI
 
 import numpy as np
 
 from meshes.records import frozen
+from solver.problem.requests import Request
 from solver.quantities.answers import Answer
 
 NEGLIGIBLE = 0.01  # times goal_rtol and a quantity's scale: a value below this may be zero
@@ -22,12 +23,14 @@ class Goals:
         before: Their values on an earlier level, where they are known.
         budgeted: Whether a budget ends the run in any case. It then refines on towards a tolerance
             that it cannot meet, until the allowances are half of the interval.
+        error: About that of u_h, in the energy norm.
     """
 
     answers: Mapping[str, Answer]
     rtol: float
     before: Mapping[str, list[float]]
     budgeted: bool
+    error: float
 
     @cached_property
     def rules(self) -> dict[str, str | None]:
@@ -84,7 +87,7 @@ class Goals:
         return warnings
 
     def _tolerance(self, answer: Answer) -> float:
-        return max(self.rtol * answer.size, answer.kind.atol or 0)
+        return tolerance(answer.kind, answer.values, self.rtol)
 
     def _negligible(self, answer: Answer) -> float:
         return max(NEGLIGIBLE * self.rtol, 1e-11) * max(c.scale for c in answer.components)
@@ -114,6 +117,11 @@ class Goals:
             allowed = max(allowed, self._negligible(answer))
         shares = np.sum([c.shares for c in answer.components if c.shares is not None], axis=0)
         return shares / max(allowed, 1e-12 * answer.radius)
+
+
+def tolerance(request: Request, values: Sequence[float], rtol: float) -> float:
+    """The half-width that will do for a quantity with about these components."""
+    return max(rtol * hypot(*values), request.atol or 0)
 
 
 def _floor(answer: Answer) -> float:

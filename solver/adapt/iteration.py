@@ -1,5 +1,6 @@
 """The steps on one mesh, each with its estimator. Everything is collective."""
 
+from dataclasses import replace
 from typing import NoReturn
 
 import numpy as np
@@ -8,55 +9,72 @@ from solver.adapt.level import Level, Start
 from solver.discrete.parts import require_finite
 from solver.discrete.solution import Solution
 from solver.estimate.estimator import Estimator, Indicators
-from solver.linear.tangent import Strategy
+from solver.linear.tangent import Tangent
 from solver.nonlinear import diagnosis
 from solver.nonlinear.methods import Method
 from solver.nonlinear.monotonicity import check_laws
 from solver.nonlinear.progress import Progress
-from solver.nonlinear.step import Stepper
+from solver.nonlinear.step import Stepper, Update
 from solver.runtime.clock import Clock
 from solver.runtime.collective import together
 from solver.runtime.errors import SolverError
+
+# The estimator overstates the error, so the lambda rule can end Newton's method far too early. A run
+# that aims at an interval also asks that the step be at most lambda times one of these.
+OF_EXPECTED = 5  # times the error that is expected on the mesh
+OF_FLUX = 0.02  # or on the first mesh, times the norm of the flux
 
 
 class Iteration:
     """The iteration on one mesh. It holds the matrix and its solver, so drop it when done."""
 
     def __init__(
-        self, start: Start, method: Method, strategy: Strategy, lam: float, clock: Clock
+        self, start: Start, method: Method, tangent: Tangent, lam: float, clock: Clock
     ) -> None:
-        self._number = start.number
-        self._hierarchy = start.hierarchy
-        self._lam = lam
-        self._clock = clock
-        self._u, space, self._first_estimate = start.guess, start.guess.space, start.estimator
-        self._method, self._strategy = method, strategy
-        self._stepper = Stepper(space, start.hierarchy, method, strategy, clock)
+        self._number, self._hierarchy = start.number, start.hierarchy
+        self._expected, self._aids = start.expected, start.aids
+        self._method, self._tangent = method, tangent
+        self._lam, self._clock, self._u = lam, clock, start.guess
+        self._stepper = Stepper(tangent, method, clock)
         with clock.phase("estimate"):
-            self._estimator = Estimator(space, method.product.weighted)
-        self._progress = Progress(space.degree)
-        self._pace, self._estimate, self._noise = start.pace, start.estimator, 0.0
-        self._holds_solution: bool | None = None
+            self._estimator = Estimator(self._u.space, method.product.weighted)
+        self._progress = Progress(self._u.space.degree)
+        self._pace, self._indicators, self._noise = start.pace, start.estimate, 0.0
+        self._holds_solution: bool | None = None if start.expected is None else False
 
     def step(self) -> Level:
         """Take a step, and estimate the new iterate's error."""
-        before, progress = self._u, self._progress
+        before, progress, known = self._u, self._progress, self._indicators
         # The linear solver's error need only be well below lambda times the estimator.
-        goal = 0.1 * min(self._lam, 0.1) * self._estimate
+        goal = 0.1 * min(self._lam, 0.1) * (min(known.total, self._measure(known)) if known else 0)
         with np.errstate(all="ignore"):
             try:
                 self._u, update = self._stepper.step(before, self._pace, goal, self._noise)
                 before.release()
                 if not (fault := diagnosis.overload(self._u, before)):
-                    indicators = self._estimated()
+                    indicators = (
+                        known if known and self._is_early(update, known) else self._estimated()
+                    )
                     progress.record(update.residual, indicators.noise)
             except SolverError as error:
                 _explain(self._u, str(error))
         if fault:
             raise SolverError(fault)
-        self._pace, self._estimate, self._noise = update.pace, indicators.total, indicators.noise
-        state = update, indicators, progress.steps, progress.floor, progress.rounded_off
-        return Level(self._number, self._u, self._hierarchy, *state)
+        self._pace, self._indicators, self._noise = update.pace, indicators, indicators.noise
+        early, aids = self._is_early(update, indicators), self._aids
+        if self._expected is not None and self._tangent.suits_duals:
+            aids = replace(aids, linearised=before, tangent=self._tangent)
+        state = update, indicators, progress.steps, progress.floor, progress.rounded_off, early
+        return Level(self._number, self._u, self._hierarchy, *state, aids)
+
+    def _measure(self, indicators: Indicators) -> float:
+        if self._expected is None:
+            return np.inf
+        return OF_EXPECTED * self._expected or OF_FLUX * indicators.flux
+
+    def _is_early(self, update: Update, indicators: Indicators) -> bool:
+        far = update.size > self._lam * self._measure(indicators)
+        return far and update.residual > 1e4 * indicators.noise
 
     def _estimated(self) -> Indicators:
         u = self._u
@@ -79,6 +97,7 @@ class Iteration:
         """
         if level.futile or level.vanished:
             return True
+        settled = settled and not level.early
         if settled and level.number == 0 and self._holds_solution is None:
             self._holds_solution = self._would_vanish(level)
         return settled and not self._holds_solution
@@ -92,8 +111,8 @@ class Iteration:
         estimator, residual = level.indicators.total, level.update.residual
         if residual < 1e-3 * estimator:
             return False
-        start = Start(0, level.solution, level.hierarchy, level.update.pace, self._first_estimate)
-        trial = Iteration(start, self._method, self._strategy, self._lam, self._clock)
+        start = Start(0, level.solution, level.hierarchy, level.update.pace)
+        trial = Iteration(start, self._method, self._tangent, self._lam, self._clock)
         try:
             while True:
                 state = trial.step()

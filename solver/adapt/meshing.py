@@ -1,5 +1,7 @@
 """The first mesh, and each next one, with its initial guess. Everything is collective."""
 
+from dataclasses import replace
+
 import numpy as np
 from dolfinx import fem
 
@@ -18,8 +20,9 @@ from solver.nonlinear.lifting import lifted
 from solver.nonlinear.step import Pace
 from solver.problem.settings import Settings
 from solver.runtime.clock import Clock
+from solver.witnesses.level import Aids
 
-MOST_PASSES = 16
+MOST_PASSES = 24
 
 
 def first(discretisation: Discretisation) -> Start:
@@ -53,7 +56,8 @@ def refined(
         with clock.phase("dofmap"):
             return transfer.lagrange(domain, coarse.degree)
 
-    values = transfer.portable(level.solution.function())
+    cutoffs = level.aids.cutoffs
+    values = [transfer.portable(v.function()) for v in (level.solution, *cutoffs.values())]
     domain = coarse.domain
     seams = coarse.seams
     level.solution.release()
@@ -62,7 +66,7 @@ def refined(
         traced = _bisected(domain, seams, marked, settings, clock, level.number + count == 1)
         clock.raise_if_stopped()
         with clock.phase("transfer"):
-            values = transfer.prolonged(values, traced, coarse.element)
+            values = [transfer.prolonged(v, traced, coarse.element) for v in values]
         if settings.linear_solver in ("auto", "multigrid"):
             with clock.phase("linear_solver"):
                 nodes = coarse.constraints.nodes if count == 1 else None
@@ -74,21 +78,27 @@ def refined(
         with clock.phase("refine"):
             domain, seams = traced.fine, coarse.model.seams(traced.fine)
     with clock.phase("transfer"):
-        u = transfer.from_portable(space(traced.fine), values)
+        functions = space(traced.fine)
+        carried = [transfer.from_portable(functions, v) for v in values]
     with clock.phase("balance"):
         domain = partition.balanced(traced.fine)
         if domain is not traced.fine:
-            u = transfer.moved(u, domain, space(domain))
+            functions = space(domain)
+            carried = [transfer.moved(v, domain, functions) for v in carried]
             hierarchy = hierarchy.moved(traced.fine, domain)
     with clock.phase("edges"):
         domain.entities(domain.dimension - 1)
     with clock.phase("transfer"):
-        fine = Space(coarse.discretisation, domain, u.function_space)
+        fine = Space(coarse.discretisation, domain, functions)
+        u, *gammas = (v.x.array[: fine.owned] for v in carried)
         if settings.initial_guess == "zero":
             guess = lifted(_admissible(fine, np.zeros(fine.owned)), hierarchy)
         else:
-            guess = _admissible(fine, u.x.array[: fine.owned])
-    return Start(level.number + 1, guess, hierarchy, level.update.pace, level.indicators.total)
+            guess = _admissible(fine, u)
+        aids = Aids({body: Solution.of(fine, v) for body, v in zip(cutoffs, gammas, strict=True)})
+    estimate = replace(level.indicators, squares=np.zeros(0))
+    expected = level.true_error * (prediction.reduction if prediction else 0.5) ** 0.5
+    return Start(level.number + 1, guess, hierarchy, level.update.pace, estimate, expected, aids)
 
 
 def _bisected(

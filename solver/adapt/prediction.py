@@ -14,6 +14,7 @@ from meshes.refine.bisection import at_precision_limit
 from meshes.refine.tracing import Refinement
 from meshes.simplex.curves import determinants
 from solver.adapt.audit import guide
+from solver.adapt.corners import corners
 from solver.adapt.level import Level
 from solver.adapt.records import LevelRecord
 from solver.estimate import marking
@@ -35,6 +36,7 @@ class PredictedIndicators:
         squares: The squared indicators.
         singular: By node, whether the error there is expected to fall slowly.
         enough: A sum of the squares at which the run is expected to stop.
+        first: Their sum on the mesh that was solved on.
         cells: How many the next level should have if it is expected to be the last, and if not.
         budget: The cells with which the run ends in any case.
     """
@@ -44,6 +46,7 @@ class PredictedIndicators:
     singular: np.ndarray
     degree: int
     enough: float
+    first: float
     cells: tuple[float, float]
     budget: float
 
@@ -56,6 +59,7 @@ class PredictedIndicators:
         enough: float,
         growth: float,
         budget: float,
+        corners: np.ndarray | bool = False,
     ) -> "PredictedIndicators":
         nodes, shared, d = domain.nodes, SharedSum(domain.node_map), domain.dimension
 
@@ -68,9 +72,23 @@ class PredictedIndicators:
         at_corners = means[nodes]
         around = summed((at_corners.sum(axis=1, keepdims=True) - at_corners) / d) / counts
         highest = summed(at_corners < (1 - 1e-6) * at_corners.max(axis=1, keepdims=True)) == 0
-        singular = highest & (around < PEAK * means)
+        singular = highest & (around < PEAK * means) | corners
         cells = min(growth, LEAST) * domain.total_cells, growth * domain.total_cells
-        return cls(domain, squares, singular, degree, enough, cells, budget)
+        return cls(
+            domain,
+            squares,
+            singular,
+            degree,
+            enough,
+            domain.comm.allreduce(squares.sum()),
+            cells,
+            budget,
+        )
+
+    @property
+    def reduction(self) -> float:
+        """Of the squares' sum, so far."""
+        return self.domain.comm.allreduce(self.squares.sum()) / max(self.first, 1e-300)
 
     def after(self, refinement: Refinement) -> "PredictedIndicators":
         fine, parents, (first, second) = refinement.fine, refinement.parents, refinement.ends
@@ -115,5 +133,11 @@ def predicted(level: Level, record: LevelRecord, settings: Settings) -> Predicte
     by_dofs = 1.02 * (settings.max_dofs or np.inf) * record.cells / record.dofs
     budget = min(settings.max_cells or np.inf, by_dofs)
     return PredictedIndicators.of(
-        domain, squares, settings.degree, AIM * enough, settings.growth, budget
+        domain,
+        squares,
+        settings.degree,
+        AIM * enough,
+        settings.growth,
+        budget,
+        corners(level.solution.space) if level.goals else False,
     )

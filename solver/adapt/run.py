@@ -23,7 +23,8 @@ from solver.adapt.stopping import rule_met
 from solver.discrete.discretisation import Discretisation
 from solver.discrete.solution import Solution
 from solver.linear.options import PetscOptions
-from solver.linear.tangent import Strategy
+from solver.linear.recipes import THOROUGH
+from solver.linear.tangent import Strategy, Tangent
 from solver.nonlinear import diagnosis, methods
 from solver.problem.model import Model
 from solver.problem.requests import Request
@@ -58,8 +59,6 @@ class Run:
         self._state = Outcome(model, settings, self._levels, self._steps, past.last, past.history)
         self._postponed: Stopped | None = None
 
-        self._options = PetscOptions(settings.petsc_options)
-        self._strategy = Strategy(settings.linear_solver, self._options)
         with self.clock.phase("setup"), np.errstate(all="ignore"):
             self.discretisation = (
                 past.last.solution.space.discretisation
@@ -69,6 +68,12 @@ class Run:
             self._error = None if model.exact is None else ExactError(self.discretisation)
             jumps = diagnosis.dirichlet_jumps(self.discretisation)
         self.method = methods.named(settings.method)(self.discretisation, settings)
+        # A run that aims at an interval needs Newton's iterate, and its factor, more exactly.
+        aims = settings.goal_rtol or (settings.accuracy and settings.growth > 1)
+        self._aims = bool(aims and self.method.quadratic)
+        thorough = self._aims and settings.linear_solver == "auto"
+        self._options = PetscOptions(settings.petsc_options)
+        self._strategy = Strategy(THOROUGH if thorough else settings.linear_solver, self._options)
         requests = model.requests if requests is None else requests
         self._assessor = Assessor(self.discretisation, requests, settings, self.clock)
         self._footprint = Footprint(settings, model.dimension, model.comm)
@@ -150,7 +155,12 @@ class Run:
                 raise OutOfTime
 
     def _iterate(self, start: Start) -> Iteration:
-        return Iteration(start, self.method, self._strategy, self.settings.lam, self.clock)
+        with self.clock.phase("matrix"):
+            tangent = Tangent(
+                start.guess.space, start.hierarchy, self.method.product, self._strategy
+            )
+        start = replace(start, expected=(start.expected or 0.0) if self._aims else None)
+        return Iteration(start, self.method, tangent, self.settings.lam, self.clock)
 
     def _assess(self, level: Level) -> Level:
         PETSc.garbage_cleanup(self.comm)

@@ -14,7 +14,7 @@ from solver.certificate.energy import EnergyBound, primal_of
 from solver.certificate.guaranteed import Guaranteed
 from solver.certificate.integrator import Enclosing, Integrator
 from solver.certificate.intervals import Estimate, Interval
-from solver.certificate.mismatch import Mismatches
+from solver.certificate.mismatch import Mismatch, Mismatches
 from solver.certificate.quantity import QuantityBound, quantity_bound
 from solver.certificate.witness import DualWitness, Witness
 from solver.enclosures.subdivision import Stop
@@ -26,9 +26,11 @@ ZERO = QuantityBound(Guaranteed(0.0, 0.0, 0.0))  # a component that has no funct
 class Bounds:
     """The formulas, with any integrator. All its intervals are estimates."""
 
-    def __init__(self, witness: Witness, integrator: Integrator) -> None:
+    def __init__(self, witness: Witness, integrator: Integrator, sharp: bool = True) -> None:
+        """The energy's bound may be loose unless it is to be `sharp`, or a quantity needs that."""
+        self._sharp = sharp
         with np.errstate(all="ignore"):
-            self._primal = primal_of(witness.admissible(), integrator)
+            self._primal = primal_of(witness.admissible(), integrator, sharp)
 
     @property
     def energy(self) -> EnergyBound:
@@ -39,8 +41,19 @@ class Bounds:
             admitted = [dual.admissible(self._primal.witness) for dual in batch]
             with np.errstate(all="ignore"):
                 pairs = zip(admitted, self._mismatches.of(admitted), strict=True)
-                bounds = [quantity_bound(self._primal, *pair) for pair in pairs]
+                bounds = [self._quantity(*pair) for pair in pairs]
             yield from bounds
+
+    def _quantity(self, dual: DualWitness, mismatch: Mismatch) -> QuantityBound:
+        bound, primal = quantity_bound(self._primal, dual, mismatch), self._primal
+        if (
+            self._sharp
+            or not primal.integrator.encloses
+            or bound.of_error <= 0.05 * max(bound.interval.radius, dual.tolerance) < np.inf
+        ):
+            return bound
+        self._primal, self._sharp = primal_of(primal.witness, primal.integrator), True
+        return quantity_bound(self._primal, dual, mismatch)
 
     @cached_property
     def _mismatches(self) -> Mismatches:
@@ -50,10 +63,13 @@ class Bounds:
 class Certificate:
     """The same formulas with enclosed integrals. What meets no obstacle there is guaranteed."""
 
-    def __init__(self, witness: Witness, stop: Stop | None = None) -> None:
-        self._bounds = Bounds(witness, Enclosing(stop))
+    def __init__(self, witness: Witness, stop: Stop | None = None, sharp: bool = True) -> None:
+        self._bounds = Bounds(witness, Enclosing(stop), sharp)
+
+    @property
+    def energy(self) -> EnergyBound:
         bound = self._bounds.energy
-        self.energy = replace(bound, exact_energy=_judged(bound.exact_energy))
+        return replace(bound, exact_energy=_judged(bound.exact_energy))
 
     def quantities(self, duals: Iterable[DualWitness]) -> Iterator[QuantityBound]:
         for bound in self._bounds.quantities(duals):

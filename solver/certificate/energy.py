@@ -25,6 +25,8 @@ from solver.discrete.state import floors, secants, stored_energy
 from solver.enclosures.fitzpatrick import Fitzpatrick
 from solver.enclosures.gap import Reach
 
+LOOSE = 1e4  # how many times the gap its bound may be, if it need not be sharp
+
 
 @frozen()
 class EnergyBound:
@@ -121,11 +123,11 @@ class Error(NamedTuple):
     above: float
 
 
-def primal_of(witness: Witness, integrator: Integrator) -> Primal:
+def primal_of(witness: Witness, integrator: Integrator, sharp: bool = True) -> Primal:
     u, space, comm = witness.u, witness.u.space, witness.u.space.comm
     stored, mu = stored_energy(u), secants(u, np.arange(space.domain.local_cells), floors(u))
 
-    volume = duality_gap(witness, integrator, stored)
+    volume = duality_gap(witness, integrator, stored, sharp)
     robin = robin_terms(witness, integrator.stop)
     lifting = lifting_of(witness, robin.stiffness, volume.reached, integrator.stop)
     reached = lifting.widened(space, volume.reached)
@@ -185,20 +187,26 @@ def primal_of(witness: Witness, integrator: Integrator) -> Primal:
     return Primal(witness, integrator, bound, exact_energy.obstacles, *terms)
 
 
-def duality_gap(witness: Witness, integrator: Integrator, stored: np.ndarray) -> DualityGap:
+def duality_gap(
+    witness: Witness, integrator: Integrator, stored: np.ndarray, sharp: bool = True
+) -> DualityGap:
     """The integral of W(grad u_h) + W*(sigma) - sigma . grad u_h. `stored` is by quadrature."""
     u, flux, space = witness.u, witness.flux, witness.u.space
     gap = DualityGap(np.full(len(flux), np.inf), stored.copy(), stored.copy(), {})
+    if not (sharp or integrator.encloses):
+        return gap._replace(high=witness.distances)
+    slack = None if sharp else LOOSE * total(space.comm, witness.distances)
     has_potential = space.discretisation.symmetric
     # For a uniform law the integrands are polynomials. Without a potential, this is an estimate.
     for material, cells, given in u.blocks(64, floors(u)):
         if material.uniform or not has_potential:
-            gap.high[cells] = material.cached(on_cells).distance(
-                flux[cells], space.domain, cells, given
+            local, state = material.cached(on_cells), (space.domain, cells, given)
+            gap.high[cells] = local.distance(
+                flux[cells], local.metric(*state), local.target(*state)
             )
     for part in space.parts:
         if has_potential and not part.material.uniform:
-            gaps = integrator.gaps(gap_integral(part, u, flux))
+            gaps = integrator.gaps(gap_integral(part, u, flux), slack)
             gap.high[part.cells] = gaps.high
             if gaps.stored and gaps.reach:
                 gap.stored_low[part.cells], gap.stored_high[part.cells] = gaps.stored

@@ -37,12 +37,14 @@ class QuantityBound:
         shares: Each local cell's part of the half-width.
         floor: The part that is allowances, and that no refinement removes.
         scale: The size that a number of this kind would have if nothing in it cancelled.
+        of_error: The part that grows with the energy's bound.
     """
 
     interval: Interval
     shares: np.ndarray | None = None
     floor: float = 0.0
     scale: float = 0.0
+    of_error: float = 0.0
 
 
 class Distance(NamedTuple):
@@ -121,7 +123,8 @@ def quantity_bound(primal: Primal, dual: DualWitness, mismatch: Mismatch) -> Qua
     shares = of_cells + above.oscillation + above.lifting + above.robin + above.quadrature
     floor = total(comm, above.round_off, above.deviation)
     scale = (2 * abs(primal.bound.stored) * energy) ** 0.5
-    return QuantityBound(interval, np.nan_to_num(shares, posinf=0), floor, scale)
+    of_error = total(comm, above.oscillation, above.lifting)
+    return QuantityBound(interval, np.nan_to_num(shares, posinf=0), floor, scale, of_error)
 
 
 def centre_from_loads(primal: Primal, dual: DualWitness, robin: DualRobinTerms) -> Integral:

@@ -26,6 +26,8 @@ class Witness:
         carrier: A flux that should balance `loads.means`, or None.
         dirichlet_errors: By cell, a guess at the energy error that the Dirichlet data cause. It
             enters only estimates, where no lifting is known.
+        distances: By cell, a guess at the gap. It enters only estimates, and the proof's budgets.
+        cutoffs: By body, each gamma that has been needed so far.
     """
 
     loads: Loads
@@ -34,6 +36,8 @@ class Witness:
     flux: np.ndarray
     carrier: np.ndarray | None
     dirichlet_errors: np.ndarray
+    distances: np.ndarray
+    cutoffs: dict[str, Solution]
 
     def admissible(self) -> Self:
         """With u_h continuous, periodic, and equal to the Dirichlet data at the nodes."""

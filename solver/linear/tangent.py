@@ -57,6 +57,15 @@ class Tangent:
     def assembled(self) -> bool:
         return self._matrix is not None
 
+    @property
+    def suits_duals(self) -> bool:
+        """Whether it is solved as one without a strategy is, and no law's floor enters it."""
+        strategy, materials = self._strategy, self._space.discretisation.materials
+        plain = not strategy or (
+            strategy.kind == THOROUGH and not (strategy.options and strategy.options.given)
+        )
+        return self.assembled and plain and not any(m.examined.survey.degenerate for m in materials)
+
     def assemble(self, u: Solution, floors: np.ndarray | None = None) -> None:
         """At this iterate. `floors` has each material's `Law.floor`."""
         kept = self._solver if self._solver and self._solver.factorises else None

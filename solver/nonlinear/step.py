@@ -4,11 +4,9 @@ import numpy as np
 
 from meshes.records import frozen
 from solver.discrete.solution import Solution
-from solver.discrete.space import Space
 from solver.discrete.state import FLOOR, floors
-from solver.linear.multigrid import Hierarchy
 from solver.linear.solver import Tolerance
-from solver.linear.tangent import Strategy, Tangent
+from solver.linear.tangent import Tangent
 from solver.nonlinear.damping import Direction, Move
 from solver.nonlinear.methods import Method
 from solver.runtime.clock import Clock
@@ -46,12 +44,9 @@ class Update:
 class Stepper:
     """Steps on one mesh. Collective."""
 
-    def __init__(
-        self, space: Space, hierarchy: Hierarchy, method: Method, strategy: Strategy, clock: Clock
-    ) -> None:
-        self._method, self._damping, self._clock = method, method.damping(), clock
-        with clock.phase("matrix"):
-            self._tangent = Tangent(space, hierarchy, method.product, strategy)
+    def __init__(self, tangent: Tangent, method: Method, clock: Clock) -> None:
+        self._tangent, self._method, self._clock = tangent, method, clock
+        self._damping = method.damping()
 
     def step(self, u: Solution, pace: Pace, goal: float, noise: float) -> tuple[Solution, Update]:
         """The next iterate.

@@ -11,7 +11,7 @@ from solver.runtime.errors import InputError, suggestion
 
 METHODS = ("picard", "kacanov", "newton")  # modules of solver.nonlinear.methods
 DEFAULT_MAX_DOFS = 50_000
-GROWTH = 1.6
+GROWTH, GOAL_GROWTH = 1.6, 2.5
 TOLERANCES = ("atol", "rtol", "accuracy", "goal_rtol")
 BUDGETS = ("max_cells", "max_dofs", "max_levels")
 STOP_RULES = (*TOLERANCES, *BUDGETS, "max_seconds")
@@ -176,7 +176,7 @@ class Settings:
         # Otherwise levels grow slowly in 3D, and each one is costly with a bound.
         costly = self.accuracy or self.goal_rtol or dimension == 3
         hurried = costly and not (self.theta or self.max_levels)
-        growth = self.growth or (GROWTH if hurried else 1.0)
+        growth = self.growth or ((GOAL_GROWTH if self.goal_rtol else GROWTH) if hurried else 1.0)
         return replace(
             self,
             method=self.method or ("picard" if has_constants else "newton"),

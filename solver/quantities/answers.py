@@ -11,7 +11,7 @@ from meshes.records import frozen
 from solver.certificate.certify import TOGETHER, Bounds, Certificate
 from solver.certificate.energy import EnergyBound
 from solver.certificate.functional import Functional
-from solver.certificate.intervals import Estimate, Interval
+from solver.certificate.intervals import Estimate, Interval, total
 from solver.certificate.quantity import QuantityBound
 from solver.certificate.witness import DualWitness
 from solver.discrete.discretisation import Discretisation
@@ -23,7 +23,7 @@ from solver.problem.requests import Request
 from solver.quantities.kinds.kind import Components, Kind
 from solver.runtime.clock import Clock
 from solver.runtime.errors import InputError
-from solver.witnesses.level import Witnesses
+from solver.witnesses.level import Aids, Witnesses
 
 type Prepared = Mapping[str, tuple[Kind, Components]]
 
@@ -82,17 +82,30 @@ class Evidence:
         u: Solution,
         hierarchy: Hierarchy,
         indicators: Indicators,
+        aids: Aids,
         requests: Prepared,
         clock: Clock,
+        sharp: bool,
     ) -> None:
-        self.u, self._requests, self._clock = u, requests, clock
+        """`sharp` is as in `Bounds`."""
+        self.u, self._requests, self._clock, self._sharp = u, requests, clock, sharp
         self._at_rest = not indicators.flux > 100 * indicators.noise
         self._duals: dict[str, list[DualWitness | QuantityBound]] = {}
         with clock.phase("bound"):
-            self._witnesses = Witnesses(u, hierarchy, indicators, clock.stop)
+            self._witnesses = Witnesses(u, hierarchy, indicators, clock.stop, aids)
+
+    @property
+    def aids(self) -> Aids:
+        """Those that outlast it."""
+        return self._witnesses.aids
+
+    @cached_property
+    def error(self) -> float:
+        """About that of u in the energy norm."""
+        return (2 * total(self.u.space.comm, self._witnesses.primal.distances)) ** 0.5
 
     def estimated(self, names: Iterable[str]) -> Answers:
-        answers = self._answers(self._estimates, names, keep=True)
+        answers = self._answers(self._estimates, names, {}, keep=True)
         quantities = {
             name: replace(answer, components=[_unproved(part) for part in answer.components])
             for name, answer in answers.quantities.items()
@@ -100,22 +113,29 @@ class Evidence:
         exact_energy = _as_estimate(answers.bound.exact_energy)
         return Answers(replace(answers.bound, exact_energy=exact_energy), quantities)
 
-    def proved(self, names: Iterable[str]) -> Answers:
-        return self._answers(self._certificate, names, keep=False)
+    def proved(self, names: Iterable[str], tolerances: Mapping[str, float]) -> Answers:
+        """`tolerances` has half-widths that will do."""
+        return self._answers(self._certificate, names, tolerances, keep=False)
 
     @cached_property
     def _estimates(self) -> Bounds:
         with self._clock.phase("bound"):
-            return Bounds(self._witnesses.primal, Quadrature(self._clock.stop))
+            return Bounds(self._witnesses.primal, Quadrature(self._clock.stop), self._sharp)
 
     @cached_property
     def _certificate(self) -> Certificate:
         with self._clock.phase("bound"):
-            return Certificate(self._witnesses.primal, self._clock.stop)
+            return Certificate(self._witnesses.primal, self._clock.stop, self._sharp)
 
-    def _answers(self, bounds: Bounds | Certificate, names: Iterable[str], keep: bool) -> Answers:
+    def _answers(
+        self,
+        bounds: Bounds | Certificate,
+        names: Iterable[str],
+        tolerances: Mapping[str, float],
+        keep: bool,
+    ) -> Answers:
         """With `keep`, the first few dual witnesses wait for the proof."""
-        energy = replace(bounds.energy, relative=None) if self._at_rest else bounds.energy
+        energy = self._energy(bounds)
         known: dict[str, list[QuantityBound | None]] = {}  # None stands for a dual witness's
         sensitivities: dict[str, np.ndarray] = {}
 
@@ -128,7 +148,7 @@ class Evidence:
                 known[name] = [None if isinstance(p, DualWitness) else p for p in parts]
                 if isinstance(parts[0], DualWitness):
                     sensitivities[name] = _by_label(parts[0].z)
-                yield from solved
+                yield from (replace(dual, tolerance=tolerances.get(name, 0)) for dual in solved)
 
         if not (names := list(names)):
             return Answers(energy)
@@ -142,7 +162,10 @@ class Evidence:
             )
             for name, parts in known.items()
         }
-        return Answers(energy, answers)
+        return Answers(self._energy(bounds), answers)
+
+    def _energy(self, bounds: Bounds | Certificate) -> EnergyBound:
+        return replace(bounds.energy, relative=None) if self._at_rest else bounds.energy
 
     def _solved(self, name: str, energy: EnergyBound) -> list[DualWitness | QuantityBound]:
         return [

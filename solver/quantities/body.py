@@ -31,6 +31,7 @@ class Body:
     """All is collective.
 
     Attributes:
+        name: Is the same for all bodies that can share a cutoff.
         medium: mu of the uniform medium in which it lies.
         contact: If it touches anything else, the message that says so; or else None.
         in_empty_space: Whether the medium is the vacuum, and it touches not even a hole or a rim.
@@ -49,6 +50,7 @@ class Body:
         preserving = [
             p for p in model.pairings if all(_preserves(p, motion, size) for motion in motions)
         ]
+        self.name = str([labels.tolist(), [p in preserving for p in model.pairings]])
         self._pairings = [replace(pairing, sign=1) for pairing in preserving]
         # By facet label: where the stress does no work, whatever the cutoff is.
         self._free = np.zeros(len(model.conditions) + 1, bool)

@@ -39,6 +39,7 @@ from solver.problem.settings import Settings
 from solver.storage import checkpoint_files, formats
 from solver.storage.migrations import upgraded_checkpoint
 from solver.storage.tables import Json, by_name, row_of
+from solver.witnesses.level import Aids
 
 if TYPE_CHECKING:
     import h5py
@@ -68,6 +69,7 @@ def _state(outcome: Outcome, level: Level) -> Json:
         "timings": dict(outcome.timings),
         "intervals": list(outcome.history.rows),
         "quantities": outcome.history.best,
+        "bodies": list(level.aids.cutoffs),
     }
 
 
@@ -121,6 +123,9 @@ class Checkpoint:
             "u": last.solution.values(),
             "indicators": last.indicators.squares,
         }
+        if last.aids.linearised:
+            rows["linearised"] = last.aids.linearised.values()
+        rows |= {f"cutoff_{k}": v.values() for k, v in enumerate(last.aids.cutoffs.values())}
         if curved := domain.shapes:
             shapes = by_name(replace(curved, places=curved.numbers(domain.comm)), formats.SHAPES)
         return cls(files, _state(outcome, last), rows, shapes)
@@ -170,6 +175,13 @@ class Checkpoint:
             space = Space(Discretisation(model, settings.degree), domain, u.function_space)
         sizes = _named(formats.INDICATORS, state["indicators"])
         weighted = methods.named(settings.method).product.weighted
+
+        def solution(name: str) -> Solution:
+            return Solution.of(
+                space, from_cell_values(u.function_space, fields[name]).x.array[: space.owned]
+            )
+
+        cutoffs = {body: solution(f"cutoff_{k}") for k, body in enumerate(state["bodies"])}
         level = Level(
             number=len(levels) - 1,
             solution=Solution.of(space, u.x.array[: space.owned]),
@@ -178,6 +190,7 @@ class Checkpoint:
             indicators=Indicators(fields["indicators"], **sizes, weighted=weighted),
             steps=levels[-1].steps,
             round_off=state["floor"],
+            aids=Aids(cutoffs, solution("linearised") if "linearised" in fields else None),
             forecast=Forecast(**memory["forecast"]),
         )
         history = History(tuple(state["intervals"]), state["quantities"])

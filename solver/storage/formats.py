@@ -53,6 +53,8 @@ POINT_FIELDS = ("u", "flux_function")  # the second is optional; all other field
 # A checkpoint is an HDF5 file, after a header of text that starts like this.
 CHECKPOINT_HEADER = b"picard-afem checkpoint\nformat "
 # Its group "level" has these, "u" and "indicators", with a row for each node or cell.
+# A goal run adds the optional "linearised", and a "cutoff_N" for each of the state's "bodies". Like
+# "u", these have a row of dofs for each cell. They spare work, and no result rests on them.
 LEVEL_MESH = ("points", "cells", "cell_labels", "facet_labels")
 # Its group "initial" has "points" and "cells", and for each group of the mesh an array "KIND/N".
 GROUP_KINDS = ("regions", "boundaries")

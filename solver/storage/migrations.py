@@ -63,7 +63,7 @@ def upgraded_checkpoint(state: Json) -> Json:
     source["closed_gap"] = 0.0
     source |= {"accept": list(SLIPS), **state["source"], "name": Path(state["source"]["name"]).name}
     # Without "quantities", no interval of an earlier level is reported: it may have been cut short.
-    added: Json = {"intervals": [], "quantities": {}}
+    added: Json = {"intervals": [], "quantities": {}, "bodies": []}
     return added | state | {"source": source, "memory": {"floor": 0.02} | state["memory"]}
 
 

@@ -2,10 +2,12 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from petsc4py import PETSc
 
+from forms.equilibration import Equilibration
 from forms.quadrature import barycentric, on_facets
 from solver.certificate.equilibrium import FluxSpace
 from solver.certificate.loads import PolynomialLoads
@@ -25,6 +27,16 @@ TOLERANCE = Tolerance(0, 1e-8, 1e-8)
 type Aims = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
 
 
+class _Block(NamedTuple):
+    """Some cells of one material, with their systems."""
+
+    local: Equilibration
+    cells: np.ndarray
+    metric: np.ndarray
+    target: np.ndarray
+    inverse: np.ndarray
+
+
 class Equilibrator:
     """Finds fluxes that balance given loads, in the metric of the tangent at u. Collective."""
 
@@ -33,7 +45,7 @@ class Equilibrator:
     ) -> None:
         self._u, self._fluxes, self._hierarchy, self._loads = u, fluxes, hierarchy, loads
         self._springs = [term.spring(u, with_data=True) for term in u.space.terms]
-        self._inverses: list[tuple[np.ndarray, np.ndarray]] = []
+        self._blocks: list[_Block] = []
         self._broken = self._particular(loads)  # the flux if the multipliers are zero
         numbering = fluxes.owned, fluxes.numbers, fluxes.dofs, fluxes.free, fluxes.ties
         sizes = [fluxes.facets.block] * (u.space.dimension + 1)
@@ -47,6 +59,14 @@ class Equilibrator:
         """The one that is nearest to the flux of u."""
         return self._joined(self._broken, self._loads, self._springs)
 
+    @property
+    def distances(self) -> np.ndarray:
+        """By cell, half its squared distance from that."""
+        distances = np.empty(len(self.flux))
+        for local, cells, metric, target, _ in self._blocks:
+            distances[cells] = local.distance(self.flux[cells], metric, target)
+        return distances
+
     def carrier(self, loads: PolynomialLoads) -> np.ndarray:
         """Any one for these loads."""
         return self._joined(self._particular(loads), loads, [])
@@ -54,10 +74,7 @@ class Equilibrator:
     def dual(self, z: Solution, loads: PolynomialLoads, aims: Aims) -> np.ndarray:
         """The one that goes with a dual solution."""
         u, free, flux = self._u, self._fluxes.reference.free, self._particular(loads)
-        blocks = zip(u.blocks(32, floors(u)), self._inverses, strict=True)
-        for (material, cells, given), (_, inverse) in blocks:
-            local = material.cached(on_cells)
-            metric = local.metric(u.space.domain, cells, given)
+        for local, cells, metric, _, inverse in self._blocks:
             right = local.right_side(metric, flux[cells, free:], *aims(cells))
             flux[cells, :free] = np.einsum("cab,cb->ca", inverse, right)
         return self._joined(flux, loads, [t.spring(z, with_data=False) for t in u.space.terms])
@@ -79,7 +96,7 @@ class Equilibrator:
         if fluxes.ties:
             fluxes.ties.prolonged(multipliers[: fluxes.owned])
         multipliers = fluxes.facets.shared(multipliers) * ~fluxes.free
-        for cells, inverse in self._inverses:
+        for _, cells, _, _, inverse in self._blocks:
             forces = multipliers.take(fluxes.dofs[cells]) @ ref.fluxes[: ref.free].T
             flux[cells, : ref.free] -= np.einsum("cab,cb->ca", inverse, forces)
         return flux
@@ -91,9 +108,10 @@ class Equilibrator:
         for material, cells, given in u.blocks(32, floors(u)):
             local, state = material.cached(on_cells), (u.space.domain, cells, given)
             inverse = local.inverse(metric := local.metric(*state))
-            right = local.right_side(metric, self._broken[cells, ref.free :], local.target(*state))
+            target = local.target(*state)
+            right = local.right_side(metric, self._broken[cells, ref.free :], target)
             self._broken[cells, : ref.free] = np.einsum("cab,cb->ca", inverse, right)
-            self._inverses.append((cells, inverse))
+            self._blocks.append(_Block(local, cells, metric, target, inverse))
             response = (inverse.reshape(-1, ref.free) @ outflows).reshape(len(cells), ref.free, -1)
             yield cells, (outflows.T @ response).reshape(len(cells), -1)
         for pairs, _, masses in self._springs:

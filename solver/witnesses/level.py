@@ -1,9 +1,12 @@
 """The witnesses of one iterate. They hold two factors, so drop them before the next mesh."""
 
+from collections.abc import Mapping
+from dataclasses import field
 from functools import cached_property
 
 import numpy as np
 
+from meshes.records import frozen
 from solver.certificate.equilibrium import FluxSpace
 from solver.certificate.functional import DualProblem, Functional
 from solver.certificate.loads import loads_of
@@ -20,13 +23,34 @@ from solver.witnesses.dual import dual_witness
 from solver.witnesses.equilibration import Equilibrator
 
 
+@frozen()
+class Aids:
+    """What spares the witnesses work. A checkpoint keeps the first two, so that a run resumes as it
+    would have gone on.
+
+    Attributes:
+        cutoffs: By body, from an earlier mesh.
+        linearised: The iterate before the last step. Its tangent will do for the dual problems.
+        tangent: That tangent, while its factor is at hand.
+    """
+
+    cutoffs: Mapping[str, Solution] = field(default_factory=dict)
+    linearised: Solution | None = None
+    tangent: Tangent | None = None
+
+
 class Witnesses:
     """Creation and `dual` are collective."""
 
     def __init__(
-        self, u: Solution, hierarchy: Hierarchy, indicators: Indicators, stop: Stop | None = None
+        self,
+        u: Solution,
+        hierarchy: Hierarchy,
+        indicators: Indicators,
+        stop: Stop | None = None,
+        aids: Aids | None = None,
     ) -> None:
-        self._u, self._hierarchy, self._stop = u, hierarchy, stop
+        self._u, self._hierarchy, self._stop, self._aids = u, hierarchy, stop, aids or Aids()
         # The data's integrals should err by far less than the energy does.
         tolerance = 2e-4 * min(1, indicators.total / max(indicators.flux, 1e-300)) ** 2
         with np.errstate(all="ignore"):
@@ -40,7 +64,13 @@ class Witnesses:
                 carrier = self._equilibrator.carrier(loads.means)
             self._raise_if_stopped()
             unseen = _dirichlet_errors(u, indicators.weighted)
-        self.primal = Witness(loads, fluxes, u, flux, carrier, unseen)
+            distances = self._equilibrator.distances
+        cutoffs = dict(self._aids.cutoffs)
+        self.primal = Witness(loads, fluxes, u, flux, carrier, unseen, distances, cutoffs)
+
+    @property
+    def aids(self) -> Aids:
+        return Aids(dict(self.primal.cutoffs), self._aids.linearised)
 
     def dual(self, functional: Functional, relative_error: float | None) -> DualWitness:
         """Its linear solve need only be well within the iterate's `relative_error`."""
@@ -52,8 +82,9 @@ class Witnesses:
 
     @cached_property
     def _tangent(self) -> Tangent:
-        tangent = Tangent(self._u.space, self._hierarchy, Newton.product)
-        tangent.assemble(self._u, floors(self._u))
+        if not (tangent := self._aids.tangent):
+            tangent = Tangent(self._u.space, self._hierarchy, Newton.product)
+            tangent.assemble(self._aids.linearised or self._u, floors(self._u))
         return tangent
 
     def _raise_if_stopped(self) -> None:

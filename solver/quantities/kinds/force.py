@@ -39,7 +39,9 @@ class OnBody(Kind):
 
         def by_stress(witness: Witness, _: EnergyBound) -> list[Functional]:
             fixed = body.constraints(witness.u.space)
-            gamma, factor = cutoff(witness.u.space, fixed), body.medium * scale
+            if body.name not in witness.cutoffs:
+                witness.cutoffs[body.name] = cutoff(witness.u.space, fixed)
+            gamma, factor = witness.cutoffs[body.name], body.medium * scale
             return [Functional(on_gradient=Stress.of(gamma, fixed, *m, factor)) for m in motions]
 
         # Only in empty space does the stress give no more than the force on the conductor itself.

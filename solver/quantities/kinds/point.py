@@ -37,7 +37,7 @@ TERMS = 14  # of the series for a ring's mean, which falls eightfold from term t
 @frozen(kw_only=True)
 class PointField(Kind):
     keys = ("B",)
-    vector = True
+    vector = uses_energy = True
 
     point: np.ndarray
 
