@@ -26,7 +26,8 @@ class Opaque(Exception):
 
 
 def files_digest() -> str:
-    files = sorted(Path(__file__).parents[1].rglob("*.py"))
+    """Of this package, which may be installed as bytecode alone."""
+    files = sorted(Path(__file__).parents[1].rglob(f"[!.]*{Path(__file__).suffix}"))
     return hashlib.sha256(b"\0".join(file.read_bytes() for file in files)).hexdigest()
 
 
