@@ -27,7 +27,7 @@ import ufl
 from forms.compile import cache_folder
 from forms.machine import compiler, cores
 
-DEFAULT_FLAGS = ["-O2", "-g0"]  # CFLAGS follows these, and so overrides them
+DEFAULT_FLAGS = ["-O3", "-g0"]  # CFLAGS follows these, and so overrides them
 FIXED_FLAGS = [
     "-fno-fast-math",  # the allowances for round-off assume IEEE arithmetic
     "-nostartfiles",  # with -Ofast, they would make the whole process flush subnormals to zero
