@@ -18,7 +18,7 @@ from forms.intervals.functions import (
     power_bending,
     power_range,
 )
-from forms.intervals.tree import SELECTIONS, Node, compute
+from forms.intervals.tree import SELECTIONS, Node, compute, polynomial_at
 
 EPSILON = 2.0**-52
 DECIDED = 2**30  # the value of `Enclosure.branch` where no branch is undecided
@@ -171,6 +171,8 @@ class Operations:
                 return self._limited(result, a.low < -4 * a.noise)
             case "atan2":
                 return self._angle(*arguments)
+            case "polynomial":
+                return self._polynomial(np.array(node.value), a, b)
             case "same":
                 return self._same(a, b)
             case "towards":
@@ -220,6 +222,15 @@ class Operations:
             noise = np.where(noise < np.inf, noise, 0.0)
             branch = np.where(flat, DECIDED, branch)
         return Enclosure(centre, slopes, reach, rest, low, high, noise, branch, invalid)
+
+    def _polynomial(self, coefficients: np.ndarray, a: Enclosure, b: Enclosure) -> Enclosure:
+        """No term changes by more than it would if all numbers were positive."""
+        sizes = [abs(c.centre) + np.vstack([0 * c.reach, self.deviation(c)]) for c in (a, b)]
+        least, *most = polynomial_at(abs(coefficients), *sizes)
+        value = polynomial_at(coefficients, a.centre, b.centre)
+        rest = np.array(most) * (1 + 4 * EPSILON * sum(coefficients.shape)) - least
+        ends = np.full_like(value, -np.inf), np.full_like(value, np.inf)
+        return self._made(value, np.zeros((1, len(value))), rest, *ends, EPSILON * least, a, b)
 
     def _same(self, a: Enclosure, b: Enclosure) -> Enclosure:
         """Tighten `a` by `b`. Each value of `a` is a mean of values in `b`, on enlargements too."""

@@ -20,11 +20,13 @@ class UnknownOperation(ValueError):
     """An expression holds something other than arithmetic on x, n, t and g."""
 
 
-def trees_of(expression: Expr, dimension: int) -> list[Node]:
+def trees_of(expression: Expr | Node, dimension: int) -> list[Node]:
     """A tree for each component, with the parameters at their present values.
 
     The variables are t and the components x0, x1, ... of x, and likewise of n and g.
     """
+    if isinstance(expression, Node):
+        return [expression]
     expression = expand_derivatives(as_ufl(expression))
     converter, limit = _Converter(dimension), sys.getrecursionlimit()
     sys.setrecursionlimit(max(limit, 20_000))  # derivatives of deep formulas are far deeper

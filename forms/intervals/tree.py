@@ -11,6 +11,8 @@ from typing import Any
 from weakref import WeakValueDictionary
 
 import numpy as np
+from numpy.polynomial.polynomial import polyder
+from numpy.typing import ArrayLike
 
 from forms.intervals.functions import FUNCTIONS
 
@@ -110,6 +112,12 @@ def positive(switch: Node) -> Node:
     return apply("positive", switch)
 
 
+def polynomial(coefficients: ArrayLike, a: Node, b: Node | float = 0.0) -> Node:
+    """The sum of coefficients[i, j] a^i b^j, as one operation however long it is."""
+    rows = np.reshape(coefficients, (len(np.asarray(coefficients)), -1)).tolist()
+    return apply("polynomial", a, b, value=tuple(map(tuple, rows)))
+
+
 def where(condition: Node, a: Node | float, b: Node | float) -> Node:
     return apply("where", condition, a, b)
 
@@ -138,6 +146,8 @@ def compute(operation: str, value: Any, *arguments: Any) -> Any:
             return np.where((a == 0) | (b == 0), 0.0, a * b)
         case "atan2":
             return np.arctan2(arguments[1], b)
+        case "polynomial":
+            return polynomial_at(np.array(value), a, b)
         case "same":
             return a
         case "within" | "towards":  # these stand for ranges, and have no single value
@@ -145,6 +155,17 @@ def compute(operation: str, value: Any, *arguments: Any) -> Any:
     if operation in SELECTIONS:
         return np.where(a == 0, b, np.where(a > 0, arguments[1], np.nan))
     return FUNCTIONS[operation].value(a, value)
+
+
+def polynomial_at(coefficients: np.ndarray, a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """By Horner's rule. Those of an even or odd function are half zeros."""
+    total = np.zeros(np.broadcast_shapes(np.shape(a), np.shape(b)))
+    for column in coefficients.T[::-1]:
+        inner: Any = 0.0
+        for coefficient in np.trim_zeros(column, "b")[::-1].tolist():
+            inner = inner * a + coefficient if coefficient else inner * a
+        total = total * b + inner
+    return total
 
 
 def _power(base: np.ndarray, exponent: float) -> np.ndarray:
@@ -217,6 +238,9 @@ def _slope(node: Node, inner: list[Node]) -> Node:
             return apply("chain", b * a ** (b - 1), da) + along_exponent
         case "positive":
             return number(0)
+        case "polynomial":
+            by_a, by_b = (polynomial(polyder(node.value, axis=k), a, b) for k in (0, 1))
+            return by_a * da + by_b * db
         case "atan2":
             y = node.arguments[1]
             return (b * inner[1] - y * db) / (b * b + y * y)

@@ -82,7 +82,11 @@ class Bernstein:
     def values(self, control: np.ndarray, points: np.ndarray) -> np.ndarray:
         """[simplex, point, component], at the same points of each or at points of its own."""
         if points.ndim > 2:
-            return self.basis(points) @ control
+            values = np.zeros((*points.shape[:2], control.shape[2]))
+            rows = np.flatnonzero(control.any(axis=(1, 2)))  # most bulges are zero
+            for part in np.array_split(rows, 1 + len(rows) * points.shape[1] * len(self) // 2**16):
+                values[part] = self.basis(points[part]) @ control[part]
+            return values
         # One large product is far quicker than many small ones.
         return np.tensordot(control, self.basis(points), (1, 1)).swapaxes(1, 2)
 
@@ -141,8 +145,12 @@ class Bernstein:
 
     def restricted(self, control: np.ndarray, corners: np.ndarray) -> np.ndarray:
         """Control points on a part of each simplex."""
-        if not len(corners):
+        if not (nonzero := control.any(axis=(1, 2))).any():
             return control
+        if not nonzero.all():
+            result = np.zeros(control.shape)
+            result[nonzero] = self.restricted(control[nonzero], corners[nonzero])
+            return result
         # Parts that come from halving are of few kinds.
         rows = np.ascontiguousarray(corners).reshape(len(corners), -1)
         keys = rows.view(f"V{rows.shape[1] * rows.itemsize}").ravel()

@@ -1,5 +1,7 @@
 """A formula on simplices, integrated against polynomials with a proven bound on the error."""
 
+from math import comb
+
 import numpy as np
 
 from forms.intervals.functions import magnitudes
@@ -55,66 +57,84 @@ def values_at(
 
 def project(program: Program, simplices: Simplices, degree: int, effort: Effort) -> Projection:
     """Collective."""
-    count, vertices = len(simplices), simplices.vertices
     # Polynomials of high degree among the variables call for a finer rule.
     rich = simplices.curved or bool(simplices.carried)
-    exact, radii = 2 * degree + (8 if rich else 4), MORE_RADII if rich else RADII
+    return project_each(program, simplices, degree, effort, 2 * degree + (8 if rich else 4))[0]
+
+
+def project_each(
+    program: Program, simplices: Simplices, degree: int, effort: Effort, exact: int
+) -> list[Projection]:
+    """All the outputs on the same pieces, by a rule of degree `exact`. Collective."""
+    shape, vertices = (len(simplices), len(program.outputs)), simplices.vertices
+    radii = MORE_RADII if exact > 2 * degree + 4 else RADII
     chosen, few = rule(vertices - 1, exact), rule(vertices - 1, degree)
-    inside = barycentric(chosen.points)
-    moments = np.zeros((count, len(orthonormal(degree, chosen.points))))
-    (squares, largest), errors = np.zeros((2, count)), np.zeros((count, 3))
-    divided = np.zeros(count, bool)
+    moments = np.zeros((*shape, comb(degree + vertices - 1, degree)))
+    (squares, largest), errors = np.zeros((2, *shape)), np.zeros((*shape, 3))
+    divided = np.zeros(len(simplices), bool)
     unbounded = [Pieces.whole(np.zeros(0, int), vertices, len(program.branches))]
 
     def judge(pieces: Pieces) -> Verdict:
         enclosed = Enclosed(program, pieces, simplices, radii)
-        (f,) = enclosed.outputs
         # The rule is exact for a polynomial of these degrees times one of degree p, times 1, and
         # times itself. Its weights are positive, so it errs by twice the distance at most.
-        degrees = exact - degree, exact, exact // 2
-        distances = [2 * enclosed.arithmetic.from_polynomials(f, n) for n in degrees]
-        size = np.nan_to_num(magnitudes(f.low, f.high)[0], posinf=0)
-        results = np.column_stack([*distances, f.low, f.high])
-        return enclosed.verdict(pieces.shares * distances[0], pieces.shares * size, results)
+        degrees, distance = (
+            (exact - degree, exact, exact // 2),
+            enclosed.arithmetic.from_polynomials,
+        )
+        results = [
+            [*(2 * distance(f, n) for n in degrees), f.low, f.high] for f in enclosed.outputs
+        ]
+        worst, *_, low, high = np.swapaxes(results, 0, 1)
+        size = np.nan_to_num(magnitudes(low, high)[0], posinf=0).max(axis=0)
+        errors, sizes = pieces.shares * worst.max(axis=0), pieces.shares * size
+        return enclosed.verdict(errors, sizes, np.moveaxis(results, 2, 0))
 
     for pieces, verdict in subdivide(simplices, program, judge, effort):
-        owners, distances = pieces.owners, verdict.results[:, :3].copy()
-        values = values_at(program, simplices, pieces.placed(inside), owners)
-        # In a sliver, round-off can put a point on the wrong side of a jump.
-        values = np.clip(values, verdict.results[:, 3:4], verdict.results[:, 4:])
-        np.maximum.at(largest, owners, abs(verdict.results[:, 3:]).max(axis=1))
-        if (infinite := ~np.isfinite(distances).all(axis=1)).any():
+        distances, (low, high) = verdict.results[..., :3].copy(), verdict.results[..., 3:].T
+        np.maximum.at(largest, pieces.owners, np.maximum(abs(low), abs(high)).T)
+        if (infinite := ~np.isfinite(distances).all(axis=(1, 2))).any():
             unbounded.append(pieces[infinite])
-            distances[infinite], values = 0, np.nan_to_num(values, posinf=0, neginf=0)
-        distances[:, 2] **= 2
-        np.add.at(errors, owners, pieces.shares[:, None] * distances)
-        intact = pieces.shares == 1
-        moments[owners[intact]], rest = fitted(values[intact], degree, chosen)
-        squares[owners[intact]] = rest**2
-        divided[owners[~intact]] = True
-        flat = verdict.results[:, 3] == verdict.results[:, 4]
-        for rows, (points, weights) in ((~intact & flat, few), (~intact & ~flat, chosen)):
-            part, samples = pieces[rows], values[rows, : len(weights)]
-            points = (barycentric(points) @ part.corners)[..., 1:].reshape(-1, vertices - 1)
-            weighted = samples * weights * part.shares[:, None]
-            if len(part):
-                basis = orthonormal(degree, points).reshape(-1, *samples.shape)
-                np.add.at(moments, part.owners, np.einsum("kcq,cq->ck", basis, weighted))
-                np.add.at(squares, part.owners, (weighted * samples).sum(axis=1))
-    squares[divided] -= (moments[divided] ** 2).sum(axis=1) * (1 - 1e-14)
-    errors[:, 2] = np.sqrt(errors[:, 2])
-    errors[errors <= 1e-15 * abs(moments).max(axis=1, initial=0)[:, None]] = 0
-    rest = np.sqrt(np.maximum(squares, 0)) + errors[:, 2]
-    return Projection(
-        moments, rest, errors[:, 0], errors[:, 1], largest, divided, Pieces.joined(unbounded)
-    )
+            distances[infinite] = 0
+        distances[..., 2] **= 2
+        np.add.at(errors, pieces.owners, pieces.shares[:, None, None] * distances)
+        intact, flat = pieces.shares == 1, (low == high).all(axis=0)
+        divided[pieces.owners[~intact]] = True
+        matter = ~(flat & (low == 0).all(axis=0))
+        for rows, used in ((intact, chosen), (~intact & flat, few), (~intact & ~flat, chosen)):
+            if not len(part := pieces[rows := rows & matter]):
+                continue
+            points = part.placed(barycentric(used.points))
+            values = program(simplices.variables(program.names, points, part.owners))
+            # In a sliver, round-off can put a point on the wrong side of a jump.
+            values = np.where(np.isfinite(values), values, 0.0)
+            values = np.clip(values, low[:, rows, None], high[:, rows, None])
+            values = np.where(np.isfinite(values), values, 0.0).swapaxes(0, 1)
+            if points.ndim == 2:
+                moments[part.owners], rest = fitted(values, degree, chosen)
+                squares[part.owners] = rest**2
+                continue
+            weighted = values * used.weights * part.shares[:, None, None]
+            basis = orthonormal(degree, points[..., 1:].reshape(-1, vertices - 1))
+            basis = basis.reshape(-1, *points.shape[:2]).transpose(1, 2, 0)
+            np.add.at(moments, part.owners, weighted @ basis)
+            np.add.at(squares, part.owners, (weighted * values).sum(axis=2))
+    squares[divided] -= (moments[divided] ** 2).sum(axis=2) * (1 - 1e-14)
+    errors[..., 2] = np.sqrt(errors[..., 2])
+    errors[errors <= 1e-15 * abs(moments).max(axis=2, keepdims=True)] = 0
+    rest = np.sqrt(np.maximum(squares, 0)) + errors[..., 2]
+    columns = moments.swapaxes(0, 1), rest.T, errors[..., 0].T, errors[..., 1].T, largest.T
+    return [
+        Projection(m, r, a, b, c, divided, Pieces.joined(unbounded))
+        for m, r, a, b, c in zip(*columns, strict=True)
+    ]
 
 
 def fitted(values: np.ndarray, degree: int, chosen: Rule) -> tuple[np.ndarray, np.ndarray]:
     """The moments and the rest of sampled values. Subtracting the first keeps constants exact."""
-    basis, first = orthonormal(degree, chosen.points), values[:, :1]
+    basis, first = orthonormal(degree, chosen.points), values[..., :1]
     moments = (values - first) @ (basis * chosen.weights).T
     rest = np.sqrt((values - first - moments @ basis) ** 2 @ chosen.weights)
-    moments[:, :1] += first
-    rest[rest <= 1e-14 * abs(values).max(axis=1, initial=0)] = 0  # a polynomial's round-off
+    moments[..., :1] += first
+    rest[rest <= 1e-14 * abs(values).max(axis=-1, initial=0)] = 0  # a polynomial's round-off
     return moments, rest

@@ -76,6 +76,7 @@ class Effort:
     Attributes:
         total, each: The budget of pieces for all those simplices, and the least for any one.
         smallest: The fraction of its simplex below which a piece is not halved.
+        order: The error on the slab that a cut leaves should fall as this power of its thickness.
         stop: Is called before each batch. It is given on all ranks, or on none.
         shared: The errors may also sum to this. Only the greatest are lessened to that end.
     """
@@ -87,6 +88,7 @@ class Effort:
     smallest: float = 1e-20
     stop: Stop | None = None
     shared: float = 0
+    order: int = 1
 
 
 def subdivide(
@@ -190,7 +192,7 @@ def _divided(
         # A cut leaves only a slab undecided. It is made once that slab is thin enough.
         with np.errstate(all="ignore"):
             thickness = 4 * verdict.slacks / np.ptp(verdict.switches, axis=1)
-            thin = (thickness < 1e-9) | (last | (errors * thickness <= each / 2)) & (
+            thin = (thickness < 1e-9) | (last | (errors * thickness**effort.order <= each / 2)) & (
                 thickness < 0.5
             )
         cut = wanted & (verdict.branches != DECIDED) & thin

@@ -8,7 +8,7 @@ from forms.compile.kernels import PointKernel
 from forms.intervals.conversion import trees_of
 from forms.intervals.enclosure import Arithmetic
 from forms.intervals.removable import with_limits
-from forms.intervals.tree import Program, derivative, named
+from forms.intervals.tree import Program, derivative, named, polynomial
 from forms.laws.integration import Antiderivative, integrals
 from forms.symbols import symbols
 from meshes.simplex.bernstein import bernstein
@@ -42,7 +42,13 @@ EXPRESSIONS += [
 ]
 
 
-@pytest.mark.parametrize("expression", EXPRESSIONS, ids=[*FORMULAS, "J", "I", "det"])
+POLYNOMIAL = polynomial([[1, 0, -3], [0.5, 2, 0], [0, 0, 7], [-4, 1, 0]], *trees_of(X, 2))
+LONG = [POLYNOMIAL, derivative(POLYNOMIAL, "x1"), polynomial([1, -2, 0, 0, 0, 3], POLYNOMIAL / 9)]
+
+
+@pytest.mark.parametrize(
+    "expression", EXPRESSIONS + LONG, ids=[*FORMULAS, "J", "I", "det", "P", "dP", "PP"]
+)
 def test_ranges_and_distances_from_polynomials_hold(expression):
     random = np.random.default_rng(0)
     sizes = 10 ** random.uniform(-2.5, -0.3, (1500, 1, 1))
