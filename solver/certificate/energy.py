@@ -98,10 +98,10 @@ class Primal:
         """For the laws that have a curve, each followed down to far below its mean energy."""
         space, maxima = self.witness.u.space, {}
         for material, cells in space.parts:
-            if curve := material.examined.curve:
+            if material.examined.curve:
                 volume = total(space.comm, (space.volumes * space.ring_lengths)[cells])
                 floor = 1e-4 * total(space.comm, abs(self.stored[cells])) / volume
-                maxima[material] = Fitzpatrick(curve, floor)
+                maxima[material] = material.examined.maximum(floor)
         return maxima
 
 

@@ -145,6 +145,7 @@ class _Batch:
             lambda: less_shift(law, frame, frame.gradient(self._primal)),
             [(primal.rows, primal.tangents.g) for primal in self._sampled],
         )
+        self._g = law.stretched(self._g)
         self._smooth = smooth & integrator.smooth(law, frame, self._g)
         self._along, self._across, _ = law.local_bending.between(*self._g.lengths)
         if law.table:
@@ -193,6 +194,7 @@ class _Batch:
 
         if not linear:
             hull = self._integrator.hull(lambda: self._frame.gradient(fields), zetas)
+            hull = self._law.stretched(hull)
             bending = self._across * hull.lengths[1]
             if self._law.curve:
                 bending += self._along * hull.longest_along(self._g)

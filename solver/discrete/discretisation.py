@@ -14,8 +14,8 @@ from forms.symbols import Expr, Parameter, coefficient, depends_on
 from meshes.distributed.domain import Domain
 from meshes.simplex.mapping import Simplices
 from solver.enclosures.data import Datum
-from solver.enclosures.law import ExaminedLaw
 from solver.enclosures.projection import values_at
+from solver.enclosures.sheets import examined
 from solver.problem.conditions import Condition
 from solver.problem.model import Material, Model
 from solver.runtime.collective import together
@@ -85,7 +85,8 @@ def _likeness(material: Material) -> Hashable:
     law, source = material.law, material.source if _number(material.source) is None else None
     key = Key((law.mu, law.general, law.shift, law.offset, source), law.dimension)
     values = tuple(tuple(parameter.value.flat) for parameter in key.parameters)
-    return key.text, values, law.table, law.sheets, law.alpha, law.lipschitz, material.geometry
+    table = (law.sheets.steel if law.sheets else law).table
+    return key.text, values, table, law.alpha, law.lipschitz, material.geometry
 
 
 class _Compiles:
@@ -121,7 +122,7 @@ class DiscreteMaterial(_Compiles):
         self.name = ", ".join([*names[:6], "..."] if len(names) > 6 else names)
         first = members[0]
         self.functions, d, p = functions, cells.dimension, functions.degree
-        self.examined = ExaminedLaw(self.name, first.law, cells)
+        self.examined = examined(self.name, first.law, cells)
         self.law = law = self.examined.law
         self._lookup = law.lookup(functions.g)
         self.source, self.datum = coefficient("density", d), None

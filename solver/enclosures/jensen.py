@@ -93,7 +93,7 @@ def left_out(
         return errors, reach
     g, sigma, (mean, tilt, rest) = g[rows], sigma[rows], weights[rows].T
     longest, flux = g.lengths[1], sigma.lengths[1]
-    if law.formula:
+    if law.formula and (law.varies or not law.formula.isotropic):
         frozen = FrozenLaw(law.formula, *(r[:, rows] for r in ranges))
         errors[rows], reach[rows] = (
             frozen.isotropic(b[rows], flux)
@@ -102,7 +102,7 @@ def left_out(
         )
         flux = flux + frozen.largest_flux(longest)
     else:
-        flux = flux + law.potential.weight(np.zeros(0), longest[:, None]) * longest
+        flux = flux + law.largest_flux(longest)
     gradient, most = longest + reach[rows], mean + tilt + rest
     more = flux * (most * g.errors + tilt * g.spread + rest * gradient)
     more += gradient * (most * sigma.errors + tilt * sigma.spread)

@@ -19,6 +19,8 @@ from meshes.simplex.mapping import Simplices
 from solver.enclosures.bending import of_formula
 from solver.enclosures.convexity import NOT_MONOTONE, Convexity, prove
 from solver.enclosures.examination import Findings, examine
+from solver.enclosures.fields import Field
+from solver.enclosures.fitzpatrick import Fitzpatrick
 from solver.enclosures.local_bending import LocalBending
 from solver.enclosures.radial import RadialCurve
 from solver.enclosures.survey import Spectrum, places, take_survey
@@ -212,6 +214,38 @@ class ExaminedLaw:
         proof = self.convexity
         sound = self.formula.isotropic and not proof.fault and proof.reach == np.inf
         return of_formula(self.formula, *proof.boxes, self.survey.limit) if sound else np.inf
+
+    def stretched(self, g: Field) -> Field:
+        """A gradient, as `curve` and the bending constants take it."""
+        return g
+
+    def maximum(self, floor: float) -> Fitzpatrick:
+        assert self.curve
+        return Fitzpatrick(self.curve, floor)
+
+    def largest_flux(self, b: np.ndarray) -> np.ndarray:
+        """Of gradients up to this length, for a monotone law with a `range_of` and without x."""
+        return self.potential.weight(np.zeros(0), b[:, None]) * b
+
+    def range_of(self, a: np.ndarray, g: Field, sigma: Field) -> tuple[np.ndarray, np.ndarray]:
+        """For a table or a mu: the range of b on each piece, of g and of what gives the flux sigma.
+
+        `a` [coefficient, piece, point] samples the coefficients.
+        """
+        assert isinstance(self.potential, Radial)
+        lengths, sizes, shape = np.array(g.lengths), np.array(sigma.lengths), (2, *a.shape[1:])
+        starts, targets = (np.broadcast_to(v[..., None], shape).ravel() for v in (lengths, sizes))
+        both = np.broadcast_to(a[:, None], (len(a), *shape)).reshape(len(a), len(starts))
+        low, high = self.potential.solve(both, starts, targets)[0].reshape(shape)
+        return np.minimum(lengths[0], low.min(axis=1)), np.maximum(lengths[1], high.max(axis=1))
+
+    def linearised(self, x: np.ndarray, g: np.ndarray) -> tuple[np.ndarray, ...]:
+        """A general flux, its tangent, and the slopes that go with `along` and `across`."""
+        assert self.formula
+        a = self.at(x)
+        matrix = self.formula.general(a, g, slope=True) + 0 * g[..., None]
+        least = np.linalg.eigvalsh(np.nan_to_num(matrix))[..., 0]
+        return self.formula.general(a, g), matrix, least, least
 
     def local_alpha(self, least: np.ndarray) -> np.ndarray:
         """A monotonicity constant for the energy's growth around gradients with |g| >= `least`.

@@ -6,7 +6,6 @@ import numpy as np
 
 from forms.intervals.enclosure import Arithmetic
 from forms.intervals.tree import Program
-from forms.laws.potential import Radial
 from solver.enclosures.fields import Field
 from solver.enclosures.law import ExaminedLaw
 from solver.enclosures.subdivision import Enclosed
@@ -30,14 +29,8 @@ def smooth_pieces(
     `a` [coefficient, piece, point] samples its coefficients.
     """
     count, _, d = g.control.shape
-    if isinstance(law.potential, Radial):
-        lengths, sizes = np.array(g.lengths), np.array(sigma.lengths)
-        shape = (2, *a.shape[1:])
-        starts, targets = (np.broadcast_to(v[..., None], shape).ravel() for v in (lengths, sizes))
-        both = np.broadcast_to(a[:, None], (len(a), *shape)).reshape(len(a), len(starts))
-        dual = law.potential.solve(both, starts, targets)[0].reshape(shape)
-        low = np.minimum(lengths[0], dual[0].min(axis=1))
-        return smooth_between(law, enclosed, low, np.maximum(lengths[1], dual[1].max(axis=1)))
+    if not law.formula or law.formula.isotropic:
+        return smooth_between(law, enclosed, *law.range_of(a, g, sigma))
     many = (np.repeat(v.control, a.shape[2], axis=0).reshape(-1, d) for v in (g, sigma))
     each = np.repeat(a.reshape(len(a), count * a.shape[2]), g.control.shape[1], axis=1)
     dual = law.potential.inverse(each, *many).reshape(count, -1, d)

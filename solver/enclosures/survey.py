@@ -16,13 +16,18 @@ PLACES = 400  # the number of points at which a law that depends on x is sampled
 
 
 class Spectrum:
-    """The extreme slopes of one law at given points."""
+    """The extreme slopes of one law at given points. Of a stack on edge, those of its steel."""
 
     def __init__(
-        self, name: str, law: Law, formula: LawFormula | None, potential: Potential
+        self,
+        name: str,
+        law: Law,
+        formula: LawFormula | None,
+        potential: Potential,
+        stretch: np.ndarray | None = None,
     ) -> None:
         self.name, self.law, self._formula, self._potential = name, law, formula, potential
-        self.isotropic = isinstance(potential, Radial)
+        self.isotropic, self._stretch = isinstance(potential, Radial) and stretch is None, stretch
 
     def __call__(self, x: np.ndarray, g: np.ndarray) -> tuple[np.ndarray, ...]:
         """mu, the least and greatest slope of the flux, and whether its tangent is symmetric.
@@ -30,6 +35,7 @@ class Spectrum:
         `g` is measured from the law's origin, and `x` broadcasts to its shape.
         """
         a = self._formula.at(x) if self._formula else np.zeros(0)
+        g = g if self._stretch is None else self._stretch * g
         results = self._sampled(a, g)
         if (holes := np.isnan(results[0]) & g.any(axis=-1)).any():  # as of log(t)/(t - 1)
             again = self._sampled(a, g * (1 + 1e-4))

@@ -51,13 +51,9 @@ class _Isotropic:
 
 class _General:
     def __init__(self, law: ExaminedLaw, at: Samples, g: np.ndarray) -> None:
-        assert law.formula
-        a, g = law.at(at.x), g - law.shift_at(at.x)
-        self.flux = law.formula.general(a, g) - law.offset_at(at.x)
-        self._matrix = law.formula.general(a, g, slope=True) + 0 * g[..., None]
-        self._inverse = inverses(self._matrix)
-        self.least = self.along = np.linalg.eigvalsh(np.nan_to_num(self._matrix))[..., 0]
-        self.g = g
+        self.g = g - law.shift_at(at.x)
+        flux, self._matrix, self.along, self.least = law.linearised(at.x, self.g)
+        self.flux, self._inverse = flux - law.offset_at(at.x), inverses(self._matrix)
 
     def times(self, v: np.ndarray) -> np.ndarray:
         return applied(self._matrix, v)

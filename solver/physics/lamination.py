@@ -9,8 +9,9 @@ import numpy as np
 import ufl
 
 from forms.laws.formula import LawFormula
-from forms.laws.law import TINY, Law, tabulated_mu
-from forms.symbols import Expr, Parameter, depends_on
+from forms.laws.law import Law, Sheets, tabulated_mu
+from forms.laws.sheets import flux_of
+from forms.symbols import Parameter, depends_on
 from solver.physics.curve import MU0, Curve
 from solver.physics.stack import Stack
 from solver.runtime.errors import InputError
@@ -44,34 +45,20 @@ def filled(law: Law, fill: float) -> Law:
 
 def on_edge(law: Law, fill: float, axis: int) -> Law:
     """The sheets stand on the plane, and lie along this axis."""
-    s, d, curve = law.symbols, law.dimension, law.table
+    s, d = law.symbols, law.dimension
     if law.shift is not None or not law.isotropic:
         raise InputError("sheets along x or y need an isotropic material without remanence.")
-    share, rest = Parameter(d, fill), Parameter(d, (1 - fill) / MU0)
-    along, across = s.g[1 - axis], s.g[axis]  # the gradient is B, turned
-    t = (along / share) ** 2 + across**2 + TINY
-    mu = _as_formula(curve, t) if isinstance(curve, Curve) else ufl.replace(law.mu, {s.t: t})
+    across = np.eye(d)[axis]  # the gradient is B, turned
+    air = Parameter(d, (1 - fill) / MU0 * across)
+    if law.linear:
+        parts = Parameter(d, fill) * law.mu + air[axis], filled(law, fill).mu
+        flux = ufl.elem_mult(ufl.as_vector(parts[:: 1 - 2 * axis]), s.g)
+        return replace(law, mu=None, general=flux)
     # With a curve, the air beside the sheets carries too little flux to count, as in FEMM.
-    parallel = mu / (share + (1 - share) * MU0 * mu) if law.linear else mu / share
-    flux = [(share * mu + rest) * across, parallel * along][:: 1 - 2 * axis]
-    return replace(law, mu=None, table=None, general=ufl.as_vector(flux))
-
-
-def _as_formula(curve: Curve, t: Expr) -> Expr:
-    """Its mu, with a condition for each point."""
-    b, knots = ufl.sqrt(t), curve.points
-
-    def between(first: int, last: int) -> Expr:
-        if first < last:
-            middle = (first + last + 1) // 2
-            test = ufl.lt(t, float(knots[middle] ** 2))
-            return ufl.conditional(test, between(first, middle - 1), between(middle, last))
-        cubic, square, slope, value = curve.cubics[first].tolist()
-        way = b - float(knots[first])
-        quotient = slope + way * (square + way * cubic)
-        return (value + way * quotient) / b if first else quotient
-
-    return between(0, len(knots) - 1)
+    stretch = Parameter(d, across + (1 - across) / fill)
+    sheets = Sheets(Law(d, law.mu, table=law.table), fill, stretch, air)
+    stack = replace(law, mu=None, table=None, general=flux_of(sheets))
+    return stack if depends_on(law.mu, s.x) else replace(stack, sheets=sheets)
 
 
 def _sampled(formula: LawFormula, fill: float) -> Curve:

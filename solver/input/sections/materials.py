@@ -225,7 +225,7 @@ def _material(
     with at(f"Region '{name}'"):
         law, remarks = physics.law(slots["law"][1], dict(slots.values()), samples)
         source = slots["source"][1] if "source" in slots else Parameter(d, 0.0)
-        if source is None and law.table:
+        if source is None and law.lookup(law.symbols.g):
             raise InputError('"exact" data cannot be derived from a B-H table.')
     source = manufactured_source(law, reader.geometry, reader.exact) if source is None else source
     if wound:

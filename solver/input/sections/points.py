@@ -81,6 +81,8 @@ def _medium(law: Law) -> object:
     """Equal for laws with the same permeability, to three digits."""
     if isinstance(law.mu, Parameter):
         return f"{float(law.mu.value):.2e}"
+    if law.sheets:
+        return _medium(law.sheets.steel), *law.sheets.air.value
     return law.table or tuple(trees_of(law.mu if law.isotropic else law.general, 2))
 
 
