@@ -1,6 +1,7 @@
 """Proving that a law is monotone, for all t and everywhere in its region, and finding its alpha."""
 
 from dataclasses import field, replace
+from functools import lru_cache
 from itertools import product
 
 import numpy as np
@@ -9,7 +10,7 @@ from forms.intervals.affine import DECIDED, Enclosure
 from forms.intervals.enclosure import Arithmetic
 from forms.intervals.functions import magnitudes
 from forms.intervals.removable import poles
-from forms.intervals.tree import Program
+from forms.intervals.tree import Node, Program
 from forms.laws.formula import DECADES, LawFormula
 from meshes.records import frozen
 from meshes.simplex.mapping import Simplices
@@ -63,14 +64,31 @@ def prove(formula: LawFormula, cells: Simplices, limit: float, samples: np.ndarr
         limit: The t from which the formula overflows.
         samples: The coefficients at some points of the region.
     """
+    if formula.mu and not formula.mu.names and formula.mu.value > 0:
+        return Convexity(slopes=np.array([formula.mu.value]))
+    if not formula.names:
+        return _without_x(_ByTrees((formula.mu, *formula.flux), formula), limit)
     for bins, tightness in ((2, 0.5), (16, 0.1), (128, 0.02)):
         low, high = _coefficient_boxes(formula, cells, bins, tightness)
         if not np.isfinite([low, high]).all():
             return Convexity(fault="could not be bounded in x")
         proof = _Search(formula, low, high, min(limit, 10.0**DECADES), samples).run()
-        if not (formula.names and proof.fault):
+        if not proof.fault:
             break
     return replace(proof, boxes=(low, high))
+
+
+@frozen(eq=True)
+class _ByTrees:
+    trees: tuple[Node | None, ...]
+    formula: LawFormula = field(compare=False)
+
+
+@lru_cache(64)
+def _without_x(law: _ByTrees, limit: float) -> Convexity:
+    """Such a proof holds for any region, so sweeps and optimisers need it only once."""
+    none = np.zeros((1, 0))
+    return _Search(law.formula, none, none, min(limit, 10.0**DECADES), none.T).run()
 
 
 def _coefficient_boxes(
@@ -78,8 +96,6 @@ def _coefficient_boxes(
 ) -> tuple[np.ndarray, np.ndarray]:
     """A few boxes [box, coefficient] that hold the coefficients' values at every x."""
     program, count = formula.coefficients, len(formula.names)
-    if not count:
-        return np.zeros((1, 0)), np.zeros((1, 0))
 
     def judge(pieces: Pieces) -> Verdict:
         enclosed = Enclosed(program, pieces, cells, ())

@@ -5,7 +5,10 @@ from functools import cached_property
 import numpy as np
 
 from meshes.records import frozen
+from solver.physics.cubics import Cubics
 from solver.physics.curve import MU0, Curve
+
+SAMPLES = 20_000  # of the steel's curve, for a first guess
 
 
 @frozen(eq=True)
@@ -40,7 +43,7 @@ class Stack:
     def segment(self, t: np.ndarray) -> np.ndarray:
         b = np.sqrt(t)
         _, h, slope = self._in_steel(b)
-        return np.column_stack([h / b, (self._slope(slope) - h / b) / (2 * t), t])
+        return np.array([mu := h / b, (self._slope(slope) - mu) / (2 * t), t]).T
 
     def density(self, t: np.ndarray) -> np.ndarray:
         s, h, _ = self._in_steel(np.sqrt(t))
@@ -73,27 +76,29 @@ class Stack:
         return np.append(0, np.cumsum(jumps * self._damping(knots, knots)))
 
     @cached_property
-    def _samples(self) -> tuple[np.ndarray, np.ndarray]:
-        """B against s, for a first guess. The points are among them, and so map onto each other."""
+    def _samples(self) -> tuple[np.ndarray, np.ndarray, Cubics]:
+        """B, s, and a guess between. The points are among them, and so map onto each other."""
         knots = self.steel.points
-        inside = (knots[:-1, None] + np.outer(np.diff(knots), np.arange(64) / 64)).ravel()
-        s = np.append(inside, knots[-1] * (1 + np.append(0, np.geomspace(1e-3, 1e3, 300))))
-        b = self.fill * s + self._air * self.steel.field(s)[0]
-        b[: len(inside) + 1 : 64] = self.points
-        return b, s
+        parts = max(8, SAMPLES // len(knots))
+        inside = (knots[:-1, None] + np.outer(np.diff(knots), np.arange(parts) / parts)).ravel()
+        s = np.append(inside, knots[-1] * (1 + np.append(0, np.geomspace(1e-3, 1e3, 3000))))
+        h, slope = self.steel.field(s)
+        b = self.fill * s + self._air * h
+        b[: len(inside) + 1 : parts] = self.points
+        return b, np.append(s, np.inf), Cubics(b, s, 1 / (self.fill + self._air * slope))
 
     def _in_steel(self, b: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The steel's s, H and H', to round-off, by Newton's method within a bracket."""
-        known_b, known_s = self._samples
-        above = np.searchsorted(known_b, b, side="right")
-        low, high = known_s[above - 1], np.fmin(np.append(known_s, np.inf)[above], b / self.fill)
-        s = np.interp(b, known_b, known_s)
+        known_b, known_s, guess = self._samples
+        above = known_b.searchsorted(b, side="right")
+        low, high = known_s.take(above - 1), np.fmin(known_s.take(above), b / self.fill)
+        s = np.fmin(np.fmax(guess.values_and_slopes(b)[0], low), high)
         for _ in range(100):
             h, slope = self.steel.field(s)
             step = (self.fill * s + self._air * h - b) / (self.fill + self._air * slope)
-            if not (going := abs(step) > 1e-14 * s).any():
+            if not (going := abs(step) > 1e-13 * s).any():
                 break
             low, high = np.where(step < 0, s, low), np.where(step > 0, s, high)
             trial = np.where((low <= s - step) & (s - step <= high), s - step, (low + high) / 2)
             s = np.where(going, trial, s)
-        return np.clip(s - step, low, high), h - slope * step, slope
+        return np.minimum(np.maximum(s - step, low), high), h - slope * step, slope

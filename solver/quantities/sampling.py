@@ -80,9 +80,9 @@ class Sampler:
                 r = np.where(r <= self._near_axis.take(cells), np.inf, r)
                 g[on_axis] *= 2, 0
             g[:, 0] += u / r
-        return (
-            [u, g] if count == 2 else [u, g, *_fluxes(self._laws, self._law_of.take(cells), x, g)]
-        )
+        if count == 2:
+            return [u, g]
+        return [u, g, *_fluxes(self._laws, self._law_of.take(cells), x, g, count > 3)]
 
 
 def at_nodes(solution: Solution) -> Samples:
@@ -104,19 +104,19 @@ def _laws(solution: Solution) -> list[ExaminedLaw]:
 
 @np.errstate(all="ignore")
 def _fluxes(
-    laws: list[ExaminedLaw], indices: np.ndarray, x: np.ndarray, g: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """And mu, by each point's own law."""
+    laws: list[ExaminedLaw], indices: np.ndarray, x: np.ndarray, g: np.ndarray, with_mu: bool = True
+) -> list[np.ndarray]:
+    """By each point's own law."""
     if len(present := set(indices.tolist())) != 1:
-        flux, mu = np.empty(g.shape), np.empty(len(g))
+        fields = [np.empty(g.shape), np.empty(len(g))][: 1 + with_mu]
         for rows in (indices == index for index in present):
-            flux[rows], mu[rows] = _fluxes(laws, indices[rows], x[rows], g[rows])
-        return flux, mu
+            parts = _fluxes(laws, indices[rows], x[rows], g[rows], with_mu)
+            for values, part in zip(fields, parts, strict=True):
+                values[rows] = part
+        return fields
     law = laws[present.pop()]
-    if (constant := law.constant_mu) is not None:
-        return constant * g, np.array([constant]).repeat(len(g))
     a = law.at(x) if law.varies else np.zeros((0, len(x)))
     g = g - law.shift_at(x) if law.shift else g
-    mu = law.potential.weight(a, g)
-    flux = mu[:, None] * g if law.spectrum.isotropic else law.potential.flux(a, g)
-    return flux - law.offset_at(x) if law.offset else flux, mu
+    flux = law.constant_mu * g if law.constant_mu else law.potential.flux(a, g)
+    flux = flux - law.offset_at(x) if law.offset else flux
+    return [flux, law.potential.weight(a, g)] if with_mu else [flux]

@@ -118,7 +118,7 @@ class Result:
         elif key == physics.vector:
             values = physics.vector_of(sense * sampler.at(rows, 2)[1])
         elif key == physics.flux:
-            values = physics.vector_of(sense * sampler.at(rows)[2])
+            values = physics.vector_of(sense * sampler.at(rows, 3)[2])
         else:
             u, g, flux, mu = sampler.at(rows)
             values = _chosen({"u": u, **physics.fields(sense * g, sense * flux, mu)}, name)

@@ -11,6 +11,7 @@ from launching import ROOT, summary
 
 import solver
 from forms.compile import jit
+from solver.enclosures import convexity
 from solver.results.retained import Retained
 
 
@@ -74,3 +75,13 @@ def test_results_are_evaluated_in_turn_without_being_set_up_again(monkeypatch):
     monkeypatch.delattr(Retained, "restored")
     alone = [[result.evaluate(point, "flux") for result in results] for point in points]
     assert np.swapaxes(alone, 0, 1) == pytest.approx(np.array(together), rel=1e-13, nan_ok=True)
+
+
+def test_a_law_without_x_is_proved_monotone_once(monkeypatch):
+    searches, run = [], convexity._Search.run
+    monkeypatch.setattr(convexity._Search, "run", lambda self: searches.append(0) or run(self))
+    convexity._without_x.cache_clear()
+    for stiffness in (1.5, 1.5, 2.5):
+        result = solver.solve(solver.load(beam(stiffness)), degree=2, max_levels=1)
+        assert result.quantities["level"].guaranteed
+    assert len(searches) == 2
