@@ -7,10 +7,9 @@ from operator import add
 import numpy as np
 from ufl import as_ufl
 from ufl import classes as c
-from ufl.algorithms import expand_derivatives
 
 from forms.intervals.tree import Node, apply, number, positive, variable, where
-from forms.symbols import Expr, Parameter, symbols
+from forms.symbols import Expr, Parameter, expanded, symbols
 
 _FUNCTIONS = {"ln": "log"}
 _BESSEL = {c.BesselJ: "jv", c.BesselY: "yv"}
@@ -27,7 +26,7 @@ def trees_of(expression: Expr | Node, dimension: int) -> list[Node]:
     """
     if isinstance(expression, Node):
         return [expression]
-    expression = expand_derivatives(as_ufl(expression))
+    expression = expanded(as_ufl(expression))
     converter, limit = _Converter(dimension), sys.getrecursionlimit()
     sys.setrecursionlimit(max(limit, 20_000))  # derivatives of deep formulas are far deeper
     try:

@@ -50,8 +50,6 @@ class Curve:
         self._knots, self._jumps = b[1:], np.append(0, np.cumsum(jumps))
         self.end = float(b[-1] ** 2)
         self.points, self.fields = b, h
-        # From each point on, the coefficients of H; past the last, those of its tangent.
-        self.cubics = np.vstack([self._h.powers.T, [0, 0, slopes[-1], h[-1]]])
         self._content = b.tobytes(), h.tobytes(), slopes.tobytes(), spline
 
     def __eq__(self, other: object) -> bool:
