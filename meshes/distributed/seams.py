@@ -5,6 +5,8 @@ cells.
 """
 
 from collections.abc import Sequence
+from functools import cache
+from itertools import permutations
 from typing import NamedTuple
 
 import numpy as np
@@ -89,15 +91,14 @@ class Seams:
         self.signs = self._signs[self._local]
 
     def _gathered(self, rows: np.ndarray) -> np.ndarray:
-        return np.concatenate(self._comm.allgather(rows))
+        return np.concatenate(self._comm.allgather(rows)) if self._comm.size > 1 else rows
 
     def _across(
         self, values: np.ndarray, points: np.ndarray, rows: np.ndarray | slice
     ) -> np.ndarray:
-        orders, kinds = np.unique(self._orders[rows], axis=0, return_inverse=True)
-        # A point's weight on each own vertex is its partner's weight on the matching vertex.
-        misses = abs(points[None, :, None] - points[:, orders].swapaxes(0, 1)[:, None]).sum(axis=3)
-        return values[self._partners[rows, None], misses.argmin(axis=2)[kinds.ravel()]]
+        d = self._orders.shape[1]
+        places = _partner_points(d, points.astype(float).tobytes())
+        return values[self._partners[rows, None], places[*self._orders[rows].T]]
 
     def exchanged(self, values: np.ndarray, points: np.ndarray) -> np.ndarray:
         """What the partners have at the same places. The sign is not applied."""
@@ -110,3 +111,14 @@ class Seams:
         first, second = (end.reshape(len(rows) * len(points), *values.shape[2:]) for end in ends)
         numbers, signs = (np.repeat(a[rows], len(points)) for a in (self._numbers, self._signs))
         return Links(first, second, numbers, signs)
+
+
+@cache
+def _partner_points(d: int, barycentric: bytes) -> np.ndarray:
+    """Indexed by the partner's vertex at each own one: the partner's point at each own one."""
+    points = np.frombuffer(barycentric).reshape(-1, d)
+    places = np.zeros((*[d] * d, len(points)), int)
+    for order in permutations(range(d)):
+        # A point's weight on each own vertex is its partner's weight on the matching vertex.
+        places[order] = abs(points[:, None] - points[:, order]).sum(axis=2).argmin(axis=1)
+    return places

@@ -79,13 +79,20 @@ def prolonged(
     digits = placement.reshape(-1, placement.shape[1] ** 2)
     codes = digits @ 3 ** np.arange(digits.shape[1])
     order = np.argsort(codes)
-    nodes = np.column_stack([1 - element.points.sum(axis=1), element.points])
     for rows in np.split(order, np.flatnonzero(np.diff(codes[order])) + 1):
         if len(rows):
-            in_parent = nodes @ placement[rows[0], :, 1:] / 2
             alike = children[rows]
-            values[alike] = values[alike] @ element.tabulate(0, in_parent)[0, :, :, 0].T
+            values[alike] = values[alike] @ _to_child(element, tuple(digits[rows[0]]))
     return values
+
+
+@cache
+def _to_child(
+    element: basix.finite_element.FiniteElement, placement: tuple[int, ...]
+) -> np.ndarray:
+    nodes = np.column_stack([1 - element.points.sum(axis=1), element.points])
+    in_parent = nodes @ np.reshape(placement, (nodes.shape[1], -1))[:, 1:] / 2
+    return element.tabulate(0, in_parent)[0, :, :, 0].T
 
 
 def moved(u: fem.Function, target: Domain, space: fem.FunctionSpace) -> fem.Function:
