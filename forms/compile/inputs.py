@@ -46,9 +46,11 @@ class _Maps:
             self._known, self._room = WeakKeyDictionary({space: {}}), MAP_BYTES
         known, key = self._known[space], (name, points.tobytes(), len(cells), cells.tobytes())
         if (values := known.get(key)) is None:
-            values = getattr(space.cells(cells), name)(barycentric(points))
-            values = np.broadcast_to(values, (len(cells), len(points), *values.shape[2:]))
-            values = np.ascontiguousarray(values.reshape(len(cells), -1))
+            # Most cells of a curved part are straight, and their map is far cheaper on its own.
+            bent, at = space.bent[cells], barycentric(points)
+            straight = getattr(space.cells(cells[~bent]), name)(at)
+            values = np.empty((len(cells), len(points), *straight.shape[2:]))
+            values[~bent], values[bent] = straight, getattr(space.cells(cells[bent]), name)(at)
             if values.nbytes <= self._room:
                 known[key], self._room = values, self._room - values.nbytes
         return values

@@ -181,6 +181,8 @@ class DiscreteBoundary(_Compiles):
 
     def evaluate(self, formula: Expr, facets: Simplices, points: np.ndarray) -> np.ndarray:
         """A formula in x and n at barycentric points of facets: [facet, point]."""
+        if (number := _number(formula)) is not None:
+            return np.full((len(facets), points.shape[-2]), number)
         x = facets.points(points)
         kernel = self.cached(_point_kernel, formula)
         return kernel(x, np.broadcast_to(facets.normals(points), x.shape))[..., 0]

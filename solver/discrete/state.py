@@ -1,6 +1,7 @@
 """The iterate's gradients, energy and mean flux, evaluated material by material."""
 
 from functools import partial
+from weakref import WeakKeyDictionary
 
 from mpi4py import MPI
 
@@ -15,6 +16,8 @@ from solver.discrete.parts import MaterialPart, as_slice
 from solver.discrete.solution import Solution
 
 FLOOR = 0.02  # the fraction of the mean flux below which the indicators take a law to be linear
+
+_energies: WeakKeyDictionary[Solution, np.ndarray] = WeakKeyDictionary()
 
 
 def state_kernel(material: DiscreteMaterial) -> CellKernel:
@@ -72,7 +75,9 @@ def floors(u: Solution, fraction: float = FLOOR) -> np.ndarray:
 
 
 def stored_energy(u: Solution) -> np.ndarray:
-    """The integral of W(grad u) over each local cell."""
+    """The integral of W(grad u) over each local cell. A level asks for it several times."""
+    if u in _energies:
+        return _energies[u]
     energies = np.empty(u.space.domain.local_cells)
     for material, cells, given in u.blocks():
         law, (x, g) = material.examined, at_energy_points(u, material, cells, given)
@@ -80,7 +85,8 @@ def stored_energy(u: Solution) -> np.ndarray:
         energies[as_slice(cells)] = u.space.integrals(
             material, cells, density, material.energy_rule
         )
-    return energies
+    energies.setflags(write=False)
+    return _energies.setdefault(u, energies)
 
 
 def secants(u: Solution, cells: np.ndarray, floors: np.ndarray) -> np.ndarray:
