@@ -225,7 +225,8 @@ class Operations:
 
     def _polynomial(self, coefficients: np.ndarray, a: Enclosure, b: Enclosure) -> Enclosure:
         """No term changes by more than it would if all numbers were positive."""
-        sizes = [abs(c.centre) + np.vstack([0 * c.reach, self.deviation(c)]) for c in (a, b)]
+        ways = [(abs(c.centre), self.deviation(c)) for c in (a, b)]
+        sizes = [size + np.vstack([np.zeros(way.shape[1]), way]) for size, way in ways]
         least, *most = polynomial_at(abs(coefficients), *sizes)
         value = polynomial_at(coefficients, a.centre, b.centre)
         rest = np.array(most) * (1 + 4 * EPSILON * sum(coefficients.shape)) - least

@@ -158,13 +158,16 @@ def compute(operation: str, value: Any, *arguments: Any) -> Any:
 
 
 def polynomial_at(coefficients: np.ndarray, a: np.ndarray, b: np.ndarray) -> np.ndarray:
-    """By Horner's rule. Those of an even or odd function are half zeros."""
+    """By Horner's rule in a, and then in b."""
     total = np.zeros(np.broadcast_shapes(np.shape(a), np.shape(b)))
-    for column in coefficients.T[::-1]:
-        inner: Any = 0.0
-        for coefficient in np.trim_zeros(column, "b")[::-1].tolist():
-            inner = inner * a + coefficient if coefficient else inner * a
-        total = total * b + inner
+    for column in coefficients.T[::-1].tolist():
+        inner: Any = None
+        for coefficient in column[::-1]:
+            if inner is None:
+                inner = coefficient or None  # most of a series of harmonics is zero
+            else:
+                inner = inner * a + coefficient if coefficient else inner * a
+        total = total * b if inner is None else total * b + inner
     return total
 
 

@@ -56,7 +56,7 @@ def cells_near(
 ) -> np.ndarray:
     """Some local cells, among which are all whose bounding box is within reach of a point."""
     points = points[np.isfinite(points).all(axis=1)]
-    reach += 1e-15 * abs(points).max(initial=0)
+    reach += 1e-15 * float(abs(points).max(initial=0))
 
     def widened(low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return low - (margin := reach + SLACK * (high - low)), high + margin

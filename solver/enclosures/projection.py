@@ -88,7 +88,7 @@ def project_each(
         worst, *_, low, high = np.swapaxes(results, 0, 1)
         size = np.nan_to_num(magnitudes(low, high)[0], posinf=0).max(axis=0)
         errors, sizes = pieces.shares * worst.max(axis=0), pieces.shares * size
-        return enclosed.verdict(errors, sizes, np.moveaxis(results, 2, 0))
+        return enclosed.verdict(errors, sizes, np.transpose(results, (2, 0, 1)))
 
     for pieces, verdict in subdivide(simplices, program, judge, effort):
         distances, (low, high) = verdict.results[..., :3].copy(), verdict.results[..., 3:].T

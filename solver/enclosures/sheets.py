@@ -50,8 +50,8 @@ class ExaminedSheets(ExaminedLaw):
         self.survey = replace(
             survey,
             t=survey.t * self._fill**2,
-            low=np.minimum(*self._slopes(survey.low)),
-            high=np.maximum(*self._slopes(survey.high)),
+            low=self._slopes(survey.low).min(axis=0),
+            high=self._slopes(survey.high).max(axis=0),
             flux=survey.flux + self._air * survey.t**0.5,
             stiff=False,
             limit=survey.limit * self._fill**2,
@@ -60,17 +60,17 @@ class ExaminedSheets(ExaminedLaw):
         if steel.law.mu is not law.sheets.steel.mu:
             self.law = replace(self.law, general=flux_of(law.sheets._replace(steel=steel.law)))
 
-    def _slopes(self, of_steel: np.ndarray | float) -> tuple[np.ndarray | float, ...]:
+    def _slopes(self, of_steel: np.ndarray | float) -> np.ndarray:
         """Along the sheets and across, if all slopes of the steel were this."""
-        return of_steel / self._fill, self._fill * of_steel + self._air
+        return np.array([of_steel / self._fill, self._fill * of_steel + self._air])
 
     @cached_property
     def convexity(self) -> Convexity:
         """The steel's t lies between t and t / fill^2."""
         proof, fill = self._steel.convexity, self._fill
-        ranges, slopes = proof.ranges * [fill**2, 1], np.minimum(*self._slopes(proof.slopes))
-        limits = {"reach": proof.reach * fill**2, "flux": proof.flux * fill}
-        return replace(proof, ranges=ranges, slopes=slopes, **limits)
+        ranges, slopes = proof.ranges * [fill**2, 1], self._slopes(proof.slopes).min(axis=0)
+        reach, flux = proof.reach * fill**2, proof.flux * fill
+        return replace(proof, ranges=ranges, slopes=slopes, reach=reach, flux=flux)
 
     @cached_property
     def curve(self) -> RadialCurve | None:
@@ -81,7 +81,7 @@ class ExaminedSheets(ExaminedLaw):
         return self._steel.bending
 
     def greatest_slope(self, b: float) -> float:
-        return float(np.maximum(*self._slopes(self._steel.greatest_slope(b / self._fill))))
+        return float(self._slopes(self._steel.greatest_slope(b / self._fill)).max())
 
     def largest_flux(self, b: np.ndarray) -> np.ndarray:
         mu = self.potential.steel.weight(_NO_COEFFICIENTS, b[:, None] / self._fill)

@@ -58,7 +58,7 @@ class Weights:
     def sources(self, cells: Simplices) -> list[Datum | None]:
         """For these cells alone. None for a component that is zero."""
         sources = [
-            load and _Source(load, cells, "The weight is", self._ring_length, self._size)
+            _Source(load, cells, "The weight is", self._ring_length, self._size) if load else None
             for load in self._loads
         ]
         shared = [source for source in sources if source], dict[Node, Projection]()
