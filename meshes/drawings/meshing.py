@@ -96,6 +96,10 @@ def meshed(
                 break
             spots = _finer(mesh, mesh.cells.vertices[attempt.folded], 0.6)
             tight = spots[attempt.bulges() > _TIGHT * spots[:, 3]]
+            if d == 2 and attempt.fit:  # a large cell's spot may be no finer than its curved edge
+                edges = attempt.fit[0].vertices
+                edges = edges[among(edges, faces_of(mesh.cells.vertices[attempt.folded], 2))]
+                spots = np.vstack([spots, _finer(mesh, edges, 0.45)])
             if made <= _ROUNDS_FOR_SHAPE and not request.transfinite:
                 spots = np.vstack([spots, _thin(mesh, max((1 - sizes.detail) * _POOR[d], _SLIVER))])
             budget = budget or 3 * count + 1000

@@ -117,10 +117,12 @@ class _Worker:
         if self.task:
             assert self.process and self.process.stdout
             (pipe := select.poll()).register(self.process.stdout)
-            while not pipe.poll(100):
-                if is_interrupted.get()():
-                    raise MeshError(_cause(-signal.SIGINT, "", request))
-            status = int(self.process.stdout.readline() or self.process.wait())
+            while not is_interrupted.get()() and not pipe.poll(100):
+                pass
+            line = self.process.stdout.readline() if pipe.poll(0) else b""
+            if line != b"0\n" and is_interrupted.get()():
+                raise MeshError(_cause(-signal.SIGINT, "", request))
+            status = int(line or self.process.wait())
             if status == NO_SPACE:
                 raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
             if status or not (self.folder / "reply.npz").exists():

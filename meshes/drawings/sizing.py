@@ -19,10 +19,12 @@ from meshes.simplex.geometry import measures
 _ACROSS = {2: 4, 3: 3}  # the fewest cells along the drawing's extent
 _OVERSHOOT = {2: 1.3, 3: 1.9}  # Gmsh's longest edge, over the size that it was given
 _CELLS = {2: 2.3, 3: 4.6}  # in a square or cube of that size
-# Each pair is for a simple drawing and a detailed one. Those between get values between.
-_CURVES = 20, 60
-_GRADING = 0.6, 1.5  # the growth of the size with the distance from a fine spot
-_PER_CIRCLE = {2: (16, 8), 3: (12, 12)}
+# A plane drawing's values, by its number of curves. A solid has the first ones.
+_CURVES = 20, 60, 400, 1200
+_DETAIL = 0, 1, 1, 1
+_GRADING = 0.6, 1.5, 1.5, 2  # the growth of the size with the distance from a fine spot
+_BESIDE = 1.1, 1.1, 1.1, 3  # the size beside an edge on a curve, over its length
+_PER_CIRCLE = {2: 16, 3: 12}  # or half as many, with detail
 _BYTES_PER_CELL = 1000
 _MOST_DOUBLED = {2: 32, 3: 8}
 _OPTIONS = {
@@ -35,7 +37,6 @@ _OPTIONS = {
     "MeshOnlyVisible": 0,
     "MeshOnlyEmpty": 0,
     "NbPartitions": 0,
-    "Algorithm": 6,
     "Algorithm3D": 1,
     "Optimize": 1,
     "OptimizeThreshold": 0.5,
@@ -77,12 +78,15 @@ class Sizes:
         self.spots: Spots = np.zeros((0, 4))
         self.transfinite, self.nodes_before = request.transfinite, 0
         self.counts = 1.0  # the factor on the numbers of nodes that Transfinite prescribes
-        detail = self.detail = float(np.interp(len(tags_of(1)), _CURVES, [0, 1])) if d == 2 else 0
-        self.grading = float(np.interp(detail, [0, 1], _GRADING))
-        self.per_circle = round(np.interp(detail, [0, 1], _PER_CIRCLE[d]))
+        curves = len(tags_of(1)) if d == 2 else 0
+        self.detail, self.grading, self.beside = (
+            float(np.interp(curves, _CURVES, values)) for values in (_DETAIL, _GRADING, _BESIDE)
+        )
+        detail, self.per_circle = self.detail, round(_PER_CIRCLE[d] * (1 - self.detail / 2))
         gmsh.model.mesh.removeSizeCallback()
         nodes = _drawn("MinimumCurveNodes")  # Gmsh's default is 3
         _set(**_OPTIONS, MinimumCurveNodes=nodes if nodes > 3 else 3 - round(detail))
+        _set(Algorithm=5 if round(detail) else 6)  # Delaunay's copes with a steep grading
         _set(MeshSizeExtendFromBoundary=(extends := _drawn("MeshSizeExtendFromBoundary")))
         kinds = {tag: gmsh.model.getType(1, tag) for tag in tags_of(1)}
         is_simple = d == 3 or set(kinds.values()) <= {"Line", "Circle"}
@@ -137,7 +141,7 @@ class Sizes:
         self.nodes_before = len(mesh.points)
 
     def refine_circles(self, by: int = 4) -> None:
-        self.per_circle = min(self.per_circle + by, _PER_CIRCLE[self.dimension][0])
+        self.per_circle = min(self.per_circle + by, _PER_CIRCLE[self.dimension])
         option = "MeshSizeFromCurvature" if self.by_curvature else "MinimumCircleNodes"
         _set(**{option: max(_drawn(option), self.per_circle + (not self.by_curvature))})
 
@@ -146,7 +150,7 @@ class Sizes:
         if self.may_grade:
             self.may_grade = False
             _set(MeshSizeExtendFromBoundary=0)
-            sizes = 1.1 * np.linalg.norm(ends[:, 1] - ends[:, 0], axis=1)
+            sizes = self.beside * cad.norm(ends[:, 1] - ends[:, 0])
             self._add(np.column_stack([ends.mean(axis=1), sizes]))
 
     def _add(self, *spots: Spots) -> None:

@@ -38,6 +38,7 @@ def serve() -> None:
         for name in ("meshes.drawings.answer", "numpy.ma", "numpy.polynomial", "zipfile"):
             import_module(name)
     gc.freeze()
+    gc.set_threshold(20_000)  # each call to Gmsh leaves some small cycles
     while line := sys.stdin.readline().strip():
         folder, (ended, running) = json.loads(line), os.pipe()
         if not (fork := os.fork()):
