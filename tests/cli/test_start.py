@@ -3,6 +3,8 @@
 from in_process import command
 from launching import BARE, cli
 
+from solver.output import presentation
+
 PROGRAM = """
 import os, sys
 from solver.runtime import environment
@@ -22,3 +24,15 @@ def test_a_second_run_builds_no_form_and_loads_only_what_it_needs(here):
     words = "run", "c-core-table", "--max-levels", "1", *BARE
     command(*words, "--output", "first")
     assert "loaded set()" in cli(*words, "--output", "second", program=("-c", PROGRAM)).stdout
+
+
+def test_the_answers_are_printed_before_the_pictures_are_drawn(here, monkeypatch, capsys):
+    printed = []
+
+    def draw(*_):
+        printed.append(capsys.readouterr().out)
+        return []
+
+    monkeypatch.setattr(presentation, "draw", draw)
+    command("run", "l-shape", "--max-levels", 1, "--output", "o")
+    assert "Reached max_levels" in printed[0] and "Reached" not in capsys.readouterr().out
