@@ -154,7 +154,7 @@ def _least_squares(
     enough = 1e-10 * (residual @ residual)
     for _ in range(500):
         gradient = np.bincount(columns, entries * residual[rows], size)
-        if (square := gradient @ gradient) <= enough:
+        if (square := float(gradient @ gradient)) <= enough:
             break
         direction, before = gradient + square / before * direction, square
         image = np.bincount(rows, entries * direction[columns])

@@ -79,12 +79,13 @@ class Sketch:
         for row, k in _around(points[kept], middles, 0.6 * chords + SAME * self.extent):
             rows = ~passes[k] & (ends[k] != kept[row, None]).all(axis=1)
             row, k = row[rows], k[rows]
-            passes[k[self._passing(*points[ends[k]].T, angles[k], points[kept[row]])[0]]] = True
+            start, end = points[ends[k]].T
+            passes[k[self._passing(start, end, angles[k], points[kept[row]])[0]]] = True
         bent = 0.0
-        for k, (edge, (a, b)) in enumerate(zip(model.edges, ends.tolist(), strict=True)):
-            parts, miss, chord = [edge._replace(start=a, end=b)], 0.0, chords[k]
-            if passes[k]:
-                near = kept[abs(points[kept] - middles[k]) <= chord]
+        for n, (edge, (a, b)) in enumerate(zip(model.edges, ends.tolist(), strict=True)):
+            parts, miss, chord = [edge._replace(start=a, end=b)], 0.0, chords[n]
+            if passes[n]:
+                near = kept[abs(points[kept] - middles[n]) <= chord]
                 parts, miss = self._divided(parts[0], np.setdiff1d(near, [a, b]))
             for part in parts if a != b else ():
                 angle = part.angle if part.angle > STRAIGHT else 0.0
