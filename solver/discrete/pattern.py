@@ -69,7 +69,9 @@ class Pattern:
     def matrix(self, blocks: Iterable[tuple[np.ndarray, np.ndarray]]) -> PETSc.Mat:
         """From pairs of cells and their flattened matrices, which are overwritten."""
         places, (count, n) = self._places, self._signs.shape
-        values, leaving = np.zeros(len(places.indices) + 1), np.zeros((len(self._leaving), n * n))
+        # The pages of `np.zeros` would each fault twice: when they are read, and when written.
+        values = np.full(len(places.indices) + 1, 0.0)
+        leaving = np.zeros((len(self._leaving), n * n))
         for cells, local in blocks:
             rows = np.flatnonzero(self._signed[cells])
             signs = self._signs[cells[rows]]
