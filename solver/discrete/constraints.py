@@ -17,6 +17,7 @@ from forms.quadrature import barycentric, facet_vertices
 from meshes.distributed.domain import Domain
 from meshes.distributed.exchange import SharedSum, global_numbers
 from meshes.distributed.seams import Seams
+from meshes.refine.transfer import lagrange
 from solver.discrete.parts import BoundaryPart, require_finite
 from solver.discrete.pattern import Pattern
 from solver.discrete.sparse import grounded
@@ -133,20 +134,23 @@ class Constraints:
         rows = np.arange(len(self._gauge.null))
         return grounded(matrix, np.delete(rows, self.ties.followers) if self.ties else rows)
 
+    def at_degree_1(self) -> "Constraints":
+        """Those on a correction of degree 1, without a gauge."""
+        domain, fixed = self._domain, np.zeros(self._size, bool)
+        fixed[self._dofs], at_nodes = True, np.empty(len(domain.points), bool)
+        at_nodes[domain.nodes] = fixed[self._space.dofmap.list[:, : domain.dimension + 1]]
+        zeros = np.zeros(len(at_nodes))
+        return Constraints(domain, lagrange(domain, 1), at_nodes, zeros, self._seams)
+
     @cached_property
     def nodes(self) -> Nodes:
-        domain, free, ties = self._domain, np.ones(self._size, bool), self.ties
-        free[self._dofs] = False
         if self._space.element.basix_element.degree > 1:
-            by_dof, free = free, np.empty(len(domain.points), bool)
-            free[domain.nodes] = by_dof[self._space.dofmap.list[:, : domain.dimension + 1]]
-            if seams := self._seams:
-                numbers = global_numbers(domain.node_map)[domain.facet_nodes(seams.pairs)]
-                links = seams.links(numbers, np.eye(domain.dimension))
-                ties = Ties(domain.comm, domain.node_map.size_local, links)
-        if ties:
-            free[ties.followers] = False
-        return Nodes(free[: domain.node_map.size_local], ties)
+            return self.at_degree_1().nodes
+        free = np.ones(self._domain.node_map.size_local, bool)
+        free[self._owned] = False
+        if self.ties:
+            free[self.ties.followers] = False
+        return Nodes(free, self.ties)
 
 
 def dirichlet_values(

@@ -6,6 +6,7 @@ DIRECT_UP_TO = 2000  # unknowns; `auto` iterates on larger systems
 PACKAGE = "mumps"
 THOROUGH = "thorough"  # like `auto`, for many digits or many right-hand sides
 THOROUGH_UP_TO = 1_000_000
+UNASSEMBLED = "unassembled"  # like `auto` where the matrix is assembled all the same
 
 
 def factorises(matrix: PETSc.Mat, kind: str, planar: bool, nested: bool) -> bool:

@@ -9,13 +9,13 @@ from petsc4py import PETSc
 from meshes.records import frozen
 from solver.discrete.sparse import detached
 from solver.linear.options import PetscOptions, spelt
-from solver.linear.recipes import THOROUGH, factorisation, factorises, multilevel
+from solver.linear.recipes import THOROUGH, UNASSEMBLED, factorisation, factorises, multilevel
 from solver.runtime.errors import SolverError
 
 TOO_SMALL = 500  # GAMG can deadlock in parallel on fewer unknowns, so these are always factorised
 FACTORS = ("lu", "cholesky")
 # With any other preconditioner, the norm that CG reports can be far below the error.
-STRONG = (*FACTORS, "redundant", "mg", "gamg", "hypre", "ml")
+STRONG = (*FACTORS, "redundant", "mg", "gamg", "hypre", "ml", "python")
 # MUMPS's INFOG(1) if a work array was too small. PETSc reports that as it does a lack of memory.
 SHORT_OF_WORKSPACE = (-8, -9, -11, -12, -14, -15, -17, -20)
 SHORT_OF_MEMORY = (-5, -7, -13, -19, *SHORT_OF_WORKSPACE)
@@ -64,12 +64,15 @@ class LinearSolver:
         chosen = self._given.get("pc_type")
         lopsided = chosen in ("asm", "gasm")  # by default they are not symmetric
         self._conjugate = symmetric and not lopsided and "ksp_type" not in self._given
-        if kind in ("auto", THOROUGH):
-            kind = "direct" if factorises(matrix, kind, planar, nested) else "auto"
-        if self._size <= TOO_SMALL:
-            kind = "direct"
-        self._chain = prolongations() if kind in ("auto", "multigrid") else []
-        self.kind = "multigrid" if self._chain else "direct" if kind == "direct" else "amg"
+        if matrix.getType() == "python":
+            self.kind, self._chain = UNASSEMBLED, []
+        else:
+            if kind in ("auto", THOROUGH, UNASSEMBLED):
+                kind = "direct" if factorises(matrix, kind, planar, nested) else "auto"
+            if self._size <= TOO_SMALL:
+                kind = "direct"
+            self._chain = prolongations() if kind in ("auto", "multigrid") else []
+            self.kind = "multigrid" if self._chain else "direct" if kind == "direct" else "amg"
         if (chosen == "mg" and not self._chain) or (chosen == "gamg" and self._size <= TOO_SMALL):
             del self._given["pc_type"]  # it applies from a later level on
         self._configure()
@@ -160,6 +163,9 @@ class LinearSolver:
         ksp.setOptionsPrefix(f"picard_afem_{next(_serial)}_")
         ksp.setOperators(self._matrix)
         self._options = self._defaults(chain) | self._given
+        if self.kind == UNASSEMBLED:
+            ksp.pc.setType("python")
+            ksp.pc.setPythonContext(self._matrix.getPythonContext())
         if self.factorises and self._symmetric:
             self._matrix.setOption(PETSc.Mat.Option.SPD, True)  # MUMPS then seeks no pivots
         if chain and self._options["pc_type"] == "mg":
@@ -185,6 +191,8 @@ class LinearSolver:
         if self._conjugate:
             # With a good preconditioner, CG's natural norm is the error in the inner product.
             options |= {"ksp_type": "cg", "ksp_norm_type": "natural"}
+        if self.kind == UNASSEMBLED:
+            return options | {"pc_type": "python"}
         return options | multilevel(chain, self._symmetric, self._relaxation)
 
 
