@@ -5,6 +5,8 @@ curved cell carries its own part of that cell's map. The domain is then the same
 and the spaces are nested.
 """
 
+from functools import cached_property
+
 from mpi4py import MPI
 
 import numpy as np
@@ -13,6 +15,7 @@ from meshes.distributed.exchange import fetch, offset
 from meshes.records import frozen
 from meshes.simplex.bernstein import basis_of
 from meshes.simplex.curves import Curves
+from meshes.simplex.mapping import Simplices
 
 
 @frozen()
@@ -42,6 +45,11 @@ class Shapes:
         bulges = basis_of(curves.bulges, d).elevated(curves.bulges, order)
         return cls(places, corners[curves.cells], bulges)
 
+    @cached_property
+    def cells(self) -> Simplices:
+        rows = np.arange(len(self.corners))
+        return Simplices(MPI.COMM_SELF, rows, self.corners, None, self.bulges, rows)
+
     def numbers(self, comm: MPI.Comm) -> np.ndarray:
         """`places`, counting through all ranks' rows. Collective."""
         start = offset(comm, len(self.corners))
@@ -56,10 +64,15 @@ class Shapes:
         """`placement` has the barycentric corners of each child of a curved cell in its parent."""
         above = self.places[parents]
         rows, basis = above[above >= 0], basis_of(self.bulges, self.corners.shape[2])
-        bulges = basis.restricted(self.bulges[rows], placement)
-        moved = bulges[:, basis.vertices]
-        corners = placement @ self.corners[rows] + moved
-        return Shapes(_counted(above >= 0), corners, bulges - basis.lattice @ moved)
+        corners, bulges = self.corners[rows], self.bulges[rows]
+        cut = np.flatnonzero((placement != np.eye(placement.shape[1])).any(axis=(1, 2)))
+        parts = basis.restricted(bulges[cut], placement[cut])
+        moved = parts[:, basis.vertices]
+        corners[cut], bulges[cut] = (
+            placement[cut] @ corners[cut] + moved,
+            parts - basis.lattice @ moved,
+        )
+        return Shapes(_counted(above >= 0), corners, bulges)
 
 
 def _counted(curved: np.ndarray) -> np.ndarray:

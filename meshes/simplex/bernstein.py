@@ -5,7 +5,7 @@ Arrays of control points have the shape [simplex, control point, component].
 """
 
 from collections.abc import Iterable, Sequence
-from functools import cache, cached_property
+from functools import cache, cached_property, lru_cache
 from itertools import product
 from math import comb, factorial, prod
 
@@ -88,7 +88,11 @@ class Bernstein:
                 values[part] = self.basis(points[part]) @ control[part]
             return values
         # One large product is far quicker than many small ones.
-        return np.tensordot(control, self.basis(points), (1, 1)).swapaxes(1, 2)
+        return combined(self._tabulated(points.astype(float).tobytes()), control)
+
+    @lru_cache(64)  # noqa: B019  The bases are kept in any case.
+    def _tabulated(self, points: bytes) -> np.ndarray:
+        return self.basis(np.frombuffer(points).reshape(-1, self.dimension + 1))
 
     @cached_property
     def _above(self) -> np.ndarray:
@@ -104,15 +108,21 @@ class Bernstein:
     def slope_basis(self, points: np.ndarray) -> np.ndarray:
         """The basis functions' derivatives: [reference coordinate, function, point]."""
         lower = bernstein(self.dimension, self.degree - 1)
-        return self._differences.transpose(1, 2, 0) @ lower.basis(points).T
+        return (
+            self._differences.transpose(1, 2, 0)
+            @ lower._tabulated(points.astype(float).tobytes()).T
+        )
 
     def slopes(self, control: np.ndarray) -> np.ndarray:
         """The derivatives by the reference coordinates, one degree lower.
 
         Each component becomes `dimension` of them, side by side.
         """
-        slopes = np.tensordot(control, self._differences, (1, 2)).swapaxes(1, 2)
-        return slopes.reshape(*slopes.shape[:2], control.shape[2] * self.dimension)
+        (count, _, components), differences = control.shape, self._differences.transpose(1, 2, 0)
+        slopes = np.ascontiguousarray(control.transpose(2, 0, 1))[:, None] @ differences
+        return slopes.reshape(components * self.dimension, count, differences.shape[2]).transpose(
+            1, 2, 0
+        )
 
     def blended(self, controls: Iterable[np.ndarray]) -> np.ndarray:
         """The sum of each barycentric coordinate times a polynomial of its own, one degree up."""
@@ -125,7 +135,7 @@ class Bernstein:
 
     def elevated(self, control: np.ndarray, degree: int) -> np.ndarray:
         """The same polynomials in the basis of a degree that is at least as high."""
-        return control if degree == self.degree else _elevation(self, degree) @ control
+        return control if degree == self.degree else combined(_elevation(self, degree), control)
 
     def restriction(self, corners: np.ndarray) -> np.ndarray:
         """For parts [part, vertex, barycentric coordinate], the matrices to their control points.
@@ -192,6 +202,14 @@ class Bernstein:
         return tangent, np.reshape(terms, (len(terms), count, components))
 
 
+def combined(matrix: np.ndarray, control: np.ndarray) -> np.ndarray:
+    """The matrix times each simplex's rows. Each component's values stay together in memory, which
+    makes formulas in the components several times quicker."""
+    count, rows, components = control.shape
+    product = control.transpose(2, 0, 1).reshape(-1, rows) @ matrix.T
+    return product.reshape(components, count, len(matrix)).transpose(1, 2, 0)
+
+
 @cache
 def bernstein(dimension: int, degree: int) -> Bernstein:
     return Bernstein(dimension, degree)
@@ -200,7 +218,7 @@ def bernstein(dimension: int, degree: int) -> Bernstein:
 @cache
 def _elevation(basis: Bernstein, degree: int) -> np.ndarray:
     step = basis.blended([np.eye(len(basis))[None]] * (basis.dimension + 1))[0]
-    return bernstein(basis.dimension, basis.degree + 1).elevated(step, degree)
+    return bernstein(basis.dimension, basis.degree + 1).elevated(step[None], degree)[0]
 
 
 def basis_of(control: np.ndarray, dimension: int) -> Bernstein:
@@ -213,10 +231,10 @@ def basis_of(control: np.ndarray, dimension: int) -> Bernstein:
 
 def lengths(control: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Bounds on the length of vector polynomials."""
-    mean = control.sum(axis=1)
+    mean, parts = control.sum(axis=1), control.transpose(2, 0, 1)
     mean /= np.maximum(np.linalg.norm(mean, axis=1, keepdims=True), 1e-300)
-    least = np.einsum("cki,ci->ck", control, mean).min(axis=1, initial=np.inf)
-    most = np.sqrt(np.einsum("cki,cki->ck", control, control).max(axis=1, initial=0))
+    least = np.einsum("ick,ci->ck", parts, mean).min(axis=1, initial=np.inf)
+    most = np.sqrt(np.einsum("ick,ick->ck", parts, parts).max(axis=1, initial=0))
     return np.clip(least, 0, most), most
 
 

@@ -143,11 +143,13 @@ def inverses(matrices: np.ndarray) -> np.ndarray:
 
 def applied(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
     """Matrices [simplex, point or just one, row, column] times vectors [simplex, point, column]."""
-    if matrices.shape[1] == 1:
-        return vectors @ matrices[:, 0].swapaxes(1, 2)
     rows, columns = matrices.shape[2:]
-    sums = (sum(matrices[..., i, j] * vectors[..., j] for j in range(columns)) for i in range(rows))
-    return np.stack(list(sums), axis=-1)
+    result = np.empty((rows, *np.broadcast_shapes(matrices.shape[:2], vectors.shape[:2])))
+    for i in range(rows):
+        np.multiply(matrices[..., i, 0], vectors[..., 0], out=result[i])
+        for j in range(1, columns):
+            result[i] += matrices[..., i, j] * vectors[..., j]
+    return result.transpose(1, 2, 0)
 
 
 @cache

@@ -60,6 +60,7 @@ class Simplices:
     _bulges: np.ndarray | None = None
     _places: np.ndarray | None = None  # each simplex's row of `_bulges`, or -1 if it is straight
     carried: Mapping[str, np.ndarray] = field(default_factory=dict)
+    _curved: "Simplices | None" = None  # those of all rows of `_bulges`, which keep what is costly
 
     def __len__(self) -> int:
         return len(self.cells)
@@ -68,7 +69,8 @@ class Simplices:
         outward, places = (None if a is None else a[rows] for a in (self.outward, self._places))
         carried = {letter: control[rows] for letter, control in self.carried.items()}
         cells, corners = self.cells[rows], self._corners[rows]
-        return Simplices(self.comm, cells, corners, outward, self._bulges, places, carried)
+        shapes = self._bulges, places, carried, self._curved
+        return Simplices(self.comm, cells, corners, outward, *shapes)
 
     def carrying(self, **polynomials: np.ndarray) -> "Simplices":
         return replace(self, carried={**self.carried, **polynomials})
@@ -108,14 +110,14 @@ class Simplices:
     def points(self, barycentric: np.ndarray, rows: Rows = ALL) -> np.ndarray:
         """x [simplex, point, coordinate]."""
         x = barycentric @ self._corners[rows]
-        if self.curved:
+        if self.curved and self.bent[rows].any():
             x += bernstein(self.vertices - 1, self.order).values(self.bulges(rows), barycentric)
         return x
 
     def jacobians(self, barycentric: np.ndarray, rows: Rows = ALL) -> np.ndarray:
         """[simplex, point, coordinate, reference coordinate]."""
         corners = self._corners[rows]
-        if self.curved:
+        if self.curved and self.bent[rows].any():
             return curves.jacobians(corners, self.bulges(rows), barycentric)
         return (corners[:, 1:] - corners[:, :1]).swapaxes(1, 2)[:, None]
 
@@ -178,10 +180,17 @@ class Simplices:
                 fields[letter] = basis_of(control, self.vertices - 1).values(control, barycentric)
         return {f"{k}{i}": v[..., i] for k, v in fields.items() for i in range(v.shape[-1])}
 
+    @property
+    def _rows(self) -> np.ndarray:
+        assert self._places is not None
+        return self._places[self.bent]
+
     @cached_property
     def measures(self) -> np.ndarray:
         sizes = self.diameters.copy() if self.vertices == 2 else measures(self._corners)
-        if self.curved:
+        if self.curved and self._curved:
+            sizes[self.bent] = self._curved.measures[self._rows]
+        elif self.curved:
             bent = np.flatnonzero(self.bent)
             for rows in (bent[start : start + 4096] for start in range(0, len(bent), 4096)):
                 sizes[rows] = curves.measures(self._corners[rows], self.bulges(rows))
@@ -249,10 +258,14 @@ class Simplices:
     @cached_property
     def straightened(self) -> Straightened:
         """Of cells."""
+        if self._curved or not self.curved:
+            chords = (self._corners[:, 1:] - self._corners[:, :1]).swapaxes(1, 2)
+            plain = chords, self.diameters.copy(), self.measures.copy(), *np.ones((2, len(self)))
+            if self._curved and self.curved:
+                for part, known in zip(plain, self._curved.straightened, strict=True):
+                    part[self.bent] = known[self._rows]
+            return Straightened(*plain)
         d, jacobians = self.dimension, self.jacobians(self._centre)[:, 0]
-        if not self.curved:
-            ones = np.ones(len(self))
-            return Straightened(jacobians, self.diameters, self.measures, ones, ones)
         corners = np.pad(jacobians.swapaxes(1, 2), [(0, 0), (1, 0), (0, 0)])
         edges, slopes = self.polynomials("j", ALL)
         assert slopes is not None

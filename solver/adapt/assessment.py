@@ -2,13 +2,14 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from math import hypot
 
 import numpy as np
 from petsc4py import PETSc
 
 from solver.adapt.audit import raised
 from solver.adapt.forecast import Forecast
-from solver.adapt.goals import Goals, tolerance
+from solver.adapt.goals import Goals
 from solver.adapt.history import History
 from solver.adapt.level import Level
 from solver.discrete.discretisation import Discretisation
@@ -116,11 +117,10 @@ class Assessor:
         )
 
     def _tolerances(self, level: Level, history: History) -> dict[str, float]:
-        assert level.goals
-        values = history.values_before(level.number, self._goals)
-        values |= {name: answer.values for name, answer in level.goals.answers.items()}
-        rtol = level.goals.rtol
-        return {name: tolerance(self._requests[name][0], v, rtol) for name, v in values.items()}
+        goals, earlier = level.goals, history.values_before(level.number, self._goals)
+        assert goals
+        tolerances = {name: goals.rtol * hypot(*values) for name, values in earlier.items()}
+        return tolerances | {name: goals.tolerance(a) for name, a in goals.answers.items()}
 
     def _evidence_of(self, level: Level) -> Evidence:
         if not (self._evidence and self._evidence.u is level.solution):
@@ -133,7 +133,8 @@ class Assessor:
         goals = {name: answer for name, answer in answers.items() if answer.kind.goal}
         before = history.values_before(level.number, goals)
         settings, error = self._settings, self._evidence_of(level).error
-        return Goals(goals, settings.goal_rtol or 0.0, before, settings.has_budget, error)
+        tolerances = settings.goal_rtol or 0.0, settings.goal_floor or 0.0
+        return Goals(goals, *tolerances, before, settings.has_budget, error)
 
 
 def _compared(level: Level, guided: bool) -> Level:

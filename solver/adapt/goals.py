@@ -1,15 +1,14 @@
 """Whether the quantities' intervals are narrow enough, and where to refine if not."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from functools import cached_property
-from math import dist, hypot
+from math import dist
 
 from mpi4py import MPI
 
 import numpy as np
 
 from meshes.records import frozen
-from solver.problem.requests import Request
 from solver.quantities.answers import Answer
 
 NEGLIGIBLE = 0.01  # times goal_rtol and a quantity's scale: a value below this may be zero
@@ -20,6 +19,7 @@ class Goals:
     """The goals' intervals on one level.
 
     Attributes:
+        rtol, floor: The settings goal_rtol and goal_floor.
         before: Their values on an earlier level, where they are known.
         budgeted: Whether a budget ends the run in any case. It then refines on towards a tolerance
             that it cannot meet, until the allowances are half of the interval.
@@ -28,6 +28,7 @@ class Goals:
 
     answers: Mapping[str, Answer]
     rtol: float
+    floor: float
     before: Mapping[str, list[float]]
     budgeted: bool
     error: float
@@ -45,13 +46,13 @@ class Goals:
     @property
     def close(self) -> list[str]:
         """Those that are not well within their tolerance. The others can wait for the proof."""
-        return [name for name, a in self.answers.items() if 2 * a.radius > self._tolerance(a)]
+        return [name for name, a in self.answers.items() if 2 * a.radius > self.tolerance(a)]
 
     @property
     def excess(self) -> float | None:
         """The greatest half-width over its tolerance."""
         counted = (a for name, a in self.answers.items() if self.rules[name] != "zero")
-        return max((a.radius / max(self._tolerance(a), 1e-300) for a in counted), default=None)
+        return max((a.radius / max(self.tolerance(a), 1e-300) for a in counted), default=None)
 
     def indicators(self, comm: MPI.Comm) -> np.ndarray | None:
         """Each cell's share of the intervals that are too wide, in multiples of what is allowed.
@@ -76,7 +77,7 @@ class Goals:
                 )
             if self.rules[name] == "allowances":
                 warnings.append(
-                    f"Quantity '{name}' cannot meet its tolerance of {self._tolerance(answer):.1e}"
+                    f"Quantity '{name}' cannot meet its tolerance of {self.tolerance(answer):.1e}"
                     f"{unit}: the allowances for round-off, and for a mesh's deviation from its "
                     f"drawing, are {_floor(answer):.1e}{unit} alone. Ask for at least twice that."
                 )
@@ -86,19 +87,20 @@ class Goals:
                 )
         return warnings
 
-    def _tolerance(self, answer: Answer) -> float:
-        return tolerance(answer.kind, answer.values, self.rtol)
+    def tolerance(self, answer: Answer) -> float:
+        typical = answer.kind.typical * max(c.scale for c in answer.components)
+        return max(self.rtol * answer.size, answer.kind.atol or 0, self.floor * typical)
 
     def _negligible(self, answer: Answer) -> float:
         return max(NEGLIGIBLE * self.rtol, 1e-11) * max(c.scale for c in answer.components)
 
     def _rule(self, name: str, answer: Answer) -> str | None:
         radius, floor = answer.radius, _floor(answer)
-        if radius <= self._tolerance(answer):
+        if radius <= self.tolerance(answer):
             return "goal_rtol"
         if not radius < np.inf:
             return None
-        hopeless = floor > self._tolerance(answer) + self.rtol * radius
+        hopeless = floor > self.tolerance(answer) + self.rtol * radius
         stuck = radius <= 1.05 * floor or (hopeless and (radius <= 2 * floor or not self.budgeted))
         if not answer.kind.atol and all(
             c.interval.low <= 0 <= c.interval.high for c in answer.components
@@ -112,16 +114,11 @@ class Goals:
         return "allowances" if stuck else None
 
     def _shares(self, answer: Answer) -> np.ndarray:
-        allowed = self._tolerance(answer)
+        allowed = self.tolerance(answer)
         if answer.size < answer.radius and not answer.kind.atol:
             allowed = max(allowed, self._negligible(answer))
         shares = np.sum([c.shares for c in answer.components if c.shares is not None], axis=0)
         return shares / max(allowed, 1e-12 * answer.radius)
-
-
-def tolerance(request: Request, values: Sequence[float], rtol: float) -> float:
-    """The half-width that will do for a quantity with about these components."""
-    return max(rtol * hypot(*values), request.atol or 0)
 
 
 def _floor(answer: Answer) -> float:

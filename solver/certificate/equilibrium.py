@@ -1,6 +1,7 @@
 """Raviart-Thomas fields on one mesh, and how far one is from equilibrium."""
 
 from collections.abc import Sequence
+from functools import cache
 from math import factorial
 
 import numpy as np
@@ -18,9 +19,15 @@ from solver.discrete.ties import Ties
 
 def control_points(space: Space, flux: np.ndarray) -> np.ndarray:
     """Bernstein's, of Raviart-Thomas fields on the reference cell."""
-    basis = bernstein(space.dimension, space.degree + 1)
-    samples = reference(space.dimension, space.degree).tabulate(basis.lattice[:, 1:])
-    return np.tensordot(flux, basis.from_lattice @ samples, 1)
+    return (flux @ _to_control_points(space.dimension, space.degree)).transpose(1, 2, 0)
+
+
+@cache
+def _to_control_points(d: int, degree: int) -> np.ndarray:
+    """[component, basis function, control point]."""
+    basis = bernstein(d, degree + 1)
+    control = basis.from_lattice @ reference(d, degree).tabulate(basis.lattice[:, 1:])
+    return np.ascontiguousarray(control.transpose(2, 0, 1))
 
 
 class FluxSpace:

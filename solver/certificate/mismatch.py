@@ -130,7 +130,7 @@ class _Batch:
         self._labels = space.domain.cell_labels[self.cells]
         self._primal, self._sampled = fields_on(self.cells, witness.u, witness.flux).on(pieces), []
         for rows, at, weights in integrator.rules(frame, 2 * space.degree + 2):
-            g, sigma = at.gradient(self._primal[rows]), at.flux(self._primal[rows])
+            g, sigma = at.gradient(_some(self._primal, rows)), at.flux(_some(self._primal, rows))
             tangents = tangents_at(law, at, g)
             r = sigma - tangents.flux
             rr = tangents.inverse(r, r)
@@ -165,16 +165,16 @@ class _Batch:
         zetas, fadings = [], []
         for primal in self._sampled:
             rows, at, tangents = primal.rows, primal.at, primal.tangents
-            zeta, slope = at.gradient(fields[rows]), None
+            zeta, slope = at.gradient(_some(fields, rows)), None
             if isinstance(part, Pull):
                 slope = part.slope(self._labels[rows], at.x)
             elif part and gamma:
-                fadings.append((rows, at.gradient(gamma[rows], cartesian=True)))
+                fadings.append((rows, at.gradient(_some(gamma, rows), cartesian=True)))
                 slope = part.slope(at.x, fadings[-1][1], primal.g)
-            tau = at.flux(fields[rows])
+            tau = at.flux(_some(fields, rows))
             tau = tau if slope is None else tau + slope
             products = _products(primal, zeta, tau, slope, bool(gamma))
-            coarse, fine = np.moveaxis(np.array(products) * at.weights @ primal.weights, 2, 0)
+            coarse, fine = at.means(products, primal.weights)
             means[:, rows], errors[:, rows] = fine, allowances.QUADRATURE.rules * abs(fine - coarse)
             if not linear:
                 zetas.append((rows, zeta))
@@ -246,6 +246,10 @@ class _Batch:
             nothing,
         )
         return Products(*(np.array(sizes) * frame.weights.sum(axis=1)))
+
+
+def _some(fields: Reference, rows: np.ndarray) -> Reference:
+    return fields if len(rows) == len(fields) else fields[rows]
 
 
 def _products(

@@ -43,7 +43,9 @@ class Witness:
         """With u_h continuous, periodic, and equal to the Dirichlet data at the nodes."""
         if not (self.u.space is self.loads.space is self.fluxes.space and self.loads.primal):
             raise ValueError("The witness is for another problem.")
-        return replace(self, u=self.u.constrained())
+        u = self.u.constrained()
+        same = all(u.space.comm.allgather(np.array_equal(u.coefficients, self.u.coefficients)))
+        return self if same else replace(self, u=u)
 
 
 @frozen()

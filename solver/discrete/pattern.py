@@ -16,6 +16,9 @@ from solver.runtime.errors import SolverError
 
 MOST_ROWS = np.iinfo(PETSc.IntType).max
 
+type Blocks = Iterable[tuple[np.ndarray, np.ndarray]]
+type Sums = tuple[np.ndarray, np.ndarray]  # the entries so far, and the cells for other ranks
+
 
 class Pattern:
     """The places in P^T A P, which has the identity on the fixed dofs and on the followers.
@@ -66,12 +69,14 @@ class Pattern:
             self._places = Places(columns, sizes or [1] * n, idle, first, (owned, int(firsts[-1])))
         self._diagonal = self._places.starts[idle]
 
-    def matrix(self, blocks: Iterable[tuple[np.ndarray, np.ndarray]]) -> PETSc.Mat:
-        """From pairs of cells and their flattened matrices, which are overwritten."""
-        places, (count, n) = self._places, self._signs.shape
-        # The pages of `np.zeros` would each fault twice: when they are read, and when written.
-        values = np.full(len(places.indices) + 1, 0.0)
-        leaving = np.zeros((len(self._leaving), n * n))
+    def summed(self, blocks: Blocks, start: Sums | None = None) -> Sums:
+        """Of pairs of cells and their flattened matrices, which are overwritten. Local."""
+        places, n = self._places, self._signs.shape[1]
+        if start:
+            values, leaving = (part.copy() for part in start)
+        else:  # the pages of `np.zeros` would each fault twice: when read, and when written
+            values = np.full(len(places.indices) + 1, 0.0)
+            leaving = np.zeros((len(self._leaving), n * n))
         for cells, local in blocks:
             rows = np.flatnonzero(self._signed[cells])
             signs = self._signs[cells[rows]]
@@ -80,6 +85,14 @@ class Pattern:
             if len(leaving):
                 rows = np.flatnonzero(np.isin(cells, self._leaving))
                 np.add.at(leaving, np.searchsorted(self._leaving, cells[rows]), local[rows])
+        return values, leaving
+
+    def matrix(self, blocks: Blocks, start: Sums | None = None) -> PETSc.Mat:
+        (values, leaving), places, count = (
+            self.summed(blocks, start),
+            self._places,
+            len(self._signs),
+        )
         received = np.vstack(self._comm.alltoall(np.split(leaving[self._sent], self._cuts)))
         places.add(values, count + np.arange(len(received)), received)
         values[self._diagonal] = 1

@@ -77,7 +77,7 @@ class Solution:
 
         def combined(dofs: np.ndarray, basis: np.ndarray) -> np.ndarray:
             if points.ndim == 2:
-                return np.tensordot(dofs, basis.T, 1)
+                return (dofs @ basis.swapaxes(1, 2)).transpose(1, 2, 0)
             basis = basis.reshape(len(basis), *points.shape[:2], -1)
             return np.einsum("cj,kcqj->cqk", dofs, basis)
 

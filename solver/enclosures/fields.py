@@ -9,7 +9,7 @@ from forms.intervals.affine import Enclosure
 from forms.laws.potential import dot
 from forms.quadrature import barycentric, rule
 from meshes.records import frozen
-from meshes.simplex.bernstein import basis_of, bernstein, lengths
+from meshes.simplex.bernstein import basis_of, bernstein, combined, lengths
 from meshes.simplex.curves import applied, inverses
 from meshes.simplex.pieces import Columns
 
@@ -96,11 +96,11 @@ def fitted_quotient(
     points, to_control = _projection(d, degree)
     given, matrices = basis_of(numerator, d), divisors(points)
     inverse = 1 / matrices if matrices.shape[-1] == 1 else inverses(matrices)
-    control = _times(to_control, _applied(inverse, given.values(numerator, points)))
+    control = combined(to_control, _applied(inverse, given.values(numerator, points)))
     basis = bernstein(d, degree + divisor_degree)
     values = given.values(numerator, basis.lattice)
     product = _applied(divisors(basis.lattice), bernstein(d, degree).values(control, basis.lattice))
-    left = _times(basis.from_lattice, values - product)
+    left = combined(basis.from_lattice, values - product)
     noise = 1e-15 * abs(basis.from_lattice).sum(axis=1) * abs(values).max(axis=(1, 2))[:, None]
     return control, np.sqrt(dot(left, left)) + noise
 
@@ -108,10 +108,6 @@ def fitted_quotient(
 def _applied(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
     """A matrix with one entry stands for a multiple of the identity."""
     return matrices[..., 0] * vectors if matrices.shape[-1] == 1 else applied(matrices, vectors)
-
-
-def _times(matrix: np.ndarray, values: np.ndarray) -> np.ndarray:
-    return np.tensordot(values, matrix, (1, 1)).swapaxes(1, 2)
 
 
 @cache

@@ -11,7 +11,7 @@ import numpy as np
 
 from forms.laws.potential import dot
 from forms.quadrature import barycentric, subdivision
-from meshes.simplex.bernstein import basis_of, bernstein
+from meshes.simplex.bernstein import basis_of, bernstein, combined
 from solver.enclosures.fields import Field
 from solver.enclosures.radial import RadialCurve
 
@@ -78,7 +78,7 @@ class Fitzpatrick:
         net = _net(a.control.shape[2], basis_of(a.control, a.control.shape[2]).degree, parts)
         da, dh = (field.control - field.control[:, :1] for field in (a, h))
         exact = np.tensordot(da @ dh.swapaxes(1, 2), net.masses, ((1, 2), (1, 2)))
-        da, dh = (np.tensordot(v, net.refinement, (1, 1)).swapaxes(1, 2) for v in (da, dh))
+        da, dh = (combined(net.refinement, v) for v in (da, dh))
         fields = Field(a.control[:, :1] + da, a.errors), Field(h.control[:, :1] + dh, h.errors)
         return (weights * ((self.at(*fields) + dot(da, dh)) @ net.means - exact)).sum(axis=1)
 

@@ -4,7 +4,7 @@ On a straight cell in the plane or in space, both are polynomials. Curves, axisy
 with formulas add divisors and terms. A polynomial is fitted, and its distance is bounded.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import cache, cached_property, lru_cache
 from math import factorial
 
@@ -71,6 +71,14 @@ class Samples:
     def x(self) -> np.ndarray:
         return self._cells.points(self._placed, self._owners)
 
+    def means(self, integrands: Sequence[np.ndarray], rules: np.ndarray) -> np.ndarray:
+        """[rule, integrand, piece], with the map's weight."""
+        if self.weights.shape[1] == 1:
+            return np.array([values @ rules * self.weights for values in integrands]).transpose(
+                2, 0, 1
+            )
+        return np.array([values * self.weights @ rules for values in integrands]).transpose(2, 0, 1)
+
     def spread_out(self, count: int) -> np.ndarray:
         """So many of the points: halfway to the vertices, and then at the centre."""
         n = self._cells.vertices
@@ -80,15 +88,28 @@ class Samples:
     def _values(self, control: np.ndarray) -> np.ndarray:
         return basis_of(control, self._cells.dimension).values(control, self._points)
 
+    @cached_property
+    def _for_gradients(self) -> np.ndarray:
+        return inverses(self._jacobians).swapaxes(2, 3)
+
+    @cached_property
+    def _for_fluxes(self) -> np.ndarray:
+        return self._jacobians / self._sizes[..., None, None]
+
+    def _mapped(self, matrices: np.ndarray, control: np.ndarray) -> np.ndarray:
+        if matrices.shape[1] == 1:  # there are fewer control points than samples
+            return self._values(applied(matrices, control))
+        return applied(matrices, self._values(control))
+
     def gradient(self, fields: Reference, cartesian: bool = False) -> np.ndarray:
         """The geometry's, or the `cartesian` one."""
-        g = applied(inverses(self._jacobians).swapaxes(2, 3), self._values(fields.slopes))
+        g = self._mapped(self._for_gradients, fields.slopes)
         if self._geometry.radial and not cartesian:
             g[..., 0] += self._values(fields.values)[..., 0] / self.x[..., 0]
         return g
 
     def flux(self, fields: Reference) -> np.ndarray:
-        flux = applied(self._jacobians, self._values(fields.flux)) / self._sizes[..., None]
+        flux = self._mapped(self._for_fluxes, fields.flux)
         return flux + fields.extra if fields.extra.any() else flux
 
 
@@ -195,8 +216,8 @@ class Frame:
         that, and so does the true flux times F's adjugate."""
         straight, d = self._straightened, self._cells.dimension
         j, errors = straight.jacobians, np.zeros(len(control))
-        matrices = j.swapaxes(1, 2) / abs(determinants(j))[:, None, None] if piola else inverses(j)
-        control = control @ matrices
+        matrices = j / abs(determinants(j))[:, None, None] if piola else inverses(j).swapaxes(1, 2)
+        control = applied(matrices[:, None], control)
         fitted = basis_of(control, d).elevated(control, degree)
         if not self._straight:
             (rows, distortion), order = self._distortion, self._cells.order - 1

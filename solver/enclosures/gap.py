@@ -232,7 +232,7 @@ class GapIntegral:
         values = at_points(law, a, g, sigma + offset)
         if law.offset:
             values[1] = at_points(law, a, g, 0 * sigma + offset)[0]
-        coarse, fine = np.moveaxis(values * at.weights @ weights, 2, 0)
+        coarse, fine = at.means(list(values), weights)
         knots = knots * at.weights.max(axis=1)
         (gap, stored), (gap_error, error) = fine, self._margins.rules * abs(fine - coarse) + knots
         return _Means(gap, gap_error + knots, stored - error, stored + error)

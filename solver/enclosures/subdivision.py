@@ -22,6 +22,7 @@ from solver.enclosures.variables import enclosed_variables
 from solver.runtime.collective import together
 
 BATCH = 4096  # pieces that are judged at a time
+FEW = 100
 HELD = 300_000  # pieces that are held at a time, at most about
 
 # Returns nothing, or raises `Stopped` on this rank. So it can end a proof, but never change one.
@@ -55,10 +56,15 @@ class Verdict(Columns):
 def whole(
     simplices: Simplices, program: Program, rows: np.ndarray | None = None
 ) -> Iterator[Pieces]:
-    """Batches of undivided simplices, ready to be cut along the program's branches."""
+    """Batches of undivided simplices, ready to be cut along the program's branches.
+
+    Straight ones cost far less, so they come apart from the curved ones, unless all are few.
+    """
     rows = np.arange(len(simplices)) if rows is None else rows
-    for start in range(0, len(rows), BATCH):
-        yield Pieces.whole(rows[start : start + BATCH], simplices.vertices, len(program.branches))
+    bent, branches = simplices.bent[rows], len(program.branches)
+    for alike in (rows[~bent], rows[bent]) if len(rows) > FEW else (rows,):
+        for start in range(0, len(alike), BATCH):
+            yield Pieces.whole(alike[start : start + BATCH], simplices.vertices, branches)
 
 
 def within(simplices: Simplices, pieces: Pieces, points: np.ndarray | None = None) -> np.ndarray:
@@ -127,7 +133,7 @@ def subdivide(
         left = max(1, simplices.comm.allreduce(np.count_nonzero(errors > shared)))
     with phase():
         if sums[0]:
-            pieces, verdict = _joined(unfinished)
+            pieces, verdict = (part[np.argsort(owners)] for part in _joined(unfinished))
             limits = effort.absolute + shared / simplices.measures
             halved = partial(_halved, simplices, program.directions)
             budget = max(effort.each, int(effort.total / left))

@@ -11,6 +11,7 @@ from forms.terms import InnerProduct
 from meshes.records import frozen
 from solver.discrete.constraints import Constraints
 from solver.discrete.matrices import cell_matrices
+from solver.discrete.pattern import Sums
 from solver.discrete.solution import Solution
 from solver.discrete.space import Space
 from solver.linear import multigrid
@@ -50,6 +51,12 @@ class Tangent:
         self._space, self._hierarchy, self._product = space, hierarchy, product
         self._strategy, self._constraints = strategy, constraints or space.constraints
         self._pattern = self._constraints.pattern()
+        # Where the matrix changes with the iterate, linear regions are summed only once.
+        self._linear = np.zeros(len(space.dofs), bool)
+        self._of_linear: Sums | None = None
+        if product.weighted and not space.discretisation.linear:
+            for material, cells in space.parts:
+                self._linear[cells] = material.law.linear
         self._matrix: PETSc.Mat | None = None
         self._solver: LinearSolver | None = None
 
@@ -72,9 +79,13 @@ class Tangent:
         if self.assembled and not kept:
             self._matrix = self._solver = None
             PETSc.garbage_cleanup(self._space.comm)
-        on_cells = cell_matrices(u, self._product, self._pattern.active, floors)
+        changing, linear = self._pattern.active & ~self._linear, self._pattern.active & self._linear
+        if not self._of_linear and linear.any():
+            self._of_linear = self._pattern.summed(cell_matrices(u, self._product, linear, floors))
+        on_cells = cell_matrices(u, self._product, changing, floors)
         of_terms = (term.tangent(u) for term in self._space.terms)
-        self._matrix = self._constraints.gauged(self._pattern.matrix(chain(on_cells, of_terms)))
+        matrix = self._pattern.matrix(chain(on_cells, of_terms), self._of_linear)
+        self._matrix = self._constraints.gauged(matrix)
         if kept:
             kept.renew(self._matrix)
 

@@ -14,7 +14,7 @@ DEFAULT_MAX_DOFS = 50_000
 GROWTH, GOAL_GROWTH = 1.6, 2.5
 TOLERANCES = ("atol", "rtol", "accuracy", "goal_rtol")
 BUDGETS = ("max_cells", "max_dofs", "max_levels")
-STOP_RULES = (*TOLERANCES, *BUDGETS, "max_seconds")
+STOP_RULES = (*TOLERANCES, *BUDGETS, "max_seconds", "goal_floor")
 
 
 @dataclass(frozen=True)
@@ -145,6 +145,11 @@ class Settings:
         None,
         _real("a fraction below 1, such as 0.03 for 3 %", lambda v: 0 < v < 1),
         "Refine for the quantities, until their relative half-widths are at most this",
+    )
+    goal_floor: float | None = _setting(
+        None,
+        POSITIVE,
+        "With goal_rtol, this share of a quantity's typical size will do, however small its value",
     )
     bound: bool = _setting(False, FLAG, "Compute the error bound on the last level")
     proof: bool = _setting(True, FLAG, "Prove the intervals; without a proof they are estimates")

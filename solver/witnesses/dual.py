@@ -6,7 +6,7 @@ import numpy as np
 
 from forms.equilibration import reference
 from forms.quadrature import barycentric
-from meshes.simplex.curves import applied, determinants
+from meshes.simplex.curves import determinants
 from solver.certificate.functional import DualProblem
 from solver.certificate.witness import DualWitness
 from solver.discrete.solution import Solution
@@ -23,17 +23,21 @@ def dual_witness(
     points, d = reference(space.dimension, space.degree).rule.points, space.dimension
     if space.dot(load := _load(problem), load):
         load = tangent.solve(load, Tolerance(0, accuracy, accuracy))[0]
-    z, at = Solution.of(space, load), barycentric(points)
+    z, table = Solution.of(space, load), space.element.tabulate(1, points)[..., 0].swapaxes(1, 2)
     rows = np.full(space.domain.local_cells, -1)
     rows[problem.cells] = np.arange(len(problem.cells))
 
     def aims(cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        simplices, pulled = space.domain.cells(cells), rows[cells] >= 0
-        targets = np.zeros((len(cells), len(points), d))
+        targets, pulled = np.zeros((len(cells), len(points), d)), rows[cells] >= 0
         targets[pulled] = -problem.reference_slopes[rows[cells][pulled]]
-        pull = applied(simplices.jacobians(at).swapaxes(2, 3), z.gradients(cells, points))
-        ring_lengths = space.model.geometry.ring_length_at(simplices.points(at))
-        return targets, pull * ring_lengths[..., None] / factorial(d)
+        # The metric times T grad z needs no law: it is the slope of the ring's length times z.
+        values, *slopes = z.values(cells) @ table / factorial(d)
+        pull = np.stack(slopes, axis=-1)
+        if space.model.geometry.radial:
+            simplices, at = space.domain.cells(cells), barycentric(points)
+            pull *= simplices.points(at)[..., :1]
+            pull = 2 * np.pi * (pull + values[..., None] * simplices.jacobians(at)[:, :, 0])
+        return targets, pull
 
     return DualWitness(problem, z, equilibrator.dual(z, problem.loads.polynomial, aims))
 

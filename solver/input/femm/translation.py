@@ -19,11 +19,8 @@ from solver.input.text import decode, read_bytes
 
 MAX_MEGABYTES = 5
 PROBLEM, DRAWING = "problem.toml", "drawing.geo"
-# Forecasts spend too many cells on machines with saturated corners, so the marking is bold instead.
-_MARKING = {"degree": 4, "theta": 0.85, "growth": 1.1, "split": "all"}
-SETTINGS = _MARKING | {"accuracy": 1e-3}
-# For sheets on edge with a curve, the bound is too slow and too wide to stop on.
-BY_ESTIMATE = _MARKING | {"rtol": 5e-3, "bound": True}
+FOR_QUANTITIES = {"degree": 4, "goal_rtol": 0.01, "goal_floor": 0.01}
+FOR_THE_FIELD = {"degree": 4, "accuracy": 0.03}
 ROUND_OFF = 1e-13  # of the extent: a tenth of what the mesher allows itself
 _HEADING = "Translated from a FEMM model. Lengths are in metres, but for the drawing's."
 
@@ -112,6 +109,5 @@ def _problem(draft: Draft) -> Table:
         )
     for kind in ("parameters", "region", "coil", "point", "boundary", "quantity"):
         problem[kind] = {name: keys for name, keys in draft.tables[kind].items() if keys != {}}
-    slow = any({"sheets", "bh_curve"} <= keys.keys() for keys in problem["region"].values())
-    problem["solver"] = BY_ESTIMATE if slow else SETTINGS
+    problem["solver"] = FOR_QUANTITIES if problem["coil"] or problem["quantity"] else FOR_THE_FIELD
     return {key: value for key, value in problem.items() if value}

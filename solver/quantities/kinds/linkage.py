@@ -20,6 +20,8 @@ _NO_ZERO = "its turns do not cancel, and no boundary holds u"
 
 @frozen(kw_only=True)
 class Linkage(Kind):
+    typical = 0.2
+
     coil: Coil
     unit: str = "Wb"
 
