@@ -79,7 +79,13 @@ class Assessor:
         if accuracy and (
             guided or (flux and level.error_estimate <= level.forecast.promising(accuracy, flux))
         ):
-            level = _compared(self.completed(level, ()), guided)
+            # The flux alone shows whether the bound can meet it, and costs far less than a proof.
+            relative = self._evidence_of(level).relative_error
+            if guided or self._settings.growth == 1 or not relative > accuracy:
+                level = _compared(self.completed(level, ()), guided)
+            else:
+                forecast = level.forecast.after(relative, level.error_estimate, flux)
+                level = replace(level, forecast=forecast)
         if level.goals and level.goals.rule_met:
             level = self.completed(level, self._goals, history)
             assert level.answers

@@ -1,4 +1,4 @@
-"""The nodes of a plane mesh at which an interface between two materials has a kink."""
+"""The nodes of a plane mesh at which an interface between two materials, or the rim, has a kink."""
 
 import numpy as np
 
@@ -9,10 +9,8 @@ from solver.discrete.space import Space
 KINK = 0.25  # radians
 
 
-def corners(space: Space) -> np.ndarray | bool:
+def corners(space: Space) -> np.ndarray:
     """The field is singular there, which the errors on a coarse mesh may not show. Collective."""
-    if space.dimension != 2:
-        return False
     domain, shared = space.domain, SharedSum(space.domain.node_map)
     # From each vertex, the true directions of its two edges.
     jacobians, reference = domain.cells().jacobians(np.eye(3)), np.eye(3)[:, 1:]
@@ -27,7 +25,8 @@ def corners(space: Space) -> np.ndarray | bool:
         sums = np.bincount(domain.nodes[cells].ravel(), angles[cells].ravel(), len(domain.points))
         return shared(sums.astype(float))
 
-    whole, found = summed(slice(None)), np.zeros(len(domain.points), bool)
+    whole = summed(slice(None))
+    found = (whole > np.pi + KINK) & (whole < 2 * np.pi - KINK)  # where the boundary turns inwards
     for part in space.parts:
         inside = summed(part.cells)
         found |= (inside > 0) & (inside < whole - 1e-6) & (abs(inside - whole / 2) > KINK)

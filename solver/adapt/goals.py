@@ -88,8 +88,9 @@ class Goals:
         return warnings
 
     def tolerance(self, answer: Answer) -> float:
-        typical = answer.kind.typical * max(c.scale for c in answer.components)
-        return max(self.rtol * answer.size, answer.kind.atol or 0, self.floor * typical)
+        """The half-width that will do."""
+        small = self.floor * answer.kind.typical * max(c.scale for c in answer.components)
+        return max(self.rtol * answer.size, answer.kind.atol or 0, small - answer.size, small / 4)
 
     def _negligible(self, answer: Answer) -> float:
         return max(NEGLIGIBLE * self.rtol, 1e-11) * max(c.scale for c in answer.components)

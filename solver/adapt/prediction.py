@@ -4,6 +4,7 @@ Everything is collective.
 """
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,15 +18,35 @@ from solver.adapt.audit import guide
 from solver.adapt.corners import corners
 from solver.adapt.level import Level
 from solver.adapt.records import LevelRecord
+from solver.discrete.space import Space
 from solver.estimate import marking
 from solver.problem.settings import Settings
 
-AIM = 0.6  # of the squared indicators' sum that would do, since a forecast is too hopeful
 PEAK = 0.45  # a vertex counts as singular if the error around its neighbours is below this share
-EXPONENT = 0.6  # of the distance from such a vertex, in u
-THETA = 0.7
-NEAR = 1.35  # by which a level may outgrow its size, if it is then expected to be the last
 LEAST = 1.1  # growth; so much more costs far less than a further level after a near miss
+
+
+class Expectation(NamedTuple):
+    """How errors are taken to fall, and how boldly to act on that.
+
+    Attributes:
+        aim: The share of the squares' sum that would do, since a forecast is too hopeful.
+        exponent: Of the distance from a singular vertex, in u.
+        at_peaks, at_corners: The share of a cell's error that falls so slowly, if it has such a
+            vertex. On a coarse mesh, a peak of the error may have other causes.
+        near: By which a level may outgrow its size, if it is then expected to be the last.
+    """
+
+    aim: float
+    exponent: float
+    at_peaks: float
+    at_corners: float
+    theta: float
+    near: float
+
+
+PLAIN = Expectation(0.6, 0.6, 1, 0, theta=0.7, near=1.35)
+FOR_INTERVALS = Expectation(0.75, 0.7, 0.3, 0.4, theta=0.7, near=1.7)
 
 
 @frozen()
@@ -34,6 +55,7 @@ class PredictedIndicators:
 
     Attributes:
         squares: The squared indicators.
+        lasting: Their parts that fall slowly.
         singular: By node, whether the error there is expected to fall slowly.
         enough: A sum of the squares at which the run is expected to stop.
         first: Their sum on the mesh that was solved on.
@@ -43,8 +65,10 @@ class PredictedIndicators:
 
     domain: Domain
     squares: np.ndarray
+    lasting: np.ndarray
     singular: np.ndarray
     degree: int
+    expected: Expectation
     enough: float
     first: float
     cells: tuple[float, float]
@@ -53,37 +77,22 @@ class PredictedIndicators:
     @classmethod
     def of(
         cls,
-        domain: Domain,
+        space: Space,
         squares: np.ndarray,
-        degree: int,
+        expected: Expectation,
         enough: float,
         growth: float,
         budget: float,
-        corners: np.ndarray | bool = False,
     ) -> "PredictedIndicators":
-        nodes, shared, d = domain.nodes, SharedSum(domain.node_map), domain.dimension
-
-        def summed(values: np.ndarray) -> np.ndarray:
-            each = np.broadcast_to(values, nodes.shape).ravel()
-            return shared(np.bincount(nodes.ravel(), each, len(domain.points)).astype(float))
-
-        counts = summed(np.ones(1))
-        means = summed(squares[:, None]) / counts
-        at_corners = means[nodes]
-        around = summed((at_corners.sum(axis=1, keepdims=True) - at_corners) / d) / counts
-        highest = summed(at_corners < (1 - 1e-6) * at_corners.max(axis=1, keepdims=True)) == 0
-        singular = highest & (around < PEAK * means) | corners
+        domain = space.domain
+        peaks = _peaks(domain, squares)
+        shares = np.where(peaks, expected.at_peaks, 0.0)
+        if expected.at_corners:
+            shares = np.maximum(shares, expected.at_corners * corners(space))
+        errors = squares, squares * shares[domain.nodes].max(axis=1), shares > 0
+        sums = expected.aim * enough, domain.comm.allreduce(squares.sum())
         cells = min(growth, LEAST) * domain.total_cells, growth * domain.total_cells
-        return cls(
-            domain,
-            squares,
-            singular,
-            degree,
-            enough,
-            domain.comm.allreduce(squares.sum()),
-            cells,
-            budget,
-        )
+        return cls(domain, *errors, space.degree, expected, *sums, cells, budget)
 
     @property
     def reduction(self) -> float:
@@ -96,9 +105,11 @@ class PredictedIndicators:
         cut, placement = refinement.cut, refinement.cut_placement
         shares = abs(determinants((placement[:, 1:, 1:] - placement[:, :1, 1:]) / 2))
         slow = singular[fine.nodes[cut]].any(axis=1)
-        squares = self.squares[parents]
-        squares[cut] *= shares ** (np.where(slow, 2 * EXPONENT + d - 2, 2 * self.degree + d) / d)
-        return replace(self, domain=fine, squares=squares, singular=singular)
+        squares, lasting = self.squares[parents], self.lasting[parents]
+        smooth = shares ** ((2 * self.degree + d) / d)
+        kept = np.where(slow, lasting[cut] * shares ** ((2 * self.expected.exponent + d - 2) / d), 0)
+        squares[cut], lasting[cut] = (squares[cut] - slow * lasting[cut]) * smooth + kept, kept
+        return replace(self, domain=fine, squares=squares, lasting=lasting, singular=singular)
 
     def marked(self) -> np.ndarray | None:
         """The cells to refine once more, or None if the mesh is fine enough to solve on."""
@@ -106,17 +117,34 @@ class PredictedIndicators:
         excess = comm.allreduce(float(self.squares.sum())) / max(self.enough, 1e-300)
         needed = domain.total_cells * min(excess, 1e30) ** (domain.dimension / (2 * self.degree))
         least, most = self.cells
-        most *= NEAR if needed < NEAR * most else 1
+        most *= self.expected.near if needed < self.expected.near * most else 1
         if domain.total_cells >= min(least if excess <= 1 else most, self.budget):
             return None
         # Near the end, mark fewer. Each marked cell brings about two new ones per dimension.
         end = 1.1 * min(max(needed, least), self.budget)
         room = (end - domain.total_cells) / (2 * domain.dimension)
-        for theta in THETA * 0.85 ** np.arange(8):
+        for theta in self.expected.theta * 0.85 ** np.arange(8):
             cells = marking.mark(comm, self.squares, theta, lambda rows: domain.cells(rows).centres)
             if comm.allreduce(len(cells)) <= room:
                 break
         return None if comm.allreduce(at_precision_limit(domain, cells)) else cells
+
+
+
+def _peaks(domain: Domain, squares: np.ndarray) -> np.ndarray:
+    """The nodes around which the error is far greater than around their neighbours."""
+    nodes, shared = domain.nodes, SharedSum(domain.node_map)
+
+    def summed(values: np.ndarray) -> np.ndarray:
+        each = np.broadcast_to(values, nodes.shape).ravel()
+        return shared(np.bincount(nodes.ravel(), each, len(domain.points)).astype(float))
+
+    counts = summed(np.ones(1))
+    means = summed(squares[:, None]) / counts
+    at_nodes = means[nodes]
+    around = summed((at_nodes.sum(axis=1, keepdims=True) - at_nodes) / domain.dimension) / counts
+    highest = summed(at_nodes < (1 - 1e-6) * at_nodes.max(axis=1, keepdims=True)) == 0
+    return highest & (around < PEAK * means)
 
 
 def predicted(level: Level, record: LevelRecord, settings: Settings) -> PredictedIndicators | None:
@@ -132,12 +160,7 @@ def predicted(level: Level, record: LevelRecord, settings: Settings) -> Predicte
         enough = max(settings.atol or 0, (settings.rtol or 0) * flux) ** 2
     by_dofs = 1.02 * (settings.max_dofs or np.inf) * record.cells / record.dofs
     budget = min(settings.max_cells or np.inf, by_dofs)
-    return PredictedIndicators.of(
-        domain,
-        squares,
-        settings.degree,
-        AIM * enough,
-        settings.growth,
-        budget,
-        corners(level.solution.space) if level.goals else False,
-    )
+    space = level.solution.space
+    bold = space.dimension == 2 and (settings.goal_rtol or settings.accuracy)
+    expected = FOR_INTERVALS if bold else PLAIN
+    return PredictedIndicators.of(space, squares, expected, enough, settings.growth, budget)

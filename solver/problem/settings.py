@@ -11,7 +11,7 @@ from solver.runtime.errors import InputError, suggestion
 
 METHODS = ("picard", "kacanov", "newton")  # modules of solver.nonlinear.methods
 DEFAULT_MAX_DOFS = 50_000
-GROWTH, GOAL_GROWTH = 1.6, 2.5
+GROWTH, GOAL_GROWTH = 1.6, 3
 TOLERANCES = ("atol", "rtol", "accuracy", "goal_rtol")
 BUDGETS = ("max_cells", "max_dofs", "max_levels")
 STOP_RULES = (*TOLERANCES, *BUDGETS, "max_seconds", "goal_floor")
@@ -149,7 +149,7 @@ class Settings:
     goal_floor: float | None = _setting(
         None,
         POSITIVE,
-        "With goal_rtol, this share of a quantity's typical size will do, however small its value",
+        "With goal_rtol, a value below this share of its typical size counts as zero",
     )
     bound: bool = _setting(False, FLAG, "Compute the error bound on the last level")
     proof: bool = _setting(True, FLAG, "Prove the intervals; without a proof they are estimates")

@@ -16,6 +16,7 @@ from solver.certificate.quantity import QuantityBound
 from solver.certificate.witness import DualWitness
 from solver.discrete.discretisation import Discretisation
 from solver.discrete.solution import Solution
+from solver.discrete.state import stored_energy
 from solver.estimate.estimator import Indicators
 from solver.estimate.quadrature import Quadrature
 from solver.linear.multigrid import Hierarchy
@@ -103,6 +104,13 @@ class Evidence:
     def error(self) -> float:
         """About that of u in the energy norm."""
         return (2 * total(self.u.space.comm, self._witnesses.primal.distances)) ** 0.5
+
+    @property
+    def relative_error(self) -> float:
+        """About `EnergyBound.relative`, or less."""
+        space = self.u.space
+        stored = total(space.comm, stored_energy(self.u)) + space.comm.allreduce(sum(t.energy(self.u) for t in space.terms))
+        return self.error / (2 * stored) ** 0.5 if stored > 0 else 0.0
 
     def estimated(self, names: Iterable[str]) -> Answers:
         answers = self._answers(self._estimates, names, {}, keep=True)

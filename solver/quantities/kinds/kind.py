@@ -52,14 +52,14 @@ class Kind(Request, ABC):
         keys: That its table may have. The first is required, and chooses the kind.
         magnetic: Whether it needs magnetostatics.
         vector: Whether it is reported as a vector.
-        typical: The share of its `QuantityBound.scale` from which a value is not small.
+        typical: The share of its `QuantityBound.scale` that a value tends to reach.
         uses_energy: Whether it is much wider if the energy's bound is loose.
     """
 
     keys: ClassVar[tuple[str, ...]]
     magnetic: ClassVar[bool] = True
     vector: ClassVar[bool] = False
-    typical: ClassVar[float] = 0.02
+    typical: ClassVar[float] = 0.08
     uses_energy: ClassVar[bool] = False
 
     unit: str

@@ -20,7 +20,7 @@ _NO_ZERO = "its turns do not cancel, and no boundary holds u"
 
 @frozen(kw_only=True)
 class Linkage(Kind):
-    typical = 0.2
+    typical = 0.5
 
     coil: Coil
     unit: str = "Wb"
