@@ -101,10 +101,9 @@ class Locator:
         rows, cells = self._boxes.near(points[start : start + BATCH])
         places = self._in_frames(points, rows + start, cells)
         places = places.take(_all(places.barycentric >= self._least.take(cells, 0)))
-        if self._bend(places) and len(inside := _all(places.barycentric >= -SLACK)) < len(
-            places[0]
-        ):
-            places = places.take(inside)
+        if self._bend(places):
+            inside = _all(places.barycentric >= -SLACK)
+            places = places.take(inside) if len(inside) < len(places.rows) else places
         if len(places.rows) < 2:
             return places
         first, order = np.full(places.rows[-1] + 1 - start, -1), places.cells.argsort()[::-1]
