@@ -39,9 +39,6 @@ class Assessor:
         self._settings = settings
         self._clock = clock
         self._goals = [name for name, request in requests.items() if request.goal]
-        # A goal needs the energy's bound only as a factor of small terms.
-        asked = settings.bound or settings.accuracy or not settings.goal_rtol
-        self._sharp = bool(asked or any(kind.uses_energy for kind, _ in self._requests.values()))
         self._evidence: Evidence | None = None
         self.evaluations = 0
         if settings.goal_rtol and not self._goals:
@@ -75,17 +72,17 @@ class Assessor:
 
         If `guided`, the bound is computed in any case, and raises the indicators.
         """
-        accuracy, flux = self._settings.accuracy, level.indicators.flux
-        if accuracy and (
-            guided or (flux and level.error_estimate <= level.forecast.promising(accuracy, flux))
-        ):
-            # The flux alone shows whether the bound can meet it, and costs far less than a proof.
-            relative = self._evidence_of(level).relative_error
-            if guided or self._settings.growth == 1 or not relative > accuracy:
+        settings, flux, estimate = self._settings, level.indicators.flux, level.error_estimate
+        if accuracy := settings.accuracy:
+            promising = bool(flux and estimate <= level.forecast.promising(accuracy, flux))
+            is_first = not level.number and settings.is_bold(level.solution.space.dimension)
+            if settings.growth > 1 and not guided and (promising or is_first):
+                # The flux alone tells nearly as much as the bound, and costs far less.
+                relative = self._evidence_of(level).field_error.relative
+                if not (promising := relative <= accuracy):
+                    level = replace(level, forecast=level.forecast.after(relative, estimate, flux))
+            if guided or promising:
                 level = _compared(self.completed(level, ()), guided)
-            else:
-                forecast = level.forecast.after(relative, level.error_estimate, flux)
-                level = replace(level, forecast=forecast)
         if level.goals and level.goals.rule_met:
             level = self.completed(level, self._goals, history)
             assert level.answers
@@ -132,15 +129,15 @@ class Assessor:
         if not (self._evidence and self._evidence.u is level.solution):
             self.release()
             state = level.solution, level.hierarchy, level.indicators
-            self._evidence = Evidence(*state, level.aids, self._requests, self._clock, self._sharp)
+            self._evidence = Evidence(
+                *state, level.aids, self._requests, self._clock, self._settings
+            )
         return self._evidence
 
     def _judged(self, level: Level, answers: Mapping[str, Answer], history: History) -> Goals:
         goals = {name: answer for name, answer in answers.items() if answer.kind.goal}
         before = history.values_before(level.number, goals)
-        settings, error = self._settings, self._evidence_of(level).error
-        tolerances = settings.goal_rtol or 0.0, settings.goal_floor or 0.0
-        return Goals(goals, *tolerances, before, settings.has_budget, error)
+        return Goals(goals, self._settings, before, self._evidence_of(level).field_error)
 
 
 def _compared(level: Level, guided: bool) -> Level:

@@ -10,7 +10,7 @@ from mpi4py import MPI
 
 import psutil
 
-from solver.adapt.prediction import FOR_INTERVALS
+from solver.adapt.prediction import expectation
 from solver.adapt.records import LevelRecord
 from solver.problem.settings import Settings
 
@@ -39,7 +39,9 @@ class Footprint:
         gain = max(((b.cells - a.cells) / max(a.marked, 1) for a, b in recent), default=most)
         cells = min(levels[-1].cells + 1.1 * gain * levels[-1].marked, most * levels[-1].cells)
         if (growth := self._settings.growth) > 1:
-            cells = max(cells, FOR_INTERVALS.near * growth * levels[-1].cells)
+            cells = max(
+                cells, expectation(self._settings, self._dimension).near * growth * levels[-1].cells
+            )
         if (needed := self._per_cell * cells) < SMALL:
             return True
         memory = psutil.Process().memory_info()

@@ -9,7 +9,8 @@ from mpi4py import MPI
 import numpy as np
 
 from meshes.records import frozen
-from solver.quantities.answers import Answer
+from solver.problem.settings import Settings
+from solver.quantities.answers import Answer, FieldError
 
 NEGLIGIBLE = 0.01  # times goal_rtol and a quantity's scale: a value below this may be zero
 
@@ -19,19 +20,18 @@ class Goals:
     """The goals' intervals on one level.
 
     Attributes:
-        rtol, floor: The settings goal_rtol and goal_floor.
         before: Their values on an earlier level, where they are known.
-        budgeted: Whether a budget ends the run in any case. It then refines on towards a tolerance
-            that it cannot meet, until the allowances are half of the interval.
-        error: About that of u_h, in the energy norm.
+        field: What the flux shows of the field's own error.
     """
 
     answers: Mapping[str, Answer]
-    rtol: float
-    floor: float
+    settings: Settings
     before: Mapping[str, list[float]]
-    budgeted: bool
-    error: float
+    field: FieldError
+
+    @property
+    def rtol(self) -> float:
+        return self.settings.goal_rtol or 0.0
 
     @cached_property
     def rules(self) -> dict[str, str | None]:
@@ -40,7 +40,7 @@ class Goals:
 
     @property
     def rule_met(self) -> str | None:
-        met = set(self.rules.values())
+        met = {*self.rules.values(), None if self._field_excess > 1 else "goal_rtol"}
         return next((rule for rule in (None, "allowances", "zero") if rule in met), "goal_rtol")
 
     @property
@@ -52,7 +52,13 @@ class Goals:
     def excess(self) -> float | None:
         """The greatest half-width over its tolerance."""
         counted = (a for name, a in self.answers.items() if self.rules[name] != "zero")
-        return max((a.radius / max(self.tolerance(a), 1e-300) for a in counted), default=None)
+        ratios = [answer.radius / max(self.tolerance(answer), 1e-300) for answer in counted]
+        return max([*ratios, self._field_excess]) or None
+
+    @property
+    def _field_excess(self) -> float:
+        """It is squared, and so falls as fast as a half-width."""
+        return (self.field.relative / (self.settings.goal_field or np.inf)) ** 2
 
     def indicators(self, comm: MPI.Comm) -> np.ndarray | None:
         """Each cell's share of the intervals that are too wide, in multiples of what is allowed.
@@ -60,9 +66,11 @@ class Goals:
         None if they give no guidance. Collective.
         """
         pending = [answer for name, answer in self.answers.items() if not self.rules[name]]
-        if not pending or not all(answer.radius < np.inf for answer in pending):
+        if not all(answer.radius < np.inf for answer in pending):
             return None
-        squares = np.sum([self._shares(answer) for answer in pending], axis=0)
+        squares = sum(map(self._shares, pending), np.zeros(len(self.field.squares)))
+        if self._field_excess > 1:
+            squares += self.field.squares * (self._field_excess / self.field.norm**2)
         return squares if 0 < comm.allreduce(squares.sum()) < np.inf else None
 
     def warnings(self, proof: bool) -> list[str]:
@@ -89,7 +97,11 @@ class Goals:
 
     def tolerance(self, answer: Answer) -> float:
         """The half-width that will do."""
-        small = self.floor * answer.kind.typical * max(c.scale for c in answer.components)
+        small = (
+            (self.settings.goal_floor or 0)
+            * answer.kind.typical
+            * max(c.scale for c in answer.components)
+        )
         return max(self.rtol * answer.size, answer.kind.atol or 0, small - answer.size, small / 4)
 
     def _negligible(self, answer: Answer) -> float:
@@ -101,8 +113,11 @@ class Goals:
             return "goal_rtol"
         if not radius < np.inf:
             return None
+        # With a budget, the run refines on until the allowances are half of the interval.
         hopeless = floor > self.tolerance(answer) + self.rtol * radius
-        stuck = radius <= 1.05 * floor or (hopeless and (radius <= 2 * floor or not self.budgeted))
+        stuck = radius <= 1.05 * floor or (
+            hopeless and (radius <= 2 * floor or not self.settings.has_budget)
+        )
         if not answer.kind.atol and all(
             c.interval.low <= 0 <= c.interval.high for c in answer.components
         ):

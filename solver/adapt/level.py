@@ -78,7 +78,9 @@ class Level:
     def true_error(self) -> float:
         """About that in the energy norm, as the goals' flux or the last bound has shown it."""
         error = (
-            self.goals.error if self.goals else self.next_forecast.sharpness * self.error_estimate
+            self.goals.field.norm
+            if self.goals
+            else self.next_forecast.sharpness * self.error_estimate
         )
         return error if error < np.inf else 0.0
 

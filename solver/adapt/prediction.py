@@ -45,8 +45,10 @@ class Expectation(NamedTuple):
     near: float
 
 
-PLAIN = Expectation(0.6, 0.6, 1, 0, theta=0.7, near=1.35)
-FOR_INTERVALS = Expectation(0.75, 0.7, 0.3, 0.4, theta=0.7, near=1.7)
+def expectation(settings: Settings, dimension: int) -> Expectation:
+    if settings.is_bold(dimension):
+        return Expectation(0.75, 0.7, at_peaks=0.3, at_corners=0.4, theta=0.7, near=1.7)
+    return Expectation(0.6, 0.6, at_peaks=1, at_corners=0, theta=0.7, near=1.35)
 
 
 @frozen()
@@ -107,7 +109,9 @@ class PredictedIndicators:
         slow = singular[fine.nodes[cut]].any(axis=1)
         squares, lasting = self.squares[parents], self.lasting[parents]
         smooth = shares ** ((2 * self.degree + d) / d)
-        kept = np.where(slow, lasting[cut] * shares ** ((2 * self.expected.exponent + d - 2) / d), 0)
+        kept = np.where(
+            slow, lasting[cut] * shares ** ((2 * self.expected.exponent + d - 2) / d), 0
+        )
         squares[cut], lasting[cut] = (squares[cut] - slow * lasting[cut]) * smooth + kept, kept
         return replace(self, domain=fine, squares=squares, lasting=lasting, singular=singular)
 
@@ -128,7 +132,6 @@ class PredictedIndicators:
             if comm.allreduce(len(cells)) <= room:
                 break
         return None if comm.allreduce(at_precision_limit(domain, cells)) else cells
-
 
 
 def _peaks(domain: Domain, squares: np.ndarray) -> np.ndarray:
@@ -161,6 +164,5 @@ def predicted(level: Level, record: LevelRecord, settings: Settings) -> Predicte
     by_dofs = 1.02 * (settings.max_dofs or np.inf) * record.cells / record.dofs
     budget = min(settings.max_cells or np.inf, by_dofs)
     space = level.solution.space
-    bold = space.dimension == 2 and (settings.goal_rtol or settings.accuracy)
-    expected = FOR_INTERVALS if bold else PLAIN
+    expected = expectation(settings, space.dimension)
     return PredictedIndicators.of(space, squares, expected, enough, settings.growth, budget)

@@ -26,11 +26,14 @@ ZERO = QuantityBound(Guaranteed(0.0, 0.0, 0.0))  # a component that has no funct
 class Bounds:
     """The formulas, with any integrator. All its intervals are estimates."""
 
-    def __init__(self, witness: Witness, integrator: Integrator, sharp: bool = True) -> None:
-        """The energy's bound may be loose unless it is to be `sharp`, or a quantity needs that."""
-        self._sharp = sharp
+    def __init__(
+        self, witness: Witness, integrator: Integrator, slack: float | None = None
+    ) -> None:
+        """With `slack`, the gap's bound may exceed it by so many times itself, unless that would
+        widen a quantity."""
+        self._sharp = slack is None
         with np.errstate(all="ignore"):
-            self._primal = primal_of(witness.admissible(), integrator, sharp)
+            self._primal = primal_of(witness.admissible(), integrator, slack)
 
     @property
     def energy(self) -> EnergyBound:
@@ -46,11 +49,8 @@ class Bounds:
 
     def _quantity(self, dual: DualWitness, mismatch: Mismatch) -> QuantityBound:
         bound, primal = quantity_bound(self._primal, dual, mismatch), self._primal
-        if (
-            self._sharp
-            or not primal.integrator.encloses
-            or bound.of_error <= 0.05 * max(bound.interval.radius, dual.tolerance) < np.inf
-        ):
+        is_small = bound.of_error <= 0.05 * max(bound.interval.radius, dual.tolerance) < np.inf
+        if is_small or self._sharp or not primal.integrator.encloses:
             return bound
         self._primal, self._sharp = primal_of(primal.witness, primal.integrator), True
         return quantity_bound(self._primal, dual, mismatch)
@@ -63,8 +63,10 @@ class Bounds:
 class Certificate:
     """The same formulas with enclosed integrals. What meets no obstacle there is guaranteed."""
 
-    def __init__(self, witness: Witness, stop: Stop | None = None, sharp: bool = True) -> None:
-        self._bounds = Bounds(witness, Enclosing(stop), sharp)
+    def __init__(
+        self, witness: Witness, stop: Stop | None = None, slack: float | None = None
+    ) -> None:
+        self._bounds = Bounds(witness, Enclosing(stop), slack)
 
     @property
     def energy(self) -> EnergyBound:

@@ -25,8 +25,6 @@ from solver.discrete.state import floors, secants, stored_energy
 from solver.enclosures.fitzpatrick import Fitzpatrick
 from solver.enclosures.gap import Reach
 
-LOOSE = 1e4  # how many times the gap its bound may be, if it need not be sharp
-
 
 @frozen()
 class EnergyBound:
@@ -123,11 +121,11 @@ class Error(NamedTuple):
     above: float
 
 
-def primal_of(witness: Witness, integrator: Integrator, sharp: bool = True) -> Primal:
+def primal_of(witness: Witness, integrator: Integrator, slack: float | None = None) -> Primal:
     u, space, comm = witness.u, witness.u.space, witness.u.space.comm
     stored, mu = stored_energy(u), secants(u, np.arange(space.domain.local_cells), floors(u))
 
-    volume = duality_gap(witness, integrator, stored, sharp)
+    volume = duality_gap(witness, integrator, stored, slack)
     robin = robin_terms(witness, integrator.stop)
     lifting = lifting_of(witness, robin.stiffness, volume.reached, integrator.stop)
     reached = lifting.widened(space, volume.reached)
@@ -188,14 +186,16 @@ def primal_of(witness: Witness, integrator: Integrator, sharp: bool = True) -> P
 
 
 def duality_gap(
-    witness: Witness, integrator: Integrator, stored: np.ndarray, sharp: bool = True
+    witness: Witness, integrator: Integrator, stored: np.ndarray, slack: float | None = None
 ) -> DualityGap:
     """The integral of W(grad u_h) + W*(sigma) - sigma . grad u_h. `stored` is by quadrature."""
     u, flux, space = witness.u, witness.flux, witness.u.space
     gap = DualityGap(np.full(len(flux), np.inf), stored.copy(), stored.copy(), {})
-    if not (sharp or integrator.encloses):
+    if slack is not None and not integrator.encloses:
         return gap._replace(high=witness.distances)
-    slack = None if sharp else LOOSE * total(space.comm, witness.distances)
+    if slack is not None:  # it is the nonlinear laws that use it up
+        nonlinear = sum(not material.law.linear for material in space.discretisation.materials)
+        slack *= total(space.comm, witness.distances) / max(nonlinear, 1)
     has_potential = space.discretisation.symmetric
     # For a uniform law the integrands are polynomials. Without a potential, this is an estimate.
     for material, cells, given in u.blocks(64, floors(u)):

@@ -55,9 +55,7 @@ class Enclosing:
     encloses = True
 
     def gaps(self, integral: GapIntegral, slack: float | None = None) -> Gaps:
-        if slack is None:
-            return integral.enclosed(Effort(0, 0.03, 6000, 24, 1e-14, self.stop))
-        return integral.enclosed(Effort(0, 0.5, 3000, 24, 1e-14, self.stop, shared=slack))
+        return integral.enclosed(Effort(0, 0.03, 6000, 24, 1e-14, self.stop, shared=slack or 0))
 
     def pieces(self, integral: GapIntegral) -> Iterator[tuple[Pieces, np.ndarray]]:
         return integral.divided(Effort(0, 0, 4000, 24, 1e-8, self.stop))

@@ -160,9 +160,15 @@ def on_rough_cells(
     if not primal.integrator.encloses:
         ends[:, exact] = (expected + np.outer([1, -1], mismatch.integrals.residual))[:, exact]
     elif some := space.comm.allreduce(np.count_nonzero(exact)):
-        np.fmin(
-            ends, by_exact_maximum(primal, dual, mismatch, exact, kappa, some * slack), out=ends
-        )
+        for share in (1, 0.2):  # a second try costs less than a further level
+            found = by_exact_maximum(primal, dual, mismatch, exact, kappa, share * some * slack)
+            np.fmin(ends, found, out=ends)
+            excess = max(
+                total(space.comm, (end - sign * mismatch.integrals.residual - expected) * rough)
+                for end, sign in zip(ends, (1, -1), strict=True)
+            )
+            if not 0 < spare < excess:
+                break
     return obstacles
 
 

@@ -11,10 +11,10 @@ from solver.runtime.errors import InputError, suggestion
 
 METHODS = ("picard", "kacanov", "newton")  # modules of solver.nonlinear.methods
 DEFAULT_MAX_DOFS = 50_000
-GROWTH, GOAL_GROWTH = 1.6, 3
+GROWTH, BOLD_GROWTH = 1.6, 3
 TOLERANCES = ("atol", "rtol", "accuracy", "goal_rtol")
 BUDGETS = ("max_cells", "max_dofs", "max_levels")
-STOP_RULES = (*TOLERANCES, *BUDGETS, "max_seconds", "goal_floor")
+STOP_RULES = (*TOLERANCES, *BUDGETS, "max_seconds", "goal_floor", "goal_field")
 
 
 @dataclass(frozen=True)
@@ -107,7 +107,8 @@ class Settings:
         None,
         _real("a number from 1 to 4", lambda v: 1 <= v <= 4),
         "Refine on by forecast, until a level has so many times the cells of the last; 1, or "
-        f"{GROWTH} in 3D or with accuracy or goal_rtol, if neither theta nor max_levels is given",
+        f"{GROWTH} to {BOLD_GROWTH} in 3D or with accuracy or goal_rtol, if neither theta nor "
+        "max_levels is given",
     )
     lam: float = _setting(0.1, POSITIVE, "Leave a mesh when increment <= lambda * estimator")
     degree: int = _setting(2, DEGREE, "Polynomial degree; at most 4 in 3D")
@@ -151,6 +152,11 @@ class Settings:
         POSITIVE,
         "With goal_rtol, a value below this share of its typical size counts as zero",
     )
+    goal_field: float | None = _setting(
+        None,
+        POSITIVE,
+        "With goal_rtol, also refine until the field's relative error is estimated to be below this",
+    )
     bound: bool = _setting(False, FLAG, "Compute the error bound on the last level")
     proof: bool = _setting(True, FLAG, "Prove the intervals; without a proof they are estimates")
     fields: str = _setting("last", one_of("none", "last", "all"), "Which levels go to XDMF")
@@ -181,7 +187,8 @@ class Settings:
         # Otherwise levels grow slowly in 3D, and each one is costly with a bound.
         costly = self.accuracy or self.goal_rtol or dimension == 3
         hurried = costly and not (self.theta or self.max_levels)
-        growth = self.growth or ((GOAL_GROWTH if self.goal_rtol else GROWTH) if hurried else 1.0)
+        usual = BOLD_GROWTH if self.is_bold(dimension) else GROWTH
+        growth = self.growth or (usual if hurried else 1.0)
         return replace(
             self,
             method=self.method or ("picard" if has_constants else "newton"),
@@ -191,6 +198,10 @@ class Settings:
             split=self.split or ("all" if dimension == 2 and growth == 1 else "longest"),
             max_dofs=self.max_dofs if stops else DEFAULT_MAX_DOFS,
         )
+
+    def is_bold(self, dimension: int) -> bool:
+        """Whether a level costs so much more than its cells that there should be few."""
+        return dimension == 2 and bool(self.goal_rtol or (self.accuracy and self.degree > 2))
 
     def as_dict(self) -> dict[str, Any]:
         return {spelt(name): getattr(self, name) for name in KINDS}

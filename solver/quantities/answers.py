@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import field, replace
 from functools import cached_property
 from math import hypot
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,10 +22,13 @@ from solver.estimate.estimator import Indicators
 from solver.estimate.quadrature import Quadrature
 from solver.linear.multigrid import Hierarchy
 from solver.problem.requests import Request
+from solver.problem.settings import Settings
 from solver.quantities.kinds.kind import Components, Kind
 from solver.runtime.clock import Clock
 from solver.runtime.errors import InputError
 from solver.witnesses.level import Aids, Witnesses
+
+LOOSE, NEAR = 1e4, 0.5  # times the gap: what its bound may add with goal_rtol, and with accuracy
 
 type Prepared = Mapping[str, tuple[Kind, Components]]
 
@@ -60,6 +64,17 @@ class Answers:
     quantities: dict[str, Answer] = field(default_factory=dict)
 
 
+class FieldError(NamedTuple):
+    """The distance of the iterate's flux from the equilibrated one, in the energy norm.
+
+    `relative` is about `EnergyBound.relative`, or less. It is zero if there is no field.
+    """
+
+    squares: np.ndarray
+    norm: float
+    relative: float
+
+
 def prepared(discretisation: Discretisation, requests: Mapping[str, Request]) -> Prepared:
     """Ready for any level. Refuses a quantity that is not defined. Collective."""
     ready = {}
@@ -86,10 +101,9 @@ class Evidence:
         aids: Aids,
         requests: Prepared,
         clock: Clock,
-        sharp: bool,
+        settings: Settings,
     ) -> None:
-        """`sharp` is as in `Bounds`."""
-        self.u, self._requests, self._clock, self._sharp = u, requests, clock, sharp
+        self.u, self._requests, self._clock, self._settings = u, requests, clock, settings
         self._at_rest = not indicators.flux > 100 * indicators.noise
         self._duals: dict[str, list[DualWitness | QuantityBound]] = {}
         with clock.phase("bound"):
@@ -101,16 +115,12 @@ class Evidence:
         return self._witnesses.aids
 
     @cached_property
-    def error(self) -> float:
-        """About that of u in the energy norm."""
-        return (2 * total(self.u.space.comm, self._witnesses.primal.distances)) ** 0.5
-
-    @property
-    def relative_error(self) -> float:
-        """About `EnergyBound.relative`, or less."""
-        space = self.u.space
-        stored = total(space.comm, stored_energy(self.u)) + space.comm.allreduce(sum(t.energy(self.u) for t in space.terms))
-        return self.error / (2 * stored) ** 0.5 if stored > 0 else 0.0
+    def field_error(self) -> FieldError:
+        u, comm, squares = self.u, self.u.space.comm, 2 * self._witnesses.primal.distances
+        of_terms = comm.allreduce(sum(term.energy(u) for term in u.space.terms))
+        norm, stored = total(comm, squares) ** 0.5, total(comm, stored_energy(u)) + of_terms
+        has_field = 0 < stored < np.inf and norm < np.inf and not self._at_rest
+        return FieldError(squares, norm, norm / (2 * stored) ** 0.5 if has_field else 0.0)
 
     def estimated(self, names: Iterable[str]) -> Answers:
         answers = self._answers(self._estimates, names, {}, keep=True)
@@ -125,15 +135,26 @@ class Evidence:
         """`tolerances` has half-widths that will do."""
         return self._answers(self._certificate, names, tolerances, keep=False)
 
+    @property
+    def _slack(self) -> float | None:
+        """Of the energy's bound, as in `Bounds`. A goal needs that only as a factor of small terms."""
+        settings = self._settings
+        if settings.bound or any(kind.uses_energy for kind, _ in self._requests.values()):
+            return None
+        if not settings.accuracy:
+            return LOOSE if settings.goal_rtol else None
+        room = (settings.accuracy / max(self.field_error.relative, 1e-100)) ** 2 - 1
+        return min(room, NEAR) if room > 0 else None
+
     @cached_property
     def _estimates(self) -> Bounds:
         with self._clock.phase("bound"):
-            return Bounds(self._witnesses.primal, Quadrature(self._clock.stop), self._sharp)
+            return Bounds(self._witnesses.primal, Quadrature(self._clock.stop), self._slack)
 
     @cached_property
     def _certificate(self) -> Certificate:
         with self._clock.phase("bound"):
-            return Certificate(self._witnesses.primal, self._clock.stop, self._sharp)
+            return Certificate(self._witnesses.primal, self._clock.stop, self._slack)
 
     def _answers(
         self,
