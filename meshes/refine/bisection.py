@@ -2,8 +2,6 @@
 
 from contextlib import nullcontext
 
-from mpi4py import MPI
-
 import numpy as np
 from dolfinx import cpp, graph, mesh
 
@@ -65,12 +63,25 @@ def _longest_first(domain: Domain) -> Rule:
 
 def _reordered(children: Children) -> Children:
     """In DOLFINx's order, on which a Gauss-Seidel sweep, and so the next marking, depends."""
-    kind, cells = [mesh.CellType.triangle], [children.nodes.ravel().astype(np.int64)]
-    dual = mesh.build_dual_graph(MPI.COMM_SELF, kind, cells, 2)
-    local = graph.adjacencylist(dual.array.astype(np.int32), dual.offsets)._cpp_object
-    ranks = np.array(cpp.graph.reorder_gps(local), np.int32)
+    ranks = np.fromiter(cpp.graph.reorder_gps(_neighbours(children.nodes)), np.int32)
     order = last_places(ranks, len(ranks))
     return children._replace(nodes=children.nodes.take(order, 0), parents=children.parents[order])
+
+
+def _neighbours(nodes: np.ndarray) -> cpp.graph.AdjacencyList_int32:
+    """Each triangle's, ordered by the shared edges' nodes, as by the slower `build_dual_graph`."""
+    a, b, c = nodes.T.astype(np.int64, order="C")
+    low, high = np.minimum(np.minimum(a, b), c), np.maximum(np.maximum(a, b), c)
+    middle = a + b + c - low - high
+    edges = np.column_stack([low << 32 | middle, low << 32 | high, middle << 32 | high]).ravel()
+    order = edges.argsort()
+    edges = edges.take(order)
+    inner = np.flatnonzero(edges[1:] == edges[:-1])
+    one, other = order.take(inner), order.take(inner + 1)
+    across = np.full(len(edges), -1, np.int32)
+    across[one], across[other] = other // 3, one // 3
+    ends = np.cumsum(across >= 0, dtype=np.int32)[2::3]
+    return graph.adjacencylist(across[across >= 0], np.append(np.int32(0), ends))._cpp_object
 
 
 def at_precision_limit(domain: Domain, marked: np.ndarray) -> bool:

@@ -31,13 +31,13 @@ from tests.problems import ENERGIES, toml
 MACHINES = {"plunger": ("pull", -32.72397, 1e-4), "motor": ("shaft", -0.1419605, 1e-3)}
 NGSOLVE = {
     "plunger": [
-        "--degree 6 --theta 0.9",
         "--degree 4 --theta 0.99",
+        "--degree 6 --theta 0.9",
         "--degree 4 --theta 0.9 --corner 0.03",
     ],
     "motor": [
-        "--degree 5 --theta 0.97",
         "--degree 4 --theta 0.9 --corner 0.1",
+        "--degree 5 --theta 0.97",
         "--degree 6 --theta 0.9 --corner 0.3",
     ],
 }

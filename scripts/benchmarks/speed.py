@@ -15,7 +15,7 @@ Z = "z-shape-arctan"
 # The reference value, and how near to it a run must come.
 TARGETS = {Z: (ENERGIES[Z], 1e-9), "c-core": (C_CORE[5000][0], 1e-5 * C_CORE[5000][0])}
 WINNERS = {
-    Z: {"product": (4, 0.8, "newton"), "ngsolve": (4, 0.8, "newton")},
+    Z: {"product": (4, 0.8, "optimal"), "ngsolve": (4, 0.8, "newton")},
     "c-core": {"product": (5, 0.9, "newton"), "ngsolve": (5, 0.9, "newton")},
 }
 
@@ -29,7 +29,7 @@ def peers(options: Options) -> None:
     best, size = {}, ("--max-cells", 5e5)
     for name, kinds in {
         "dolfinx": ["gamg", "mumps"],
-        "ngsolve": ["sparsecholesky", "multigrid", "h1amg"],
+        "ngsolve": ["multigrid", "sparsecholesky", "h1amg"],
     }.items():
         peer(name, Z, "--max-cells", 100)  # compiles
         if options.quick:

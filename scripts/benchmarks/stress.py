@@ -142,15 +142,16 @@ def points(options: Options) -> None:
     """In a running process: `evaluate` at one point, and the interval of B at one point."""
     for name, point in {"c-core": (0.0301, 0.0001), "motor": (0.001, 0.005)}.items():
         result = solver.solve(solver.load(name), max_levels=1)
-        evaluate = partial(result.evaluate, [point], "B")
-        once = min(timeit.repeat(evaluate, number=100, repeat=1 + options.repeats)) / 100
-        times = []
-        for k in range(1 + options.repeats):  # the first compiles
-            at = [point[0] + 1e-5 * k, point[1]]
-            times.append(timeit.timeit(partial(result.quantity, B=at), number=1))
+        evaluating, proving = [], []
+        for k in range(1000):
+            at = [point[0] + 1e-7 * k, point[1]]
+            evaluating.append(timeit.timeit(partial(result.evaluate, [at], "B"), number=1))
+            if k <= options.repeats:  # the first compiles
+                proving.append(timeit.timeit(partial(result.quantity, B=at), number=1))
+        once = np.median(evaluating)
         print(
             f"{name}, {result.summary['dofs']:,} unknowns: evaluate {1e3 * once:.3f} ms, "
-            f"B {np.median(times[1:]):.2f} s"
+            f"B {np.median(proving[1:]):.2f} s"
         )
 
 

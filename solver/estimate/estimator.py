@@ -150,7 +150,9 @@ def _on_matching_facet(values: np.ndarray, dimension: int) -> np.ndarray:
     """
     facets = dimension + 1
     points, terms = values.shape[1] // facets, values.shape[2] // facets
-    return np.einsum("cfqfk->kcfq", values.reshape(len(values), facets, points, facets, terms))
+    places = np.arange(values.shape[1] * values.shape[2]).reshape(facets, points, facets, terms)
+    own = values.reshape(len(values), places.size).take(np.einsum("fqfk->kfq", places), axis=1)
+    return own.swapaxes(0, 1)
 
 
 def cell_terms(material: DiscreteMaterial, weighted: bool) -> CellKernel:
