@@ -8,6 +8,7 @@ import timeit
 from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -53,7 +54,7 @@ SIZES = [round(0.85**k, 2) for k in range(-2, 9)]  # of GetDP's family of meshes
 
 FICHERA, ENERGY_ERROR = ENERGIES["fichera-linear"], 1e-5
 ADAPTIVE = ["--degree 4 --theta 0.7", "--degree 4 --theta 0.8", "--degree 5 --theta 0.7"]
-MARKINGS = [(0.85, 1), (0.9, 1), (0.5, 1.2), (0.7, 1.5), (0.7, 2)]  # our theta and growth
+MARKINGS = [(0.7, 1.25), (0.5, 1.2), (0.85, 1), (0.7, 1.5)]  # our theta and growth
 GRADED = "--degree 5 --layers 3"
 
 
@@ -152,7 +153,7 @@ def machines(options: Options) -> None:
         print(f"In a running process: {seconds:.2f} s, {ngsolve / seconds:.2f} of NGSolve's speed")
 
 
-def _levels_to_energy(path: str, limit: float, **settings: float) -> tuple[float, int] | None:
+def _levels_to_energy(path: str, limit: float, **settings: Any) -> tuple[float, int] | None:
     """The seconds and the levels to the target, unless it takes over `limit` seconds."""
     solver.solve(solver.load(path), max_levels=2, **settings)  # compiles
     loaded, start = solver.load(path)._loaded, time.perf_counter()
@@ -171,10 +172,12 @@ def _own_corner(options: Options) -> dict[str, Run]:
     path = Path(SCRATCH.name, "corner.toml")
     path.write_text(toml("fichera"))
     limit, best = 20.0, None
-    for degree, (theta, growth) in options.tried([*itertools.product([4, 3], MARKINGS)]):
-        if found := _levels_to_energy(str(path), limit, degree=degree, theta=theta, growth=growth):
-            limit, levels = found
-            best = f"--degree {degree} --theta {theta} --growth {growth} --max-levels {levels}"
+    choices = itertools.product(["unassembled", "auto"], [4, 3], MARKINGS)
+    for kind, degree, (theta, growth) in options.tried([*choices]):
+        settings = {"linear_solver": kind, "degree": degree, "theta": theta, "growth": growth}
+        if found := _levels_to_energy(str(path), limit, **settings):
+            limit, settings["max_levels"] = found
+            best = " ".join(f"--{key.replace('_', '-')} {value}" for key, value in settings.items())
     if best is None:
         raise SystemExit("No candidate of product reaches the target")
     return {f"product ({best})": partial(product, str(path), *best.split())}

@@ -67,7 +67,7 @@ def refined(
         clock.raise_if_stopped()
         with clock.phase("transfer"):
             values = [transfer.prolonged(v, traced, coarse.element) for v in values]
-        if settings.linear_solver in ("auto", "multigrid"):
+        if settings.linear_solver not in ("direct", "amg"):
             with clock.phase("linear_solver"):
                 nodes = coarse.constraints.nodes if count == 1 else None
                 hierarchy = hierarchy.refined(traced, nodes)

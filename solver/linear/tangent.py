@@ -3,6 +3,7 @@
 from dataclasses import field
 from functools import cached_property
 from itertools import chain
+from typing import Any
 
 import numpy as np
 from petsc4py import PETSc
@@ -17,8 +18,9 @@ from solver.discrete.space import Space
 from solver.linear import multigrid
 from solver.linear.multigrid import Hierarchy
 from solver.linear.options import PetscOptions
-from solver.linear.recipes import THOROUGH
+from solver.linear.recipes import THOROUGH, UNASSEMBLED
 from solver.linear.solver import LinearSolver, Tolerance
+from solver.linear.unassembled import Unassembled, suits
 
 
 @frozen()
@@ -50,7 +52,8 @@ class Tangent:
         """By default it solves thoroughly whatever the settings, with the problem's constraints."""
         self._space, self._hierarchy, self._product = space, hierarchy, product
         self._strategy, self._constraints = strategy, constraints or space.constraints
-        self._pattern = self._constraints.pattern()
+        apart = strategy and strategy.kind == UNASSEMBLED and suits(space)
+        self._pattern: Any = Unassembled(space, hierarchy) if apart else self._constraints.pattern()
         # Where the matrix changes with the iterate, linear regions are summed only once.
         self._linear = np.zeros(len(space.dofs), bool)
         self._of_linear: Sums | None = None

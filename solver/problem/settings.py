@@ -125,8 +125,9 @@ class Settings:
     )
     linear_solver: str = _setting(
         "auto",
-        one_of("auto", "direct", "amg", "multigrid"),
-        "auto is direct on small systems and multigrid on large ones",
+        one_of("auto", "direct", "amg", "multigrid", "unassembled"),
+        "auto is direct on small systems and multigrid on large ones; unassembled is quickest in "
+        "3D from degree 3",
     )
     petsc_options: Mapping[str, str] | None = _setting(
         None,

@@ -26,7 +26,7 @@ VALUES = {
     "initial_guess": ["nested", "zero"],
     "split": ["all", "longest"],
     "refinement": ["dolfinx", "newest-vertex"],
-    "linear_solver": ["auto", "direct", "amg", "multigrid"],
+    "linear_solver": ["auto", "direct", "amg", "multigrid", "unassembled"],
     "petsc_options": [{"ksp_type": "cg", "pc_type": "jacobi"}],
     "bound": [True, False],
     "proof": [True, False],
