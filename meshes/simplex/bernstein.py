@@ -165,7 +165,10 @@ class Bernstein:
         rows = np.ascontiguousarray(corners).reshape(len(corners), -1)
         keys = rows.view(f"V{rows.shape[1] * rows.itemsize}").ravel()
         _, first, kinds = np.unique(keys, return_index=True, return_inverse=True)
-        matrices, result = self.restriction(corners[first]), np.empty(control.shape)
+        matrices, result = (
+            np.ascontiguousarray(self.restriction(corners[first])),
+            np.empty(control.shape),
+        )
         step = max(1, 2**19 // len(self) ** 2)
         for part in (slice(start, start + step) for start in range(0, len(control), step)):
             result[part] = matrices[kinds[part]] @ control[part]

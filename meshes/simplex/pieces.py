@@ -1,7 +1,7 @@
 """Parts of simplices, made by splitting edges. They serve integration, and need not conform."""
 
 from dataclasses import fields, replace
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -10,6 +10,7 @@ from meshes.records import frozen
 from meshes.simplex.bernstein import basis_of
 
 
+@cache
 def edges(vertices: int) -> tuple[np.ndarray, np.ndarray]:
     """The two ends of each edge of a simplex."""
     first, second = np.triu_indices(vertices, 1)

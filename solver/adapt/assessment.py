@@ -2,16 +2,17 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from functools import partial
 from math import hypot
 
 import numpy as np
 from petsc4py import PETSc
 
 from solver.adapt.audit import raised
-from solver.adapt.forecast import Forecast
-from solver.adapt.goals import Goals
+from solver.adapt.goals import Goals, tolerance
 from solver.adapt.history import History
 from solver.adapt.level import Level
+from solver.certificate.witness import Tolerance
 from solver.discrete.discretisation import Discretisation
 from solver.estimate.weights import Weights
 from solver.problem.requests import Request
@@ -63,8 +64,10 @@ class Assessor:
         if not self._settings.goal_rtol:
             return level
         names = previous.goals.close if previous and previous.goals else self._goals
+        if level.forecast.last and self._settings.proof:
+            names = []  # the proof will tell
         evidence = self._evidence_of(level)
-        goals = self._judged(level, evidence.estimated(names).quantities, history)
+        goals = self._judged(level, evidence.estimated(names).quantities if names else {}, history)
         return replace(level, goals=goals, aids=evidence.aids)
 
     def proved(self, level: Level, history: History, guided: bool) -> Level:
@@ -119,11 +122,17 @@ class Assessor:
             level, answers=Answers(new.bound, known | new.quantities), aids=evidence.aids
         )
 
-    def _tolerances(self, level: Level, history: History) -> dict[str, float]:
-        goals, earlier = level.goals, history.values_before(level.number, self._goals)
-        assert goals
-        tolerances = {name: goals.rtol * hypot(*values) for name, values in earlier.items()}
-        return tolerances | {name: goals.tolerance(a) for name, a in goals.answers.items()}
+    def _tolerances(self, level: Level, history: History) -> dict[str, Tolerance]:
+        """Each component of a vector has the tolerance of the whole, as far as that is known."""
+        known = history.values_before(level.number, self._goals)
+        known |= {name: a.values for name, a in level.goals.answers.items()} if level.goals else {}
+
+        def of_component(name: str, value: float, scale: float) -> float:
+            kind = self._requests[name][0]
+            size = max(abs(value), hypot(*known.get(name, ())) if kind.vector else 0)
+            return tolerance(kind, self._settings, size, scale)
+
+        return {name: partial(of_component, name) for name in self._goals}
 
     def _evidence_of(self, level: Level) -> Evidence:
         if not (self._evidence and self._evidence.u is level.solution):
@@ -148,5 +157,5 @@ def _compared(level: Level, guided: bool) -> Level:
         weights = Weights(level.solution, level.indicators.weighted)
         squares = np.nan_to_num(weights.of_energy(np.arange(len(errors)), errors), posinf=0)
     exceeds = bool(comm.allreduce(squares.sum()) > level.error_estimate**2)
-    level = replace(level, forecast=Forecast(level.forecast.sharpness, exceeds))
+    level = replace(level, forecast=replace(level.forecast, guiding=exceeds))
     return raised(level, np.maximum(0, squares - level.indicators.squares)) if guided else level

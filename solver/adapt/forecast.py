@@ -17,10 +17,12 @@ class Forecast:
             seen, so that the first bound is computed early and cheaply.
         guiding: Whether the last bound exceeded the estimator, which has then missed some error.
             The bound is then computed on the next level too, and used for marking.
+        last: Whether the level was refined to meet the goals.
     """
 
     sharpness: float = 0.02
     guiding: bool = False
+    last: bool = False
 
     @classmethod
     def first(cls, settings: Settings) -> Self:

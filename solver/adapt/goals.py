@@ -11,6 +11,7 @@ import numpy as np
 from meshes.records import frozen
 from solver.problem.settings import Settings
 from solver.quantities.answers import Answer, FieldError
+from solver.quantities.kinds import Kind
 
 NEGLIGIBLE = 0.01  # times goal_rtol and a quantity's scale: a value below this may be zero
 
@@ -46,13 +47,13 @@ class Goals:
     @property
     def close(self) -> list[str]:
         """Those that are not well within their tolerance. The others can wait for the proof."""
-        return [name for name, a in self.answers.items() if 2 * a.radius > self.tolerance(a)]
+        return [name for name, a in self.answers.items() if 2 * a.radius > self._tolerance(a)]
 
     @property
     def excess(self) -> float | None:
         """The greatest half-width over its tolerance."""
         counted = (a for name, a in self.answers.items() if self.rules[name] != "zero")
-        ratios = [answer.radius / max(self.tolerance(answer), 1e-300) for answer in counted]
+        ratios = [answer.radius / max(self._tolerance(answer), 1e-300) for answer in counted]
         return max([*ratios, self._field_excess]) or None
 
     @property
@@ -85,7 +86,7 @@ class Goals:
                 )
             if self.rules[name] == "allowances":
                 warnings.append(
-                    f"Quantity '{name}' cannot meet its tolerance of {self.tolerance(answer):.1e}"
+                    f"Quantity '{name}' cannot meet its tolerance of {self._tolerance(answer):.1e}"
                     f"{unit}: the allowances for round-off, and for a mesh's deviation from its "
                     f"drawing, are {_floor(answer):.1e}{unit} alone. Ask for at least twice that."
                 )
@@ -95,26 +96,21 @@ class Goals:
                 )
         return warnings
 
-    def tolerance(self, answer: Answer) -> float:
-        """The half-width that will do."""
-        small = (
-            (self.settings.goal_floor or 0)
-            * answer.kind.typical
-            * max(c.scale for c in answer.components)
-        )
-        return max(self.rtol * answer.size, answer.kind.atol or 0, small - answer.size, small / 4)
+    def _tolerance(self, answer: Answer) -> float:
+        scale = max(component.scale for component in answer.components)
+        return tolerance(answer.kind, self.settings, answer.size, scale)
 
     def _negligible(self, answer: Answer) -> float:
         return max(NEGLIGIBLE * self.rtol, 1e-11) * max(c.scale for c in answer.components)
 
     def _rule(self, name: str, answer: Answer) -> str | None:
         radius, floor = answer.radius, _floor(answer)
-        if radius <= self.tolerance(answer):
+        if radius <= self._tolerance(answer):
             return "goal_rtol"
         if not radius < np.inf:
             return None
         # With a budget, the run refines on until the allowances are half of the interval.
-        hopeless = floor > self.tolerance(answer) + self.rtol * radius
+        hopeless = floor > self._tolerance(answer) + self.rtol * radius
         stuck = radius <= 1.05 * floor or (
             hopeless and (radius <= 2 * floor or not self.settings.has_budget)
         )
@@ -130,11 +126,17 @@ class Goals:
         return "allowances" if stuck else None
 
     def _shares(self, answer: Answer) -> np.ndarray:
-        allowed = self.tolerance(answer)
+        allowed = self._tolerance(answer)
         if answer.size < answer.radius and not answer.kind.atol:
             allowed = max(allowed, self._negligible(answer))
         shares = np.sum([c.shares for c in answer.components if c.shares is not None], axis=0)
         return shares / max(allowed, 1e-12 * answer.radius)
+
+
+def tolerance(kind: Kind, settings: Settings, size: float, scale: float) -> float:
+    """The half-width that will do for a quantity of this size, and with this `scale`."""
+    small = (settings.goal_floor or 0) * kind.typical * scale
+    return max((settings.goal_rtol or 0) * size, kind.atol or 0, small - size, small / 4)
 
 
 def _floor(answer: Answer) -> float:

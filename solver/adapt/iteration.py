@@ -32,7 +32,7 @@ class Iteration:
         self, start: Start, method: Method, tangent: Tangent, lam: float, clock: Clock
     ) -> None:
         self._number, self._hierarchy = start.number, start.hierarchy
-        self._expected, self._aids = start.expected, start.aids
+        self._expected, self._aids, self._forecast = start.expected, start.aids, start.forecast
         self._method, self._tangent = method, tangent
         self._lam, self._clock, self._u = lam, clock, start.guess
         self._stepper = Stepper(tangent, method, clock)
@@ -65,7 +65,7 @@ class Iteration:
         if self._expected is not None and self._tangent.suits_duals:
             aids = replace(aids, linearised=before, tangent=self._tangent)
         state = update, indicators, progress.steps, progress.floor, progress.rounded_off, early
-        return Level(self._number, self._u, self._hierarchy, *state, aids)
+        return Level(self._number, self._u, self._hierarchy, *state, aids, self._forecast)
 
     def _measure(self, indicators: Indicators) -> float:
         if self._expected is None:

@@ -32,6 +32,7 @@ class Start:
     estimate: Indicators | None = None
     expected: float | None = None
     aids: Aids = field(default_factory=Aids)
+    forecast: Forecast = field(default_factory=Forecast)
 
 
 @frozen()
@@ -44,7 +45,7 @@ class Level:
         futile: Whether round-off keeps further steps from doing any good.
         early: Whether the run's own measure calls for another step. The indicators are then those
             of an earlier one.
-        forecast: That of `accuracy`, by which this level was judged.
+        forecast: That by which this level was judged.
         goals: With `goal_rtol`, the intervals that guide its refinement.
         answers: Its certificate, as far as one was wanted; without `proof`, estimates in its place.
         marked: The local cells to refine.

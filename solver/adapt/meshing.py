@@ -9,6 +9,7 @@ from meshes.distributed import partition
 from meshes.distributed.domain import Domain
 from meshes.distributed.seams import Seams
 from meshes.refine import bisection, newest, tracing, transfer
+from solver.adapt.forecast import Forecast
 from solver.adapt.level import Level, Start
 from solver.adapt.prediction import PredictedIndicators
 from solver.discrete.discretisation import Discretisation
@@ -25,13 +26,14 @@ from solver.witnesses.level import Aids
 MOST_PASSES = 24
 
 
-def first(discretisation: Discretisation) -> Start:
+def first(discretisation: Discretisation, settings: Settings) -> Start:
     domain = discretisation.model.domain
     space = Space(discretisation, domain, transfer.lagrange(domain, discretisation.degree))
     if space.model.floats:
         require_balance(space)
     hierarchy = Hierarchy(domain.comm)
-    return Start(0, lifted(_admissible(space, np.zeros(space.owned)), hierarchy), hierarchy, Pace())
+    guess = lifted(_admissible(space, np.zeros(space.owned)), hierarchy)
+    return Start(0, guess, hierarchy, Pace(), forecast=Forecast.first(settings))
 
 
 def _admissible(space: Space, owned: np.ndarray) -> Solution:
@@ -98,7 +100,10 @@ def refined(
         aids = Aids({body: Solution.of(fine, v) for body, v in zip(cutoffs, gammas, strict=True)})
     estimate = replace(level.indicators, squares=np.zeros(0))
     expected = level.true_error * (prediction.reduction if prediction else 0.5) ** 0.5
-    return Start(level.number + 1, guess, hierarchy, level.update.pace, estimate, expected, aids)
+    forecast = replace(level.next_forecast, last=bool(prediction and prediction.suffices))
+    return Start(
+        level.number + 1, guess, hierarchy, level.update.pace, estimate, expected, aids, forecast
+    )
 
 
 def _bisected(

@@ -18,7 +18,7 @@ from solver.adapt.audit import guide
 from solver.adapt.corners import corners
 from solver.adapt.level import Level
 from solver.adapt.records import LevelRecord
-from solver.discrete.space import Space
+from solver.discrete.solution import Solution
 from solver.estimate import marking
 from solver.problem.settings import Settings
 
@@ -79,27 +79,31 @@ class PredictedIndicators:
     @classmethod
     def of(
         cls,
-        space: Space,
+        u: Solution,
         squares: np.ndarray,
         expected: Expectation,
         enough: float,
         growth: float,
         budget: float,
     ) -> "PredictedIndicators":
-        domain = space.domain
+        domain, degree = u.space.domain, u.space.degree
         peaks = _peaks(domain, squares)
         shares = np.where(peaks, expected.at_peaks, 0.0)
         if expected.at_corners:
-            shares = np.maximum(shares, expected.at_corners * corners(space))
+            shares = np.maximum(shares, expected.at_corners * corners(u))
         errors = squares, squares * shares[domain.nodes].max(axis=1), shares > 0
         sums = expected.aim * enough, domain.comm.allreduce(squares.sum())
         cells = min(growth, LEAST) * domain.total_cells, growth * domain.total_cells
-        return cls(domain, *errors, space.degree, expected, *sums, cells, budget)
+        return cls(domain, *errors, degree, expected, *sums, cells, budget)
 
     @property
     def reduction(self) -> float:
         """Of the squares' sum, so far."""
         return self.domain.comm.allreduce(self.squares.sum()) / max(self.first, 1e-300)
+
+    @property
+    def suffices(self) -> bool:
+        return self.reduction * self.first <= self.enough
 
     def after(self, refinement: Refinement) -> "PredictedIndicators":
         fine, parents, (first, second) = refinement.fine, refinement.parents, refinement.ends
@@ -163,6 +167,7 @@ def predicted(level: Level, record: LevelRecord, settings: Settings) -> Predicte
         enough = max(settings.atol or 0, (settings.rtol or 0) * flux) ** 2
     by_dofs = 1.02 * (settings.max_dofs or np.inf) * record.cells / record.dofs
     budget = min(settings.max_cells or np.inf, by_dofs)
-    space = level.solution.space
-    expected = expectation(settings, space.dimension)
-    return PredictedIndicators.of(space, squares, expected, enough, settings.growth, budget)
+    expected = expectation(settings, domain.dimension)
+    return PredictedIndicators.of(
+        level.solution, squares, expected, enough, settings.growth, budget
+    )

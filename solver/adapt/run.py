@@ -11,7 +11,6 @@ from meshes.slips import Remark, Slip, text_of
 from solver.adapt import audit, convergence, kernels, meshing
 from solver.adapt.assessment import Assessor
 from solver.adapt.footprint import Footprint
-from solver.adapt.forecast import Forecast
 from solver.adapt.iteration import Iteration
 from solver.adapt.level import Level, Start
 from solver.adapt.loop import adapt
@@ -132,7 +131,7 @@ class Run:
             self._keep(last := self._mark(self._enclosed(last, None)))
             if self._stops(last):
                 return
-        start = self._refine(last) if last else meshing.first(self.discretisation)
+        start = self._refine(last) if last else meshing.first(self.discretisation, self.settings)
         stages = self._iterate, self._assess, self._mark, self._refine
         sequence = adapt(start, self.settings.lam, *stages)
         del start, last  # they would keep a mesh alive
@@ -166,9 +165,7 @@ class Run:
         PETSc.garbage_cleanup(self.comm)
         with self.clock.phase("sampling"):
             level = audit.audited(level)
-        previous = self._state.last
-        forecast = previous.next_forecast if previous else Forecast.first(self.settings)
-        return self._enclosed(replace(level, forecast=forecast), previous)
+        return self._enclosed(level, self._state.last)
 
     def _enclosed(self, level: Level, previous: Level | None) -> Level:
         """With its estimates, and its certificate if they promise enough."""

@@ -49,8 +49,7 @@ class Bounds:
 
     def _quantity(self, dual: DualWitness, mismatch: Mismatch) -> QuantityBound:
         bound, primal = quantity_bound(self._primal, dual, mismatch), self._primal
-        is_small = bound.of_error <= 0.05 * max(bound.interval.radius, dual.tolerance) < np.inf
-        if is_small or self._sharp or not primal.integrator.encloses:
+        if self._sharp or not (bound.uses_energy and primal.integrator.encloses):
             return bound
         self._primal, self._sharp = primal_of(primal.witness, primal.integrator), True
         return quantity_bound(self._primal, dual, mismatch)

@@ -93,13 +93,13 @@ class Primal:
 
     @cached_property
     def maxima(self) -> dict[DiscreteMaterial, Fitzpatrick]:
-        """For the laws that have a curve, each followed down to far below its mean energy."""
+        """For the laws that have a curve."""
         space, maxima = self.witness.u.space, {}
         for material, cells in space.parts:
             if material.examined.curve:
                 volume = total(space.comm, (space.volumes * space.ring_lengths)[cells])
-                floor = 1e-4 * total(space.comm, abs(self.stored[cells])) / volume
-                maxima[material] = material.examined.maximum(floor)
+                density = total(space.comm, abs(self.stored[cells])) / volume
+                maxima[material] = material.examined.maximum(density)
         return maxima
 
 

@@ -37,14 +37,14 @@ class QuantityBound:
         shares: Each local cell's part of the half-width.
         floor: The part that is allowances, and that no refinement removes.
         scale: The size that a number of this kind would have if nothing in it cancelled.
-        of_error: The part that grows with the energy's bound.
+        uses_energy: Whether the terms that grow with the energy's bound matter to it.
     """
 
     interval: Interval
     shares: np.ndarray | None = None
     floor: float = 0.0
     scale: float = 0.0
-    of_error: float = 0.0
+    uses_energy: bool = False
 
 
 class Distance(NamedTuple):
@@ -101,7 +101,9 @@ def quantity_bound(primal: Primal, dual: DualWitness, mismatch: Mismatch) -> Qua
         round_off=round_off + work_of_round_off(witness, dual.flux),
         deviation=primal.deviation.of_quantity(dual, integrals.of_gradient),
     )
-    spare = dual.tolerance - total(comm, *above)
+    scale = (2 * abs(primal.bound.stored) * energy) ** 0.5
+    tolerance = dual.tolerance(centre, scale) if dual.tolerance else 0.0
+    spare = tolerance - total(comm, *above)
     unbounded = on_rough_cells(primal, dual, widths, rough, kappa, spare, ends)
     above, below = (above._replace(cells=end) for end in ends)
 
@@ -122,9 +124,9 @@ def quantity_bound(primal: Primal, dual: DualWitness, mismatch: Mismatch) -> Qua
     of_cells = np.maximum(0, ends.mean(axis=0))
     shares = of_cells + above.oscillation + above.lifting + above.robin + above.quadrature
     floor = total(comm, above.round_off, above.deviation)
-    scale = (2 * abs(primal.bound.stored) * energy) ** 0.5
     of_error = total(comm, above.oscillation, above.lifting)
-    return QuantityBound(interval, np.nan_to_num(shares, posinf=0), floor, scale, of_error)
+    loose = not of_error <= 0.05 * max(interval.radius, tolerance) < np.inf
+    return QuantityBound(interval, np.nan_to_num(shares, posinf=0), floor, scale, loose)
 
 
 def centre_from_loads(primal: Primal, dual: DualWitness, robin: DualRobinTerms) -> Integral:

@@ -4,6 +4,7 @@ A poor one widens the interval, or loses the guarantee. `Loads`, `FluxSpace` and
 this package's own statements of what the fluxes must meet, and are made here for whoever seeks one.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Self
 
@@ -14,6 +15,8 @@ from solver.certificate.equilibrium import FluxSpace
 from solver.certificate.functional import DualProblem
 from solver.certificate.loads import Loads
 from solver.discrete.solution import Solution
+
+type Tolerance = Callable[[float, float], float]
 
 
 @frozen()
@@ -55,13 +58,13 @@ class DualWitness:
     Attributes:
         z: z_h.
         flux: It should balance `problem.loads.polynomial`.
-        tolerance: A half-width that will do, so that no more need be proved.
+        tolerance: Gives a half-width that will do, from the value and its scale. No more is proved.
     """
 
     problem: DualProblem
     z: Solution
     flux: np.ndarray
-    tolerance: float = 0.0
+    tolerance: Tolerance | None = None
 
     def admissible(self, witness: Witness) -> Self:
         """With z_h continuous, periodic, and zero on the Dirichlet boundary."""

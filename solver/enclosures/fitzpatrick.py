@@ -16,7 +16,7 @@ from solver.enclosures.fields import Field
 from solver.enclosures.radial import RadialCurve
 
 CHANGE = 0.25  # of the logarithms of the slope and of mu along a chord
-AT_ONCE = 1 << 14  # values; they stay in the processor's cache
+AT_ONCE = 1 << 15  # values; they stay in the processor's cache
 ROUND_OFF = 1 + 1e-14
 
 
@@ -26,11 +26,11 @@ class Fitzpatrick:
     distance, that adds at most |a| - b times it; and below, b - a . h / |h| times it.
     """
 
-    def __init__(self, curve: RadialCurve, floor: float) -> None:
-        """The first chord may reach up to the b H of `floor`."""
+    def __init__(self, curve: RadialCurve, density: float) -> None:
+        """Where b H is far below this energy `density`, the chords may be longer."""
         lengths = np.maximum(curve.changes, np.diff(np.log(curve.b[1:])) / 4) / CHANGE
-        first = max(1, min(int(np.searchsorted(curve.b * curve.h, floor)), len(lengths)))
-        ends = np.append(0, first + curve.evenly(lengths[first - 1 :]))
+        lengths *= np.sqrt(np.fmin((curve.b * curve.h)[2:] / density, 1))
+        ends = np.append(0, 1 + curve.evenly(lengths))
         self._b, self._h = b, h = curve.b[ends], curve.h[ends]
         above, below = curve.off_chords(ends)
         self._squares = np.column_stack([b * b, 2 * b * h, h * h])

@@ -14,7 +14,7 @@ from solver.certificate.energy import EnergyBound
 from solver.certificate.functional import Functional
 from solver.certificate.intervals import Estimate, Interval, total
 from solver.certificate.quantity import QuantityBound
-from solver.certificate.witness import DualWitness
+from solver.certificate.witness import DualWitness, Tolerance
 from solver.discrete.discretisation import Discretisation
 from solver.discrete.solution import Solution
 from solver.discrete.state import stored_energy
@@ -131,8 +131,7 @@ class Evidence:
         exact_energy = _as_estimate(answers.bound.exact_energy)
         return Answers(replace(answers.bound, exact_energy=exact_energy), quantities)
 
-    def proved(self, names: Iterable[str], tolerances: Mapping[str, float]) -> Answers:
-        """`tolerances` has half-widths that will do."""
+    def proved(self, names: Iterable[str], tolerances: Mapping[str, Tolerance]) -> Answers:
         return self._answers(self._certificate, names, tolerances, keep=False)
 
     @property
@@ -160,7 +159,7 @@ class Evidence:
         self,
         bounds: Bounds | Certificate,
         names: Iterable[str],
-        tolerances: Mapping[str, float],
+        tolerances: Mapping[str, Tolerance],
         keep: bool,
     ) -> Answers:
         """With `keep`, the first few dual witnesses wait for the proof."""
@@ -177,7 +176,7 @@ class Evidence:
                 known[name] = [None if isinstance(p, DualWitness) else p for p in parts]
                 if isinstance(parts[0], DualWitness):
                     sensitivities[name] = _by_label(parts[0].z)
-                yield from (replace(dual, tolerance=tolerances.get(name, 0)) for dual in solved)
+                yield from (replace(dual, tolerance=tolerances.get(name)) for dual in solved)
 
         if not (names := list(names)):
             return Answers(energy)

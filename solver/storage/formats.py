@@ -73,6 +73,7 @@ MEMORY = {
     "floor": ("pace", "floor"),  # optional
     "sharpness": ("forecast", "sharpness"),
     "missed": ("forecast", "guiding"),
+    "last": ("forecast", "last"),  # optional
 }
 # "source" has these, a list of [name, tag] for each of GROUP_KINDS, and "tables": by
 # region, a list of b, h, the reading and the warnings.

@@ -64,7 +64,11 @@ def upgraded_checkpoint(state: Json) -> Json:
     source |= {"accept": list(SLIPS), **state["source"], "name": Path(state["source"]["name"]).name}
     # Without "quantities", no interval of an earlier level is reported: it may have been cut short.
     added: Json = {"intervals": [], "quantities": {}, "bodies": []}
-    return added | state | {"source": source, "memory": {"floor": 0.02} | state["memory"]}
+    return (
+        added
+        | state
+        | {"source": source, "memory": {"floor": 0.02, "last": False} | state["memory"]}
+    )
 
 
 def read_last_level(path: Path, problem: Json) -> tuple[int, dict[str, np.ndarray], Json]:
