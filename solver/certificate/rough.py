@@ -8,11 +8,11 @@ and Gamma(a, h) is the greatest (v - a) . (h - flux(v)). The duality gap of a an
 any convex law. For a law with a `curve`, Gamma itself is bounded. Results have a row for each end.
 """
 
-from typing import NamedTuple, Self
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
-from meshes.simplex.mapping import Simplices
 from meshes.simplex.pieces import Pieces
 from solver.certificate import allowances, laws
 from solver.certificate.energy import Primal
@@ -20,17 +20,17 @@ from solver.certificate.functional import Pull
 from solver.certificate.integrator import fields_on, gap_integral
 from solver.certificate.mismatch import Mismatch
 from solver.certificate.witness import DualWitness
-from solver.discrete.discretisation import DiscreteMaterial
 from solver.discrete.parts import MaterialPart
 from solver.discrete.space import Space
 from solver.enclosures.fields import Field
-from solver.enclosures.fitzpatrick import covariances
+from solver.enclosures.fitzpatrick import Fitzpatrick, covariances
 from solver.enclosures.frames import Frame
 from solver.enclosures.gap import less_shift, with_offset
-from solver.enclosures.subdivision import BATCH, whole
+from solver.enclosures.subdivision import BATCH, Effort, Verdict, subdivide
 from solver.runtime.collective import together
 
 PARTS = {2: (1, 2, 3, 4, 6, 8, 12, 16), 3: (1, 2, 3, 4)}  # by dimension, those of a cell's edges
+FITTING = 0.3  # the share of the slack that fitting polynomials may add
 PIECES, EACH = 20_000, 10  # the budget for all cells, and what each one adds to it
 
 
@@ -63,62 +63,82 @@ def by_exact_maximum(
     slack: float,
 ) -> np.ndarray:
     """Likewise on the chosen cells of all such laws, and infinity on the others."""
-    space, (m, errors, *_) = primal.witness.u.space, mismatch
-    batches = []
-    with together(space.comm):
-        for material, cells in space.parts:
-            part = MaterialPart(material, cells[chosen[cells]])
-            simplices = space.domain.cells(part.cells)
-            for pieces in whole(simplices, material.examined.program):
-                batches.append(_Arguments.of(primal, dual, part, simplices, pieces, kappa))
+    space, (m, errors, *_), stop = primal.witness.u.space, mismatch, primal.integrator.stop
+    batches = [
+        batch
+        for material, cells in space.parts
+        if material in primal.maxima
+        for batch in _fitted(
+            primal, dual, MaterialPart(material, cells[chosen[cells]]), kappa, slack
+        )
+    ]
     divisions = _divisions(space, [kappa * batch.losses for batch in batches], slack)
-    integrals = np.full((2, len(chosen)), np.inf)
+    integrals = np.tile(np.where(chosen, 0, np.inf), (2, 1))
     with together(space.comm):
-        for (material, cells, weights, arguments), parts in zip(batches, divisions, strict=True):
-            gamma = primal.maxima[material]
+        for (gamma, cells, weights, ends), parts in zip(batches, divisions, strict=True):
             for count in np.unique(parts).tolist():
-                if primal.integrator.stop:
-                    primal.integrator.stop()
                 rows = np.flatnonzero(parts == count)
                 for some in np.array_split(rows, 1 + len(rows) * count**space.dimension // BATCH):
-                    for end, (a, h) in zip(integrals, arguments, strict=True):
-                        end[cells[some]] = gamma.means(a[some], h[some], weights[some], count)
+                    if stop:
+                        stop()
+                    for sums, (a, h) in zip(integrals, ends, strict=True):
+                        np.add.at(
+                            sums, cells[some], gamma.means(a[some], h[some], weights[some], count)
+                        )
     return kappa * integrals * (1 + allowances.INVERSION) - (m.energy - errors.energy) / kappa
 
 
 class _Arguments(NamedTuple):
-    """On some whole cells: their weights times their measures, and a and h for each end."""
+    """On some pieces: their cells, their weights times their measures, and a and h for each end."""
 
-    material: DiscreteMaterial
+    gamma: Fitzpatrick
     cells: np.ndarray
     weights: np.ndarray
     ends: list[tuple[Field, Field]]
-
-    @classmethod
-    def of(
-        cls,
-        primal: Primal,
-        dual: DualWitness,
-        part: MaterialPart,
-        simplices: Simplices,
-        pieces: Pieces,
-        kappa: float,
-    ) -> Self:
-        law, cells, witness = part.material.examined, part.cells[pieces.owners], primal.witness
-        frame = Frame(simplices, pieces, part.material.functions.geometry)
-        fields = fields_on(cells, witness.u, witness.flux)
-        g = less_shift(law, frame, frame.gradient(fields))
-        sigma = with_offset(law, frame, frame.flux(fields))
-        fields = fields_on(cells, dual.z, dual.flux).with_extra(_pulls(dual)[cells])
-        zeta, tau = frame.gradient(fields), frame.flux(fields)
-        ends = [(g.plus(-step, zeta), sigma.plus(step, tau)) for step in (1 / kappa, -1 / kappa)]
-        weights = frame.weights_above * simplices.measures[pieces.owners, None]
-        return cls(part.material, cells, weights, ends)
 
     @property
     def losses(self) -> np.ndarray:
         losses = self.weights.mean(axis=1) * sum(covariances(*end) for end in self.ends) / 2
         return np.nan_to_num(losses, posinf=0)
+
+
+def _fitted(
+    primal: Primal, dual: DualWitness, part: MaterialPart, kappa: float, slack: float
+) -> Iterator[_Arguments]:
+    """A cell is divided here only if a and h are too far from polynomials on the whole of it."""
+    law, witness, space = part.material.examined, primal.witness, primal.witness.u.space
+    simplices, pulls, d = space.domain.cells(part.cells), _pulls(dual), space.dimension
+
+    def judge(pieces: Pieces) -> Verdict:
+        frame, cells = (
+            Frame(simplices, pieces, part.material.functions.geometry),
+            part.cells[pieces.owners],
+        )
+        fields = fields_on(cells, witness.u, witness.flux).on(pieces)
+        g = less_shift(law, frame, frame.gradient(fields))
+        sigma = with_offset(law, frame, frame.flux(fields))
+        fields = fields_on(cells, dual.z, dual.flux).with_extra(pulls[cells]).on(pieces)
+        steps = frame.gradient(fields), frame.flux(fields)
+        a, h = g.plus(1 / kappa, steps[0]), sigma.plus(1 / kappa, steps[1])
+        weights = frame.weights_above * pieces.shares[:, None]
+        lost = (
+            3 * kappa * weights.mean(axis=1) * (a.errors * h.lengths[1] + h.errors * a.lengths[1])
+        )
+        columns = [
+            np.column_stack([v.control.reshape(len(v), -1), v.errors]) for v in (g, sigma, *steps)
+        ]
+        results = np.hstack([weights, *columns])
+        return frame.enclosed(law.program).verdict(lost, 0 * pieces.shares, results, True)
+
+    effort = Effort(0, 0, 2000, 4, 1e-4, primal.integrator.stop, shared=FITTING * slack + 1e-300)
+    for pieces, verdict in subdivide(simplices, law.program, judge, effort):
+        weights, columns = np.hsplit(verdict.results, [d + 1])
+        g, sigma, zeta, tau = (
+            Field(v[:, :-1].reshape(len(v), -1, d), v[:, -1]) for v in np.hsplit(columns, 4)
+        )
+        ends = [(g.plus(-step, zeta), sigma.plus(step, tau)) for step in (1 / kappa, -1 / kappa)]
+        weights = weights * simplices.measures[pieces.owners, None]
+        yield _Arguments(primal.maxima[part.material], part.cells[pieces.owners], weights, ends)
 
 
 def _divisions(space: Space, losses: list[np.ndarray], slack: float) -> list[np.ndarray]:
