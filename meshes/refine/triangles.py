@@ -107,7 +107,7 @@ def _numbered(
     maps, old = (domain.node_map, domain.mesh.topology.index_map(1)), len(domain.points)
     entities = np.arange(old), np.flatnonzero(cut)
     own = np.concatenate([rows < m.size_local for rows, m in zip(entities, maps, strict=True)])
-    taken, owned = np.zeros(places.max(initial=0) + 1, bool), np.count_nonzero(own)
+    taken, owned = np.zeros(places.max(initial=0) + 1, bool), int(own.sum())
     taken[places[own]] = True
     numbers = np.cumsum(taken, dtype=np.int32).take(places) - 1
     numbers[~own] = np.arange(owned, len(own))

@@ -60,7 +60,8 @@ class Places:
         heads[cells, fixed] = heads[cells].max(axis=1)
         self.starts, self.indices = _compressed(strips, heads, count, slots, shape)
         _require_room(len(slots))
-        self._slots, self._shifts = slots[: count * m].reshape(count, m, m), None
+        self._shifts: np.ndarray | None = None
+        self._slots = slots[: count * m].reshape(count, m, m)
         self._slots[cells, :, fixed] = -1
         if m < n:
             rows = np.where((columns < first) | (columns >= first + shape[0]), -1, columns - first)
