@@ -17,7 +17,7 @@ from solver.discrete.discretisation import Discretisation
 from solver.estimate.weights import Weights
 from solver.problem.requests import Request
 from solver.problem.settings import Settings
-from solver.quantities.answers import Answer, Answers, Evidence, prepared
+from solver.quantities.answers import Answer, Answers, Evidence, Kept, prepared
 from solver.runtime.clock import Clock
 from solver.runtime.errors import InputError
 
@@ -35,10 +35,11 @@ class Assessor:
         requests: Mapping[str, Request],
         settings: Settings,
         clock: Clock,
+        kept: Kept | None,
     ) -> None:
         self._requests = prepared(discretisation, requests)
         self._settings = settings
-        self._clock = clock
+        self._clock, self._kept = clock, kept
         self._goals = [name for name, request in requests.items() if request.goal]
         self._evidence: Evidence | None = None
         self.evaluations = 0
@@ -139,7 +140,7 @@ class Assessor:
             self.release()
             state = level.solution, level.hierarchy, level.indicators
             self._evidence = Evidence(
-                *state, level.aids, self._requests, self._clock, self._settings
+                *state, level.aids, self._requests, self._clock, self._settings, self._kept
             )
         return self._evidence
 

@@ -29,6 +29,7 @@ from solver.problem.model import Model
 from solver.problem.requests import Request
 from solver.problem.settings import Settings
 from solver.problem.slips import refuse_slips
+from solver.quantities.answers import Kept
 from solver.quantities.error import ExactError
 from solver.runtime.clock import Clock, Interrupted, OutOfTime
 from solver.runtime.errors import SolverError, Stopped
@@ -46,6 +47,7 @@ class Run:
         review: Review,
         past: Outcome | None = None,
         requests: Mapping[str, Request] | None = None,
+        kept: Kept | None = None,
     ) -> None:
         """It goes on from the last level of `past`. `requests` stand in place of the model's."""
         self.model, self.comm, self._review = model, model.comm, review
@@ -74,7 +76,7 @@ class Run:
         self._options = PetscOptions(settings.petsc_options)
         self._strategy = Strategy(THOROUGH if thorough else settings.linear_solver, self._options)
         requests = model.requests if requests is None else requests
-        self._assessor = Assessor(self.discretisation, requests, settings, self.clock)
+        self._assessor = Assessor(self.discretisation, requests, settings, self.clock, kept)
         self._footprint = Footprint(settings, model.dimension, model.comm)
         laws = (material.examined for material in self.discretisation.materials)
         self.note([*model.warnings, *(warning for law in laws for warning in law.warnings), *jumps])

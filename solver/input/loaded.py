@@ -11,6 +11,7 @@ from solver.physics import Physics
 from solver.problem.model import Model
 from solver.problem.requests import Request
 from solver.problem.settings import Settings
+from solver.quantities.answers import Kept
 
 
 @frozen()
@@ -29,9 +30,10 @@ class LoadedProblem:
         settings: Settings,
         past: Outcome | None = None,
         requests: Mapping[str, Request] | None = None,
+        kept: Kept | None = None,
     ) -> Run:
         """One that has yet to take its first step; the rest is as in `Run`. Collective."""
-        run = Run(self.model, settings, self.physics.review, past, requests)
+        run = Run(self.model, settings, self.physics.review, past, requests, kept)
         for material in run.discretisation.materials:
             run.note([*self.physics.law_warnings(material.examined)])
         return run

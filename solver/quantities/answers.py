@@ -87,6 +87,16 @@ def prepared(discretisation: Discretisation, requests: Mapping[str, Request]) ->
     return ready
 
 
+class Kept:
+    """What further runs from one solution need not make again. It holds two factors."""
+
+    witnesses: Witnesses | None = None
+    certificate: Certificate | None = None
+
+    def __init__(self, u: Solution) -> None:
+        self.u = u
+
+
 class Evidence:
     """One iterate's witnesses, made once for both its estimates and its certificate. Collective.
 
@@ -102,12 +112,16 @@ class Evidence:
         requests: Prepared,
         clock: Clock,
         settings: Settings,
+        kept: Kept | None = None,
     ) -> None:
         self.u, self._requests, self._clock, self._settings = u, requests, clock, settings
         self._at_rest = not indicators.flux > 100 * indicators.noise
         self._duals: dict[str, list[DualWitness | QuantityBound]] = {}
+        # What is made under a limit on time would heed that limit ever after.
+        self._kept = kept = kept if kept and kept.u is u and not clock.stop else Kept(u)
         with clock.phase("bound"):
-            self._witnesses = Witnesses(u, hierarchy, indicators, clock.stop, aids)
+            kept.witnesses = kept.witnesses or Witnesses(u, hierarchy, indicators, clock.stop, aids)
+        self._witnesses = kept.witnesses
 
     @property
     def aids(self) -> Aids:
@@ -152,8 +166,12 @@ class Evidence:
 
     @cached_property
     def _certificate(self) -> Certificate:
+        # A loose one may be sharpened on the way, and so is not shared.
+        kept = self._kept if (slack := self._slack) is None else Kept(self.u)
         with self._clock.phase("bound"):
-            return Certificate(self._witnesses.primal, self._clock.stop, self._slack)
+            primal = self._witnesses.primal
+            kept.certificate = kept.certificate or Certificate(primal, self._clock.stop, slack)
+        return kept.certificate
 
     def _answers(
         self,

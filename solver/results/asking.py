@@ -8,6 +8,7 @@ from solver.adapt.history import History
 from solver.adapt.outcome import Outcome
 from solver.input.loaded import LoadedProblem
 from solver.problem.settings import STOP_RULES, Settings
+from solver.quantities.answers import Kept
 from solver.results.quantity import Quantity, quantity_of
 from solver.runtime.errors import InputError, SolverError
 
@@ -15,7 +16,7 @@ _SETTINGS = {*STOP_RULES, "proof"} - {"atol"}  # atol is the quantity's own
 _NAME = "asked"
 
 
-def asked(loaded: LoadedProblem, past: Outcome, keys: Mapping[str, object]) -> Quantity:
+def asked(loaded: LoadedProblem, past: Outcome, kept: Kept, keys: Mapping[str, object]) -> Quantity:
     """Collective."""
     if not loaded.request:
         raise InputError("Quantities need a problem that is loaded from a file or a dict.")
@@ -25,7 +26,7 @@ def asked(loaded: LoadedProblem, past: Outcome, keys: Mapping[str, object]) -> Q
     inherited = past.settings.as_dict() | dict.fromkeys(("theta", "growth", "split", "max_seconds"))
     settings = Settings().overridden(inherited)
     settings = settings.overridden({"max_levels": len(past.levels)}).overridden(given)
-    run = loaded.run(settings, replace(past, history=History()), {_NAME: request})
+    run = loaded.run(settings, replace(past, history=History()), {_NAME: request}, kept)
     known = run.outcome().warnings
     for _ in run:
         pass

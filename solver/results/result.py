@@ -95,14 +95,13 @@ class Result:
     def quantity(self, **keys: object) -> Quantity:
         """One more, by the keys of a [quantity] table. With `goal_rtol`, or the other settings that
         stop a run, it refines on from this result's mesh if it must. The result stays as it is."""
-        with self._retained.restored() as (loaded, outcome):
-            return asked(loaded, outcome, keys)
+        with self._retained.restored() as restored:
+            return asked(*restored, keys)
 
     @contextmanager
     def _solution(self) -> Iterator[Solution]:
-        with self._retained.restored() as (_, outcome):
-            assert outcome.last
-            yield outcome.last.solution
+        with self._retained.restored() as restored:
+            yield restored.kept.u
 
     def evaluate(self, points: ArrayLike, name: str = "u") -> np.ndarray:
         """A field at points in metres, whose coordinates run along the last axis. NaN outside."""
@@ -155,7 +154,7 @@ class Result:
         scene, figure = None, None
         if not (self._folder and isinstance(self._source, str)):
             retained = self._retained
-            with retained.restored() as (loaded, outcome):
+            with retained.restored() as (loaded, outcome, _):
                 assert outcome.last
                 problem = describe(
                     outcome.last.solution, loaded.physics, outcome.settings, loaded.files
@@ -184,7 +183,7 @@ class Result:
                 on_root(comm, lambda: presentation.copy_run(source, target, self.summary))
                 return
             retained = self._retained
-            with retained.restored() as (loaded, outcome):
+            with retained.restored() as (loaded, outcome, _):
                 ResultWriter(target, loaded.physics, loaded.files, Wanted()).finish(
                     replace(outcome, steps=self.steps),
                     copy.deepcopy(self.summary),

@@ -7,6 +7,7 @@ more results than that would allow. Everything here is collective.
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cached_property
+from typing import NamedTuple
 from weakref import WeakKeyDictionary, ref
 
 from mpi4py import MPI
@@ -18,11 +19,19 @@ from meshes.refine.true_mesh import TrueMesh
 from solver.adapt.outcome import Outcome
 from solver.input.from_file import load_problem
 from solver.input.loaded import LoadedProblem
+from solver.quantities.answers import Kept
 from solver.storage.checkpoint import Checkpoint, StoredLevel
 
-_latest: WeakKeyDictionary["Retained", tuple[LoadedProblem, Outcome]] = (
-    WeakKeyDictionary()
-)  # one at most
+
+class Restored(NamedTuple):
+    """The last level of `outcome` is the solution."""
+
+    loaded: LoadedProblem
+    outcome: Outcome
+    kept: Kept
+
+
+_latest: WeakKeyDictionary["Retained", Restored] = WeakKeyDictionary()  # one at most
 
 
 class Retained:
@@ -45,8 +54,7 @@ class Retained:
         return TrueMesh(self.level.domain, self.level.domain.cell_labels != self._outside)
 
     @contextmanager
-    def restored(self) -> Iterator[tuple[LoadedProblem, Outcome]]:
-        """The problem, and the outcome whose last level is the solution."""
+    def restored(self) -> Iterator[Restored]:
         with pinned(self._constants):
             if not all(self.comm.allgather(self in _latest)):
                 _latest.clear()
@@ -55,5 +63,7 @@ class Retained:
                     assert files
                     loaded = load_problem(files, self.comm)
                 assert loaded
-                _latest[self] = loaded, self.stored.outcome(loaded.model, self.level)
+                outcome = self.stored.outcome(loaded.model, self.level)
+                assert outcome.last
+                _latest[self] = Restored(loaded, outcome, Kept(outcome.last.solution))
             yield _latest[self]

@@ -8,6 +8,7 @@ from launching import cli, summary
 from problems import dolfinx_mesh, irregular
 
 import solver
+from solver.quantities import answers as evidence
 
 
 @pytest.mark.any_ranks
@@ -21,6 +22,22 @@ def test_a_quantity_is_asked_after_the_solve_and_refines_on_if_it_must():
     low, high = fine.interval[1]
     assert fine.guaranteed and low <= push <= high and high - low <= 2e-3 * abs(push)
     assert np.ptp(same.interval[1]) > 2e-3 * abs(push) and result.summary == before
+
+
+@pytest.mark.any_ranks
+def test_questions_share_the_witnesses_and_get_the_answers_that_they_would_alone(monkeypatch):
+    problem, made = answers.one_wire()[0], []
+    questions = [{"force": "wire"}, {"B": [0.1, 2]}, {"mean": "u"}, {"force": "wire"}]
+    alone = [solver.solve(problem, max_levels=1).quantity(**keys) for keys in questions]
+    result = solver.solve(problem, max_levels=1)
+    for name in ("Witnesses", "Certificate"):
+        kind = getattr(evidence, name)
+        monkeypatch.setattr(evidence, name, lambda *a, kind=kind: made.append(kind) or kind(*a))
+    for keys, expected in zip(questions, alone, strict=True):
+        assert np.allclose(result.quantity(**keys).interval, expected.interval, 1e-9, 0)
+    assert len(made) == 2
+    result.quantity(mean="u", max_seconds=100, max_levels=1)
+    assert len(made) == 4
 
 
 def test_a_stored_run_can_be_asked_too_and_says_if_it_falls_short(here):
