@@ -88,11 +88,8 @@ class Pattern:
         return values, leaving
 
     def matrix(self, blocks: Blocks, start: Sums | None = None) -> PETSc.Mat:
-        (values, leaving), places, count = (
-            self.summed(blocks, start),
-            self._places,
-            len(self._signs),
-        )
+        values, leaving = self.summed(blocks, start)
+        places, count = self._places, len(self._signs)
         received = np.vstack(self._comm.alltoall(np.split(leaving[self._sent], self._cuts)))
         places.add(values, count + np.arange(len(received)), received)
         values[self._diagonal] = 1

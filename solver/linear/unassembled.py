@@ -3,21 +3,17 @@
 On tetrahedra of high degree, adding them up costs more than all the products that a step needs.
 """
 
-from collections.abc import Iterable
-
 import numpy as np
 from petsc4py import PETSc
 
 from forms.quadrature import barycentric
+from solver.discrete.pattern import Blocks
 from solver.discrete.space import Space
 from solver.linear.multigrid import Hierarchy, embedding
 from solver.linear.recipes import DIRECT_UP_TO
 from solver.linear.solver import LinearSolver, Tolerance
 
 COARSE = Tolerance(0, 1e-4, 1e-4)  # near enough to one linear map for conjugate gradients
-
-type Block = tuple[np.ndarray, np.ndarray]
-type Blocks = Iterable[Block]
 
 
 def suits(space: Space) -> bool:
@@ -36,10 +32,10 @@ class Unassembled:
         self.pattern = coarse.pattern()
         self.chain = hierarchy.prolongations(coarse.nodes, None, coarse.ties)
 
-    def summed(self, blocks: Blocks) -> list[Block]:
+    def summed(self, blocks: Blocks) -> Blocks:
         return list(blocks)
 
-    def matrix(self, blocks: Blocks, start: list[Block] | None = None) -> PETSc.Mat:
+    def matrix(self, blocks: Blocks, start: Blocks | None = None) -> PETSc.Mat:
         sizes, operator = [(self.space.owned, None)] * 2, _Operator(self, [*(start or []), *blocks])
         return PETSc.Mat().createPython(sizes, operator, self.space.comm)
 

@@ -10,6 +10,7 @@ from problems import dolfinx_mesh, facet_tags, irregular
 
 import solver
 from meshes.distributed import partition
+from meshes.distributed.domain import build
 from meshes.distributed.exchange import fetch
 from meshes.distributed.facets import exterior
 from meshes.refine import bisection, transfer
@@ -95,6 +96,15 @@ def test_triangles_are_cut_as_dolfinx_cuts_them(split, regular):
         assert comm.size > 1 or np.array_equal(fine.mesh.geometry.x, expected.geometry.x)
         domain = partition.balanced(fine)
     assert domain.total_cells > 100
+
+
+@pytest.mark.any_ranks
+def test_ranks_without_cells_take_part_in_bisection():
+    whole = np.eye(3)[:, 1:], np.arange(3)[None]
+    points, cells = (part[: None if comm.rank == 0 else 0] for part in whole)
+    domain = build(comm, points, cells, np.arange(len(cells)), 0 * cells)
+    fine = bisection.bisect(domain, domain.entities(1).ravel()).fine
+    assert (fine.total_cells, fine.node_map.size_global) == (4, 6)
 
 
 @pytest.mark.any_ranks
