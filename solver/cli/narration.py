@@ -5,7 +5,7 @@ from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 
 from solver.adapt.outcome import Outcome
 from solver.certificate.energy import EnergyBound
-from solver.output import verdict
+from solver.output import digits, verdict
 from solver.storage.tables import Json
 
 _COLUMNS = {
@@ -44,6 +44,17 @@ def line(outcome: Outcome) -> str:
         " " * width if values[name] is None else f"{values[name]:{width}{form}}"
         for name, (width, form) in _shown(outcome).items()
     )
+
+
+def first_answers(outcome: Outcome) -> list[str]:
+    """Of the first level, if the run goes on to refine for its goals."""
+    if len(outcome.levels) > 1 or not (outcome.last and outcome.last.goals):
+        return []
+    entries, lines = {} if outcome.last.goals.rule_met else outcome.history.best, []
+    for name, entry in entries.items():
+        title = verdict.title(name, entry, bool(outcome.model.sector))
+        lines.append(f"First answer, not proved: {title} is about {digits.roughly(entry)}.")
+    return lines
 
 
 def closing(outcome: Outcome, summary: Json) -> list[str]:

@@ -135,7 +135,7 @@ def _narrated(
     del outcome  # it would keep a resumed run's first mesh alive
 
     def on_level(now: Outcome) -> None:
-        console.say(narration.line(now))
+        console.say("\n".join([narration.line(now), *narration.first_answers(now)]))
 
     def announce(summary: Json) -> None:
         for text in narration.closing(run.outcome(), summary):

@@ -50,6 +50,14 @@ def amount(entry: Json) -> str:
     return f"{text} {entry['unit']}".strip()
 
 
+def roughly(entry: Json) -> str:
+    """Its value alone, to four digits of its largest component."""
+    values = entry["value"] if isinstance(entry["value"], list) else [entry["value"]]
+    places = 3 - Decimal(max(map(abs, values))).adjusted()
+    texts = [f"{round(value, places) + 0.0:.4g}" for value in values]
+    return f"{_joined(texts)} {entry['unit']}".strip()
+
+
 def standing(entry: Json) -> str:
     if not entry["guaranteed"]:
         return f"only an estimate, because {entry['reason']}"

@@ -89,17 +89,19 @@ def accepted(summary: Json) -> list[str]:
 
 
 def quantities(summary: Json) -> list[str]:
-    return [f"{title} = {sentence(entry)}." for title, entry in titled(summary).items()]
+    return [f"{name} = {sentence(entry)}." for name, entry in titled(summary).items()]
 
 
 def titled(summary: Json) -> dict[str, Json]:
     """The entries of the quantities and the inductances, by what they are called in a sentence."""
     entries = {}
     for name, entry in summary["quantities"].items():
-        title = f"Flux linkage of {name}" if "incremental" in entry else name
-        if "whole" in entry and summary["geometry"]["sector"]:
-            title += " (of the whole machine)"
-        entries[title] = entry
+        entries[title(name, entry, bool(summary["geometry"]["sector"]))] = entry
         if "inductance" in entry:
             entries[f"Inductance of {name}"] = entry["inductance"]
     return entries
+
+
+def title(name: str, entry: Json, in_sector: bool) -> str:
+    whole = " (of the whole machine)" if "whole" in entry and in_sector else ""
+    return f"Flux linkage of {name}" if "incremental" in entry else name + whole
