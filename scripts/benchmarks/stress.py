@@ -140,7 +140,7 @@ def stress(_: Options) -> None:
 
 def points(options: Options) -> None:
     """In a running process: `evaluate` at one point, and the interval of B at one point."""
-    for name, point in {"c-core": (0.0301, 0.0001), "motor": (0.001, 0.005)}.items():
+    for name, point in {"c-core": (0.0301, 0.0001), "motor": (0.0173, 0.0173)}.items():
         result = solver.solve(solver.load(name), max_levels=1)
         evaluating, proving = [], []
         for k in range(1000):
@@ -148,6 +148,7 @@ def points(options: Options) -> None:
             evaluating.append(timeit.timeit(partial(result.evaluate, [at], "B"), number=1))
             if k <= options.repeats:  # the first compiles
                 proving.append(timeit.timeit(partial(result.quantity, B=at), number=1))
+        print(f"  {result.quantity(B=point)}")
         once = np.median(evaluating)
         print(
             f"{name}, {result.summary['dofs']:,} unknowns: evaluate {1e3 * once:.3f} ms, "
