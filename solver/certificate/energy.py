@@ -21,9 +21,11 @@ from solver.certificate.robin import RobinTerms, robin_terms
 from solver.certificate.witness import Witness
 from solver.discrete.discretisation import DiscreteMaterial
 from solver.discrete.equilibration import on_cells
-from solver.discrete.state import floors, secants, stored_energy
+from solver.discrete.state import at_centres, floors, secants, stored_energy
 from solver.enclosures.fitzpatrick import Fitzpatrick
 from solver.enclosures.gap import Reach
+
+PRECISION = 1000  # of the exact maximum, over the squared relative error of the field
 
 
 @frozen()
@@ -89,17 +91,20 @@ class Primal:
     lifting: Lifting
     deviation: Deviation
     mu: np.ndarray
-    stored: np.ndarray
 
     @cached_property
     def maxima(self) -> dict[DiscreteMaterial, Fitzpatrick]:
         """For the laws that have a curve."""
         space, maxima = self.witness.u.space, {}
-        for material, cells in space.parts:
-            if material.examined.curve:
-                volume = total(space.comm, (space.volumes * space.ring_lengths)[cells])
-                density = total(space.comm, abs(self.stored[cells])) / volume
-                maxima[material] = material.examined.maximum(density)
+        square = total(space.comm, self.witness.distances) / max(abs(self.bound.stored), 1e-300)
+        precision = min(max(PRECISION * square, 1e-7), 1e-2)
+        for part in space.parts:
+            if (law := part.material.examined).curve:
+                # With a coercivity, the stored energy says nothing of where on its curve a law is.
+                densities = law.potential.density(*at_centres(self.witness.u, part))
+                volumes = (space.volumes * space.ring_lengths)[part.cells]
+                density = total(space.comm, densities * volumes) / total(space.comm, volumes)
+                maxima[part.material] = law.maximum(density, precision)
         return maxima
 
 
@@ -181,7 +186,7 @@ def primal_of(witness: Witness, integrator: Integrator, slack: float | None = No
         floor=floor,
         defect=defect,
     )
-    terms = reached, of_data, robin, lifting, deviation, mu, stored
+    terms = reached, of_data, robin, lifting, deviation, mu
     return Primal(witness, integrator, bound, exact_energy.obstacles, *terms)
 
 

@@ -10,6 +10,7 @@ from solver.enclosures.fields import Field
 
 STEP = 2**0.5  # from one candidate to the next
 ROUGH = 0.5  # what Jensen's inequality tends to give in place of the linear law's factor 1/4
+KNEE = 20  # about the greatest bending constant of steel, times its gradient
 
 
 class ExpectedWidths:
@@ -23,9 +24,14 @@ class ExpectedWidths:
         self._primal, self._maxima, self.mismatch = primal, primal.maxima, mismatch
         self._space = space = primal.witness.u.space
         self._volumes, self._known = space.basis_integrals.sum(axis=1), dict[float, np.ndarray]()
-        self.has_curve = np.zeros(space.domain.local_cells, bool)
+        self.has_curve, self._chords = np.zeros(len(self._volumes), bool), 0 * self._volumes
+        g, zeta = (np.sqrt(dot(v, v)) for v in mismatch.samples[::2])
+        # Beside a kink there is no bending constant, but a short step still changes little.
+        self._bending = np.fmin(mismatch.peaks.bending, KNEE * zeta.max(axis=1) / g.max(axis=1))
         for material, cells in space.parts:
-            self.has_curve[cells] = material in self._maxima
+            if maximum := self._maxima.get(material):
+                self.has_curve[cells] = True
+                self._chords[cells] = maximum.excess(g[cells]).mean(axis=1) * self._volumes[cells]
 
     def best_kappa(self, linear: float, inverse: float) -> float:
         """The arguments are this rank's factors of kappa and of 1 / kappa in further terms."""
@@ -60,31 +66,37 @@ class ExpectedWidths:
         return float(best) if 0 < best < np.inf else 1.0
 
     def at(self, kappa: float) -> np.ndarray:
-        if kappa not in self._known:
-            self._known[kappa] = self._widths(kappa, self._sampled(kappa))
-        return self._known[kappa]
+        return self._widths(kappa, self._sampled(kappa))
 
     def _guessed(self, kappa: float) -> np.ndarray:
         m, _, peaks, _ = self.mismatch
         share = 0.02 * np.clip(peaks.bending / kappa, 0.3, 10) ** 2
         return self._widths(kappa, share * abs(m.energy) / kappa)
 
+    def gains(self, kappa: float) -> np.ndarray:
+        """By how much convexity alone may beat the exact maximum, whose chords stay finite."""
+        exact, alone = self._rough(kappa, self._sampled(kappa))
+        return np.fmax(exact - alone, 0) * (self._bending < kappa)
+
+    def _rough(self, kappa: float, maxima: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """By the exact maximum; and by convexity, which is the more, the further it leads."""
+        m = self.mismatch.integrals
+        exact = np.fmax(maxima, ROUGH * m.ss / kappa + kappa * (ROUGH * m.rr + self._chords))
+        return exact, np.clip(self._bending / kappa, 1, 30) * abs(m.energy) / kappa + kappa * m.rr
+
     def _widths(self, kappa: float, maxima: np.ndarray) -> np.ndarray:
-        m, _, peaks, _ = self.mismatch
-        squares = m.ss + kappa**2 * m.rr
-        smooth = smooth_factors(peaks, kappa) * squares
-        exact = np.fmin(smooth, np.fmax(maxima, ROUGH * squares / kappa))
-        # Convexity alone gives about this, and more the further it leads from the iterate.
-        alone = np.clip(peaks.bending / kappa, 1, 30) * abs(m.energy) / kappa + kappa * m.rr
-        return np.where(self.has_curve, exact, np.where(smooth < np.inf, smooth, alone))
+        (m, _, peaks, _), (exact, alone) = self.mismatch, self._rough(kappa, maxima)
+        smooth = smooth_factors(peaks, kappa) * (m.ss + kappa**2 * m.rr)
+        exact = np.where(self._bending < kappa, np.fmin(exact, alone), exact)
+        others = np.where(smooth < np.inf, smooth, alone)
+        return np.where(self.has_curve, np.fmin(smooth, exact), others)
 
     def _sampled(self, kappa: float) -> np.ndarray:
         """The integrals of the exact maximum, where the law bends enough for it to be large."""
-        _, _, peaks, samples = self.mismatch
-        maxima, steps = (
-            np.zeros(len(self.has_curve)),
-            np.array([1, -1])[:, None, None, None] / kappa,
-        )
+        if kappa in self._known:
+            return self._known[kappa]
+        (_, _, peaks, samples), maxima = self.mismatch, np.zeros(len(self._volumes))
+        steps = np.array([1, -1])[:, None, None, None] / kappa
         for material, cells in self._space.parts:
             if material in self._maxima and len(cells := cells[peaks.bending[cells] > kappa]):
                 (g, sigma, zeta, tau), errors = samples[:, cells], np.zeros(2 * len(cells))
@@ -92,4 +104,4 @@ class ExpectedWidths:
                 gamma = self._maxima[material].at(Field(a, errors), Field(h, errors))
                 gamma = np.fmin(gamma, 1e200).reshape(2, *g.shape[:2]).mean(axis=0)
                 maxima[cells] = (kappa * gamma - dot(tau, zeta) / kappa).mean(axis=1)
-        return maxima * self._volumes
+        return self._known.setdefault(kappa, maxima * self._volumes)

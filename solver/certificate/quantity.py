@@ -152,12 +152,14 @@ def on_rough_cells(
     expected, exact = np.nan_to_num(widths.at(kappa), posinf=0), rough & widths.has_curve
     spare -= total(space.comm, expected * rough)
     slack = max(SLACK * total(space.comm, expected), SPARE * spare) / count
+    gains = widths.gains(kappa) * exact
+    if total(space.comm, gains) > count * slack:
+        exact &= gains == 0
     for material, cells in space.parts:
-        part = MaterialPart(material, cells[rough[cells]])
-        if not material.examined.curve and (some := space.comm.allreduce(len(part.cells))):
-            ends[:, part.cells], more = by_convexity(
-                primal, dual, mismatch, part, kappa, some * slack
-            )
+        part = MaterialPart(material, cells[(rough & ~exact)[cells]])
+        if some := space.comm.allreduce(len(part.cells)):
+            found, more = by_convexity(primal, dual, mismatch, part, kappa, some * slack)
+            ends[:, part.cells] = np.fmin(ends[:, part.cells], found)
             obstacles += more
     if not primal.integrator.encloses:
         ends[:, exact] = (expected + np.outer([1, -1], mismatch.integrals.residual))[:, exact]

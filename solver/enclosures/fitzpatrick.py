@@ -26,11 +26,9 @@ class Fitzpatrick:
     distance, that adds at most |a| - b times it; and below, b - a . h / |h| times it.
     """
 
-    def __init__(self, curve: RadialCurve, density: float) -> None:
-        """Where b H is far below this energy `density`, the chords may be longer."""
-        lengths = np.maximum(curve.changes, np.diff(np.log(curve.b[1:])) / 4) / CHANGE
-        lengths *= np.sqrt(np.fmin((curve.b * curve.h)[2:] / density, 1))
-        ends = np.append(0, 1 + curve.evenly(lengths))
+    def __init__(self, curve: RadialCurve, density: float, precision: float) -> None:
+        """A chord is to add no more than `precision` times b H, or times this energy `density`."""
+        ends = _chords(curve, density, precision)
         self._b, self._h = b, h = curve.b[ends], curve.h[ends]
         above, below = curve.off_chords(ends)
         self._squares = np.column_stack([b * b, 2 * b * h, h * h])
@@ -38,6 +36,11 @@ class Fitzpatrick:
         self._above = np.column_stack([-above * b[:-1], above])
         self._below = np.column_stack([-below, below * b[1:]])
         self._bulges = (ROUND_OFF * np.diff(b) * np.diff(h))[:, None] + 1e-300
+        self._excess = np.maximum(above, below) * np.diff(b) / 2
+
+    def excess(self, b: np.ndarray) -> np.ndarray:
+        """About what the chords add to Gamma, for gradients of this length."""
+        return self._excess[np.searchsorted(self._b[1:-1], b)]
 
     def at(self, a: Field, h: Field) -> np.ndarray:
         """[piece, control point]: a bound on Gamma for all arguments within the fields' errors."""
@@ -81,6 +84,19 @@ class Fitzpatrick:
         da, dh = (combined(net.refinement, v) for v in (da, dh))
         fields = Field(a.control[:, :1] + da, a.errors), Field(h.control[:, :1] + dh, h.errors)
         return (weights * ((self.at(*fields) + dot(da, dh)) @ net.means - exact)).sum(axis=1)
+
+
+def _chords(curve: RadialCurve, density: float, precision: float) -> np.ndarray:
+    """The nodes at their ends."""
+    lengths = np.maximum(curve.changes, np.diff(np.log(curve.b[1:])) / 4) / CHANGE
+    lengths *= np.sqrt(np.fmin((curve.b * curve.h)[2:] / density, 1))
+    ends = np.append(0, 1 + curve.evenly(lengths))
+    while True:
+        excess = np.maximum(*curve.off_chords(ends)) * np.diff(curve.b[ends])
+        poor = excess > precision * np.fmax((curve.b * curve.h)[ends[1:]], density)
+        if len(finer := np.union1d(ends, (ends[:-1] + ends[1:])[poor] // 2)) == len(ends):
+            return ends
+        ends = finer
 
 
 def covariances(a: Field, h: Field) -> np.ndarray:

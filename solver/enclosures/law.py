@@ -219,9 +219,9 @@ class ExaminedLaw:
         """A gradient, as `curve` and the bending constants take it."""
         return g
 
-    def maximum(self, density: float) -> Fitzpatrick:
+    def maximum(self, density: float, precision: float) -> Fitzpatrick:
         assert self.curve
-        return Fitzpatrick(self.curve, density)
+        return Fitzpatrick(self.curve, density, precision)
 
     def largest_flux(self, b: np.ndarray) -> np.ndarray:
         """Of gradients up to this length, for a monotone law with a `range_of` and without x."""

@@ -92,8 +92,8 @@ class ExaminedSheets(ExaminedLaw):
         mu, along = slopes.reshape(2, *g.shape[:-1])
         return flux.reshape(g.shape), matrix.reshape(*g.shape, 2), along, np.minimum(mu, along)
 
-    def maximum(self, density: float) -> Fitzpatrick:
-        return StackedMaximum(self, density)
+    def maximum(self, density: float, precision: float) -> Fitzpatrick:
+        return StackedMaximum(self, density, precision)
 
     def stretched(self, g: Field) -> Field:
         return Field(g.control * self.potential.stretch, g.errors / self._fill)
@@ -108,9 +108,9 @@ class ExaminedSheets(ExaminedLaw):
 class StackedMaximum(Fitzpatrick):
     """However h is shared between steel and air, the sum of their maxima is no less."""
 
-    def __init__(self, law: ExaminedSheets, density: float) -> None:
+    def __init__(self, law: ExaminedSheets, density: float, precision: float) -> None:
         assert law.curve
-        super().__init__(law.curve, density)
+        super().__init__(law.curve, density, precision)
         self._law = law
 
     def at(self, a: Field, h: Field) -> np.ndarray:
