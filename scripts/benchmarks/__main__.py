@@ -18,7 +18,8 @@ PARTS = (
         endurance.kills,
         endurance.hangs,
     ),
-    *(intervals.intervals, geometry.curved, quantities.references, quantities.goals),
+    *(intervals.intervals, geometry.curved),
+    *(quantities.references, quantities.goals, quantities.widths),
 )
 
 

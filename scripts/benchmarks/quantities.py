@@ -2,9 +2,11 @@
 
 import sys
 import tomllib
+from dataclasses import replace
 from functools import partial
 from math import hypot, log
 from pathlib import Path
+from unittest.mock import patch
 
 import solver
 from benchmarks.processes import Options
@@ -70,16 +72,41 @@ def goals(_: Options) -> None:
 
     for name in ("ring", "plunger", "motor"):
         # Without the others, the first scalar quantity is all that is added to the bound.
-        problem = solver.load(name)
+        problem = _with_first_quantity(solver.load(name))
         requests = problem._loaded.model.requests
-        for other in list(requests)[1:]:
-            del requests[other]
         times = solver.solve(problem, accuracy=1e-12, max_dofs=30_000).summary["timings"]
         ratio = times["total"] / (times["total"] - times["quantities"])
         print(
             f"{name}: {next(iter(requests))} makes the run {ratio:.2f} times as long; "
             f"{times['quantities']:.1f} s, and {times['bound']:.1f} s for the bounds"
         )
+
+
+def widths(options: Options) -> None:
+    """The first quantity's half-width over the ideal |s| |r| / 2, on a goal run's last mesh."""
+    from solver.certificate import certify
+
+    exact, ratios = certify.quantity_bound, []
+
+    def measured(primal, dual, mismatch):
+        if primal.integrator.encloses:  # with no tolerance to spend
+            radius = exact(primal, replace(dual, tolerance=None), mismatch).interval.radius
+            products = mismatch.integrals
+            ratios.append(2 * radius / (products.ss.sum() * products.rr.sum()) ** 0.5)
+        return exact(primal, dual, mismatch)
+
+    for name in ("plunger", "motor", *filter(Path.is_file, options.models)):
+        problem = solver.load(name)
+        with patch.object(certify, "quantity_bound", measured):
+            dofs = solver.solve(_with_first_quantity(problem)).summary["dofs"]
+        print(f"{Path(name).name}, {dofs:,} dofs: {ratios[-1]:.1f}")
+
+
+def _with_first_quantity(problem: solver.Problem) -> solver.Problem:
+    requests = problem._loaded.model.requests
+    for other in list(requests)[1:]:
+        del requests[other]
+    return problem
 
 
 def _radius(entry: dict) -> float:
