@@ -19,7 +19,7 @@ PARTS = (
         endurance.hangs,
     ),
     *(intervals.intervals, geometry.curved),
-    *(quantities.references, quantities.goals, quantities.widths),
+    *(quantities.references, quantities.devices, quantities.goals, quantities.widths),
 )
 
 

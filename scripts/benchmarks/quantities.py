@@ -35,6 +35,16 @@ def references(_: Options) -> None:
         print(f"{checked} intervals so far, all guaranteed and true", flush=True)
 
 
+def devices(_: Options) -> None:
+    """300 round devices with random B-H tables, against closed forms. It runs under mpirun too."""
+    from random_devices import Device
+
+    for seed in range(300):
+        Device(seed).check()
+        if seed % 50 == 49:
+            print(f"{seed + 1} devices so far, all guaranteed and true", flush=True)
+
+
 def goals(_: Options) -> None:
     """The unknowns and the time that goal_rtol takes, and the rate at which widths fall."""
     import answers
