@@ -6,6 +6,8 @@ Read it beside docs/guarantees.md, in this order:
     certify      What is checked, and when an interval is guaranteed
     energy       The bound on the energy, term by term
     quantity     The interval of a quantity, term by term
+    smooth       Its integrand where a law is nearly its tangent
+    rough        And where it is not
     allowances   All that is assumed and not proved
 
 The other modules compute one term each. `kappa` only tunes, and needs no audit. The integrals of
