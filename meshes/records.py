@@ -1,7 +1,7 @@
 """Frozen dataclasses that are quick to define.
 
 `dataclass(frozen=True)` compiles up to six methods for each class, in every process. Here only
-`__init__` is compiled, and it is mypy that refuses an assignment.
+`__init__` is compiled.
 """
 
 from collections.abc import Callable
@@ -16,7 +16,7 @@ def frozen[T](*, eq: bool = False, kw_only: bool = False) -> Callable[[type[T]],
 
     def decorate(cls: Any) -> type[T]:
         dataclass(cls, eq=False, repr=False, kw_only=kw_only)
-        methods: dict[str, Callable[..., object]] = {"__repr__": _shown}
+        methods: dict[str, Callable[..., object]] = {"__repr__": _shown, "__setattr__": _set_once}
         if eq:
             content = attrgetter("__class__", *(f.name for f in fields(cls) if f.compare))
             methods["__eq__"] = lambda a, b: type(a) is type(b) and content(a) == content(b)
@@ -26,6 +26,12 @@ def frozen[T](*, eq: bool = False, kw_only: bool = False) -> Callable[[type[T]],
         return cls
 
     return decorate
+
+
+def _set_once(record: Any, name: str, value: object) -> None:
+    if name in record.__dict__:
+        raise AttributeError(f"cannot assign to field {name!r}")
+    record.__dict__[name] = value
 
 
 def _shown(record: Any) -> str:

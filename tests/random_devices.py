@@ -64,7 +64,7 @@ class Device:
         rest += '[quantity.push]\nforce = "steel"\ngoal = false'
         problem, h = self._loaded(in_air(shapes, ["wire", "gap", "steel"], rim), rest, PLANAR)
         ampere = current / (2 * np.pi)
-        ends = np.unique(np.clip([inner, outer, *(ampere / h(b) for b in self.knots if b)], inner, outer))
+        ends = np.unique(np.clip([0, 1, *(ampere / h(b) for b in self.knots if b)], inner, outer))
         flux = MU0 * ampere * (0.25 + np.log(inner / a * rim / outer))
         for part in pairwise(ends):
             flux += quad(lambda r: _solved(h, ampere / r), *part, epsabs=0, epsrel=1e-12)[0]

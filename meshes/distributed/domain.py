@@ -76,8 +76,8 @@ class Domain:
             return Simplices(self.comm, cells, corners)
         places = self.shapes.places[cells]
         corners[places >= 0] = self.shapes.corners[places[places >= 0]]
-        shapes = self.shapes.bulges, places, {}, self.shapes.cells
-        return Simplices(self.comm, cells, corners, None, *shapes)
+        bulges = self.shapes.bulges
+        return Simplices(self.comm, cells, corners, None, bulges, places, {}, self.shapes.cells)
 
     def faces(self, cells: np.ndarray, vertices: np.ndarray) -> Simplices:
         """Likewise for an edge or a facet of each cell, given as a row of its local vertices."""

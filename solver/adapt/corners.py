@@ -28,9 +28,8 @@ def corners(u: Solution) -> np.ndarray:
 
     def summed(cells: np.ndarray, factors: np.ndarray | float = 1) -> np.ndarray:
         terms = (angles[cells].T * factors).T.ravel()
-        return shared(
-            np.bincount(domain.nodes[cells].ravel(), terms, len(domain.points)).astype(float)
-        )
+        sums = np.bincount(domain.nodes[cells].ravel(), terms, len(domain.points))
+        return shared(sums.astype(float))
 
     every = np.arange(domain.local_cells)
     whole, kinks = summed(every), np.zeros(len(domain.points), bool)

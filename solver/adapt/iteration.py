@@ -19,8 +19,8 @@ from solver.runtime.clock import Clock
 from solver.runtime.collective import together
 from solver.runtime.errors import SolverError
 
-# The estimator overstates the error, so the lambda rule can end Newton's method far too early. A run
-# that aims at an interval also asks that the step be at most lambda times one of these.
+# The estimator overstates the error, so the lambda rule can end Newton's method far too early.
+# A run that aims at an interval also asks that the step be at most lambda times one of these.
 OF_EXPECTED = 5  # times the error that is expected on the mesh
 OF_FLUX = 0.02  # or on the first mesh, times the norm of the flux
 
@@ -109,7 +109,8 @@ class Iteration:
         linearisation. It would then refine for ever. So try a few more steps.
         """
         estimator, residual = level.indicators.total, level.update.residual
-        if residual < 1e-3 * estimator:
+        # Newton's method that is still cut short is far off, and will not creep on for ever.
+        if residual < 1e-3 * estimator or (self._method.quadratic and level.update.damping < 0.5):
             return False
         start = Start(0, level.solution, level.hierarchy, level.update.pace)
         trial = Iteration(start, self._method, self._tangent, self._lam, self._clock)

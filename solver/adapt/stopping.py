@@ -10,7 +10,7 @@ from solver.adapt.records import LevelRecord
 from solver.certificate.exactness import dirichlet_data_in_space
 from solver.problem.settings import Settings
 
-FINE_LEVEL, FINE_CELLS = 8, 50_000
+FINE_LEVEL, FINE_GROWTH, FINE_CELLS = 8, 40, 50_000
 
 
 def rule_met(
@@ -34,7 +34,7 @@ def rule_met(
         return "accuracy"
     if level.goals and level.goals.rule_met:
         return level.goals.rule_met
-    if out_of_reach or _stays_unbounded(level, record, settings):
+    if out_of_reach or _stays_unbounded(level, records, settings):
         return "allowances"
     sizes = {"max_cells": record.cells, "max_dofs": record.dofs, "max_levels": len(records)}
     for rule, size in sizes.items():
@@ -46,13 +46,14 @@ def rule_met(
     return None if footprint.allows_next(records) else "memory"
 
 
-def _stays_unbounded(level: Level, record: LevelRecord, settings: Settings) -> bool:
+def _stays_unbounded(level: Level, records: Sequence[LevelRecord], settings: Settings) -> bool:
     """A coarse mesh may give no finite interval. If a fine one gives none, the cause is another."""
     radii = [answer.radius for answer in level.goals.answers.values()] if level.goals else []
     if level.answers and settings.accuracy:
         radii.append(level.answers.bound.error)
-    is_fine = record.level >= FINE_LEVEL and record.cells >= FINE_CELLS
-    return is_fine and inf in radii and not settings.has_budget
+    cells = records[-1].cells
+    has_grown = level.number >= FINE_LEVEL or cells >= FINE_GROWTH * records[0].cells
+    return has_grown and cells >= FINE_CELLS and inf in radii and not settings.has_budget
 
 
 def _exact(level: Level, records: Sequence[LevelRecord]) -> bool:

@@ -1,5 +1,7 @@
 """Choosing kappa. Any positive one gives a true interval, so this is no part of the proof."""
 
+from mpi4py import MPI
+
 import numpy as np
 
 from forms.laws.potential import dot
@@ -10,6 +12,7 @@ from solver.enclosures.fields import Field
 
 STEP = 2**0.5  # from one candidate to the next
 ROUGH = 0.5  # what Jensen's inequality tends to give in place of the linear law's factor 1/4
+JENSEN = 0.005  # what it loses on a fine net, over the covariance of the gradient and the flux
 KNEE = 20  # about the greatest bending constant of steel, times its gradient
 
 
@@ -24,26 +27,30 @@ class ExpectedWidths:
         self._primal, self._maxima, self.mismatch = primal, primal.maxima, mismatch
         self._space = space = primal.witness.u.space
         self._volumes, self._known = space.basis_integrals.sum(axis=1), dict[float, np.ndarray]()
-        self.has_curve, self._chords = np.zeros(len(self._volumes), bool), 0 * self._volumes
+        self.has_curve, self._excess = np.zeros(len(self._volumes), bool), 0 * self._volumes
         g, zeta = (np.sqrt(dot(v, v)) for v in mismatch.samples[::2])
         # Beside a kink there is no bending constant, but a short step still changes little.
         self._bending = np.fmin(mismatch.peaks.bending, KNEE * zeta.max(axis=1) / g.max(axis=1))
         for material, cells in space.parts:
             if maximum := self._maxima.get(material):
                 self.has_curve[cells] = True
-                self._chords[cells] = maximum.excess(g[cells]).mean(axis=1) * self._volumes[cells]
+                changes = (v - v.mean(axis=1, keepdims=True) for v in mismatch.samples[:2, cells])
+                excess = maximum.excess(g[cells]) + JENSEN * abs(dot(*changes))
+                self._excess[cells] = excess.mean(axis=1) * self._volumes[cells]
 
     def best_kappa(self, linear: float, inverse: float) -> float:
         """The arguments are this rank's factors of kappa and of 1 / kappa in further terms."""
         comm, (m, _, peaks, _) = self._space.comm, self.mismatch
-        linear = np.nan_to_num(linear, posinf=0)
-        sums = m.ss.sum() / 4 + inverse, m.rr.sum() / 4 + linear, abs(m.energy).sum()
-        dual, primal, energy = comm.allreduce(np.nan_to_num(sums, posinf=0))
-        floor = 1e-30 * abs(self._primal.bound.stored) + 1e-150
+        # Even where r and s vanish, a nonlinear law's bound has the round-off of the energies.
+        noise = 1e-14 if comm.allreduce(peaks.bending.any(), MPI.LOR) else 1e-30
+        stored = abs(self._primal.bound.stored) / comm.size
+        linear = np.nan_to_num(linear, posinf=0) + noise * stored + 1e-150
+        sums = m.ss.sum() / 4 + inverse + noise * abs(m.energy).sum(), m.rr.sum() / 4 + linear
+        dual, primal = comm.allreduce(np.nan_to_num(sums, posinf=0))
         # The stress has no other bound, so its cells must all count as smooth.
         stress = max(comm.allgather(np.nan_to_num(peaks.stress, posinf=0).max(initial=0)))
         least = stress / MOST * 1.001
-        best = max(np.sqrt((dual + 1e-30 * energy + 1e-150) / (primal + floor)), least)
+        best = max(np.sqrt((dual + 1e-150) / primal), least)
 
         def cost(kappa: float, widths: np.ndarray) -> float:
             bounded = np.where(widths < np.inf, widths, 0)
@@ -74,14 +81,14 @@ class ExpectedWidths:
         return self._widths(kappa, share * abs(m.energy) / kappa)
 
     def gains(self, kappa: float) -> np.ndarray:
-        """By how much convexity alone may beat the exact maximum, whose chords stay finite."""
+        """By how much convexity alone may beat the exact maximum, whose chords and nets stay finite."""
         exact, alone = self._rough(kappa, self._sampled(kappa))
         return np.fmax(exact - alone, 0) * (self._bending < kappa)
 
     def _rough(self, kappa: float, maxima: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """By the exact maximum; and by convexity, which is the more, the further it leads."""
         m = self.mismatch.integrals
-        exact = np.fmax(maxima, ROUGH * m.ss / kappa + kappa * (ROUGH * m.rr + self._chords))
+        exact = np.fmax(maxima, ROUGH * m.ss / kappa + kappa * (ROUGH * m.rr + self._excess))
         return exact, np.clip(self._bending / kappa, 1, 30) * abs(m.energy) / kappa + kappa * m.rr
 
     def _widths(self, kappa: float, maxima: np.ndarray) -> np.ndarray:

@@ -5,6 +5,7 @@ Squares and products of the two are in the metric of the inverse of T.
 """
 
 from collections.abc import Sequence
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -76,7 +77,7 @@ class Mismatches:
     def of(self, duals: Sequence[DualWitness]) -> list[Mismatch]:
         space, stop = self._witness.u.space, self._integrator.stop
         count = space.domain.local_cells
-        sums = np.zeros((len(duals), 2 * len(Products._fields), count))
+        sums = np.zeros((len(duals), 2, len(Products._fields), count))
         peaks = np.zeros((len(duals), len(Peaks._fields), count))
         samples = np.zeros((len(duals), 4, count, SAMPLES, space.dimension))
         with together(space.comm):
@@ -86,14 +87,14 @@ class Mismatches:
                 batch = _Batch(self._witness, self._integrator, *arguments)
                 for k, dual in enumerate(duals):
                     integrals, errors, greatest, samples[k][:, batch.cells] = batch.mismatch(dual)
-                    for row, values in zip(sums[k], (*integrals, *errors), strict=True):
+                    for row, values in zip(chain(*sums[k]), (*integrals, *errors), strict=True):
                         np.add.at(row, batch.cells, values)
                     for row, values in zip(peaks[k], greatest, strict=True):
                         np.maximum.at(row, batch.cells, values)
         peaks[np.isnan(peaks)] = np.inf
         return [
-            Mismatch(*(Products(*half) for half in np.split(both, 2)), Peaks(*greatest), vectors)
-            for both, greatest, vectors in zip(sums, peaks, samples, strict=True)
+            Mismatch(Products(*means), Products(*errors), Peaks(*greatest), vectors)
+            for (means, errors), greatest, vectors in zip(sums, peaks, samples, strict=True)
         ]
 
 
@@ -186,9 +187,7 @@ class _Batch:
                 kinks[rows] = self._knots[rows] * longest * at.weights.max(axis=1)
             if self._law.curve:
                 few = at.spread_out(SAMPLES)
-                sigma = (
-                    primal.sigma + self._law.offset_at(at.x) if self._law.offset else primal.sigma
-                )
+                sigma = primal.sigma + self._law.offset_at(at.x)
                 samples[:, rows] = [vector[:, few] for vector in (tangents.g, sigma, zeta, tau)]
         Products(*errors).residual[:] += kinks
 
@@ -214,7 +213,8 @@ class _Batch:
             errors[:, bounded] += 2 * sizes[:, bounded]
             rough &= ~bounded
         peaks = Peaks(bending, stress, s_peak, r_peak, 1.0 * rough, varying)
-        return Mismatch(*(Products(*(m * self._measures)) for m in (means, errors)), peaks, samples)
+        integrals, margins = (Products(*(m * self._measures)) for m in (means, errors))
+        return Mismatch(integrals, margins, peaks, samples)
 
     def _greatest_sizes(
         self, mu: float, fields: Reference, part: Pull | Stress | None, stress: np.ndarray
@@ -231,20 +231,11 @@ class _Batch:
         slope = 2 * mu * stress * g
         of_gradient = slope * g
         if isinstance(part, Pull):
-            slope = np.linalg.norm(part.slope(self._labels, frame.control_points), axis=2).max(
-                axis=1
-            )
+            slopes = part.slope(self._labels, frame.control_points)
+            slope = np.linalg.norm(slopes, axis=2).max(axis=1)
         s, nothing = s + slope, np.zeros(len(g))
-        sizes = Products(
-            nothing,
-            r * zeta,
-            slope * zeta,
-            s * s / mu,
-            s * r / mu,
-            r * r / mu,
-            of_gradient,
-            nothing,
-        )
+        squares = s * s / mu, s * r / mu, r * r / mu
+        sizes = Products(nothing, r * zeta, slope * zeta, *squares, of_gradient, nothing)
         return Products(*(np.array(sizes) * frame.weights.sum(axis=1)))
 
 

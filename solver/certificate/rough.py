@@ -82,9 +82,8 @@ def by_exact_maximum(
                     if stop:
                         stop()
                     for sums, (a, h) in zip(integrals, ends, strict=True):
-                        np.add.at(
-                            sums, cells[some], gamma.means(a[some], h[some], weights[some], count)
-                        )
+                        means = gamma.means(a[some], h[some], weights[some], count)
+                        np.add.at(sums, cells[some], means)
     return kappa * integrals * (1 + allowances.INVERSION) - (m.energy - errors.energy) / kappa
 
 
@@ -110,10 +109,8 @@ def _fitted(
     simplices, pulls, d = space.domain.cells(part.cells), _pulls(dual), space.dimension
 
     def judge(pieces: Pieces) -> Verdict:
-        frame, cells = (
-            Frame(simplices, pieces, part.material.functions.geometry),
-            part.cells[pieces.owners],
-        )
+        frame = Frame(simplices, pieces, part.material.functions.geometry)
+        cells = part.cells[pieces.owners]
         fields = fields_on(cells, witness.u, witness.flux).on(pieces)
         g = less_shift(law, frame, frame.gradient(fields))
         sigma = with_offset(law, frame, frame.flux(fields))
@@ -121,9 +118,8 @@ def _fitted(
         steps = frame.gradient(fields), frame.flux(fields)
         a, h = g.plus(1 / kappa, steps[0]), sigma.plus(1 / kappa, steps[1])
         weights = frame.weights_above * pieces.shares[:, None]
-        lost = (
-            3 * kappa * weights.mean(axis=1) * (a.errors * h.lengths[1] + h.errors * a.lengths[1])
-        )
+        missed = a.errors * h.lengths[1] + h.errors * a.lengths[1]
+        lost = 3 * kappa * weights.mean(axis=1) * missed
         columns = [
             np.column_stack([v.control.reshape(len(v), -1), v.errors]) for v in (g, sigma, *steps)
         ]

@@ -63,7 +63,9 @@ def closing(outcome: Outcome, summary: Json) -> list[str]:
         best = -outcome.settings.degree / outcome.model.dimension
         lines.append(f"Fitted rate: estimator ~ cells^{summary['rate']:.2f} (optimal: {best:.2f}).")
     lines += [*verdict.share(summary), *verdict.probes(summary)]
-    return [*lines, *_bound(outcome.bound), *verdict.quantities(summary)]
+    settings = outcome.settings
+    is_coarse = settings.goal_rtol and not (settings.bound or settings.accuracy)
+    return [*lines, *([] if is_coarse else _bound(outcome.bound)), *verdict.quantities(summary)]
 
 
 def _up(value: float) -> str:

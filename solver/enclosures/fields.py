@@ -112,7 +112,7 @@ def _applied(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
 
 @cache
 def _projection(d: int, degree: int) -> tuple[np.ndarray, np.ndarray]:
-    """Points inside, and the matrix from values there to the nearest polynomial's control points."""
+    """Inner points, and the matrix from values there to the nearest polynomial's control net."""
     (points, weights), basis = rule(d, 2 * degree), bernstein(d, degree)
     roots = np.sqrt(weights)
     fit = np.linalg.pinv(roots[:, None] * basis.basis(barycentric(points)))

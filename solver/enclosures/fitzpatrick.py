@@ -50,7 +50,7 @@ class Fitzpatrick:
         # From where gradient / b + flux / H is at most 1, nothing exceeds the value 0 at b = 0.
         covered = gradient / self._b[-1] + flux / self._h[-1] <= 1
         most = gradient.max(initial=0, where=covered), flux.max(initial=0, where=covered)
-        count = 1 + np.count_nonzero(most[0] / self._b[1:-1] + most[1] / self._h[1:-1] > 0.9)
+        count = 1 + int((most[0] / self._b[1:-1] + most[1] / self._h[1:-1] > 0.9).sum())
         squares, others = self._squares[: count + 1], self._others[: count + 1]
         above, below, bulges = self._above[:count], self._below[:count], self._bulges[:count]
         along = ah / np.maximum(np.sqrt(hh), 1e-300)

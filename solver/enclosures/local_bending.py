@@ -83,9 +83,9 @@ class _Ranges:
         run, rise = (ends[:-1] - ends[1:, None] for ends in (self.b, self._h))
         bounds = []
         for slopes, extreme in ((self.least, np.fmin), (self.most, np.fmax)):
-            parts = (0.0, 0.0), (widths, widths * slopes)
+            parts = (0 * widths, 0 * widths), (widths, widths * slopes)
             means = [
-                (rise + np.reshape(up, (-1, 1)) + more) / (run + np.reshape(way, (-1, 1)) + further)
+                (rise + up[:, None] + more) / (run + way[:, None] + further)
                 for (way, up), (further, more) in product(parts, parts)
             ]
             above = np.where(later, extreme.reduce(means), 0)

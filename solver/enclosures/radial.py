@@ -33,8 +33,8 @@ class RadialCurve:
         with np.errstate(all="ignore"):
             self.b = b = _nodes(potential, min(limit, 10.0**DECADES) ** 0.5)
             self.h = np.append(0, potential.slopes(np.zeros(0), b[1:] ** 2)[0] * b[1:])
-            enclose = _of_formula if isinstance(law, LawFormula) else _of_table
-            least, most, bends = enclose(law, b)  # type: ignore[arg-type]
+            bounds = _of_formula(law, b) if isinstance(law, LawFormula) else _of_table(law, b)
+        least, most, bends = bounds
         self.least = np.fmax(least, alpha)
         self.most, self.bends = np.nan_to_num([most, bends], nan=np.inf, posinf=np.inf)
 
@@ -63,7 +63,7 @@ class RadialCurve:
 
     @property
     def secants(self) -> tuple[np.ndarray, np.ndarray]:
-        """By segment, bounds on mu = H / b. It is the mean of the slope, and so moves towards it."""
+        """By segment, bounds on mu = H / b. As the mean of the slope, it moves towards that."""
         b, h = self.b, self.h
         starts = np.append(np.nan, h[1:-1] / b[1:-1])
         low, high = ((h[:-1] + slope * np.diff(b)) / b[1:] for slope in (self.least, self.most))

@@ -133,7 +133,8 @@ def subdivide(
         left = max(1, simplices.comm.allreduce(np.count_nonzero(errors > shared)))
     with phase():
         if sums[0]:
-            pieces, verdict = (part[np.argsort(owners)] for part in _joined(unfinished))
+            (pieces, verdict), order = _joined(unfinished), np.argsort(owners)
+            pieces, verdict = pieces[order], verdict[order]
             limits = effort.absolute + shared / simplices.measures
             halved = partial(_halved, simplices, program.directions)
             budget = max(effort.each, int(effort.total / left))

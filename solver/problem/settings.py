@@ -156,7 +156,7 @@ class Settings:
     goal_field: float | None = _setting(
         None,
         POSITIVE,
-        "With goal_rtol, also refine until the field's relative error is estimated to be below this",
+        "With goal_rtol, also refine until the field's estimated relative error is below this",
     )
     bound: bool = _setting(False, FLAG, "Compute the error bound on the last level")
     proof: bool = _setting(True, FLAG, "Prove the intervals; without a proof they are estimates")

@@ -150,14 +150,14 @@ class Evidence:
 
     @property
     def _slack(self) -> float | None:
-        """Of the energy's bound, as in `Bounds`. A goal needs that only as a factor of small terms."""
+        """Of the energy's bound, as in `Bounds`. For a goal, it only multiplies small terms."""
         settings = self._settings
         if settings.bound or any(kind.uses_energy for kind, _ in self._requests.values()):
             return None
         if not settings.accuracy:
             return LOOSE if settings.goal_rtol else None
         room = (settings.accuracy / max(self.field_error.relative, 1e-100)) ** 2 - 1
-        return min(room, NEAR) if room > 0 else None
+        return min(room, NEAR) if room > 0 and settings.growth > 1 else None
 
     @cached_property
     def _estimates(self) -> Bounds:

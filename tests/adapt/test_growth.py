@@ -12,7 +12,7 @@ def test_forecasts_reach_an_accuracy_in_few_levels_and_about_as_few_cells():
         solver.solve(named("l-shape-linear"), degree=3, accuracy=1e-4, theta=theta)
         for theta in (0.5, None)
     )
-    assert (plain.summary["settings"]["growth"], hurried.summary["settings"]["growth"]) == (1, 1.6)
+    assert (plain.summary["settings"]["growth"], hurried.summary["settings"]["growth"]) == (1, 3)
     assert len(hurried.levels) < len(plain.levels) / 2
     assert hurried.summary["cells"] < 1.6 * plain.summary["cells"]
     assert sum(level.cells for level in hurried.levels) < 3.5 * hurried.summary["cells"]

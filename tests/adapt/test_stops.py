@@ -14,7 +14,7 @@ from solver.output.summary import summarise
 from solver.physics import GENERAL
 from solver.runtime import clock
 
-GOAL = {"degree": 1, "goal_rtol": 0.15}
+GOAL = {"degree": 1, "goal_rtol": 0.012}
 
 
 def stopped(count, cause):

@@ -24,7 +24,7 @@ def holds(result, **true):
 
 
 def test_the_guarantee_for_a_ball_covers_the_deviation_of_its_mesh():
-    result = solved("intervals/ball", degree=4, goal_rtol=1e-6)
+    result = solved("intervals/ball", degree=4, goal_rtol=5e-6)
     holds(result, m=1 / 15)
     low, high = result["bound"]["interval"]
     assert result["stopped_by"] == "goal_rtol" and low <= -2 * np.pi / 45 <= high

@@ -12,6 +12,7 @@ from solver.adapt import meshing
 from solver.discrete.discretisation import Discretisation
 from solver.discrete.pattern import Pattern
 from solver.discrete.state import energy, floors, largest_t
+from solver.problem.settings import Settings
 
 pytestmark = pytest.mark.any_ranks
 
@@ -19,7 +20,7 @@ RIGHT = '[boundary.right]\ndirichlet = 3\n[boundary.top]\nneumann = "x"'
 
 
 def first(problem, degree=2):
-    return meshing.first(Discretisation(problem._loaded.model, degree)).guess
+    return meshing.first(Discretisation(problem._loaded.model, degree), Settings(growth=1)).guess
 
 
 def coordinates(u):

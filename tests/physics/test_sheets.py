@@ -68,7 +68,7 @@ def test_the_maximum_and_the_steels_range_hold_within_the_fields_errors(law):
     stack, a, v = law.potential, vectors(300, 0), vectors(1000, 1, (-1, 0.5))
     h = stack.flux(NONE, a + vectors(300, 2, (-2, -0.5)))
     fields = [Field(f[:, None], 1e-2 * np.linalg.norm(f, axis=1)) for f in (a, h)]
-    bound = law.maximum(1e-3).at(*fields)[:, 0]
+    bound = law.maximum(1e-3, 1e-2).at(*fields)[:, 0]
     low, high = law.range_of(NONE, *fields)
     for seed in range(3):
         turns = np.random.default_rng(seed).uniform(0, 7, (2, 300, 1)) + np.array([0, np.pi / 2])

@@ -47,8 +47,9 @@ def words_for(name, value):
 
 
 def test_no_setting_is_left_out():
-    """goal_rtol needs a quantity, and has the tests of goals."""
-    assert {*VALUES, *STOP_RULES, "goal_rtol"} == {spelt(field.name) for field in fields(Settings)}
+    """Those for goals need a quantity, and have the tests of goals."""
+    goals = "goal_rtol", "goal_floor", "goal_field"
+    assert {*VALUES, *STOP_RULES, *goals} == {spelt(field.name) for field in fields(Settings)}
 
 
 @pytest.mark.parametrize(("name", "value"), [(k, v) for k in VALUES for v in VALUES[k]], ids=str)

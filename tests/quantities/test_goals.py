@@ -25,6 +25,7 @@ def test_the_plunger_as_shipped(here):
     said = cli("run", "plunger", "--no-plots", "--output", "o").stdout
     result = summary("o")
     assert re.search(r"pull = \(0\.0+, -32\.72\d+\) ± 0\.00\d+ N, guaranteed", said)
+    assert re.search(r"\n    0 .*\nFirst answer, not proved: pull is about \(0, -32\.\d+\) N", said)
     assert result["stopped_by"] == "goal_rtol" and result["dofs"] < 25_000
     assert_inside(result["quantities"], answers.plunger()[1])
     winding = result["quantities"]["winding"]
@@ -53,6 +54,7 @@ def test_each_level_says_how_far_its_interval_is_from_the_goal(here):
     (here / "p.toml").write_text(f'{PLANAR}\n[mesh]\nfile = "d.geo"\n{AIR}{HELD}{COIL}')
     said = cli("run", "p.toml", "--goal-rtol", 1e-4, "--no-plots", "--output", "o").stdout
     header, *lines = (line.split() for line in said.split("\n\n")[1].splitlines())
+    assert " ".join(lines.pop(1)).startswith("First answer, not proved: Flux linkage of c is about")
     shown = [float(line[header.index("width/goal")]) for line in lines]
     ends = [[float(r[k]) for k in ("value", "low", "high")] for r in rows("o", "intervals.csv")]
     widths = [max(value - low, high - value) / (1e-4 * value) for value, low, high in ends]
@@ -87,6 +89,39 @@ def test_a_value_of_zero_ends_soon_unless_it_has_an_atol():
         result = solver.solve(wire(force + more), goal_rtol=1e-2).summary
         assert result["stopped_by"] == "goal_rtol" and not result["warnings"]
         assert_inside(result["quantities"], {"p": (0, 0)})
+
+
+def test_goal_floor_lets_a_zero_pass_but_no_value_of_ordinary_size():
+    problems = (
+        wire('[quantity.p]\nforce = "wire"', f"Disk(1) = {{0, {y}, 0, 0.4}};") for y in (0, 1.2)
+    )
+    centred, aside = (solver.solve(p, goal_rtol=0.01, goal_floor=0.01) for p in problems)
+    assert centred.summary["stopped_by"] == aside.summary["stopped_by"] == "goal_rtol"
+    assert_inside(centred.summary["quantities"], {"p": (0, 0)})
+    push = answers.one_wire()[1]["push"]
+    assert_inside(aside.summary["quantities"], {"p": push})
+    assert np.ptp(aside.quantities["p"].interval[1]) <= 0.0201 * abs(push[0][1])
+
+
+def test_goal_field_refines_the_whole_field_and_bound_keeps_the_energy_sharp():
+    def solved(**settings):
+        return solver.solve(solver.load("plunger"), degree=4, goal_rtol=0.1, **settings).summary
+
+    rough, fine = solved(bound=True), solved(bound=True, goal_field=0.01)
+    assert rough["bound"]["relative"] > 0.03 and fine["bound"]["relative"] < 0.015
+    coarse = solved(goal_field=0.01)
+    (low, high), (sharp_low, sharp_high) = (r["bound"]["interval"] for r in (coarse, fine))
+    assert coarse["bound"]["guaranteed"] and low <= sharp_low < sharp_high <= high
+
+
+def test_a_goal_run_does_not_leave_a_mesh_while_newtons_method_is_far_off():
+    first, converged = (
+        solver.solve(solver.load("plunger"), goal_rtol=1e-9, max_levels=1, lam=lam).summary
+        for lam in (None, 1e-8)
+    )
+    plain = solver.solve(solver.load("plunger"), max_levels=1).summary
+    errors = [result["energy"] / converged["energy"] - 1 for result in (first, plain)]
+    assert abs(errors[0]) < 1e-4 < abs(errors[1])
 
 
 def test_b_in_steel_or_on_an_interface_is_an_estimate():

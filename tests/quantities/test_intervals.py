@@ -7,6 +7,7 @@ import pytest
 from answers import assert_inside, on_every_level
 from devices import on_square
 from problems import drawn
+from random_devices import Device
 
 import solver
 
@@ -49,6 +50,26 @@ def test_random_rings(seed):
     settings = {"lam": 1e3, "initial_guess": "zero"} if seed == 2 else {}
     for _, found in on_every_level(problem, goal_rtol=1e-12, max_levels=2, degree=2, **settings):
         assert_inside(found, truth)
+
+
+@pytest.mark.parametrize(
+    "seed", [pytest.param(s, marks=[pytest.mark.any_ranks] * (s < 3)) for s in range(9)]
+)
+def test_random_tables_on_curved_cells(seed):
+    """`scripts/benchmark devices` runs 300 of these, with any degree and method."""
+    Device(seed).check(degree=4, method="newton")
+
+
+def test_a_kink_in_the_law_does_not_keep_an_interval_from_narrowing():
+    problem, truth = answers.knee()
+    found = solver.solve(problem, goal_rtol=1e-3, max_dofs=5000).summary
+    assert_inside(found["quantities"], truth)
+    assert found["stopped_by"] == "goal_rtol"
+
+
+def test_a_table_with_a_coercivity_reaches_a_tight_tolerance():
+    found = Device(2).check(degree=4, goal_rtol=1e-7, max_levels=6, lam=0.1)
+    assert relative_width(found["b"]) <= 2.001e-7
 
 
 def test_b_just_off_the_axis():
