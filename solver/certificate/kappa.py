@@ -81,7 +81,7 @@ class ExpectedWidths:
         return self._widths(kappa, share * abs(m.energy) / kappa)
 
     def gains(self, kappa: float) -> np.ndarray:
-        """By how much convexity alone may beat the exact maximum, whose chords and nets stay finite."""
+        """By how much convexity may beat the exact maximum, whose chords and nets stay finite."""
         exact, alone = self._rough(kappa, self._sampled(kappa))
         return np.fmax(exact - alone, 0) * (self._bending < kappa)
 

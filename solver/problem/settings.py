@@ -151,7 +151,7 @@ class Settings:
     goal_floor: float | None = _setting(
         None,
         POSITIVE,
-        "With goal_rtol, a value below this share of its typical size counts as zero",
+        "With goal_rtol, an absolute tolerance, as a share of each quantity's typical size",
     )
     goal_field: float | None = _setting(
         None,

@@ -20,7 +20,7 @@ from solver.input.text import decode, read_bytes
 MAX_MEGABYTES = 5
 PROBLEM, DRAWING = "problem.toml", "drawing.geo"
 FOR_QUANTITIES = {"degree": 4, "goal_rtol": 0.01, "goal_floor": 0.01, "goal_field": 0.02}
-FOR_THE_FIELD = {"degree": 4, "accuracy": 0.02}
+FOR_THE_FIELD = {"degree": 4, "accuracy": 0.015}
 ROUND_OFF = 1e-13  # of the extent: a tenth of what the mesher allows itself
 _HEADING = "Translated from a FEMM model. Lengths are in metres, but for the drawing's."
 
