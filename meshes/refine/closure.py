@@ -48,11 +48,11 @@ def closed(
 
 
 def longest_edges(domain: Domain) -> Entailed:
-    """DOLFINx adds the longest edge of every face of a tetrahedron that has a cut one.
+    """DOLFINx adds the longest edge of every triangle that has a cut one.
 
     All that are nearly as long are taken, so that round-off cannot make it choose another.
     """
-    triangles = facet_edges(3)[0]
+    triangles = facet_edges(3)[0] if domain.dimension == 3 else np.arange(3)
     lengths = edge_lengths(domain.corners())[:, triangles].reshape(-1, 3)
     sides = domain.entities(1)[:, triangles].reshape(-1, 3)
     longest = lengths >= (1 - 1e-12) * lengths.max(axis=1, keepdims=True)

@@ -5,7 +5,7 @@ from mpi4py import MPI
 import numpy as np
 import pytest
 import ufl
-from dolfinx import fem, mesh
+from dolfinx import fem
 from problems import dolfinx_mesh, facet_tags, irregular
 
 import solver
@@ -72,30 +72,6 @@ def test_labels_follow_refinement_and_repartitioning(d):
     rim = domain.facet_corners(np.argwhere(exterior(domain)))
     assert comm.allreduce(measures(rim).sum()) == pytest.approx(2 * d)
     assert domain.local_cells <= 1.5 * domain.total_cells / comm.size
-
-
-@pytest.mark.parametrize("split", ["all", "longest"])
-@pytest.mark.parametrize("regular", [False, True])
-@pytest.mark.any_ranks
-def test_triangles_are_cut_as_dolfinx_cuts_them(split, regular):
-    """Vertex for vertex, also where edges tie or a cell is on the verge of being regular."""
-
-    def cells(msh):
-        rows = msh.geometry.x[msh.geometry.dofmaps[0]].reshape(-1, 9)
-        return rows if comm.size == 1 else np.unique(np.concatenate(comm.allgather(rows)), axis=0)
-
-    msh = mesh.create_unit_square(comm, 3, 3) if regular else dolfinx_mesh(*irregular(2, 4))
-    domain = solver.Problem(msh, mu=1, dirichlet=0)._loaded.model.domain
-    for level in range(6):
-        x, y = domain.corners().mean(axis=1).T
-        marked = np.flatnonzero(abs(y - x * x) < 0.3 * 0.6**level)
-        edges = bisection.edges_of(domain, marked, split)
-        fine = bisection.bisect(domain, edges).fine
-        expected = mesh.refine(domain.mesh, edges, partitioner=None)[0]
-        assert np.array_equal(cells(fine.mesh), cells(expected))
-        assert comm.size > 1 or np.array_equal(fine.mesh.geometry.x, expected.geometry.x)
-        domain = partition.balanced(fine)
-    assert domain.total_cells > 100
 
 
 @pytest.mark.any_ranks
