@@ -60,14 +60,12 @@ class CheckedDrawing:
 
     def reads(self, name: str) -> bool:
         """Whether the drawing uses a variable. To Gmsh, r~{1} is r_1."""
-        spellings = name, re.sub(r"(_\d+)+$", "~", name), *screening.COMPUTED_NAMES
+        spellings = name, *(f"{stem}~" for stem in _stems(name)), *screening.COMPUTED_NAMES
         return not self.words.isdisjoint(spellings)
 
     def mentions(self, name: str) -> bool:
         """Whether it reads or sets a variable."""
-        return self.reads(name) or not {name, re.sub(r"(_\d+)+$", "", name)}.isdisjoint(
-            self.unknown
-        )
+        return self.reads(name) or not self.unknown.keys().isdisjoint([name, *_stems(name)])
 
     def translated(self, message: str) -> str:
         """A message of Gmsh's, in terms of the originals and safe to print."""
@@ -87,6 +85,11 @@ class CheckedDrawing:
         for name in (name for name in self.names if not name.lower().endswith((*_SCRIPTS, ".pro"))):
             message = re.sub(rf"(?s)({re.escape(name)}, line \d+: ).*", rf"\1{_UNQUOTED}", message)
         return "".join(c if c.isprintable() else repr(c)[1:-1] for c in message)
+
+
+def _stems(name: str) -> list[str]:
+    """What may stand before the indices: r and r_1, for r_1_2."""
+    return [name[: index.start()] for index in re.finditer(r"(?=(_\d+)+$)", name)]
 
 
 _latest: dict[tuple[str, str], CheckedDrawing] = {}  # if it depends on its name and text alone

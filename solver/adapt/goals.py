@@ -53,6 +53,7 @@ class Goals:
     def excess(self) -> float | None:
         """The greatest half-width over its tolerance."""
         counted = (a for name, a in self.answers.items() if self.rules[name] != "zero")
+        counted = (a for a in counted if a.size or self._negligible(a))  # or there is no field
         ratios = [answer.radius / max(self._tolerance(answer), 1e-300) for answer in counted]
         return max([*ratios, self._field_excess]) or None
 

@@ -23,7 +23,8 @@ def rule_met(
     space, record = level.solution.space, records[-1]
     bound = level.answers.bound if level.answers and settings.accuracy else None
     out_of_reach = bound and not level.goals and bound.floor > (settings.accuracy or 0)
-    too_wide = out_of_reach or (level.goals and level.goals.rule_met in (None, "allowances"))
+    goals = level.goals if level.indicators.flux else None  # without a field, no tolerance is met
+    too_wide = out_of_reach or (goals and goals.rule_met in (None, "allowances"))
     if level.vanished and not too_wide and _exact(level, records):
         return "exact"
     if settings.atol and level.error_estimate <= settings.atol:

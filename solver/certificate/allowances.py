@@ -6,6 +6,7 @@ The page marks those that belong to the enclosures, which lie below this package
 import numpy as np
 
 from solver.certificate.intervals import total
+from solver.discrete.data import DatumOnMesh
 from solver.discrete.solution import Solution
 from solver.discrete.space import Space
 from solver.discrete.state import at_centres
@@ -33,6 +34,7 @@ ENERGY_ROUND_OFF = 1e-14  # relative to the sizes of the energy's terms
 QUANTITY_ROUND_OFF = 1e-13  # likewise, times the squared degree
 GRADIENT_ROUND_OFF = 1e-15  # relative to u, in each difference of its values
 POSITION_ROUND_OFF = 1e-14  # relative to x, as it shows in boundary data
+ROUNDING = 3e-16  # relative to x, as it shows in a steep weight
 DATA_MET = 1e-13  # relative to u: Dirichlet data this near to it lie in the space
 INSET = 10  # times that round-off: how far inside a facet its data are compared with u
 CLIFF = 1e9  # times their usual slope: data with a steeper branch may jump
@@ -75,3 +77,10 @@ def for_energy_round_off(u: Solution, stored: np.ndarray, other_sizes: np.ndarra
 
 def for_quantity_round_off(degree: int, sizes: np.ndarray) -> np.ndarray:
     return QUANTITY_ROUND_OFF * degree**2 * sizes
+
+
+def for_steep_load(u: Solution, load: DatumOnMesh, steepness: float, support: float) -> np.ndarray:
+    """On its cells. It sums to zero, but its error meets all of u, and not just the change of u."""
+    shifts = ROUNDING * abs(np.hstack(load.simplices.bounds)).max(axis=1)
+    errors = shifts * steepness * np.minimum(load.simplices.measures, support)
+    return errors * abs(u.values(load.cells)).max(axis=1)

@@ -76,12 +76,16 @@ class Functional:
     Attributes:
         densities: By cell label, a constant whose product with u is integrated.
         sources: Formulas whose products with u are integrated.
+        steepness: About their greatest slope, times the ring's length, if that is great.
+        support: The area on which they do not vanish, likewise.
         on_gradient: The part that depends on the gradient.
         needs_zero: Why a constant in u is arbitrary, if it is. Q must then not depend on one.
     """
 
     densities: np.ndarray | None = None
     sources: Sequence[DatumOnMesh] = ()
+    steepness: float = 0.0
+    support: float = 0.0
     on_gradient: Pull | Stress | None = None
     needs_zero: str | None = None
 

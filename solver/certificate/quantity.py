@@ -88,6 +88,9 @@ def quantity_bound(primal: Primal, dual: DualWitness, mismatch: Mismatch) -> Qua
     rough = ~np.where(has_curve, kappa * factors <= WORST, factors < np.inf)
     sizes = of_loads.size + integrals.size + np.where(rough, abs(integrals.energy) / kappa, 0)
     round_off = allowances.for_quantity_round_off(space.degree, sizes)
+    for load in problem.functional.sources:
+        steep = problem.functional.steepness, problem.functional.support
+        round_off[load.cells] += allowances.for_steep_load(witness.u, load, *steep)
     left_out = problem.loads.mean_errors * primal.lifting.heights * space.ring_lengths
 
     ends = on_smooth_cells(mismatch, kappa)

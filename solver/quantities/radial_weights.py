@@ -22,6 +22,7 @@ POWER = 6  # of 1 - s^2. A high one makes the rim of the disc easy to integrate
 NEAR_AXIS = 0.04  # of the ball's radius. Nearer than this, a ring's weight would be too narrow
 TERMS = 14  # of the series for a ring's mean, which falls eightfold from term to term
 RULE = 22  # degrees more than the element's. A fine rule costs less than further pieces
+STEEPEST = 30  # for a radius of 1
 X = tree.variable("x0"), tree.variable("x1")
 
 
@@ -30,6 +31,7 @@ class Weights:
 
     Attributes:
         centre, radius: Of the disc outside which they vanish.
+        area, steepness: Its area, and about the greatest slope of a load times the ring's length.
     """
 
     def __init__(
@@ -53,6 +55,7 @@ class Weights:
             along = partial(tree.derivative, height**POWER * (factor or 0))
             self._loads.append(factor and along("x0") * -float(a) + along("x1") * -float(b))
         ring = geometry.ring_length_at(point + self.radius) if geometry.radial else 1
+        self.area, self.steepness = pi * self.radius**2, STEEPEST / self.radius**4
         self._size = float(self.radius**-3 / ring)
 
     def sources(self, cells: Simplices) -> list[Datum | None]:

@@ -184,3 +184,11 @@ def test_the_unit_of_a_file_counts_unless_one_is_written_out():
         scaled = in_metres(read_description(f'[mesh]\nfile = "a.med"\n{line}', {}), mesh)
         assert scaled.points == pytest.approx(factor * mesh.points)
         assert len(scaled.warnings) == bool(line)
+
+
+@pytest.mark.parametrize("spelling", ["w_1_2", "w_1~{k}", "w~{1}~{k}"])
+def test_a_parameter_reaches_the_drawing_however_its_indices_are_spelt(spelling):
+    shape = f"DefineConstant[{spelling} = 1];\nRectangle(1) = {{0, 0, 0, {spelling}, 1}};"
+    text = '[parameters]\nw_1_2 = 2\n[mesh]\nfile = "d.geo"\n[region."*"]\nmu = "w_1_2"\n'
+    problem = from_text(text + '[boundary."*"]\ndirichlet = 0', {"d.geo": f"{OCC}k = 2;\n{shape}"})
+    assert problem._loaded.model.outline.extent[0] == pytest.approx(2)

@@ -91,6 +91,13 @@ def test_a_value_of_zero_ends_soon_unless_it_has_an_atol():
         assert_inside(result["quantities"], {"p": (0, 0)})
 
 
+def test_without_any_current_the_answer_is_exact():
+    problem = drawn(WIRE.partition("\n")[2], AIR + HELD + COIL.replace("100", "0"), PLANAR)
+    result = solver.solve(problem, goal_rtol=0.01, goal_floor=0.01).summary
+    assert (result["stopped_by"], result["levels"]) == ("exact", 1)
+    assert_inside(result["quantities"], {"c": (0, 0)})
+
+
 def test_goal_floor_lets_a_zero_pass_but_no_value_of_ordinary_size():
     problems = (
         wire('[quantity.p]\nforce = "wire"', f"Disk(1) = {{0, {y}, 0, 0.4}};") for y in (0, 1.2)

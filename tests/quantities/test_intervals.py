@@ -79,6 +79,16 @@ def test_b_just_off_the_axis():
     assert found["dofs"] < 20_000 and abs(truth["b"][0][0]) > 5e-3 * truth["b"][0][1]
 
 
+@pytest.mark.parametrize(("top", "u"), [(devices.PLANAR, "-x"), (devices.ROUND, "x/2")])
+def test_b_on_a_small_disc_far_from_the_origin(top, u):
+    """The field lies in the space, so the round-off in x is all that is left."""
+    rest = f'{devices.AIR}[boundary."*"]\ndirichlet = "{u}"\n[quantity.b]\nB = [1.00101, 4e-4]'
+    problem = drawn("Rectangle(1) = {1.001, 0, 0, 1e-3, 1e-3};", rest, top)
+    found = solver.solve(problem).summary["quantities"]
+    assert_inside(found, {"b": (np.array([0, 1]), 0)})
+    assert relative_width(found["b"]) < 2e-3
+
+
 def test_open_axisymmetric_space_keeps_its_guarantee_as_it_is_refined():
     problem, truth = answers.solenoid()
     assert_inside(solver.solve(problem, max_levels=8).summary["quantities"], truth)

@@ -5,6 +5,7 @@ on a disc, or with axisymmetry on a ball, that stays inside the region.
 """
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Self
 
 import numpy as np
@@ -74,7 +75,8 @@ class PointField(Kind):
             cells = near.cells[np.linalg.norm(ways, axis=1) <= weights.radius]
             on_mesh = space.domain, space.element, material.load_rule, cells
             sources = weights.sources(space.domain.cells(cells))
-            return [Functional(sources=[DatumOnMesh(s, *on_mesh)]) if s else ZERO for s in sources]
+            steep = partial(Functional, steepness=weights.steepness, support=weights.area)
+            return [steep(sources=[DatumOnMesh(s, *on_mesh)]) if s else ZERO for s in sources]
 
         return components
 
