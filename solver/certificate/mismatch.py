@@ -152,7 +152,7 @@ class _Batch:
         if law.table:
             low, high = np.nan_to_num(self._g.lengths)
             margin = allowances.QUADRATURE.flux_at_knots / (2 * space.degree + 4) ** 3
-            self._knots = margin * law.table.jumps_between(low, high) * (high - low) ** 2
+            self._knots = margin * law.jumps_between(low, high) * (high - low) ** 2
 
     def mismatch(self, dual: DualWitness) -> Mismatch:
         """With a number for each piece."""

@@ -160,13 +160,16 @@ class _Search:
         for depth in range(200):
             if not len(low):
                 break
-            least, centre, noise, unsettled = self._slopes(low, high)
+            # The boxes overlap, so that a jump on the border between two lies inside both.
+            overlap = 1e-3 * (high - low) * (self._used & (np.arange(low.shape[1]) >= self._count))
+            wide = low - overlap, high + overlap
+            least, centre, noise, unsettled = self._slopes(*wide)
             at_pole, widths = np.zeros(len(low), bool), self._widths(low, high)
             for pole in self._enclosed(self._poles, low, high)[1] if self._poles.names else ():
                 at_pole |= ~(pole.size < np.inf)
             least = np.where(at_pole, -np.inf, least)
             settled = (widths * unsettled).max(axis=1) < 1e-13
-            if fault := self._fault(low, high, centre < -100 * noise, (least > 0) & settled):
+            if fault := self._fault(*wide, centre < -100 * noise, (least > 0) & settled):
                 return Convexity(fault=fault)
             # A pole could slip through between boxes of the size of round-off.
             tiny = widths.max(axis=1) < np.where(at_pole, 1e-6, 1e-13)

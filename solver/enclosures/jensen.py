@@ -88,7 +88,7 @@ def left_out(
     constant. The last two enter through bounds on the slopes of W and W*.
     """
     errors, reach = np.zeros(len(b)), b.copy()
-    mapped = (g.errors + sigma.errors + weights[:, 1] + weights[:, 2]) > 0
+    mapped = (g.errors + sigma.errors + weights[:, 1] + weights[:, 2]) != 0  # or NaN, at a pole
     if not (rows := ranges[2].any(axis=0) | mapped).any():
         return errors, reach
     g, sigma, (mean, tilt, rest) = g[rows], sigma[rows], weights[rows].T

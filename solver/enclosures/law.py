@@ -215,6 +215,19 @@ class ExaminedLaw:
         sound = self.formula.isotropic and not proof.fault and proof.reach == np.inf
         return of_formula(self.formula, *proof.boxes, self.survey.limit) if sound else np.inf
 
+    def jumps_between(self, low: np.ndarray, high: np.ndarray) -> np.ndarray:
+        """As the table's, with two more.
+
+        The flux is odd, so H'' changes sign at the origin, near which g may range over twice
+        `high`. And on a long range, its fading past the end is abrupt.
+        """
+        assert self.table
+        table, end, zero = self.table, self.table.points[-1], np.zeros(1)
+        past = np.maximum(low, end)
+        at_origin = np.where(4 * low < high, 2**3 * 2 * table.bends_between(zero, zero), 0)
+        fading = np.where(high - past > 0.2 * end, table.bends_between(past, past), 0)
+        return table.jumps_between(low, high) + at_origin + fading
+
     def stretched(self, g: Field) -> Field:
         """A gradient, as `curve` and the bending constants take it."""
         return g

@@ -52,7 +52,7 @@ def smooth_between(
         return Facts(smooth, np.zeros(len(low)), high)
     ends = np.nan_to_num([low, high])
     least, most = law.table.slopes_between(*ends)
-    knots = law.table.jumps_between(*ends) * (ends[1] - ends[0]) ** 3
+    knots = law.jumps_between(*ends) * (ends[1] - ends[0]) ** 3
     return Facts(np.isfinite(high) & enclosed.mild() & (most <= TABLE_RATIO * least), knots, high)
 
 
