@@ -3,6 +3,7 @@
 import os
 import resource
 from collections.abc import Sequence
+from itertools import pairwise
 from math import comb
 from pathlib import Path
 
@@ -16,6 +17,7 @@ from solver.problem.settings import Settings
 
 SMALL = 30e6  # bytes; a level that needs less is assumed to fit
 RESERVE = 40e6  # on each rank, for libraries and kernels that are loaded later
+MODEST = 2.2  # growth; a run goes on while there is room for so much
 PROOF = 4  # how many times the memory of a solve a proof takes
 
 
@@ -23,7 +25,8 @@ class Footprint:
     """Scales the run's peak so far by the growth of the mesh."""
 
     def __init__(self, settings: Settings, dimension: int, comm: MPI.Comm) -> None:
-        self._settings, self._dimension, self._comm = settings, dimension, comm
+        self._dimension, self._comm, near = dimension, comm, expectation(settings, dimension).near
+        self._growth = near * settings.growth if settings.growth > 1 else 1
         self._base, self._earlier_peak = psutil.Process().memory_info().rss, _peak()
         # For what cannot have been measured yet: a resumed run's first solve, and the proof.
         self._per_cell = 100 * dimension + 45 * comb(settings.degree + dimension, dimension) ** 2
@@ -34,14 +37,20 @@ class Footprint:
 
     def allows_next(self, levels: Sequence[LevelRecord]) -> bool:
         """Collective."""
-        comm, most = self._comm, 2**self._dimension
-        recent = zip(levels[-4:], levels[-4:][1:], strict=False)
+        most, recent = 2**self._dimension, pairwise(levels[-4:])
         gain = max(((b.cells - a.cells) / max(a.marked, 1) for a, b in recent), default=most)
         cells = min(levels[-1].cells + 1.1 * gain * levels[-1].marked, most * levels[-1].cells)
-        if (growth := self._settings.growth) > 1:
-            cells = max(
-                cells, expectation(self._settings, self._dimension).near * growth * levels[-1].cells
-            )
+        return self._fits(max(cells, min(self._growth, MODEST) * levels[-1].cells), levels)
+
+    def room(self, levels: Sequence[LevelRecord]) -> float:
+        """The cells to which a level must keep that would grow by more. Collective."""
+        growth = self._growth
+        while growth > MODEST and not self._fits(growth * levels[-1].cells, levels):
+            growth = max(0.8 * growth, MODEST)
+        return growth * levels[-1].cells if growth < self._growth else float("inf")
+
+    def _fits(self, cells: float, levels: Sequence[LevelRecord]) -> bool:
+        comm = self._comm
         if (needed := self._per_cell * cells) < SMALL:
             return True
         memory = psutil.Process().memory_info()

@@ -23,6 +23,7 @@ from solver.estimate import marking
 from solver.problem.settings import Settings
 
 PEAK = 0.45  # a vertex counts as singular if the error around its neighbours is below this share
+NEARLY = 1.6  # times the aim: a level that is expected within this goes straight to its proof
 LEAST = 1.1  # growth; so much more costs far less than a further level after a near miss
 
 
@@ -47,7 +48,7 @@ class Expectation(NamedTuple):
 
 def expectation(settings: Settings, dimension: int) -> Expectation:
     if settings.is_bold(dimension):
-        return Expectation(0.75, 0.7, at_peaks=0.3, at_corners=0.4, theta=0.7, near=1.7)
+        return Expectation(0.75, 0.7, at_peaks=0.3, at_corners=0.4, theta=0.7, near=1.9)
     return Expectation(0.6, 0.6, at_peaks=1, at_corners=0, theta=0.7, near=1.35)
 
 
@@ -62,7 +63,7 @@ class PredictedIndicators:
         enough: A sum of the squares at which the run is expected to stop.
         first: Their sum on the mesh that was solved on.
         cells: How many the next level should have if it is expected to be the last, and if not.
-        budget: The cells with which the run ends in any case.
+        budget: The cells at which to stop refining in any case.
     """
 
     domain: Domain
@@ -103,7 +104,7 @@ class PredictedIndicators:
 
     @property
     def suffices(self) -> bool:
-        return self.reduction * self.first <= self.enough
+        return self.reduction * self.first <= NEARLY * self.enough
 
     def after(self, refinement: Refinement) -> "PredictedIndicators":
         fine, parents, (first, second) = refinement.fine, refinement.parents, refinement.ends
@@ -154,8 +155,10 @@ def _peaks(domain: Domain, squares: np.ndarray) -> np.ndarray:
     return highest & (around < PEAK * means)
 
 
-def predicted(level: Level, record: LevelRecord, settings: Settings) -> PredictedIndicators | None:
-    """The start of a prediction; None if levels are not to grow by one."""
+def predicted(
+    level: Level, record: LevelRecord, settings: Settings, room: float
+) -> PredictedIndicators | None:
+    """The start of a prediction, with `room` for so many cells; None if levels grow without one."""
     if settings.growth <= 1:
         return None
     domain, squares, flux = level.solution.space.domain, guide(level), level.indicators.flux
@@ -166,7 +169,7 @@ def predicted(level: Level, record: LevelRecord, settings: Settings) -> Predicte
     else:
         enough = max(settings.atol or 0, (settings.rtol or 0) * flux) ** 2
     by_dofs = 1.02 * (settings.max_dofs or np.inf) * record.cells / record.dofs
-    budget = min(settings.max_cells or np.inf, by_dofs)
+    budget = min(settings.max_cells or np.inf, by_dofs, room / 1.2)
     expected = expectation(settings, domain.dimension)
     return PredictedIndicators.of(
         level.solution, squares, expected, enough, settings.growth, budget

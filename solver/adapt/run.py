@@ -187,7 +187,8 @@ class Run:
     def _refine(self, level: Level) -> Start:
         self._assessor.release()
         with self.clock.phase("mark"):
-            prediction = predicted(level, self._levels[-1], self.settings)
+            room = self._footprint.room(self._levels)
+            prediction = predicted(level, self._levels[-1], self.settings, room)
         return meshing.refined(level, self.settings, self.clock, prediction)
 
     def _stops(self, level: Level) -> bool:

@@ -163,3 +163,13 @@ print("no leak")
 def test_many_levels_and_many_solves_leak_nothing(ranks, levels, solves):
     done = cli(levels, solves, program=("-m", "mpi4py", "-c", LEAKS), ranks=ranks)
     assert done.stdout.count("no leak") == ranks
+
+
+def test_bold_growth_yields_to_the_memory_that_is_free(monkeypatch):
+    monkeypatch.setattr(psutil.Process, "memory_info", lambda _: Mock(rss=10**9, vms=0))
+    monkeypatch.setattr(footprint, "_peak", lambda: 10**9)
+    meter = footprint.Footprint(Settings(degree=1, goal_rtol=0.1, growth=3), 2, MPI.COMM_SELF)
+    levels = [Mock(cells=n, marked=n // 10) for n in (80_000, 100_000)]  # 2.4 kB for each cell
+    for free, fits, room in ((2e9, True, float("inf")), (1e9, True, 365e3), (5e8, False, 220e3)):
+        monkeypatch.setattr(footprint, "cgroup_room", lambda free=free: free)
+        assert (meter.allows_next(levels), meter.room(levels)) == (fits, pytest.approx(room, 0.01))
