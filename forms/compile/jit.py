@@ -5,7 +5,6 @@ import ctypes
 import errno
 import fcntl
 import os
-import re
 import shlex
 import shutil
 import socket
@@ -57,8 +56,6 @@ said=$(exec 2>&1; "$@" && rm "$scratch/kernel.c" && cksum <"$scratch/kernel.so" 
 status=$?; rm -rf "$scratch" "$folder.lock"; echo "$1 failed with status $status:"
 printf %s "$said" | tail -c 300
 """
-_SQUARE_TABLE = r"(FE\w+)\[1\]\[1\]\[(\d+)\]\[\2\] = ([^;]*);"
-_SUM = r"ic = 0; ic < %s;(?= \+\+ic\)\s*{(\s*\w+ \+= w\[[^;]*\] \* %s\[0\]\[0\]\[iq\]\[ic\];)+\s*})"
 _MIRRORED = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
 
 
@@ -100,22 +97,9 @@ class _Recipe(NamedTuple):
         from ffcx.compiler import compile_ufl_objects  # slow to import, and not needed with a cache
 
         code = compile_ufl_objects([self.source], options=self.options, namespace="afem")[0][1]
-        code = _without_idle_sums(code)
         if isinstance(self.source, ufl.Form):
             return code + _ACCESS.format(ffcx.naming.form_name(self.source, 0, "afem"))
         return code + _ACCESS.format(ffcx.naming.expression_name(self.source, "afem"))
-
-
-def _without_idle_sums(code: str) -> str:
-    """FFCx reads point data as a sum over all points, with an identity as its table of the basis.
-
-    That is over half of a kernel's time on curved cells. The same loop can take just its one term.
-    """
-    for name, size, entries in re.findall(_SQUARE_TABLE, code):
-        table = np.array(re.findall(r"[^{},\s]+", entries), float)
-        if np.array_equal(table, np.eye(int(size)).ravel()):
-            code = re.sub(_SUM % (size, name), "ic = iq; ic == iq;", code)
-    return code
 
 
 class Request(NamedTuple):
@@ -140,7 +124,7 @@ def toolchain() -> str:
     host = socket.gethostname() if "native" in " ".join(command) else None
     versions = basix.__version__, ffcx.__version__, ffcx.codegeneration.get_signature()
     machine = command, sysconfig.get_platform(), host
-    return repr((machine, sorted(options.items()), versions, _ACCESS, _SUM))
+    return repr((machine, sorted(options.items()), versions, _ACCESS))
 
 
 def requested(source: Compilable) -> Request:

@@ -12,8 +12,7 @@ import ufl
 from dolfinx import fem, mesh
 
 from forms.compile.kernels import CellKernel, FormKernel
-from forms.compile.pullback import point_data
-from forms.quadrature import Rule, rule
+from forms.quadrature import rule
 from forms.symbols import Parameter, coefficient
 from meshes.distributed.domain import Domain
 
@@ -50,14 +49,6 @@ def test_whole_powers_are_right(square, power):
     assert kernel(square, CELLS, GIVEN).ravel() == pytest.approx(
         [3.5**power, 0.5**power], rel=1e-15
     )
-
-
-def test_each_point_reads_only_its_own_data(square):
-    """A sum over all points would spread the NaN. The basis of u is no identity, and stays."""
-    three = Rule(np.array([[0.5, 0], [0, 0.5], [0.5, 0.5]]), np.ones(3))
-    kernel = CellKernel(point_data("data", (), three) * U, three.points)
-    values = kernel(square, CELLS, GIVEN | {"data": np.array([[1, np.nan, 3], [4, 5, 6]])})
-    assert values.ravel() == pytest.approx([1.5, np.nan, 7.5, 18, 25, 33], nan_ok=True)
 
 
 @pytest.mark.parametrize("wrong", [{}, {"z": GIVEN["scale"]}, {"z": GIVEN["z"][:1]}])
