@@ -14,7 +14,7 @@ from matplotlib import colormaps, style
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
 from solver.output.pictures import fonts
 from solver.storage.folder import replacing
@@ -125,7 +125,8 @@ def decades(*axes: Axes) -> None:
 
     for axis in (axis for ax in axes for axis in (ax.xaxis, ax.yaxis) if axis.get_scale() == "log"):
         low, high = axis.get_view_interval()
-        axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 200 * low else (1,)))
+        decades = LogLocator(subs=(1, 2, 5) if high < 200 * low else (1,))
+        axis.set_major_locator(MaxNLocator(4) if high < 6 * low else decades)
         axis.set_major_formatter(FuncFormatter(text))
         axis.set_minor_locator(NullLocator())
 
