@@ -33,7 +33,7 @@ class Device:
         count = random.integers(5, 14)
         rises = np.cumsum(random.exponential(size=count) ** random.uniform(1, 3))
         slopes = 10 ** (random.uniform(-4.5, -2) * (1 - rises / rises[-1])) / MU0
-        slopes[0] *= random.choice([1, 5])
+        slopes[0] = min(slopes[0] * random.choice([1, 5]), 1 / MU0)
         steps = 2 * random.dirichlet(np.full(count, random.uniform(1, 5))) + 1e-3
         self.b, self.h = np.cumsum(steps), np.cumsum(steps * slopes)
         kind = random.choice(["", ', interpolation = "spline"'])

@@ -83,7 +83,8 @@ class Loads:
         for given, _, weighted in self.parts:
             moments, measures = given.moments_of(v.values(given.cells)), given.simplices.measures
             value = measures * (weighted.moments * moments).sum(axis=1)
-            error = measures * weighted.load_error * greatest(given, moments)
+            errors = weighted.load_error + _rounding(given, weighted.moments)
+            error = measures * errors * greatest(given, moments)
             work += Integral.on(len(terms), given.cells, value, error)
         return work
 
@@ -228,6 +229,13 @@ def greatest(given: DatumOnMesh, moments: np.ndarray) -> np.ndarray:
     basis = bernstein(given.simplices.vertices - 1, given.element.degree)
     samples = orthonormal(given.element.degree, basis.lattice[:, 1:])
     return abs(moments @ (samples @ basis.from_lattice.T)).max(axis=1, initial=0)
+
+
+def _rounding(given: DatumOnMesh, moments: np.ndarray) -> np.ndarray:
+    """About what the rounding of x does to a datum with these moments, on each simplex."""
+    simplices, changes = given.simplices, np.linalg.norm(moments[:, 1:], axis=1)
+    shifts = allowances.ROUNDING * abs(np.hstack(simplices.bounds)).max(axis=1)
+    return shifts * 4 * changes / simplices.diameters
 
 
 def _unbounded(given: DatumOnMesh, pieces: Pieces) -> list[str]:

@@ -19,6 +19,7 @@ from solver.enclosures.subdivision import Effort, Enclosed, Verdict, subdivide
 
 BOXES = {True: 4000, False: 40_000}  # most boxes at a time, by whether the law is isotropic
 NOT_MONOTONE = "is not monotone for all t"
+JUMPS = "jumps where it changes from one branch to another"
 
 
 @frozen()
@@ -66,6 +67,10 @@ def prove(formula: LawFormula, cells: Simplices, limit: float, samples: np.ndarr
     """
     if formula.mu and not formula.mu.names and formula.mu.value > 0:
         return Convexity(slopes=np.array([formula.mu.value]))
+    # With the same tangent on both sides, a switch is a jump that no slope shows.
+    unseen = set(formula.fluxes.branches) - set(formula.slopes.branches)
+    if not formula.isotropic and any(branch.names - {*formula.names} for branch in unseen):
+        return Convexity(fault=JUMPS)
     if not formula.names:
         return _without_x(_ByTrees((formula.mu, *formula.flux), formula), limit)
     for bins, tightness in ((2, 0.5), (16, 0.1), (128, 0.02)):
@@ -304,7 +309,7 @@ class _Search:
             )
             self._continuous &= not jumps.any()
             if jumps.any() and not (self._formula.isotropic and branch.names == {"t"}):
-                return "jumps where it changes from one branch to another"
+                return JUMPS
             if (jumps & (rise * (on - off)[:, -1] < 0)).any():
                 return NOT_MONOTONE
         return ""

@@ -26,6 +26,7 @@ class Curve:
     ) -> None:
         """B and H start at zero and increase strictly. `slopes` are dH/dB there, if it is known."""
         secants, self.spline, self.smoothings = np.diff(h) / np.diff(b), spline, 0
+        smooth = spline or slopes is not None
         self.fill = fill  # only for messages: the points are already those of the stack
         if spline:
             b, h, slopes, self.smoothings = smoothed(b, h)
@@ -48,6 +49,9 @@ class Curve:
         after = np.append(2 * square[1:], -self._excess / self._width)
         jumps = abs(after - (6 * cubic * np.diff(b) + 2 * square))
         self._knots, self._jumps = b[1:], np.append(0, np.cumsum(jumps))
+        # A spline's does not, so only the jumps of its third tell of a sharp bend.
+        thirds = smooth * abs(np.diff(6 * cubic, append=self._excess / self._width**2))
+        self._thirds = np.append(0, np.cumsum(thirds))
         self.end = float(b[-1] ** 2)
         self.points, self.fields = b, h
         self._content = b.tobytes(), h.tobytes(), slopes.tobytes(), spline
@@ -95,7 +99,9 @@ class Curve:
 
     def jumps_between(self, low: np.ndarray, high: np.ndarray) -> np.ndarray:
         first, last = np.searchsorted(self._knots, [low, high])
-        return self._jumps[last] - self._jumps[first]
+        thirds = self._thirds[last] - self._thirds[first]
+        thirds *= np.where(last > first, high - low, 0) / 8 if self._thirds[-1] else 0
+        return self._jumps[last] - self._jumps[first] + thirds
 
     def _split(self, b: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """B within the table, B past it, and how far the slope has gone towards its limit."""

@@ -2,9 +2,10 @@
 
 import numpy as np
 import pytest
+import ufl
 from answers import assert_inside
-from devices import MU0, PLANAR, on_square
-from problems import from_text, strip
+from devices import AIR, MU0, PLANAR, on_square
+from problems import dolfinx_mesh, drawn, from_text, irregular, strip
 from scipy.optimize import brentq
 
 import solver
@@ -28,10 +29,28 @@ def test_a_knee_below_the_examined_range():
     assert "change the unit" in solved("10 - 9/(1 + t/1e-36)", 3e-18)["slope"]["reason"]
 
 
-def assert_slab_holds(b, h, first, last):
+def test_a_jump_of_a_general_flux_with_one_tangent():
+    def flux(x, g):
+        return ufl.as_vector([g[0] + ufl.conditional(g[0] > 1.095, 0.2, 0), g[1]])
+
+    problem = solver.Problem(dolfinx_mesh(*irregular(2)), flux=flux, source=1, dirichlet=0)
+    assert "jumps" in solver.solve(problem, max_levels=1, bound=True).summary["bound"]["reason"]
+
+
+def test_a_steep_source_far_from_the_origin():
+    k, w, start = 1e9, 1e-3, 1000.1
+    rest = f'{AIR}current_density = "{k}*(x - {start})"\n[quantity.b]\nmean = "By"\n'
+    rest += f'[boundary.left]\nwhere = "x < {start + 1e-7}"\ndirichlet = 0'
+    problem = drawn(f"Rectangle(1) = {{{start}, {start}, 0, {w}, {w}}};", rest, PLANAR)
+    result = solver.solve(problem, degree=3, max_levels=1).summary
+    assert_inside(result["quantities"], {"b": (-MU0 * k * w**2 / 3, 0)})
+    assert_inside(result, {"bound": (-MU0 * k**2 * w**6 / 15, 0)})
+
+
+def assert_slab_holds(b, h, first, last, steel='bh_curve = "t.csv"'):
     """With a table, and H falling from `first` to `last`."""
     text = f'{PLANAR}\naccept = ["table_units", "extrapolation"]\n[mesh]\nfile = "m.msh"\n'
-    text += f'[region."*"]\nbh_curve = "t.csv"\ncurrent_density = {first - last}\n'
+    text += f'[region."*"]\n{steel}\ncurrent_density = {first - last}\n'
     text += f"[boundary.left]\ndirichlet = 0\n[boundary.right]\nneumann = {last}\n"
     rows = "".join(f"{x:.17g},{y:.17g}\n" for x, y in zip(b, h, strict=True))
     files = {"m.msh": strip(2), "t.csv": "B (T),H (A/m)\n" + rows}
@@ -60,3 +79,12 @@ def test_a_tables_tail_as_a_thin_layer(excess):
     h = (b := np.arange(5) / 2) / MU0 * (1 - excess)
     for factor in np.geomspace(2, 20, 12):
         assert_slab_holds(b, h, float(factor * h[-1]), float(1.001 * h[-1]))
+
+
+def test_a_sharp_bend_in_a_spline_or_in_a_formula_with_fill():
+    h = 400 * (b := np.linspace(0, 2, 101)) + (np.arange(101) == 50)
+    assert_slab_holds(
+        b, h, 564.35, 24.68, 'bh_curve = { file = "t.csv", interpolation = "spline" }'
+    )
+    bump = 'reluctivity = "500*(1 + 0.001*exp(-((t - 1)/0.01)^2))"\nfill = 0.95'
+    assert_slab_holds(b, h, 571, 206, bump)
