@@ -182,7 +182,8 @@ class _Search:
             close = least >= 0.4 * (centre if isotropic else smallest)
             hurried = depth > 14 or len(low) > BOXES[isotropic] / 2
             done = (least > 0) & (close | hurried | tiny) & settled
-            ends = (low[:, -1], high[:, -1]) if isotropic else (0 * least, 0 * least + np.inf)
+            everywhere = np.zeros(len(low)), np.full(len(low), np.inf)
+            ends = (low[:, -1], high[:, -1]) if isotropic else everywhere
             proved.append(np.column_stack([*ends, least])[done])
             widths[~settled] *= np.where(
                 unsettled[~settled], 1, 0.01 * (least[~settled, None] <= 0)

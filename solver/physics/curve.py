@@ -48,10 +48,9 @@ class Curve:
         cubic, square = self._h.powers[:2]
         after = np.append(2 * square[1:], -self._excess / self._width)
         jumps = abs(after - (6 * cubic * np.diff(b) + 2 * square))
-        self._knots, self._jumps = b[1:], np.append(0, np.cumsum(jumps))
         # A spline's does not, so only the jumps of its third tell of a sharp bend.
         thirds = smooth * abs(np.diff(6 * cubic, append=self._excess / self._width**2))
-        self._thirds = np.append(0, np.cumsum(thirds))
+        self._knots, self._jumps = b[1:], np.pad([jumps, thirds], ((0, 0), (0, 1)))
         self.end = float(b[-1] ** 2)
         self.points, self.fields = b, h
         self._content = b.tobytes(), h.tobytes(), slopes.tobytes(), spline
@@ -98,10 +97,14 @@ class Curve:
         return np.where(low < self._last, inside, past)
 
     def jumps_between(self, low: np.ndarray, high: np.ndarray) -> np.ndarray:
+        """Summed range by range: in a running sum, those at a kink would swallow all later ones."""
         first, last = np.searchsorted(self._knots, [low, high])
-        thirds = self._thirds[last] - self._thirds[first]
-        thirds *= np.where(last > first, high - low, 0) / 8 if self._thirds[-1] else 0
-        return self._jumps[last] - self._jumps[first] + thirds
+        sums, rows = np.zeros(len(low)), np.flatnonzero(last > first)
+        rows = rows[np.argsort(first[rows])]  # so that little lies between one range and the next
+        spans = np.column_stack([first, last])[rows].ravel()
+        seconds, thirds = np.add.reduceat(self._jumps, spans, axis=1)[:, ::2]
+        sums[rows] = seconds + thirds * np.where(thirds > 0, (high - low)[rows], 0) / 8
+        return sums
 
     def _split(self, b: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """B within the table, B past it, and how far the slope has gone towards its limit."""

@@ -58,8 +58,8 @@ class Stack:
         return self.steel.bends_between(*ends) * self._damping(*ends)
 
     def jumps_between(self, low: np.ndarray, high: np.ndarray) -> np.ndarray:
-        first, last = np.searchsorted(self.points[1:], [low, high])
-        return self._jumps[last] - self._jumps[first]
+        ends = self._in_steel(low)[0], self._in_steel(high)[0]
+        return self.steel.jumps_between(*ends) * self._damping(*ends)
 
     def _slope(self, slope: np.ndarray) -> np.ndarray:
         return slope / (self.fill + self._air * slope)
@@ -67,13 +67,6 @@ class Stack:
     def _damping(self, low: np.ndarray, high: np.ndarray) -> np.ndarray:
         """The greatest ratio of the stack's second derivative to the steel's, in ranges of s."""
         return self.fill / (self.fill + self._air * self.steel.slopes_between(low, high)[0]) ** 3
-
-    @cached_property
-    def _jumps(self) -> np.ndarray:
-        """Summed up to each point."""
-        knots = self.steel.points[1:]
-        jumps = self.steel.jumps_between(knots, np.append(knots[1:], np.inf))
-        return np.append(0, np.cumsum(jumps * self._damping(knots, knots)))
 
     @cached_property
     def _samples(self) -> tuple[np.ndarray, np.ndarray, Cubics]:

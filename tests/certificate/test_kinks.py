@@ -29,12 +29,19 @@ def test_a_knee_below_the_examined_range():
     assert "change the unit" in solved("10 - 9/(1 + t/1e-36)", 3e-18)["slope"]["reason"]
 
 
-def test_a_jump_of_a_general_flux_with_one_tangent():
+@pytest.mark.parametrize(
+    ("step", "reason"),
+    [
+        (lambda d: ufl.conditional(d > 0, 0.2, 0), "jumps"),
+        (lambda d: -0.1 * abs(d) / d, "monotone"),
+    ],
+)
+def test_a_jump_of_a_general_flux_with_one_tangent(step, reason):
     def flux(x, g):
-        return ufl.as_vector([g[0] + ufl.conditional(g[0] > 1.095, 0.2, 0), g[1]])
+        return ufl.as_vector([g[0] + step(g[0] - 1.095), g[1]])
 
     problem = solver.Problem(dolfinx_mesh(*irregular(2)), flux=flux, source=1, dirichlet=0)
-    assert "jumps" in solver.solve(problem, max_levels=1, bound=True).summary["bound"]["reason"]
+    assert reason in solver.solve(problem, max_levels=1, bound=True).summary["bound"]["reason"]
 
 
 def test_a_steep_source_far_from_the_origin():
@@ -86,5 +93,6 @@ def test_a_sharp_bend_in_a_spline_or_in_a_formula_with_fill():
     assert_slab_holds(
         b, h, 564.35, 24.68, 'bh_curve = { file = "t.csv", interpolation = "spline" }'
     )
-    bump = 'reluctivity = "500*(1 + 0.001*exp(-((t - 1)/0.01)^2))"\nfill = 0.95'
-    assert_slab_holds(b, h, 571, 206, bump)
+    for mu in ("500", "max(500, 1e6*min(t, 0.0025))/5"):  # the kink lies far below the field
+        bump = f'reluctivity = "{mu}*(1 + 0.001*exp(-((t - 1)/0.01)^2))"\nfill = 0.95'
+        assert_slab_holds(b, h, 571, 206, bump)
