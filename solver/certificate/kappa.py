@@ -5,6 +5,7 @@ from mpi4py import MPI
 import numpy as np
 
 from forms.laws.potential import dot
+from solver.certificate.allowances import INVERSION
 from solver.certificate.energy import Primal
 from solver.certificate.mismatch import Mismatch
 from solver.certificate.smooth import MOST, smooth_factors
@@ -89,6 +90,7 @@ class ExpectedWidths:
         """By the exact maximum; and by convexity, which is the more, the further it leads."""
         m = self.mismatch.integrals
         exact = np.fmax(maxima, ROUGH * m.ss / kappa + kappa * (ROUGH * m.rr + self._excess))
+        exact += INVERSION * abs(m.energy) / kappa
         return exact, np.clip(self._bending / kappa, 1, 30) * abs(m.energy) / kappa + kappa * m.rr
 
     def _widths(self, kappa: float, maxima: np.ndarray) -> np.ndarray:

@@ -10,7 +10,7 @@ from forms.intervals.affine import DECIDED, Enclosure
 from forms.intervals.enclosure import Arithmetic
 from forms.intervals.functions import magnitudes
 from forms.intervals.removable import poles
-from forms.intervals.tree import Node, Program
+from forms.intervals.tree import Node, Program, variable
 from forms.laws.formula import DECADES, LawFormula
 from meshes.records import frozen
 from meshes.simplex.mapping import Simplices
@@ -168,7 +168,9 @@ class _Search:
             # The boxes overlap, so that a jump on the border between two lies inside both.
             overlap = 1e-3 * (high - low) * (self._used & (np.arange(low.shape[1]) >= self._count))
             wide = low - overlap, high + overlap
-            least, centre, noise, unsettled = self._slopes(*wide)
+            least, centre, noise, unsettled = self._slopes(low, high)
+            if self._formula.slopes.branches:
+                unsettled = self._slopes(*wide)[-1]
             at_pole, widths = np.zeros(len(low), bool), self._widths(low, high)
             for pole in self._enclosed(self._poles, low, high)[1] if self._poles.names else ():
                 at_pole |= ~(pole.size < np.inf)
@@ -280,7 +282,14 @@ class _Search:
             skew = abs(tangent - _symmetric(tangent)).max(axis=(1, 2))
             if (skew > 1e-10 * abs(tangent).max(axis=(1, 2))).any():
                 return "has no potential"
-        return self._jump(low[accepted], high[accepted])
+        low, high = low[accepted], high[accepted]
+        if self._count:  # a jump may vanish for some coefficients, so try their extremes too
+            fixed = np.arange(low.shape[1]) < self._count
+            low, high = (
+                np.vstack([low, low, np.where(fixed, high, low)]),
+                np.vstack([high, np.where(fixed, low, high), high]),
+            )
+        return self._jump(low, high)
 
     def _jump(self, low: np.ndarray, high: np.ndarray) -> str:
         """Find where each undecided branch switches, and compare the flux on its two sides."""
@@ -313,7 +322,20 @@ class _Search:
                 return JUMPS
             if (jumps & (rise * (on - off)[:, -1] < 0)).any():
                 return NOT_MONOTONE
+            if self._count and jumps.any():
+                first, last = (ends[undecided][jumps[0]] for ends in (low, high))
+                if not self._rises(first, last, on[jumps[0], -1]):
+                    return "could not be proved monotone"
         return ""
+
+    def _rises(self, low: np.ndarray, high: np.ndarray, t: np.ndarray) -> bool:
+        """Whether mu jumps upwards at t, for all the coefficients in each box."""
+        sides = {}
+        for name, factor in (("before", 1 - 1e-10), ("after", 1 + 1e-10)):
+            low[:, -1] = high[:, -1] = factor * t
+            arithmetic, (sides[name],) = self._enclosed(self._law, low.copy(), high.copy())
+        (rise,) = arithmetic.enclose(Program(variable("after") - variable("before")), sides)
+        return bool((rise.low >= -1e-9 * sides["before"].low).all())
 
     def _least_flux(self, start: float) -> float:
         ends = np.geomspace(start, self._top, 4000)[:, None]

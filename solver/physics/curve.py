@@ -50,7 +50,7 @@ class Curve:
         jumps = abs(after - (6 * cubic * np.diff(b) + 2 * square))
         # A spline's does not, so only the jumps of its third tell of a sharp bend.
         thirds = smooth * abs(np.diff(6 * cubic, append=self._excess / self._width**2))
-        self._knots, self._jumps = b[1:], np.pad([jumps, thirds], ((0, 0), (0, 1)))
+        self._knots, self._jumps = b[1:], np.array([jumps, thirds])
         self.end = float(b[-1] ** 2)
         self.points, self.fields = b, h
         self._content = b.tobytes(), h.tobytes(), slopes.tobytes(), spline
@@ -97,14 +97,8 @@ class Curve:
         return np.where(low < self._last, inside, past)
 
     def jumps_between(self, low: np.ndarray, high: np.ndarray) -> np.ndarray:
-        """Summed range by range: in a running sum, those at a kink would swallow all later ones."""
-        first, last = np.searchsorted(self._knots, [low, high])
-        sums, rows = np.zeros(len(low)), np.flatnonzero(last > first)
-        rows = rows[np.argsort(first[rows])]  # so that little lies between one range and the next
-        spans = np.column_stack([first, last])[rows].ravel()
-        seconds, thirds = np.add.reduceat(self._jumps, spans, axis=1)[:, ::2]
-        sums[rows] = seconds + thirds * np.where(thirds > 0, (high - low)[rows], 0) / 8
-        return sums
+        seconds, thirds = sums_between(self._knots, self._jumps, low, high)
+        return seconds + thirds * np.where(thirds > 0, high - low, 0) / 8
 
     def _split(self, b: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """B within the table, B past it, and how far the slope has gone towards its limit."""
@@ -123,3 +117,15 @@ def smoothed(b: np.ndarray, h: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.n
                 return b, h, slopes, rounds
         points[:, 1:-1] = (points[:, :-2] + points[:, 1:-1] + points[:, 2:]) / 3
     raise InputError("The B-H table does not rise, even when it is smoothed. Correct its points.")
+
+
+def sums_between(
+    knots: np.ndarray, jumps: np.ndarray, low: np.ndarray, high: np.ndarray
+) -> np.ndarray:
+    """[row of jumps, range]. In a running sum, the jumps at a kink would swallow all later ones."""
+    first, last = np.searchsorted(knots, [low, high])
+    sums, ranges = np.zeros((len(jumps), len(low))), np.flatnonzero(last > first)
+    ranges = ranges[np.argsort(first[ranges])]  # so that little lies between one and the next
+    spans = np.column_stack([first, last])[ranges].ravel()
+    sums[:, ranges] = np.add.reduceat(np.pad(jumps, ((0, 0), (0, 1))), spans, axis=1)[:, ::2]
+    return sums

@@ -6,7 +6,7 @@ import numpy as np
 
 from meshes.records import frozen
 from solver.physics.cubics import Cubics
-from solver.physics.curve import MU0, Curve
+from solver.physics.curve import MU0, Curve, sums_between
 
 SAMPLES = 20_000  # of the steel's curve, for a first guess
 
@@ -58,8 +58,7 @@ class Stack:
         return self.steel.bends_between(*ends) * self._damping(*ends)
 
     def jumps_between(self, low: np.ndarray, high: np.ndarray) -> np.ndarray:
-        ends = self._in_steel(low)[0], self._in_steel(high)[0]
-        return self.steel.jumps_between(*ends) * self._damping(*ends)
+        return sums_between(self.points[1:], self._jumps[None], low, high)[0]
 
     def _slope(self, slope: np.ndarray) -> np.ndarray:
         return slope / (self.fill + self._air * slope)
@@ -67,6 +66,13 @@ class Stack:
     def _damping(self, low: np.ndarray, high: np.ndarray) -> np.ndarray:
         """The greatest ratio of the stack's second derivative to the steel's, in ranges of s."""
         return self.fill / (self.fill + self._air * self.steel.slopes_between(low, high)[0]) ** 3
+
+    @cached_property
+    def _jumps(self) -> np.ndarray:
+        """At each point."""
+        knots = self.steel.points[1:]
+        jumps = self.steel.jumps_between(knots, np.append(knots[1:], np.inf))
+        return jumps * self._damping(knots, knots)
 
     @cached_property
     def _samples(self) -> tuple[np.ndarray, np.ndarray, Cubics]:

@@ -25,23 +25,25 @@ def test_a_jump_at_the_middle_of_the_examined_range():
     assert not solved("where(sqrt(t) < 1, 1, 0.97)", 0.1)["slope"]["guaranteed"]
 
 
+def test_a_jump_that_falls_for_only_some_x():
+    falling, rising = (solved(f"where(t < 1, 1, {c} + x)", 0.5) for c in (0.96, 1.1))
+    assert "monotone" in falling["slope"]["reason"]
+    assert_inside(rising, {"slope": (0.25, 0)})
+
+
 def test_a_knee_below_the_examined_range():
     assert "change the unit" in solved("10 - 9/(1 + t/1e-36)", 3e-18)["slope"]["reason"]
 
 
 @pytest.mark.parametrize(
-    ("step", "reason"),
-    [
-        (lambda d: ufl.conditional(d > 0, 0.2, 0), "jumps"),
-        (lambda d: -0.1 * abs(d) / d, "monotone"),
-    ],
+    "step", [lambda d: ufl.conditional(d > 0, 0.2, 0), lambda d: -0.1 * abs(d) / d]
 )
-def test_a_jump_of_a_general_flux_with_one_tangent(step, reason):
+def test_a_jump_of_a_general_flux_with_one_tangent(step):
     def flux(x, g):
         return ufl.as_vector([g[0] + step(g[0] - 1.095), g[1]])
 
     problem = solver.Problem(dolfinx_mesh(*irregular(2)), flux=flux, source=1, dirichlet=0)
-    assert reason in solver.solve(problem, max_levels=1, bound=True).summary["bound"]["reason"]
+    assert "jumps" in solver.solve(problem, max_levels=1, bound=True).summary["bound"]["reason"]
 
 
 def test_a_steep_source_far_from_the_origin():
