@@ -308,6 +308,7 @@ class _Search:
                 taken = test(dict(zip(self._names, middle.T, strict=True)))[0, :, None] > 0
                 off, on = np.where(taken, off, middle), np.where(taken, middle, on)
             # Tell a jump from a steep root: only a jump keeps its height as the interval shrinks.
+            # At the switch itself a law may lie between, as sign does, so a part of it must do.
             wide = 1e-10 * np.sign(on - off) * abs(on)
             before, after, far_before, far_after = (
                 self._law(dict(zip(self._names, point.T, strict=True)))
@@ -315,7 +316,7 @@ class _Search:
             )
             rise = after - before
             jumps = abs(rise) > np.maximum(
-                1e-9 * abs(after).max(axis=0), 0.5 * abs(far_after - far_before)
+                1e-9 * abs(after).max(axis=0), 0.1 * abs(far_after - far_before)
             )
             self._continuous &= not jumps.any()
             if jumps.any() and not (self._formula.isotropic and branch.names == {"t"}):

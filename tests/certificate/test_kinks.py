@@ -31,6 +31,11 @@ def test_a_jump_that_falls_for_only_some_x():
     assert_inside(rising, {"slope": (0.25, 0)})
 
 
+@pytest.mark.parametrize("mu", ["1 - 0.01*sign(t - 1)", "1 + 0.01*sign(0.7 - t)"])
+def test_a_jump_with_a_value_halfway(mu):
+    assert "monotone" in solved(mu, 0.5)["slope"]["reason"]
+
+
 def test_a_knee_below_the_examined_range():
     assert "change the unit" in solved("10 - 9/(1 + t/1e-36)", 3e-18)["slope"]["reason"]
 
