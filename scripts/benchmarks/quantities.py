@@ -60,6 +60,7 @@ def goals(_: Options) -> None:
             solver.load("plunger"),
             degree=degree,
             goal_rtol=1e-12,
+            growth=1.6,
             max_dofs=15_000 * degree**0.5 // 1,
         )
         *_, before, _, _, last = ((k.dofs, _radius(found["pull"])) for k, found in levels)

@@ -10,7 +10,7 @@ from forms.intervals.affine import DECIDED, Enclosure
 from forms.intervals.enclosure import Arithmetic
 from forms.intervals.functions import magnitudes
 from forms.intervals.removable import poles
-from forms.intervals.tree import Node, Program, variable
+from forms.intervals.tree import Node, Program, derivative, variable
 from forms.laws.formula import DECADES, LawFormula
 from meshes.records import frozen
 from meshes.simplex.mapping import Simplices
@@ -246,7 +246,12 @@ class _Search:
         arithmetic, outputs = self._enclosed(program, low, high)
         for number, (switch, undecided) in arithmetic.switches.items():
             axes = [name in program.branches[number].names for name in self._names]
-            unsettled |= np.outer(undecided & ~(switch.rest[0] <= 0.1 * switch.reach), axes)
+            plain = switch.rest[0] <= 0.1 * switch.reach
+            if self._formula.isotropic and axes[-1]:  # it must not switch twice in a box
+                rate = Program(derivative(program.branches[number].arguments[0], "t"))
+                (slope,) = self._enclosed(rate, low, high)[1]
+                plain &= ((slope.low > 0) | (slope.high < 0)) & (switch.branch == DECIDED)
+            unsettled |= np.outer(undecided & ~plain, axes)
         unsettled[np.all([output.branch == DECIDED for output in outputs], axis=0)] = False
         lows, highs, centres, noises = (
             np.array([getattr(output, name) for output in outputs]).T
@@ -303,6 +308,9 @@ class _Search:
             uphill[:, axes] = (switch.slopes > 0).T
             off = np.where(uphill, low, high)[undecided]
             on = np.where(uphill, high, low)[undecided]
+            # A switch with a kink may have no slope to tell its direction by.
+            turned = test(dict(zip(self._names, off.T, strict=True)))[0, :, None] > 0
+            off, on = np.where(turned, on, off), np.where(turned, off, on)
             for _ in range(55):
                 middle = (off + on) / 2
                 taken = test(dict(zip(self._names, middle.T, strict=True)))[0, :, None] > 0
@@ -310,11 +318,15 @@ class _Search:
             # Tell a jump from a steep root: only a jump keeps its height as the interval shrinks.
             # At the switch itself a law may lie between, as sign does, so a part of it must do.
             wide = 1e-10 * np.sign(on - off) * abs(on)
-            before, after, far_before, far_after = (
-                self._law(dict(zip(self._names, point.T, strict=True)))
-                for point in (off, on, off - wide, on + wide)
-            )
+            at, near, (far_before, far_after) = np.array([
+                [self._law(dict(zip(self._names, point.T, strict=True))) for point in pair]
+                for pair in ((off - k * wide, on + k * wide) for k in (0, 1e-4, 1))
+            ])  # fmt: skip
+            # By round-off, a root that starts at the switch may be NaN just past it.
+            before, after = np.where(np.isnan(at), near, at)
             rise = after - before
+            if (np.isnan(rise + far_after - far_before) & (off != on).any(axis=1)).any():
+                return "could not be proved monotone"
             jumps = abs(rise) > np.maximum(
                 1e-9 * abs(after).max(axis=0), 0.1 * abs(far_after - far_before)
             )

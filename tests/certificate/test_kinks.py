@@ -31,8 +31,16 @@ def test_a_jump_that_falls_for_only_some_x():
     assert_inside(rising, {"slope": (0.25, 0)})
 
 
-@pytest.mark.parametrize("mu", ["1 - 0.01*sign(t - 1)", "1 + 0.01*sign(0.7 - t)"])
-def test_a_jump_with_a_value_halfway(mu):
+@pytest.mark.parametrize(
+    "mu",
+    [
+        "1 - 0.01*sign(t - 1)",
+        "1 + 0.01*sign(0.7 - t)",
+        "where(sqrt(t) < 1.2, 1, 0.98 + (t - 1.44)^1.5)",
+        "where(sqrt(max(t, 1)) > 1, 0.98, 1)",
+    ],
+)
+def test_a_fall_is_found_however_it_is_written(mu):
     assert "monotone" in solved(mu, 0.5)["slope"]["reason"]
 
 
