@@ -73,7 +73,7 @@ def goals(_: Options) -> None:
     core = from_text(f"{text}\n[quantity.b]\nB = {point}", files)
     needed = {}
     for rule in ("goal_rtol", "rtol"):
-        levels = answers.on_every_level(core, theta=0.85, **{rule: 1e-12})
+        levels = answers.on_every_level(core, theta=0.85, **{rule: 1e-8})
         needed[rule] = next(
             k.dofs for k, q in levels if _radius(q["b"]) <= 1e-4 * hypot(*q["b"]["value"])
         )
