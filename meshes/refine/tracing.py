@@ -7,7 +7,6 @@ import numpy as np
 from dolfinx import mesh
 
 from meshes.distributed.domain import Domain
-from meshes.distributed.shapes import Shapes
 from meshes.records import frozen
 
 
@@ -72,18 +71,8 @@ def handed_down(
     labels[children] = (inside * coarse.facet_labels[parents[children], None, :]).max(axis=2)
     if not coarse.shapes:
         return refinement
-    return replace(refinement, fine=replace(fine, shapes=_shapes(coarse.shapes, refinement)))
-
-
-def _shapes(coarse: Shapes, refinement: Refinement) -> Shapes:
-    """Most cells are not cut, and keep theirs."""
-    above, cut = coarse.places.take(refinement.parents), refinement.cut
-    rows, bent = above[above >= 0], above[cut] >= 0
-    places = np.where(above >= 0, np.cumsum(above >= 0) - 1, -1)
-    corners, bulges = coarse.corners.take(rows, axis=0), coarse.bulges.take(rows, axis=0)
-    parts = coarse.refined(refinement.parents[cut], refinement.cut_placement[bent] / 2)
-    corners[places[cut[bent]]], bulges[places[cut[bent]]] = parts.corners, parts.bulges
-    return Shapes(places, corners, bulges)
+    placement = refinement.placement(np.flatnonzero(coarse.bent[parents])) / 2
+    return replace(refinement, fine=replace(fine, shapes=coarse.shapes.refined(parents, placement)))
 
 
 def _ends(coarse: Domain, fine: mesh.Mesh, parents: np.ndarray) -> np.ndarray:

@@ -23,6 +23,7 @@ from solver.estimate import marking
 from solver.problem.settings import Settings
 
 PEAK = 0.45  # a vertex counts as singular if the error around its neighbours is below this share
+THETA = 0.7  # for marking by the forecast
 NEARLY = 1.6  # times the aim: a level that is expected within this goes straight to its proof
 LEAST = 1.1  # growth; so much more costs far less than a further level after a near miss
 
@@ -42,14 +43,13 @@ class Expectation(NamedTuple):
     exponent: float
     at_peaks: float
     at_corners: float
-    theta: float
     near: float
 
 
 def expectation(settings: Settings, dimension: int) -> Expectation:
     if settings.is_bold(dimension):
-        return Expectation(0.75, 0.7, at_peaks=0.3, at_corners=0.4, theta=0.7, near=1.9)
-    return Expectation(0.6, 0.6, at_peaks=1, at_corners=0, theta=0.7, near=1.35)
+        return Expectation(0.75, 0.7, at_peaks=0.3, at_corners=0.4, near=1.9)
+    return Expectation(0.6, 0.6, at_peaks=1, at_corners=0, near=1.35)
 
 
 @frozen()
@@ -132,7 +132,7 @@ class PredictedIndicators:
         # Near the end, mark fewer. Each marked cell brings about two new ones per dimension.
         end = 1.1 * min(max(needed, least), self.budget)
         room = (end - domain.total_cells) / (2 * domain.dimension)
-        for theta in self.expected.theta * 0.85 ** np.arange(8):
+        for theta in THETA * 0.85 ** np.arange(8):
             cells = marking.mark(comm, self.squares, theta, lambda rows: domain.cells(rows).centres)
             if comm.allreduce(len(cells)) <= room:
                 break

@@ -48,10 +48,11 @@ def line(outcome: Outcome) -> str:
 
 def first_answers(outcome: Outcome) -> list[str]:
     """Of the first level, if the run goes on to refine for its goals."""
-    if len(outcome.levels) > 1 or not (outcome.last and outcome.last.goals):
+    goals = outcome.last and outcome.last.goals
+    if len(outcome.levels) > 1 or not goals or goals.rule_met:
         return []
-    entries, lines = {} if outcome.last.goals.rule_met else outcome.history.best, []
-    for name, entry in entries.items():
+    lines = []
+    for name, entry in outcome.history.best.items():
         title = verdict.title(name, entry, bool(outcome.model.sector))
         lines.append(f"First answer, not proved: {title} is about {digits.roughly(entry)}.")
     return lines
